@@ -1,0 +1,1 @@
+"""What a trainer needs and lacks. Each module needs its own extra."""

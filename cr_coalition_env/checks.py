@@ -1,0 +1,62 @@
+"""Input checks whose errors name the field, the value and what is allowed."""
+
+import difflib
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+def unknown_name(kind: str, name: object, allowed: Iterable[str]) -> ValueError:
+    """The error for a name that does not exist, with the nearest one that does."""
+    names = list(allowed)
+    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return ValueError(f"unknown {kind} {name!r}.{hint} Allowed: {', '.join(names)}")
+
+
+def whole_number(field: str, value: Any, low: int, high: int | None = None) -> int:
+    """`value` as an int. NumPy integers and 0-d integer arrays pass; bools and floats do not."""
+    number = value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
+    is_integer = isinstance(number, int | np.integer) and not isinstance(number, bool)
+    if is_integer and low <= number and (high is None or number <= high):
+        return int(number)
+    allowed = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise ValueError(f"{field} is {reprlib.repr(value)}; it must be a whole number {allowed}")
+
+
+def real_array(
+    field: str, values: Any, shape: tuple[int | str, ...], low: float, high: float
+) -> np.ndarray:
+    """A float64 copy of `values`. A string in `shape` names an axis of any length but 0."""
+    wanted = f"({', '.join(map(str, shape))})"
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{field} has rows of unequal length; it needs shape {wanted}") from None
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{field} is {reprlib.repr(values)}; it must hold real numbers only")
+    if array.ndim != len(shape) or any(
+        length == 0 if isinstance(want, str) else length != want
+        for length, want in zip(array.shape, shape, strict=True)
+    ):
+        raise ValueError(f"{field} has shape {array.shape}; it needs shape {wanted}, not empty")
+    array = np.array(array, dtype=np.float64, order="C")
+    inside = (array >= low) & (array <= high)
+    if not inside.all():
+        index = tuple(np.argwhere(~inside)[0].tolist())
+        where = str(list(index)) if index else ""
+        raise ValueError(
+            f"{field}{where} is {array[index]}; it must be a finite number from {low:g} to {high:g}"
+        )
+    return array
+
+
+def flag_array(field: str, values: Any, shape: tuple[int | str, ...]) -> np.ndarray:
+    """A boolean copy of `values`, which may also hold 0 and 1."""
+    array = real_array(field, values, shape, 0, 1)
+    between = array[(array != 0) & (array != 1)]
+    if between.size:
+        raise ValueError(f"{field} holds {between[0]}; it must hold only True and False")
+    return array.astype(bool)

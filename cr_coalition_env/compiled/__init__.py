@@ -1,0 +1,6 @@
+"""The project's use of Numba."""
+
+from cr_coalition_env.compiled.entries import entry as entry
+from cr_coalition_env.compiled.kernels import inlined as inlined
+from cr_coalition_env.compiled.kernels import kernel as kernel
+from cr_coalition_env.compiled.references import by_reference as by_reference

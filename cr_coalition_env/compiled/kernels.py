@@ -1,0 +1,70 @@
+"""Kernels: functions that only other compiled code calls.
+
+With `njit`, every function optimises and assembles all that it calls again, so a deep model takes
+minutes to compile. A kernel is only translated; the entry that uses it optimises the whole once.
+Called from Python, a kernel runs uncompiled.
+
+Kernels allocate nothing: callers hand them every buffer. That lets Numba drop reference counting,
+which would otherwise cost more than the arithmetic.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import types
+from numba.core import codegen, compiler
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import AbstractTemplate, infer, infer_global
+from numba.extending import lower_builtin
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Unlinked(codegen.JITCodeLibrary):
+    """Holds one function's LLVM code, and leaves linking and assembling to the entry."""
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def with_callees(self) -> list[Any]:
+        return list(dict.fromkeys([self, *self._linking_libraries]))
+
+
+def _register(function: Function, inline: bool) -> Function:
+    @functools.cache
+    def translated(argument_types: tuple[Any, ...]) -> Any:
+        flags = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _Unlinked(target.codegen(), function.__name__)
+        return compiler.compile_extra(
+            typing, target, function, argument_types, None, flags, {}, library=library
+        )
+
+    @infer
+    class Typing(AbstractTemplate):
+        key = staticmethod(function)
+
+        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            return translated(tuple(map(types.unliteral, arguments))).signature
+
+    infer_global(function, types.Function(Typing))
+
+    @lower_builtin(function, types.VarArg(types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = translated(tuple(signature.args))
+        context.add_linking_libs(result.library.with_callees())
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    return function
+
+
+def kernel(function: Function) -> Function:
+    return _register(function, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel so hot or small that a call would cost more than its work."""
+    return _register(function, inline=True)

@@ -1,0 +1,1 @@
+"""One episode engine, and the PettingZoo and Gymnasium views of it."""

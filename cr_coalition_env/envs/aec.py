@@ -1,0 +1,77 @@
+"""The PettingZoo AEC view: SUs act one after another, as in the paper."""
+
+from typing import Any
+
+from pettingzoo import AECEnv
+
+from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.envs.engine import Sight
+from cr_coalition_env.envs.layout import packaged
+from cr_coalition_env.envs.stepping import EVERYONE
+from cr_coalition_env.envs.view import AgentsView, new_metadata
+
+
+class CoalitionsAEC(AgentsView, AECEnv):
+    """SUs act in a new random order each slot, and each sees fresh offers."""
+
+    # A turn changes what later SUs see, so PettingZoo must not convert this view to Parallel.
+    metadata = new_metadata("cr_coalition_v0") | {"is_parallelizable": False}
+
+    def reset(self, seed: int | None = None, options: dict | None = None) -> None:
+        self._take_in(self._engine.reset([seed]))
+        self.agents = list(self.possible_agents)
+        self.rewards = dict.fromkeys(self.agents, 0.0)
+        self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
+        self.terminations = dict.fromkeys(self.agents, False)
+        self.truncations = dict.fromkeys(self.agents, False)
+        self._skip_agent_selection = None
+        self.agent_selection = self.possible_agents[self._engine.next_su]
+        self._show()
+
+    def observe(self, agent: str) -> Any:
+        if agent not in self._su_of:
+            raise unknown_name("agent", agent, self._su_of)
+        self._engine.require_reset()
+        su = self._su_of[agent]
+        if su not in self._seen:
+            sight = self._engine.observe(su)
+            self._seen[su] = sight.observations[0, 0], sight.masks[0, 0]
+        observation, mask = self._seen[su]
+        return packaged(self.config, observation.copy(), mask)
+
+    def step(self, action: Any) -> None:
+        engine = self._engine
+        if engine.is_over and self.agents:
+            self._was_dead_step(action)
+            return
+        after_pay = engine.turn == 0
+        sight = engine.play_turn(action)
+        actor, su = self.agent_selection, engine.next_su
+        self._cumulative_rewards[actor] = 0.0
+        self.agent_selection = self.possible_agents[su]
+        self._seen = {su: (sight.observations[0, 0], sight.masks[0, 0])}
+        self.infos[actor] = engine.info(self._su_of[actor], self.infos[actor]["action_mask"].copy())
+        self.infos[self.agent_selection] = engine.info(su, sight.masks[0, 0].copy())
+        if engine.turn == 0:
+            self._pay()
+        elif after_pay:
+            self.rewards = dict.fromkeys(self.agents, 0.0)
+
+    def _pay(self) -> None:
+        engine = self._engine
+        self.rewards = dict(zip(self.agents, engine.rewards()[0].tolist(), strict=True))
+        self._accumulate_rewards()
+        if engine.is_over:
+            self.truncations = dict.fromkeys(self.agents, True)
+            self._take_in(engine.observe(EVERYONE))
+        else:
+            for agent, utility in zip(self.agents, engine.utilities[0].tolist(), strict=True):
+                self.infos[agent] = {**self.infos[agent], "utility": utility}
+        self._show()
+
+    def _take_in(self, sight: Sight) -> None:
+        """Keep what every SU sees now."""
+        self._seen = dict(enumerate(zip(sight.observations[0], sight.masks[0], strict=True)))
+        self.infos = {
+            agent: self._engine.info(su, sight.masks[0, su].copy()) for agent, su in self._su_of.items()
+        }

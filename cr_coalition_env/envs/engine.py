@@ -1,0 +1,268 @@
+"""Episodes on one or many networks in lockstep: seeds, the clock and periods. Views are faces on it."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cr_coalition_env.checks import whole_number
+from cr_coalition_env.compiled.threads import on_threads
+from cr_coalition_env.config import Config
+from cr_coalition_env.envs import stepping
+from cr_coalition_env.envs.layout import observation_size
+from cr_coalition_env.envs.rules import MASKED, REFUSED, SWITCHED, format_of, new_episodes
+from cr_coalition_env.envs.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
+from cr_coalition_env.game.board import Position, new_boards, new_scratch, rules_of
+from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.history import with_room
+from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
+from cr_coalition_env.radio import dynamics
+from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
+from cr_coalition_env.radio.network import Network, generator
+
+MOST_BYTES = 8 * 2**30
+_SLOTS_OF_HISTORY_ROOM = 8
+
+
+class Sight(NamedTuple):
+    """New arrays of shape (copies, SUs observing, ...)."""
+
+    observations: np.ndarray
+    masks: np.ndarray
+
+
+def _check_memory(config: Config, copies: int) -> None:
+    n_sus = config.n_sus
+    offers = 48 * n_sus if config.observation == "offers" else 0
+    memo = 24 * min(2**16, 16 * n_sus**2)
+    needed = copies * (memo + n_sus * (4 * observation_size(config) + offers + 48 * config.n_channels))
+    if needed > MOST_BYTES:
+        raise ValueError(
+            f"n_sus={n_sus}, n_channels={config.n_channels} and num_envs={copies} need "
+            f"{needed / 2**30:.1f} GiB; at most {MOST_BYTES // 2**30} GiB is allowed"
+        )
+
+
+class Engine:
+    def __init__(self, config: Config, network: Network | None, copies: int = 1, threads: int = 1) -> None:
+        _check_memory(config, copies)
+        if network is not None:
+            dynamics.check_can_change(network, config)
+        self.config, self.copies = config, copies
+        self.networks: list[Network] = []
+        self.slot = self.turn = 0
+        self._fixed_network = network
+        self._generators: list[np.random.Generator | None] = [None] * copies
+        shape = (config.n_sus, config.n_channels)
+        self._radios, self._boards = new_radios(copies, *shape), new_boards(copies, *shape)
+        settings = physics_of(config), rules_of(config)
+        self._positions = [
+            Position(self._radios, *settings, self._boards, new_scratch(*shape)) for _ in range(threads)
+        ]
+        self._episodes, self._format = new_episodes(copies, config), format_of(config)
+        self._actions = np.zeros((copies, config.n_sus), np.int64)
+        self._observation_size = observation_size(config)
+        self._changes = dynamics.changes_with_time(config)
+        self._periods_matter = self._changes or config.external_interference == "held"
+        self._is_over = False
+
+    def reset(self, seeds: Sequence[int | None], observer: int = EVERYONE) -> Sight:
+        """Begin new episodes. A copy whose seed is None goes on with its own random stream."""
+        rngs = [
+            rng if seed is None and rng is not None else generator(seed)
+            for seed, rng in zip(seeds, self._generators, strict=True)
+        ]
+        self._generators = list(rngs)
+        self._load([self._fixed_network or Network.random(self.config, rng) for rng in rngs])
+        # Turns, slots and the network's changes each get a stream, so none can disturb another.
+        drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
+        self._episodes.streams[:] = drawn[:, :2]
+        self._change_seeds = drawn[:, 2].tolist()
+        self.slot, self.turn, self._is_over = 0, 0, False
+        self._boards.sus["leader"] = np.arange(self.config.n_sus)
+        self._held = self._boards.sus["leader"].copy()
+        for array in (self._episodes.history, self._episodes.results, self._episodes.utilities):
+            array.fill(0)
+        self._make_history_room()
+        return self._run(observer, begins_episode=True, begins_period=True)
+
+    def play_slot(self, actions: np.ndarray, observer: int = EVERYONE) -> Sight:
+        """Every SU's request, (copies, N), all made at the slot's start."""
+        self.require_running()
+        self._actions[:] = actions
+        return self._play(self.config.n_sus, observer)
+
+    def play_turn(self, action: object) -> Sight:
+        """The request of the SU whose turn it is. Returns what the next one sees."""
+        self.require_running()
+        su = self.next_su
+        self._actions[0, su] = self.checked_action(su, action)
+        return self._play(self.turn + 1, NEXT_TO_ACT)
+
+    def observe(self, observer: int) -> Sight:
+        self.require_reset()
+        return self._run(observer)
+
+    def impose(self, partition: PartitionLike) -> None:
+        """Put a partition in force without consent, as a central planner would."""
+        self._boards.sus["leader"] = leaders_of(partition, self.config.n_sus)
+        emissions = self._boards.emissions.copy()
+        self._run(NO_ONE, begins_period=True)
+        if self.config.external_interference == "held":
+            self._boards.emissions[:] = emissions
+
+    def checked_action(self, su: int, action: object) -> int:
+        if type(action) is int and 0 <= action <= self.config.n_sus + 1:
+            return action
+        return whole_number(f"the action of su_{su}", action, 0, self.config.n_sus + 1)
+
+    def checked_actions(self, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
+        array, shape = np.asarray(actions), (*leading, self.config.n_sus)
+        if array.shape != shape or array.dtype.kind not in "iu":
+            raise ValueError(
+                f"actions has shape {array.shape} and type {array.dtype}; "
+                f"it must be whole numbers of shape {shape}"
+            )
+        for place in (array.argmin(), array.argmax()):
+            self.checked_action(int(place) % self.config.n_sus, array.item(place))
+        return array
+
+    def require_reset(self) -> None:
+        if not self.networks:
+            raise RuntimeError("there is no episode yet; call reset() first")
+
+    def require_running(self) -> None:
+        self.require_reset()
+        if self._is_over:
+            raise RuntimeError("the episode is over; call reset() to begin another")
+
+    @property
+    def is_over(self) -> bool:
+        return self._is_over
+
+    @property
+    def begins_new_game(self) -> bool:
+        """Whether payoffs in this slot may differ from the last one's, for the same partition."""
+        at_boundary = self.slot % self.config.slots_per_period == 0
+        return self.turn == 0 and (self.slot == 0 or (at_boundary and self._periods_matter))
+
+    @property
+    def progress(self) -> tuple[float, float]:
+        """The shares of the episode and of the period that have been played."""
+        period = self.config.slots_per_period
+        return min(1.0, self.slot / self.config.max_cycles), self.slot % period / period
+
+    @property
+    def next_su(self) -> int:
+        return int(self._episodes.turns[0, self.turn])
+
+    @property
+    def utilities(self) -> np.ndarray:
+        """What the last slot paid, unblended, (copies, N)."""
+        return self._episodes.utilities.copy()
+
+    def rewards(self) -> np.ndarray:
+        utilities, sharing = self._episodes.utilities, self.config.reward_sharing
+        if not sharing:
+            return utilities.copy()
+        return (1 - sharing) * utilities + sharing * utilities.mean(axis=1, keepdims=True)
+
+    def infos(self) -> dict[str, np.ndarray]:
+        """Every info but the mask, each (copies, N)."""
+        results = self._episodes.results.copy()
+        return {
+            "utility": self.utilities,
+            "switched": results[:, SWITCHED],
+            "refused": results[:, REFUSED],
+            "masked": results[:, MASKED],
+        }
+
+    def info(self, su: int, mask: np.ndarray) -> dict[str, object]:
+        """One SU's info in the first copy, as plain numbers."""
+        results = self._episodes.results
+        return {
+            "action_mask": mask,
+            "utility": self._episodes.utilities.item(0, su),
+            "switched": results.item(0, SWITCHED, su),
+            "refused": results.item(0, REFUSED, su),
+            "masked": results.item(0, MASKED, su),
+        }
+
+    def leaders(self) -> np.ndarray:
+        self.require_reset()
+        return self._boards.sus["leader"].copy()
+
+    def snr(self) -> np.ndarray:
+        return self._radios.links["snr"]
+
+    def partition(self, copy: int = 0) -> Partition:
+        return partition_of(self.leaders()[copy])
+
+    def network(self, copy: int = 0) -> Network:
+        self.require_reset()
+        return self.networks[copy]
+
+    def game(self, copy: int = 0) -> Game:
+        """The game being played in this period."""
+        return Game(self.network(copy), self.config, held=partition_of(self._held[copy]))
+
+    def _load(self, networks: list[Network]) -> None:
+        self.networks = networks
+        for copy, network in enumerate(networks):
+            load_network(radio_at(self._radios, copy), network, self.config)
+        self._boards.stamp["network"] += np.uint64(1)
+
+    def _make_history_room(self) -> None:
+        # A switch adds at most two entries, and an SU switches at most once a slot.
+        more = 2 * self.config.n_sus * (_SLOTS_OF_HISTORY_ROOM + 1)
+        self._episodes = self._episodes._replace(history=with_room(self._episodes.history, more))
+
+    def _play(self, last_turn: int, observer: int) -> Sight:
+        first_turn, self.turn = self.turn, last_turn % self.config.n_sus
+        if self.turn:
+            return self._run(observer, first_turn=first_turn, last_turn=last_turn)
+        self.slot += 1
+        if self.slot % _SLOTS_OF_HISTORY_ROOM == 0:
+            self._make_history_room()
+        self._is_over = self.slot >= self.config.max_cycles
+        if self._is_over or not self.begins_new_game:
+            return self._run(observer, first_turn=first_turn, last_turn=last_turn)
+        self._run(NO_ONE, first_turn=first_turn, last_turn=last_turn)
+        self._next_period()
+        return self._run(observer, begins_period=True)
+
+    def _next_period(self) -> None:
+        self._held = self.leaders()
+        if self._changes:
+            period = self.slot // self.config.slots_per_period
+            self._load(
+                [
+                    dynamics.advance(network, self.config, period, np.random.default_rng([seed, period]))
+                    for network, seed in zip(self.networks, self._change_seeds, strict=True)
+                ]
+            )
+            self._episodes.history.fill(0)
+
+    def _run(
+        self,
+        observer: int,
+        begins_episode: bool = False,
+        begins_period: bool = False,
+        first_turn: int = 0,
+        last_turn: int = 0,
+    ) -> Sight:
+        config, copies, threads = self.config, self.copies, len(self._positions)
+        task = Task(begins_episode, begins_period, first_turn, last_turn, observer, *self.progress)
+        rows = config.n_sus if observer == EVERYONE else int(observer != NO_ONE)
+        sight = Sight(
+            np.zeros((copies, rows, self._observation_size), np.float32),
+            np.zeros((copies, rows, config.n_sus + 2), np.int8),
+        )
+
+        def run_share(thread: int) -> None:
+            share = copies * thread // threads, copies * (thread + 1) // threads
+            position = self._positions[thread]
+            stepping.run(position, self._episodes, self._format, task, self._actions, *sight, *share)
+
+        on_threads(run_share, threads)
+        return sight

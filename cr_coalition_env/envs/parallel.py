@@ -1,0 +1,57 @@
+"""The PettingZoo Parallel view: all SUs ask at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pettingzoo import ParallelEnv
+
+from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.envs.engine import Sight
+from cr_coalition_env.envs.layout import packaged
+from cr_coalition_env.envs.view import AgentsView, new_metadata
+
+ByAgent = dict[str, Any]
+
+
+class CoalitionsParallel(AgentsView, ParallelEnv):
+    """All see the slot's start. Requests are carried out in random order, each checked again."""
+
+    metadata = new_metadata("cr_coalition_v0")
+
+    def reset(self, seed: int | None = None, options: dict | None = None) -> tuple[ByAgent, ByAgent]:
+        sight = self._engine.reset([seed])
+        self.agents = list(self.possible_agents)
+        return self._by_agent(sight)
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        engine, agents = self._engine, self.possible_agents
+        engine.require_running()
+        observations, infos = self._by_agent(engine.play_slot(self._requests(actions)))
+        rewards = dict(zip(agents, engine.rewards()[0].tolist(), strict=True))
+        if engine.is_over:
+            self.agents = []
+        truncations = dict.fromkeys(agents, engine.is_over)
+        return observations, rewards, dict.fromkeys(agents, False), truncations, infos
+
+    def _requests(self, actions: Mapping[str, Any]) -> np.ndarray:
+        if not isinstance(actions, Mapping):
+            raise ValueError(f"actions is a {type(actions).__name__}; it must be a dict by agent")
+        if actions.keys() != self._su_of.keys():
+            for agent in actions:
+                if agent not in self._su_of:
+                    raise unknown_name("agent", agent, self._su_of)
+            missing = next(agent for agent in self._su_of if agent not in actions)
+            raise ValueError(f"actions has no entry for {missing}; every agent needs one (0 stays)")
+        checked = self._engine.checked_action
+        return np.array([checked(su, actions[agent]) for agent, su in self._su_of.items()])
+
+    def _by_agent(self, sight: Sight) -> tuple[ByAgent, ByAgent]:
+        observations, infos, config = {}, {}, self.config
+        for (agent, su), seen, mask in zip(
+            self._su_of.items(), sight.observations[0], sight.masks[0], strict=True
+        ):
+            observations[agent] = packaged(config, seen, mask)
+            infos[agent] = self._engine.info(su, mask)
+        self._show()
+        return observations, infos

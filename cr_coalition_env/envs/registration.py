@@ -1,0 +1,32 @@
+"""The constructors, and the ids that importing the library registers."""
+
+from typing import Any
+
+import gymnasium
+import pettingzoo
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.envs.aec import CoalitionsAEC
+from cr_coalition_env.envs.parallel import CoalitionsParallel
+from cr_coalition_env.envs.vector import CoalitionsVector
+
+
+def env(config: Config | None = None, **keywords: Any) -> CoalitionsAEC:
+    """The AEC environment. Keywords: any Config field, `scenario`, `network`, `render_mode`."""
+    return CoalitionsAEC(config, **keywords)
+
+
+def parallel_env(config: Config | None = None, **keywords: Any) -> CoalitionsParallel:
+    """The Parallel environment. It takes the keywords of `env`."""
+    return CoalitionsParallel(config, **keywords)
+
+
+def vector_env(num_envs: int = 64, config: Config | None = None, **keywords: Any) -> CoalitionsVector:
+    """Many Parallel environments as arrays. It takes the keywords of `env`, and `threads`."""
+    return CoalitionsVector(num_envs, config, **keywords)
+
+
+pettingzoo.register("aec", "cr_coalition/Coalitions-v0", env)
+pettingzoo.register("parallel", "cr_coalition/Coalitions-v0", parallel_env)
+gymnasium.register("cr_coalition/SingleSU-v0", "cr_coalition_env.envs.single_agent:SingleSU")
+gymnasium.register("cr_coalition/Central-v0", "cr_coalition_env.envs.single_agent:Central")

@@ -1,0 +1,26 @@
+"""Colour numbers that stay with a coalition while members come and go."""
+
+import itertools
+
+from cr_coalition_env.game.partition import Partition
+
+Colours = dict[tuple[int, ...], int]
+
+
+def recolour(before: Colours, partition: Partition) -> Colours:
+    """Each coalition of two or more inherits from the earlier one that it overlaps most."""
+    coalitions = [members for members in partition if len(members) > 1]
+    earlier = {su: members for members in before for su in members}
+    heirs = sorted(
+        (-shared, old, new)
+        for new in coalitions
+        for old in {earlier[su] for su in new if su in earlier}
+        if (shared := len(set(old) & set(new)))
+    )
+    colours: Colours = {}
+    for _, old, new in heirs:
+        if new not in colours and before[old] not in colours.values():
+            colours[new] = before[old]
+    taken = set(colours.values())
+    unused = (number for number in itertools.count() if number not in taken)
+    return {members: colours[members] if members in colours else next(unused) for members in coalitions}

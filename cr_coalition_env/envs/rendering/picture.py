@@ -1,0 +1,135 @@
+"""A partition as a picture: a map, and a row for each SU. All coordinates are pixels, y down."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from cr_coalition_env.envs.rendering.colours import Colours
+from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.partition import Partition
+
+_MARGIN, _TOP, _TABLE_TOP = 16, 44, 112
+_NAMES, _PAYOFFS, _GRID = 48, 130, 322
+_MOST_LABELLED_SUS, _MOST_LABELLED_CHANNELS = 64, 24
+_DISC = 21
+_ALONE = to_rgb("#8c8c8c")
+_PALETTE = [
+    colour
+    for name in ("tab10", "Dark2", "tab20b")
+    for colour in colormaps[name](np.linspace(0, 1, colormaps[name].N))[:, :3]
+    if np.ptp(colour) > 0.1
+]
+
+
+def _text(axes: Axes, x: float, y: float, text: object, align: str = "center", colour: str = "#222") -> None:
+    axes.text(x, y, str(text), ha=align, va="center_baseline", fontsize=7.5, color=colour)
+
+
+def _ink_on(colour: np.ndarray) -> str:
+    return "white" if colour @ (0.3, 0.59, 0.11) < 0.58 else "#222"
+
+
+def spread(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The nearest place for each disc that leaves earlier ones clear. The first stays put."""
+    turns = np.arange(3000)
+    spiral = 3 * np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+    placed = points[:1]
+    for point in points[1:]:
+        places = (point + spiral).clip(low, high)
+        room = np.linalg.norm(places[:, None] - placed, axis=2).min(axis=1)
+        placed = np.vstack([placed, places[np.minimum(room, _DISC + 2).argmax()]])
+    return placed
+
+
+def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, side: int) -> None:
+    n_sus, positions = game.network.n_sus, game.network.positions
+    corner, reach = np.array([_MARGIN, _TOP]), game.config.area_m / 2
+    if positions is None:
+        angles = 2 * np.pi * np.arange(n_sus) / n_sus
+        positions = 0.8 * reach * np.column_stack([np.sin(angles), np.cos(angles)])
+        note = "positions unknown"
+    else:
+        reach = max(reach, np.abs(positions).max())
+        note = f"{2 * reach:.0f} m across"
+    axes.add_patch(Rectangle((_MARGIN, _TOP), side, side, fc="#f6f6f4", ec="#ccc", zorder=0))
+    _text(axes, _MARGIN, _TOP + side + 12, f"▲ base station;  {note};  grey SUs are alone", "left")
+    centre = corner + side / 2
+    true = centre + positions * (1, -1) / reach * (side - _DISC - 4) / 2
+    labelled, shown = n_sus <= _MOST_LABELLED_SUS, true
+    if labelled:
+        shown = spread(np.vstack([centre, true]), corner + _DISC / 2, corner + side - _DISC / 2)[1:]
+        axes.add_collection(LineCollection(list(np.stack([true, shown], 1)), color="#444", lw=0.6))
+        axes.scatter(*true.T, s=4, c="#444", zorder=2)
+    spokes = [(shown[su], shown[list(members)].mean(0)) for members in partition for su in members]
+    order = [su for members in partition for su in members]
+    axes.add_collection(LineCollection(spokes, colors=tints[order], lw=1.8, alpha=0.6, zorder=1))
+    axes.scatter(*centre, marker="^", s=130, c="#222", zorder=3)
+    axes.scatter(*shown.T, s=(_DISC * 0.72) ** 2 if labelled else 14, c=tints, lw=0, zorder=3)
+    for su in range(n_sus if labelled else 0):
+        _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(tints[su]))
+
+
+def _draw_channels(axes: Axes, availability: np.ndarray, left: float) -> None:
+    cell, floor = _GRID / len(availability), _TABLE_TOP - 18
+    centres = left + cell * (np.arange(len(availability)) + 0.5)
+    axes.bar(centres, -40, 0.8 * cell, bottom=floor, color="#ececec")
+    axes.bar(centres, -40 * availability, 0.8 * cell, bottom=floor, color="#4a6572")
+    _text(axes, left + _GRID / 2, _TOP, "channel availability θ, and each SU's sensing order")
+    for k in range(0, len(availability), -(-len(availability) // 16)):
+        _text(axes, centres[k], floor + 9, k)
+
+
+def _draw_rows(
+    axes: Axes, game: Game, partition: Partition, tints: np.ndarray, left: float, height: float
+) -> None:
+    n_sus, n_channels = game.network.gains.shape
+    payoffs, step = game.payoffs(partition), height / n_sus
+    grid_left, labelled = left + _NAMES + _PAYOFFS, n_sus <= _MOST_LABELLED_SUS
+    rows = [(su, order) for members in partition for su, order in zip(members, game.sensing_orders(members), strict=True)]
+    cells = np.full((n_sus, n_channels, 3), 0.97)
+    for row, (su, order) in enumerate(rows):
+        y = _TABLE_TOP + (row + 0.5) * step
+        cells[row, order] = 1 - (1 - tints[su]) * (0.15 + 0.85 * 0.6 ** np.arange(len(order)))[:, None]
+        if labelled:
+            _text(axes, left, y, f"SU {su}", "left")
+            _text(axes, grid_left - 8, y, f"{payoffs[su]:.2f}", "right")
+        for rank, k in enumerate(order if labelled and n_channels <= _MOST_LABELLED_CHANNELS else []):
+            x = grid_left + (k + 0.5) * _GRID / n_channels
+            _text(axes, x, y, rank + 1, colour=_ink_on(cells[row, k]))
+    sus = [su for su, _ in rows]
+    lengths = (_PAYOFFS - 52) * payoffs[sus] / max(payoffs.max(), 1e-12)
+    middles = _TABLE_TOP + (np.arange(n_sus) + 0.5) * step
+    axes.barh(middles, lengths, 0.6 * step, left=left + _NAMES, color=tints[sus])
+    extent = (grid_left, grid_left + _GRID, _TABLE_TOP + height, _TABLE_TOP)
+    axes.imshow(cells, extent=extent, aspect="auto", interpolation="nearest")
+    if labelled:
+        ends = _TABLE_TOP + step * np.cumsum([0, *map(len, partition)])
+        axes.hlines(ends, left, grid_left + _GRID, color="#999", lw=0.6)
+    _text(axes, left + _NAMES, _TABLE_TOP - 9, "payoff, bit/s/Hz", "left")
+
+
+def paint(game: Game, partition: Partition, colours: Colours, title: str) -> np.ndarray:
+    """The size depends on N alone, so that frames make a film."""
+    n_sus = game.network.n_sus
+    side = 16 * int(np.clip(np.ceil((14 * n_sus + _TABLE_TOP - _TOP) / 16), 25, 61))
+    left = 2 * _MARGIN + side + 4
+    width, height = left + _NAMES + _PAYOFFS + _GRID + 24, _TOP + side + 36
+    figure = Figure(figsize=((width + 0.1) / 100, (height + 0.1) / 100), dpi=100, facecolor="white")
+    canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0, 0, 1, 1))
+    tints = np.tile(_ALONE, (n_sus, 1))
+    for members, number in colours.items():
+        tints[list(members)] = _PALETTE[number % len(_PALETTE)]
+    _draw_map(axes, game, partition, tints, side)
+    _draw_channels(axes, game.network.availability, left + _NAMES + _PAYOFFS)
+    _draw_rows(axes, game, partition, tints, left, min(_TOP + side - _TABLE_TOP, 36 * n_sus))
+    heading = f"{title}    mean payoff {game.payoffs(partition).mean():.3f} bit/s/Hz".strip()
+    axes.text(_MARGIN, 22, heading, fontsize=11, va="center", parse_math=False)
+    axes.set(xlim=(0, width), ylim=(height, 0))
+    axes.set_axis_off()
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -1,0 +1,72 @@
+"""The render modes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.envs.engine import Engine
+from cr_coalition_env.envs.rendering.colours import Colours, recolour
+from cr_coalition_env.envs.rendering.text import describe
+from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.partition import PartitionLike, leaders_of, partition_of
+
+RENDER_MODES = ("ansi", "rgb_array", "human")
+
+
+def draw(game: Game, partition: PartitionLike, title: str = "") -> np.ndarray:
+    """The environments' picture of a partition, (height, width, 3) uint8."""
+    from cr_coalition_env.envs.rendering.picture import paint
+
+    checked = partition_of(leaders_of(partition, game.network.n_sus))
+    return paint(game, checked, recolour({}, checked), title)
+
+
+class Renderer:
+    def __init__(self, mode: str | None, copy: int = 0) -> None:
+        if mode is not None and mode not in RENDER_MODES:
+            raise unknown_name("render_mode", mode, RENDER_MODES)
+        self._mode, self._copy = mode, copy
+        self._colours: Colours = {}
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_window": None}
+
+    def render(self, engine: Engine) -> str | np.ndarray | None:
+        if self._mode is None:
+            warnings.warn(f"render() needs a render_mode, one of {RENDER_MODES}", stacklevel=3)
+            return None
+        game, partition = engine.game(self._copy), engine.partition(self._copy)
+        title = f"Slot {engine.slot} of {engine.config.max_cycles}"
+        if self._mode == "ansi":
+            return describe(game, partition, title)
+        from cr_coalition_env.envs.rendering.picture import paint
+
+        self._colours = recolour(self._colours, partition)
+        frame = paint(game, partition, self._colours, title)
+        if self._mode == "rgb_array":
+            return frame
+        self._display(frame)
+        return None
+
+    def _display(self, frame: np.ndarray) -> None:
+        from matplotlib import pyplot
+
+        if self._window is None:
+            size = frame.shape[1] / 100, frame.shape[0] / 100
+            figure = pyplot.figure(figsize=size, dpi=100)
+            axes = figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._window = axes.imshow(frame)
+        self._window.set_data(frame)
+        if self._window.figure.canvas.required_interactive_framework:
+            pyplot.pause(0.5)
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)
+            self._window = None

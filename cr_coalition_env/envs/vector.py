@@ -1,0 +1,125 @@
+"""The Gymnasium vector view: many networks stepped in compiled code on all cores."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from cr_coalition_env.checks import whole_number
+from cr_coalition_env.compiled.threads import available_threads
+from cr_coalition_env.config import Config
+from cr_coalition_env.envs.engine import Engine, Sight
+from cr_coalition_env.envs.layout import observation_space, packaged
+from cr_coalition_env.envs.rendering.renderer import Renderer
+from cr_coalition_env.envs.state import state_of
+from cr_coalition_env.envs.view import new_metadata
+from cr_coalition_env.game.partition import Partition, partition_of
+from cr_coalition_env.radio.network import Network, config_for
+
+MOST_ENVS = 65536
+_SUS_WORTH_A_THREAD = 40
+
+
+class CoalitionsVector(VectorEnv):
+    """Copies under the Parallel rules. Copy i, seeded s, plays as `parallel_env` seeded s + i.
+
+    Observations, actions, rewards and infos have shape (envs, N, ...). Terminations and
+    truncations have shape (envs,), since all SUs of a copy end together.
+
+    Args:
+        num_envs: How many copies.
+        threads: By default, every core that there is work for. Results do not depend on it.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 64,
+        config: Config | None = None,
+        *,
+        network: Network | None = None,
+        render_mode: str | None = None,
+        threads: int | None = None,
+        **settings: Any,
+    ) -> None:
+        self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
+        config = config_for(network, config, settings)
+        if threads is None:
+            threads = min(available_threads(), 1 + self.num_envs * config.n_sus // _SUS_WORTH_A_THREAD)
+        threads = min(whole_number("threads", threads, 1, 1024), self.num_envs)
+        self._engine = Engine(config, network, self.num_envs, threads)
+        self.render_mode = render_mode
+        self._renderers = [Renderer(render_mode, copy) for copy in range(self.num_envs)]
+        self.metadata = new_metadata("cr_coalition_vector_v0")
+        self.metadata["autoreset_mode"] = AutoresetMode.NEXT_STEP
+        self.single_observation_space = observation_space(config, (config.n_sus,))
+        self.single_action_space = spaces.MultiDiscrete([config.n_sus + 2] * config.n_sus)
+        self.observation_space = observation_space(config, (self.num_envs, config.n_sus))
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    @property
+    def config(self) -> Config:
+        return self._engine.config
+
+    @property
+    def networks(self) -> list[Network]:
+        return [self._engine.network(copy) for copy in range(self.num_envs)]
+
+    @property
+    def partitions(self) -> list[Partition]:
+        return [partition_of(leaders) for leaders in self._engine.leaders()]
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        if options and not np.all(options.get("reset_mask", True)):
+            raise ValueError("reset_mask leaves copies out; they run in lockstep, so all must reset")
+        seeds: Sequence[int | None] = [None] * self.num_envs
+        if isinstance(seed, Sequence):
+            if len(seed) != self.num_envs:
+                raise ValueError(f"seed has {len(seed)} values; it needs num_envs={self.num_envs}")
+            seeds = seed
+        elif seed is not None:
+            first = whole_number("seed", seed, 0)
+            super().reset(seed=first)
+            seeds = range(first, first + self.num_envs)
+        return self._package(self._engine.reset(seeds))
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        engine = self._engine
+        if engine.is_over:
+            observations, infos = self.reset()
+        else:
+            sight = engine.play_slot(engine.checked_actions(actions, (self.num_envs,)))
+            observations, infos = self._package(sight)
+        truncations = np.full(self.num_envs, engine.is_over)
+        return observations, engine.rewards(), np.zeros_like(truncations), truncations, infos
+
+    def action_masks(self) -> np.ndarray:
+        """The present masks as booleans, (envs, N, N + 2)."""
+        self._engine.require_reset()
+        return self._masks.copy()
+
+    def state(self) -> np.ndarray:
+        return np.stack([state_of(self._engine, copy) for copy in range(self.num_envs)])
+
+    def render(self) -> Any:
+        """A frame for each copy. The "human" mode shows the first."""
+        if self.render_mode in (None, "human"):
+            return self._renderers[0].render(self._engine)
+        return tuple(renderer.render(self._engine) for renderer in self._renderers)
+
+    def close_extras(self, **keywords: Any) -> None:
+        # Gymnasium may also close an environment whose constructor refused its arguments.
+        for renderer in getattr(self, "_renderers", ()):
+            renderer.close()
+
+    def _package(self, sight: Sight) -> tuple[Any, dict[str, Any]]:
+        self._masks = sight.masks.astype(bool)
+        infos = {"action_mask": sight.masks, **self._engine.infos()}
+        infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
+        if self.render_mode == "human":
+            self.render()
+        return packaged(self.config, *sight), infos

@@ -1,0 +1,106 @@
+"""What every view of the engine shares: construction, inspection and rendering."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.envs.engine import Engine
+from cr_coalition_env.envs.layout import observation_space
+from cr_coalition_env.envs.rendering.renderer import RENDER_MODES, Renderer
+from cr_coalition_env.envs.state import state_of, state_space
+from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.partition import Partition
+from cr_coalition_env.radio.network import Network, config_for
+
+
+def new_metadata(name: str) -> dict[str, Any]:
+    return {"name": name, "render_modes": list(RENDER_MODES), "render_fps": 2}
+
+
+class View:
+    """One episode at a time.
+
+    Args:
+        config: The settings; any of its fields, or `scenario`, may be a keyword instead.
+        network: Play this network, not a new one each episode.
+        render_mode: "ansi", "rgb_array" or "human".
+    """
+
+    metadata: dict[str, Any]
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        *,
+        network: Network | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self._engine = Engine(config_for(network, config, settings), network)
+        self._renderer = Renderer(render_mode)
+        self.render_mode = render_mode
+        self.metadata = dict(self.metadata)
+        self.state_space = state_space(self.config)
+        self._set_spaces()
+
+    def _set_spaces(self) -> None:
+        raise NotImplementedError
+
+    @property
+    def config(self) -> Config:
+        return self._engine.config
+
+    @property
+    def network(self) -> Network:
+        return self._engine.network()
+
+    @property
+    def partition(self) -> Partition:
+        return self._engine.partition()
+
+    @property
+    def game(self) -> Game:
+        """The game of the present period."""
+        return self._engine.game()
+
+    @property
+    def max_cycles(self) -> int:
+        return self.config.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, slots: int) -> None:
+        self._engine.config = self.config.replace(max_cycles=slots)
+
+    def state(self) -> np.ndarray:
+        return state_of(self._engine)
+
+    def render(self, _mode: object = None) -> Any:
+        """RLlib's wrappers pass a mode; `render_mode` decides all the same."""
+        return self._renderer.render(self._engine)
+
+    def close(self) -> None:
+        self._renderer.close()
+
+    def _show(self) -> None:
+        if self.render_mode == "human":
+            self.render()
+
+
+class AgentsView(View):
+    """A view with one PettingZoo agent for each SU."""
+
+    def _set_spaces(self) -> None:
+        self.possible_agents = [f"su_{su}" for su in range(self.config.n_sus)]
+        self.agents: list[str] = []
+        self._su_of = {agent: su for su, agent in enumerate(self.possible_agents)}
+        # One object for all: at N=1000, the bounds of a space each would take 200 MB.
+        self.observation_spaces = dict.fromkeys(self._su_of, observation_space(self.config))
+        self.action_spaces = {agent: spaces.Discrete(self.config.n_sus + 2) for agent in self._su_of}
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space:
+        return self.action_spaces[agent]

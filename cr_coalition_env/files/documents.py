@@ -1,0 +1,95 @@
+"""Versioned JSON and TOML documents."""
+
+import json
+import re
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cr_coalition_env.checks import unknown_name, whole_number
+from cr_coalition_env.files.reading import PathLike, read_text
+from cr_coalition_env.files.writing import write_whole
+
+
+def write_document(path: PathLike, kind: str, version: int, fields: Mapping[str, Any]) -> None:
+    """Write JSON, one field a line. Every float comes back exactly."""
+    document = {"format": f"cr-coalition-{kind}", "format_version": version, **fields}
+    lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
+    write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in fields:
+            raise ValueError(f"{key!r} is given twice; keep one")
+        fields[key] = value
+    return fields
+
+
+def _parse(text: str, is_toml: bool) -> dict[str, Any]:
+    try:
+        if is_toml:
+            return tomllib.loads(text)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
+        cause = str(error).replace("end of document", f"line {len(text.splitlines())}, the end")
+        language = "TOML" if is_toml else "JSON"
+        raise ValueError(f"not valid {language}, or cut off: {cause}") from None
+    except RecursionError:
+        raise ValueError("its brackets are nested too deeply") from None
+    if not isinstance(document, dict):
+        raise ValueError("it must hold one JSON object, in braces")
+    return document
+
+
+def _line_of_key(text: str, message: str) -> str:
+    """Where the first key that the message names is set, as ', line N'."""
+    for word in re.findall(r"'([^']+)'|^(\w+)", message):
+        key = re.escape("".join(word))
+        found = re.search(rf"""("{key}"\s*:|^[ \t]*\[?["']?{key}["']?[ \t]*[=\]])""", text, re.M)
+        if found:
+            return f", line {text.count(chr(10), 0, found.start()) + 1}"
+    return ""
+
+
+@contextmanager
+def read_document(
+    path: PathLike,
+    kind: str,
+    version: int,
+    *,
+    required: Collection[str] = (),
+    optional: Collection[str] = (),
+    most_megabytes: int = 256,
+    keeps_text: bool = False,
+) -> Iterator[dict[str, Any]]:
+    """Give the fields of a JSON or TOML file of this kind and at most this version.
+
+    A ValueError raised inside the `with` block gains the file's name and the field's line. A file
+    with no version, as typed by hand, is version 1.
+    """
+    text = read_text(path, most_megabytes, keeps_text=keeps_text)
+    is_toml = Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{")
+    try:
+        fields = _parse(text, is_toml)
+        stated = fields.pop("format", f"cr-coalition-{kind}")
+        if stated != f"cr-coalition-{kind}":
+            raise ValueError(f"format is {stated!r}; it must be 'cr-coalition-{kind}'")
+        found = whole_number("format_version", fields.pop("format_version", 1), 1)
+        if found > version:
+            raise ValueError(
+                f"format_version is {found}, newer than this release reads (up to {version}); "
+                "upgrade cr-coalition-env"
+            )
+        for key in fields:
+            if key not in required and key not in optional:
+                raise unknown_name("key", key, [*required, *optional])
+        missing = [key for key in required if key not in fields]
+        if missing:
+            raise ValueError(f"a {kind} file needs the key {missing[0]!r}")
+        yield fields
+    except ValueError as error:
+        raise ValueError(f"{path}{_line_of_key(text, str(error))}: {error}") from None

@@ -1,0 +1,45 @@
+"""Files are written whole or not at all."""
+
+import csv
+import io
+import os
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from cr_coalition_env.files.reading import PathLike
+
+
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    """Replace `path` in one step, making its folder if need be. Text is written as UTF-8."""
+    target = Path(path).resolve()
+    data = content.encode() if isinstance(content, str) else content
+    if target.exists() and not target.is_file():
+        raise ValueError(f"cannot write {path}: it exists and is not a regular file")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.draft")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _as_text(cell: object) -> object:
+    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
+
+
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]], version: int = 1) -> None:
+    """Write rows that share their keys, with a last column `format_version`."""
+    table = [{**row, "format_version": version} for row in rows]
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerows([map(_as_text, table[0])] if table else [])
+    writer.writerows([_as_text(row[column]) for column in table[0]] for row in table)
+    write_whole(path, text.getvalue())

@@ -1,0 +1,1 @@
+"""The coalitional game: partitions, payoffs, switches and stability."""

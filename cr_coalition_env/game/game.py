@@ -1,0 +1,166 @@
+"""The game on one network: payoffs, switches and stability as functions of a partition."""
+
+import threading
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cr_coalition_env.checks import flag_array, real_array, whole_number
+from cr_coalition_env.compiled.threads import available_threads, on_threads
+from cr_coalition_env.config import Config
+from cr_coalition_env.game import queries
+from cr_coalition_env.game.board import Position, board_at, new_boards, new_scratch, rules_of
+from cr_coalition_env.game.partition import PartitionLike, leaders_of, members_of, partition_of
+from cr_coalition_env.game.switches import OFFER
+from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
+from cr_coalition_env.radio.network import Network, config_for
+
+_PARTITIONS_WORTH_A_THREAD = 256
+
+
+class Switch(NamedTuple):
+    """SU `su` leaves its coalition for the SUs `joins`, or goes alone if there are none."""
+
+    su: int
+    joins: tuple[int, ...]
+    gain: float
+    refused_by: tuple[int, ...]
+
+
+class Breakdown(NamedTuple):
+    """payoffs = capacity · max(0, 1 - sensing_time). `estimated` marks sampled ones. All (N,)."""
+
+    payoffs: np.ndarray
+    capacity: np.ndarray
+    sensing_time: np.ndarray
+    estimated: np.ndarray
+
+
+class Game:
+    """Saad et al.'s game. Payoffs are in bit/s/Hz, and SUs and channels count from 0.
+
+    Args:
+        network: It sets N and K.
+        config: The settings; any of its fields, or `scenario`, may be a keyword instead.
+        held: The partition that began the period, for `external_interference="held"`. By default
+            all were alone.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        config: Config | None = None,
+        *,
+        held: PartitionLike | None = None,
+        **settings: Any,
+    ) -> None:
+        if network is None:
+            raise ValueError("network is None; it must be a Network, such as Network.random(seed=0)")
+        self._config = config_for(network, config, settings)
+        self._network = network
+        self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
+        self._radio = radio_at(new_radios(1, *network.gains.shape), 0)
+        load_network(self._radio, network, self._config)
+        self._per_thread = threading.local()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_per_thread": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _per_thread=threading.local())
+
+    @property
+    def network(self) -> Network:
+        return self._network
+
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    @property
+    def _position(self) -> Position:
+        """This thread's own board: compiled code releases the GIL, and writes to it."""
+        if not hasattr(self._per_thread, "position"):
+            shape = self.network.gains.shape
+            board, scratch = board_at(new_boards(1, *shape), 0), new_scratch(*shape)
+            board.sus["leader"] = self._held
+            queries.begin_period(self._radio, board, scratch.joined)
+            settings = physics_of(self.config), rules_of(self.config)
+            self._per_thread.position = Position(self._radio, *settings, board, scratch)
+        return self._per_thread.position
+
+    def _leaders(self, partition: PartitionLike) -> np.ndarray:
+        return leaders_of(partition, self.network.n_sus)
+
+    def _value(self, labels: np.ndarray, free: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty((len(labels if free is None else free), self.network.n_sus))
+        states = np.zeros((0, 0), bool) if free is None else free
+        queries.value_partitions(self._position, labels, states, out)
+        return out
+
+    def payoffs(self, partition: PartitionLike) -> np.ndarray:
+        """Eq. (13) for each SU, (N,)."""
+        return self._value(self._leaders(partition)[None])[0]
+
+    def breakdown(self, partition: PartitionLike) -> Breakdown:
+        """The payoffs with their two factors, and which of them are estimates."""
+        payoffs, sus = self.payoffs(partition), self._position.board.sus
+        return Breakdown(payoffs, *(sus[name].copy() for name in ("capacity", "time", "estimated")))
+
+    def batch_payoffs(self, labels: ArrayLike) -> np.ndarray:
+        """The payoffs of many partitions, (P, N), computed on all cores.
+
+        Each row of `labels`, (P, N), gives the SUs of one coalition the same whole number.
+        """
+        given = real_array("labels", labels, ("partitions", self.network.n_sus), -1e15, 1e15)
+        rows = given.astype(np.int64)
+        if (rows != given).any():
+            raise ValueError(f"labels holds {given[rows != given][0]}; it must hold whole numbers")
+        threads = min(available_threads(), 1 + len(rows) // _PARTITIONS_WORTH_A_THREAD)
+        out = np.empty(rows.shape)
+
+        def value_share(thread: int) -> None:
+            out[thread::threads] = self._value(np.ascontiguousarray(rows[thread::threads]))
+
+        on_threads(value_share, threads)
+        return out
+
+    def slot_utilities(self, partition: PartitionLike, free: ArrayLike) -> np.ndarray:
+        """What each SU really gets, (slots, N), when the channels `free`, (slots, K), are free."""
+        states = flag_array("free", free, ("slots", self.network.n_channels))
+        return self._value(self._leaders(partition)[None], states)
+
+    def sensing_orders(self, coalition: Iterable[int]) -> np.ndarray:
+        """Algorithm 1: channels in the order sensed, (members ascending, channels known)."""
+        members, buffers = members_of(coalition, self.network.n_sus), self._position.scratch.joined
+        buffers.shape["size"] = len(members)
+        buffers.members["su"][: len(members)] = members
+        queries.order_channels(self._radio, buffers)
+        return buffers.orders[: len(members), : buffers.shape["ranks"][0]].copy()
+
+    def switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
+        """Every move within range and the size cap, gaining or not, of one SU or of all."""
+        leaders, n_sus = self._leaders(partition), self.network.n_sus
+        movers = range(n_sus) if su is None else [whole_number("su", su, 0, n_sus - 1)]
+        coalitions = {members[0]: members for members in partition_of(leaders)} | {n_sus: ()}
+        offers, refuses, found = np.zeros(n_sus + 1, OFFER), np.zeros(n_sus, bool), []
+        for mover in movers:
+            queries.make_offers(self._position, leaders, mover, offers, refuses)
+            gains, refusals = offers["own_gain"].tolist(), (refuses & self.config.consent).tolist()
+            for target in np.flatnonzero(offers["reachable"]).tolist():
+                refused_by = tuple(member for member in coalitions[target] if refusals[member])
+                found.append(Switch(mover, coalitions[target], gains[target], refused_by))
+        return found
+
+    def open_switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
+        """The moves that gain and have consent. A partition with none is stable outright."""
+        return [s for s in self.switches(partition, su) if s.gain > 0 and not s.refused_by]
+
+    def stability_gap(self, partition: PartitionLike) -> float:
+        """The sum over SUs of the best gain still open to each."""
+        best = np.zeros(self.network.n_sus)
+        for switch in self.open_switches(partition):
+            best[switch.su] = max(best[switch.su], switch.gain)
+        return float(best.sum())

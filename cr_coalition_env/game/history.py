@@ -1,0 +1,42 @@
+"""The coalitions that each SU has joined or left, as one open-addressed hash set."""
+
+import numpy as np
+
+from cr_coalition_env.compiled import kernel
+from cr_coalition_env.radio.streams import scramble
+
+
+@kernel
+def visit(su: int, coalition_key: np.uint64) -> np.uint64:
+    """The set's entry for this SU in this coalition. It is never 0, which marks an empty place."""
+    return scramble(coalition_key + np.uint64(su)) | np.uint64(1 << 63)
+
+
+@kernel
+def _place(history: np.ndarray, entry: np.uint64) -> int:
+    last = len(history) - 1
+    place = np.int64(entry & np.uint64(last))
+    while history[place] != 0 and history[place] != entry:
+        place = (place + 1) & last
+    return place  # type: ignore[return-value]
+
+
+@kernel
+def remembers(history: np.ndarray, entry: np.uint64) -> bool:
+    return history[_place(history, entry)] != 0
+
+
+@kernel
+def remember(history: np.ndarray, entry: np.uint64) -> None:
+    history[_place(history, entry)] = entry
+
+
+def with_room(histories: np.ndarray, more: int) -> np.ndarray:
+    """These sets, one a row, or larger ones that stay at most half full after `more` entries."""
+    needed = 2 * (int(np.count_nonzero(histories, axis=1).max()) + more)
+    if needed <= histories.shape[1]:
+        return histories
+    larger = np.zeros((len(histories), 2 ** needed.bit_length()), np.uint64)
+    for row, place in np.argwhere(histories):
+        remember(larger[row], histories[row, place])
+    return larger

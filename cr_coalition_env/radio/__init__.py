@@ -1,0 +1,1 @@
+"""The physical model: networks, sensing, outcomes, power and the slot."""

@@ -1,0 +1,166 @@
+"""A network: who hears what, and which channels tend to be free."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cr_coalition_env.checks import flag_array, real_array, whole_number
+from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS, Config
+from cr_coalition_env.files.documents import read_document, write_document
+from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.radio.spreadsheets import FARTHEST_M, read_positions
+from cr_coalition_env.scenarios import combine
+
+GREATEST_GAIN = 1e12
+_FORMAT_VERSION = 1
+_ARRAYS = ("gains", "availability", "known", "positions")
+
+
+def path_gain(positions: np.ndarray, exponent: float) -> np.ndarray:
+    """d^(-μ) as a column, with a distance below 1 m counted as 1 m."""
+    return np.maximum(np.hypot(positions[:, :1], positions[:, 1:]), 1.0) ** -exponent
+
+
+def draw_fading(rng: np.random.Generator, n_sus: int, n_channels: int) -> np.ndarray:
+    """Rayleigh amplitudes a with E[a²] = 1."""
+    return rng.rayleigh(0.5**0.5, (n_sus, n_channels))
+
+
+def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    if seed is not None and not isinstance(seed, np.random.Generator):
+        seed = whole_number("seed", seed, 0)
+    return np.random.default_rng(seed)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Network:
+    """N SUs and K channels. The arrays are read-only copies.
+
+    Args:
+        gains: g, linear power gains to the base station, (N, K).
+        availability: θ, the chance that each channel is free, (K,).
+        known: Whether SU i knows channel k, (N, K).
+        positions: Metres from the base station, (N, 2). Only mobility, changing fading and a
+            neighbour range need them.
+    """
+
+    gains: np.ndarray
+    availability: np.ndarray
+    known: np.ndarray
+    positions: np.ndarray | None
+
+    def __init__(
+        self,
+        gains: ArrayLike,
+        availability: ArrayLike,
+        known: ArrayLike,
+        positions: ArrayLike | None = None,
+    ) -> None:
+        checked = real_array("gains", gains, ("SUs", "channels"), 0, GREATEST_GAIN)
+        n_sus = whole_number("the number of rows (SUs) in gains", len(checked), 1, MOST_SUS)
+        width = whole_number("the number of channels in gains", checked.shape[1], 1, MOST_CHANNELS)
+        if positions is not None:
+            positions = real_array("positions", positions, (n_sus, 2), -FARTHEST_M, FARTHEST_M)
+        theta = real_array("availability", availability, (width,), 0, 1)
+        self.__setstate__((checked, theta, flag_array("known", known, (n_sus, width)), positions))
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, name) for name in _ARRAYS)
+
+    def __setstate__(self, arrays: tuple[Any, ...]) -> None:
+        for name, array in zip(_ARRAYS, arrays, strict=True):
+            if array is not None:
+                array.setflags(write=False)
+            self.__dict__[name] = array
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Network) and all(
+            map(np.array_equal, self.__getstate__(), other.__getstate__())
+        )
+
+    def __repr__(self) -> str:
+        return f"Network(n_sus={self.n_sus}, n_channels={self.n_channels})"
+
+    @property
+    def n_sus(self) -> int:
+        return self.gains.shape[0]
+
+    @property
+    def n_channels(self) -> int:
+        return self.gains.shape[1]
+
+    @staticmethod
+    def random(
+        config: Config | None = None, seed: int | np.random.Generator | None = None
+    ) -> "Network":
+        """Draw a network: the one that an environment with this config plays after this seed."""
+        config, rng = combine(config, {}), generator(seed)
+        positions = (rng.random((config.n_sus, 2)) - 0.5) * config.area_m
+        return _draw_around(positions, None, config, rng)
+
+    @staticmethod
+    def from_csv(path: PathLike, config: Config | None = None, seed: int = 0) -> "Network":
+        """Read SU positions, and known channels if given. The rest is drawn as `random` draws it."""
+        config = combine(config, {})
+        positions, known = read_positions(path, config.n_channels)
+        return _draw_around(positions, known, config, generator(seed))
+
+    @staticmethod
+    def load(path: PathLike) -> "Network":
+        """Read a file written by `save`."""
+        with read_document(
+            path, "network", _FORMAT_VERSION, required=_ARRAYS[:3], optional=_ARRAYS[3:]
+        ) as arrays:
+            return Network(**arrays)
+
+    def save(self, path: PathLike) -> None:
+        """Write versioned JSON from which `load` returns every value exactly."""
+        write_document(path, "network", _FORMAT_VERSION, as_lists(self))
+
+
+def as_lists(network: Network) -> dict[str, Any]:
+    arrays = zip(_ARRAYS, network.__getstate__(), strict=True)
+    return {name: array.tolist() for name, array in arrays if array is not None}
+
+
+def _draw_around(
+    positions: np.ndarray, known: np.ndarray | None, config: Config, rng: np.random.Generator
+) -> Network:
+    shape = (len(positions), config.n_channels)
+    gains = draw_fading(rng, *shape) * path_gain(positions, config.path_loss_exponent)
+    theta = rng.random(config.n_channels)
+    if config.availability is not None:
+        theta = np.array(config.availability)
+    if known is None:
+        known = rng.random(shape).argsort(axis=1) < config.known_per_su
+    # These arrays are valid as drawn, and checking them would double the cost of a reset.
+    network = Network.__new__(Network)
+    network.__setstate__((gains, theta, known, positions))
+    return network
+
+
+def config_for(network: Network | None, config: Config | None, settings: Mapping[str, Any]) -> Config:
+    """Combine the settings. A network overrides those that only serve to draw one."""
+    if network is None:
+        return combine(config, settings)
+    if not isinstance(network, Network):
+        raise ValueError(f"network is {network!r}; it must be a Network, such as Network.load(path)")
+    fixed: dict[str, Any] = {"n_sus": network.n_sus, "n_channels": network.n_channels}
+    for name, size in fixed.items():
+        if settings.get(name, size) != size:
+            raise ValueError(f"{name} is {settings[name]!r}, but the network has {size}; leave it out")
+    if settings.get("availability") is not None:
+        raise ValueError("availability is given, but the network has its own; leave it out")
+    if isinstance(config, Config):
+        fixed["availability"] = None
+        if config.known_per_su > network.n_channels:
+            fixed["known_per_su"] = network.n_channels
+    combined = combine(config, {**settings, **fixed})
+    if network.positions is None and combined.neighbor_range_m is not None:
+        raise ValueError(
+            f"neighbor_range_m is {combined.neighbor_range_m}, which needs a network with positions"
+        )
+    return combined

@@ -1,0 +1,152 @@
+"""Good layouts of a group too large to try them all, by local search. Rates are in nats."""
+
+import math
+
+from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.radio.power.group import NOBODY, Group, crowd_on, keep_layout, strongest_on
+
+_CROWDED_CHANNELS_TRIED = 3
+_IMPROVEMENT = 1e-9
+
+
+@kernel
+def _worth(group: Group, width: int, su: int) -> float:
+    """The SU's water-filling rate on the channels that it owns."""
+    if group.members[su]["owned"] == 0:
+        return 0.0
+    level, previous = math.inf, -1
+    while True:
+        total, count, logs, floors = 1.0, 0, 0.0, 1.0
+        for k in range(width):
+            channel = group.channels[k]
+            if channel["owner"] == su and channel["floor"] <= level * group.snr[su, k]:
+                floor = channel["floor"] / group.snr[su, k]
+                total, count, floors = total + floor, count + 1, floors * floor
+                if not 1e-200 < floors < 1e200:
+                    logs, floors = logs + math.log(floors), 1.0
+        if count == 0:
+            return 0.0
+        if count == 1:
+            return math.log(total / floors)
+        level = min(level, total / count)
+        if count == previous:
+            return count * math.log(level) - math.log(floors) - logs
+        previous = count
+
+
+@inlined
+def _hand_over(group: Group, channel: int, su: int) -> None:
+    group.members[group.channels[channel]["owner"]]["owned"] -= 1
+    group.members[su]["owned"] += 1
+    group.channels[channel]["owner"] = su
+
+
+@inlined
+def _crowd_rate(group: Group, size: int, crowded: int) -> float:
+    return math.log(crowd_on(group, size, crowded, 0.0)[1])
+
+
+@kernel
+def _improve_owners(group: Group, size: int, width: int, crowded: int) -> bool:
+    """One pass that gives each channel away, or trades it for another, wherever that gains."""
+    members, improved = group.members, False
+    crowd = _crowd_rate(group, size, crowded)
+    for k in range(width):
+        for move in range(0 if k == crowded else size + k):
+            traded = move - size  # negative for a gift
+            giver = group.channels[k]["owner"]
+            taker = move if traded < 0 else group.channels[traded]["owner"]
+            if taker == giver or taker == NOBODY:  # noqa: SIM109
+                continue
+            _hand_over(group, k, taker)
+            if traded >= 0:
+                _hand_over(group, traded, giver)
+            gives, takes = _worth(group, width, giver), _worth(group, width, taker)
+            changes_crowd = traded < 0 and (
+                members[giver]["owned"] == 0 or members[taker]["owned"] == 1
+            )
+            new_crowd = _crowd_rate(group, size, crowded) if changes_crowd else crowd
+            before = members[giver]["worth"] + members[taker]["worth"] + crowd
+            if gives + takes + new_crowd > before + _IMPROVEMENT:
+                members[giver]["worth"], members[taker]["worth"] = gives, takes
+                crowd, improved = new_crowd, True
+            else:
+                _hand_over(group, k, giver)
+                if traded >= 0:
+                    _hand_over(group, traded, taker)
+    return improved
+
+
+@kernel
+def _settle_owners(group: Group, size: int, width: int, crowded: int) -> float:
+    """Run the local search from the present owners, and return the layout's rate."""
+    for i in range(size):
+        group.members[i]["worth"] = _worth(group, width, i)
+    while _improve_owners(group, size, width, crowded):
+        pass
+    rate = _crowd_rate(group, size, crowded)
+    for i in range(size):
+        rate += group.members[i]["worth"]
+    return rate
+
+
+@inlined
+def _most_promising(group: Group, size: int, width: int) -> int:
+    """The untried channel that its owner would miss least."""
+    best, least = 0, math.inf
+    for k in range(width):
+        if group.channels[k]["promise"] < least:
+            best, least = k, group.channels[k]["promise"]
+    group.channels[best]["promise"] = math.inf
+    return best
+
+
+@inlined
+def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
+    """Keep the layout in which one SU owns everything, and the rest park where they harm least."""
+    su = strongest_on(group, size, 0)
+    for i in range(size):
+        group.members[i]["owned"] = width if i == su else 0
+    crowded, least = 0, math.inf
+    for k in range(width):
+        group.channels[k]["owner"] = su
+        load = crowd_on(group, size, k, 0.0)[0] / group.channels[k]["noise"]
+        if load < least:
+            crowded, least = k, load
+    group.channels[crowded]["floor"] *= 1.0 + least
+    keep_layout(group, width, place, crowded, _worth(group, width, su))
+
+
+@kernel
+def search_layouts(group: Group, size: int, width: int) -> int:
+    """Keep the best layouts found, and return how many."""
+    channels, members = group.channels, group.members
+    for i in range(size):
+        members[i]["owned"] = 0
+    for k in range(width):
+        owner, best = 0, -1.0
+        for i in range(size):
+            claim = group.snr[i, k] / (1 + members[i]["owned"]) ** 2
+            if claim > best:
+                owner, best = i, claim
+        members[owner]["owned"] += 1
+        channels[k]["owner"] = owner
+        channels[k]["floor"] = channels[k]["noise"]
+        channels[k]["promise"] = group.snr[strongest_on(group, size, k), k] / channels[k]["noise"]
+    tried = min(width, _CROWDED_CHANNELS_TRIED)
+    for attempt in range(tried):
+        crowded = _most_promising(group, size, width)
+        members[channels[crowded]["owner"]]["owned"] -= 1
+        channels[crowded]["owner"] = NOBODY
+        rate = _settle_owners(group, size, width, crowded)
+        keep_layout(group, width, 2 * attempt, crowded, rate)
+        strongest = strongest_on(group, size, crowded)
+        load, crowd = crowd_on(group, size, crowded, 0.0)
+        channels[crowded]["owner"] = strongest
+        members[strongest]["owned"] += 1
+        channels[crowded]["floor"] += load
+        rate += _worth(group, width, strongest) - members[strongest]["worth"] - math.log(crowd)
+        keep_layout(group, width, 2 * attempt + 1, crowded, rate)
+        channels[crowded]["floor"] = channels[crowded]["noise"]
+    _keep_takeover(group, size, width, 2 * tried)
+    return 2 * tried + 1

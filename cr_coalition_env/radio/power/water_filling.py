@@ -1,0 +1,152 @@
+"""Local ascent on eq. (9): water-filling with interference prices, SU by SU."""
+
+import math
+
+import numpy as np
+
+from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.radio.power.group import Group
+
+_SWEEPS = 50
+_AT_REST = 1e-4
+_NEWTON_STEPS = 40
+_BUDGET_TOLERANCE = 1e-7
+
+
+@kernel
+def sum_rate(group: Group, size: int, width: int) -> float:
+    """The objective of eq. (9) at `group.power`, in nats."""
+    rate, product = 0.0, 1.0
+    for k in range(width):
+        noise = group.channels[k]["noise"]
+        total = noise
+        for i in range(size):
+            total += group.snr[i, k] * group.power[i, k]
+        for i in range(size):
+            if group.power[i, k] > 0.0:
+                product *= total / max(total - group.snr[i, k] * group.power[i, k], noise)
+        if product > 1e200:
+            rate += math.log(product)
+            product = 1.0
+    return rate + math.log(product)
+
+
+@inlined
+def _set_prices(group: Group, size: int, width: int, su: int) -> None:
+    for k in range(width):
+        channel = group.channels[k]
+        others = channel["noise"]
+        for j in range(size):
+            if j != su:
+                others += group.snr[j, k] * group.power[j, k]
+        own = group.snr[su, k] * group.power[su, k]
+        harm = 0.0
+        if others > channel["noise"]:
+            for j in range(size):
+                received = group.snr[j, k] * group.power[j, k]
+                if j != su and received > 0.0:
+                    harm += received / (max(others - received, channel["noise"]) + own)
+            harm *= group.snr[su, k] / (others + own)
+        channel["floor"] = others / group.snr[su, k]
+        channel["price"] = harm
+
+
+@inlined
+def _budget_multiplier(channels: np.ndarray, width: int, multiplier: float) -> float:
+    """Raise the multiplier λ until the powers 1 / (λ + price) - floor sum to 1.
+
+    Newton's method on the reciprocal of the summed levels, which is exact for equal prices.
+    """
+    for _ in range(_NEWTON_STEPS):
+        levels, slope, wanted = 0.0, 0.0, 1.0
+        for k in range(width):
+            level = 1.0 / (multiplier + channels[k]["price"])
+            if level > channels[k]["floor"]:
+                levels += level
+                slope += level * level
+                wanted += channels[k]["floor"]
+        if levels - wanted < _BUDGET_TOLERANCE:
+            break
+        multiplier += (levels - wanted) * levels / (slope * wanted)
+    return multiplier
+
+
+@inlined
+def _respond(group: Group, width: int, su: int) -> float:
+    """Give one SU its best powers at the present prices. Returns the largest change."""
+    channels = group.channels
+    favourite, multiplier = 0, -math.inf
+    for k in range(width):
+        margin = 1.0 / (1.0 + channels[k]["floor"]) - channels[k]["price"]
+        if margin > multiplier:
+            favourite, multiplier = k, margin
+    splits = False
+    for k in range(width):
+        if k != favourite and (multiplier + channels[k]["price"]) * channels[k]["floor"] < 1.0:
+            splits = True
+    spent = 0.0
+    if splits:
+        multiplier = _budget_multiplier(channels, width, multiplier)
+        for k in range(width):
+            share = max(0.0, 1.0 / (multiplier + channels[k]["price"]) - channels[k]["floor"])
+            channels[k]["share"] = share
+            spent += share
+    change = 0.0
+    for k in range(width):
+        # Rounding can leave nothing, or no finite amount, to share out when every gain is tiny.
+        share = channels[k]["share"] / spent if 0.0 < spent < math.inf else 1.0 * (k == favourite)
+        change = max(change, abs(share - group.power[su, k]))
+        group.power[su, k] = share
+    return change
+
+
+@kernel
+def ascend(group: Group, size: int, width: int) -> None:
+    """Raise the sum rate from `group.power` until no SU's powers move."""
+    at_rest = 0
+    for _ in range(_SWEEPS):
+        for su in range(size):
+            _set_prices(group, size, width, su)
+            at_rest = at_rest + 1 if _respond(group, width, su) < _AT_REST else 0
+            if at_rest == size:
+                return
+
+
+@inlined
+def _gain_from_joining(group: Group, size: int, channel: int, su: int) -> float:
+    """exp(change in the channel's sum rate) if `su` goes from no power there to all of it."""
+    noise, own = group.channels[channel]["noise"], group.snr[su, channel]
+    others = noise
+    for j in range(size):
+        if j != su:
+            others += group.snr[j, channel] * group.power[j, channel]
+    gain = 1.0 + own / others
+    for j in range(size):
+        if j != su and group.power[j, channel] > 0.0:
+            rest = max(others - group.snr[j, channel] * group.power[j, channel], noise)
+            gain *= (others + own) * rest / ((rest + own) * others)
+    return gain
+
+
+@kernel
+def jump(group: Group, size: int, width: int) -> bool:
+    """Move each SU that shares one channel to a better one, which no gradient would lead it to."""
+    jumped = False
+    for su in range(size):
+        here, users = -1, 0
+        for k in range(width):
+            if group.power[su, k] == 1.0:
+                here = k
+        for j in range(size if here >= 0 else 0):
+            users += group.power[j, here] > 0.0
+        if users < 2:
+            continue
+        there, best = here, 0.0
+        for k in range(width):
+            gain = _gain_from_joining(group, size, k, su) * (1.0 + 1e-9 * (k == here))
+            if gain > best:
+                there, best = k, gain
+        group.power[su, here] = 0.0
+        group.power[su, there] = 1.0
+        jumped |= there != here
+    return jumped
