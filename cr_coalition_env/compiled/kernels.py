@@ -12,6 +12,7 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from llvmlite import ir
 from numba import types
 from numba.core import codegen, compiler
 from numba.core.registry import cpu_target
@@ -23,6 +24,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 class _Unlinked(codegen.JITCodeLibrary):
     """Holds one function's LLVM code, and leaves linking and assembling to the entry."""
+
+    def add_ir_module(self, module: ir.Module) -> None:
+        # Nothing writes to a bundle passed by reference. Saying so keeps its fields in registers.
+        for function in module.functions:
+            for argument in function.args:
+                if isinstance(getattr(argument.type, "pointee", None), ir.LiteralStructType):
+                    argument.add_attribute("noalias")
+        super().add_ir_module(module)
 
     def finalize(self) -> None:
         self._finalized = True

@@ -17,6 +17,7 @@ from cr_coalition_env.radio.streams import absorb, scramble, uniform
 from cr_coalition_env.radio.transmissions import (
     Air,
     add_capacities,
+    charge_latecomer,
     new_air,
     transmit,
     transmit_together,
@@ -24,7 +25,7 @@ from cr_coalition_env.radio.transmissions import (
 )
 
 LEAST_SAMPLES = 1024
-COUNT, EXACT, SAMPLED = range(3)
+COUNT, PLAYED, EXACT, SAMPLED = range(4)
 _UNSENSED, _FREE, _BUSY = range(3)
 _SEARCHING = 2**62
 
@@ -49,6 +50,7 @@ class Tree(NamedTuple):
     forks: np.ndarray
     states: np.ndarray
     searches: np.ndarray
+    lone_rates: np.ndarray  # [member, rank]: its rate with no partner on the channel; -1 until needed
     air: Air
     group: Group
 
@@ -59,6 +61,7 @@ def new_tree(n_sus: int, n_channels: int) -> Tree:
         np.zeros(n_channels, _FORK),
         np.zeros(n_channels, np.int64),
         np.zeros(n_sus, _SEARCH),
+        np.zeros((n_sus, n_channels)),
         new_air(n_sus, n_channels),
         new_group(n_sus, n_channels),
     )
@@ -81,6 +84,8 @@ def _plant(radio: Radio, coalition: Coalition, tree: Tree, weight: float) -> Non
         searches[place]["member"] = member
         searches[member]["stop_rank"] = _SEARCHING
         coalition.members[member]["capacity"] = 0.0
+        for rank in range(coalition.shape[0]["ranks"]):
+            tree.lone_rates[member, rank] = -1.0
     for rank in range(coalition.shape[0]["ranks"]):
         channel = coalition.orders[0, rank]
         tree.states[channel] = _UNSENSED
@@ -145,6 +150,30 @@ def _access(radio: Radio, physics: Physics, coalition: Coalition, tree: Tree, fo
 
 
 @inlined
+def _finish_last_search(radio: Radio, physics: Physics, coalition: Coalition, tree: Tree) -> None:
+    """All outcomes that follow once one member alone still searches: a sum, with no branching."""
+    cursor, member = tree.cursor[0], 0
+    for place in range(coalition.shape[0]["size"]):
+        if tree.searches[place]["stop_rank"] == _SEARCHING:
+            member = tree.searches[place]["member"]
+    su, weight, capacity = coalition.members[member]["su"], cursor["weight"], 0.0
+    for rank in range(cursor["rank"], coalition.shape[0]["ranks"]):
+        channel = coalition.orders[member, rank]
+        snr, load = radio.links[su, channel]["snr"], tree.air.bands[channel]["load"]
+        if tree.states[channel] == _FREE:
+            capacity += weight * math.log2(1.0 + snr / load)
+            if physics.hears_later_ranks:
+                charge_latecomer(tree.air, coalition.members, cursor["sent"], channel, snr, weight)
+            break
+        if tree.states[channel] == _UNSENSED:
+            if tree.lone_rates[member, rank] < 0.0:
+                tree.lone_rates[member, rank] = math.log2(1.0 + snr / load)
+            capacity += weight * radio.availability[channel] * tree.lone_rates[member, rank]
+            weight *= 1.0 - radio.availability[channel]
+    coalition.members[member]["capacity"] += capacity
+
+
+@inlined
 def _backtrack(tree: Tree, size: int) -> bool:
     """Move to the nearest busy branch not yet walked. False if there is none."""
     cursor = tree.cursor[0]
@@ -167,23 +196,25 @@ def _backtrack(tree: Tree, size: int) -> bool:
 
 @kernel
 def walk(radio: Radio, physics: Physics, coalition: Coalition, tree: Tree, mode: int) -> tuple[int, float]:
-    """Set the members' capacities. Returns the number of outcomes and their summed weight.
+    """Set the members' capacities. Returns the number of leaves and their summed weight.
 
-    A COUNT walk solves nothing, and stops once past `max_outcomes`. The last outcome's transmissions
-    stay in `tree.air`.
+    A COUNT walk solves nothing, has a leaf for each outcome, and stops once past `max_outcomes`. A
+    PLAYED walk leaves the transmissions of its last outcome in `tree.air`.
     """
     samples = max(physics.max_outcomes, LEAST_SAMPLES)
     _plant(radio, coalition, tree, float(samples) if mode == SAMPLED else 1.0)
     shape, cursor = coalition.shape[0], tree.cursor[0]
-    outcomes, total = 0, 0.0
+    outcomes, total, summed_directly = 0, 0.0, 1 if mode >= EXACT else 0
     while True:
-        while cursor["searching"] > 0 and cursor["rank"] < shape["ranks"]:
+        while cursor["searching"] > summed_directly and cursor["rank"] < shape["ranks"]:
             found = _sense_rank(radio, coalition, tree, mode == SAMPLED)
             if found > 0 and mode != COUNT:
                 _access(radio, physics, coalition, tree, found)
             cursor["rank"] += 1
         if physics.hears_later_ranks:
             add_capacities(tree.air, coalition.members, 0, cursor["sent"], cursor["weight"])
+        if cursor["searching"] == 1:
+            _finish_last_search(radio, physics, coalition, tree)
         outcomes, total = outcomes + 1, total + cursor["weight"]
         if (mode == COUNT and outcomes > physics.max_outcomes) or not _backtrack(tree, shape["size"]):
             break

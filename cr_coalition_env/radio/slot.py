@@ -4,7 +4,7 @@ import numpy as np
 
 from cr_coalition_env.compiled import inlined
 from cr_coalition_env.radio.arrays import Physics, Radio
-from cr_coalition_env.radio.outcomes import EXACT, Tree, walk
+from cr_coalition_env.radio.outcomes import PLAYED, Tree, walk
 from cr_coalition_env.radio.sensing import Coalition
 from cr_coalition_env.radio.transmissions import Air, mark_top, rate_of, transmit
 
@@ -23,7 +23,7 @@ def take_the_air(
 
     In `played`, each availability is 0 or 1, so the tree has one outcome.
     """
-    walk(played, physics, coalition, tree, EXACT)
+    walk(played, physics, coalition, tree, PLAYED)
     for index in range(tree.cursor[0]["sent"]):
         sending = tree.air.stack[index]
         su = coalition.members[sending["member"]]["su"]

@@ -8,6 +8,7 @@ import numpy as np
 from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.radio.arrays import Radio
 from cr_coalition_env.radio.power.group import LEAST_SNR, Group
+from cr_coalition_env.radio.power.pairs import solve_pair
 from cr_coalition_env.radio.power.solver import split_power
 from cr_coalition_env.radio.sensing import Coalition
 
@@ -18,6 +19,8 @@ _TRANSMISSION = np.dtype(
         ("rank", "i8"),
         ("received", "f8"),
         ("before", "f8"),  # the channel's load before this transmission
+        ("against", "f8"),  # all that interferes with it, as of the last pass of `rate_of`
+        ("rate", "f8"),
     ]
 )
 _BAND = np.dtype([("load", "f8"), ("after", "f8")])
@@ -31,17 +34,17 @@ class Air(NamedTuple):
 
 
 def new_air(n_sus: int, n_channels: int) -> Air:
-    return Air(np.zeros(n_sus * n_channels, _TRANSMISSION), np.zeros(n_channels, _BAND))
+    return Air(np.zeros(n_sus * n_channels + 1, _TRANSMISSION), np.zeros(n_channels, _BAND))
 
 
 @inlined
 def transmit(air: Air, sent: int, member: int, channel: int, rank: int, received: float) -> int:
-    """Push one transmission onto a stack of height `sent`, and return the new height."""
+    """Push a transmission, unless silent, onto a stack of height `sent`; return the new height."""
     top = air.stack[sent]
     top["member"], top["channel"], top["rank"], top["received"] = member, channel, rank, received
     top["before"] = air.bands[channel]["load"]
     air.bands[channel]["load"] += received
-    return sent + 1
+    return sent + (received > 0.0)
 
 
 @inlined
@@ -69,17 +72,36 @@ def _pose_problem(radio: Radio, coalition: Coalition, air: Air, group: Group, si
 
 
 @inlined
+def _transmit_as_pair(
+    radio: Radio, coalition: Coalition, air: Air, a: int, b: int, rank: int, sent: int
+) -> int:
+    """The commonest group, two members on two channels, without the solver's buffers."""
+    first, second = coalition.orders[a, rank], coalition.orders[b, rank]
+    a_links, b_links = radio.links[coalition.members[a]["su"]], radio.links[coalition.members[b]["su"]]
+    a0, a1 = max(a_links[first]["snr"], LEAST_SNR), max(a_links[second]["snr"], LEAST_SNR)
+    b0, b1 = max(b_links[first]["snr"], LEAST_SNR), max(b_links[second]["snr"], LEAST_SNR)
+    scale0, scale1 = 1.0 / air.bands[first]["load"], 1.0 / air.bands[second]["load"]
+    a_share, b_share = solve_pair(a0 * scale0, a1 * scale1, b0 * scale0, b1 * scale1)
+    sent = transmit(air, sent, a, first, rank, a0 * a_share)
+    sent = transmit(air, sent, a, second, rank, a1 * (1.0 - a_share))
+    sent = transmit(air, sent, b, first, rank, b0 * b_share)
+    return transmit(air, sent, b, second, rank, b1 * (1.0 - b_share))
+
+
+@inlined
 def transmit_together(
     radio: Radio, coalition: Coalition, air: Air, group: Group, size: int, rank: int, sent: int
 ) -> int:
     """The group's members share the channels that they found. Earlier groups are noise to them."""
+    a, b = group.members[0]["label"], group.members[1]["label"]
+    if size == 2 and coalition.orders[a, rank] != coalition.orders[b, rank]:
+        return _transmit_as_pair(radio, coalition, air, a, b, rank, sent)
     width = _pose_problem(radio, coalition, air, group, size, rank)
     split_power(group, size, width)
     for i in range(size):
         for k in range(width):
-            if group.best[i, k] > 0.0:
-                member, channel = group.members[i]["label"], group.channels[k]["label"]
-                sent = transmit(air, sent, member, channel, rank, group.snr[i, k] * group.best[i, k])
+            member, channel = group.members[i]["label"], group.channels[k]["label"]
+            sent = transmit(air, sent, member, channel, rank, group.snr[i, k] * group.best[i, k])
     return sent
 
 
@@ -95,13 +117,26 @@ def rate_of(air: Air, index: int) -> float:
     """Eq. (10) in bit/s/Hz, against all below it and all that this pass has met above it."""
     sending = air.stack[index]
     band = air.bands[sending["channel"]]
-    interference = sending["before"] + band["after"]
+    sending["against"] = sending["before"] + band["after"]
+    sending["rate"] = math.log2(1.0 + sending["received"] / sending["against"])
     band["after"] += sending["received"]
-    return math.log2(1.0 + sending["received"] / interference)
+    return sending["rate"]
 
 
-@kernel
+@inlined
 def add_capacities(air: Air, members: np.ndarray, first: int, last: int, weight: float) -> None:
     mark_top(air, first, last)
     for index in range(last - 1, first - 1, -1):
         members[air.stack[index]["member"]]["capacity"] += weight * rate_of(air, index)
+
+
+@inlined
+def charge_latecomer(
+    air: Air, members: np.ndarray, sent: int, channel: int, received: float, weight: float
+) -> None:
+    """Correct the capacities just added for one more transmission on this channel."""
+    for index in range(sent):
+        sending = air.stack[index]
+        if sending["channel"] == channel:
+            rate = math.log2(1.0 + sending["received"] / (sending["against"] + received))
+            members[sending["member"]]["capacity"] += weight * (rate - sending["rate"])

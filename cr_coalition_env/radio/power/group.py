@@ -32,11 +32,16 @@ _MEMBER = np.dtype(
     [
         ("label", "i8"),  # its row in the coalition
         ("found", "i8"),
-        ("owned", "i8"),  # its channels: a count in large groups, a bit set in small ones
+        ("owned", "i8"),  # how many channels it has to itself
         ("worth", "f8"),  # its rate on those
-        ("filled", "f8", 2**SMALL),  # exp(rate) alone on each set of channels
+        # For each set of channels in a small group:
+        ("filled", "f8", 2**SMALL),  # exp(its rate) alone on them
+        ("totals", "f8", 2**SMALL),  # 1 + the sum of their floors
+        ("floors", "f8", 2**SMALL),  # the product of their floors
+        ("highest", "f8", 2**SMALL),  # their highest floor
     ]
 )
+_SET = np.dtype([("count", "i8"), ("load", "f8"), ("value", "f8")])
 _LAYOUT = np.dtype([("rate", "f8"), ("crowded", "i8")])
 
 
@@ -46,24 +51,17 @@ class Group(NamedTuple):
     snr: np.ndarray
     power: np.ndarray
     best: np.ndarray
+    slopes: np.ndarray
     channels: np.ndarray
     members: np.ndarray
     layouts: np.ndarray
+    sets: np.ndarray  # by bit set, in a small group
 
 
 def new_group(n_sus: int, n_channels: int) -> Group:
-    snr, power, best = np.zeros((3, n_sus, n_channels))
+    snr, power, best, slopes = np.zeros((4, n_sus, n_channels))
     channels, members = np.zeros(n_channels, _CHANNEL), np.zeros(n_sus, _MEMBER)
-    return Group(snr, power, best, channels, members, np.zeros(LAYOUTS, _LAYOUT))
-
-
-@inlined
-def keep_layout(group: Group, width: int, place: int, crowded: int, rate: float) -> None:
-    """Store the channels' present owners as layout number `place`."""
-    group.layouts[place]["rate"] = rate
-    group.layouts[place]["crowded"] = crowded
-    for k in range(width):
-        group.channels[k]["kept_owner"][place] = group.channels[k]["owner"]
+    return Group(snr, power, best, slopes, channels, members, np.zeros(LAYOUTS, _LAYOUT), np.zeros(2**SMALL, _SET))
 
 
 @inlined
@@ -73,17 +71,3 @@ def strongest_on(group: Group, size: int, channel: int) -> int:
         if group.snr[i, channel] > group.snr[strongest, channel]:
             strongest = i
     return strongest
-
-
-@inlined
-def crowd_on(group: Group, size: int, crowded: int, over: float) -> tuple[float, float]:
-    """What the SUs that own nothing deliver there, and exp(their rate) under `over` more noise."""
-    noise = group.channels[crowded]["noise"] + over
-    load, value = 0.0, 1.0
-    for i in range(size):
-        if group.members[i]["owned"] == 0:
-            load += group.snr[i, crowded]
-    for i in range(size):
-        if group.members[i]["owned"] == 0:
-            value *= (noise + load) / (noise + (load - group.snr[i, crowded]))
-    return load, value

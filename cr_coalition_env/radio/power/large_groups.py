@@ -3,10 +3,33 @@
 import math
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import NOBODY, Group, crowd_on, keep_layout, strongest_on
+from cr_coalition_env.radio.power.group import NOBODY, Group, strongest_on
 
 _CROWDED_CHANNELS_TRIED = 3
 _IMPROVEMENT = 1e-9
+
+
+@inlined
+def _keep_layout(group: Group, width: int, place: int, crowded: int, rate: float) -> None:
+    """Store the channels' present owners as layout number `place`."""
+    group.layouts[place]["rate"] = rate
+    group.layouts[place]["crowded"] = crowded
+    for k in range(width):
+        group.channels[k]["kept_owner"][place] = group.channels[k]["owner"]
+
+
+@kernel
+def _crowd_on(group: Group, size: int, crowded: int) -> tuple[float, float]:
+    """What the SUs that own nothing deliver there, and exp(their rate)."""
+    noise = group.channels[crowded]["noise"]
+    load, value = 0.0, 1.0
+    for i in range(size):
+        if group.members[i]["owned"] == 0:
+            load += group.snr[i, crowded]
+    for i in range(size):
+        if group.members[i]["owned"] == 0:
+            value *= (noise + load) / (noise + (load - group.snr[i, crowded]))
+    return load, value
 
 
 @kernel
@@ -43,7 +66,7 @@ def _hand_over(group: Group, channel: int, su: int) -> None:
 
 @inlined
 def _crowd_rate(group: Group, size: int, crowded: int) -> float:
-    return math.log(crowd_on(group, size, crowded, 0.0)[1])
+    return math.log(_crowd_on(group, size, crowded)[1])
 
 
 @kernel
@@ -110,11 +133,11 @@ def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
     crowded, least = 0, math.inf
     for k in range(width):
         group.channels[k]["owner"] = su
-        load = crowd_on(group, size, k, 0.0)[0] / group.channels[k]["noise"]
+        load = _crowd_on(group, size, k)[0] / group.channels[k]["noise"]
         if load < least:
             crowded, least = k, load
     group.channels[crowded]["floor"] *= 1.0 + least
-    keep_layout(group, width, place, crowded, _worth(group, width, su))
+    _keep_layout(group, width, place, crowded, _worth(group, width, su))
 
 
 @kernel
@@ -139,14 +162,14 @@ def search_layouts(group: Group, size: int, width: int) -> int:
         members[channels[crowded]["owner"]]["owned"] -= 1
         channels[crowded]["owner"] = NOBODY
         rate = _settle_owners(group, size, width, crowded)
-        keep_layout(group, width, 2 * attempt, crowded, rate)
+        _keep_layout(group, width, 2 * attempt, crowded, rate)
         strongest = strongest_on(group, size, crowded)
-        load, crowd = crowd_on(group, size, crowded, 0.0)
+        load, crowd = _crowd_on(group, size, crowded)
         channels[crowded]["owner"] = strongest
         members[strongest]["owned"] += 1
         channels[crowded]["floor"] += load
         rate += _worth(group, width, strongest) - members[strongest]["worth"] - math.log(crowd)
-        keep_layout(group, width, 2 * attempt + 1, crowded, rate)
+        _keep_layout(group, width, 2 * attempt + 1, crowded, rate)
         channels[crowded]["floor"] = channels[crowded]["noise"]
     _keep_takeover(group, size, width, 2 * tried)
     return 2 * tried + 1

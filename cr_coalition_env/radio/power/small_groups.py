@@ -1,107 +1,148 @@
-"""Every layout of a small group, valued from a table. Values are exp(rate), to spare logarithms."""
+"""Every layout of a small group, valued from tables. Values are exp(rate), to spare logarithms.
+
+Sets of channels and of SUs are bit sets.
+"""
 
 import math
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import NOBODY, Group, crowd_on, keep_layout, strongest_on
+from cr_coalition_env.radio.power.group import NOBODY, SMALL, Group, strongest_on
 
 # An SU gains by transmitting over a crowd only if it is received this many times more strongly.
 _DOMINANCE = 2.0
+_EVERY = (1 << SMALL) - 1
 
 
 @inlined
-def _tabulate(group: Group, width: int, su: int) -> None:
+def _tabulate_fills(group: Group, width: int, su: int) -> None:
     """The SU's water-filling value on every set of channels, were it alone there."""
-    channels, filled = group.channels, group.members[su]["filled"]
+    member, sets = group.members[su], group.sets
+    filled, totals, floors = member["filled"], member["totals"], member["floors"]
+    filled[0] = totals[0] = floors[0] = 1.0
+    member["highest"][0], sets[0]["count"] = 0.0, 0
     for k in range(width):
-        channels[k]["floor"] = channels[k]["noise"] / group.snr[su, k]
-    filled[0] = 1.0
-    for owned in range(1, 1 << width):
-        total, floors, count, worst, worst_floor = 1.0, 1.0, 0, 0, 0.0
-        for k in range(width):
-            if owned >> k & 1:
-                floor = channels[k]["floor"]
-                total, floors, count = total + floor, floors * floor, count + 1
-                if floor > worst_floor:
-                    worst, worst_floor = k, floor
-        level = total / count
-        if level <= worst_floor:
-            filled[owned] = filled[owned ^ 1 << worst]
-        else:
-            filled[owned] = level**count / floors
+        floor = group.channels[k]["noise"] / group.snr[su, k]
+        for rest in range(1 << k):
+            owned, count = rest | 1 << k, sets[rest]["count"] + 1
+            sets[owned]["count"] = count
+            totals[owned], floors[owned] = totals[rest] + floor, floors[rest] * floor
+            member["highest"][owned] = max(member["highest"][rest], floor)
+            level = totals[owned] / count
+            if count == 1 or level > member["highest"][owned]:
+                filled[owned] = _power(level, count) / floors[owned]
+            else:  # some channel stays dry
+                filled[owned] = filled[rest]
+                for dry in range(k):
+                    filled[owned] = max(filled[owned], filled[owned & ~(1 << dry)])
 
 
 @inlined
-def _over_the_crowd(group: Group, size: int, width: int, crowded: int, su: int, load: float) -> float:
-    """The value of `su` and the crowd when `su` also fills the crowded channel; 0 if it would not."""
-    crowded_floor = (group.channels[crowded]["noise"] + load) / group.snr[su, crowded]
-    total, floors, count, worst_floor = 1.0 + crowded_floor, crowded_floor, 1, crowded_floor
-    for k in range(width):
-        if group.channels[k]["owner"] == su:
-            floor = group.channels[k]["noise"] / group.snr[su, k]
-            total, floors, count = total + floor, floors * floor, count + 1
-            worst_floor = max(worst_floor, floor)
-    level = total / count
-    if level <= worst_floor:
-        return 0.0
-    over = (level - crowded_floor) * group.snr[su, crowded]
-    return level**count / floors * crowd_on(group, size, crowded, over)[1]
+def _power(base: float, exponent: int) -> float:
+    square = base * base
+    return (base if exponent & 1 else 1.0) * (square if exponent & 2 else 1.0) * (
+        square * square if exponent & 4 else 1.0
+    )
 
 
 @inlined
-def _next_owners(group: Group, size: int, width: int, crowded: int) -> bool:
-    """Step to the next choice of owners, as an odometer does. False after the last."""
-    for k in range(width):
-        if k != crowded:
-            giver = group.channels[k]["owner"]
-            taker = giver + 1 if giver + 1 < size else 0
-            group.members[giver]["owned"] ^= 1 << k
-            group.members[taker]["owned"] ^= 1 << k
-            group.channels[k]["owner"] = taker
-            if taker > 0:
-                return True
-    return False
-
-
-@inlined
-def _keep_best_two(group: Group, size: int, width: int, crowded: int) -> None:
-    """For this crowded channel, the best layout without and with an SU over the crowd."""
-    members, strongest = group.members, strongest_on(group, size, crowded)
-    plain, shared = group.layouts[2 * crowded], group.layouts[2 * crowded + 1]
-    plain["rate"] = shared["rate"] = 0.0
+def _crowd_value(group: Group, size: int, crowd: int, noise: float) -> float:
+    load, numerator, denominator = group.sets[crowd]["load"], 1.0, 1.0
     for i in range(size):
-        members[i]["owned"] = 0
-    members[0]["owned"] = ((1 << width) - 1) ^ 1 << crowded
+        numerator *= noise + load
+        denominator *= noise + group.sets[crowd & ~(1 << i)]["load"]
+    return numerator / denominator
+
+
+@inlined
+def _tabulate_crowds(group: Group, size: int, crowded: int) -> None:
+    """What every set of SUs delivers on the crowded channel, over its noise, and its value."""
+    sets = group.sets
+    sets[0]["load"] = 0.0
+    for i in range(size):
+        load = group.snr[i, crowded] / group.channels[crowded]["noise"]
+        for rest in range(1 << i):
+            sets[rest | 1 << i]["load"] = sets[rest]["load"] + load
+    for crowd in range(1 << size):
+        sets[crowd]["value"] = _crowd_value(group, size, crowd, 1.0)
+
+
+@inlined
+def _over_the_crowd(group: Group, size: int, su: int, owned: int, crowd: int) -> float:
+    """The value of `su` and the crowd when `su` also fills the crowded channel; 0 if it would not."""
+    member, snr = group.members[su], group.sets[1 << su]["load"]
+    floor, count = (1.0 + group.sets[crowd]["load"]) / snr, group.sets[owned]["count"] + 1
+    level = (member["totals"][owned] + floor) / count
+    if level <= max(floor, member["highest"][owned]):
+        return 0.0
+    value = _power(level, count) / (member["floors"][owned] * floor)
+    return value * _crowd_value(group, size, crowd, 1.0 + (level - floor) * snr)
+
+
+@inlined
+def _keep(group: Group, width: int, place: int, holdings: int, value: float) -> None:
+    group.layouts[place]["rate"] = math.log(value) if value > 0.0 else -math.inf
+    group.layouts[place]["crowded"] = place // 2
     for k in range(width):
-        group.channels[k]["owner"] = NOBODY if k == crowded else 0
-    more = True
-    while more:
-        others = 1.0
+        owner = NOBODY
+        for su in range(SMALL):
+            owner = su if holdings >> (SMALL * su + k) & 1 else owner
+        group.channels[k]["kept_owner"][place] = owner
+
+
+@inlined
+def _keep_best_two(group: Group, size: int, width: int, crowded: int, best: float) -> float:
+    """For this crowded channel, the best layout without and with an SU over the crowd.
+
+    `holdings` packs the channels of every SU, and `choice` counts through their owners.
+    """
+    members, sets, strongest = group.members, group.sets, strongest_on(group, size, crowded)
+    plain, shared, plain_holdings, shared_holdings = 0.0, 0.0, 0, 0
+    choices = 1
+    for _ in range(width - 1):
+        choices *= size
+    for choice in range(choices):
+        holdings, digits = 0, choice
+        for place in range(width - 1):
+            holdings |= 1 << (SMALL * (digits % size) + place + (place >= crowded))
+            digits //= size
+        others, crowd = 1.0, 0
         for i in range(size):
-            if i != strongest:
-                others *= members[i]["filled"][members[i]["owned"]]
-        load, crowd = crowd_on(group, size, crowded, 0.0)
-        owned = members[strongest]["owned"]
-        value = others * members[strongest]["filled"][owned] * crowd
-        if value > plain["rate"]:
-            keep_layout(group, width, 2 * crowded, crowded, value)
-        bound = others * members[strongest]["filled"][owned | 1 << crowded] * crowd
-        dominant = owned > 0 and group.snr[strongest, crowded] > _DOMINANCE * load
-        if dominant and bound > shared["rate"]:
-            value = others * _over_the_crowd(group, size, width, crowded, strongest, load)
-            if value > shared["rate"]:
-                keep_layout(group, width, 2 * crowded + 1, crowded, value)
-                group.channels[crowded]["kept_owner"][2 * crowded + 1] = strongest
-        more = _next_owners(group, size, width, crowded)
-    plain["rate"] = math.log(plain["rate"])
-    shared["rate"] = math.log(shared["rate"]) if shared["rate"] > 0.0 else -1.0
+            owned = holdings >> SMALL * i & _EVERY
+            others *= members[i]["filled"][0 if i == strongest else owned]
+            crowd |= (owned == 0) << i
+        owned = holdings >> SMALL * strongest & _EVERY
+        value = others * members[strongest]["filled"][owned] * sets[crowd]["value"]
+        if value > plain:
+            plain, plain_holdings = value, holdings
+        bound = others * members[strongest]["filled"][owned | 1 << crowded] * sets[crowd]["value"]
+        dominant = sets[1 << strongest]["load"] > _DOMINANCE * sets[crowd]["load"]
+        if (owned > 0) & dominant & (bound > max(best, plain, shared)):
+            value = others * _over_the_crowd(group, size, strongest, owned, crowd)
+            if value > shared:
+                shared, shared_holdings = value, holdings | 1 << (SMALL * strongest + crowded)
+    _keep(group, width, 2 * crowded, plain_holdings, plain)
+    _keep(group, width, 2 * crowded + 1, shared_holdings, shared)
+    return max(best, plain, shared)
+
+
+@inlined
+def _try_all(group: Group, size: int, width: int) -> None:
+    for i in range(size):
+        _tabulate_fills(group, width, i)
+    best = 0.0
+    for crowded in range(width):
+        _tabulate_crowds(group, size, crowded)
+        best = _keep_best_two(group, size, width, crowded, best)
 
 
 @kernel
 def try_every_layout(group: Group, size: int, width: int) -> int:
     """Keep the best layouts, and return how many."""
-    for i in range(size):
-        _tabulate(group, width, i)
-    for crowded in range(width):
-        _keep_best_two(group, size, width, crowded)
+    # With constant sizes the compiler unrolls every loop, which is several times faster.
+    if size == 3 and width == 3:
+        _try_all(group, 3, 3)
+    elif size == 4 and width == 4:
+        _try_all(group, 4, 4)
+    else:
+        _try_all(group, size, width)
     return 2 * width

@@ -7,54 +7,16 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.compiled import by_reference, entry, inlined, kernel
-from cr_coalition_env.radio.power.group import LEAST_SNR, SMALL, Group, new_group
+from cr_coalition_env.radio.power.group import LEAST_SNR, NOBODY, SMALL, Group, new_group
 from cr_coalition_env.radio.power.large_groups import search_layouts
+from cr_coalition_env.radio.power.pairs import solve_pair
 from cr_coalition_env.radio.power.small_groups import try_every_layout
 from cr_coalition_env.radio.power.water_filling import ascend, jump, sum_rate
 
 # A layout is climbed from if its rate is at least this share of the best found so far.
-_WORTH_CLIMBING = 0.97
+_WORTH_CLIMBING = 0.985
 _GREATEST_SNR = 1e45
 _MOST_ENTRIES = 256 * 256
-
-
-@inlined
-def _best_split(near: float, far: float, crowd: float) -> tuple[float, float]:
-    """One SU splits its power while the other, received at `crowd`, keeps to one channel.
-
-    All three arguments are over their channel's noise; `near` is on the shared channel. Setting
-    the derivative to zero gives a quadratic whose larger root is the only inner maximum. Returns
-    exp(sum rate) and the share of power on the shared channel.
-    """
-    best, best_share = (1.0 + crowd) * (1.0 + far), 0.0
-    span = 1.0 + near + near / far
-    share = 1.0
-    if span > 8.0 * crowd:
-        root = 0.25 * span * (1.0 + math.sqrt(1.0 - 8.0 * crowd / span))
-        share = min(1.0, max(0.0, (root - 1.0) / near))
-    heard = 1.0 + near * share
-    value = (heard + crowd) ** 2 * (1.0 + far * (1.0 - share)) / (heard * (1.0 + crowd))
-    if value > best:
-        best, best_share = value, share
-    return best, best_share
-
-
-@inlined
-def _solve_pair(group: Group) -> None:
-    """Two SUs on two channels: the best of the four edges on which one SU does not split."""
-    best = -1.0
-    for splitter in range(2):
-        for shared in range(2):
-            noise, other_noise = group.channels[shared]["noise"], group.channels[1 - shared]["noise"]
-            value, share = _best_split(
-                group.snr[splitter, shared] / noise,
-                group.snr[splitter, 1 - shared] / other_noise,
-                group.snr[1 - splitter, shared] / noise,
-            )
-            if value > best:
-                best = value
-                group.best[splitter, shared], group.best[splitter, 1 - shared] = share, 1.0 - share
-                group.best[1 - splitter, shared], group.best[1 - splitter, 1 - shared] = 1.0, 0.0
 
 
 @inlined
@@ -73,14 +35,31 @@ def _copy(source: np.ndarray, target: np.ndarray, size: int, width: int) -> None
 
 @inlined
 def _start_from(group: Group, size: int, width: int, layout: int) -> None:
+    """Owners water-fill as if alone; the ascent mends a channel that should stay dry."""
+    channels = group.channels
     for i in range(size):
-        owned = 0
+        group.members[i]["owned"], group.members[i]["worth"] = 0, 1.0
         for k in range(width):
-            owned += group.channels[k]["kept_owner"][layout] == i
-        for k in range(width):
-            group.power[i, k] = 1.0 / owned if group.channels[k]["kept_owner"][layout] == i else 0.0
-        if owned == 0:
+            group.power[i, k] = 0.0
+    for k in range(width):
+        owner = channels[k]["kept_owner"][layout]
+        if owner != NOBODY:
+            channels[k]["floor"] = channels[k]["noise"] / group.snr[owner, k]
+            group.members[owner]["owned"] += 1
+            group.members[owner]["worth"] += channels[k]["floor"]
+    for i in range(size):
+        member = group.members[i]
+        if member["owned"] == 0:
             group.power[i, group.layouts[layout]["crowded"]] = 1.0
+            continue
+        level, spent = member["worth"] / member["owned"], 0.0
+        for k in range(width):
+            if channels[k]["kept_owner"][layout] == i:
+                group.power[i, k] = max(0.0, level - channels[k]["floor"])
+                spent += group.power[i, k]
+        for k in range(width):
+            # Floors far above the budget can round every share to 0.
+            group.power[i, k] = group.power[i, k] / spent if spent > 0.0 else 1.0 / width
 
 
 @kernel
@@ -112,9 +91,10 @@ def _search(group: Group, size: int, width: int) -> None:
             break
         _start_from(group, size, width, layout)
         best, ceiling = _climb(group, size, width, best), rate - 1e-12
-    _on_found_channels(group, size, width, group.power)
-    if sum_rate(group, size, width) > best:
-        _climb(group, size, width, best)
+    if size != width or size > SMALL:  # otherwise "each on its own channel" was among the layouts
+        _on_found_channels(group, size, width, group.power)
+        if sum_rate(group, size, width) > best:
+            _climb(group, size, width, best)
 
 
 @inlined
@@ -123,7 +103,10 @@ def split_power(group: Group, size: int, width: int) -> None:
     if width == 1:
         _on_found_channels(group, size, width, group.best)
     elif size == 2 and width == 2:
-        _solve_pair(group)
+        snr, first, second = group.snr, group.channels[0]["noise"], group.channels[1]["noise"]
+        shares = solve_pair(snr[0, 0] / first, snr[0, 1] / second, snr[1, 0] / first, snr[1, 1] / second)
+        for i in range(2):
+            group.best[i, 0], group.best[i, 1] = shares[i], 1.0 - shares[i]
     else:
         _search(group, size, width)
 

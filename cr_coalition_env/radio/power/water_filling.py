@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import Group
+from cr_coalition_env.radio.power.group import NOBODY, Group
 
-_SWEEPS = 50
-_AT_REST = 1e-4
+_STEPS_PER_SU = 30
+_STATIONARY = 1e-4  # nats for a whole budget
 _NEWTON_STEPS = 40
 _BUDGET_TOLERANCE = 1e-7
 
@@ -100,16 +100,41 @@ def _respond(group: Group, width: int, su: int) -> float:
     return change
 
 
+@inlined
+def _steepest(group: Group, size: int, width: int) -> int:
+    """The SU whose gradient promises most, or NOBODY at a stationary point."""
+    channels, slopes = group.channels, group.slopes
+    for k in range(width):
+        noise = total = channels[k]["noise"]
+        for i in range(size):
+            total += group.snr[i, k] * group.power[i, k]
+        harm, inverse = 0.0, 1.0 / total
+        for i in range(size):
+            received = group.snr[i, k] * group.power[i, k]
+            slopes[i, k] = received / max(total - received, noise)
+            harm += slopes[i, k]
+        for i in range(size):
+            slopes[i, k] = group.snr[i, k] * inverse * (1.0 - (harm - slopes[i, k]))
+    steepest, most = NOBODY, _STATIONARY
+    for i in range(size):
+        top, mean = -math.inf, 0.0
+        for k in range(width):
+            top, mean = max(top, slopes[i, k]), mean + slopes[i, k] * group.power[i, k]
+        if top - mean > most:
+            steepest, most = i, top - mean
+    return steepest
+
+
 @kernel
 def ascend(group: Group, size: int, width: int) -> None:
-    """Raise the sum rate from `group.power` until no SU's powers move."""
-    at_rest = 0
-    for _ in range(_SWEEPS):
-        for su in range(size):
-            _set_prices(group, size, width, su)
-            at_rest = at_rest + 1 if _respond(group, width, su) < _AT_REST else 0
-            if at_rest == size:
-                return
+    """Raise the sum rate from `group.power` to a stationary point. No step lowers it."""
+    for _ in range(_STEPS_PER_SU * size):
+        su = _steepest(group, size, width)
+        if su == NOBODY:
+            return
+        _set_prices(group, size, width, su)
+        if _respond(group, width, su) == 0.0:
+            return
 
 
 @inlined
