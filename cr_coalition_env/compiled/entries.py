@@ -56,6 +56,22 @@ def entry(function: Function) -> Function:
         numba.config.CACHE_DIR = previous
 
 
+def with_fixed_types(compiled: Function) -> Function:
+    """Skip Numba's dispatch, which takes longer than a turn does.
+
+    Nothing checks the arguments any more: every call must pass the types of the first.
+    """
+    direct = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal direct
+        if direct is None:
+            direct = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return direct(*arguments)
+
+    return cast(Function, call)
+
+
 class _CompileNotice(event.Listener):
     """Logs once why the first run is slow."""
 

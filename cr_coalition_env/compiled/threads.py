@@ -13,16 +13,27 @@ def available_threads() -> int:
     return max(1, min(cores or 1, numba.config.NUMBA_NUM_THREADS))
 
 
-def on_threads(task: Callable[[int], object], threads: int) -> None:
-    """Run `task(0)` to `task(threads - 1)` at once.
+def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -> None:
+    """Call `task(thread, block)` on blocks that cover `range(items)`.
 
-    No thread outlives the call, so that a process can fork or pickle at any time.
+    Items differ widely in cost, so threads take ever smaller blocks as they fall idle. No thread
+    outlives the call, so that a process can fork or pickle at any time.
     """
     if threads == 1:
-        task(0)
+        task(0, slice(0, items))
         return
+    blocks, start = [], 0
+    while start < items:
+        blocks.append(slice(start, min(items, start + 2 + (items - start) // (3 * threads))))
+        start = blocks[-1].stop
+    waiting = iter(blocks)
+
+    def work(thread: int) -> None:
+        for block in waiting:
+            task(thread, block)
+
     with ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(task, index) for index in range(1, threads)]
-        task(0)
-        for other in others:
-            other.result()
+        helpers = [pool.submit(work, thread) for thread in range(1, threads)]
+        work(0)
+        for helper in helpers:
+            helper.result()

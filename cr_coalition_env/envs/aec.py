@@ -50,8 +50,8 @@ class CoalitionsAEC(AgentsView, AECEnv):
         self._cumulative_rewards[actor] = 0.0
         self.agent_selection = self.possible_agents[su]
         self._seen = {su: (sight.observations[0, 0], sight.masks[0, 0])}
-        self.infos[actor] = engine.info(self._su_of[actor], self.infos[actor]["action_mask"].copy())
-        self.infos[self.agent_selection] = engine.info(su, sight.masks[0, 0].copy())
+        self.infos[actor] = engine.su_info(self._su_of[actor], self.infos[actor]["action_mask"])
+        self.infos[self.agent_selection] = engine.su_info(su, sight.masks[0, 0])
         if engine.turn == 0:
             self._pay()
         elif after_pay:
@@ -72,6 +72,5 @@ class CoalitionsAEC(AgentsView, AECEnv):
     def _take_in(self, sight: Sight) -> None:
         """Keep what every SU sees now."""
         self._seen = dict(enumerate(zip(sight.observations[0], sight.masks[0], strict=True)))
-        self.infos = {
-            agent: self._engine.info(su, sight.masks[0, su].copy()) for agent, su in self._su_of.items()
-        }
+        infos = self._engine.su_infos(sight.masks[0].copy())
+        self.infos = dict(zip(self.possible_agents, infos, strict=True))

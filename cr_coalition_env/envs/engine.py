@@ -1,6 +1,6 @@
 """Episodes on one or many networks in lockstep: seeds, the clock and periods. Views are faces on it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +64,7 @@ class Engine:
         self._observation_size = observation_size(config)
         self._changes = dynamics.changes_with_time(config)
         self._periods_matter = self._changes or config.external_interference == "held"
-        self._is_over = False
+        self.is_over = False
 
     def reset(self, seeds: Sequence[int | None], observer: int = EVERYONE) -> Sight:
         """Begin new episodes. A copy whose seed is None goes on with its own random stream."""
@@ -78,7 +78,7 @@ class Engine:
         drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
         self._episodes.streams[:] = drawn[:, :2]
         self._change_seeds = drawn[:, 2].tolist()
-        self.slot, self.turn, self._is_over = 0, 0, False
+        self.slot, self.turn, self.is_over = 0, 0, False
         self._boards.sus["leader"] = np.arange(self.config.n_sus)
         self._held = self._boards.sus["leader"].copy()
         for array in (self._episodes.history, self._episodes.results, self._episodes.utilities):
@@ -133,12 +133,8 @@ class Engine:
 
     def require_running(self) -> None:
         self.require_reset()
-        if self._is_over:
+        if self.is_over:
             raise RuntimeError("the episode is over; call reset() to begin another")
-
-    @property
-    def is_over(self) -> bool:
-        return self._is_over
 
     @property
     def begins_new_game(self) -> bool:
@@ -177,16 +173,22 @@ class Engine:
             "masked": results[:, MASKED],
         }
 
-    def info(self, su: int, mask: np.ndarray) -> dict[str, object]:
-        """One SU's info in the first copy, as plain numbers."""
-        results = self._episodes.results
-        return {
-            "action_mask": mask,
-            "utility": self._episodes.utilities.item(0, su),
-            "switched": results.item(0, SWITCHED, su),
-            "refused": results.item(0, REFUSED, su),
-            "masked": results.item(0, MASKED, su),
-        }
+    def su_infos(self, masks: Iterable[np.ndarray], first_su: int = 0) -> list[dict[str, Any]]:
+        """The first copy's infos as plain numbers, for as many SUs as there are masks."""
+        utilities, results = self._episodes.utilities[0].tolist(), self._episodes.results[0].tolist()
+        return [
+            {
+                "action_mask": mask,
+                "utility": utilities[su],
+                "switched": results[SWITCHED][su],
+                "refused": results[REFUSED][su],
+                "masked": results[MASKED][su],
+            }
+            for su, mask in enumerate(masks, first_su)
+        ]
+
+    def su_info(self, su: int, mask: np.ndarray) -> dict[str, Any]:
+        return self.su_infos([mask.copy()], su)[0]
 
     def leaders(self) -> np.ndarray:
         self.require_reset()
@@ -224,8 +226,8 @@ class Engine:
         self.slot += 1
         if self.slot % _SLOTS_OF_HISTORY_ROOM == 0:
             self._make_history_room()
-        self._is_over = self.slot >= self.config.max_cycles
-        if self._is_over or not self.begins_new_game:
+        self.is_over = self.slot >= self.config.max_cycles
+        if self.is_over or not self.begins_new_game:
             return self._run(observer, first_turn=first_turn, last_turn=last_turn)
         self._run(NO_ONE, first_turn=first_turn, last_turn=last_turn)
         self._next_period()
@@ -259,10 +261,9 @@ class Engine:
             np.zeros((copies, rows, config.n_sus + 2), np.int8),
         )
 
-        def run_share(thread: int) -> None:
-            share = copies * thread // threads, copies * (thread + 1) // threads
-            position = self._positions[thread]
-            stepping.run(position, self._episodes, self._format, task, self._actions, *sight, *share)
+        def run_block(thread: int, block: slice) -> None:
+            arrays = self._positions[thread], self._episodes, self._format
+            stepping.run(*arrays, task, self._actions, *sight, block.start, block.stop)
 
-        on_threads(run_share, threads)
+        on_threads(run_block, copies, threads)
         return sight

@@ -17,7 +17,7 @@ from cr_coalition_env.envs.rules import GO_ALONE, JOIN, STAY, Episode, Format
 from cr_coalition_env.game.board import Board, Position, su_key, sum_emissions
 from cr_coalition_env.game.history import remembers, visit
 from cr_coalition_env.game.payoffs import update_payoffs
-from cr_coalition_env.game.switches import ALONE, appraise, mark_reachable
+from cr_coalition_env.game.switches import ALONE, IN_FULL, appraise, mark_reachable
 from cr_coalition_env.radio.arrays import Radio
 
 
@@ -125,7 +125,7 @@ def observe(
         _write_move(board, episode.history, su, target, row)
         if form.sees_offers:
             if offer["version"] != board.stamp[0]["version"]:
-                appraise(position, su, target, offer, True)
+                appraise(position, su, target, offer, IN_FULL)
             _write_offer(board, target, offer, row[COMMON_ROW_WIDTH:])
             mask[action] = offer["consent"] or not rules.needs_consent
         elif target != ALONE:

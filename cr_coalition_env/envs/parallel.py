@@ -47,11 +47,9 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
         return np.array([checked(su, actions[agent]) for agent, su in self._su_of.items()])
 
     def _by_agent(self, sight: Sight) -> tuple[ByAgent, ByAgent]:
-        observations, infos, config = {}, {}, self.config
-        for (agent, su), seen, mask in zip(
-            self._su_of.items(), sight.observations[0], sight.masks[0], strict=True
-        ):
-            observations[agent] = packaged(config, seen, mask)
-            infos[agent] = self._engine.info(su, mask)
+        observations, masks, agents = sight.observations[0], sight.masks[0], self.possible_agents
+        if self.config.mask_in_observation:
+            observations = [packaged(self.config, *pair) for pair in zip(observations, masks, strict=True)]
         self._show()
-        return observations, infos
+        infos = self._engine.su_infos(masks)
+        return dict(zip(agents, observations, strict=True)), dict(zip(agents, infos, strict=True))

@@ -9,7 +9,7 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.game.board import Position, su_key
 from cr_coalition_env.game.history import remember, visit
 from cr_coalition_env.game.payoffs import play_slot, update_all_payoffs
-from cr_coalition_env.game.switches import ALONE, OFFER, appraise, mark_reachable, move
+from cr_coalition_env.game.switches import ALONE, CONSENT, OFFER, appraise, mark_reachable, move
 from cr_coalition_env.radio.streams import scramble, uniform
 
 STAY, GO_ALONE, JOIN = range(3)
@@ -87,7 +87,7 @@ def _is_allowed(position: Position, episode: Episode, su: int, target: int, asks
     if not (offer["reachable"] and asks and position.rules.needs_consent and target != ALONE):
         return offer["reachable"]
     if offer["version"] != position.board.stamp[0]["version"]:
-        appraise(position, su, target, offer, False)
+        appraise(position, su, target, offer, CONSENT)
     return offer["consent"]
 
 

@@ -79,7 +79,7 @@ class SingleSU(_GymnasiumView):
             sight = engine.play_turn(STAY if self._others is None else self._others(seen, mask))
         if engine.is_over:
             sight = engine.observe(self._su)
-        return self._package(sight), engine.info(self._su, self._mask.copy())
+        return self._package(sight), engine.su_info(self._su, self._mask)
 
 
 class Central(_GymnasiumView):

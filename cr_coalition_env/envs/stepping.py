@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.compiled import by_reference, entry
+from cr_coalition_env.compiled import by_reference, entry, with_fixed_types
 from cr_coalition_env.envs.observations import observe
 from cr_coalition_env.envs.rules import (
     Episode,
@@ -32,6 +32,7 @@ class Task(NamedTuple):
     period_progress: float
 
 
+@with_fixed_types
 @entry
 def run(
     positions: Position,

@@ -121,10 +121,10 @@ class Game:
         threads = min(available_threads(), 1 + len(rows) // _PARTITIONS_WORTH_A_THREAD)
         out = np.empty(rows.shape)
 
-        def value_share(thread: int) -> None:
-            out[thread::threads] = self._value(np.ascontiguousarray(rows[thread::threads]))
+        def value_block(_thread: int, block: slice) -> None:
+            out[block] = self._value(rows[block])
 
-        on_threads(value_share, threads)
+        on_threads(value_block, len(rows), threads)
         return out
 
     def slot_utilities(self, partition: PartitionLike, free: ArrayLike) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from cr_coalition_env.compiled import by_reference, entry, kernel
 from cr_coalition_env.game.board import Board, Position, install_all
 from cr_coalition_env.game.payoffs import play_slot, update_all_payoffs
-from cr_coalition_env.game.switches import appraise, gain_of, mark_reachable
+from cr_coalition_env.game.switches import OWN_GAIN, appraise, gain_of, mark_reachable
 from cr_coalition_env.radio.arrays import Radio
 from cr_coalition_env.radio.sensing import Coalition, set_sensing_orders
 
@@ -62,7 +62,7 @@ def make_offers(
     mark_reachable(position.radio, position.rules, sus, su, offers)
     for target in range(-1, len(sus)):
         if offers[target]["reachable"]:
-            appraise(position, su, target, offers[target], False)
+            appraise(position, su, target, offers[target], OWN_GAIN)
             for member in range(joined.shape[0]["size"]):
                 row = joined.members[member]
                 refuses[row["su"]] = gain_of(row["payoff"], sus[row["su"]]["payoff"]) < 0.0

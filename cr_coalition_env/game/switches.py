@@ -23,6 +23,8 @@ from cr_coalition_env.radio.sensing import Coalition, write_emissions
 
 ALONE = NOBODY
 ROUNDING = 1e-12
+# How much of an offer to work out. Each level includes those before it.
+CONSENT, OWN_GAIN, IN_FULL = range(3)
 
 OFFER = np.dtype(
     [
@@ -100,13 +102,15 @@ def _record_gains(board: Board, coalition: Coalition, su: int, offer: np.void) -
 
 
 @kernel
-def appraise(position: Position, su: int, target: int, offer: np.void, in_full: bool) -> None:
-    """Value a move without making it. `in_full` adds what it does to those outside the target."""
+def appraise(position: Position, su: int, target: int, offer: np.void, detail: int) -> None:
+    """Value a move without making it."""
     radio, physics, rules, board, scratch = position.radio, position.physics, position.rules, position.board, position.scratch
     joined, left, own = scratch.joined, scratch.left, board.sus[su]["leader"]
-    for leader in (own, own if target == ALONE else target):
-        update_payoffs(position, leader)
-    if in_full:
+    if target != ALONE:
+        update_payoffs(position, target)
+    if detail >= OWN_GAIN:
+        update_payoffs(position, own)
+    if detail == IN_FULL:
         sum_emissions(board)
     gather(radio, board.sus, left, own, su)
     gather(radio, board.sus, joined, target, su)
@@ -116,7 +120,7 @@ def appraise(position: Position, su: int, target: int, offer: np.void, in_full: 
             write_emissions(radio, coalition, board.emissions)
     value(radio, physics, board, joined, scratch.tree)
     _record_gains(board, joined, su, offer)
-    if in_full:
+    if detail == IN_FULL:
         offer["version"], offer["left_gain"] = board.stamp[0]["version"], 0.0
         offer["outside_gain"] = _outside_gain(position)
         if left.shape[0]["size"] > 0:

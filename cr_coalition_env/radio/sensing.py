@@ -98,6 +98,9 @@ def _take_if_won(coalition: Coalition, member: int, rank: int) -> bool:
 def set_sensing_orders(radio: Radio, coalition: Coalition) -> None:
     """Algorithm 1. Ties go to the lower channel, then to the lower SU."""
     size = coalition.shape[0]["size"]
+    if size == 0:
+        coalition.shape[0]["ranks"] = 0
+        return
     coalition.shape[0]["ranks"] = ranks = _sort_by_weight(radio, coalition)
     for rank in range(ranks - 1 if size > 1 else 0):
         bidding = True

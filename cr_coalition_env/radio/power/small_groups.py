@@ -3,7 +3,10 @@
 Sets of channels and of SUs are bit sets.
 """
 
+import itertools
 import math
+
+import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.radio.power.group import NOBODY, SMALL, Group, strongest_on
@@ -11,6 +14,24 @@ from cr_coalition_env.radio.power.group import NOBODY, SMALL, Group, strongest_o
 # An SU gains by transmitting over a crowd only if it is received this many times more strongly.
 _DOMINANCE = 2.0
 _EVERY = (1 << SMALL) - 1
+
+
+def _list_layouts() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By size, width and crowded channel: every SU's channels, packed, and the SUs with none."""
+    choices = np.zeros((SMALL + 1, SMALL + 1), np.int64)
+    holdings, crowds = np.zeros((2, *choices.shape, SMALL, SMALL ** (SMALL - 1)), np.int32)
+    for size, width in itertools.product(range(1, SMALL + 1), repeat=2):
+        choices[size, width] = size ** (width - 1)
+        for crowded in range(width):
+            channels = [k for k in range(width) if k != crowded]
+            for choice, owners in enumerate(itertools.product(range(size), repeat=width - 1)):
+                place = size, width, crowded, choice
+                holdings[place] = sum(1 << SMALL * i + k for i, k in zip(owners, channels, strict=True))
+                crowds[place] = sum(1 << i for i in range(size) if i not in owners)
+    return choices, holdings, crowds
+
+
+_CHOICES, _HOLDINGS, _CROWDS = _list_layouts()
 
 
 @inlined
@@ -91,25 +112,16 @@ def _keep(group: Group, width: int, place: int, holdings: int, value: float) -> 
 
 @inlined
 def _keep_best_two(group: Group, size: int, width: int, crowded: int, best: float) -> float:
-    """For this crowded channel, the best layout without and with an SU over the crowd.
-
-    `holdings` packs the channels of every SU, and `choice` counts through their owners.
-    """
+    """For this crowded channel, the best layout without and with an SU over the crowd."""
     members, sets, strongest = group.members, group.sets, strongest_on(group, size, crowded)
+    others_only = ~(_EVERY << SMALL * strongest)
     plain, shared, plain_holdings, shared_holdings = 0.0, 0.0, 0, 0
-    choices = 1
-    for _ in range(width - 1):
-        choices *= size
-    for choice in range(choices):
-        holdings, digits = 0, choice
-        for place in range(width - 1):
-            holdings |= 1 << (SMALL * (digits % size) + place + (place >= crowded))
-            digits //= size
-        others, crowd = 1.0, 0
+    for choice in range(_CHOICES[size, width]):
+        holdings = _HOLDINGS[size, width, crowded, choice]
+        crowd = _CROWDS[size, width, crowded, choice]
+        others = 1.0
         for i in range(size):
-            owned = holdings >> SMALL * i & _EVERY
-            others *= members[i]["filled"][0 if i == strongest else owned]
-            crowd |= (owned == 0) << i
+            others *= members[i]["filled"][(holdings & others_only) >> SMALL * i & _EVERY]
         owned = holdings >> SMALL * strongest & _EVERY
         value = others * members[strongest]["filled"][owned] * sets[crowd]["value"]
         if value > plain:

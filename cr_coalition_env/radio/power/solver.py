@@ -15,6 +15,7 @@ from cr_coalition_env.radio.power.water_filling import ascend, jump, sum_rate
 
 # A layout is climbed from if its rate is at least this share of the best found so far.
 _WORTH_CLIMBING = 0.985
+_UNKNOWN = -math.inf
 _GREATEST_SNR = 1e45
 _MOST_ENTRIES = 256 * 256
 
@@ -63,12 +64,15 @@ def _start_from(group: Group, size: int, width: int, layout: int) -> None:
 
 
 @kernel
-def _climb(group: Group, size: int, width: int, best: float) -> float:
-    for _ in range(size):
-        ascend(group, size, width)
+def _climb(group: Group, size: int, width: int, rate: float, best: float) -> float:
+    """Climb from `group.power`, whose exact `rate` is given if known, and keep it if it is best."""
+    moved = ascend(group, size, width)
+    for _ in range(size if moved or rate == _UNKNOWN else 0):
         if not jump(group, size, width):
             break
-    rate = sum_rate(group, size, width)
+        ascend(group, size, width)
+    if moved or rate == _UNKNOWN:
+        rate = sum_rate(group, size, width)
     if rate > best:
         _copy(group.power, group.best, size, width)
     return max(rate, best)
@@ -76,7 +80,8 @@ def _climb(group: Group, size: int, width: int, best: float) -> float:
 
 @kernel
 def _search(group: Group, size: int, width: int) -> None:
-    if size <= SMALL and width <= SMALL:
+    is_small = size <= SMALL and width <= SMALL
+    if is_small:
         kept = try_every_layout(group, size, width)
     else:
         kept = search_layouts(group, size, width)
@@ -90,11 +95,12 @@ def _search(group: Group, size: int, width: int) -> None:
         if layout < 0 or rate < _WORTH_CLIMBING * best:
             break
         _start_from(group, size, width, layout)
-        best, ceiling = _climb(group, size, width, best), rate - 1e-12
-    if size != width or size > SMALL:  # otherwise "each on its own channel" was among the layouts
+        exact = rate if is_small and layout % 2 == 0 else _UNKNOWN
+        best, ceiling = _climb(group, size, width, exact, best), rate - 1e-12
+    if size != width or not is_small:  # otherwise "each on its own channel" was among the layouts
         _on_found_channels(group, size, width, group.power)
         if sum_rate(group, size, width) > best:
-            _climb(group, size, width, best)
+            _climb(group, size, width, _UNKNOWN, best)
 
 
 @inlined

@@ -126,15 +126,16 @@ def _steepest(group: Group, size: int, width: int) -> int:
 
 
 @kernel
-def ascend(group: Group, size: int, width: int) -> None:
-    """Raise the sum rate from `group.power` to a stationary point. No step lowers it."""
-    for _ in range(_STEPS_PER_SU * size):
+def ascend(group: Group, size: int, width: int) -> bool:
+    """Raise the sum rate from `group.power` to a stationary point. False if it was at one."""
+    for step in range(_STEPS_PER_SU * size):
         su = _steepest(group, size, width)
         if su == NOBODY:
-            return
+            return step > 0
         _set_prices(group, size, width, su)
         if _respond(group, width, su) == 0.0:
-            return
+            break
+    return True
 
 
 @inlined
