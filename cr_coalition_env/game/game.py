@@ -12,7 +12,7 @@ from cr_coalition_env.compiled.threads import available_threads, on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.game import queries
 from cr_coalition_env.game.board import Position, board_at, new_boards, new_scratch, rules_of
-from cr_coalition_env.game.partition import PartitionLike, leaders_of, members_of, partition_of
+from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, members_of, partition_of
 from cr_coalition_env.game.switches import OFFER
 from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
 from cr_coalition_env.radio.network import Network, config_for
@@ -99,6 +99,10 @@ class Game:
         states = np.zeros((0, 0), bool) if free is None else free
         queries.value_partitions(self._position, labels, states, out)
         return out
+
+    def partition(self, partition: PartitionLike) -> Partition:
+        """The checked partition, in the form that the library returns: sorted tuples."""
+        return partition_of(self._leaders(partition))
 
     def payoffs(self, partition: PartitionLike) -> np.ndarray:
         """Eq. (13) for each SU, (N,)."""

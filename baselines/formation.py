@@ -1,0 +1,104 @@
+"""Algorithm 2: the switch rule, run to its end."""
+
+from collections.abc import Iterable
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.policies.seeded import checked_seed
+
+Partition = tuple[tuple[int, ...], ...]
+History = frozenset[tuple[int, tuple[int, ...]]]
+
+
+class Formation(NamedTuple):
+    """Where the switch rule ended.
+
+    Attributes:
+        partition: The last partition.
+        switches: How many switches were made.
+        path: Every partition from the start to the last.
+        histories: For each SU, the coalitions that it will not join again.
+        cycle: Empty if the rule ended. Else the partitions among which it must move for ever.
+    """
+
+    partition: Partition
+    switches: int
+    path: tuple[Partition, ...]
+    histories: tuple[frozenset[tuple[int, ...]], ...]
+    cycle: tuple[Partition, ...]
+
+
+def canonical(partition: Iterable[Iterable[int]]) -> Partition:
+    coalitions = (tuple(sorted(map(int, members))) for members in partition)
+    return tuple(sorted(filter(None, coalitions)))
+
+
+def _joined(switch: Any) -> tuple[int, ...]:
+    return tuple(sorted((*switch.joins, switch.su)))
+
+
+def _options(game: cr.Game, partition: Partition, history: History, su: int | None) -> list[Any]:
+    return [s for s in game.open_switches(partition, su) if (s.su, _joined(s)) not in history]
+
+
+def _after(partition: Partition, history: History, switch: Any, records_joins: bool) -> tuple[Partition, History]:
+    left = next(members for members in partition if switch.su in members)
+    untouched = [members for members in partition if members not in (left, switch.joins)]
+    visited = [left, _joined(switch)] if records_joins else [left]
+    return (
+        canonical([*untouched, set(left) - {switch.su}, _joined(switch)]),
+        history | {(switch.su, members) for members in visited if len(members) > 1},
+    )
+
+
+def _trap(game: cr.Game, partition: Partition, history: History) -> tuple[Partition, ...]:
+    """All partitions within reach, if no order of play can end or add to the paper's history."""
+    reached = [partition]
+    for current in reached:
+        states = [_after(current, history, s, False) for s in _options(game, current, history, None)]
+        if not states or any(later != history for _, later in states):
+            return ()
+        reached.extend(sorted({following for following, _ in states} - set(reached)))
+    return tuple(reached)
+
+
+def form_coalitions(
+    game: cr.Game,
+    seed: int = 0,
+    start: Iterable[Iterable[int]] | None = None,
+    *,
+    best_move: bool = False,
+    history: Literal["joined-and-left", "paper"] = "joined-and-left",
+) -> Formation:
+    """Let SUs switch, in a new random order each round, until a round has no switch.
+
+    Args:
+        start: The first partition. By default all are alone.
+        best_move: Take the open switch that gains most, not a random one.
+        history: "paper" records only the coalitions that an SU left. The rule may then never end,
+            which is detected and reported in `cycle`.
+    """
+    if history not in ("joined-and-left", "paper"):
+        raise ValueError(f"history is {history!r}; it must be 'joined-and-left' or 'paper'")
+    n_sus = game.network.n_sus
+    rng = np.random.default_rng([checked_seed(seed), 2])  # apart from Network.random(seed)
+    path = [game.partition([[su] for su in range(n_sus)] if start is None else start)]
+    visited: History = frozenset()
+    cycle: tuple[Partition, ...] = ()
+    round_starts, is_over = set(), False
+    while not is_over:
+        round_starts.add((path[-1], len(visited)))
+        switches_before = len(path)
+        for su in rng.permutation(n_sus).tolist():
+            if options := _options(game, path[-1], visited, su):
+                choice = np.argmax([s.gain for s in options]) if best_move else rng.integers(len(options))
+                partition, visited = _after(path[-1], visited, options[choice], history != "paper")
+                path.append(partition)
+        is_over = len(path) == switches_before
+        if not is_over and history == "paper" and (path[-1], len(visited)) in round_starts:
+            cycle = _trap(game, path[-1], visited)
+            is_over = bool(cycle)
+    histories = tuple(frozenset(members for i, members in visited if i == su) for su in range(n_sus))
+    return Formation(path[-1], len(path) - 1, tuple(path), histories, cycle)

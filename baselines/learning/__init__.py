@@ -1,0 +1,1 @@
+"""PPO, and the weights that it writes. Only training needs PyTorch."""

@@ -1,0 +1,80 @@
+"""The actor and the critic. Both score rows, so both take any number of SUs."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+import cr_coalition_env as cr
+from baselines.learning.candidates import candidates_of
+from baselines.learning.weights import Layers
+
+
+class Batch(NamedTuple):
+    """The decisions of whole networks: each run of N decisions is one network in one slot."""
+
+    features: Tensor  # (rows, features)
+    decisions: Tensor  # (rows,)
+    actions: Tensor  # (rows,)
+    standing: Tensor  # (networks, N): the reward that would be paid if nobody moved
+
+
+def batch_of(observations: np.ndarray, masks: np.ndarray, sharing: float) -> Batch:
+    payoffs = cr.ObservationView(observations, masks)["payoff"].reshape(-1, masks.shape[-2])
+    standing = (1 - sharing) * payoffs + sharing * payoffs.mean(axis=1, keepdims=True)
+    arrays = (*candidates_of(observations, masks), standing.astype(np.float32))
+    return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))
+
+
+def sum_by_decision(values: Tensor, batch: Batch) -> Tensor:
+    totals = values.new_zeros(batch.standing.numel(), *values.shape[1:])
+    return totals.index_add(0, batch.decisions, values)
+
+
+def max_by_decision(values: Tensor, batch: Batch) -> Tensor:
+    lowest = values.new_full((batch.standing.numel(),), -torch.inf)
+    return lowest.scatter_reduce(0, batch.decisions, values, "amax")
+
+
+def _perceptron(inputs: int, hidden: int, outputs: int, last_scale: float) -> nn.Sequential:
+    last = nn.Linear(hidden, outputs)
+    last.weight.data *= last_scale
+    last.bias.data.zero_()
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU(), last)
+
+
+class Agent(nn.Module):
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, sample: Tensor, hidden: int) -> None:
+        """`sample` holds rows of features, which fix the scale of the inputs."""
+        super().__init__()
+        self.register_buffer("mean", sample.mean(0))
+        self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
+        summary = hidden // 4
+        self.actor = _perceptron(sample.shape[1], hidden, 1, 0.01)
+        self.row_critic = _perceptron(sample.shape[1], hidden, 1 + summary, 0.3)
+        self.state_critic = _perceptron(2 * summary, hidden // 2, 1, 0.1)
+
+    def log_probabilities(self, batch: Batch) -> Tensor:
+        """For each row, within its decision."""
+        scores = self.actor((batch.features - self.mean) / self.spread)[:, 0]
+        scores = scores - max_by_decision(scores.detach(), batch)[batch.decisions]
+        return scores - sum_by_decision(scores.exp(), batch).log()[batch.decisions]
+
+    def criticise(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Each SU's discounted mean reward, (networks, N), and each row's effect on the team's."""
+        rows = self.row_critic((batch.features - self.mean) / self.spread)
+        own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.standing.shape)
+        both = torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], dim=2)
+        return batch.standing + self.state_critic(both)[..., 0], 0.1 * rows[:, 0]
+
+    def actor_layers(self) -> Layers:
+        """The actor for NumPy, with the input scaling folded into its first layer."""
+        linear = [layer for layer in self.actor if isinstance(layer, nn.Linear)]
+        layers = [(layer.weight.detach(), layer.bias.detach()) for layer in linear]
+        weight = layers[0][0] / self.spread
+        layers[0] = weight, layers[0][1] - weight @ self.mean
+        return [(weight.numpy(), bias.numpy()) for weight, bias in layers]

@@ -1,0 +1,128 @@
+"""PPO with one network shared by all SUs. It learns from reward alone, from random weights."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from baselines.learning.model import Agent, Batch, batch_of, max_by_decision, sum_by_decision
+from baselines.learning.settings import Training
+
+# Far above any seed that `evaluate` gives a network, so that it never meets a training one.
+_FIRST_NETWORK_SEED = 2**100
+
+
+class Rollout(NamedTuple):
+    """One episode of every copy. The observations include the one after the last slot."""
+
+    observations: np.ndarray  # (slots + 1, envs, N, size)
+    masks: np.ndarray
+    actions: np.ndarray  # (slots + 1, envs, N); the last slot's are 0 and never played
+    rewards: np.ndarray  # (slots, envs, N)
+    utilities: np.ndarray
+
+
+class Lesson(NamedTuple):
+    """A minibatch, with what the networks made of it before the update."""
+
+    batch: Batch
+    chosen: Tensor  # the row of each decision's action
+    log_probabilities: Tensor
+    returns: Tensor  # (slots, envs, N), as are the rest
+    team_advantages: Tensor
+    advantages: Tensor
+
+
+@torch.no_grad()
+def play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> Rollout:
+    """Without an agent, every allowed action is equally likely."""
+    seed = _FIRST_NETWORK_SEED + (settings.seed << 64) + (iteration << 32)
+    rng = np.random.default_rng([seed, 1])
+    observation, info = env.reset(seed=seed)
+    seen, chosen, paid = [(observation, info["action_mask"])], [], []
+    for _ in range(env.config.max_cycles):
+        batch = batch_of(*seen[-1], env.config.reward_sharing)
+        scores = torch.from_numpy(rng.gumbel(size=len(batch.actions)))
+        if agent is not None:
+            scores += agent.log_probabilities(batch)
+        wins = scores == max_by_decision(scores, batch)[batch.decisions]
+        chosen.append(max_by_decision(batch.actions * wins.double(), batch).long().view_as(batch.standing).numpy())
+        observation, reward, _, _, info = env.step(chosen[-1])
+        seen.append((observation, info["action_mask"]))
+        paid.append((reward, info["utility"]))
+    observations, masks = map(np.stack, zip(*seen, strict=True))
+    rewards, utilities = np.array(paid, np.float32).swapaxes(0, 1)
+    return Rollout(observations, masks, np.stack([*chosen, 0 * chosen[0]]), rewards, utilities)
+
+
+def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities: Tensor) -> Tensor:
+    """How much more each chosen action does for the team than the SU's average one."""
+    return effects[chosen] - sum_by_decision(effects * log_probabilities.exp(), batch)
+
+
+@torch.no_grad()
+def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float) -> Lesson:
+    batch, shape = batch_of(rollout.observations, rollout.masks, sharing), rollout.actions.shape
+    taken = torch.from_numpy(rollout.actions).flatten()[batch.decisions]
+    chosen = (batch.actions == taken).nonzero()[:, 0]
+    log_probabilities = agent.log_probabilities(batch)
+    values, effects = agent.criticise(batch)
+    values, discount = values.view(shape), settings.discount
+    # The horizon is a truncation, so the last slot bootstraps too.
+    advantages = (1 - discount) * torch.from_numpy(rollout.rewards) + discount * values[1:] - values[:-1]
+    for slot in reversed(range(len(advantages) - 1)):
+        advantages[slot] += discount * settings.gae_lambda * advantages[slot + 1]
+    # The others' draws are independent of an SU's own, so removing their effect adds no bias.
+    surprises = _surprises(effects, batch, chosen, log_probabilities).view(shape)[:-1]
+    own_share = advantages - sharing * (surprises.sum(2, keepdim=True) - surprises)
+    return Lesson(batch, chosen, log_probabilities, advantages + values[:-1], advantages.mean(2), own_share)
+
+
+def _loss(agent: Agent, lesson: Lesson, settings: Training, remaining: float) -> tuple[Tensor, Tensor]:
+    """The loss, and the mean entropy of the decisions that had a choice."""
+    batch, shape, played = lesson.batch, lesson.returns.shape, lesson.returns.numel()
+    log_probabilities = agent.log_probabilities(batch)
+    has_choice = torch.bincount(batch.decisions)[:played] > 1
+    weights = has_choice / has_choice.sum().clamp(min=1)
+    advantages = lesson.advantages.flatten()
+    advantages = advantages / ((weights * advantages**2).sum().sqrt() + 1e-8)
+    ratio = (log_probabilities - lesson.log_probabilities)[lesson.chosen[:played]].exp()
+    clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
+    objective = (weights * torch.min(ratio * advantages, clipped * advantages)).sum()
+    entropies = -sum_by_decision(log_probabilities.exp() * log_probabilities, batch)
+    entropy = (weights * entropies[:played]).sum()
+
+    values, effects = agent.criticise(batch)
+    surprises = _surprises(effects, batch, lesson.chosen, lesson.log_probabilities)
+    value_error = (values.flatten()[:played].view(shape) - lesson.returns).square().mean()
+    effect_error = (surprises[:played].view(shape).sum(2) - lesson.team_advantages).square().mean()
+    bonus = remaining * settings.entropy_bonus * entropy
+    return value_error + effect_error - objective - bonus, entropy.detach()
+
+
+def update(
+    agent: Agent,
+    optimiser: torch.optim.Optimizer,
+    rollout: Rollout,
+    settings: Training,
+    sharing: float,
+    iteration: int,
+) -> float:
+    """One PPO update. Returns the policy's entropy."""
+    remaining = 1 - iteration / settings.iterations
+    optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
+    count = min(settings.minibatches, settings.num_envs)
+    lessons = [
+        _prepare(agent, Rollout(*(array[:, part::count].copy() for array in rollout)), settings, sharing)
+        for part in range(count)
+    ]
+    entropies = []
+    for lesson in lessons * settings.epochs:
+        loss, entropy = _loss(agent, lesson, settings, remaining)
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(agent.actor.parameters(), 0.5)
+        optimiser.step()
+        entropies.append(float(entropy))
+    return float(np.mean(entropies))

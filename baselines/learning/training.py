@@ -1,0 +1,105 @@
+"""A training run: progress, logs, checkpoints and resuming."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import joblib
+import torch
+from torch.utils.tensorboard import SummaryWriter
+from tqdm import tqdm
+
+import cr_coalition_env as cr
+from baselines.learning import ppo
+from baselines.learning.model import Agent, batch_of
+from baselines.learning.settings import Training
+from baselines.learning.weights import load_arrays, save_arrays, save_weights
+from cr_coalition_env.files import write_csv
+
+_ITERATIONS_PER_CHECKPOINT = 5
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
+
+
+def _save(folder: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict, curve: list) -> None:
+    arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
+    for name, parameter in agent.named_parameters():
+        arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
+    save_weights(folder / "policy.safetensors", agent.actor_layers(), notes | curve[-1])
+    write_csv(folder / "curve.csv", curve)
+    save_arrays(folder / "checkpoint.safetensors", "checkpoint", arrays, notes | {"curve": curve})
+
+
+def _restore(path: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict) -> list[dict]:
+    arrays, saved = load_arrays(path, "checkpoint")
+    for group in ("config", "training", "network"):
+        for name, value in notes[group].items():
+            if saved[group].get(name, value) != value:
+                raise ValueError(
+                    f"{name} is {value!r}, but {path} was made with {saved[group][name]!r}; "
+                    "resume with the same settings, or train into another folder"
+                )
+    agent.load_state_dict({name: torch.tensor(arrays[name]) for name in agent.state_dict()})
+    for name, parameter in agent.named_parameters():
+        optimiser.state[parameter] = {key: torch.tensor(arrays[f"{key}.{name}"]) for key in _ADAM_STATE}
+    return saved["curve"]
+
+
+def _notes(config: cr.Config, network: cr.Network | None, settings: Training) -> dict[str, Any]:
+    return {
+        "config": config.model_dump(mode="json"),
+        "training": dataclasses.asdict(settings),
+        "network": {"network_digest": network and joblib.hash(network)},
+    }
+
+
+def train(
+    folder: Path,
+    config: cr.Config,
+    network: cr.Network | None,
+    settings: Training,
+    *,
+    resume: bool = False,
+    minutes: float = 30.0,
+    progress: bool = True,
+) -> list[dict]:
+    """Train until the iterations or this call's minutes run out, and return the learning curve.
+
+    A resumed run gives the same weights as an unbroken one.
+    """
+    checkpoint = folder / "checkpoint.safetensors"
+    if resume and not checkpoint.exists():
+        raise ValueError(f"there is no {checkpoint} to resume from")
+    if not resume and (checkpoint.exists() or (folder / "policy.safetensors").exists()):
+        raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
+    started = time.monotonic()
+    env = cr.vector_env(settings.num_envs, config, network=network, mask_in_observation=False)
+    sharing, notes = config.reward_sharing, _notes(config, network, settings)
+    torch.manual_seed(settings.seed)
+    sample = ppo.play(env, None, settings, settings.iterations)
+    agent = Agent(batch_of(sample.observations, sample.masks, sharing).features, settings.hidden)
+    optimiser = torch.optim.Adam(agent.parameters(), eps=1e-8)
+    curve = _restore(checkpoint, agent, optimiser, notes) if resume else []
+    earlier_seconds = curve[-1]["seconds"] if curve else 0.0
+    left = range(len(curve), settings.iterations)
+    bar = tqdm(left, "training", settings.iterations, initial=len(curve), disable=not progress)
+    with bar, SummaryWriter(str(folder / "tensorboard"), purge_step=len(curve) + 1) as log:
+        for iteration in bar:
+            rollout, seconds = ppo.play(env, agent, settings, iteration), time.monotonic() - started
+            measured = {
+                "payoff": float(rollout.utilities.mean()),
+                "final_payoff": float(rollout.utilities[-1].mean()),
+                "entropy": ppo.update(agent, optimiser, rollout, settings, sharing, iteration),
+            }
+            for name, value in measured.items():
+                log.add_scalar(name, value, iteration + 1)
+            done = iteration + 1
+            clock = {"decisions": done * rollout.rewards.size, "seconds": earlier_seconds + seconds}
+            curve.append({"iteration": done, **clock, **measured})
+            bar.set_postfix(payoff=f"{measured['payoff']:.3f}", refresh=False)
+            stops = done == settings.iterations or time.monotonic() - started > 60 * minutes
+            if stops or done % _ITERATIONS_PER_CHECKPOINT == 0:
+                _save(folder, agent, optimiser, notes, curve)
+            if stops:
+                break
+    return curve

@@ -1,0 +1,67 @@
+"""Weights and checkpoints as safetensors files, which run no code when loaded."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.numpy
+
+from cr_coalition_env.files import write_whole
+
+Layers = list[tuple[np.ndarray, np.ndarray]]
+_FORMAT_VERSION = 1
+_MOST_BYTES = 256 * 2**20
+
+
+def save_arrays(path: Path, kind: str, arrays: dict[str, np.ndarray], notes: dict[str, Any]) -> None:
+    metadata = {
+        "format": f"cr-coalition-{kind}",
+        "format_version": str(_FORMAT_VERSION),
+        "notes": json.dumps(notes),
+    }
+    write_whole(path, safetensors.numpy.save(arrays, metadata))
+
+
+def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    if Path(path).stat().st_size > _MOST_BYTES:
+        raise ValueError(f"{path}: the file is larger than the limit of {_MOST_BYTES >> 20} MB")
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            metadata = file.metadata() or {}
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+    except (safetensors.SafetensorError, TypeError) as error:
+        raise ValueError(f"{path}: not a safetensors file of {kind}, or cut off ({error})") from None
+    if metadata.get("format") != f"cr-coalition-{kind}":
+        raise ValueError(f"{path}: format is {metadata.get('format')!r}; it must be 'cr-coalition-{kind}'")
+    if metadata.get("format_version") != str(_FORMAT_VERSION):
+        raise ValueError(
+            f"{path}: format_version is {metadata.get('format_version')}; this release reads up to "
+            f"{_FORMAT_VERSION}, so upgrade cr-coalition-env"
+        )
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise ValueError(f"{path}: {name} holds NaN or infinity; all values must be finite")
+    return arrays, json.loads(metadata.get("notes", "{}"))
+
+
+def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
+    arrays = {}
+    for index, (weight, bias) in enumerate(layers):
+        arrays[f"{index}.weight"], arrays[f"{index}.bias"] = weight, bias
+    save_arrays(path, "weights", arrays, notes)
+
+
+def load_weights(path: str | Path) -> tuple[Layers, str]:
+    """The layers, and the kind of observation that they were trained on."""
+    arrays, notes = load_arrays(path, "weights")
+    try:
+        layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
+        inputs = [weight.shape[1] for weight, _ in layers]
+        shapes = [((out, into), (out,)) for into, out in zip(inputs, [*inputs[1:], 1], strict=True)]
+        if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
+            return layers, notes["config"]["observation"]
+    except (KeyError, IndexError, TypeError, ValueError):
+        pass
+    raise ValueError(f"{path}: its layers or notes are not those that `cr-coalition train` writes")

@@ -1,0 +1,99 @@
+"""The partition of greatest mean payoff: exact for small N, and the best found for any N.
+
+Both ignore consent and the neighbour range, as a central planner can, and keep the size cap.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.formation import Partition, canonical
+from baselines.policies.seeded import checked_seed
+
+MOST_SUS_EXACT = 12
+_BATCH = 4096
+
+
+def check_exact_limit(n_sus: int) -> None:
+    if n_sus > MOST_SUS_EXACT:
+        raise ValueError(
+            f"n_sus is {n_sus}; the exact optimum is limited to {MOST_SUS_EXACT}. The local search, "
+            "baselines.best_found_partition or --reference best-found, takes any N"
+        )
+
+
+def _partition_of(labels: np.ndarray) -> Partition:
+    return canonical(np.flatnonzero(labels == label) for label in set(labels.tolist()))
+
+
+def _every_partition(labels: np.ndarray, n_sus: int, cap: int) -> Iterator[np.ndarray]:
+    """Batches of all ways to finish these rows: each SU joins an earlier one or starts a coalition."""
+    if labels.shape[1] == n_sus:
+        yield labels
+        return
+    choices = np.arange(labels.shape[1] + 1, dtype=np.int8)
+    sizes = (labels[:, :, None] == choices).sum(axis=1)
+    rows, label = np.nonzero((choices <= labels.max(axis=1, keepdims=True) + 1) & (sizes < cap))
+    longer = np.column_stack([labels[rows], choices[label]])
+    for start in range(0, len(longer), _BATCH):
+        yield from _every_partition(longer[start : start + _BATCH], n_sus, cap)
+
+
+def optimal_partition(game: cr.Game) -> Partition:
+    """The exact optimum, by valuing every partition in compiled code on all cores."""
+    n_sus = game.network.n_sus
+    check_exact_limit(n_sus)
+    best, best_labels = -np.inf, np.arange(n_sus)
+    cap = game.config.max_coalition_size or n_sus
+    for labels in _every_partition(np.zeros((1, 1), np.int8), n_sus, cap):
+        means = game.batch_payoffs(labels).mean(axis=1)
+        if means.max() > best:
+            best, best_labels = means.max(), labels[means.argmax()]
+    return _partition_of(best_labels)
+
+
+def _neighbours(labels: np.ndarray, su: int, cap: int, swaps: bool) -> np.ndarray:
+    """The partition itself, then those where `su` moves or, with `swaps`, trades places."""
+    if swaps:
+        others = su + np.flatnonzero(labels[su:] != labels[su])
+        rows = np.tile(labels, (1 + len(others), 1))
+        rows[1:, su], rows[1 + np.arange(len(others)), others] = labels[others], labels[su]
+        return rows
+    sizes = np.bincount(labels, minlength=len(labels) + 1)
+    targets = [t for t in np.flatnonzero((sizes > 0) & (sizes < cap)) if t != labels[su]]
+    targets += [sizes.argmin()] * int(sizes[labels[su]] > 1)
+    rows = np.tile(labels, (1 + len(targets), 1))
+    rows[1:, su] = targets
+    return rows
+
+
+def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple[float, np.ndarray]:
+    cap, swaps = game.config.max_coalition_size or len(labels), False
+    while True:
+        improved = False
+        for su in rng.permutation(len(labels)):
+            rows = _neighbours(labels, su, cap, swaps)
+            means = game.batch_payoffs(rows).mean(axis=1)
+            best = means.argmax() if means.max() > means[0] * (1 + 1e-12) else 0
+            labels, improved = rows[best], improved or bool(best)
+        if swaps and not improved:
+            return float(means[0]), labels
+        swaps = not improved
+
+
+def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
+    """The best partition that a local search finds: a lower bound on the optimum, for any N.
+
+    It climbs from all alone by moves and swaps. Each restart sets half of the SUs, at random, alone.
+    """
+    if not isinstance(restarts, int) or restarts < 0:
+        raise ValueError(f"restarts is {restarts!r}; it must be a whole number of at least 0")
+    n_sus, rng = game.network.n_sus, np.random.default_rng([checked_seed(seed), 3])
+    best, best_labels = _climb(game, np.arange(n_sus), rng)
+    for _ in range(restarts):
+        shaken = np.where(rng.random(n_sus) < 0.5, n_sus + 1 + np.arange(n_sus), best_labels)
+        mean, labels = _climb(game, np.unique(shaken, return_inverse=True)[1], rng)
+        if mean > best:
+            best, best_labels = mean, labels
+    return _partition_of(best_labels)
