@@ -9,3 +9,19 @@ from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
 from cr_coalition_env.radio.spreadsheets import read_availability
 from cr_coalition_env.scenarios import SCENARIOS
+from cr_coalition_env.evaluation.comparison import evaluate
+
+__all__ = [
+    "SCENARIOS",
+    "Config",
+    "Game",
+    "Network",
+    "ObservationView",
+    "allocate_power",
+    "draw",
+    "env",
+    "evaluate",
+    "parallel_env",
+    "read_availability",
+    "vector_env",
+]

@@ -74,7 +74,7 @@ def _first_snr(radio: Radio, coalition: Coalition, member: int) -> float:
 
 @inlined
 def _plant(radio: Radio, coalition: Coalition, tree: Tree, weight: float) -> None:
-    """Members search strongest first, so that no sample or solver depends on their labels."""
+    """Members search strongest first, so that no sample depends on their labels."""
     size, searches, cursor = coalition.shape[0]["size"], tree.searches, tree.cursor[0]
     for member in range(size):
         place, snr = member, _first_snr(radio, coalition, member)

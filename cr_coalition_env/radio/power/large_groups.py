@@ -126,8 +126,8 @@ def _most_promising(group: Group, size: int, width: int) -> int:
 
 @inlined
 def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
-    """Keep the layout in which one SU owns everything, and the rest park where they harm least."""
-    su = strongest_on(group, size, 0)
+    """Keep the layout in which the strongest SU owns everything, and the rest park where they harm least."""
+    su = 0
     for i in range(size):
         group.members[i]["owned"] = width if i == su else 0
     crowded, least = 0, math.inf
@@ -140,9 +140,38 @@ def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
     _keep_layout(group, width, place, crowded, _worth(group, width, su))
 
 
+@inlined
+def _sort_strongest_first(group: Group, size: int, width: int) -> None:
+    """Reorder SUs and channels, labels and all, so that the search does not depend on their order."""
+    snr, members, channels = group.snr, group.members, group.channels
+    for i in range(size):
+        members[i]["worth"] = 0.0
+        for k in range(width):
+            members[i]["worth"] += snr[i, k] / channels[k]["noise"]
+        for low in range(i, 0, -1):
+            a, b = members[low - 1], members[low]
+            if a["worth"] < b["worth"]:
+                a["worth"], b["worth"] = b["worth"], a["worth"]
+                a["label"], b["label"] = b["label"], a["label"]
+                a["found"], b["found"] = b["found"], a["found"]
+                for k in range(width):
+                    snr[low - 1, k], snr[low, k] = snr[low, k], snr[low - 1, k]
+    for k in range(width):
+        for low in range(k, 0, -1):
+            a, b = channels[low - 1], channels[low]
+            if snr[0, low - 1] * b["noise"] < snr[0, low] * a["noise"]:
+                a["noise"], b["noise"] = b["noise"], a["noise"]
+                a["label"], b["label"] = b["label"], a["label"]
+                for i in range(size):
+                    snr[i, low - 1], snr[i, low] = snr[i, low], snr[i, low - 1]
+                    found = members[i]["found"]
+                    members[i]["found"] += (found == low - 1) - (found == low)
+
+
 @kernel
 def search_layouts(group: Group, size: int, width: int) -> int:
     """Keep the best layouts found, and return how many."""
+    _sort_strongest_first(group, size, width)
     channels, members = group.channels, group.members
     for i in range(size):
         members[i]["owned"] = 0

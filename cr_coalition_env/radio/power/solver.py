@@ -105,7 +105,7 @@ def _search(group: Group, size: int, width: int) -> None:
 
 @inlined
 def split_power(group: Group, size: int, width: int) -> None:
-    """Fill `group.best` with each SU's shares of its budget."""
+    """Fill `group.best` with each SU's shares of its budget. Read the labels afterwards."""
     if width == 1:
         _on_found_channels(group, size, width, group.best)
     elif size == 2 and width == 2:
@@ -147,5 +147,6 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: float) -> 
     group.snr[:] = np.maximum(snr, LEAST_SNR)
     group.channels["noise"] = 1.0
     group.members["found"] = np.arange(size) % width
+    group.members["label"], group.channels["label"] = np.arange(size), np.arange(width)
     _maximise(group, size, width)
-    return group.best * budget
+    return budget * group.best[np.ix_(group.members["label"].argsort(), group.channels["label"].argsort())]

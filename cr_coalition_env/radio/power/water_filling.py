@@ -8,7 +8,7 @@ from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.radio.power.group import NOBODY, Group
 
 _STEPS_PER_SU = 30
-_STATIONARY = 1e-4  # nats for a whole budget
+_STATIONARY = 1e-4  # nats for a whole budget; less where all slopes are small
 _NEWTON_STEPS = 40
 _BUDGET_TOLERANCE = 1e-7
 
@@ -115,14 +115,15 @@ def _steepest(group: Group, size: int, width: int) -> int:
             harm += slopes[i, k]
         for i in range(size):
             slopes[i, k] = group.snr[i, k] * inverse * (1.0 - (harm - slopes[i, k]))
-    steepest, most = NOBODY, _STATIONARY
+    steepest, most, scale = NOBODY, 0.0, 0.0
     for i in range(size):
         top, mean = -math.inf, 0.0
         for k in range(width):
             top, mean = max(top, slopes[i, k]), mean + slopes[i, k] * group.power[i, k]
         if top - mean > most:
             steepest, most = i, top - mean
-    return steepest
+        scale += abs(top)
+    return steepest if most > _STATIONARY * min(1.0, scale) else NOBODY
 
 
 @kernel

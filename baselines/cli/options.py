@@ -1,0 +1,111 @@
+"""The flags that several commands share."""
+
+import functools
+import os
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cr_coalition_env as cr
+
+Command = Callable[..., None]
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+
+
+class Output(click.Path):
+    """A place to write, checked before the work that would be lost."""
+
+    def __init__(self, *, folder: bool = False, suffix: str | None = None) -> None:
+        super().__init__(file_okay=not folder, dir_okay=folder, writable=True, path_type=Path)
+        self._suffix = suffix
+
+    def convert(self, value: Any, parameter: Any, context: Any) -> Any:
+        path = Path(os.fsdecode(super().convert(value, parameter, context)))
+        if self._suffix and path.suffix.lower() != self._suffix:
+            self.fail(f"{path} must end in {self._suffix}", parameter, context)
+        nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+        if nearest != path and not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            self.fail(f"cannot write {path}: {nearest} is no writable folder", parameter, context)
+        return path
+
+
+def _parse(text: str) -> Any:
+    """A number or None where the text is one; Config refuses whatever else it should."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            pass
+    return None if text.lower() == "none" else text
+
+
+def _setting_flag(name: str) -> Callable[[Command], Command]:
+    field, flag = cr.Config.model_fields[name], "--" + name.replace("_", "-")
+    words = f"{field.description}  [default: {field.default}]"
+    if field.annotation is bool:
+        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
+    metavar = {"availability": "θ,θ,...", "observation_key": "TEXT"}.get(name, "NUMBER")
+    if typing.get_origin(field.annotation) is typing.Literal:
+        metavar = "|".join(typing.get_args(field.annotation))
+    return click.option(flag, metavar=metavar, help=words)
+
+
+def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+    settings = {name: value for name, value in flags.items() if value is not None}
+    for name, text in settings.items():
+        if name == "availability" and text.lower() != "none":
+            settings[name] = [_parse(word) for word in text.split(",")]
+        elif isinstance(text, str) and name != "observation_key":
+            settings[name] = _parse(text)
+    return settings
+
+
+def _resolve(flags: dict[str, Any], sources: dict[str, Any], seed: int) -> tuple[cr.Config, cr.Network | None]:
+    settings = _settings(flags) | {"scenario": sources["scenario"]}
+    config = cr.Config.load(sources["config_file"]) if sources["config_file"] else None
+    if sources["availability_file"]:
+        if "availability" in settings:
+            raise ValueError("--availability and --availability-file are both given; keep one")
+        theta = cr.read_availability(sources["availability_file"], sources["ones"])
+        settings = {"n_channels": len(theta), "availability": theta, **settings}
+    elif sources["ones"]:
+        raise ValueError("--ones describes a trace; it needs --availability-file")
+    path, network = sources["network_file"], None
+    if path and path.suffix.lower() == ".json":
+        network = cr.Network.load(path)
+    elif path:
+        network = cr.Network.from_csv(path, cr.parallel_env(config, **settings).config, seed)
+        settings.pop("availability", None)
+    return cr.parallel_env(config, network=network, **settings).config, network
+
+
+def with_model(command: Command) -> Command:
+    """Add the flags that say what to play; the command gets `config`, `network`, `scenario`, `seed`."""
+
+    @functools.wraps(command)
+    def resolved(seed: int, **flags: Any) -> None:
+        settings = {name: flags.pop(name) for name in cr.Config.model_fields}
+        names = ("scenario", "config_file", "network_file", "availability_file", "ones")
+        sources = {name: flags.pop(name) for name in names}
+        config, network = _resolve(settings, sources, seed)
+        command(config=config, network=network, scenario=sources["scenario"], seed=seed, **flags)
+
+    options = [
+        SEED,
+        click.option("--scenario", metavar="|".join(cr.SCENARIOS), help="Named settings to start from."),
+        click.option("--config", "config_file", type=INPUT_FILE, help="TOML or JSON; flags override it."),
+        click.option("--network", "network_file", type=INPUT_FILE, help="A saved .json, or a CSV of positions."),
+        click.option("--availability-file", type=INPUT_FILE, help="A CSV of shares, or a trace; it sets θ and K."),
+        click.option("--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."),
+        *map(_setting_flag, cr.Config.model_fields),
+    ]
+    return functools.reduce(lambda wrapped, option: option(wrapped), reversed(options), resolved)
+
+
+SEED = click.option("--seed", type=click.IntRange(0, 2**31), default=0, show_default=True)
+QUIET = click.option("--quiet", is_flag=True, help="Show no progress bar.")
+WORKERS = click.option("--workers", type=click.IntRange(1, 1024), help="Processes.  [default: all cores]")
+SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")

@@ -1,0 +1,25 @@
+"""`cr-coalition reproduce`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from baselines.cli.options import QUIET, SCHEDULER, SEED, WORKERS, Output
+
+
+@click.command()
+@click.option("--out", type=Output(folder=True), default="reproduction", show_default=True)
+@click.option("--quick", is_flag=True, help="Few networks, and no optimum past N=8.")
+@click.option("--networks", type=click.IntRange(2, 10**5), help="For each point.  [default: 500; quick: 12]")
+@SEED
+@WORKERS
+@SCHEDULER
+@QUIET
+def reproduce(out: Path, quick: bool, networks: int | None, seed: int, quiet: bool, **running: Any) -> None:
+    """Redo the paper's Figs. 2 to 10. If interrupted, the same command goes on."""
+    from baselines.paper import claims, reproduction  # they load Matplotlib and SciPy
+
+    networks, progress = networks or (12 if quick else 500), None if quiet else "reproducing"
+    rows = reproduction.reproduce(out, networks, quick, seed, progress=progress, **running)
+    click.echo(f"{claims.claims_table(rows)}\n\nWrote the plots and CSV files to {out}.")

@@ -1,0 +1,53 @@
+"""`cr-coalition train`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import click
+
+import cr_coalition_env as cr
+from baselines.cli.options import QUIET, Command, Output, with_model
+from baselines.learning.settings import Training
+
+
+def _with_training_flags(command: Command) -> Command:
+    for field in reversed(dataclasses.fields(Training)):
+        if field.name != "seed":
+            flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
+            command = click.option(flag, default=field.default, show_default=True, help=words)(command)
+    return command
+
+
+@click.command()
+@click.option("--out", type=Output(folder=True), default="runs/ppo", show_default=True)
+@click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out.")
+@click.option("--minutes", default=30.0, show_default=True, help="Stop early, resumably, after this long.")
+@_with_training_flags
+@QUIET
+@with_model
+def train(
+    out: Path,
+    resume: bool,
+    minutes: float,
+    quiet: bool,
+    config: cr.Config,
+    network: cr.Network | None,
+    scenario: str | None,
+    **flags: Any,
+) -> None:
+    """Train one policy that all SUs share, with PPO. --reward-sharing 1 gives a team reward."""
+    settings = Training(**flags)
+    if not minutes > 0:
+        raise ValueError(f"minutes is {minutes}; it must be above 0")
+    try:
+        from baselines.learning import training
+    except ImportError as error:
+        raise ImportError(
+            f"training needs the 'train' extra: in the project's folder, pip install '.[train]' ({error})"
+        ) from error
+    curve = training.train(out, config, network, settings, resume=resume, minutes=minutes, progress=not quiet)
+    click.echo(
+        f"Trained {len(curve)} of {settings.iterations} iterations. "
+        f"Next: cr-coalition evaluate --policy {out / 'policy.safetensors'}"
+    )

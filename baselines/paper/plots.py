@@ -1,0 +1,71 @@
+"""Figs. 3 to 10: a column for each reading, with the paper's stated values as stars."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from baselines.paper.claims import Row
+from baselines.paper.plan import READINGS
+from baselines.pictures import FORMAT_NOTE
+
+_PAYOFF = "payoff per SU, bit/s/Hz"
+_PAYOFF_AND_GAIN = {_PAYOFF: ["non-cooperative", "switch rule"], "gain, %": ["gain"]}
+LAYOUTS = {
+    "3": (
+        "SUs, N",
+        {
+            _PAYOFF: ["non-cooperative", "switch rule", "optimum"],
+            "gain, %": ["gain", "optimum over switch rule"],
+        },
+    ),
+    "4": ("sensing fraction, α", _PAYOFF_AND_GAIN),
+    "5": ("channels, K", _PAYOFF_AND_GAIN),
+    "6": ("SUs, N", {"SUs in a coalition": ["mean size", "largest size"]}),
+    "7": ("SUs, N", {"channels known to a coalition": ["mean known", "most known"]}),
+    "8": ("minutes", {"coalitions": ["coalitions"], "switches": ["switches", "switches so far"]}),
+    "9": ("speed, km/h", {"switches a minute": ["N=10", "N=15"]}),
+    "10": ("speed, km/h", {"coalition lifespan, s": ["N=10", "N=15"]}),
+}
+
+
+def _draw_series(axes: Axes, rows: list[Row], name: str, colour: str) -> None:
+    x, value, low, high = ([row[key] for row in rows] for key in ("x", "value", "low", "high"))
+    label = "switch rule over non-cooperative" if name == "gain" else name
+    axes.plot(x, value, "o-", color=colour, ms=4, label=label)
+    axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+    for row in rows:
+        if row["paper"] is not None:
+            place = row["x"], row["paper"]
+            axes.plot(*place, "*", color=colour, mec="black", mew=0.6, ms=13)
+            axes.annotate(f"{place[1]:g}", place, xytext=(8, -3), textcoords="offset points", size=8)
+
+
+def plot(number: str, rows: list[Row]) -> bytes:
+    """The figure as a PNG."""
+    x_label, panels = LAYOUTS[number]
+    figure = Figure(figsize=(9, 0.9 + 2.9 * len(panels)), layout="constrained")
+    grid = figure.subplots(len(panels), 2, sharex=True, sharey="row", squeeze=False)
+    star = Line2D([], [], marker="*", ls="", mfc="white", mec="black", ms=11, label="stated in the paper")
+    for pair, (y_label, names) in zip(grid, panels.items(), strict=True):
+        for axes, reading in zip(pair, READINGS, strict=True):
+            for index, name in enumerate(names):
+                series = [row for row in rows if (row["reading"], row["series"]) == (reading, name)]
+                _draw_series(axes, series, name, f"C{index}")
+            axes.grid(alpha=0.25)
+            axes.margins(0.1)
+        pair[0].set_ylabel(y_label)
+        pair[0].set_ylim(bottom=0)
+        is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)
+        handles = pair[0].get_legend_handles_labels()[0] + [star] * is_stated
+        pair[0].legend(handles=handles, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False).set_in_layout(False)
+        for axes in pair:
+            axes.set_title(" ", pad=10)
+    for top, bottom, reading in zip(grid[0], grid[-1], READINGS, strict=True):
+        top.set_title(reading, pad=24)
+        bottom.set_xlabel(x_label)
+        bottom.set_xticks(sorted({row["x"] for row in rows}))
+    figure.suptitle(f"Fig. {number}, with 95% intervals", x=0.01, ha="left")
+    figure.savefig(png := io.BytesIO(), format="png", dpi=100, metadata={"Comment": FORMAT_NOTE})
+    return png.getvalue()

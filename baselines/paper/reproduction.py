@@ -1,0 +1,92 @@
+"""Run the plan, and write its plots and tables."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+import cr_coalition_env as cr
+from baselines.formation import form_coalitions
+from baselines.paper.claims import CLAIMS, Row, claims_table
+from baselines.paper.plan import READINGS, SNAPSHOT, Point, plan
+from baselines.paper.plots import LAYOUTS, plot
+from baselines.paper.studies import Measures, run_study
+from baselines.pictures import save_png
+from baselines.solution import explain
+from cr_coalition_env.evaluation import run_parts
+from cr_coalition_env.files import write_csv, write_whole
+
+_NETWORKS_PER_PART = 20
+
+
+def estimate(formula: str, measures: list[Measures]) -> dict[str, float | None]:
+    """A ratio of means with its 95% t interval, by the delta method. A mean is a ratio to 1."""
+    top, _, bottom = formula.lstrip("%+").partition("/")
+    tops = np.array([measure[top] for measure in measures], float)
+    bottoms = np.array([measure[bottom] if bottom else 1 for measure in measures], float)
+    ratio = tops.mean() / bottoms.mean()
+    margin = stats.t.ppf(0.975, len(tops) - 1) * stats.sem(tops - ratio * bottoms) / bottoms.mean()
+    scale, offset = {"%": (100, 0), "+": (100, -1)}.get(formula[0], (1, 0))
+    value, low, high = (float(scale * (ratio + offset + side * margin)) for side in (0, -1, 1))
+    runs = np.quantile(tops, [0.025, 0.975]).tolist() if formula == top else [None, None]
+    return {"value": value, "low": low, "high": high, "run_low": runs[0], "run_high": runs[1]}
+
+
+def _tasks(point: Point, seed: int) -> list[str]:
+    """As JSON text, so that points which share a study share its tasks."""
+    first, settings = seed * 2**32, cr.Config(**point.settings).model_dump(exclude_defaults=True)
+    step = 1 if point.study == "optimum" and point.x > 8 else _NETWORKS_PER_PART
+    spans = [(start, min(start + step, point.networks)) for start in range(0, point.networks, step)]
+    return [
+        json.dumps({"study": point.study, "settings": settings, "seeds": [first + a, first + b]})
+        for a, b in spans
+    ]
+
+
+def _write_snapshot(folder: Path, seed: int) -> None:
+    frames, rows = [], []
+    for reading, settings in READINGS.items():
+        config = cr.Config(**SNAPSHOT, **settings)
+        game = cr.Game(cr.Network.random(config, seed * 2**32), config)
+        partition = form_coalitions(game, seed * 2**32).partition
+        title = f"Fig. 2, {reading}: {len(partition)} coalitions (the paper's run has 5)"
+        frames.append(cr.draw(game, partition, title))
+        for su in explain(game, partition)["sus"]:
+            lists = {key: " ".join(map(str, su[key])) for key in ("coalition", "sensing_order")}
+            rows.append({"reading": reading, **su, **lists})
+    save_png(folder / "fig2.png", np.vstack(frames))
+    write_csv(folder / "fig2-snapshot.csv", rows)
+
+
+def write_figures(folder: Path, rows: list[Row]) -> None:
+    for figure in dict.fromkeys(row["figure"] for row in rows):
+        own = [row for row in rows if row["figure"] == figure]
+        name = f"fig{figure}" if figure.isdigit() else figure
+        write_csv(folder / f"{name}.csv", own)
+        if figure in LAYOUTS:
+            write_whole(folder / f"{name}.png", plot(figure, own))
+    write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims_table(rows)}\n")
+
+
+def reproduce(folder: Path, networks: int, quick: bool, seed: int, **running: Any) -> list[Row]:
+    """Write Figs. 2 to 10 and return their rows. `running` goes to `run_parts`."""
+    _write_snapshot(folder, seed)  # first, so that the model is compiled before any worker starts
+    cr.parallel_env(n_sus=1).reset()
+    points = plan(networks, quick)
+    tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
+    parts = run_parts(run_study, [*map(json.loads, tasks)], folder=folder / "parts", **running)
+    finished, stated = dict(zip(tasks, parts, strict=True)), {c[:3]: c.value for c in CLAIMS}
+    rows = [
+        {
+            **{key: getattr(point, key) for key in ("figure", "reading", "series", "x")},
+            **estimate(point.formula, [m for task in _tasks(point, seed) for m in finished[task]]),
+            "paper": stated.get((point.figure, point.series, point.x)),
+            "networks": point.networks,
+            "seed": seed,
+        }
+        for point in points
+    ]
+    write_figures(folder, rows)
+    return rows

@@ -1,0 +1,105 @@
+"""What is measured on one network. Each study maps a config and a seed to named numbers."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.formation import Formation, Partition, form_coalitions
+from baselines.optimum import best_found_partition, optimal_partition
+
+Measures = dict[str, float]
+
+
+def _game(config: cr.Config, seed: int) -> cr.Game:
+    return cr.Game(cr.Network.random(config, seed), config)
+
+
+def _mean_payoff(game: cr.Game, partition: Partition) -> float:
+    return float(game.payoffs(partition).mean())
+
+
+def formation(config: cr.Config, seed: int) -> Measures:
+    game = _game(config, seed)
+    formed = form_coalitions(game, seed)
+    known = [int(game.network.known[list(members)].any(axis=0).sum()) for members in formed.partition]
+    return {
+        "alone": _mean_payoff(game, formed.path[0]),
+        "formed": _mean_payoff(game, formed.partition),
+        "coalitions": len(formed.partition),
+        "mean_size": config.n_sus / len(formed.partition),
+        "largest_size": max(map(len, formed.partition)),
+        "mean_known": float(np.mean(known)),
+        "most_known": max(known),
+        "stable": int(not game.open_switches(formed.partition)),
+    }
+
+
+def optimum(config: cr.Config, seed: int) -> Measures:
+    game = _game(config, seed)
+    best = _mean_payoff(game, optimal_partition(game))
+    found = _mean_payoff(game, best_found_partition(game, seed))
+    formed = _mean_payoff(game, form_coalitions(game, seed).partition)
+    return {"optimum": best, "found": found, "exact": int(found >= best * (1 - 1e-9)), "formed": formed}
+
+
+def cycles(config: cr.Config, seed: int) -> Measures:
+    return {"cycles": int(bool(form_coalitions(_game(config, seed), seed, history="paper").cycle))}
+
+
+def _each_period(config: cr.Config, seed: int, periods: int) -> list[Formation]:
+    """Algorithm 2 to its end in each period, from the last partition and with empty histories."""
+    # Only the environment's trajectory of networks is used, so its SUs never move.
+    env = cr.parallel_env(config, slots_per_period=1, max_cycles=periods, observation="local")
+    env.reset(seed=seed)
+    partition, formations = env.partition, []
+    for period in range(periods):
+        game = cr.Game(env.network, config, held=partition)
+        formations.append(form_coalitions(game, seed * periods + period, partition))
+        partition = formations[-1].partition
+        env.step(dict.fromkeys(env.agents, 0))
+    return formations
+
+
+def traffic(config: cr.Config, seed: int) -> Measures:
+    """Four minutes. The measures at a minute cover the periods since the minute before."""
+    formations, measures = _each_period(config, seed, 9), {}
+    for minute in range(5):
+        recent = formations[max(0, 2 * minute - 1) : 2 * minute + 1]
+        measures[f"coalitions_{minute}"] = float(len(recent[-1].partition))
+        measures[f"switches_{minute}"] = sum(formed.switches for formed in recent)
+        measures[f"total_{minute}"] = sum(formed.switches for formed in formations[: 2 * minute + 1])
+    return measures
+
+
+def lives(partitions: list[Partition], period_s: float) -> Measures:
+    """Coalitions in force in each period but the last, whose partition tells which lives go on."""
+    in_force = [set(partition) for partition in partitions]
+    births = [now - before for before, now in itertools.pairwise([set(), *in_force[:-1]])]
+    return {
+        "lived_s": period_s * sum(map(len, in_force[:-1])),
+        "lives": sum(map(len, births)),
+        "cut_off": len(in_force[-2] & in_force[-1]),
+    }
+
+
+def mobility(config: cr.Config, seed: int) -> Measures:
+    """Two and a half minutes: the first formation, then one after each of five walks."""
+    formations, minutes = _each_period(config, seed, 6), 5 * config.period_s / 60
+    return {
+        "rate": sum(formed.switches for formed in formations[1:]) / minutes,
+        "rate_with_first": sum(formed.switches for formed in formations) / minutes,
+        **lives([formed.partition for formed in formations], config.period_s),
+    }
+
+
+_STUDIES: dict[str, Callable[[cr.Config, int], Measures]] = {
+    study.__name__: study for study in (formation, optimum, cycles, traffic, mobility)
+}
+
+
+def run_study(task: dict[str, Any]) -> list[Measures]:
+    config = cr.Config(**task["settings"])
+    return [_STUDIES[task["study"]](config, seed) for seed in range(*task["seeds"])]

@@ -1,0 +1,76 @@
+"""The paper's Fig. 2 argument for any partition: what each SU gets, and would get by switching."""
+
+from typing import Any
+
+from tabulate import tabulate
+
+import cr_coalition_env as cr
+from baselines.formation import Partition
+
+
+def explain(game: cr.Game, partition: Partition) -> dict[str, Any]:
+    """Plain data, ready for JSON."""
+    breakdown, sus = game.breakdown(partition), {}
+    for members in partition:
+        for su, order in zip(members, game.sensing_orders(members).tolist(), strict=True):
+            sus[su] = {
+                "su": su,
+                "coalition": members,
+                "sensing_order": order,
+                "sensing_time": float(breakdown.sensing_time[su]),
+                "capacity": float(breakdown.capacity[su]),
+                "payoff": float(breakdown.payoffs[su]),
+                "estimated": bool(breakdown.estimated[su]),
+            }
+    switches = [
+        switch._asdict()
+        | {
+            "payoff": sus[switch.su]["payoff"] + switch.gain,
+            "open": switch.gain > 0 and not switch.refused_by,
+        }
+        for switch in game.switches(partition)
+    ]
+    return {
+        "partition": partition,
+        "mean_payoff": float(breakdown.payoffs.mean()),
+        "stable_outright": not any(switch["open"] for switch in switches),
+        "stability_gap": game.stability_gap(partition),
+        "sus": [sus[su] for su in sorted(sus)],
+        "switches": switches,
+    }
+
+
+def _braced(sus: tuple[int, ...]) -> str:
+    return "{" + ", ".join(map(str, sus)) + "}"
+
+
+def _verdict(switch: dict[str, Any]) -> str:
+    if switch["refused_by"]:
+        return f"refused by {', '.join(map(str, switch['refused_by']))}"
+    return "open" if switch["open"] else "no gain"
+
+
+def as_text(solution: dict[str, Any]) -> str:
+    sus = [
+        [
+            row["su"],
+            _braced(row["coalition"]),
+            " ".join(map(str, row["sensing_order"])) or "-",
+            *(row[key] for key in ("sensing_time", "capacity", "payoff")),
+            "estimated" * row["estimated"],
+        ]
+        for row in solution["sus"]
+    ]
+    switches = [
+        [s["su"], _braced(s["joins"]) if s["joins"] else "alone", s["payoff"], s["gain"], _verdict(s)]
+        for s in solution["switches"]
+    ]
+    stability = f"Not stable outright: the gap is {solution['stability_gap']:.3g}."
+    blocks = [
+        f"Partition: {' '.join(map(_braced, solution['partition']))}",
+        f"Mean payoff {solution['mean_payoff']:.3f} bit/s/Hz. "
+        + ("Stable outright." if solution["stable_outright"] else stability),
+        tabulate(sus, ["SU", "coalition", "sensing order", "sensing time", "capacity", "payoff", ""], floatfmt=".3f"),
+        tabulate(switches, ["SU", "joins", "would get", "gain", "verdict"], floatfmt=".3f"),
+    ]
+    return "\n\n".join(blocks)

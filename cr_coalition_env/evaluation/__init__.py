@@ -1,0 +1,6 @@
+"""Paired rollouts, their statistics and reports."""
+
+from cr_coalition_env.evaluation.parts import run_parts
+from cr_coalition_env.evaluation.report import Report
+
+__all__ = ["Report", "run_parts"]

@@ -1,0 +1,98 @@
+"""What an evaluation measured, episode by episode: the content of a saved result."""
+
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from cr_coalition_env.checks import real_array
+from cr_coalition_env.config import Config
+from cr_coalition_env.files import read_document, write_document
+from cr_coalition_env.files.reading import PathLike
+
+_FORMAT_VERSION = 1
+METRICS = (
+    "payoff",
+    "final_payoff",
+    "fairness",
+    "worst_off",
+    "below_alone",
+    "mean_size",
+    "largest_size",
+    "switches",
+    "masked",
+    "stable",
+    "stability_gap",
+    "estimated",
+)
+
+
+class Method(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    name: str
+    is_reference: bool
+    observation: str | None
+    metrics: dict[str, list[list[float]]]  # [run, episode]
+    by_slot: list[list[list[float]]]  # [run, episode, slot]
+
+    def __getitem__(self, metric: str) -> np.ndarray:
+        return np.array(self.metrics[metric])
+
+
+class Results(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    scenario: str | None
+    config: dict[str, Any]
+    network: dict[str, Any] | None
+    mode: Literal["aec", "parallel"]
+    seed: int
+    versions: dict[str, str]
+    against: str | None
+    alone: Method
+    methods: list[Method]
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        slots = Config(**self.config).max_cycles
+        episodes = real_array("alone", self.alone.by_slot, (1, "episodes", slots), 0, 1e9).shape[1]
+        for method in (self.alone, *self.methods):
+            runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), 0, 1e9))
+            for metric in METRICS:
+                real_array(metric, method.metrics.get(metric), (runs, episodes), 0, 1e15)
+        names = [method.name for method in self.methods]
+        if not names or len(set(names)) < len(names) or self.against not in (None, *names):
+            raise ValueError(f"methods are {names}; they must differ, and include `against`")
+        return self
+
+    @property
+    def episodes(self) -> int:
+        return len(self.alone.by_slot[0])
+
+    @property
+    def rival(self) -> Method:
+        """What paired differences are from."""
+        return next((method for method in self.methods if method.name == self.against), self.alone)
+
+    @property
+    def ceiling(self) -> Method | None:
+        """The best reference."""
+        references = [method for method in self.methods if method.is_reference]
+        return max(references, key=lambda method: method["payoff"].mean(), default=None)
+
+    def save(self, path: PathLike, summary: object) -> None:
+        write_document(path, "result", _FORMAT_VERSION, {"summary": summary, **self.model_dump()})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        keys = list(cls.model_fields)
+        with read_document(
+            path, "result", _FORMAT_VERSION, required=keys, optional=["summary"], most_megabytes=2048, keeps_text=True
+        ) as fields:
+            try:
+                return cls(**{key: fields[key] for key in keys})
+            except ValidationError as error:
+                first = error.errors()[0]
+                where = ".".join(map(str, first["loc"])) or "methods"
+                raise ValueError(f"{where} is not valid: {first['msg']}") from None

@@ -1,0 +1,45 @@
+"""RLlib's PPO with its action-masking module, and one policy for all SUs."""
+
+import sys
+
+import ray
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.core.rl_module.rl_module import RLModuleSpec
+from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
+from ray.rllib.examples.rl_modules.classes.action_masking_rlm import ActionMaskingTorchRLModule
+from ray.tune.registry import register_env
+
+import cr_coalition_env as cr
+
+updates = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+masked = []
+
+
+def make_env(_settings):
+    env = cr.parallel_env(reward_sharing=1.0, mask_in_observation=True, observation_key="observations")
+    return ParallelPettingZooEnv(env)
+
+
+def count_masked(*, episode, **_):
+    masked.append(sum(info["masked"] for info in episode.get_infos(-1).values()))
+
+
+ray.init(include_dashboard=False, num_cpus=2)
+register_env("coalitions", make_env)
+algorithm = (
+    PPOConfig()
+    .environment("coalitions")
+    .env_runners(num_env_runners=0)  # in this process, where `masked` lives
+    .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
+    .rl_module(rl_module_spec=RLModuleSpec(module_class=ActionMaskingTorchRLModule))
+    .training(train_batch_size_per_learner=200, minibatch_size=500, num_epochs=4, gamma=0.9)
+    .callbacks(on_episode_step=count_masked)
+    .debugging(seed=0)
+    .build_algo()
+)
+for update in range(updates):
+    result = algorithm.train()
+    print(f"update {update}: mean return {result['env_runners']['episode_return_mean']:.1f}")
+print(f"masked actions: {sum(masked)} in {len(masked)} slots")
+algorithm.stop()
+ray.shutdown()

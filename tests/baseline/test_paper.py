@@ -1,0 +1,43 @@
+import csv
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from baselines.paper.claims import CLAIMS, Claim, verdict
+from baselines.paper.reproduction import estimate
+from baselines.paper.studies import lives
+from tests.helpers import succeeds
+
+
+def test_lives_by_hand():
+    apart, pair = ((0,), (1,), (2,)), ((0, 1), (2,))
+    # SU 2 lives 90 s, the pair 30 s twice, and SUs 0 and 1 30 s each. Only SU 2 outlives the run.
+    assert lives([pair, apart, pair, apart], 30) == {"lived_s": 210, "lives": 5, "cut_off": 1}
+
+
+def test_estimates_match_the_t_interval_and_the_bootstrap():
+    rng = np.random.default_rng(0)
+    b = rng.exponential(size=400)
+    a = 1.3 * b + rng.normal(0, 0.2, 400)
+    measures = [{"a": x, "b": y} for x, y in zip(a, b, strict=True)]
+    mean, gain = estimate("a", measures), estimate("+a/b", measures)
+    assert (mean["low"], mean["high"]) == pytest.approx(stats.ttest_1samp(a, 0).confidence_interval())
+    resampled = stats.bootstrap((a, b), lambda x, y: 100 * (x.mean() / y.mean() - 1), paired=True, random_state=0)
+    assert (gain["low"], gain["high"]) == pytest.approx(tuple(resampled.confidence_interval), abs=0.2)
+
+
+def test_verdicts():
+    row = {"value": 100, "low": 98, "high": 102, "run_low": 60, "run_high": 140}
+    found = [verdict(Claim("3", "", 0, value, words), row) for words in ("", "one run") for value in (99, 105, 50, 150)]
+    assert found == ["agrees", "within 10%", "ours higher", "ours lower", "typical", "typical", "unusual", "unusual"]
+
+
+def test_reproduce_writes_every_figure_with_the_stated_values(tmp_path):
+    assert "86.8" in succeeds("reproduce", "--quick", "--networks", 2, "--workers", 1, "--out", tmp_path)
+    rows = []
+    for number in range(2, 11):
+        assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
+        rows += csv.DictReader((tmp_path / f"fig{number}.csv").read_text().splitlines())
+    assert sum(row["paper"] != "" for row in rows) == 2 * len(CLAIMS)
+    assert all(float(row["low"]) <= float(row["value"]) <= float(row["high"]) for row in rows)

@@ -1,0 +1,41 @@
+import itertools
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+import baselines
+import cr_coalition_env as cr
+from cr_coalition_env.envs.rendering.colours import recolour
+from tests.helpers import random_game
+
+
+def test_text_gives_payoffs_and_orders():
+    env = cr.env(network=cr.Network([[7e-10, 1]], [0.5, 1], [[1, 0]]), render_mode="ansi", sensing_fraction=0)
+    env.reset()
+    assert env.render("human").split()[-5:] == ["su_0", "payoff", "0.750", "senses", "0"]
+
+
+def test_a_colour_stays_with_its_coalition():
+    colours = recolour({}, ((0, 1, 2), (3, 4), (5,)))
+    assert colours == {(0, 1, 2): 0, (3, 4): 1}
+    colours = recolour(colours, ((0, 3, 4), (1, 2), (5,)))
+    assert colours == {(0, 3, 4): 1, (1, 2): 0}
+    assert recolour(colours, ((0, 5), (1,), (2,), (3, 4))) == {(0, 5): 0, (3, 4): 1}
+
+
+@pytest.mark.parametrize("settings", [{"n_sus": 4}, {"n_sus": 10, "area_m": 1}, {"n_sus": 50, "max_coalition_size": 2}])
+def test_no_labels_overlap(settings, monkeypatch):
+    canvases, draw = [], FigureCanvasAgg.draw
+    monkeypatch.setattr(FigureCanvasAgg, "draw", lambda canvas: (canvases.append(canvas), draw(canvas)))
+    game = cr.Game(random_game(0, **settings).network, max_coalition_size=2)
+    frame = cr.draw(game, baselines.form_coalitions(game).partition, "Title")
+    boxes = [text.get_window_extent() for text in canvases[0].figure.axes[0].texts]
+    assert len(boxes) > 5 * settings["n_sus"]
+    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert frame.dtype == np.uint8
+
+
+def test_a_bad_mode_is_named():
+    with pytest.raises(ValueError, match="Did you mean 'rgb_array'"):
+        cr.env(render_mode="rgb")

@@ -1,0 +1,132 @@
+import numpy as np
+import pytest
+
+import cr_coalition_env as cr
+from tests.helpers import ROOT
+
+DATA = ROOT / "examples" / "data"
+THETA = [0.9, 0.25, 0.6, 0.75, 0.1, 0.5]
+READERS = {
+    "positions.csv": lambda path: cr.Network.from_csv(path, cr.Config(n_channels=6)),
+    "availability.csv": lambda path: cr.read_availability(path).tolist(),
+    "trace.csv": lambda path: cr.read_availability(path, ones="busy").tolist(),
+}
+SAVED_AS = {
+    "byte-order mark": lambda text: text.encode("utf-8-sig"),
+    "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "Windows": lambda text: ("Données\n" + text).replace("\n", "\r\n").encode("cp1252"),
+    "old Mac": lambda text: text.replace("\n", "\r").encode(),
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
+    "tabs": lambda text: text.replace(",", "\t").encode(),
+    "capitals and spaces": lambda text: text.upper().replace(",", " , ").replace("_M", " (m)").encode(),
+    "no title": lambda text: text.split("\n", 1)[1].encode(),
+    "empty rows and columns": lambda text: text.replace("\n", ",,\n,,,\n\n,").encode(),
+    "rows reversed": lambda text: "\n".join(text.split("\n")[:2] + text.split("\n")[:1:-1]).encode(),
+}
+
+
+@pytest.fixture
+def file(tmp_path):
+    def write(content):
+        (tmp_path / "f.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / "f.csv"
+
+    return write
+
+
+def test_the_samples():
+    network = READERS["positions.csv"](DATA / "positions.csv")
+    assert network.positions[:2].tolist() == [[-420.5, 310], [880.25, -150]]
+    assert np.flatnonzero(network.known[2]).tolist() == [2, 4, 5]
+    assert [READERS[name](DATA / name) for name in ("availability.csv", "trace.csv")] == [THETA, THETA]
+    np.testing.assert_allclose(cr.read_availability(DATA / "trace.csv", "free"), 1 - np.array(THETA))
+
+
+@pytest.mark.parametrize("form", SAVED_AS)
+@pytest.mark.parametrize("name", READERS)
+def test_every_way_of_saving_reads_the_same(name, form, file):
+    assert READERS[name](file(SAVED_AS[form]((DATA / name).read_text()))) == READERS[name](DATA / name)
+
+
+@pytest.mark.parametrize("form", list(SAVED_AS)[:3])
+def test_documents_in_any_unicode(form, file):
+    saved = SAVED_AS[form]((DATA / "config.toml").read_text())
+    assert cr.Config.load(file(saved)) == cr.Config.load(DATA / "config.toml")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "free\n25%\n100 %",
+        "Busy (%)\n75\n0",
+        "occupancy\n0,75\n0",
+        "Availability\nchannel;θ\n1;1\n0;0,250",
+        "a,b\nfree,idle\nbusy,free\nBUSY,free\nbusy,free",
+        "time,ch1,ch0\n0,free,free\n1,free,busy\n2,free,busy\n3,free,busy",
+    ],
+)
+def test_ways_to_give_availability(text, file):
+    assert cr.read_availability(file(text)).tolist() == [0.25, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "x"),
+    [
+        ("x_km,y_km\n1.234,0", 1234),
+        ('x,y\n"1,234.5",0', 1234.5),
+        ("x;y\n1.234,5;0", 1234.5),
+        ("x;y\n1.234;0,5", 1234),
+        ("x;y\n1.234;0.5", 1.234),
+        ("x;y\n−1\u00a0234;0", -1234),
+    ],
+)
+def test_ways_to_write_a_number(text, x, file):
+    assert cr.Network.from_csv(file(text)).positions[0, 0] == x
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x;y\n1.234;0", "line 2: x is '1.234'; the mark could be"),
+        ('x,y\n"1,234",0', "line 2: x is '1,234'; the mark could be"),
+        ("x;y\n1.5;0,5", "line 2: y is '0,5'"),
+        ("x,y\n1,2\n3", "line 3: .* cut off"),
+        ("x,y\n1,5,2,5", "line 2: 4 cells under a header of 2"),
+        ("x,y\n1,", "line 2: y is ''"),
+        ("x,y\n1,nan", "line 2: y is 'nan'"),
+        ("x,y,knwon\n1,2,3", "line 1: unknown column 'knwon'. Did you mean 'known'"),
+        ("x,y,known\n1,2,3 14", "line 2: known is '3 14'; .* 0 to 13"),
+        ("x,y,X\n1,2,3", "line 1: the column 'x' appears twice"),
+        ("su,x,y\n1,0,0\n2,0,0", "line 3: su is '2'; it counts from 0"),
+        ("lat,lon\n1,2", "no header; it needs the columns x_m and y_m"),
+        ("x,y", "no rows"),
+        (b"PK\x03\x04", "workbook"),
+    ],
+)
+def test_bad_positions_are_named(text, message, file):
+    with pytest.raises(ValueError, match=f"f.csv.*{message}"):
+        cr.Network.from_csv(file(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "ones", "message"),
+    [
+        ("ch0,ch1\n0,1\n1,1", None, "line 2: ch0 is '0'; say what a 1 means"),
+        ("ch0,ch1\n0,1\n1,2", "busy", "line 3: ch1 is '2'"),
+        ("ch0,ch1\n0,\n1,1", "busy", "line 2: ch1 is ''"),
+        ("ch0,ch1\n?,?\nx,1\n1,1", "busy", "line 2: ch0 is '\\?'"),
+        ("0,1\n1,1\n0,0", "busy", "no header"),
+        ("0.5,0,1\n1.5,1,1\n2.5,0,0", "busy", "no header|line 2"),
+        ("ch1,ch2\n0,1", "busy", "line 1: channels count from 0"),
+        ("channel,free,busy\n0,0.5,0.5", None, "line 1: .* keep one"),
+        ("free\n0.5", "busy", "line 1: .* the opposite"),
+        ("free\n45", None, "line 2: free is '45'; it must be from 0 to 1"),
+        ("free\nn/a\n1\n0", None, "line 2: free is 'n/a'"),
+        ("channel,value\n0,0.5\n1,0.25", None, "'free' or 'busy'"),
+        ("channel,value\n0,1\n1,0", "busy", "'free' or 'busy'"),
+    ],
+)
+def test_busy_is_never_taken_for_free(text, ones, message, file):
+    with pytest.raises(ValueError, match=f"f.csv.*({message})"):
+        cr.read_availability(file(text), ones)
