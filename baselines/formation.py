@@ -43,7 +43,9 @@ def _options(game: cr.Game, partition: Partition, history: History, su: int | No
     return [s for s in game.open_switches(partition, su) if (s.su, _joined(s)) not in history]
 
 
-def _after(partition: Partition, history: History, switch: Any, records_joins: bool) -> tuple[Partition, History]:
+def _after(
+    partition: Partition, history: History, switch: Any, records_joins: bool
+) -> tuple[Partition, History]:
     left = next(members for members in partition if switch.su in members)
     untouched = [members for members in partition if members not in (left, switch.joins)]
     visited = [left, _joined(switch)] if records_joins else [left]
@@ -57,7 +59,9 @@ def _trap(game: cr.Game, partition: Partition, history: History) -> tuple[Partit
     """All partitions within reach, if no order of play can end or add to the paper's history."""
     reached = [partition]
     for current in reached:
-        states = [_after(current, history, s, False) for s in _options(game, current, history, None)]
+        states = [
+            _after(current, history, s, False) for s in _options(game, current, history, None)
+        ]
         if not states or any(later != history for _, later in states):
             return ()
         reached.extend(sorted({following for following, _ in states} - set(reached)))
@@ -93,12 +97,18 @@ def form_coalitions(
         switches_before = len(path)
         for su in rng.permutation(n_sus).tolist():
             if options := _options(game, path[-1], visited, su):
-                choice = np.argmax([s.gain for s in options]) if best_move else rng.integers(len(options))
+                choice = (
+                    np.argmax([s.gain for s in options])
+                    if best_move
+                    else rng.integers(len(options))
+                )
                 partition, visited = _after(path[-1], visited, options[choice], history != "paper")
                 path.append(partition)
         is_over = len(path) == switches_before
         if not is_over and history == "paper" and (path[-1], len(visited)) in round_starts:
             cycle = _trap(game, path[-1], visited)
             is_over = bool(cycle)
-    histories = tuple(frozenset(members for i, members in visited if i == su) for su in range(n_sus))
+    histories = tuple(
+        frozenset(members for i, members in visited if i == su) for su in range(n_sus)
+    )
     return Formation(path[-1], len(path) - 1, tuple(path), histories, cycle)

@@ -18,8 +18,8 @@ _BATCH = 4096
 def check_exact_limit(n_sus: int) -> None:
     if n_sus > MOST_SUS_EXACT:
         raise ValueError(
-            f"n_sus is {n_sus}; the exact optimum is limited to {MOST_SUS_EXACT}. The local search, "
-            "baselines.best_found_partition or --reference best-found, takes any N"
+            f"n_sus is {n_sus}; the exact optimum is limited to {MOST_SUS_EXACT}. The local "
+            "search, baselines.best_found_partition or --reference best-found, takes any N"
         )
 
 
@@ -28,7 +28,7 @@ def _partition_of(labels: np.ndarray) -> Partition:
 
 
 def _every_partition(labels: np.ndarray, n_sus: int, cap: int) -> Iterator[np.ndarray]:
-    """Batches of all ways to finish these rows: each SU joins an earlier one or starts a coalition."""
+    """All ways to finish these rows, in batches: each SU joins an earlier one or stays apart."""
     if labels.shape[1] == n_sus:
         yield labels
         return
@@ -85,7 +85,7 @@ def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple
 def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
     """The best partition that a local search finds: a lower bound on the optimum, for any N.
 
-    It climbs from all alone by moves and swaps. Each restart sets half of the SUs, at random, alone.
+    It climbs from all alone by moves and swaps. Each restart sets a random half of the SUs alone.
     """
     if not isinstance(restarts, int) or restarts < 0:
         raise ValueError(f"restarts is {restarts!r}; it must be a whole number of at least 0")

@@ -24,5 +24,13 @@ def save_png(path: Path, frame: np.ndarray) -> None:
 def save_gif(path: Path, frames: Sequence[np.ndarray]) -> None:
     first, *rest = map(Image.fromarray, frames)
     durations, data = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS], io.BytesIO()
-    first.save(data, "GIF", save_all=True, append_images=rest, duration=durations, loop=0, comment=FORMAT_NOTE)
+    first.save(
+        data,
+        "GIF",
+        save_all=True,
+        append_images=rest,
+        duration=durations,
+        loop=0,
+        comment=FORMAT_NOTE,
+    )
     write_whole(path, data.getvalue())

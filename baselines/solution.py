@@ -62,7 +62,13 @@ def as_text(solution: dict[str, Any]) -> str:
         for row in solution["sus"]
     ]
     switches = [
-        [s["su"], _braced(s["joins"]) if s["joins"] else "alone", s["payoff"], s["gain"], _verdict(s)]
+        [
+            s["su"],
+            _braced(s["joins"]) if s["joins"] else "alone",
+            s["payoff"],
+            s["gain"],
+            _verdict(s),
+        ]
         for s in solution["switches"]
     ]
     stability = f"Not stable outright: the gap is {solution['stability_gap']:.3g}."
@@ -70,7 +76,11 @@ def as_text(solution: dict[str, Any]) -> str:
         f"Partition: {' '.join(map(_braced, solution['partition']))}",
         f"Mean payoff {solution['mean_payoff']:.3f} bit/s/Hz. "
         + ("Stable outright." if solution["stable_outright"] else stability),
-        tabulate(sus, ["SU", "coalition", "sensing order", "sensing time", "capacity", "payoff", ""], floatfmt=".3f"),
+        tabulate(
+            sus,
+            ["SU", "coalition", "sensing order", "sensing time", "capacity", "payoff", ""],
+            floatfmt=".3f",
+        ),
         tabulate(switches, ["SU", "joins", "would get", "gain", "verdict"], floatfmt=".3f"),
     ]
     return "\n\n".join(blocks)

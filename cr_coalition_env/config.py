@@ -38,7 +38,9 @@ def allowed_values(name: str) -> str:
         " or ".join(map(repr, option["enum"])) if "enum" in option else kinds[option["type"]]
         for option in schema.get("anyOf", [schema])
     ]
-    options[0] += "".join(f" {word} {bounds[key]:g}" for key, word in limits.items() if key in bounds)
+    options[0] += "".join(
+        f" {word} {bounds[key]:g}" for key, word in limits.items() if key in bounds
+    )
     return ", or ".join(options)
 
 

@@ -1,4 +1,4 @@
-"""REINFORCE in NumPy on the Parallel environment: one weight for each feature of an action's row."""
+"""REINFORCE in NumPy on the Parallel environment: a weight for each feature of a row."""
 
 import sys
 
@@ -10,7 +10,9 @@ updates = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
 env = cr.parallel_env(reward_sharing=1.0, max_cycles=5)
 rng = np.random.default_rng(0)
 observations, infos = env.reset(seed=0)
-weights = np.zeros(cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).rows.shape[1])
+weights = np.zeros(
+    cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).rows.shape[1]
+)
 masked, improvements = 0, []
 
 for _ in range(updates):

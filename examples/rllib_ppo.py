@@ -16,7 +16,9 @@ masked = []
 
 
 def make_env(_settings):
-    env = cr.parallel_env(reward_sharing=1.0, mask_in_observation=True, observation_key="observations")
+    env = cr.parallel_env(
+        reward_sharing=1.0, mask_in_observation=True, observation_key="observations"
+    )
     return ParallelPettingZooEnv(env)
 
 

@@ -18,7 +18,9 @@ n_sus, size = game.config.n_sus, game.observation_space("su_0").shape[0]
 
 
 def module(outputs, key, centralized):
-    network = MultiAgentMLP(size, outputs, n_sus, centralized=centralized, share_params=True, num_cells=64, depth=2)
+    network = MultiAgentMLP(
+        size, outputs, n_sus, centralized=centralized, share_params=True, num_cells=64, depth=2
+    )
     return TensorDictModule(network, in_keys=[("su", "observation")], out_keys=[("su", key)])
 
 

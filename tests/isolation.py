@@ -8,7 +8,15 @@ import pytest
 
 from tests.helpers import ROOT
 
-_NAMESPACE = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
+_NAMESPACE = [
+    "unshare",
+    "--net",
+    "--map-root-user",
+    "sh",
+    "-c",
+    'ip link set lo up && exec "$@"',
+    "-",
+]
 
 
 def run_isolated(home, *arguments):
@@ -18,7 +26,11 @@ def run_isolated(home, *arguments):
     except (OSError, subprocess.CalledProcessError) as error:
         pytest.skip(f"no loopback-only network namespace can be made here: {error}")
     (home / "ray_bootstrap_config.yaml").write_text("cluster_name: test\n")
-    settings = {"HOME": str(home), "RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    settings = {
+        "HOME": str(home),
+        "RAY_USAGE_STATS_ENABLED": "0",
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    }
     done = subprocess.run(
         [*_NAMESPACE, sys.executable, *map(str, arguments)],
         env=os.environ | settings | {"PYTHONPATH": str(ROOT)},

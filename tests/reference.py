@@ -68,6 +68,13 @@ def sum_rate(gains, noise, powers):
     return np.log2(1 + received / (noise + others)).sum()
 
 
+def power_problem(rng, size, width):
+    """Gains as in a default network, and noise with up to 15 dB of interference."""
+    distances = np.hypot(*rng.uniform(-1500, 1500, (2, size, 1)))
+    gains = rng.rayleigh(0.5**0.5, (size, width)) * distances**-3
+    return gains, 1e-12 * (1 + 10 ** rng.uniform(-2, 1.5, width))
+
+
 def best_sum_rate(gains, noise, budget, rng, starts=20):
     """Eq. (9) by SLSQP from many starts, half of them at corners."""
     size, width = gains.shape
@@ -136,7 +143,9 @@ def payoffs(network, config, partition, allocate=None, held=None):
             chance = np.where(free, theta, 1 - theta).prod()
             ranks, powers = access(network, config, member_orders, free, heard, allocate)
             for i in ranks:
-                partners = [j for j in ranks if config.partner_interference == "all" or ranks[j] <= ranks[i]]
+                partners = [
+                    j for j in ranks if config.partner_interference == "all" or ranks[j] <= ranks[i]
+                ]
                 result[i] += chance * rate(network, powers, i, partners, heard)
         for i, order in member_orders.items():
             result[i] *= max(0, 1 - sensing_time(network, config, order))

@@ -46,7 +46,9 @@ def _show(result: Report, folder: Path | None) -> None:
     type=click.Choice([*REFERENCES, "none"]),
     help="A row that needs no consent.  [default: optimum to N=6, best-found to N=12]",
 )
-@click.option("--against", metavar="NAME", help="Whom paired differences are from.  [default: switch-rule]")
+@click.option(
+    "--against", metavar="NAME", help="Whom paired differences are from.  [default: switch-rule]"
+)
 @click.option("--episodes", type=int, default=200, show_default=True)
 @click.option("--mode", type=click.Choice(["aec", "parallel"]), default="aec", show_default=True)
 @_REPORT
@@ -73,7 +75,9 @@ def evaluate(
         named_policies(_ALWAYS + chosen, seed),
         seed=seed,
         config=config,
-        references={name.replace("-", " "): REFERENCES[name] for name in REFERENCES if name in wanted},
+        references={
+            name.replace("-", " "): REFERENCES[name] for name in REFERENCES if name in wanted
+        },
         parts=_parts_folder(folder),
         progress=not quiet,
         **keywords,

@@ -27,7 +27,7 @@ def _imported(text: str, module: str, attribute: str) -> Any:
 
 
 def load_policy(text: str, seed: int) -> Any:
-    """A baseline's name, a weights file, or `module:callable`. A class is called with no arguments."""
+    """A baseline's name, a weights file, or `module:callable`. A class is instantiated."""
     if (path := _IMPORT_PATH.fullmatch(text)) and not Path(text).is_file():
         policy = _imported(text, path["module"], path["attribute"])
         if not callable(policy):

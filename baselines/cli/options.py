@@ -63,7 +63,9 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _resolve(flags: dict[str, Any], sources: dict[str, Any], seed: int) -> tuple[cr.Config, cr.Network | None]:
+def _resolve(
+    flags: dict[str, Any], sources: dict[str, Any], seed: int
+) -> tuple[cr.Config, cr.Network | None]:
     settings = _settings(flags) | {"scenario": sources["scenario"]}
     config = cr.Config.load(sources["config_file"]) if sources["config_file"] else None
     if sources["availability_file"]:
@@ -83,7 +85,7 @@ def _resolve(flags: dict[str, Any], sources: dict[str, Any], seed: int) -> tuple
 
 
 def with_model(command: Command) -> Command:
-    """Add the flags that say what to play; the command gets `config`, `network`, `scenario`, `seed`."""
+    """Add the flags that say what to play, as `config`, `network`, `scenario` and `seed`."""
 
     @functools.wraps(command)
     def resolved(seed: int, **flags: Any) -> None:
@@ -93,19 +95,39 @@ def with_model(command: Command) -> Command:
         config, network = _resolve(settings, sources, seed)
         command(config=config, network=network, scenario=sources["scenario"], seed=seed, **flags)
 
-    options = [
+    options: list[Callable[[Command], Command]] = [
         SEED,
-        click.option("--scenario", metavar="|".join(cr.SCENARIOS), help="Named settings to start from."),
-        click.option("--config", "config_file", type=INPUT_FILE, help="TOML or JSON; flags override it."),
-        click.option("--network", "network_file", type=INPUT_FILE, help="A saved .json, or a CSV of positions."),
-        click.option("--availability-file", type=INPUT_FILE, help="A CSV of shares, or a trace; it sets θ and K."),
-        click.option("--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."),
+        click.option(
+            "--scenario", metavar="|".join(cr.SCENARIOS), help="Named settings to start from."
+        ),
+        click.option(
+            "--config", "config_file", type=INPUT_FILE, help="TOML or JSON; flags override it."
+        ),
+        click.option(
+            "--network",
+            "network_file",
+            type=INPUT_FILE,
+            help="A saved .json, or a CSV of positions.",
+        ),
+        click.option(
+            "--availability-file",
+            type=INPUT_FILE,
+            help="A CSV of shares, or a trace; it sets θ and K.",
+        ),
+        click.option(
+            "--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."
+        ),
         *map(_setting_flag, cr.Config.model_fields),
     ]
-    return functools.reduce(lambda wrapped, option: option(wrapped), reversed(options), resolved)
+    wrapped: Command = resolved
+    for option in reversed(options):
+        wrapped = option(wrapped)
+    return wrapped
 
 
 SEED = click.option("--seed", type=click.IntRange(0, 2**31), default=0, show_default=True)
 QUIET = click.option("--quiet", is_flag=True, help="Show no progress bar.")
-WORKERS = click.option("--workers", type=click.IntRange(1, 1024), help="Processes.  [default: all cores]")
+WORKERS = click.option(
+    "--workers", type=click.IntRange(1, 1024), help="Processes.  [default: all cores]"
+)
 SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")

@@ -11,12 +11,16 @@ from baselines.cli.options import QUIET, SCHEDULER, SEED, WORKERS, Output
 @click.command()
 @click.option("--out", type=Output(folder=True), default="reproduction", show_default=True)
 @click.option("--quick", is_flag=True, help="Few networks, and no optimum past N=8.")
-@click.option("--networks", type=click.IntRange(2, 10**5), help="For each point.  [default: 500; quick: 12]")
+@click.option(
+    "--networks", type=click.IntRange(2, 10**5), help="For each point.  [default: 500; quick: 12]"
+)
 @SEED
 @WORKERS
 @SCHEDULER
 @QUIET
-def reproduce(out: Path, quick: bool, networks: int | None, seed: int, quiet: bool, **running: Any) -> None:
+def reproduce(
+    out: Path, quick: bool, networks: int | None, seed: int, quiet: bool, **running: Any
+) -> None:
     """Redo the paper's Figs. 2 to 10. If interrupted, the same command goes on."""
     from baselines.paper import claims, reproduction  # they load Matplotlib and SciPy
 

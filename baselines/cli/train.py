@@ -15,14 +15,18 @@ def _with_training_flags(command: Command) -> Command:
     for field in reversed(dataclasses.fields(Training)):
         if field.name != "seed":
             flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
-            command = click.option(flag, default=field.default, show_default=True, help=words)(command)
+            command = click.option(flag, default=field.default, show_default=True, help=words)(
+                command
+            )
     return command
 
 
 @click.command()
 @click.option("--out", type=Output(folder=True), default="runs/ppo", show_default=True)
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out.")
-@click.option("--minutes", default=30.0, show_default=True, help="Stop early, resumably, after this long.")
+@click.option(
+    "--minutes", default=30.0, show_default=True, help="Stop early, resumably, after this long."
+)
 @_with_training_flags
 @QUIET
 @with_model
@@ -44,9 +48,11 @@ def train(
         from baselines.learning import training
     except ImportError as error:
         raise ImportError(
-            f"training needs the 'train' extra: in the project's folder, pip install '.[train]' ({error})"
+            "training needs the 'train' extra: in the project's folder, pip install '.[train]'"
         ) from error
-    curve = training.train(out, config, network, settings, resume=resume, minutes=minutes, progress=not quiet)
+    curve = training.train(
+        out, config, network, settings, resume=resume, minutes=minutes, progress=not quiet
+    )
     click.echo(
         f"Trained {len(curve)} of {settings.iterations} iterations. "
         f"Next: cr-coalition evaluate --policy {out / 'policy.safetensors'}"

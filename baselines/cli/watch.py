@@ -20,11 +20,19 @@ _MOST_SUS_SHOWN_MOVE_BY_MOVE = 12
 @QUIET
 @with_model
 def watch(
-    text: str, out: Path, quiet: bool, config: cr.Config, network: cr.Network | None, scenario: str | None, seed: int
+    text: str,
+    out: Path,
+    quiet: bool,
+    config: cr.Config,
+    network: cr.Network | None,
+    scenario: str | None,
+    seed: int,
 ) -> None:
     """Save an episode as a GIF: a frame for each slot and, in the first, for each switch."""
     if config.max_cycles > _MOST_SLOTS:
-        raise ValueError(f"max_cycles is {config.max_cycles}; a GIF holds at most {_MOST_SLOTS} slots")
+        raise ValueError(
+            f"max_cycles is {config.max_cycles}; a GIF holds at most {_MOST_SLOTS} slots"
+        )
     policy = load_policy(text, seed)
     kind = getattr(policy, "observation", config.observation)
     env = cr.env(config, network=network, observation=kind, render_mode="rgb_array")

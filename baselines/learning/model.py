@@ -41,7 +41,9 @@ def _perceptron(inputs: int, hidden: int, outputs: int, last_scale: float) -> nn
     last = nn.Linear(hidden, outputs)
     last.weight.data *= last_scale
     last.bias.data.zero_()
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU(), last)
+    return nn.Sequential(
+        nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU(), last
+    )
 
 
 class Agent(nn.Module):

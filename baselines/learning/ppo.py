@@ -47,7 +47,12 @@ def play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> R
         if agent is not None:
             scores += agent.log_probabilities(batch)
         wins = scores == max_by_decision(scores, batch)[batch.decisions]
-        chosen.append(max_by_decision(batch.actions * wins.double(), batch).long().view_as(batch.standing).numpy())
+        chosen.append(
+            max_by_decision(batch.actions * wins.double(), batch)
+            .long()
+            .view_as(batch.standing)
+            .numpy()
+        )
         observation, reward, _, _, info = env.step(chosen[-1])
         seen.append((observation, info["action_mask"]))
         paid.append((reward, info["utility"]))
@@ -70,16 +75,22 @@ def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float)
     values, effects = agent.criticise(batch)
     values, discount = values.view(shape), settings.discount
     # The horizon is a truncation, so the last slot bootstraps too.
-    advantages = (1 - discount) * torch.from_numpy(rollout.rewards) + discount * values[1:] - values[:-1]
+    advantages = (
+        (1 - discount) * torch.from_numpy(rollout.rewards) + discount * values[1:] - values[:-1]
+    )
     for slot in reversed(range(len(advantages) - 1)):
         advantages[slot] += discount * settings.gae_lambda * advantages[slot + 1]
     # The others' draws are independent of an SU's own, so removing their effect adds no bias.
     surprises = _surprises(effects, batch, chosen, log_probabilities).view(shape)[:-1]
     own_share = advantages - sharing * (surprises.sum(2, keepdim=True) - surprises)
-    return Lesson(batch, chosen, log_probabilities, advantages + values[:-1], advantages.mean(2), own_share)
+    return Lesson(
+        batch, chosen, log_probabilities, advantages + values[:-1], advantages.mean(2), own_share
+    )
 
 
-def _loss(agent: Agent, lesson: Lesson, settings: Training, remaining: float) -> tuple[Tensor, Tensor]:
+def _loss(
+    agent: Agent, lesson: Lesson, settings: Training, remaining: float
+) -> tuple[Tensor, Tensor]:
     """The loss, and the mean entropy of the decisions that had a choice."""
     batch, shape, played = lesson.batch, lesson.returns.shape, lesson.returns.numel()
     log_probabilities = agent.log_probabilities(batch)
@@ -114,7 +125,9 @@ def update(
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
     count = min(settings.minibatches, settings.num_envs)
     lessons = [
-        _prepare(agent, Rollout(*(array[:, part::count].copy() for array in rollout)), settings, sharing)
+        _prepare(
+            agent, Rollout(*(array[:, part::count].copy() for array in rollout)), settings, sharing
+        )
         for part in range(count)
     ]
     entropies = []

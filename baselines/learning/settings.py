@@ -11,16 +11,16 @@ def _setting(default: float, low: float, high: float, description: str) -> Any:
 @dataclasses.dataclass(frozen=True)
 class Training:
     seed: int = _setting(0, 0, 2**31, "Seed of the weights, the actions and the networks.")
-    iterations: int = _setting(400, 1, 10**7, "Updates; each follows one episode of every copy.")
+    iterations: int = _setting(300, 1, 10**7, "Updates; each follows one episode of every copy.")
     num_envs: int = _setting(128, 1, 65536, "Networks played at once.")
     hidden: int = _setting(64, 4, 1024, "Width of the hidden layers.")
-    learning_rate: float = _setting(2e-3, 0, 1, "Adam's step; it falls linearly to 0.")
-    epochs: int = _setting(2, 1, 100, "Passes over each batch of episodes.")
+    learning_rate: float = _setting(3e-3, 0, 1, "Adam's step; it falls linearly to 0.")
+    epochs: int = _setting(3, 1, 100, "Passes over each batch of episodes.")
     minibatches: int = _setting(8, 1, 1024, "Steps in each pass.")
-    discount: float = _setting(0.9, 0, 0.9999, "Discount for each slot.")
-    gae_lambda: float = _setting(0.7, 0, 1, "GAE's λ.")
+    discount: float = _setting(0.95, 0, 0.9999, "Discount for each slot.")
+    gae_lambda: float = _setting(0.5, 0, 1, "GAE's λ.")
     clip: float = _setting(0.2, 0, 10, "PPO's clipping range.")
-    entropy_bonus: float = _setting(0.01, 0, 10, "Weight of the entropy; it falls linearly to 0.")
+    entropy_bonus: float = _setting(0.04, 0, 10, "Weight of the entropy; it falls linearly to 0.")
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

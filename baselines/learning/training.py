@@ -21,7 +21,9 @@ _ITERATIONS_PER_CHECKPOINT = 5
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-def _save(folder: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict, curve: list) -> None:
+def _save(
+    folder: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict, curve: list
+) -> None:
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
         arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
@@ -41,7 +43,9 @@ def _restore(path: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict)
                 )
     agent.load_state_dict({name: torch.tensor(arrays[name]) for name in agent.state_dict()})
     for name, parameter in agent.named_parameters():
-        optimiser.state[parameter] = {key: torch.tensor(arrays[f"{key}.{name}"]) for key in _ADAM_STATE}
+        optimiser.state[parameter] = {
+            key: torch.tensor(arrays[f"{key}.{name}"]) for key in _ADAM_STATE
+        }
     return saved["curve"]
 
 

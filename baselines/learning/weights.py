@@ -15,7 +15,9 @@ _FORMAT_VERSION = 1
 _MOST_BYTES = 256 * 2**20
 
 
-def save_arrays(path: Path, kind: str, arrays: dict[str, np.ndarray], notes: dict[str, Any]) -> None:
+def save_arrays(
+    path: Path, kind: str, arrays: dict[str, np.ndarray], notes: dict[str, Any]
+) -> None:
     metadata = {
         "format": f"cr-coalition-{kind}",
         "format_version": str(_FORMAT_VERSION),
@@ -32,9 +34,13 @@ def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], dic
             metadata = file.metadata() or {}
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (safetensors.SafetensorError, TypeError) as error:
-        raise ValueError(f"{path}: not a safetensors file of {kind}, or cut off ({error})") from None
+        raise ValueError(
+            f"{path}: not a safetensors file of {kind}, or cut off ({error})"
+        ) from None
     if metadata.get("format") != f"cr-coalition-{kind}":
-        raise ValueError(f"{path}: format is {metadata.get('format')!r}; it must be 'cr-coalition-{kind}'")
+        raise ValueError(
+            f"{path}: format is {metadata.get('format')!r}; it must be 'cr-coalition-{kind}'"
+        )
     if metadata.get("format_version") != str(_FORMAT_VERSION):
         raise ValueError(
             f"{path}: format_version is {metadata.get('format_version')}; this release reads up to "

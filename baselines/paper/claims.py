@@ -65,10 +65,15 @@ def verdict(claim: Claim, row: Row) -> str:
 def claims_table(rows: list[Row]) -> str:
     """In Markdown."""
     ours = {(row["figure"], row["series"], row["x"], row["reading"]): row for row in rows}
-    lines = [["2", words, values, "-", "-", "network not published"] for words, values in _UNPUBLISHED.items()]
+    lines = [
+        ["2", words, values, "-", "-", "network not published"]
+        for words, values in _UNPUBLISHED.items()
+    ]
     for claim in CLAIMS:
         found = [ours[claim.figure, claim.series, claim.x, reading] for reading in READINGS]
         cells = [f"{row['value']:.1f} ± {row['high'] - row['value']:.1f}" for row in found]
         verdicts = dict.fromkeys(verdict(claim, row) for row in found)
         lines.append([claim.figure, claim.words, f"{claim.value:g}", *cells, " / ".join(verdicts)])
-    return tabulate(lines, ["Fig.", "quantity", "paper", *READINGS, "verdict"], "github", disable_numparse=True)
+    return tabulate(
+        lines, ["Fig.", "quantity", "paper", *READINGS, "verdict"], "github", disable_numparse=True
+    )

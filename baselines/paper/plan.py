@@ -13,10 +13,25 @@ _ONE_TERM: dict[str, dict[str, Any]] = {
 }
 SNAPSHOT: dict[str, Any] = {
     "n_sus": 9,
-    "availability": [0.98, 0.22, 0.64, 0.81, 0.058, 0.048, 0.067, 0.94, 0.18, 0.25, 0.17, 0.15, 0.23, 0.36],
+    "availability": [
+        0.98,
+        0.22,
+        0.64,
+        0.81,
+        0.058,
+        0.048,
+        0.067,
+        0.94,
+        0.18,
+        0.25,
+        0.17,
+        0.15,
+        0.23,
+        0.36,
+    ],
 }
 
-# "a" is a mean, "a/b" a ratio of means, and a leading "%" or "+" gives per cent or a gain in per cent.
+# "a" is a mean, "a/b" a ratio of means, and a leading "%" gives per cent, "+" a gain in per cent.
 _PAYOFFS = {"non-cooperative": "alone", "switch rule": "formed", "gain": "+formed/alone"}
 _BY_SIZE = {
     "3": _PAYOFFS,
@@ -43,7 +58,11 @@ class Point(NamedTuple):
 
 def _points_of(reading: str, networks: int, quick: bool) -> Iterator[Point]:
     def points(
-        study: str, x: float, figures: dict[str, dict[str, str]], count: int = networks, **settings: Any
+        study: str,
+        x: float,
+        figures: dict[str, dict[str, str]],
+        count: int = networks,
+        **settings: Any,
     ) -> Iterator[Point]:
         settings |= READINGS[reading]
         for figure, formulas in figures.items():
@@ -74,13 +93,24 @@ def _points_of(reading: str, networks: int, quick: bool) -> Iterator[Point]:
         for speed in (18, 36, 54, 72):
             yield from points("mobility", speed, figures, n_sus=n_sus, speed_kmh=speed)
     for n_sus in (4, 10, 20):
-        yield from points("cycles", n_sus, {"findings": {"paper's history cycles": "%cycles"}}, n_sus=n_sus)
+        yield from points(
+            "cycles", n_sus, {"findings": {"paper's history cycles": "%cycles"}}, n_sus=n_sus
+        )
 
 
 def plan(networks: int, quick: bool) -> list[Point]:
     points = [point for reading in READINGS for point in _points_of(reading, networks, quick)]
     return points + [
-        Point("findings", reading, "gain", n, _PAYOFFS["gain"], "formation", settings | {"n_sus": n}, networks)
+        Point(
+            "findings",
+            reading,
+            "gain",
+            n,
+            _PAYOFFS["gain"],
+            "formation",
+            settings | {"n_sus": n},
+            networks,
+        )
         for reading, settings in (READINGS | _ONE_TERM).items()
         for n in (10, 20)
     ]

@@ -39,7 +39,9 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, colour: str) -> None:
         if row["paper"] is not None:
             place = row["x"], row["paper"]
             axes.plot(*place, "*", color=colour, mec="black", mew=0.6, ms=13)
-            axes.annotate(f"{place[1]:g}", place, xytext=(8, -3), textcoords="offset points", size=8)
+            axes.annotate(
+                f"{place[1]:g}", place, xytext=(8, -3), textcoords="offset points", size=8
+            )
 
 
 def plot(number: str, rows: list[Row]) -> bytes:
@@ -47,7 +49,9 @@ def plot(number: str, rows: list[Row]) -> bytes:
     x_label, panels = LAYOUTS[number]
     figure = Figure(figsize=(9, 0.9 + 2.9 * len(panels)), layout="constrained")
     grid = figure.subplots(len(panels), 2, sharex=True, sharey="row", squeeze=False)
-    star = Line2D([], [], marker="*", ls="", mfc="white", mec="black", ms=11, label="stated in the paper")
+    star = Line2D(
+        [], [], marker="*", ls="", mfc="white", mec="black", ms=11, label="stated in the paper"
+    )
     for pair, (y_label, names) in zip(grid, panels.items(), strict=True):
         for axes, reading in zip(pair, READINGS, strict=True):
             for index, name in enumerate(names):
@@ -59,7 +63,14 @@ def plot(number: str, rows: list[Row]) -> bytes:
         pair[0].set_ylim(bottom=0)
         is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)
         handles = pair[0].get_legend_handles_labels()[0] + [star] * is_stated
-        pair[0].legend(handles=handles, fontsize=8, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False).set_in_layout(False)
+        pair[0].legend(
+            handles=handles,
+            fontsize=8,
+            ncols=3,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            frameon=False,
+        ).set_in_layout(False)
         for axes in pair:
             axes.set_title(" ", pad=10)
     for top, bottom, reading in zip(grid[0], grid[-1], READINGS, strict=True):

@@ -24,7 +24,9 @@ def _mean_payoff(game: cr.Game, partition: Partition) -> float:
 def formation(config: cr.Config, seed: int) -> Measures:
     game = _game(config, seed)
     formed = form_coalitions(game, seed)
-    known = [int(game.network.known[list(members)].any(axis=0).sum()) for members in formed.partition]
+    known = [
+        int(game.network.known[list(members)].any(axis=0).sum()) for members in formed.partition
+    ]
     return {
         "alone": _mean_payoff(game, formed.path[0]),
         "formed": _mean_payoff(game, formed.partition),
@@ -42,7 +44,12 @@ def optimum(config: cr.Config, seed: int) -> Measures:
     best = _mean_payoff(game, optimal_partition(game))
     found = _mean_payoff(game, best_found_partition(game, seed))
     formed = _mean_payoff(game, form_coalitions(game, seed).partition)
-    return {"optimum": best, "found": found, "exact": int(found >= best * (1 - 1e-9)), "formed": formed}
+    return {
+        "optimum": best,
+        "found": found,
+        "exact": int(found >= best * (1 - 1e-9)),
+        "formed": formed,
+    }
 
 
 def cycles(config: cr.Config, seed: int) -> Measures:
@@ -70,7 +77,9 @@ def traffic(config: cr.Config, seed: int) -> Measures:
         recent = formations[max(0, 2 * minute - 1) : 2 * minute + 1]
         measures[f"coalitions_{minute}"] = float(len(recent[-1].partition))
         measures[f"switches_{minute}"] = sum(formed.switches for formed in recent)
-        measures[f"total_{minute}"] = sum(formed.switches for formed in formations[: 2 * minute + 1])
+        measures[f"total_{minute}"] = sum(
+            formed.switches for formed in formations[: 2 * minute + 1]
+        )
     return measures
 
 

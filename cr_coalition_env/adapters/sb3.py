@@ -60,18 +60,27 @@ class SB3VecEnv(VecEnv):
         for row, info in enumerate(infos):
             info["TimeLimit.truncated"] = is_over
             if is_over and isinstance(observations, dict):
-                info["terminal_observation"] = {key: rows[row] for key, rows in observations.items()}
+                info["terminal_observation"] = {
+                    key: rows[row] for key, rows in observations.items()
+                }
             elif is_over:
                 info["terminal_observation"] = observations[row]
         if is_over:  # SB3 resets in the same step, where Gymnasium waits for the next
             batch, batch_infos = self._env.reset()
             observations, self.reset_infos = self._rows(batch), self._row_infos(batch_infos)
-        return observations, self._rows(rewards).astype(np.float32), np.full(self.num_envs, is_over), infos
+        return (
+            observations,
+            self._rows(rewards).astype(np.float32),
+            np.full(self.num_envs, is_over),
+            infos,
+        )
 
     def action_masks(self) -> np.ndarray:
         return self._rows(self._env.action_masks())
 
-    def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
+    def env_method(
+        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
+    ) -> list[Any]:
         rows = list(self._get_indices(indices))
         if method_name == "action_masks":
             return list(self.action_masks()[rows])
@@ -82,7 +91,9 @@ class SB3VecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         if indices is not None:
-            raise ValueError(f"indices is {indices!r}; rows share one environment, so it must be None")
+            raise ValueError(
+                f"indices is {indices!r}; rows share one environment, so it must be None"
+            )
         setattr(self._env, attr_name, value)
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:

@@ -13,7 +13,6 @@ from numba.core import event
 
 from cr_coalition_env.compiled.kernels import Function
 
-
 _PACKAGE = Path(__file__).parents[1]
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _log = logging.getLogger("cr_coalition_env")

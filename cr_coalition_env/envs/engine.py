@@ -1,4 +1,4 @@
-"""Episodes on one or many networks in lockstep: seeds, the clock and periods. Views are faces on it."""
+"""Episodes on one or many networks in lockstep: seeds, the clock and periods."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -35,7 +35,9 @@ def _check_memory(config: Config, copies: int) -> None:
     n_sus = config.n_sus
     offers = 48 * n_sus if config.observation == "offers" else 0
     memo = 24 * min(2**16, 16 * n_sus**2)
-    needed = copies * (memo + n_sus * (4 * observation_size(config) + offers + 48 * config.n_channels))
+    needed = copies * (
+        memo + n_sus * (4 * observation_size(config) + offers + 48 * config.n_channels)
+    )
     if needed > MOST_BYTES:
         raise ValueError(
             f"n_sus={n_sus}, n_channels={config.n_channels} and num_envs={copies} need "
@@ -44,7 +46,9 @@ def _check_memory(config: Config, copies: int) -> None:
 
 
 class Engine:
-    def __init__(self, config: Config, network: Network | None, copies: int = 1, threads: int = 1) -> None:
+    def __init__(
+        self, config: Config, network: Network | None, copies: int = 1, threads: int = 1
+    ) -> None:
         _check_memory(config, copies)
         if network is not None:
             dynamics.check_can_change(network, config)
@@ -57,7 +61,8 @@ class Engine:
         self._radios, self._boards = new_radios(copies, *shape), new_boards(copies, *shape)
         settings = physics_of(config), rules_of(config)
         self._positions = [
-            Position(self._radios, *settings, self._boards, new_scratch(*shape)) for _ in range(threads)
+            Position(self._radios, *settings, self._boards, new_scratch(*shape))
+            for _ in range(threads)
         ]
         self._episodes, self._format = new_episodes(copies, config), format_of(config)
         self._actions = np.zeros((copies, config.n_sus), np.int64)
@@ -175,7 +180,10 @@ class Engine:
 
     def su_infos(self, masks: Iterable[np.ndarray], first_su: int = 0) -> list[dict[str, Any]]:
         """The first copy's infos as plain numbers, for as many SUs as there are masks."""
-        utilities, results = self._episodes.utilities[0].tolist(), self._episodes.results[0].tolist()
+        utilities, results = (
+            self._episodes.utilities[0].tolist(),
+            self._episodes.results[0].tolist(),
+        )
         return [
             {
                 "action_mask": mask,
@@ -239,7 +247,9 @@ class Engine:
             period = self.slot // self.config.slots_per_period
             self._load(
                 [
-                    dynamics.advance(network, self.config, period, np.random.default_rng([seed, period]))
+                    dynamics.advance(
+                        network, self.config, period, np.random.default_rng([seed, period])
+                    )
                     for network, seed in zip(self.networks, self._change_seeds, strict=True)
                 ]
             )

@@ -46,7 +46,9 @@ def _write_own(radio: Radio, board: Board, su: int, heard: np.ndarray, out: np.n
 
 
 @kernel
-def _write_channels(radio: Radio, board: Board, su: int, heard: np.ndarray, out: np.ndarray) -> None:
+def _write_channels(
+    radio: Radio, board: Board, su: int, heard: np.ndarray, out: np.ndarray
+) -> None:
     n_channels = len(heard)
     for k in range(n_channels):
         pooled = board.pooled[board.sus[su]["leader"], k]
@@ -87,7 +89,9 @@ def _write_discovery(board: Board, su: int, leader: int, row: np.ndarray) -> Non
 
 
 @kernel
-def _repeat_for_members(sus: np.ndarray, su: int, width: int, rows: np.ndarray, mask: np.ndarray) -> None:
+def _repeat_for_members(
+    sus: np.ndarray, su: int, width: int, rows: np.ndarray, mask: np.ndarray
+) -> None:
     """Joining any member of a coalition is one move, so all share their leader's row."""
     for other in range(len(sus)):
         leader = sus[other]["leader"]

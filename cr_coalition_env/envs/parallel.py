@@ -19,12 +19,16 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
 
     metadata = new_metadata("cr_coalition_v0")
 
-    def reset(self, seed: int | None = None, options: dict | None = None) -> tuple[ByAgent, ByAgent]:
+    def reset(
+        self, seed: int | None = None, options: dict | None = None
+    ) -> tuple[ByAgent, ByAgent]:
         sight = self._engine.reset([seed])
         self.agents = list(self.possible_agents)
         return self._by_agent(sight)
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
         engine, agents = self._engine, self.possible_agents
         engine.require_running()
         observations, infos = self._by_agent(engine.play_slot(self._requests(actions)))
@@ -49,7 +53,9 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
     def _by_agent(self, sight: Sight) -> tuple[ByAgent, ByAgent]:
         observations, masks, agents = sight.observations[0], sight.masks[0], self.possible_agents
         if self.config.mask_in_observation:
-            observations = [packaged(self.config, *pair) for pair in zip(observations, masks, strict=True)]
+            observations = [
+                packaged(self.config, *pair) for pair in zip(observations, masks, strict=True)
+            ]
         self._show()
         infos = self._engine.su_infos(masks)
         return dict(zip(agents, observations, strict=True)), dict(zip(agents, infos, strict=True))

@@ -21,7 +21,9 @@ def parallel_env(config: Config | None = None, **keywords: Any) -> CoalitionsPar
     return CoalitionsParallel(config, **keywords)
 
 
-def vector_env(num_envs: int = 64, config: Config | None = None, **keywords: Any) -> CoalitionsVector:
+def vector_env(
+    num_envs: int = 64, config: Config | None = None, **keywords: Any
+) -> CoalitionsVector:
     """Many Parallel environments as arrays. It takes the keywords of `env`, and `threads`."""
     return CoalitionsVector(num_envs, config, **keywords)
 

@@ -46,7 +46,12 @@ class SingleSU(_GymnasiumView):
     metadata = new_metadata("cr_coalition_single_su_v0")
 
     def __init__(
-        self, config: Config | None = None, *, su: int = 0, others: Policy | None = None, **keywords: Any
+        self,
+        config: Config | None = None,
+        *,
+        su: int = 0,
+        others: Policy | None = None,
+        **keywords: Any,
     ) -> None:
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
@@ -91,7 +96,7 @@ class Central(_GymnasiumView):
         n_sus = self.config.n_sus
         stacked = observation_space(self.config, (n_sus,))
         if isinstance(stacked, spaces.Dict):
-            flat = {key: spaces.flatten_space(space) for key, space in stacked.items()}
+            flat: dict = {key: spaces.flatten_space(space) for key, space in stacked.items()}
             self.observation_space = spaces.Dict(flat)
         else:
             self.observation_space = spaces.flatten_space(stacked)

@@ -47,7 +47,9 @@ class CoalitionsVector(VectorEnv):
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
         config = config_for(network, config, settings)
         if threads is None:
-            threads = min(available_threads(), 1 + self.num_envs * config.n_sus // _SUS_WORTH_A_THREAD)
+            threads = min(
+                available_threads(), 1 + self.num_envs * config.n_sus // _SUS_WORTH_A_THREAD
+            )
         threads = min(whole_number("threads", threads, 1, 1024), self.num_envs)
         self._engine = Engine(config, network, self.num_envs, threads)
         self.render_mode = render_mode
@@ -75,7 +77,9 @@ class CoalitionsVector(VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
     ) -> tuple[Any, dict[str, Any]]:
         if options and not np.all(options.get("reset_mask", True)):
-            raise ValueError("reset_mask leaves copies out; they run in lockstep, so all must reset")
+            raise ValueError(
+                "reset_mask leaves copies out; they run in lockstep, so all must reset"
+            )
         seeds: Sequence[int | None] = [None] * self.num_envs
         if isinstance(seed, Sequence):
             if len(seed) != self.num_envs:

@@ -97,7 +97,9 @@ class AgentsView(View):
         self._su_of = {agent: su for su, agent in enumerate(self.possible_agents)}
         # One object for all: at N=1000, the bounds of a space each would take 200 MB.
         self.observation_spaces = dict.fromkeys(self._su_of, observation_space(self.config))
-        self.action_spaces = {agent: spaces.Discrete(self.config.n_sus + 2) for agent in self._su_of}
+        self.action_spaces = {
+            agent: spaces.Discrete(self.config.n_sus + 2) for agent in self._su_of
+        }
 
     def observation_space(self, agent: str) -> spaces.Space:
         return self.observation_spaces[agent]

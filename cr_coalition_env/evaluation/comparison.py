@@ -89,11 +89,15 @@ def evaluate(
         raise unknown_name("mode", mode, ("aec", "parallel"))
     players = _players(policies, references or {})
     if against is None:
-        against = next((p.name for p in players if getattr(p.policy, "is_switch_rule", False)), None)
+        against = next(
+            (p.name for p in players if getattr(p.policy, "is_switch_rule", False)), None
+        )
     elif against not in policies:
         raise unknown_name("policy to compare against", against, policies)
     match = Match(players, config, network, mode, seed)
-    Match(players[:1], config.replace(max_cycles=1), network, mode, seed)([0])  # compiles, just once
+    Match(players[:1], config.replace(max_cycles=1), network, mode, seed)(
+        [0]
+    )  # compiles, just once
     setup: dict[str, Any] = {"config": config.model_dump(mode="json"), "mode": mode, "seed": seed}
     setup["network"] = network and as_lists(network)
     numbers = list(range(episodes))
@@ -113,5 +117,12 @@ def evaluate(
     ]
     scenario, alone = settings.get("scenario"), _method(match, records, [0])
     return Report(
-        Results(**setup, scenario=scenario, versions=versions(), against=against, alone=alone, methods=methods)
+        Results(
+            **setup,
+            scenario=scenario,
+            versions=versions(),
+            against=against,
+            alone=alone,
+            methods=methods,
+        )
     )

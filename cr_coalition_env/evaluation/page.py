@@ -18,5 +18,7 @@ def as_html(results: Results, summary: Summary) -> str:
         heading=heading(results),
         tables=tables_of(results, summary),
         notes=notes(results),
-        charts={title: base64.b64encode(svg).decode() for title, svg in charts(results, summary).items()},
+        charts={
+            title: base64.b64encode(svg).decode() for title, svg in charts(results, summary).items()
+        },
     )

@@ -107,7 +107,9 @@ def _finish(
         try:
             with _backend(workers, scheduler):
                 calls = [joblib.delayed(_run_pickled)(pickled, *item) for item in waiting.items()]
-                for index, result in joblib.Parallel(return_as="generator_unordered", batch_size=1)(calls):
+                for index, result in joblib.Parallel(return_as="generator_unordered", batch_size=1)(
+                    calls
+                ):
                     del waiting[index]
                     yield index, result
             return
@@ -140,7 +142,7 @@ def run_parts(
     results: dict[int, Any] = {}
     if shelf is not None:
         results = {i: part for i in range(len(tasks)) if (part := shelf.get(i)) is not None}
-        # No hash sees everything, such as a file that a user's policy reads; so one part is replayed.
+        # No hash sees everything, such as a file that a policy reads, so one part is replayed.
         if results and function(tasks[min(results)]) != results[min(results)]:
             _log.warning("The saved parts no longer match; starting afresh.")
             shelf.clear()
@@ -148,7 +150,9 @@ def run_parts(
         elif results:
             _log.info("Going on from %d finished parts of %d.", len(results), len(tasks))
     waiting = {index: task for index, task in enumerate(tasks) if index not in results}
-    bar = tqdm(desc=progress, total=len(tasks), initial=len(results), unit="part", disable=not progress)
+    bar = tqdm(
+        desc=progress, total=len(tasks), initial=len(results), unit="part", disable=not progress
+    )
     with bar:
         for index, result in _finish(function, waiting, workers, scheduler):
             results[index] = result

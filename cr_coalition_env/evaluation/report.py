@@ -21,7 +21,7 @@ class Report:
 
     @functools.cached_property
     def summary(self) -> dict[str, dict[str, Estimate]]:
-        """`summary[name][metric]` has `.value`, `.low` and `.high`. docs/evaluation.md lists them."""
+        """`summary[name][metric]` has `.value`, `.low` and `.high`. See docs/evaluation.md."""
         return {method.name: summarise(self._results, method) for method in self._results.methods}
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:

@@ -88,7 +88,13 @@ class Results(BaseModel):
     def load(cls, path: PathLike) -> Self:
         keys = list(cls.model_fields)
         with read_document(
-            path, "result", _FORMAT_VERSION, required=keys, optional=["summary"], most_megabytes=2048, keeps_text=True
+            path,
+            "result",
+            _FORMAT_VERSION,
+            required=keys,
+            optional=["summary"],
+            most_megabytes=2048,
+            keeps_text=True,
         ) as fields:
             try:
                 return cls(**{key: fields[key] for key in keys})

@@ -44,7 +44,9 @@ def _play_slot(engine: Engine, player: Player, mode: str, sight: Sight) -> Sight
             engine.impose(player.planner(engine.game()))
         return engine.play_slot(np.zeros(n_sus, np.int64), NO_ONE)
     if mode == "parallel":
-        return engine.play_slot(np.array([_decide(engine, policy, su, sight, su) for su in range(n_sus)]))
+        return engine.play_slot(
+            np.array([_decide(engine, policy, su, sight, su) for su in range(n_sus)])
+        )
     for _ in range(n_sus):
         sight = engine.play_turn(_decide(engine, policy, engine.next_su, sight, 0))
     return sight
@@ -97,10 +99,12 @@ class Match:
     seed: int
 
     def engine_for(self, player: Player) -> Engine:
-        # A policy may name the observation that it reads. A planner reads none, and local is cheaper.
+        # A policy may name the observation that it reads. A planner reads none: local is cheaper.
         kind = getattr(player.policy, "observation", None) if player.policy is not None else "local"
         is_named = isinstance(kind, str) and kind in ("offers", "local")
-        return Engine(self.config.replace(observation=kind) if is_named else self.config, self.network)
+        return Engine(
+            self.config.replace(observation=kind) if is_named else self.config, self.network
+        )
 
     def __call__(self, episodes: list[int]) -> list[list[Record]]:
         """A record for each episode and player."""

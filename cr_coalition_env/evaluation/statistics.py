@@ -42,7 +42,7 @@ def _gain(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _improvement(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """The chance that a run beats a run of the other method on the same network; a tie counts half."""
+    """The chance of beating a run of the other method on the same network; a tie counts half."""
     ours, theirs = scores[..., :, None, :], others[..., None, :, :]
     wins = np.where(np.isclose(ours, theirs, rtol=1e-9, atol=0), 0.5, ours > theirs)
     return wins.mean(axis=(-3, -2, -1))
@@ -86,5 +86,11 @@ def summarise(results: Results, method: Method) -> dict[str, Estimate]:
         ("share", _ratio, results.ceiling),
     ):
         is_defined = other is not None and other is not method
-        summary[key] = bootstrap(statistic, payoff, other["payoff"]) if other and is_defined else Estimate(None)
-    return summary | {key: Estimate(float(method[key].mean())) for key in METRICS if key not in summary}
+        summary[key] = (
+            bootstrap(statistic, payoff, other["payoff"])
+            if other and is_defined
+            else Estimate(None)
+        )
+    return summary | {
+        key: Estimate(float(method[key].mean())) for key in METRICS if key not in summary
+    }

@@ -69,7 +69,10 @@ def table_of(results: Results, summary: Summary, title: str, keys: list[str]) ->
 def tables_of(results: Results, summary: Summary) -> list[Table]:
     keys = list(_COLUMNS)
     parts = {
-        "Payoff per SU per slot (bit/s/Hz), and the paired gain over non-cooperation": [keys[0], *keys[2:5]],
+        "Payoff per SU per slot (bit/s/Hz), and the paired gain over non-cooperation": [
+            keys[0],
+            *keys[2:5],
+        ],
         f"Over the episode, against {printable(results.rival.name)}": [keys[1], *keys[5:9]],
         "The price: fairness, coalitions and stability": keys[9:],
     }
@@ -103,7 +106,9 @@ def notes(results: Results) -> list[str]:
         if method["masked"].any():
             lines.append(f"{name} took {method['masked'].sum():.0f} masked actions, all refused.")
         if method["estimated"].any():
-            lines.append(f"{name} ended {method['estimated'].mean():.1%} of episodes with sampled payoffs.")
+            lines.append(
+                f"{name} ended {method['estimated'].mean():.1%} of episodes with sampled payoffs."
+            )
     return lines
 
 
@@ -113,7 +118,9 @@ def _aligned(table: Table, style: str) -> str:
 
 
 def as_text(results: Results, summary: Summary) -> str:
-    tables = [f"{table.title}\n{_aligned(table, 'simple')}" for table in tables_of(results, summary)]
+    tables = [
+        f"{table.title}\n{_aligned(table, 'simple')}" for table in tables_of(results, summary)
+    ]
     return "\n\n".join([heading(results), *tables, "\n".join(notes(results))]).rstrip()
 
 
@@ -124,7 +131,11 @@ def _latex(text: str) -> str:
 def as_latex(results: Results, summary: Summary) -> str:
     table = table_of(results, summary, "", ["payoff", "gain", "relative_difference", "fairness"])
     escaped = Table("", [*map(_latex, table.header)], [[*map(_latex, row)] for row in table.rows])
-    caption = [heading(results), f"Relative is against {printable(results.rival.name)}.", *notes(results)]
+    caption = [
+        heading(results),
+        f"Relative is against {printable(results.rival.name)}.",
+        *notes(results),
+    ]
     lines = [
         "% cr-coalition-table, format_version 1",
         r"\begin{table*}\centering\small",

@@ -46,7 +46,7 @@ def read_text(path: PathLike, most_megabytes: int, *, keeps_text: bool = False) 
         if encoding != "utf-8" or keeps_text:
             line = data.count(b"\n", 0, error.start) + 1
             raise ValueError(
-                f"{path}, line {line}: not valid {encoding}; it is cut off, or needs saving as UTF-8"
+                f"{path}, line {line}: not valid {encoding}; it is cut off, or must be UTF-8"
             ) from None
         text = data.decode("cp1252", errors="replace")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -15,6 +15,7 @@ _MOST_MEGABYTES = 64
 _ROWS_ABOVE_HEADER = 50
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _GROUPED_NUMBER = r"[+-]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?"
+_USUAL_MARK = {",": ".", ";": ","}  # for decimals, by delimiter
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -46,7 +47,7 @@ class Table:
         return self.error(row, f"{self.header.cells[column]} is {row.cells[column]!r}; {allowed}")
 
     def _decimal_mark(self, columns: list[int]) -> str | None:
-        """The mark that the cells settle on, else the one that goes with the delimiter."""
+        """The mark that the cells settle on, if any does."""
         mark = None
         for row in self.rows:
             for column in columns:
@@ -56,13 +57,15 @@ class Table:
                     if mark not in (None, marks[-1]):
                         raise self.cell_error(row, column, f"cells above use {mark!r} for decimals")
                     mark = marks[-1]
-        return mark or ("." if self.delimiter == "," else None)
+        return mark
 
     def _number(self, row: Row, column: int, mark: str | None) -> Decimal:
         cell = row.cells[column].rstrip("% ")
         if mark is None and _EITHER_WAY.fullmatch(cell):
-            advice = "the mark could be for decimals or thousands; remove it or add a digit"
-            raise self.cell_error(row, column, advice)
+            mark = _USUAL_MARK.get(self.delimiter)
+            if mark is None or mark not in cell:
+                advice = "the mark could be for decimals or thousands; remove it or add a digit"
+                raise self.cell_error(row, column, advice)
         grouping = "[. ']" if mark == "," else "[, ']"
         if re.fullmatch(_GROUPED_NUMBER % (grouping, re.escape(mark or ".")), cell):
             cell = re.sub(grouping, "", cell)
@@ -93,11 +96,15 @@ def _clean(cell: str) -> str:
 
 
 def _split(path: PathLike, text: str, delimiter: str, strict: bool) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(
+        io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict
+    )
     try:
         rows = [Row(reader.line_num, [_clean(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
-        raise ValueError(f"{path}, line {reader.line_num}: cut off or misquoted ({error})") from None
+        raise ValueError(
+            f"{path}, line {reader.line_num}: cut off or misquoted ({error})"
+        ) from None
     return [row for row in rows if any(row.cells)]
 
 

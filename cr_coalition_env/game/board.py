@@ -118,7 +118,9 @@ def board_at(boards: Board, copy: int) -> Board:
 def new_scratch(n_sus: int, n_channels: int) -> Scratch:
     shape = (n_sus, n_channels)
     coalitions = new_coalition(*shape), new_coalition(*shape)
-    return Scratch(*coalitions, new_tree(*shape), np.zeros(shape), new_air(*shape), np.zeros(n_channels))
+    return Scratch(
+        *coalitions, new_tree(*shape), np.zeros(shape), new_air(*shape), np.zeros(n_channels)
+    )
 
 
 @kernel

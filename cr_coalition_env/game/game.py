@@ -12,7 +12,13 @@ from cr_coalition_env.compiled.threads import available_threads, on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.game import queries
 from cr_coalition_env.game.board import Position, board_at, new_boards, new_scratch, rules_of
-from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, members_of, partition_of
+from cr_coalition_env.game.partition import (
+    Partition,
+    PartitionLike,
+    leaders_of,
+    members_of,
+    partition_of,
+)
 from cr_coalition_env.game.switches import OFFER
 from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
 from cr_coalition_env.radio.network import Network, config_for
@@ -57,7 +63,9 @@ class Game:
         **settings: Any,
     ) -> None:
         if network is None:
-            raise ValueError("network is None; it must be a Network, such as Network.random(seed=0)")
+            raise ValueError(
+                "network is None; it must be a Network, such as Network.random(seed=0)"
+            )
         self._config = config_for(network, config, settings)
         self._network = network
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
@@ -146,21 +154,32 @@ class Game:
 
     def switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
         """Every move within range and the size cap, gaining or not, of one SU or of all."""
-        leaders, n_sus = self._leaders(partition), self.network.n_sus
-        movers = range(n_sus) if su is None else [whole_number("su", su, 0, n_sus - 1)]
-        coalitions = {members[0]: members for members in partition_of(leaders)} | {n_sus: ()}
-        offers, refuses, found = np.zeros(n_sus + 1, OFFER), np.zeros(n_sus, bool), []
-        for mover in movers:
-            queries.make_offers(self._position, leaders, mover, offers, refuses)
-            gains, refusals = offers["own_gain"].tolist(), (refuses & self.config.consent).tolist()
-            for target in np.flatnonzero(offers["reachable"]).tolist():
-                refused_by = tuple(member for member in coalitions[target] if refusals[member])
-                found.append(Switch(mover, coalitions[target], gains[target], refused_by))
-        return found
+        return self._switches(partition, su, only_open=False)
 
     def open_switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
         """The moves that gain and have consent. A partition with none is stable outright."""
-        return [s for s in self.switches(partition, su) if s.gain > 0 and not s.refused_by]
+        return self._switches(partition, su, only_open=True)
+
+    def _switches(self, partition: PartitionLike, su: int | None, only_open: bool) -> list[Switch]:
+        leaders, n_sus = self._leaders(partition), self.network.n_sus
+        movers = range(n_sus) if su is None else [whole_number("su", su, 0, n_sus - 1)]
+        offers, refuses, found = np.zeros(n_sus + 1, OFFER), np.zeros(n_sus, bool), []
+        for mover in movers:
+            queries.make_offers(self._position, leaders, mover, offers, refuses)
+            wanted = offers["reachable"]
+            if only_open:
+                wanted = (
+                    wanted
+                    & (offers["own_gain"] > 0)
+                    & (offers["consent"] | (not self.config.consent))
+                )
+            for target in wanted.nonzero()[0].tolist():
+                joins = tuple((leaders == target).nonzero()[0].tolist())  # none for going alone
+                refused_by = tuple(
+                    member for member in joins if self.config.consent and refuses[member]
+                )
+                found.append(Switch(mover, joins, offers["own_gain"].item(target), refused_by))
+        return found
 
     def stability_gap(self, partition: PartitionLike) -> float:
         """The sum over SUs of the best gain still open to each."""

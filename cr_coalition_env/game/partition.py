@@ -19,7 +19,13 @@ def members_of(coalition: Iterable[int], n_sus: int, field: str = "coalition") -
         raise ValueError(
             f"{field} is {reprlib.repr(coalition)}; it must be a list of SUs, such as [0, 2]"
         ) from None
-    members = sorted(whole_number(f"an SU in {field}", su, 0, n_sus - 1) for su in given)
+    members = [
+        su
+        if type(su) is int and 0 <= su < n_sus
+        else whole_number(f"an SU in {field}", su, 0, n_sus - 1)
+        for su in given
+    ]
+    members.sort()
     if not members:
         raise ValueError(f"{field} is empty; it must hold at least one SU")
     if len(set(members)) < len(members):
@@ -30,7 +36,9 @@ def members_of(coalition: Iterable[int], n_sus: int, field: str = "coalition") -
 
 def leaders_of(partition: PartitionLike, n_sus: int) -> np.ndarray:
     if not isinstance(partition, Iterable):
-        raise ValueError(f"partition is {partition!r}; it must be lists of SUs, such as [[0, 2], [1]]")
+        raise ValueError(
+            f"partition is {partition!r}; it must be lists of SUs, such as [[0, 2], [1]]"
+        )
     leaders = [-1] * n_sus
     for coalition in partition:
         members = members_of(coalition, n_sus, "a coalition of the partition")

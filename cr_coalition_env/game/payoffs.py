@@ -61,7 +61,12 @@ def _revalue(
 @inlined
 def update_payoffs(position: Position, leader: int) -> None:
     """Make the board's payoffs for this coalition current. It may overwrite `scratch.joined`."""
-    radio, physics, board, scratch = position.radio, position.physics, position.board, position.scratch
+    radio, physics, board, scratch = (
+        position.radio,
+        position.physics,
+        position.board,
+        position.scratch,
+    )
     if board.sus[leader]["valued"] != board.stamp[0]["version"]:
         _revalue(radio, physics, board, scratch.joined, scratch.tree, leader)
 
@@ -75,7 +80,12 @@ def update_all_payoffs(position: Position) -> None:
 @kernel
 def play_slot(position: Position, utilities: np.ndarray) -> None:
     """Write what each SU really gets when the channels marked 1 in `scratch.free` are free."""
-    radio, physics, board, scratch = position.radio, position.physics, position.board, position.scratch
+    radio, physics, board, scratch = (
+        position.radio,
+        position.physics,
+        position.board,
+        position.scratch,
+    )
     played, sent = by_reference(Radio(radio.links, scratch.free, radio.positions)), 0
     clear_air(scratch.air)
     for su in range(len(board.sus)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cr_coalition_env.compiled import by_reference, entry, kernel
+from cr_coalition_env.compiled import by_reference, entry, kernel, with_fixed_types
 from cr_coalition_env.game.board import Board, Position, install_all
 from cr_coalition_env.game.payoffs import play_slot, update_all_payoffs
 from cr_coalition_env.game.switches import OWN_GAIN, appraise, gain_of, mark_reachable
@@ -36,7 +36,9 @@ def order_channels(radio: Radio, coalition: Coalition) -> None:
 
 
 @entry
-def value_partitions(bundle: Position, labels: np.ndarray, free: np.ndarray, out: np.ndarray) -> None:
+def value_partitions(
+    bundle: Position, labels: np.ndarray, free: np.ndarray, out: np.ndarray
+) -> None:
     """Write a row of payoffs for each row of `labels`, or of utilities for each row of `free`."""
     position = by_reference(bundle)
     for row in range(len(out)):
@@ -51,6 +53,7 @@ def value_partitions(bundle: Position, labels: np.ndarray, free: np.ndarray, out
                 out[row, su] = position.board.sus[su]["payoff"]
 
 
+@with_fixed_types
 @entry
 def make_offers(
     bundle: Position, labels: np.ndarray, su: int, offers: np.ndarray, refuses: np.ndarray

@@ -47,7 +47,9 @@ def gain_of(after: float, before: float) -> float:
 
 
 @kernel
-def mark_reachable(radio: Radio, rules: Rules, sus: np.ndarray, su: int, offers: np.ndarray) -> None:
+def mark_reachable(
+    radio: Radio, rules: Rules, sus: np.ndarray, su: int, offers: np.ndarray
+) -> None:
     """Neighbour discovery and the size cap, in `offers[target]`. ALONE indexes the last entry."""
     own = sus[su]["leader"]
     for other in range(len(sus)):
@@ -104,7 +106,13 @@ def _record_gains(board: Board, coalition: Coalition, su: int, offer: np.void) -
 @kernel
 def appraise(position: Position, su: int, target: int, offer: np.void, detail: int) -> None:
     """Value a move without making it."""
-    radio, physics, rules, board, scratch = position.radio, position.physics, position.rules, position.board, position.scratch
+    radio, physics, rules, board, scratch = (
+        position.radio,
+        position.physics,
+        position.rules,
+        position.board,
+        position.scratch,
+    )
     joined, left, own = scratch.joined, scratch.left, board.sus[su]["leader"]
     if target != ALONE:
         update_payoffs(position, target)

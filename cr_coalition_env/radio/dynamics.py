@@ -16,7 +16,9 @@ def check_can_change(network: Network, config: Config) -> None:
     """Refuse, before the first slot, a user's network that cannot change as the config asks."""
     for name in ("speed_kmh", "fading_every_s"):
         if getattr(config, name) and network.positions is None:
-            raise ValueError(f"{name} is {getattr(config, name)}, which needs a network with positions")
+            raise ValueError(
+                f"{name} is {getattr(config, name)}, which needs a network with positions"
+            )
     if config.speed_kmh and network.positions is not None:
         side = 2 * np.abs(network.positions).max()
         if side > config.area_m:

@@ -103,7 +103,7 @@ class Network:
 
     @staticmethod
     def from_csv(path: PathLike, config: Config | None = None, seed: int = 0) -> "Network":
-        """Read SU positions, and known channels if given. The rest is drawn as `random` draws it."""
+        """Read SU positions, and known channels if given. The rest is drawn as in `random`."""
         config = combine(config, {})
         positions, known = read_positions(path, config.n_channels)
         return _draw_around(positions, known, config, generator(seed))
@@ -142,16 +142,22 @@ def _draw_around(
     return network
 
 
-def config_for(network: Network | None, config: Config | None, settings: Mapping[str, Any]) -> Config:
+def config_for(
+    network: Network | None, config: Config | None, settings: Mapping[str, Any]
+) -> Config:
     """Combine the settings. A network overrides those that only serve to draw one."""
     if network is None:
         return combine(config, settings)
     if not isinstance(network, Network):
-        raise ValueError(f"network is {network!r}; it must be a Network, such as Network.load(path)")
+        raise ValueError(
+            f"network is {network!r}; it must be a Network, such as Network.load(path)"
+        )
     fixed: dict[str, Any] = {"n_sus": network.n_sus, "n_channels": network.n_channels}
     for name, size in fixed.items():
         if settings.get(name, size) != size:
-            raise ValueError(f"{name} is {settings[name]!r}, but the network has {size}; leave it out")
+            raise ValueError(
+                f"{name} is {settings[name]!r}, but the network has {size}; leave it out"
+            )
     if settings.get("availability") is not None:
         raise ValueError("availability is given, but the network has its own; leave it out")
     if isinstance(config, Config):

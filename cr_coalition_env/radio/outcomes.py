@@ -50,7 +50,9 @@ class Tree(NamedTuple):
     forks: np.ndarray
     states: np.ndarray
     searches: np.ndarray
-    lone_rates: np.ndarray  # [member, rank]: its rate with no partner on the channel; -1 until needed
+    lone_rates: (
+        np.ndarray
+    )  # [member, rank]: its rate with no partner on the channel; -1 until needed
     air: Air
     group: Group
 
@@ -138,7 +140,9 @@ def _access(radio: Radio, physics: Physics, coalition: Coalition, tree: Tree, fo
     cursor = tree.cursor[0]
     rank, first = cursor["rank"], cursor["sent"]
     if found > 1 and physics.maximise_sum_rate:
-        cursor["sent"] = transmit_together(radio, coalition, tree.air, tree.group, found, rank, first)
+        cursor["sent"] = transmit_together(
+            radio, coalition, tree.air, tree.group, found, rank, first
+        )
     else:
         for i in range(found):
             member = tree.group.members[i]["label"]
@@ -195,7 +199,9 @@ def _backtrack(tree: Tree, size: int) -> bool:
 
 
 @kernel
-def walk(radio: Radio, physics: Physics, coalition: Coalition, tree: Tree, mode: int) -> tuple[int, float]:
+def walk(
+    radio: Radio, physics: Physics, coalition: Coalition, tree: Tree, mode: int
+) -> tuple[int, float]:
     """Set the members' capacities. Returns the number of leaves and their summed weight.
 
     A COUNT walk solves nothing, has a leaf for each outcome, and stops once past `max_outcomes`. A
@@ -216,7 +222,9 @@ def walk(radio: Radio, physics: Physics, coalition: Coalition, tree: Tree, mode:
         if cursor["searching"] == 1:
             _finish_last_search(radio, physics, coalition, tree)
         outcomes, total = outcomes + 1, total + cursor["weight"]
-        if (mode == COUNT and outcomes > physics.max_outcomes) or not _backtrack(tree, shape["size"]):
+        if (mode == COUNT and outcomes > physics.max_outcomes) or not _backtrack(
+            tree, shape["size"]
+        ):
             break
     for member in range(shape["size"] if mode == SAMPLED else 0):
         coalition.members[member]["capacity"] /= samples

@@ -12,7 +12,7 @@ from cr_coalition_env.files.tables import Row, Table, header_name, read_table
 
 FARTHEST_M = 1e9
 
-_REMARKS = ("id", "name", "label", "note", "notes", "comment")
+_REMARKS = ("id", "name", "label", "note", "notes", "comment", "comments", "remark", "remarks")
 _METRES_IN = {"": 1, "_m": 1, "_km": 1000}
 _KNOWN = ("known", "known_channels")
 _FREE = ("free", "p_free", "idle", "available", "availability", "theta", "θ")
@@ -36,7 +36,9 @@ def _prepare(table: Table, number: str, allowed: tuple[str, ...], most_rows: int
     """Refuse unknown columns and too many rows, and sort by the `number` column if there is one."""
     for name in table.names:
         if name not in (number, *allowed, *_REMARKS):
-            raise table.error(table.header, unknown_name("column", name, (number, *allowed, *_REMARKS)))
+            raise table.error(
+                table.header, unknown_name("column", name, (number, *allowed, *_REMARKS))
+            )
     if len(table.rows) > most_rows:
         raise table.error(table.rows[most_rows], f"at most {most_rows} rows are allowed")
     if number in table.names:
@@ -51,6 +53,10 @@ def _known_channels(table: Table, column: int, n_channels: int) -> np.ndarray:
                 allowed = f"it must list channels from 0 to {n_channels - 1}, such as '0 3 5'"
                 raise table.cell_error(row, column, allowed)
             known[su, int(word)] = True
+    if not known.any():
+        raise table.error(
+            table.header, "the column of known channels is empty; fill it or remove it"
+        )
     return known
 
 
@@ -70,7 +76,9 @@ def read_positions(path: PathLike, n_channels: int) -> tuple[np.ndarray, np.ndar
         for axis, (column, number) in enumerate(zip(columns, numbers, strict=True)):
             metres = number * _METRES_IN[table.names[column][1:]]
             if abs(metres) > FARTHEST_M or "%" in row.cells[column]:
-                raise table.cell_error(row, column, f"it must be a distance within {FARTHEST_M:g} m")
+                raise table.cell_error(
+                    row, column, f"it must be a distance within {FARTHEST_M:g} m"
+                )
             positions[su, axis] = metres
     known = _column(table, _KNOWN)
     return positions, None if known is None else _known_channels(table, known, n_channels)
@@ -92,10 +100,14 @@ def _trace_columns(table: Table) -> list[int]:
     """The channels' columns: by number where the headers are `ch0`, `ch1`, else as they stand."""
     names = table.names
     columns = [
-        index for index, name in enumerate(names) if not _CLOCKS.fullmatch(name) and name not in _REMARKS
+        index
+        for index, name in enumerate(names)
+        if not _CLOCKS.fullmatch(name) and name not in _REMARKS
     ]
     if not 1 <= len(columns) <= MOST_CHANNELS:
-        raise table.error(table.header, f"{len(columns)} channels; 1 to {MOST_CHANNELS} are allowed")
+        raise table.error(
+            table.header, f"{len(columns)} channels; 1 to {MOST_CHANNELS} are allowed"
+        )
     matches = [re.fullmatch(r"(?:c|ch|channel)?_?([0-9]{1,3})", names[index]) for index in columns]
     numbers = [int(match[1]) for match in matches if match]
     if len(numbers) < len(columns):
@@ -138,12 +150,14 @@ def _is_availability_header(row: Row, below: Row | None) -> bool:
     names = [header_name(cell) for cell in row.cells if cell]
     if any(name in _SHARES for name in names):
         return any(
-            header_name(cell) in _SHARES and any(map(str.isdigit, under))
+            header_name(cell) in _SHARES and header_name(under) not in _SHARES
             for cell, under in zip(row.cells, below.cells, strict=False)
         )
     # A row of a trace is no header, however much its first cell looks like a name.
     is_data = all(map(_holds_state, names[1:] or names))
-    return not is_data and len(names) >= sum(map(_holds_state, below.cells)) > 0
+    are_names = names and all(name.isdigit() or any(map(str.isalpha, name)) for name in names)
+    fits = len(below.cells) >= len(names) >= sum(map(_holds_state, below.cells)) > 0
+    return bool(are_names) and fits and not is_data
 
 
 def read_availability(path: PathLike, ones: Literal["busy", "free"] | None = None) -> np.ndarray:
@@ -157,6 +171,8 @@ def read_availability(path: PathLike, ones: Literal["busy", "free"] | None = Non
     wanted = "it needs a column 'free' or 'busy', or a trace with a named column for each channel"
     table = read_table(path, _is_availability_header, wanted)
     column = _column(table, _SHARES)
+    if column is None and "channel" in table.names:
+        raise table.error(table.header, wanted)
     if column is None:
         return _trace_means(table, ones)
     if ones is not None and (ones == "busy") != table.names[column].startswith(_BUSY):

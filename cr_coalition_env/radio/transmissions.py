@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.compiled import inlined
 from cr_coalition_env.radio.arrays import Radio
 from cr_coalition_env.radio.power.group import LEAST_SNR, Group
 from cr_coalition_env.radio.power.pairs import solve_pair
@@ -54,7 +54,9 @@ def withdraw(air: Air, sent: int, down_to: int) -> None:
 
 
 @inlined
-def _pose_problem(radio: Radio, coalition: Coalition, air: Air, group: Group, size: int, rank: int) -> int:
+def _pose_problem(
+    radio: Radio, coalition: Coalition, air: Air, group: Group, size: int, rank: int
+) -> int:
     width = 0
     for i in range(size):
         channel, column = coalition.orders[group.members[i]["label"], rank], 0
@@ -77,7 +79,10 @@ def _transmit_as_pair(
 ) -> int:
     """The commonest group, two members on two channels, without the solver's buffers."""
     first, second = coalition.orders[a, rank], coalition.orders[b, rank]
-    a_links, b_links = radio.links[coalition.members[a]["su"]], radio.links[coalition.members[b]["su"]]
+    a_links, b_links = (
+        radio.links[coalition.members[a]["su"]],
+        radio.links[coalition.members[b]["su"]],
+    )
     a0, a1 = max(a_links[first]["snr"], LEAST_SNR), max(a_links[second]["snr"], LEAST_SNR)
     b0, b1 = max(b_links[first]["snr"], LEAST_SNR), max(b_links[second]["snr"], LEAST_SNR)
     scale0, scale1 = 1.0 / air.bands[first]["load"], 1.0 / air.bands[second]["load"]

@@ -21,39 +21,71 @@ def in_a_folder(tmp_path, monkeypatch):
 
 def test_the_default_comparison_and_its_report(tmp_path):
     table = succeeds("evaluate", *SMALL, "--report", "first")
-    for name in ("non-cooperative", "switch-rule", "random", "local-welfare", "learned", "optimum *", "best found *"):
+    for name in (
+        "non-cooperative",
+        "switch-rule",
+        "random",
+        "local-welfare",
+        "learned",
+        "optimum *",
+        "best found *",
+    ):
         assert table.count(f"\n{name} ") == 3
-    assert succeeds("report", "first/result.json", "--report", "second") == table.replace("first", "second")
+    assert succeeds("report", "first/result.json", "--report", "second") == table.replace(
+        "first", "second"
+    )
     for file in ("report.html", "result.json", "summary.csv", "table.tex"):
         assert (tmp_path / "first" / file).read_bytes() == (tmp_path / "second" / file).read_bytes()
 
 
 def test_a_users_policies_in_worker_processes(tmp_path):
-    (tmp_path / "users_policies.py").write_text("def lazy(o, m): return 0\nclass Loner:\n def __call__(s, o, m): return 1")
+    (tmp_path / "users_policies.py").write_text(
+        "def lazy(o, m): return 0\nclass Loner:\n def __call__(s, o, m): return 1"
+    )
     flags = "--policy", "=1+1=users_policies:lazy", "--policy", "=1+1=users_policies:Loner"
-    table = succeeds("evaluate", "--n-sus", 2, "--episodes", 10, "--workers", 2, "--mode", "parallel", *flags)
+    table = succeeds(
+        "evaluate", "--n-sus", 2, "--episodes", 10, "--workers", 2, "--mode", "parallel", *flags
+    )
     assert "=1+1 pools 2 runs" in table
     assert "=1+1 took 400 masked actions" in table
 
 
 @pytest.mark.parametrize("name", ["evaluate", "solve", "watch", "train"])
 def test_every_setting_is_a_flag(name):
-    assert set(cr.Config.model_fields) <= {parameter.name for parameter in main.commands[name].params}
+    assert set(cr.Config.model_fields) <= {
+        parameter.name for parameter in main.commands[name].params
+    }
 
 
 def test_own_data_and_flags_over_files(tmp_path):
     files = "--config", DATA / "config.toml", "--network", DATA / "positions.csv"
     trace = "--availability-file", DATA / "trace.csv", "--ones", "busy"
-    succeeds("solve", *files, *trace, "--neighbor-range-m", "none", "--no-consent", "--json", "s.json", "--save-network", "n.json")
+    succeeds(
+        "solve",
+        *files,
+        *trace,
+        "--neighbor-range-m",
+        "none",
+        "--no-consent",
+        "--json",
+        "s.json",
+        "--save-network",
+        "n.json",
+    )
     config = json.loads((tmp_path / "s.json").read_text())["config"]
-    assert [config[key] for key in ("n_sus", "sensing_fraction", "neighbor_range_m", "consent")] == [6, 0.1, None, False]
+    assert [
+        config[key] for key in ("n_sus", "sensing_fraction", "neighbor_range_m", "consent")
+    ] == [6, 0.1, None, False]
     assert cr.Network.load("n.json").availability.tolist() == [0.9, 0.25, 0.6, 0.75, 0.1, 0.5]
     assert "N=6, K=6" in succeeds("evaluate", "--network", "n.json", "--episodes", 1)
 
 
 def test_solve_tells_what_each_switch_would_bring(tmp_path):
     assert "refused by" in succeeds("solve", "--seed", 3, "--json", "s.json", "--picture", "s.png")
-    solution, game = json.loads((tmp_path / "s.json").read_text()), cr.Game(cr.Network.random(seed=3))
+    solution, game = (
+        json.loads((tmp_path / "s.json").read_text()),
+        cr.Game(cr.Network.random(seed=3)),
+    )
     assert [su["payoff"] for su in solution["sus"]] == game.payoffs(solution["partition"]).tolist()
     for switch in solution["switches"]:
         after = game.payoffs(moved(solution["partition"], switch["su"], switch["joins"]))

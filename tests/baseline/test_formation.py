@@ -16,7 +16,12 @@ def cycling_game():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_rule_ends_with_no_open_switch_outside_the_histories(seed):
-    settings = [{}, {"consent": False}, {"neighbor_range_m": 1000}, {"external_interference": "held"}]
+    settings = [
+        {},
+        {"consent": False},
+        {"neighbor_range_m": 1000},
+        {"external_interference": "held"},
+    ]
     game = random_game(seed, n_sus=1 + seed % 7, **settings[seed % 4])
     start = random_partition(np.random.default_rng(seed), game.network.n_sus) if seed % 3 else None
     formed = baselines.form_coalitions(game, seed, start, best_move=seed % 5 == 0)
@@ -38,7 +43,9 @@ def test_the_papers_history_cycles_where_ours_ends(seed):
 def test_the_gain_at_the_defaults_is_about_22_per_cent():
     games = [random_game(seed) for seed in range(300)]
     paths = [baselines.form_coalitions(game, seed).path for seed, game in enumerate(games)]
-    first, last = (sum(g.payoffs(p[end]).mean() for g, p in zip(games, paths, strict=True)) for end in (0, -1))
+    first, last = (
+        sum(g.payoffs(p[end]).mean() for g, p in zip(games, paths, strict=True)) for end in (0, -1)
+    )
     assert last / first - 1 == pytest.approx(0.22, abs=0.04)
 
 

@@ -23,7 +23,9 @@ SMALL = "--n-sus", 4, "--num-envs", 8, "--max-cycles", 4, "--iterations", 4, "--
 def test_bad_weights_are_named(change, notes, message, tmp_path):
     with safetensors.safe_open(SHIPPED_WEIGHTS, "numpy") as file:
         metadata = file.metadata() | notes
-    safetensors.numpy.save_file(safetensors.numpy.load_file(SHIPPED_WEIGHTS) | change, tmp_path / "w", metadata)
+    safetensors.numpy.save_file(
+        safetensors.numpy.load_file(SHIPPED_WEIGHTS) | change, tmp_path / "w", metadata
+    )
     with pytest.raises(ValueError, match=message):
         baselines.make_policy(tmp_path / "w")
 
@@ -41,12 +43,26 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, observation):
     succeeds(*train, tmp_path / "whole")
     assert "Trained 1 of 4" in succeeds(*train, tmp_path / "broken", "--minutes", 1e-9)
     assert "already holds a run" in command(*train, tmp_path / "broken").output
-    assert "discount is 0.5, but" in command(*train, tmp_path / "broken", "--resume", "--discount", 0.5).output
+    assert (
+        "discount is 0.5, but"
+        in command(*train, tmp_path / "broken", "--resume", "--discount", 0.5).output
+    )
     succeeds(*train, tmp_path / "broken", "--resume")
-    whole, broken = (load_arrays(tmp_path / run / "policy.safetensors", "weights")[0] for run in ("whole", "broken"))
+    whole, broken = (
+        load_arrays(tmp_path / run / "policy.safetensors", "weights")[0]
+        for run in ("whole", "broken")
+    )
     np.testing.assert_equal(whole, broken)
     assert list((tmp_path / "whole").glob("tensorboard/events*"))
-    assert "mine" in succeeds("evaluate", "--n-sus", 5, "--episodes", 2, "--policy", f"mine={tmp_path}/whole/policy.safetensors")
+    assert "mine" in succeeds(
+        "evaluate",
+        "--n-sus",
+        5,
+        "--episodes",
+        2,
+        "--policy",
+        f"mine={tmp_path}/whole/policy.safetensors",
+    )
 
 
 @pytest.mark.trainers
@@ -63,7 +79,10 @@ def test_numpy_plays_the_network_that_pytorch_trained(tmp_path):
     agent = Agent(batch.features, 16)
     agent.actor[-1].weight.data *= 300
     save_weights(tmp_path / "w", agent.actor_layers(), {"config": {"observation": "offers"}})
-    scores, expected = baselines.make_policy(tmp_path / "w").scores(batch.features.numpy()), agent.log_probabilities(batch).detach()
+    scores, expected = (
+        baselines.make_policy(tmp_path / "w").scores(batch.features.numpy()),
+        agent.log_probabilities(batch).detach(),
+    )
     for decision in range(20):
         rows = (batch.decisions == decision).numpy()
         np.testing.assert_allclose(log_softmax(scores[rows]), expected[rows], atol=1e-4)
@@ -71,6 +90,23 @@ def test_numpy_plays_the_network_that_pytorch_trained(tmp_path):
 
 @pytest.mark.trainers
 def test_a_short_run_learns_to_beat_the_switch_rule(tmp_path):
-    succeeds("train", "--n-sus", 6, "--max-cycles", 6, "--iterations", 40, "--num-envs", 64, "--reward-sharing", 1, "--out", tmp_path)
-    policies = {"new": baselines.make_policy(tmp_path / "policy.safetensors"), "rule": baselines.make_policy("switch-rule")}
+    succeeds(
+        "train",
+        "--n-sus",
+        6,
+        "--max-cycles",
+        6,
+        "--iterations",
+        40,
+        "--num-envs",
+        64,
+        "--reward-sharing",
+        1,
+        "--out",
+        tmp_path,
+    )
+    policies = {
+        "new": baselines.make_policy(tmp_path / "policy.safetensors"),
+        "rule": baselines.make_policy("switch-rule"),
+    }
     assert cr.evaluate(policies, 60, n_sus=6, progress=False).summary["new"]["difference"].low > 0

@@ -24,7 +24,7 @@ def test_batches_hold_every_partition_once():
 
 def test_past_its_limit_the_optimum_points_to_the_local_search():
     game = random_game(0, n_sus=13, max_coalition_size=4)
-    with pytest.raises(ValueError, match=r"n_sus is 13; .* best_found_partition"):
+    with pytest.raises(ValueError, match=r"n_sus is 13; .*best_found_partition"):
         baselines.optimal_partition(game)
     found = baselines.best_found_partition(game)
     neighbours = [game.payoffs(moved(found, s.su, s.joins)).mean() for s in game.switches(found)]

@@ -22,19 +22,40 @@ def test_estimates_match_the_t_interval_and_the_bootstrap():
     a = 1.3 * b + rng.normal(0, 0.2, 400)
     measures = [{"a": x, "b": y} for x, y in zip(a, b, strict=True)]
     mean, gain = estimate("a", measures), estimate("+a/b", measures)
-    assert (mean["low"], mean["high"]) == pytest.approx(stats.ttest_1samp(a, 0).confidence_interval())
-    resampled = stats.bootstrap((a, b), lambda x, y: 100 * (x.mean() / y.mean() - 1), paired=True, random_state=0)
-    assert (gain["low"], gain["high"]) == pytest.approx(tuple(resampled.confidence_interval), abs=0.2)
+    assert (mean["low"], mean["high"]) == pytest.approx(
+        stats.ttest_1samp(a, 0).confidence_interval()
+    )
+    resampled = stats.bootstrap(
+        (a, b), lambda x, y: 100 * (x.mean() / y.mean() - 1), paired=True, random_state=0
+    )
+    assert (gain["low"], gain["high"]) == pytest.approx(
+        tuple(resampled.confidence_interval), abs=0.2
+    )
 
 
 def test_verdicts():
     row = {"value": 100, "low": 98, "high": 102, "run_low": 60, "run_high": 140}
-    found = [verdict(Claim("3", "", 0, value, words), row) for words in ("", "one run") for value in (99, 105, 50, 150)]
-    assert found == ["agrees", "within 10%", "ours higher", "ours lower", "typical", "typical", "unusual", "unusual"]
+    found = [
+        verdict(Claim("3", "", 0, value, words), row)
+        for words in ("", "one run")
+        for value in (99, 105, 50, 150)
+    ]
+    assert found == [
+        "agrees",
+        "within 10%",
+        "ours higher",
+        "ours lower",
+        "typical",
+        "typical",
+        "unusual",
+        "unusual",
+    ]
 
 
 def test_reproduce_writes_every_figure_with_the_stated_values(tmp_path):
-    assert "86.8" in succeeds("reproduce", "--quick", "--networks", 2, "--workers", 1, "--out", tmp_path)
+    assert "86.8" in succeeds(
+        "reproduce", "--quick", "--networks", 2, "--workers", 1, "--out", tmp_path
+    )
     rows = []
     for number in range(2, 11):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")

@@ -20,7 +20,9 @@ def decisions(name, seed):
         env.step(policy(observation, info["action_mask"]))
         chosen = None if env.partition == before else options[env.partition]
         if chosen:
-            history |= {(su, c) for p in (before, env.partition) for c in p if su in c and len(c) > 1}
+            history |= {
+                (su, c) for p in (before, env.partition) for c in p if su in c and len(c) > 1
+            }
         yield env.game, before, list(options.values()), chosen
 
 
@@ -49,7 +51,9 @@ def test_random_is_uniform_over_the_mask():
     np.testing.assert_allclose(counts, [1000, 0, 1000, 1000], rtol=0.1)
 
 
-@pytest.mark.parametrize("settings", [{}, {"n_sus": 14, "n_channels": 9, "mask_in_observation": True}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{}, {"n_sus": 14, "n_channels": 9, "mask_in_observation": True}], ids=str
+)
 def test_the_shipped_policy_beats_the_switch_rule_at_any_size(settings):
     policies = {name: baselines.make_policy(name) for name in ("switch-rule", "learned")}
     learned = cr.evaluate(policies, 20, seed=5, progress=False, **settings).summary["learned"]

@@ -55,7 +55,11 @@ def test_save_and_load(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("c.toml", "n_sus = 4\nn_chanels = 3", "line 2: unknown key 'n_chanels'. Did you mean 'n_channels'"),
+        (
+            "c.toml",
+            "n_sus = 4\nn_chanels = 3",
+            "line 2: unknown key 'n_chanels'. Did you mean 'n_channels'",
+        ),
         ("c.toml", "\n\nn_sus = -4", "line 3: n_sus is -4"),
         ("c.toml", "n_sus = 4\navailability = [0.5,", "cut off.* line 2"),
         ("c.json", '{"n_sus": 4,\n"area', "cut off.* line 2"),

@@ -23,4 +23,6 @@ def recolour(before: Colours, partition: Partition) -> Colours:
             colours[new] = before[old]
     taken = set(colours.values())
     unused = (number for number in itertools.count() if number not in taken)
-    return {members: colours[members] if members in colours else next(unused) for members in coalitions}
+    return {
+        members: colours[members] if members in colours else next(unused) for members in coalitions
+    }

@@ -26,7 +26,9 @@ _PALETTE = [
 ]
 
 
-def _text(axes: Axes, x: float, y: float, text: object, align: str = "center", colour: str = "#222") -> None:
+def _text(
+    axes: Axes, x: float, y: float, text: object, align: str = "center", colour: str = "#222"
+) -> None:
     axes.text(x, y, str(text), ha=align, va="center_baseline", fontsize=7.5, color=colour)
 
 
@@ -34,10 +36,12 @@ def _ink_on(colour: np.ndarray) -> str:
     return "white" if colour @ (0.3, 0.59, 0.11) < 0.58 else "#222"
 
 
-def spread(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _spread(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The nearest place for each disc that leaves earlier ones clear. The first stays put."""
     turns = np.arange(3000)
-    spiral = 3 * np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+    spiral = (
+        3 * np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+    )
     placed = points[:1]
     for point in points[1:]:
         places = (point + spiral).clip(low, high)
@@ -62,14 +66,18 @@ def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, s
     true = centre + positions * (1, -1) / reach * (side - _DISC - 4) / 2
     labelled, shown = n_sus <= _MOST_LABELLED_SUS, true
     if labelled:
-        shown = spread(np.vstack([centre, true]), corner + _DISC / 2, corner + side - _DISC / 2)[1:]
+        shown = _spread(np.vstack([centre, true]), corner + _DISC / 2, corner + side - _DISC / 2)[
+            1:
+        ]
         axes.add_collection(LineCollection(list(np.stack([true, shown], 1)), color="#444", lw=0.6))
-        axes.scatter(*true.T, s=4, c="#444", zorder=2)
+        axes.scatter(true[:, 0], true[:, 1], s=4, c="#444", zorder=2)
     spokes = [(shown[su], shown[list(members)].mean(0)) for members in partition for su in members]
     order = [su for members in partition for su in members]
     axes.add_collection(LineCollection(spokes, colors=tints[order], lw=1.8, alpha=0.6, zorder=1))
-    axes.scatter(*centre, marker="^", s=130, c="#222", zorder=3)
-    axes.scatter(*shown.T, s=(_DISC * 0.72) ** 2 if labelled else 14, c=tints, lw=0, zorder=3)
+    axes.scatter(centre[0], centre[1], marker="^", s=130, c="#222", zorder=3)
+    axes.scatter(
+        shown[:, 0], shown[:, 1], s=(_DISC * 0.72) ** 2 if labelled else 14, c=tints, lw=0, zorder=3
+    )
     for su in range(n_sus if labelled else 0):
         _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(tints[su]))
 
@@ -90,15 +98,23 @@ def _draw_rows(
     n_sus, n_channels = game.network.gains.shape
     payoffs, step = game.payoffs(partition), height / n_sus
     grid_left, labelled = left + _NAMES + _PAYOFFS, n_sus <= _MOST_LABELLED_SUS
-    rows = [(su, order) for members in partition for su, order in zip(members, game.sensing_orders(members), strict=True)]
+    rows = [
+        (su, order)
+        for members in partition
+        for su, order in zip(members, game.sensing_orders(members), strict=True)
+    ]
     cells = np.full((n_sus, n_channels, 3), 0.97)
     for row, (su, order) in enumerate(rows):
         y = _TABLE_TOP + (row + 0.5) * step
-        cells[row, order] = 1 - (1 - tints[su]) * (0.15 + 0.85 * 0.6 ** np.arange(len(order)))[:, None]
+        cells[row, order] = (
+            1 - (1 - tints[su]) * (0.15 + 0.85 * 0.6 ** np.arange(len(order)))[:, None]
+        )
         if labelled:
             _text(axes, left, y, f"SU {su}", "left")
             _text(axes, grid_left - 8, y, f"{payoffs[su]:.2f}", "right")
-        for rank, k in enumerate(order if labelled and n_channels <= _MOST_LABELLED_CHANNELS else []):
+        for rank, k in enumerate(
+            order if labelled and n_channels <= _MOST_LABELLED_CHANNELS else []
+        ):
             x = grid_left + (k + 0.5) * _GRID / n_channels
             _text(axes, x, y, rank + 1, colour=_ink_on(cells[row, k]))
     sus = [su for su, _ in rows]

@@ -23,7 +23,7 @@ _CHANNEL = np.dtype(
         ("floor", "f8"),  # noise and interference over the gain of the SU being filled
         ("price", "f8"),  # rate that the others lose for each unit of that SU's power
         ("share", "f8"),
-        ("promise", "f8"),  # how good it looks as the crowded channel
+        ("promise", "f8"),  # its best SNR: the lower, the likelier it is to be crowded
         ("owner", "i8"),
         ("kept_owner", "i8", LAYOUTS),  # its owner in each layout that was kept
     ]
@@ -61,7 +61,16 @@ class Group(NamedTuple):
 def new_group(n_sus: int, n_channels: int) -> Group:
     snr, power, best, slopes = np.zeros((4, n_sus, n_channels))
     channels, members = np.zeros(n_channels, _CHANNEL), np.zeros(n_sus, _MEMBER)
-    return Group(snr, power, best, slopes, channels, members, np.zeros(LAYOUTS, _LAYOUT), np.zeros(2**SMALL, _SET))
+    return Group(
+        snr,
+        power,
+        best,
+        slopes,
+        channels,
+        members,
+        np.zeros(LAYOUTS, _LAYOUT),
+        np.zeros(2**SMALL, _SET),
+    )
 
 
 @inlined

@@ -114,7 +114,7 @@ def _settle_owners(group: Group, size: int, width: int, crowded: int) -> float:
 
 
 @inlined
-def _most_promising(group: Group, size: int, width: int) -> int:
+def _most_promising(group: Group, width: int) -> int:
     """The untried channel that its owner would miss least."""
     best, least = 0, math.inf
     for k in range(width):
@@ -126,7 +126,7 @@ def _most_promising(group: Group, size: int, width: int) -> int:
 
 @inlined
 def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
-    """Keep the layout in which the strongest SU owns everything, and the rest park where they harm least."""
+    """Keep the layout where the strongest SU owns all, and the rest park where they harm least."""
     su = 0
     for i in range(size):
         group.members[i]["owned"] = width if i == su else 0
@@ -142,7 +142,7 @@ def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
 
 @inlined
 def _sort_strongest_first(group: Group, size: int, width: int) -> None:
-    """Reorder SUs and channels, labels and all, so that the search does not depend on their order."""
+    """Reorder SUs and channels, labels and all, so that their given order cannot matter."""
     snr, members, channels = group.snr, group.members, group.channels
     for i in range(size):
         members[i]["worth"] = 0.0
@@ -187,7 +187,7 @@ def search_layouts(group: Group, size: int, width: int) -> int:
         channels[k]["promise"] = group.snr[strongest_on(group, size, k), k] / channels[k]["noise"]
     tried = min(width, _CROWDED_CHANNELS_TRIED)
     for attempt in range(tried):
-        crowded = _most_promising(group, size, width)
+        crowded = _most_promising(group, width)
         members[channels[crowded]["owner"]]["owned"] -= 1
         channels[crowded]["owner"] = NOBODY
         rate = _settle_owners(group, size, width, crowded)

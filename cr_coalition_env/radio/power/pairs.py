@@ -16,7 +16,9 @@ def _best_split(near: float, far: float, crowd: float) -> tuple[float, float]:
     root = 0.25 * (span + math.sqrt(max(0.0, span * (span - 8.0 * crowd))))
     share = min(1.0, max(0.0, (root - 1.0) / near))
     heard = 1.0 + near * share
-    value = (heard + crowd) * (heard + crowd) * (1.0 + far * (1.0 - share)) / (heard * (1.0 + crowd))
+    value = (
+        (heard + crowd) * (heard + crowd) * (1.0 + far * (1.0 - share)) / (heard * (1.0 + crowd))
+    )
     apart = (1.0 + crowd) * (1.0 + far)
     return max(value, apart), share if value > apart else 0.0
 

@@ -26,7 +26,9 @@ def _list_layouts() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             channels = [k for k in range(width) if k != crowded]
             for choice, owners in enumerate(itertools.product(range(size), repeat=width - 1)):
                 place = size, width, crowded, choice
-                holdings[place] = sum(1 << SMALL * i + k for i, k in zip(owners, channels, strict=True))
+                holdings[place] = sum(
+                    1 << SMALL * i + k for i, k in zip(owners, channels, strict=True)
+                )
                 crowds[place] = sum(1 << i for i in range(size) if i not in owners)
     return choices, holdings, crowds
 
@@ -60,8 +62,10 @@ def _tabulate_fills(group: Group, width: int, su: int) -> None:
 @inlined
 def _power(base: float, exponent: int) -> float:
     square = base * base
-    return (base if exponent & 1 else 1.0) * (square if exponent & 2 else 1.0) * (
-        square * square if exponent & 4 else 1.0
+    return (
+        (base if exponent & 1 else 1.0)
+        * (square if exponent & 2 else 1.0)
+        * (square * square if exponent & 4 else 1.0)
     )
 
 
@@ -89,7 +93,7 @@ def _tabulate_crowds(group: Group, size: int, crowded: int) -> None:
 
 @inlined
 def _over_the_crowd(group: Group, size: int, su: int, owned: int, crowd: int) -> float:
-    """The value of `su` and the crowd when `su` also fills the crowded channel; 0 if it would not."""
+    """The value of `su` and the crowd if `su` also fills the crowded channel; 0 if it won't."""
     member, snr = group.members[su], group.sets[1 << su]["load"]
     floor, count = (1.0 + group.sets[crowd]["load"]) / snr, group.sets[owned]["count"] + 1
     level = (member["totals"][owned] + floor) / count

@@ -81,10 +81,7 @@ def _climb(group: Group, size: int, width: int, rate: float, best: float) -> flo
 @kernel
 def _search(group: Group, size: int, width: int) -> None:
     is_small = size <= SMALL and width <= SMALL
-    if is_small:
-        kept = try_every_layout(group, size, width)
-    else:
-        kept = search_layouts(group, size, width)
+    kept = try_every_layout(group, size, width) if is_small else search_layouts(group, size, width)
     best, ceiling = -math.inf, math.inf
     while True:
         # Downwards by rate. Equal rates are one layout, found under several crowded channels.
@@ -95,6 +92,7 @@ def _search(group: Group, size: int, width: int) -> None:
         if layout < 0 or rate < _WORTH_CLIMBING * best:
             break
         _start_from(group, size, width, layout)
+        # Small groups keep, at even places, layouts with no SU over the crowd, valued exactly.
         exact = rate if is_small and layout % 2 == 0 else _UNKNOWN
         best, ceiling = _climb(group, size, width, exact, best), rate - 1e-12
     if size != width or not is_small:  # otherwise "each on its own channel" was among the layouts
@@ -110,7 +108,9 @@ def split_power(group: Group, size: int, width: int) -> None:
         _on_found_channels(group, size, width, group.best)
     elif size == 2 and width == 2:
         snr, first, second = group.snr, group.channels[0]["noise"], group.channels[1]["noise"]
-        shares = solve_pair(snr[0, 0] / first, snr[0, 1] / second, snr[1, 0] / first, snr[1, 1] / second)
+        shares = solve_pair(
+            snr[0, 0] / first, snr[0, 1] / second, snr[1, 0] / first, snr[1, 1] / second
+        )
         for i in range(2):
             group.best[i, 0], group.best[i, 1] = shares[i], 1.0 - shares[i]
     else:
@@ -139,14 +139,21 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: float) -> 
     gain = real_array("gains", gains, ("SUs", "channels"), 0, 1e30)
     size, width = gain.shape
     if gain.size > _MOST_ENTRIES:
-        raise ValueError(f"gains has shape {gain.shape}; at most {_MOST_ENTRIES} entries are allowed")
+        raise ValueError(
+            f"gains has shape {gain.shape}; at most {_MOST_ENTRIES} entries are allowed"
+        )
     noise = real_array("noise_w", noise_w, (width,) if np.ndim(noise_w) else (), 1e-100, 1e30)
     budget = float(real_array("max_power_w", max_power_w, (), 1e-100, 1e30))
-    snr = real_array("gains * max_power_w / noise_w", gain * budget / noise, gain.shape, 0, _GREATEST_SNR)
+    snr = real_array(
+        "gains * max_power_w / noise_w", gain * budget / noise, gain.shape, 0, _GREATEST_SNR
+    )
     group = new_group(size, width)
     group.snr[:] = np.maximum(snr, LEAST_SNR)
     group.channels["noise"] = 1.0
     group.members["found"] = np.arange(size) % width
     group.members["label"], group.channels["label"] = np.arange(size), np.arange(width)
     _maximise(group, size, width)
-    return budget * group.best[np.ix_(group.members["label"].argsort(), group.channels["label"].argsort())]
+    return (
+        budget
+        * group.best[np.ix_(group.members["label"].argsort(), group.channels["label"].argsort())]
+    )

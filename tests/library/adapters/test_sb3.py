@@ -25,10 +25,14 @@ def test_rows_are_the_sus_of_parallel_environments_and_the_horizon_bootstraps():
         np.testing.assert_allclose(rewards[3:], list(paid.values()), rtol=1e-6)
         assert dones.tolist() == [info["TimeLimit.truncated"] for info in infos] == [step % 2] * 6
         if step % 2:
-            np.testing.assert_array_equal([i["terminal_observation"] for i in infos[3:]], list(seen.values()))
+            np.testing.assert_array_equal(
+                [i["terminal_observation"] for i in infos[3:]], list(seen.values())
+            )
             seen, told = second.reset()
         np.testing.assert_array_equal(observations[3:], list(seen.values()))
-        np.testing.assert_array_equal(env.action_masks()[3:], [i["action_mask"] for i in told.values()])
+        np.testing.assert_array_equal(
+            env.action_masks()[3:], [i["action_mask"] for i in told.values()]
+        )
 
 
 def test_a_seed_repeats_training_with_dict_observations():
@@ -49,5 +53,7 @@ def test_maskable_ppo_takes_the_gymnasium_views(name):
 
     env, masked = gymnasium.make(f"cr_coalition/{name}-v0", n_sus=4), []
     model = MaskablePPO("MlpPolicy", env, n_steps=32, batch_size=32, seed=0)
-    model.learn(64, lambda variables, _: masked.append(np.sum(variables["infos"][0]["masked"])) or True)
+    model.learn(
+        64, lambda variables, _: masked.append(np.sum(variables["infos"][0]["masked"])) or True
+    )
     assert masked == [0] * 64

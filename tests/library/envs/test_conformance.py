@@ -17,8 +17,19 @@ MATRIX = [
     {"n_sus": 1, "n_channels": 1},
     {"n_sus": 6, "n_channels": 2, "consent": False, "reward_sharing": 0.5},
     {"n_sus": 5, "partner_interference": "earlier", "external_interference": "held"},
-    {"n_sus": 5, "neighbor_range_m": 900, "max_coalition_size": 2, "power_allocation": "own_channel"},
-    {"n_sus": 4, "speed_kmh": 50, "traffic_every_s": 30, "fading_every_s": 60, "slots_per_period": 2},
+    {
+        "n_sus": 5,
+        "neighbor_range_m": 900,
+        "max_coalition_size": 2,
+        "power_allocation": "own_channel",
+    },
+    {
+        "n_sus": 4,
+        "speed_kmh": 50,
+        "traffic_every_s": 30,
+        "fading_every_s": 60,
+        "slots_per_period": 2,
+    },
     {"n_sus": 4, "reward": "realized", "known_per_su": 0, "observation": "local"},
     {"n_sus": 3, "mask_in_observation": True},
 ]
@@ -46,7 +57,9 @@ def test_gymnasium(name, settings):
     check_env(env.unwrapped, skip_render_check=bool(settings))
 
 
-@pytest.mark.parametrize(("kind", "base"), [("aec", pettingzoo.AECEnv), ("parallel", pettingzoo.ParallelEnv)])
+@pytest.mark.parametrize(
+    ("kind", "base"), [("aec", pettingzoo.AECEnv), ("parallel", pettingzoo.ParallelEnv)]
+)
 def test_registered(kind, base):
     env = pettingzoo.make(kind, "cr_coalition/Coalitions-v0", max_cycles=3, n_sus=2)
     assert isinstance(env, base)

@@ -45,7 +45,9 @@ def test_copies_and_unseeded_resets_play_different_episodes():
 @pytest.mark.parametrize("kind", VIEWS)
 @pytest.mark.parametrize("render_mode", ["rgb_array", "human"])
 def test_a_copy_goes_on_as_the_original_does_even_after_rendering(kind, render_mode):
-    env = VIEWS[kind](n_sus=3, render_mode=render_mode, speed_kmh=50, slots_per_period=2, reward="realized")
+    env = VIEWS[kind](
+        n_sus=3, render_mode=render_mode, speed_kmh=50, slots_per_period=2, reward="realized"
+    )
     env.reset(seed=0)
     advance(kind, env, np.random.default_rng(1))
     env.render()
@@ -62,7 +64,10 @@ def test_the_last_step_has_every_agent_and_is_a_truncation():
     env = cr.parallel_env(n_sus=3, max_cycles=2)
     first, last = play(env, seed=0)
     assert [list(part) for part in last] == [env.possible_agents] * 5
-    assert [[*step[2].values(), *step[3].values()] for step in (first, last)] == [[0] * 6, [0, 0, 0, 1, 1, 1]]
+    assert [[*step[2].values(), *step[3].values()] for step in (first, last)] == [
+        [0] * 6,
+        [0, 0, 0, 1, 1, 1],
+    ]
 
 
 @pytest.mark.parametrize("n_sus", [1, 4])
@@ -84,7 +89,10 @@ def test_aec_last_rewards_add_up_to_the_rewards(n_sus):
 @pytest.mark.parametrize("kind", VIEWS)
 @pytest.mark.parametrize("as_dict", [False, True])
 def test_what_the_caller_keeps_never_changes(kind, as_dict):
-    env, rng = VIEWS[kind](n_sus=3, consent=False, mask_in_observation=as_dict), np.random.default_rng(0)
+    env, rng = (
+        VIEWS[kind](n_sus=3, consent=False, mask_in_observation=as_dict),
+        np.random.default_rng(0),
+    )
     kept = [env.reset(seed=0)]
     snapshots = [copy.deepcopy(kept[0])]
     for _ in range(10):
@@ -97,8 +105,17 @@ def test_what_the_caller_keeps_never_changes(kind, as_dict):
 def test_infos_are_flat_and_keep_their_keys():
     env = cr.parallel_env(n_sus=3)
     infos = [env.reset(seed=0)[1], *(step[-1] for step in play(env))]
-    shapes = {tuple((k, np.shape(v), np.asarray(v).dtype.kind) for k, v in i["su_1"].items()) for i in infos}
-    assert shapes == {(("action_mask", (5,), "i"), ("utility", (), "f"), *((k, (), "i") for k in ("switched", "refused", "masked")))}
+    shapes = {
+        tuple((k, np.shape(v), np.asarray(v).dtype.kind) for k, v in i["su_1"].items())
+        for i in infos
+    }
+    assert shapes == {
+        (
+            ("action_mask", (5,), "i"),
+            ("utility", (), "f"),
+            *((k, (), "i") for k in ("switched", "refused", "masked")),
+        )
+    }
     assert infos[0]["su_0"]["action_mask"].dtype == np.int8
 
 
@@ -107,7 +124,13 @@ def test_infos_are_flat_and_keep_their_keys():
     "settings",
     [
         {"area_m": 1e-3, "noise_dbm": -200, "max_power_w": 1e6, "consent": False},
-        {"area_m": 1e7, "noise_dbm": 100, "max_power_w": 1e-12, "path_loss_exponent": 10, "consent": False},
+        {
+            "area_m": 1e7,
+            "noise_dbm": 100,
+            "max_power_w": 1e-12,
+            "path_loss_exponent": 10,
+            "consent": False,
+        },
         {"area_m": 30, "path_loss_exponent": 10, "noise_dbm": -200, "sensing_fraction": 0.999},
         {"n_channels": 2, "availability": [0, 1], "consent": False, "reward": "realized"},
         {"n_sus": 80, "n_channels": 130, "known_per_su": 5, "neighbor_range_m": 400},
@@ -117,7 +140,10 @@ def test_infos_are_flat_and_keep_their_keys():
     ids=str,
 )
 def test_extreme_and_large_settings_stay_in_the_space(settings, observation):
-    env, rng = cr.parallel_env(observation=observation, max_cycles=3, **settings), np.random.default_rng(0)
+    env, rng = (
+        cr.parallel_env(observation=observation, max_cycles=3, **settings),
+        np.random.default_rng(0),
+    )
     _, infos = env.reset(seed=0)
     while env.agents:
         observations, rewards, _, _, infos = env.step(random_requests(rng, infos))

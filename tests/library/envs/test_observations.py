@@ -22,12 +22,23 @@ def test_local_observations_hold_what_an_su_measures_and_discovers():
             view = views[su]
             np.testing.assert_allclose(view["snr"], network.gains[su] * 1e10, rtol=1e-5)
             np.testing.assert_allclose(view["interference"], heard, rtol=1e-5, atol=1e-9)
-            np.testing.assert_allclose(view["availability"], network.availability * pooled, rtol=1e-6)
-            np.testing.assert_array_equal([view["known"], view["coalition_knows"]], [network.known[su], pooled])
+            np.testing.assert_allclose(
+                view["availability"], network.availability * pooled, rtol=1e-6
+            )
+            np.testing.assert_array_equal(
+                [view["known"], view["coalition_knows"]], [network.known[su], pooled]
+            )
             assert tuple(np.flatnonzero(view["partner"]) - 2) == members
-            assert (view["n_sus"], view["coalition_size"], view["episode_progress"]) == (10, len(members), 1)
+            assert (view["n_sus"], view["coalition_size"], view["episode_progress"]) == (
+                10,
+                len(members),
+                1,
+            )
             for other in map(list, partition):
-                near = np.linalg.norm(network.positions[other] - network.positions[su], axis=1).min() <= 1000
+                near = (
+                    np.linalg.norm(network.positions[other] - network.positions[su], axis=1).min()
+                    <= 1000
+                )
                 rows = 2 + np.array(other)
                 assert (view["leader"][rows] == near * (1 + other[0])).all()
                 assert (view["channels"][rows] == near * network.known[other].any(axis=0)).all()
@@ -45,7 +56,9 @@ def test_outside_gain_follows_its_formula():
         touched = {*switch.joins, *next(members for members in partition if switch.su in members)}
         others = set(range(5)) - touched
         before, after = (
-            (theta * np.log2(1 + heard(touched, partition) / (theta + heard(others, coalitions)))).sum()
+            (
+                theta * np.log2(1 + heard(touched, partition) / (theta + heard(others, coalitions)))
+            ).sum()
             for coalitions in (partition, reference.moved(partition, switch.su, switch.joins))
         )
         action = 2 + switch.joins[0] if switch.joins else 1

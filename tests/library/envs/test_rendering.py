@@ -11,7 +11,9 @@ from tests.helpers import random_game
 
 
 def test_text_gives_payoffs_and_orders():
-    env = cr.env(network=cr.Network([[7e-10, 1]], [0.5, 1], [[1, 0]]), render_mode="ansi", sensing_fraction=0)
+    env = cr.env(
+        network=cr.Network([[7e-10, 1]], [0.5, 1], [[1, 0]]), render_mode="ansi", sensing_fraction=0
+    )
     env.reset()
     assert env.render("human").split()[-5:] == ["su_0", "payoff", "0.750", "senses", "0"]
 
@@ -24,10 +26,14 @@ def test_a_colour_stays_with_its_coalition():
     assert recolour(colours, ((0, 5), (1,), (2,), (3, 4))) == {(0, 5): 0, (3, 4): 1}
 
 
-@pytest.mark.parametrize("settings", [{"n_sus": 4}, {"n_sus": 10, "area_m": 1}, {"n_sus": 50, "max_coalition_size": 2}])
+@pytest.mark.parametrize(
+    "settings", [{"n_sus": 4}, {"n_sus": 10, "area_m": 1}, {"n_sus": 50, "max_coalition_size": 2}]
+)
 def test_no_labels_overlap(settings, monkeypatch):
     canvases, draw = [], FigureCanvasAgg.draw
-    monkeypatch.setattr(FigureCanvasAgg, "draw", lambda canvas: (canvases.append(canvas), draw(canvas)))
+    monkeypatch.setattr(
+        FigureCanvasAgg, "draw", lambda canvas: (canvases.append(canvas), draw(canvas))
+    )
     game = cr.Game(random_game(0, **settings).network, max_coalition_size=2)
     frame = cr.draw(game, baselines.form_coalitions(game).partition, "Title")
     boxes = [text.get_window_extent() for text in canvases[0].figure.axes[0].texts]

@@ -57,27 +57,41 @@ def check_offers(env, su, observation, mask, history):
             "alone": not joins,
         }
         found = {name: float(view[name][action]) for name in expected}
-        assert found == pytest.approx({k: float(v) for k, v in expected.items()}, rel=1e-5, abs=1e-10)
+        assert found == pytest.approx(
+            {k: float(v) for k, v in expected.items()}, rel=1e-5, abs=1e-10
+        )
 
 
 @pytest.mark.parametrize("settings", SETTINGS, ids=str)
 @pytest.mark.parametrize("seed", range(2))
 def test_aec_offers_moves_and_pay(settings, seed):
-    env, rng, history = cr.env(n_sus=6, max_cycles=12, **settings), np.random.default_rng(seed), set()
+    env, rng, history = (
+        cr.env(n_sus=6, max_cycles=12, **settings),
+        np.random.default_rng(seed),
+        set(),
+    )
     env.reset(seed=seed)
     for slot in range(12):
         if settings.get("speed_kmh") and slot % 3 == 0:
             history.clear()
         game, acted = env.game, []
         for _ in range(6):
-            agent, partition, (observation, *_, info) = env.agent_selection, env.partition, env.last()
+            agent, partition, (observation, *_, info) = (
+                env.agent_selection,
+                env.partition,
+                env.last(),
+            )
             su, action = int(agent[3:]), rng.integers(8)
             check_offers(env, su, observation, info["action_mask"], history)
             switch = allowed_moves(game, partition, su).get(action)
             env.step(action)
             assert env.partition == (moved(partition, su, switch.joins) if switch else partition)
             refused = action != 0 and not switch
-            assert [env.infos[agent][key] for key in ("switched", "refused", "masked")] == [bool(switch), refused, refused]
+            assert [env.infos[agent][key] for key in ("switched", "refused", "masked")] == [
+                bool(switch),
+                refused,
+                refused,
+            ]
             if switch:
                 visited = (coalition_of(p, su) for p in (partition, env.partition))
                 history |= {(su, members) for members in visited if len(members) > 1}
@@ -90,22 +104,34 @@ def test_aec_offers_moves_and_pay(settings, seed):
 @pytest.mark.parametrize("settings", SETTINGS, ids=str)
 @pytest.mark.parametrize("observation", ["offers", "local"])
 def test_parallel_requests_are_checked_again_in_turn(settings, observation):
-    env, rng = cr.parallel_env(n_sus=7, observation=observation, **settings), np.random.default_rng(0)
+    env, rng = (
+        cr.parallel_env(n_sus=7, observation=observation, **settings),
+        np.random.default_rng(0),
+    )
     _, infos = env.reset(seed=1)
     while env.agents:
         game, partition, actions = env.game, env.partition, rng.integers(9, size=7)
         masks, expected = [info["action_mask"] for info in infos.values()], {}
         for su in env._engine._episodes.turns[0].tolist():
             action, own = actions[su], coalition_of(partition, su)
-            assert set(np.flatnonzero(masks[su])) == {0, *allowed_moves(game, env.partition, su, observation == "offers")}
+            assert set(np.flatnonzero(masks[su])) == {
+                0,
+                *allowed_moves(game, env.partition, su, observation == "offers"),
+            }
             switch = masks[su][action] and allowed_moves(game, partition, su).get(action)
             granted = action == 0 or action - 2 in own or (action == 1 and len(own) == 1)
-            expected[su] = [bool(switch), not masks[su][action] or not (switch or granted), not masks[su][action]]
+            expected[su] = [
+                bool(switch),
+                not masks[su][action] or not (switch or granted),
+                not masks[su][action],
+            ]
             partition = moved(partition, su, switch.joins) if switch else partition
         _, rewards, _, _, infos = env.step(dict(zip(env.agents, actions, strict=True)))
         assert env.partition == partition
         assert list(rewards.values()) == game.payoffs(partition).tolist()
-        assert {su: [infos[f"su_{su}"][k] for k in ("switched", "refused", "masked")] for su in range(7)} == expected
+        assert {
+            su: [infos[f"su_{su}"][k] for k in ("switched", "refused", "masked")] for su in range(7)
+        } == expected
 
 
 def test_turn_orders_are_uniform():
@@ -117,13 +143,19 @@ def test_turn_orders_are_uniform():
 
 
 def test_long_histories_forget_nothing():
-    env, rng, history = cr.env(n_sus=8, n_channels=3, consent=False, max_cycles=150), np.random.default_rng(0), set()
+    env, rng, history = (
+        cr.env(n_sus=8, n_channels=3, consent=False, max_cycles=150),
+        np.random.default_rng(0),
+        set(),
+    )
     env.reset(seed=0)
     for agent in env.agent_iter(8 * 149):
         su, before = int(agent[3:]), env.partition
         env.step(random_actions(rng, env.last()[-1]["action_mask"]))
         if env.partition != before:
-            history |= {(su, c) for p in (before, env.partition) if len(c := coalition_of(p, su)) > 1}
+            history |= {
+                (su, c) for p in (before, env.partition) if len(c := coalition_of(p, su)) > 1
+            }
     assert np.count_nonzero(env._engine._episodes.history) == len(history) > 400
 
 

@@ -26,7 +26,9 @@ def fading(network):
 
 
 def test_each_thing_changes_on_its_own_schedule():
-    networks = trajectory(speed_kmh=36, traffic_every_s=60, fading_every_s=45, slots_per_period=2, max_cycles=12)
+    networks = trajectory(
+        speed_kmh=36, traffic_every_s=60, fading_every_s=45, slots_per_period=2, max_cycles=12
+    )
     assert change_slots(networks, lambda n: n.positions) == [2, 4, 6, 8, 10]
     assert change_slots(networks, lambda n: n.availability) == [4, 8]
     assert change_slots(networks, fading) == [4, 6, 10]
@@ -45,7 +47,10 @@ def test_the_edge_reflects():
     walked = trajectory(n_sus=1, network=corner, speed_kmh=36)[-1].positions[0]
     assert np.hypot(*(walked - [1500, -1500])) == pytest.approx(300)
     assert np.abs(walked).max() < 1500
-    assert max(np.abs(n.positions).max() for n in trajectory(speed_kmh=5000, slots_per_period=1)) <= 1500
+    assert (
+        max(np.abs(n.positions).max() for n in trajectory(speed_kmh=5000, slots_per_period=1))
+        <= 1500
+    )
 
 
 def test_all_policies_meet_the_same_trajectory():
@@ -55,18 +60,24 @@ def test_all_policies_meet_the_same_trajectory():
 
 
 def test_held_interference_comes_from_the_partition_that_began_the_period():
-    env = cr.parallel_env(external_interference="held", consent=False, slots_per_period=2, max_cycles=6)
+    env = cr.parallel_env(
+        external_interference="held", consent=False, slots_per_period=2, max_cycles=6
+    )
     rng, (_, infos) = np.random.default_rng(0), env.reset(seed=0)
     for _period in range(3):
         game = cr.Game(env.network, env.config, held=env.partition)
         for _slot in range(2):
             _, rewards, _, _, infos = env.step(random_requests(rng, infos))
             assert list(rewards.values()) == game.payoffs(env.partition).tolist()
-    assert list(rewards.values()) != cr.Game(env.network, env.config).payoffs(env.partition).tolist()
+    assert (
+        list(rewards.values()) != cr.Game(env.network, env.config).payoffs(env.partition).tolist()
+    )
 
 
 def test_a_network_that_cannot_move_is_refused():
-    with pytest.raises(ValueError, match=r"speed_kmh is 5\.0, which needs a network with positions"):
+    with pytest.raises(
+        ValueError, match=r"speed_kmh is 5\.0, which needs a network with positions"
+    ):
         cr.env(network=cr.Network([[1]], [1], [[1]]), speed_kmh=5)
     with pytest.raises(ValueError, match=r"area_m is 3000; .* at least 4000"):
         cr.env(network=cr.Network([[1]], [1], [[1]], [[2000, 0]]), speed_kmh=5)

@@ -14,7 +14,12 @@ from tests.helpers import play, random_actions
     [
         {},
         {"observation": "local", "reward_sharing": 0.3},
-        {"speed_kmh": 80, "slots_per_period": 2, "reward": "realized", "external_interference": "held"},
+        {
+            "speed_kmh": 80,
+            "slots_per_period": 2,
+            "reward": "realized",
+            "external_interference": "held",
+        },
     ],
     ids=str,
 )
@@ -39,7 +44,9 @@ def test_copies_equal_parallel_env_across_episode_ends(settings):
             np.testing.assert_array_equal(rewards[copy], list(paid.values()))
             np.testing.assert_array_equal(vector.state()[copy], env.state())
             for key in told["su_0"]:
-                np.testing.assert_array_equal(infos[key][copy], [info[key] for info in told.values()])
+                np.testing.assert_array_equal(
+                    infos[key][copy], [info[key] for info in told.values()]
+                )
 
 
 def vector_episode(threads):
@@ -54,11 +61,15 @@ def test_threads_do_not_change_results():
     assert data_equivalence(vector_episode(1), vector_episode(2), exact=True)
 
 
-@pytest.mark.parametrize("method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()}))
+@pytest.mark.parametrize(
+    "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
+)
 def test_works_in_worker_processes(method):
     here, env = vector_episode(2), cr.parallel_env(n_sus=4)
     with multiprocessing.get_context(method).Pool(1) as pool:
-        assert data_equivalence(pool.apply_async(run_both, (env,)).get(120), (here, play(env, 0)), exact=True)
+        assert data_equivalence(
+            pool.apply_async(run_both, (env,)).get(120), (here, play(env, 0)), exact=True
+        )
 
 
 def run_both(env):
@@ -74,7 +85,11 @@ def test_metadata_is_its_own():
 def test_bad_input_is_named():
     env = cr.vector_env(2, n_sus=3)
     env.reset(seed=[5, None])
-    for actions, message in [([0, 0, 0], r"shape \(2, 3\)"), ([[0, 0, 0], [0, 5, 0]], "su_1 is 5"), (np.zeros((2, 3)), "float64")]:
+    for actions, message in [
+        ([0, 0, 0], r"shape \(2, 3\)"),
+        ([[0, 0, 0], [0, 5, 0]], "su_1 is 5"),
+        (np.zeros((2, 3)), "float64"),
+    ]:
         with pytest.raises(ValueError, match=message):
             env.step(actions)
     with pytest.raises(ValueError, match="num_envs is 0"):

@@ -25,11 +25,19 @@ def check(address):
     reproduce = "reproduce", "--quick", "--networks", 2
     assert succeeds(*reproduce, "--scheduler", address) == succeeds(*reproduce, "--workers", 1)
     marker = Path("died").absolute()
-    assert run_parts(functools.partial(die_once, marker), range(5), scheduler=address) == [0, 1, 4, 9, 16]
+    assert run_parts(functools.partial(die_once, marker), range(5), scheduler=address) == [
+        0,
+        1,
+        4,
+        9,
+        16,
+    ]
     assert marker.exists()
     print("same on the cluster")
 
 
 if __name__ == "__main__":
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         check(cluster.scheduler_address)

@@ -15,12 +15,18 @@ def last_allowed(observation, mask):
 
 
 def evaluate(policies, episodes=6, **keywords):
-    return cr.evaluate(policies, episodes, **{"n_sus": 4, "max_cycles": 3, "progress": False} | keywords)
+    return cr.evaluate(
+        policies, episodes, **{"n_sus": 4, "max_cycles": 3, "progress": False} | keywords
+    )
 
 
 def played_by_hand(mode, seed):
     """Utilities by slot and SU, the number of switches, and the environment at the end."""
-    env, utilities, switches = (cr.env if mode == "aec" else cr.parallel_env)(n_sus=4, max_cycles=3), [], 0
+    env, utilities, switches = (
+        (cr.env if mode == "aec" else cr.parallel_env)(n_sus=4, max_cycles=3),
+        [],
+        0,
+    )
     start = env.reset(seed=seed)
     infos = start and start[1]
     for _ in range(3):
@@ -29,7 +35,9 @@ def played_by_hand(mode, seed):
                 env.step(last_allowed(None, env.infos[agent]["action_mask"]))
             infos = env.infos
         else:
-            infos = env.step({a: last_allowed(None, infos[a]["action_mask"]) for a in env.agents})[-1]
+            infos = env.step({a: last_allowed(None, infos[a]["action_mask"]) for a in env.agents})[
+                -1
+            ]
         utilities.append(env.game.payoffs(env.partition))
         switches += sum(info["switched"] for info in infos.values())
     return np.array(utilities), switches, env
@@ -53,9 +61,13 @@ def test_every_metric_matches_a_plain_loop(mode):
             "stable": int(not env.game.open_switches(env.partition)),
             "stability_gap": env.game.stability_gap(env.partition),
         }
-        assert {key: report.scores("p", key)[0, episode] for key in expected} == pytest.approx(expected)
+        assert {key: report.scores("p", key)[0, episode] for key in expected} == pytest.approx(
+            expected
+        )
         lone_means.append(lone.mean())
-    assert report.summary["p"]["gain"].value == pytest.approx(report.scores("p").mean() / np.mean(lone_means) - 1)
+    assert report.summary["p"]["gain"].value == pytest.approx(
+        report.scores("p").mean() / np.mean(lone_means) - 1
+    )
 
 
 def test_workers_do_not_change_results():
@@ -63,10 +75,14 @@ def test_workers_do_not_change_results():
     assert evaluate(policies, 12).summary == evaluate(policies, 12, workers=2).summary
 
 
-@pytest.mark.parametrize("settings", [{}, {"speed_kmh": 200, "external_interference": "held"}], ids=str)
+@pytest.mark.parametrize(
+    "settings", [{}, {"speed_kmh": 200, "external_interference": "held"}], ids=str
+)
 def test_a_reference_is_imposed_each_period(settings):
     settings = {"slots_per_period": 1, **settings}
-    report = evaluate({"p": last_allowed}, 2, references={"best": baselines.optimal_partition}, **settings)
+    report = evaluate(
+        {"p": last_allowed}, 2, references={"best": baselines.optimal_partition}, **settings
+    )
     env, held, means = cr.parallel_env(n_sus=4, max_cycles=3, **settings), None, []
     env.reset(seed=0)
     while env.agents:
@@ -80,7 +96,9 @@ def test_a_reference_is_imposed_each_period(settings):
 
 def test_runs_are_pooled_and_set_against_the_switch_rule():
     runs = [baselines.make_policy("random", seed) for seed in range(3)]
-    report = evaluate({"r": runs, "paper": baselines.make_policy("switch-rule")}, observation="local")
+    report = evaluate(
+        {"r": runs, "paper": baselines.make_policy("switch-rule")}, observation="local"
+    )
     assert len(np.unique(report.scores("r"), axis=0)) == 3
     difference = report.scores("r").mean() - report.scores("paper").mean()
     assert report.summary["r"]["difference"].value == pytest.approx(difference)
@@ -88,7 +106,10 @@ def test_runs_are_pooled_and_set_against_the_switch_rule():
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])
-@pytest.mark.parametrize(("fault", "message"), [(lambda: 1 / 0, "ZeroDivisionError"), (lambda: None, "is None"), (lambda: 99, "is 99")])
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [(lambda: 1 / 0, "ZeroDivisionError"), (lambda: None, "is None"), (lambda: 99, "is 99")],
+)
 def test_a_failing_policy_is_named_with_its_episode_and_slot(mode, fault, message):
     calls = iter(range(100))
     with pytest.raises(RuntimeError, match=f"'bad' failed in episode 1, slot 2: .*{message}"):
@@ -100,7 +121,11 @@ def test_masked_actions_are_counted():
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("keywords", [{"episodes": 1, "max_cycles": 1}, {"availability": [0] * 14}, {"n_sus": 1}], ids=str)
+@pytest.mark.parametrize(
+    "keywords",
+    [{"episodes": 1, "max_cycles": 1}, {"availability": [0] * 14}, {"n_sus": 1}],
+    ids=str,
+)
 def test_degenerate_runs_give_finite_reports(keywords, tmp_path):
     report = evaluate({"p": lambda *_: 0}, **keywords)
     report.write(tmp_path)
@@ -121,7 +146,11 @@ def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path
     rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())
     assert {row["policy"] for row in rows} == {*names, "'=1+1"} - {"=1+1"}
     saved = json.loads((tmp_path / "result.json").read_text())
-    assert (saved["config"]["n_sus"], saved["seed"], saved["versions"]["numpy"]) == (4, 0, np.__version__)
+    assert (saved["config"]["n_sus"], saved["seed"], saved["versions"]["numpy"]) == (
+        4,
+        0,
+        np.__version__,
+    )
     assert Report.load(tmp_path / "result.json").summary == report.summary
     saved["methods"][0]["metrics"]["payoff"][0].pop()
     (tmp_path / "result.json").write_text(json.dumps(saved))

@@ -21,7 +21,9 @@ class Squares:
 @pytest.fixture
 def run(tmp_path):
     """Parts 0 to 2 of 5 are already finished."""
-    call = functools.partial(run_parts, tasks=range(5), identity="a", folder=tmp_path / "parts", workers=1)
+    call = functools.partial(
+        run_parts, tasks=range(5), identity="a", folder=tmp_path / "parts", workers=1
+    )
     with pytest.raises(KeyboardInterrupt):
         call(Squares(stop_at=3))
     return call
@@ -51,7 +53,14 @@ def die_once(marker, task):
 
 
 def test_a_lost_worker_is_survived(tmp_path):
-    assert run_parts(functools.partial(die_once, tmp_path / "died"), range(6), workers=2) == [0, 1, 4, 9, 16, 25]
+    assert run_parts(functools.partial(die_once, tmp_path / "died"), range(6), workers=2) == [
+        0,
+        1,
+        4,
+        9,
+        16,
+        25,
+    ]
     assert (tmp_path / "died").exists()
 
 

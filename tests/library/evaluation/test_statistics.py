@@ -10,7 +10,13 @@ def test_one_run_gives_scipys_paired_interval():
     others = rng.exponential(size=300)
     scores = 1.2 * others + rng.normal(0, 0.1, 300)
     ours = statistics.bootstrap(statistics._gain, scores[None], others[None])
-    theirs = stats.bootstrap((scores, others), lambda a, b: a.mean() / b.mean() - 1, paired=True, method="percentile", random_state=1)
+    theirs = stats.bootstrap(
+        (scores, others),
+        lambda a, b: a.mean() / b.mean() - 1,
+        paired=True,
+        method="percentile",
+        random_state=1,
+    )
     assert ours[1:] == pytest.approx(tuple(theirs.confidence_interval), abs=0.002)
 
 

@@ -19,17 +19,23 @@ SAVED_AS = {
     "old Mac": lambda text: text.replace("\n", "\r").encode(),
     "decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "tabs": lambda text: text.replace(",", "\t").encode(),
-    "capitals and spaces": lambda text: text.upper().replace(",", " , ").replace("_M", " (m)").encode(),
+    "capitals and spaces": lambda text: (
+        text.upper().replace(",", " , ").replace("_M", " (m)").encode()
+    ),
     "no title": lambda text: text.split("\n", 1)[1].encode(),
     "empty rows and columns": lambda text: text.replace("\n", ",,\n,,,\n\n,").encode(),
-    "rows reversed": lambda text: "\n".join(text.split("\n")[:2] + text.split("\n")[:1:-1]).encode(),
+    "rows reversed": lambda text: "\n".join(
+        text.split("\n")[:2] + text.split("\n")[:1:-1]
+    ).encode(),
 }
 
 
 @pytest.fixture
 def file(tmp_path):
     def write(content):
-        (tmp_path / "f.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        (tmp_path / "f.csv").write_bytes(
+            content if isinstance(content, bytes) else content.encode()
+        )
         return tmp_path / "f.csv"
 
     return write
@@ -39,14 +45,21 @@ def test_the_samples():
     network = READERS["positions.csv"](DATA / "positions.csv")
     assert network.positions[:2].tolist() == [[-420.5, 310], [880.25, -150]]
     assert np.flatnonzero(network.known[2]).tolist() == [2, 4, 5]
-    assert [READERS[name](DATA / name) for name in ("availability.csv", "trace.csv")] == [THETA, THETA]
-    np.testing.assert_allclose(cr.read_availability(DATA / "trace.csv", "free"), 1 - np.array(THETA))
+    assert [READERS[name](DATA / name) for name in ("availability.csv", "trace.csv")] == [
+        THETA,
+        THETA,
+    ]
+    np.testing.assert_allclose(
+        cr.read_availability(DATA / "trace.csv", "free"), 1 - np.array(THETA)
+    )
 
 
 @pytest.mark.parametrize("form", SAVED_AS)
 @pytest.mark.parametrize("name", READERS)
 def test_every_way_of_saving_reads_the_same(name, form, file):
-    assert READERS[name](file(SAVED_AS[form]((DATA / name).read_text()))) == READERS[name](DATA / name)
+    assert READERS[name](file(SAVED_AS[form]((DATA / name).read_text()))) == READERS[name](
+        DATA / name
+    )
 
 
 @pytest.mark.parametrize("form", list(SAVED_AS)[:3])
@@ -78,6 +91,7 @@ def test_ways_to_give_availability(text, file):
         ("x;y\n1.234,5;0", 1234.5),
         ("x;y\n1.234;0,5", 1234),
         ("x;y\n1.234;0.5", 1.234),
+        ("x;y\n1,234;0", 1.234),
         ("x;y\n−1\u00a0234;0", -1234),
     ],
 )
@@ -97,6 +111,7 @@ def test_ways_to_write_a_number(text, x, file):
         ("x,y\n1,nan", "line 2: y is 'nan'"),
         ("x,y,knwon\n1,2,3", "line 1: unknown column 'knwon'. Did you mean 'known'"),
         ("x,y,known\n1,2,3 14", "line 2: known is '3 14'; .* 0 to 13"),
+        ("x,y,known\n1,2,", "line 1: the column of known channels is empty"),
         ("x,y,X\n1,2,3", "line 1: the column 'x' appears twice"),
         ("su,x,y\n1,0,0\n2,0,0", "line 3: su is '2'; it counts from 0"),
         ("lat,lon\n1,2", "no header; it needs the columns x_m and y_m"),
@@ -115,7 +130,7 @@ def test_bad_positions_are_named(text, message, file):
         ("ch0,ch1\n0,1\n1,1", None, "line 2: ch0 is '0'; say what a 1 means"),
         ("ch0,ch1\n0,1\n1,2", "busy", "line 3: ch1 is '2'"),
         ("ch0,ch1\n0,\n1,1", "busy", "line 2: ch1 is ''"),
-        ("ch0,ch1\n?,?\nx,1\n1,1", "busy", "line 2: ch0 is '\\?'"),
+        ("ch0,ch1\n?,?\nx,1\n1,1", "busy", "no header"),
         ("0,1\n1,1\n0,0", "busy", "no header"),
         ("0.5,0,1\n1.5,1,1\n2.5,0,0", "busy", "no header|line 2"),
         ("ch1,ch2\n0,1", "busy", "line 1: channels count from 0"),

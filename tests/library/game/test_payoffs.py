@@ -14,7 +14,9 @@ def test_worked_cases(case):
     game = cr.Game(cr.Network(**case["network"]), **case["config"])
     assert [game.sensing_orders(c).tolist() for c in case["partition"]] == case["sensing_orders"]
     tolerance = 1e-9 if case["config"] else 1e-3 * max(case["payoffs"])
-    np.testing.assert_allclose(game.payoffs(case["partition"]), case["payoffs"], rtol=0, atol=tolerance)
+    np.testing.assert_allclose(
+        game.payoffs(case["partition"]), case["payoffs"], rtol=0, atol=tolerance
+    )
 
 
 @pytest.mark.parametrize("power", ["own_channel", "sum_rate"])
@@ -45,7 +47,9 @@ def test_matches_the_reference(power, partners, outsiders, seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_orders_break_ties_as_the_reference_does(seed):
     rng = np.random.default_rng(seed)
-    network = cr.Network(rng.integers(0, 3, (7, 6)), rng.choice([0, 0.5, 1], 6), rng.random((7, 6)) < 0.4)
+    network = cr.Network(
+        rng.integers(0, 3, (7, 6)), rng.choice([0, 0.5, 1], 6), rng.random((7, 6)) < 0.4
+    )
     for members in random_partition(rng, 7, 2):
         expected = list(reference.orders(network, members).values())
         assert cr.Game(network).sensing_orders(reversed(members)).tolist() == expected
@@ -58,7 +62,9 @@ def test_relabelling_changes_nothing_else(seed):
     old, partition = game.network, random_partition(rng, 10, 1 + seed % 3)
     sus, channels = rng.permutation(10), rng.permutation(14)
     block = np.ix_(sus, channels)
-    relabelled = cr.Game(cr.Network(old.gains[block], old.availability[channels], old.known[block]), game.config)
+    relabelled = cr.Game(
+        cr.Network(old.gains[block], old.availability[channels], old.known[block]), game.config
+    )
     renamed = [sus.argsort()[members] for members in partition]
     np.testing.assert_allclose(relabelled.payoffs(renamed), game.payoffs(partition)[sus], atol=1e-9)
 
@@ -97,7 +103,9 @@ def edited(name, index, value, **settings):
         pytest.param(edited("known", 0, False), id="knows nothing"),
         pytest.param(edited("known", ..., False), id="nobody knows anything"),
         pytest.param(edited("known", ..., True, n_channels=1), id="one channel"),
-        pytest.param(edited("known", ..., True, n_sus=6, n_channels=2), id="more SUs than channels"),
+        pytest.param(
+            edited("known", ..., True, n_sus=6, n_channels=2), id="more SUs than channels"
+        ),
     ],
 )
 @pytest.mark.parametrize("power", ["own_channel", "sum_rate"])

@@ -16,7 +16,13 @@ def test_the_network_with_no_stable_partition():
 
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"consent": False}, {"neighbor_range_m": 1200}, {"max_coalition_size": 3}, {"external_interference": "held"}],
+    [
+        {},
+        {"consent": False},
+        {"neighbor_range_m": 1200},
+        {"max_coalition_size": 3},
+        {"external_interference": "held"},
+    ],
 )
 @pytest.mark.parametrize("seed", range(5))
 def test_switches_match_a_plain_search(settings, seed):

@@ -14,7 +14,9 @@ from tests.helpers import random_game
 @numba.njit
 def walked(bundle, mode):
     position = by_reference(bundle)
-    return walk(position.radio, position.physics, position.scratch.joined, position.scratch.tree, mode)
+    return walk(
+        position.radio, position.physics, position.scratch.joined, position.scratch.tree, mode
+    )
 
 
 def test_the_tree_has_each_outcome_once_and_its_weights_sum_to_one():
@@ -34,8 +36,12 @@ def test_the_tree_has_each_outcome_once_and_its_weights_sum_to_one():
 
 def test_only_coalitions_past_max_outcomes_are_estimates():
     # Both know channels 0 and 1 and sense them in opposite orders: four outcomes.
-    network = cr.Network([[2e-9, 1e-9], [1e-9, 2e-9], [1e-9, 1e-9]], [0.5, 0.5], [[1, 1], [1, 1], [1, 0]])
-    flags = [cr.Game(network, max_outcomes=most).breakdown([[0, 1], [2]]).estimated for most in (4, 3)]
+    network = cr.Network(
+        [[2e-9, 1e-9], [1e-9, 2e-9], [1e-9, 1e-9]], [0.5, 0.5], [[1, 1], [1, 1], [1, 0]]
+    )
+    flags = [
+        cr.Game(network, max_outcomes=most).breakdown([[0, 1], [2]]).estimated for most in (4, 3)
+    ]
     np.testing.assert_array_equal(flags, [[0, 0, 0], [1, 1, 0]])
 
 

@@ -6,23 +6,19 @@ from tests import reference
 from tests.helpers import cases
 
 
-def problem(rng, size, width):
-    distances = np.hypot(*rng.uniform(-1500, 1500, (2, size, 1)))
-    gains = rng.rayleigh(0.5**0.5, (size, width)) * distances**-3
-    return gains, 1e-12 * (1 + 10 ** rng.uniform(-2, 1.5, width))
-
-
 @pytest.mark.parametrize("case", cases("power"))
 def test_reaches_the_worked_cases(case):
     powers = cr.allocate_power(case["gains"], case["noise_w"], case["max_power_w"])
-    assert reference.sum_rate(case["gains"], case["noise_w"], powers) >= case["best_sum_rate"] * (1 - 1e-7)
+    assert reference.sum_rate(case["gains"], case["noise_w"], powers) >= case["best_sum_rate"] * (
+        1 - 1e-7
+    )
 
 
 @pytest.mark.parametrize("size", [2, 3, 4])
 def test_matches_many_start_scipy(size):
     rng, shares = np.random.default_rng(size), []
     for _ in range(60):
-        gains, noise = problem(rng, size, size)
+        gains, noise = reference.power_problem(rng, size, size)
         ours = reference.sum_rate(gains, noise, cr.allocate_power(gains, noise, 0.01))
         shares.append(min(1, ours / reference.best_sum_rate(gains, noise, 0.01, rng)))
     assert np.mean(shares) >= 0.998
@@ -35,8 +31,10 @@ def test_meets_the_budget_and_never_loses_to_own_channel(seed):
     rng = np.random.default_rng(seed)
     for _ in range(250):
         size, width = rng.integers(1, 8, 2)
-        gains, noise = problem(rng, size, width)
-        gains *= 10 ** rng.uniform(-3 * seed, 2 * seed, (size, 1)) * (rng.random(gains.shape) > seed % 2 / 4)
+        gains, noise = reference.power_problem(rng, size, width)
+        gains *= 10 ** rng.uniform(-3 * seed, 2 * seed, (size, 1)) * (
+            rng.random(gains.shape) > seed % 2 / 4
+        )
         powers = cr.allocate_power(gains, noise, 0.01)
         assert powers.min() >= 0
         np.testing.assert_allclose(powers.sum(axis=1), 0.01, rtol=1e-12)
@@ -68,7 +66,9 @@ def test_bad_input_is_named(arguments, message):
 def test_the_order_of_sus_and_channels_does_not_matter(size):
     rng = np.random.default_rng(size)
     for _ in range(30):
-        (gains, noise), channels = problem(rng, size, size), rng.permutation(size)
+        (gains, noise), channels = reference.power_problem(rng, size, size), rng.permutation(size)
         block = np.ix_(channels, channels)
         shuffled = cr.allocate_power(gains[block], noise[channels], 0.01)
-        np.testing.assert_allclose(shuffled, cr.allocate_power(gains, noise, 0.01)[block], atol=1e-8)
+        np.testing.assert_allclose(
+            shuffled, cr.allocate_power(gains, noise, 0.01)[block], atol=1e-8
+        )

@@ -38,7 +38,10 @@ def test_matches_the_reference(seed):
     rng = np.random.default_rng(seed)
     game = random_game(seed, n_sus=6, n_channels=7, sensing_fraction=0.3)
     partition, states = random_partition(rng, 6), rng.random((10, 7)) < 0.5
-    expected = [reference.slot_utilities(game.network, game.config, partition, free, cr.allocate_power) for free in states]
+    expected = [
+        reference.slot_utilities(game.network, game.config, partition, free, cr.allocate_power)
+        for free in states
+    ]
     np.testing.assert_allclose(game.slot_utilities(partition, states), expected, atol=1e-7)
 
 

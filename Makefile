@@ -1,0 +1,60 @@
+PYTHON ?= python3
+VENV ?= .venv
+# The release that the trainer tests are run with.
+TORCH ?= torch==2.13.0
+BIN := $(VENV)/bin
+
+.PHONY: evaluate test lint test-trainers test-rllib test-lowest test-install benchmark
+
+evaluate: $(VENV)/.base
+	$(BIN)/cr-coalition evaluate $(ARGS)
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+test-trainers: $(VENV)/.trainers
+	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m trainers $(ARGS)
+
+# RLlib pins Gymnasium 1.2.2, so it has an environment of its own.
+test-rllib: $(VENV)-rllib/.ready
+	$(VENV)-rllib/bin/pytest -m "not trainers" tests/examples tests/library/envs/test_conformance.py
+
+test-lowest: $(VENV)-lowest/.ready
+	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4
+
+test-install:
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+benchmark: $(VENV)/.benchmarks
+	for name in throughput scaling startup memory accuracy; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+$(VENV)/.base: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.base
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@
+
+$(VENV)/.trainers: $(VENV)/.test
+	$(BIN)/pip install -q "$(TORCH)"
+	$(BIN)/pip install -q -e ".[train,sb3,torchrl,dask]"
+	touch $@
+
+$(VENV)-rllib/.ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q "$(TORCH)"
+	$(@D)/bin/pip install -q -e ".[test,rllib]" gymnasium==1.2.2
+	touch $@
+
+$(VENV)-lowest/.ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -e ".[test]" $$($(PYTHON) .ci/lowest.py)
+	touch $@

@@ -1,0 +1,1 @@
+"""Run each as `python -m benchmarks.NAME`, on a machine that is otherwise idle."""

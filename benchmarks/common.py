@@ -1,0 +1,51 @@
+"""Random play, timed. Each player runs one episode, reset included, and returns its decisions."""
+
+import time
+
+import numpy as np
+
+RNG = np.random.default_rng(0)
+
+
+def unmasked(masks):
+    """A uniformly random allowed action for each mask."""
+    return (RNG.random(masks.shape, np.float32) + masks).argmax(axis=-1)
+
+
+def play_parallel(env):
+    _, infos = env.reset(seed=int(RNG.integers(2**31)))
+    decisions = 0
+    while env.agents:
+        actions = unmasked(np.array([info["action_mask"] for info in infos.values()])).tolist()
+        infos = env.step(dict(zip(env.agents, actions, strict=True)))[-1]
+        decisions += len(actions)
+    return decisions
+
+
+def play_aec(env):
+    env.reset(seed=int(RNG.integers(2**31)))
+    for _ in env.agent_iter():
+        *_, truncated, info = env.last()
+        env.step(None if truncated else unmasked(info["action_mask"]))
+    return env.max_cycles * env.max_num_agents
+
+
+def play_vector(env):
+    _, infos = env.reset()
+    for _ in range(env.config.max_cycles):
+        infos = env.step(unmasked(infos["action_mask"]))[-1]
+    return env.num_envs * env.config.n_sus * env.config.max_cycles
+
+
+def seconds(function, *arguments):
+    start = time.perf_counter()
+    function(*arguments)
+    return time.perf_counter() - start
+
+
+def rate(play, env, duration):
+    """Decisions a second, over whole episodes that last at least `duration` seconds."""
+    start, decisions = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < duration:
+        decisions += play(env)
+    return decisions / elapsed

@@ -1,0 +1,55 @@
+"""How cost grows with N and K, the worst coalitions, and the searches."""
+
+import numpy as np
+from tabulate import tabulate
+
+import baselines
+import cr_coalition_env as cr
+from benchmarks.common import play_parallel, rate, seconds
+from tests.helpers import random_game
+
+
+def growth():
+    sizes = [{"n_sus": n} for n in (10, 20, 50, 100)] + [{"n_channels": k} for k in (32, 64, 256)]
+    rows = []
+    for settings in [*sizes, {"n_sus": 1000, "neighbor_range_m": 300}]:
+        kinds = ["local"] if "neighbor_range_m" in settings else ["local", "offers"]
+        costs = [
+            1e6 / rate(play_parallel, cr.parallel_env(observation=k, **settings), 3) for k in kinds
+        ]
+        per_row = [cost / (settings.get("n_sus", 10) + 2) for cost in costs]
+        rows.append([settings, *np.ravel([costs, per_row], "F")])
+    print(tabulate(rows, ["µs a decision", "local", "a row", "offers", "a row"], floatfmt=".1f"))
+
+
+def timings():
+    def together(n_sus, n_channels, networks):
+        games = [random_game(seed, n_sus=n_sus, n_channels=n_channels) for seed in range(networks)]
+        return [seconds(game.payoffs, [range(n_sus)]) for game in games]
+
+    def searching(search, n_sus, networks):
+        return [seconds(search, random_game(seed, n_sus=n_sus)) for seed in range(networks)]
+
+    unchecked = cr.parallel_env(n_sus=20, consent=False)
+    times = {
+        "all 20 together, K=14": together(20, 14, 10),
+        "all 40 together, K=64": together(40, 64, 3),
+        "random episode, N=20, consent=False": [
+            seconds(play_parallel, unchecked) for _ in range(5)
+        ],
+        "form_coalitions, N=20": searching(baselines.form_coalitions, 20, 100),
+        "optimal_partition, N=8": searching(baselines.optimal_partition, 8, 20),
+        "optimal_partition, N=10": searching(baselines.optimal_partition, 10, 3),
+        "best_found_partition, N=10": searching(baselines.best_found_partition, 10, 20),
+        "best_found_partition, N=20": searching(baselines.best_found_partition, 20, 3),
+    }
+    rows = [[name, len(runs), np.mean(runs), max(runs)] for name, runs in times.items()]
+    print(tabulate(rows, ["seconds", "networks", "mean", "most"], floatfmt=".3f"))
+
+
+if __name__ == "__main__":
+    play_parallel(cr.parallel_env())
+    baselines.form_coalitions(random_game(0))
+    baselines.optimal_partition(random_game(0, n_sus=2))
+    growth()
+    timings()

@@ -1,0 +1,92 @@
+import re
+import shlex
+
+import pytest
+
+import cr_coalition_env as cr
+from baselines.cli import main
+from baselines.registry import POLICIES
+from cr_coalition_env.config import allowed_values
+from tests.helpers import ROOT
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def text(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", text(page), re.S)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.trainers] * (p == "training.md"))
+        for p in PAGES
+        if blocks(p, "python")
+    ],
+)
+def test_snippets_run(page, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    variables = {}
+    for block in blocks(page, "python"):
+        exec(compile(block, page, "exec"), variables)
+    assert variables["cr"] is cr
+
+
+def test_commands_parse(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    lines = [
+        line
+        for page in PAGES
+        for block in blocks(page, "sh")
+        for line in block.replace("\\\n", "").splitlines()
+    ]
+    commands = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("cr-coalition")
+    ]
+    assert {words[0] for words in commands} == set(main.commands)
+    for name, *words in commands:
+        if name != "report":  # its argument must exist
+            main.commands[name].make_context(name, words)
+
+
+def test_the_table_of_settings_is_configs():
+    rows = [
+        line
+        for line in text("settings.md").split("## Scenarios")[0].splitlines()
+        if line.startswith("| `")
+    ]
+    assert rows == [
+        f"| `{name}` | `{field.default!r}` | {allowed_values(name)} | {field.description} |"
+        for name, field in cr.Config.model_fields.items()
+    ]
+
+
+def test_scenarios_policies_and_fields_are_listed():
+    for name, config in cr.SCENARIOS.items():
+        settings = ", ".join(
+            f"`{k}={v:g}`" for k, v in config.model_dump(exclude_defaults=True).items()
+        )
+        assert f"| `{name}` | {settings or 'the defaults'} |" in text("settings.md")
+    assert all(f"| `{name}` |" in text("evaluation.md") for name in POLICIES)
+    for kind in ("offers", "local"):
+        observations, infos = cr.parallel_env(observation=kind).reset()
+        names = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).keys()
+        assert [name for name in names if f"`{name}`" not in text("environments.md")] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_and_source_paths_exist(page):
+    links = [
+        PAGES[page].parent / link for link in re.findall(r"\]\((?!https?:|#)([^)#]+)", text(page))
+    ]
+    sources = [
+        ROOT / "cr_coalition_env" / p
+        for p in re.findall(r"`((?:radio|game|envs)/[\w/.]*)`", text(page))
+    ]
+    assert [path for path in links + sources if not path.exists()] == []
+    assert page == "README.md" or f"docs/{page}" in text("README.md")

@@ -1,0 +1,166 @@
+"""Programs and files from earlier releases keep working. Add to stored/, and never edit it."""
+
+import importlib
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pettingzoo
+import pytest
+
+import baselines
+import cr_coalition_env as cr
+from baselines.cli import main
+from baselines.learning.weights import load_arrays
+from cr_coalition_env.evaluation import Report
+from tests.helpers import succeeds
+
+STORED = Path(__file__).with_name("stored")
+PACKAGES = "cr_coalition_env", "cr_coalition_env.evaluation", "cr_coalition_env.files", "baselines"
+
+
+def stored(name):
+    return json.loads((STORED / name).read_text())
+
+
+def interface():
+    """The arguments of every public callable, and the flags of every command."""
+    found = {}
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            thing = getattr(package, name)
+            methods = vars(thing) if inspect.isclass(thing) else ()
+            named = {
+                f".{m}": getattr(thing, m) for m in methods if not m.startswith(("_", "model_"))
+            }
+            for suffix, member in {"": thing, **named}.items():
+                arguments = list(inspect.signature(member).parameters) if callable(member) else []
+                found[f"{package.__name__}.{name}{suffix}"] = arguments
+    flags = {
+        name: [flag for p in command.params for flag in p.opts]
+        for name, command in main.commands.items()
+    }
+    return (
+        found
+        | {"cr_coalition_env.Config": list(cr.Config.model_fields), "scenarios": list(cr.SCENARIOS)}
+        | flags
+    )
+
+
+def test_no_public_name_argument_or_flag_is_lost():
+    now = interface()
+    for name, arguments in stored("interface.json").items():
+        assert [argument for argument in now[name] if argument in arguments] == arguments, name
+
+
+def playthrough(kind, name, settings, actions):
+    """All numbers that the environment returns, step by step."""
+    env = (
+        gymnasium.make(name, **settings)
+        if kind == "gymnasium"
+        else pettingzoo.make(kind, name, **settings)
+    )
+    env.reset(seed=1)
+    steps = []
+    for action in actions:
+        if kind == "aec":
+            env.step(action)
+            step = int(env.agent_selection[3:]), *env.last()
+        else:
+            step = env.step(
+                dict(zip(env.agents, action, strict=True)) if kind == "parallel" else action
+            )
+        steps.append(numbers_in((step, env.unwrapped.state())))
+    return steps
+
+
+def numbers_in(value):
+    if isinstance(value, dict | tuple):
+        parts = value.values() if isinstance(value, dict) else value
+        return [number for part in parts for number in numbers_in(part)]
+    return np.ravel(value).astype(float).round(6).tolist()
+
+
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("playthrough-*.json")), ids=lambda path: path.stem
+)
+def test_each_registered_id_plays_as_it_did(path):
+    record = stored(path.name)
+    np.testing.assert_allclose(playthrough(**record["play"]), record["steps"], atol=1e-4)
+
+
+def test_every_registered_id_has_a_playthrough():
+    registries = {
+        "aec": pettingzoo.aec_registry,
+        "parallel": pettingzoo.parallel_registry,
+        "gymnasium": gymnasium.registry,
+    }
+    ours = {
+        (kind, name)
+        for kind, names in registries.items()
+        for name in names
+        if name.startswith("cr_coalition/")
+    }
+    plays = [stored(path.name)["play"] for path in STORED.glob("playthrough-*.json")]
+    assert ours == {(play["kind"], play["name"]) for play in plays}
+
+
+def test_a_stored_config_and_network_open_whole():
+    config, network = (
+        cr.Config.load(STORED / "config-1.json"),
+        cr.Network.load(STORED / "network-1.json"),
+    )
+    for name, value in list(stored("config-1.json").items())[2:]:
+        assert getattr(config, name) == value
+    for name, value in list(stored("network-1.json").items())[2:]:
+        assert getattr(network, name).tolist() == value
+
+
+def test_a_stored_result_is_reported_again():
+    report = Report.load(STORED / "result-1.json")
+    for name, row in stored("result-1.json")["summary"].items():
+        for metric, estimate in row.items():
+            assert report.summary[name][metric].value == pytest.approx(estimate["value"])
+
+
+def test_a_solution_keeps_its_fields(tmp_path):
+    succeeds("solve", "--network", STORED / "network-1.json", "--json", tmp_path / "s.json")
+    new, old = json.loads((tmp_path / "s.json").read_text()), stored("solution-1.json")
+    assert new["mean_payoff"] == pytest.approx(old["mean_payoff"])
+    for now, then in [(new, old), *((new[key][0], old[key][0]) for key in ("sus", "switches"))]:
+        assert now.keys() >= then.keys()
+
+
+def test_stored_weights_play_as_they_did():
+    policy = baselines.make_policy(STORED / "weights-1.safetensors")
+    report = cr.evaluate({"stored": policy}, 3, n_sus=3, max_cycles=3, progress=False)
+    np.testing.assert_allclose(
+        report.scores("stored"), Report.load(STORED / "result-1.json").scores("stored")
+    )
+
+
+@pytest.mark.trainers
+def test_a_stored_checkpoint_resumes(tmp_path):
+    shutil.copy(STORED / "checkpoint-1.safetensors", tmp_path / "checkpoint.safetensors")
+    succeeds(
+        "train",
+        "--n-sus",
+        3,
+        "--num-envs",
+        4,
+        "--hidden",
+        8,
+        "--iterations",
+        3,
+        "--resume",
+        "--out",
+        tmp_path,
+    )
+    old, new = (
+        load_arrays(p, "checkpoint")[1]["curve"]
+        for p in (STORED / "checkpoint-1.safetensors", tmp_path / "checkpoint.safetensors")
+    )
+    assert (len(new), new[:1]) == (3, old)

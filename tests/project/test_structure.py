@@ -1,0 +1,71 @@
+import ast
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import ROOT
+
+
+def python(code, **keywords):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **keywords)
+
+
+def test_importing_loads_no_heavy_library():
+    loaded = python(
+        "import sys, cr_coalition_env, baselines.cli; print(*sys.modules)", check=True
+    ).stdout.split()
+    assert not {"matplotlib", "torch", "dask", "distributed", "scipy.stats"} & set(loaded)
+
+
+def test_baselines_and_examples_use_only_public_names():
+    used = set()
+    for path in [*ROOT.glob("baselines/**/*.py"), *ROOT.glob("examples/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("cr_coalition_env"):
+                used |= {(node.module, alias.name) for alias in node.names}
+            elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "cr":
+                used.add(("cr_coalition_env", node.attr))
+    used.remove(("cr_coalition_env.adapters.sb3", "SB3VecEnv"))  # importing it needs an extra
+    assert {
+        (m, name)
+        for m, name in used
+        if name not in getattr(importlib.import_module(m), "__all__", ())
+    } == set()
+
+
+@pytest.mark.parametrize(
+    ("absent", "code", "extra"),
+    [
+        ("stable_baselines3", "import cr_coalition_env.adapters.sb3", "sb3"),
+        ("torch", "from baselines.cli import main; main(['train'])", "train"),
+        (
+            "distributed",
+            "from cr_coalition_env.evaluation import *; run_parts(abs, [1], scheduler='x')",
+            "dask",
+        ),
+    ],
+)
+def test_a_missing_extra_is_named(absent, code, extra):
+    assert (
+        f"'{extra}' extra" in python(f"import sys; sys.modules['{absent}'] = None; {code}").stderr
+    )
+
+
+def test_the_cache_leaves_an_unwritable_install_and_follows_every_kernel(tmp_path):
+    package = tmp_path / "cr_coalition_env"
+    shutil.copytree(
+        ROOT / "cr_coalition_env", package, ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (package / "__pycache__").touch()  # a file in the way stops root too, which permissions do not
+    variables = os.environ | {"NUMBA_CACHE_DIR": "", "HOME": str(tmp_path)}
+    code = "from cr_coalition_env.compiled.entries import _CACHE_FOLDER as folder; print(folder)"
+    before = python(code, cwd=tmp_path, env=variables, check=True).stdout
+    with (package / "radio" / "sensing.py").open("a") as source:
+        source.write("\n")
+    assert before.startswith(str(tmp_path))
+    assert str(package) not in before
+    assert python(code, cwd=tmp_path, env=variables, check=True).stdout != before
