@@ -34,7 +34,7 @@ algorithm = (
     .env_runners(num_env_runners=0)  # in this process, where `masked` lives
     .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
     .rl_module(rl_module_spec=RLModuleSpec(module_class=ActionMaskingTorchRLModule))
-    .training(train_batch_size_per_learner=200, minibatch_size=500, num_epochs=4, gamma=0.9)
+    .training(train_batch_size_per_learner=200, minibatch_size=200, num_epochs=4, gamma=0.9)
     .callbacks(on_episode_step=count_masked)
     .debugging(seed=0)
     .build_algo()
