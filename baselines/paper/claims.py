@@ -56,7 +56,7 @@ def verdict(claim: Claim, row: Row) -> str:
     if "one run" in claim.words:
         return "typical" if row["run_low"] <= claim.value <= row["run_high"] else "unusual"
     if row["low"] <= claim.value <= row["high"]:
-        return "agrees"
+        return "agrees" if row["high"] - row["value"] <= 0.2 * claim.value else "too noisy to tell"
     if abs(row["value"] - claim.value) <= 0.1 * claim.value:
         return "within 10%"
     return "ours lower" if row["value"] < claim.value else "ours higher"

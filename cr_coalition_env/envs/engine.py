@@ -1,5 +1,6 @@
 """Episodes on one or many networks in lockstep: seeds, the clock and periods."""
 
+import pickle
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -32,11 +33,12 @@ class Sight(NamedTuple):
 
 
 def _check_memory(config: Config, copies: int) -> None:
+    """Roughly, in bytes. An entry of an observation costs 14, with its space's bounds."""
     n_sus = config.n_sus
     offers = 48 * n_sus if config.observation == "offers" else 0
     memo = 24 * min(2**16, 16 * n_sus**2)
     needed = copies * (
-        memo + n_sus * (4 * observation_size(config) + offers + 48 * config.n_channels)
+        memo + n_sus * (14 * observation_size(config) + offers + 48 * config.n_channels)
     )
     if needed > MOST_BYTES:
         raise ValueError(
@@ -70,6 +72,13 @@ class Engine:
         self._changes = dynamics.changes_with_time(config)
         self._periods_matter = self._changes or config.external_interference == "held"
         self.is_over = False
+
+    def __getstate__(self) -> bytes:
+        # As bytes: joblib and Ray would hand arrays back read-only, and compiled code writes them.
+        return pickle.dumps(self.__dict__)
+
+    def __setstate__(self, state: bytes) -> None:
+        self.__dict__.update(pickle.loads(state))
 
     def reset(self, seeds: Sequence[int | None], observer: int = EVERYONE) -> Sight:
         """Begin new episodes. A copy whose seed is None goes on with its own random stream."""

@@ -50,6 +50,7 @@ def test_verdicts():
         "unusual",
         "unusual",
     ]
+    assert verdict(Claim("3", "", 0, 99, ""), row | {"high": 150}) == "too noisy to tell"
 
 
 def test_reproduce_writes_every_figure_with_the_stated_values(tmp_path):

@@ -60,6 +60,14 @@ def test_a_copy_goes_on_as_the_original_does_even_after_rendering(kind, render_m
     assert data_equivalence(futures[1], futures[2], exact=True)
 
 
+def test_a_copy_made_from_read_only_buffers_still_steps():
+    env, buffers = cr.parallel_env(n_sus=3), []
+    env.reset(seed=0)
+    data = pickle.dumps(env, protocol=5, buffer_callback=buffers.append)
+    twin = pickle.loads(data, buffers=[bytes(buffer) for buffer in buffers])
+    assert data_equivalence(play(twin), play(env), exact=True)
+
+
 def test_the_last_step_has_every_agent_and_is_a_truncation():
     env = cr.parallel_env(n_sus=3, max_cycles=2)
     first, last = play(env, seed=0)
