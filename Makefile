@@ -32,7 +32,8 @@ test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 benchmark: $(VENV)/.benchmarks
-	for name in throughput scaling startup memory accuracy; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in throughput scaling startup memory accuracy; do \
+		OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.base: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

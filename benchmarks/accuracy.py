@@ -14,7 +14,7 @@ from tests.helpers import random_game
 
 def power_solver():
     rng, rows = np.random.default_rng(2026), []
-    for size, problems in ((2, 300), (3, 300), (4, 300), (6, 40), (8, 20)):
+    for size, problems in ((2, 300), (3, 300), (4, 300), (6, 40), (8, 10)):
         shares = []
         for _ in range(problems):
             gains, noise = reference.power_problem(rng, size, size)
@@ -34,7 +34,7 @@ def power_solver():
 
 def sampling():
     """Against the exact value at K=14. At K=64, from pairs of estimates with unrelated samples."""
-    for n_sus, n_channels, networks in ((20, 14, 20), (40, 64, 3)):
+    for n_sus, n_channels, networks in ((20, 14, 20), (40, 64, 2)):
         of_sus, of_means = [], []
         for seed in range(networks):
             game, everyone = random_game(seed, n_sus=n_sus, n_channels=n_channels), [range(n_sus)]

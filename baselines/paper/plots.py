@@ -39,7 +39,9 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, colour: str) -> None:
         if row["paper"] is not None:
             place = row["x"], row["paper"]
             axes.plot(*place, "*", color=colour, mec="black", mew=0.6, ms=13)
-            axes.annotate(f"{place[1]:g}", place, (0, 8), textcoords="offset points", ha="center", size=8)
+            axes.annotate(
+                f"{place[1]:g}", place, (0, 8), textcoords="offset points", ha="center", size=8
+            )
 
 
 def plot(number: str, rows: list[Row]) -> bytes:

@@ -58,6 +58,14 @@ def _worth(group: Group, width: int, su: int) -> float:
 
 
 @inlined
+def _worth_with(group: Group, width: int, su: int, owned: int) -> float:
+    """`_worth`, with no search where `owned`, if not negative, is the SU's only channel."""
+    if owned >= 0 and group.members[su]["owned"] == 1:
+        return math.log(1.0 + group.snr[su, owned] / group.channels[owned]["floor"])
+    return _worth(group, width, su)
+
+
+@inlined
 def _hand_over(group: Group, channel: int, su: int) -> None:
     group.members[group.channels[channel]["owner"]]["owned"] -= 1
     group.members[su]["owned"] += 1
@@ -84,7 +92,8 @@ def _improve_owners(group: Group, size: int, width: int, crowded: int) -> bool:
             _hand_over(group, k, taker)
             if traded >= 0:
                 _hand_over(group, traded, giver)
-            gives, takes = _worth(group, width, giver), _worth(group, width, taker)
+            gives = _worth_with(group, width, giver, traded)
+            takes = _worth_with(group, width, taker, k)
             changes_crowd = traded < 0 and (
                 members[giver]["owned"] == 0 or members[taker]["owned"] == 1
             )
