@@ -12,7 +12,7 @@ from tests import reference
 from tests.helpers import random_game
 
 
-def power_solver():
+def power_solver() -> None:
     rng, rows = np.random.default_rng(2026), []
     for size, problems in ((2, 300), (3, 300), (4, 300), (6, 40), (8, 10)):
         shares = []
@@ -32,7 +32,7 @@ def power_solver():
     )
 
 
-def sampling():
+def sampling() -> None:
     """Against the exact value at K=14. At K=64, from pairs of estimates with unrelated samples."""
     for n_sus, n_channels, networks in ((20, 14, 20), (40, 64, 2)):
         of_sus, of_means = [], []
@@ -56,7 +56,7 @@ def sampling():
         )
 
 
-def realized_slots():
+def realized_slots() -> None:
     rng, measures = np.random.default_rng(2026), []
     for seed in range(500):
         game = random_game(seed)
@@ -75,7 +75,9 @@ def realized_slots():
         )
 
 
-def heard_in_slots(game, partition, states, config):
+def heard_in_slots(
+    game: cr.Game, partition: tuple, states: np.ndarray, config: cr.Config
+) -> np.ndarray:
     """Each SU's mean received power on each channel, over the noise."""
     network, powers = game.network, 0
     for members in partition:
@@ -90,7 +92,7 @@ def heard_in_slots(game, partition, states, config):
     return network.gains * powers / len(states) / reference.noise_w(config)
 
 
-def outside_interference():
+def outside_interference() -> None:
     """Eq. (13) with the interference that outsiders really cause, and with the one assumed."""
     rng, pairs = np.random.default_rng(2026), []
     for seed in range(100):

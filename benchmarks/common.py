@@ -1,18 +1,20 @@
 """Random play, timed. Each player runs one episode, reset included, and returns its decisions."""
 
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 RNG = np.random.default_rng(0)
 
 
-def unmasked(masks):
+def unmasked(masks: np.ndarray) -> np.ndarray:
     """A uniformly random allowed action for each mask."""
     return (RNG.random(masks.shape, np.float32) + masks).argmax(axis=-1)
 
 
-def play_parallel(env):
+def play_parallel(env: Any) -> int:
     _, infos = env.reset(seed=int(RNG.integers(2**31)))
     decisions = 0
     while env.agents:
@@ -22,7 +24,7 @@ def play_parallel(env):
     return decisions
 
 
-def play_aec(env):
+def play_aec(env: Any) -> int:
     env.reset(seed=int(RNG.integers(2**31)))
     for _ in env.agent_iter():
         *_, truncated, info = env.last()
@@ -30,20 +32,20 @@ def play_aec(env):
     return env.max_cycles * env.max_num_agents
 
 
-def play_vector(env):
+def play_vector(env: Any) -> int:
     _, infos = env.reset()
     for _ in range(env.config.max_cycles):
         infos = env.step(unmasked(infos["action_mask"]))[-1]
     return env.num_envs * env.config.n_sus * env.config.max_cycles
 
 
-def seconds(function, *arguments):
+def seconds(function: Callable, *arguments: Any) -> float:
     start = time.perf_counter()
     function(*arguments)
     return time.perf_counter() - start
 
 
-def rate(play, env, duration):
+def rate(play: Callable, env: Any, duration: float) -> float:
     """Decisions a second, over whole episodes that last at least `duration` seconds."""
     start, decisions = time.perf_counter(), 0
     while (elapsed := time.perf_counter() - start) < duration:

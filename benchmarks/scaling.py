@@ -1,5 +1,7 @@
 """How cost grows with N and K, the worst coalitions, and the searches."""
 
+from collections.abc import Callable
+
 import numpy as np
 from tabulate import tabulate
 
@@ -9,7 +11,7 @@ from benchmarks.common import play_parallel, rate, seconds
 from tests.helpers import random_game
 
 
-def growth():
+def growth() -> None:
     sizes = [{"n_sus": n} for n in (10, 20, 50, 100)] + [{"n_channels": k} for k in (32, 64, 256)]
     rows = []
     for settings in [*sizes, {"n_sus": 1000, "neighbor_range_m": 300}]:
@@ -22,12 +24,12 @@ def growth():
     print(tabulate(rows, ["µs a decision", "local", "a row", "offers", "a row"], floatfmt=".1f"))
 
 
-def timings():
-    def together(n_sus, n_channels, networks):
+def timings() -> None:
+    def together(n_sus: int, n_channels: int, networks: int) -> list[float]:
         games = [random_game(seed, n_sus=n_sus, n_channels=n_channels) for seed in range(networks)]
         return [seconds(game.payoffs, [range(n_sus)]) for game in games]
 
-    def searching(search, n_sus, networks):
+    def searching(search: Callable, n_sus: int, networks: int) -> list[float]:
         return [seconds(search, random_game(seed, n_sus=n_sus)) for seed in range(networks)]
 
     unchecked = cr.parallel_env(n_sus=20, consent=False)

@@ -22,10 +22,10 @@ game.payoffs([[0]]), game.switches([[0]]), game.sensing_orders([0]), cr.allocate
 COMPARISON = "from baselines.cli import main; main(['evaluate'])"
 
 
-def main():
+def main() -> None:
     with tempfile.TemporaryDirectory() as cache:
 
-        def run(code):
+        def run(code: str) -> None:
             variables = os.environ | {"NUMBA_CACHE_DIR": cache}
             subprocess.run(
                 [sys.executable, "-c", code], env=variables, check=True, capture_output=True

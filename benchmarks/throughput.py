@@ -1,5 +1,7 @@
 """Agent decisions a second under random unmasked actions, beside two peers in one process."""
 
+from typing import Any
+
 import gymnasium
 import mobile_env  # noqa: F401
 import numpy as np
@@ -13,7 +15,7 @@ from benchmarks.common import RNG, play_aec, play_parallel, play_vector, rate
 ROUNDS = 9
 
 
-def play_simple_spread(env):
+def play_simple_spread(env: Any) -> int:
     env.reset()
     decisions = 0
     while env.agents:
@@ -22,7 +24,7 @@ def play_simple_spread(env):
     return decisions
 
 
-def play_mobile_env(env):
+def play_mobile_env(env: Any) -> int:
     env.reset()
     decisions, is_over = 0, False
     while not is_over:
@@ -32,7 +34,7 @@ def play_mobile_env(env):
     return decisions
 
 
-def main():
+def main() -> None:
     spread = pettingzoo.make("parallel", "mpe/simple_spread-v4", N=10)
     mobile = gymnasium.make("mobile-medium-ma-v0", disable_env_checker=True)
     entries = {
