@@ -71,7 +71,7 @@ def claims_table(rows: list[Row]) -> str:
     ]
     for claim in CLAIMS:
         found = [ours[claim.figure, claim.series, claim.x, reading] for reading in READINGS]
-        cells = [f"{row['value']:.1f} ± {row['high'] - row['value']:.1f}" for row in found]
+        cells = [f"{row['value']:.1f} ± {row['high'] - row['value']:.2g}" for row in found]
         verdicts = dict.fromkeys(verdict(claim, row) for row in found)
         lines.append([claim.figure, claim.words, f"{claim.value:g}", *cells, " / ".join(verdicts)])
     return tabulate(

@@ -30,17 +30,19 @@ LAYOUTS = {
 }
 
 
-def _draw_series(axes: Axes, rows: list[Row], name: str, colour: str) -> None:
+def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
     x, value, low, high = ([row[key] for row in rows] for key in ("x", "value", "low", "high"))
-    label = "switch rule over non-cooperative" if name == "gain" else name
+    label, colour = "switch rule over non-cooperative" if name == "gain" else name, f"C{index}"
     axes.plot(x, value, "o-", color=colour, ms=4, label=label)
     axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+    # Series put their labels on opposite sides, since their stars can lie close together.
+    offset, side = ((8, -3), "left") if index else ((-8, -3), "right")
     for row in rows:
         if row["paper"] is not None:
             place = row["x"], row["paper"]
-            axes.plot(*place, "*", color=colour, mec="black", mew=0.6, ms=13)
+            axes.plot(*place, "*", color=colour, mec="black", mew=0.6, ms=13, zorder=3)
             axes.annotate(
-                f"{place[1]:g}", place, (0, 8), textcoords="offset points", ha="center", size=8
+                f"{place[1]:g}", place, offset, textcoords="offset points", ha=side, size=8
             )
 
 
@@ -56,9 +58,9 @@ def plot(number: str, rows: list[Row]) -> bytes:
         for axes, reading in zip(pair, READINGS, strict=True):
             for index, name in enumerate(names):
                 series = [row for row in rows if (row["reading"], row["series"]) == (reading, name)]
-                _draw_series(axes, series, name, f"C{index}")
+                _draw_series(axes, series, name, index)
             axes.grid(alpha=0.25)
-            axes.margins(0.1)
+            axes.margins(0.13)
         pair[0].set_ylabel(y_label)
         pair[0].set_ylim(bottom=0)
         is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)

@@ -29,7 +29,8 @@ def blocks(page, language):
     ],
 )
 def test_snippets_run(page, tmp_path, monkeypatch):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for folder in ("examples", "tests"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
     variables = {}
     for block in blocks(page, "python"):
