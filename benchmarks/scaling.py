@@ -12,16 +12,22 @@ from tests.helpers import random_game
 
 
 def growth() -> None:
-    sizes = [{"n_sus": n} for n in (10, 20, 50, 100)] + [{"n_channels": k} for k in (32, 64, 256)]
+    """Random play builds larger coalitions at larger N. The cap shows the growth without that."""
+    sizes = [{"n_sus": n} for n in (10, 20, 50, 100)] + [{"n_channels": k} for k in (64, 256)]
     rows = []
-    for settings in [*sizes, {"n_sus": 1000, "neighbor_range_m": 300}]:
+    for settings in [*sizes, {"n_sus": 1000, "neighbor_range_m": 100}]:
         kinds = ["local"] if "neighbor_range_m" in settings else ["local", "offers"]
-        costs = [
-            1e6 / rate(play_parallel, cr.parallel_env(observation=k, **settings), 3) for k in kinds
-        ]
-        per_row = [cost / (settings.get("n_sus", 10) + 2) for cost in costs]
-        rows.append([settings, *np.ravel([costs, per_row], "F")])
-    print(tabulate(rows, ["µs a decision", "local", "a row", "offers", "a row"], floatfmt=".1f"))
+        envs = (
+            cr.parallel_env(observation=kind, max_coalition_size=cap, **settings)
+            for kind in kinds
+            for cap in (None, 3)
+        )
+        rows.append([settings, *(1e6 / rate(play_parallel, env, 1) for env in envs)])
+    print(
+        tabulate(
+            rows, ["µs a decision", "local", "capped at 3", "offers", "capped at 3"], floatfmt=".0f"
+        )
+    )
 
 
 def timings() -> None:
@@ -37,7 +43,7 @@ def timings() -> None:
         "all 20 together, K=14": together(20, 14, 10),
         "all 40 together, K=64": together(40, 64, 3),
         "random episode, N=20, consent=False": [
-            seconds(play_parallel, unchecked) for _ in range(5)
+            seconds(play_parallel, unchecked) for _ in range(3)
         ],
         "form_coalitions, N=20": searching(baselines.form_coalitions, 20, 100),
         "optimal_partition, N=8": searching(baselines.optimal_partition, 8, 20),

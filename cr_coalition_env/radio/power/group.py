@@ -24,6 +24,7 @@ _CHANNEL = np.dtype(
         ("price", "f8"),  # rate that the others lose for each unit of that SU's power
         ("share", "f8"),
         ("promise", "f8"),  # its best SNR: the lower, the likelier it is to be crowded
+        ("loss", "f8"),  # what its owner would lose with it
         ("owner", "i8"),
         ("kept_owner", "i8", LAYOUTS),  # its owner in each layout that was kept
     ]
@@ -34,6 +35,7 @@ _MEMBER = np.dtype(
         ("found", "i8"),
         ("owned", "i8"),  # how many channels it has to itself
         ("worth", "f8"),  # its rate on those
+        ("loss", "f8"),  # what the crowd would lose with it
         # For each set of channels in a small group:
         ("filled", "f8", 2**SMALL),  # exp(its rate) alone on them
         ("totals", "f8", 2**SMALL),  # 1 + the sum of their floors
@@ -52,6 +54,7 @@ class Group(NamedTuple):
     power: np.ndarray
     best: np.ndarray
     slopes: np.ndarray
+    lone_rates: np.ndarray  # at full power and with no interference
     channels: np.ndarray
     members: np.ndarray
     layouts: np.ndarray
@@ -59,18 +62,10 @@ class Group(NamedTuple):
 
 
 def new_group(n_sus: int, n_channels: int) -> Group:
-    snr, power, best, slopes = np.zeros((4, n_sus, n_channels))
+    matrices = np.zeros((5, n_sus, n_channels))
     channels, members = np.zeros(n_channels, _CHANNEL), np.zeros(n_sus, _MEMBER)
-    return Group(
-        snr,
-        power,
-        best,
-        slopes,
-        channels,
-        members,
-        np.zeros(LAYOUTS, _LAYOUT),
-        np.zeros(2**SMALL, _SET),
-    )
+    tables = np.zeros(LAYOUTS, _LAYOUT), np.zeros(2**SMALL, _SET)
+    return Group._make((*matrices, channels, members, *tables))
 
 
 @inlined
@@ -80,3 +75,31 @@ def strongest_on(group: Group, size: int, channel: int) -> int:
         if group.snr[i, channel] > group.snr[strongest, channel]:
             strongest = i
     return strongest
+
+
+@inlined
+def sort_strongest_first(group: Group, size: int, width: int) -> None:
+    """Reorder SUs and channels, labels and all, so that their given order cannot matter."""
+    snr, members, channels = group.snr, group.members, group.channels
+    for i in range(size):
+        members[i]["worth"] = 0.0
+        for k in range(width):
+            members[i]["worth"] += snr[i, k] / channels[k]["noise"]
+        for low in range(i, 0, -1):
+            a, b = members[low - 1], members[low]
+            if a["worth"] < b["worth"]:
+                a["worth"], b["worth"] = b["worth"], a["worth"]
+                a["label"], b["label"] = b["label"], a["label"]
+                a["found"], b["found"] = b["found"], a["found"]
+                for k in range(width):
+                    snr[low - 1, k], snr[low, k] = snr[low, k], snr[low - 1, k]
+    for k in range(width):
+        for low in range(k, 0, -1):
+            a, b = channels[low - 1], channels[low]
+            if snr[0, low - 1] * b["noise"] < snr[0, low] * a["noise"]:
+                a["noise"], b["noise"] = b["noise"], a["noise"]
+                a["label"], b["label"] = b["label"], a["label"]
+                for i in range(size):
+                    snr[i, low - 1], snr[i, low] = snr[i, low], snr[i, low - 1]
+                    found = members[i]["found"]
+                    members[i]["found"] += (found == low - 1) - (found == low)

@@ -3,7 +3,7 @@
 import math
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import NOBODY, Group, strongest_on
+from cr_coalition_env.radio.power.group import NOBODY, Group, sort_strongest_first, strongest_on
 
 _CROWDED_CHANNELS_TRIED = 3
 _IMPROVEMENT = 1e-9
@@ -58,18 +58,14 @@ def _worth(group: Group, width: int, su: int) -> float:
 
 
 @inlined
-def _worth_with(group: Group, width: int, su: int, owned: int) -> float:
-    """`_worth`, with no search where `owned`, if not negative, is the SU's only channel."""
-    if owned >= 0 and group.members[su]["owned"] == 1:
-        return math.log(1.0 + group.snr[su, owned] / group.channels[owned]["floor"])
-    return _worth(group, width, su)
-
-
-@inlined
-def _hand_over(group: Group, channel: int, su: int) -> None:
-    group.members[group.channels[channel]["owner"]]["owned"] -= 1
-    group.members[su]["owned"] += 1
-    group.channels[channel]["owner"] = su
+def _hand_over(group: Group, channel: int, taker: int, traded: int) -> None:
+    """`taker` gets the channel, in return for the channel `traded` unless that is negative."""
+    giver, group.channels[channel]["owner"] = group.channels[channel]["owner"], taker
+    if traded >= 0:
+        group.channels[traded]["owner"] = giver
+    else:
+        group.members[giver]["owned"] -= 1
+        group.members[taker]["owned"] += 1
 
 
 @inlined
@@ -78,35 +74,63 @@ def _crowd_rate(group: Group, size: int, crowded: int) -> float:
 
 
 @kernel
-def _improve_owners(group: Group, size: int, width: int, crowded: int) -> bool:
-    """One pass that gives each channel away, or trades it for another, wherever that gains."""
-    members, improved = group.members, False
-    crowd = _crowd_rate(group, size, crowded)
+def _note_losses(group: Group, size: int, width: int, crowded: int) -> float:
+    """What each owner would lose with each channel, and the crowd with each SU. Its rate now."""
+    channels, members = group.channels, group.members
     for k in range(width):
-        for move in range(0 if k == crowded else size + k):
-            traded = move - size  # negative for a gift
-            giver = group.channels[k]["owner"]
-            taker = move if traded < 0 else group.channels[traded]["owner"]
-            if taker == giver or taker == NOBODY:  # noqa: SIM109
-                continue
-            _hand_over(group, k, taker)
-            if traded >= 0:
-                _hand_over(group, traded, giver)
-            gives = _worth_with(group, width, giver, traded)
-            takes = _worth_with(group, width, taker, k)
-            changes_crowd = traded < 0 and (
-                members[giver]["owned"] == 0 or members[taker]["owned"] == 1
-            )
-            new_crowd = _crowd_rate(group, size, crowded) if changes_crowd else crowd
-            before = members[giver]["worth"] + members[taker]["worth"] + crowd
-            if gives + takes + new_crowd > before + _IMPROVEMENT:
-                members[giver]["worth"], members[taker]["worth"] = gives, takes
-                crowd, improved = new_crowd, True
-            else:
-                _hand_over(group, k, giver)
-                if traded >= 0:
-                    _hand_over(group, traded, taker)
-    return improved
+        owner = channels[k]["owner"]
+        if owner != NOBODY:
+            channels[k]["owner"], members[owner]["owned"] = NOBODY, members[owner]["owned"] - 1
+            channels[k]["loss"] = members[owner]["worth"] - _worth(group, width, owner)
+            channels[k]["owner"], members[owner]["owned"] = owner, members[owner]["owned"] + 1
+    crowd = _crowd_rate(group, size, crowded)
+    for i in range(size):
+        members[i]["loss"] = 0.0
+        if members[i]["owned"] == 0:
+            members[i]["owned"] = 1
+            members[i]["loss"] = crowd - _crowd_rate(group, size, crowded)
+            members[i]["owned"] = 0
+    return crowd
+
+
+@inlined
+def _most_to_gain(group: Group, crowded: int, channel: int, taker: int, traded: int) -> float:
+    """A bound that spares most moves their valuation: nobody gains more than its lone rate."""
+    giver = group.channels[channel]["owner"]
+    gain = group.lone_rates[taker, channel] - group.channels[channel]["loss"]
+    if traded >= 0:
+        return gain + group.lone_rates[giver, traded] - group.channels[traded]["loss"]
+    parked = group.lone_rates[giver, crowded] if group.members[giver]["owned"] == 1 else 0.0
+    return gain + parked - group.members[taker]["loss"]
+
+
+@kernel
+def _improve_owners(group: Group, size: int, width: int, crowded: int) -> None:
+    """Give channels away, or trade one for another, until no such move gains."""
+    members, improved = group.members, True
+    crowd = _note_losses(group, size, width, crowded)
+    while improved:
+        improved = False
+        for k in range(width):
+            for move in range(0 if k == crowded else size + k):
+                traded, giver = move - size, group.channels[k]["owner"]  # a gift's is negative
+                taker = move if traded < 0 else group.channels[traded]["owner"]
+                if (
+                    taker < 0
+                    or taker == giver
+                    or _most_to_gain(group, crowded, k, taker, traded) <= 0
+                ):
+                    continue
+                _hand_over(group, k, taker, traded)
+                gives, takes = _worth(group, width, giver), _worth(group, width, taker)
+                after = (
+                    gives + takes + (crowd if traded >= 0 else _crowd_rate(group, size, crowded))
+                )
+                if after > members[giver]["worth"] + members[taker]["worth"] + crowd + _IMPROVEMENT:
+                    members[giver]["worth"], members[taker]["worth"] = gives, takes
+                    crowd, improved = _note_losses(group, size, width, crowded), True
+                else:
+                    _hand_over(group, k, giver, traded)
 
 
 @kernel
@@ -114,8 +138,7 @@ def _settle_owners(group: Group, size: int, width: int, crowded: int) -> float:
     """Run the local search from the present owners, and return the layout's rate."""
     for i in range(size):
         group.members[i]["worth"] = _worth(group, width, i)
-    while _improve_owners(group, size, width, crowded):
-        pass
+    _improve_owners(group, size, width, crowded)
     rate = _crowd_rate(group, size, crowded)
     for i in range(size):
         rate += group.members[i]["worth"]
@@ -149,38 +172,10 @@ def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
     _keep_layout(group, width, place, crowded, _worth(group, width, su))
 
 
-@inlined
-def _sort_strongest_first(group: Group, size: int, width: int) -> None:
-    """Reorder SUs and channels, labels and all, so that their given order cannot matter."""
-    snr, members, channels = group.snr, group.members, group.channels
-    for i in range(size):
-        members[i]["worth"] = 0.0
-        for k in range(width):
-            members[i]["worth"] += snr[i, k] / channels[k]["noise"]
-        for low in range(i, 0, -1):
-            a, b = members[low - 1], members[low]
-            if a["worth"] < b["worth"]:
-                a["worth"], b["worth"] = b["worth"], a["worth"]
-                a["label"], b["label"] = b["label"], a["label"]
-                a["found"], b["found"] = b["found"], a["found"]
-                for k in range(width):
-                    snr[low - 1, k], snr[low, k] = snr[low, k], snr[low - 1, k]
-    for k in range(width):
-        for low in range(k, 0, -1):
-            a, b = channels[low - 1], channels[low]
-            if snr[0, low - 1] * b["noise"] < snr[0, low] * a["noise"]:
-                a["noise"], b["noise"] = b["noise"], a["noise"]
-                a["label"], b["label"] = b["label"], a["label"]
-                for i in range(size):
-                    snr[i, low - 1], snr[i, low] = snr[i, low], snr[i, low - 1]
-                    found = members[i]["found"]
-                    members[i]["found"] += (found == low - 1) - (found == low)
-
-
 @kernel
 def search_layouts(group: Group, size: int, width: int) -> int:
     """Keep the best layouts found, and return how many."""
-    _sort_strongest_first(group, size, width)
+    sort_strongest_first(group, size, width)
     channels, members = group.channels, group.members
     for i in range(size):
         members[i]["owned"] = 0
@@ -188,6 +183,7 @@ def search_layouts(group: Group, size: int, width: int) -> int:
         owner, best = 0, -1.0
         for i in range(size):
             claim = group.snr[i, k] / (1 + members[i]["owned"]) ** 2
+            group.lone_rates[i, k] = math.log(1.0 + group.snr[i, k] / channels[k]["noise"])
             if claim > best:
                 owner, best = i, claim
         members[owner]["owned"] += 1
