@@ -15,8 +15,8 @@ from cr_coalition_env.evaluation import Report
 
 _ALWAYS = ["non-cooperative", "switch-rule"]
 _BY_DEFAULT = ["random", "local-welfare", "learned"]
-# The largest N at which each reference is cheap enough to show unasked.
-_AFFORDABLE = {"optimum": 6, "best-found": 12}
+# Past these N, the references would take longer than all the policies together.
+_MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
 
 _REPORT = click.option(
     "--report", "folder", type=Output(folder=True), help="Write HTML, JSON, CSV and LaTeX here."
@@ -44,7 +44,7 @@ def _show(result: Report, folder: Path | None) -> None:
     "references",
     multiple=True,
     type=click.Choice([*REFERENCES, "none"]),
-    help="A row that needs no consent.  [default: optimum to N=6, best-found to N=12]",
+    help="A row that needs no consent.  [default: both to N=6; with --report, best-found to N=12]",
 )
 @click.option(
     "--against", metavar="NAME", help="Whom paired differences are from.  [default: switch-rule]"
@@ -67,7 +67,10 @@ def evaluate(
 ) -> None:
     """Compare policies on the same networks. If interrupted, the same command goes on."""
     wanted = [*references, *(text for text in texts if text in REFERENCES)]
-    wanted = wanted or [name for name, most in _AFFORDABLE.items() if config.n_sus <= most]
+    if not wanted and config.n_sus <= _MOST_SUS_FOR_BOTH:
+        wanted = list(REFERENCES)
+    elif not wanted and folder and config.n_sus <= _MOST_SUS_FOR_A_REPORT:
+        wanted = ["best-found"]
     if "optimum" in wanted:
         check_exact_limit(config.n_sus)
     chosen = [text for text in texts if text not in REFERENCES] if texts else _BY_DEFAULT
@@ -83,6 +86,8 @@ def evaluate(
         **keywords,
     )
     _show(result, folder)
+    if not wanted:
+        click.echo("\nAdd --reference best-found to see what a planner reaches without consent.")
 
 
 def _parts_folder(report_folder: Path | None) -> Path | None:
