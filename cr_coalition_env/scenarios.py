@@ -1,6 +1,7 @@
 """Named settings to report on, and how a scenario, a config and keywords combine."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
@@ -18,16 +19,21 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
 )
 
 
+def check_keywords(settings: Mapping[str, Any], *receivers: Callable[..., object]) -> None:
+    """Refuse a keyword that is no setting, suggesting the receivers' own arguments as well."""
+    allowed = [*Config.model_fields, "scenario"]
+    for name in settings.keys() - set(allowed):
+        parameters = (p for f in receivers for p in inspect.signature(f).parameters.values())
+        own = [p.name for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "self"]
+        raise unknown_name("setting", name, dict.fromkeys(allowed + own))
+
+
 def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """Keywords override what `config` sets, which overrides the `scenario` keyword."""
     if config is not None and not isinstance(config, Config):
         raise ValueError(f"config is {config!r}; it must be a Config, such as Config.load(path)")
     changes = dict(settings)
     scenario = changes.pop("scenario", None)
-    for name in changes:
-        if name not in Config.model_fields:
-            others = ["scenario", "config", "network", "render_mode"]
-            raise unknown_name("setting", name, [*Config.model_fields, *others])
     if scenario is None:
         return (config or SCENARIOS["paper"]).replace(**changes)
     if not isinstance(scenario, str) or scenario not in SCENARIOS:

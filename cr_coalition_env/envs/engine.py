@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs import stepping
+from cr_coalition_env.envs.guards import check_memory, checked_action
 from cr_coalition_env.envs.layout import observation_size
 from cr_coalition_env.envs.rules import MASKED, REFUSED, SWITCHED, format_of, new_episodes
 from cr_coalition_env.envs.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
@@ -21,7 +21,6 @@ from cr_coalition_env.radio import dynamics
 from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
 from cr_coalition_env.radio.network import Network, generator
 
-MOST_BYTES = 8 * 2**30
 _SLOTS_OF_HISTORY_ROOM = 8
 
 
@@ -32,26 +31,11 @@ class Sight(NamedTuple):
     masks: np.ndarray
 
 
-def _check_memory(config: Config, copies: int) -> None:
-    """Roughly, in bytes. An entry of an observation costs 14, with its space's bounds."""
-    n_sus = config.n_sus
-    offers = 48 * n_sus if config.observation == "offers" else 0
-    memo = 24 * min(2**16, 16 * n_sus**2)
-    needed = copies * (
-        memo + n_sus * (14 * observation_size(config) + offers + 48 * config.n_channels)
-    )
-    if needed > MOST_BYTES:
-        raise ValueError(
-            f"n_sus={n_sus}, n_channels={config.n_channels} and num_envs={copies} need "
-            f"{needed / 2**30:.1f} GiB; at most {MOST_BYTES // 2**30} GiB is allowed"
-        )
-
-
 class Engine:
     def __init__(
         self, config: Config, network: Network | None, copies: int = 1, threads: int = 1
     ) -> None:
-        _check_memory(config, copies)
+        check_memory(config, copies)
         if network is not None:
             dynamics.check_can_change(network, config)
         self.config, self.copies = config, copies
@@ -110,7 +94,7 @@ class Engine:
         """The request of the SU whose turn it is. Returns what the next one sees."""
         self.require_running()
         su = self.next_su
-        self._actions[0, su] = self.checked_action(su, action)
+        self._actions[0, su] = checked_action(self.config, su, action)
         return self._play(self.turn + 1, NEXT_TO_ACT)
 
     def observe(self, observer: int) -> Sight:
@@ -124,22 +108,6 @@ class Engine:
         self._run(NO_ONE, begins_period=True)
         if self.config.external_interference == "held":
             self._boards.emissions[:] = emissions
-
-    def checked_action(self, su: int, action: object) -> int:
-        if type(action) is int and 0 <= action <= self.config.n_sus + 1:
-            return action
-        return whole_number(f"the action of su_{su}", action, 0, self.config.n_sus + 1)
-
-    def checked_actions(self, actions: Any, leading: tuple[int, ...]) -> np.ndarray:
-        array, shape = np.asarray(actions), (*leading, self.config.n_sus)
-        if array.shape != shape or array.dtype.kind not in "iu":
-            raise ValueError(
-                f"actions has shape {array.shape} and type {array.dtype}; "
-                f"it must be whole numbers of shape {shape}"
-            )
-        for place in (array.argmin(), array.argmax()):
-            self.checked_action(int(place) % self.config.n_sus, array.item(place))
-        return array
 
     def require_reset(self) -> None:
         if not self.networks:

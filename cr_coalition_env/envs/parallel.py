@@ -8,6 +8,7 @@ from pettingzoo import ParallelEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.engine import Sight
+from cr_coalition_env.envs.guards import checked_action
 from cr_coalition_env.envs.layout import packaged
 from cr_coalition_env.envs.view import AgentsView, new_metadata
 
@@ -47,8 +48,10 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
                     raise unknown_name("agent", agent, self._su_of)
             missing = next(agent for agent in self._su_of if agent not in actions)
             raise ValueError(f"actions has no entry for {missing}; every agent needs one (0 stays)")
-        checked = self._engine.checked_action
-        return np.array([checked(su, actions[agent]) for agent, su in self._su_of.items()])
+        config = self.config
+        return np.array(
+            [checked_action(config, su, actions[agent]) for agent, su in self._su_of.items()]
+        )
 
     def _by_agent(self, sight: Sight) -> tuple[ByAgent, ByAgent]:
         observations, masks, agents = sight.observations[0], sight.masks[0], self.possible_agents

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.engine import Sight
+from cr_coalition_env.envs.guards import checked_actions
 from cr_coalition_env.envs.layout import observation_space, packaged
 from cr_coalition_env.envs.policy import Policy, check_policy, reset_policy
 from cr_coalition_env.envs.rules import STAY
@@ -108,7 +109,7 @@ class Central(_GymnasiumView):
 
     def step(self, action: Any) -> Step:
         engine = self._engine
-        observation = self._package(engine.play_slot(engine.checked_actions(action, ())))
+        observation = self._package(engine.play_slot(checked_actions(self.config, action)))
         return observation, float(engine.utilities.mean()), False, engine.is_over, self._info()
 
     def _info(self) -> dict[str, Any]:

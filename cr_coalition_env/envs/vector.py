@@ -12,12 +12,14 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.engine import Engine, Sight
+from cr_coalition_env.envs.guards import checked_actions
 from cr_coalition_env.envs.layout import observation_space, packaged
 from cr_coalition_env.envs.rendering.renderer import Renderer
 from cr_coalition_env.envs.state import state_of
 from cr_coalition_env.envs.view import new_metadata
 from cr_coalition_env.game.partition import Partition, partition_of
 from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.scenarios import check_keywords
 
 MOST_ENVS = 65536
 _SUS_WORTH_A_THREAD = 40
@@ -45,6 +47,7 @@ class CoalitionsVector(VectorEnv):
         **settings: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
+        check_keywords(settings, CoalitionsVector)
         config = config_for(network, config, settings)
         if threads is None:
             threads = min(
@@ -96,7 +99,7 @@ class CoalitionsVector(VectorEnv):
         if engine.is_over:
             observations, infos = self.reset()
         else:
-            sight = engine.play_slot(engine.checked_actions(actions, (self.num_envs,)))
+            sight = engine.play_slot(checked_actions(self.config, actions, (self.num_envs,)))
             observations, infos = self._package(sight)
         truncations = np.full(self.num_envs, engine.is_over)
         return observations, engine.rewards(), np.zeros_like(truncations), truncations, infos

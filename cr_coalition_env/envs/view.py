@@ -13,6 +13,7 @@ from cr_coalition_env.envs.state import state_of, state_space
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.scenarios import check_keywords
 
 
 def new_metadata(name: str) -> dict[str, Any]:
@@ -38,6 +39,7 @@ class View:
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
+        check_keywords(settings, View, type(self))
         self._engine = Engine(config_for(network, config, settings), network)
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode

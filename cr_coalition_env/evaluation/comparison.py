@@ -12,6 +12,7 @@ from cr_coalition_env.evaluation.results import Method, Results
 from cr_coalition_env.evaluation.rollout import Match, Planner, Player, all_alone
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.radio.network import Network, as_lists, config_for
+from cr_coalition_env.scenarios import check_keywords
 
 _EPISODES_PER_PART = 5
 _MOST_EPISODES = 10**6
@@ -82,6 +83,7 @@ def evaluate(
         scheduler: The address of a Dask scheduler to use instead.
         parts: A folder for finished parts, from which the same call goes on if interrupted.
     """
+    check_keywords(settings, evaluate)
     config = config_for(network, config, settings)
     episodes = whole_number("episodes", episodes, 1, _MOST_EPISODES)
     seed = whole_number("seed", seed, 0, 2**64 - 1)

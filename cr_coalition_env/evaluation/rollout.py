@@ -8,6 +8,7 @@ import numpy as np
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.engine import Engine, Sight
+from cr_coalition_env.envs.guards import checked_action
 from cr_coalition_env.envs.layout import packaged
 from cr_coalition_env.envs.policy import Policy, reset_policy
 from cr_coalition_env.envs.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
@@ -34,7 +35,9 @@ class Player:
 
 def _decide(engine: Engine, policy: Policy, su: int, sight: Sight, row: int) -> int:
     observation, mask = sight.observations[0, row], sight.masks[0, row]
-    return engine.checked_action(su, policy(packaged(engine.config, observation, mask), mask))
+    return checked_action(
+        engine.config, su, policy(packaged(engine.config, observation, mask), mask)
+    )
 
 
 def _play_slot(engine: Engine, player: Player, mode: str, sight: Sight) -> Sight:

@@ -22,6 +22,7 @@ from cr_coalition_env.game.partition import (
 from cr_coalition_env.game.switches import OFFER
 from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
 from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.scenarios import check_keywords
 
 _PARTITIONS_WORTH_A_THREAD = 256
 
@@ -66,6 +67,7 @@ class Game:
             raise ValueError(
                 "network is None; it must be a Network, such as Network.random(seed=0)"
             )
+        check_keywords(settings, Game)
         self._config = config_for(network, config, settings)
         self._network = network
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)

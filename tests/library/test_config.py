@@ -75,3 +75,16 @@ def test_bad_files_are_named(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=f"{name}.*{message}"):
         cr.Config.load(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("make", "keyword", "meant"),
+    [
+        (cr.parallel_env, "rendermode", "render_mode"),
+        (cr.vector_env, "n_envs", "num_envs"),
+        (lambda **keywords: cr.Game(cr.Network.random(), **keywords), "consnet", "consent"),
+    ],
+)
+def test_a_misspelt_keyword_gets_the_nearest(make, keyword, meant):
+    with pytest.raises(ValueError, match=f"Did you mean '{meant}'"):
+        make(**{keyword: 1})

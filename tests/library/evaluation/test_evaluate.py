@@ -162,6 +162,7 @@ def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path
     ("policies", "keywords", "message"),
     [
         ({}, {}, "policies is {}"),
+        ({"p": last_allowed}, {"episode": 3}, "Did you mean 'episodes'"),
         ({"p": "random"}, {}, "must be a callable"),
         ({"p": last_allowed}, {"episodes": 0}, "episodes is 0"),
         ({"p": last_allowed}, {"seed": -1}, "seed is -1"),
