@@ -12,7 +12,8 @@ evaluate: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
 
-lint: $(VENV)/.lint
+# mypy checks the adapters and the learner against the real libraries.
+lint: $(VENV)/.lint $(VENV)/.trainers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
