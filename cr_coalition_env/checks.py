@@ -18,6 +18,8 @@ def unknown_name(kind: str, name: object, allowed: Iterable[str]) -> ValueError:
 
 def whole_number(field: str, value: Any, low: int, high: int | None = None) -> int:
     """`value` as an int. NumPy integers and 0-d integer arrays pass; bools and floats do not."""
+    if type(value) is int and low <= value and (high is None or value <= high):
+        return value  # the common case, on the path of every action
     number = value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
     is_integer = isinstance(number, int | np.integer) and not isinstance(number, bool)
     if is_integer and low <= number and (high is None or number <= high):

@@ -27,8 +27,6 @@ def check_memory(config: Config, copies: int) -> None:
 
 
 def checked_action(config: Config, su: int, action: object) -> int:
-    if type(action) is int and 0 <= action <= config.n_sus + 1:
-        return action
     return whole_number(f"the action of su_{su}", action, 0, config.n_sus + 1)
 
 

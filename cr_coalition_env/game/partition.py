@@ -19,13 +19,8 @@ def members_of(coalition: Iterable[int], n_sus: int, field: str = "coalition") -
         raise ValueError(
             f"{field} is {reprlib.repr(coalition)}; it must be a list of SUs, such as [0, 2]"
         ) from None
-    members = [
-        su
-        if type(su) is int and 0 <= su < n_sus
-        else whole_number(f"an SU in {field}", su, 0, n_sus - 1)
-        for su in given
-    ]
-    members.sort()
+    name = f"an SU in {field}"
+    members = sorted([whole_number(name, su, 0, n_sus - 1) for su in given])
     if not members:
         raise ValueError(f"{field} is empty; it must hold at least one SU")
     if len(set(members)) < len(members):
