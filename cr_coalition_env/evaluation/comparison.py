@@ -45,7 +45,7 @@ def _method(match: Match, records: list[list[dict]], places: list[int]) -> Metho
     return Method(
         name=player.name,
         is_reference=player.policy is None,
-        observation=None if player.policy is None else match.engine_for(player).config.observation,
+        observation=None if player.policy is None else match.config_of(player).observation,
         by_slot=[[record["by_slot"] for record in run] for run in runs],
         metrics={
             key: [[record[key] for record in run] for run in runs]
@@ -97,9 +97,9 @@ def evaluate(
     elif against not in policies:
         raise unknown_name("policy to compare against", against, policies)
     match = Match(players, config, network, mode, seed)
-    Match(players[:1], config.replace(max_cycles=1), network, mode, seed)(
-        [0]
-    )  # compiles, just once
+    # One slot here compiles the model, so that the workers do not each compile it.
+    warm_up = Match(players[:1], config.replace(max_cycles=1), network, mode, seed)
+    warm_up([0])
     setup: dict[str, Any] = {"config": config.model_dump(mode="json"), "mode": mode, "seed": seed}
     setup["network"] = network and as_lists(network)
     numbers = list(range(episodes))

@@ -101,17 +101,15 @@ class Match:
     mode: str
     seed: int
 
-    def engine_for(self, player: Player) -> Engine:
+    def config_of(self, player: Player) -> Config:
         # A policy may name the observation that it reads. A planner reads none: local is cheaper.
         kind = getattr(player.policy, "observation", None) if player.policy is not None else "local"
         is_named = isinstance(kind, str) and kind in ("offers", "local")
-        return Engine(
-            self.config.replace(observation=kind) if is_named else self.config, self.network
-        )
+        return self.config.replace(observation=kind) if is_named else self.config
 
     def __call__(self, episodes: list[int]) -> list[list[Record]]:
         """A record for each episode and player."""
-        engines = [self.engine_for(player) for player in self.players]
+        engines = [Engine(self.config_of(player), self.network) for player in self.players]
         return [self._episode(engines, episode) for episode in episodes]
 
     def _episode(self, engines: list[Engine], episode: int) -> list[Record]:
