@@ -7,7 +7,7 @@ from tabulate import tabulate
 
 import baselines
 import cr_coalition_env as cr
-from baselines.paper.reproduction import estimate
+from baselines.studies.reproduction import estimate
 from tests import reference
 from tests.helpers import random_game
 

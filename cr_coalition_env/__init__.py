@@ -1,14 +1,14 @@
 """Coalition formation in cognitive radio, for PettingZoo and Gymnasium."""
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.layout import ObservationView
+from cr_coalition_env.data.spreadsheets import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
-from cr_coalition_env.envs.rendering.renderer import draw
+from cr_coalition_env.episode.layout import ObservationView
 from cr_coalition_env.evaluation.comparison import evaluate
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
-from cr_coalition_env.radio.spreadsheets import read_availability
+from cr_coalition_env.rendering.renderer import draw
 from cr_coalition_env.scenarios import SCENARIOS
 
 __all__ = [

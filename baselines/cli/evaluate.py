@@ -10,7 +10,7 @@ import platformdirs
 import cr_coalition_env as cr
 from baselines.cli.loading import REFERENCES, named_policies
 from baselines.cli.options import INPUT_FILE, QUIET, SCHEDULER, WORKERS, Output, with_model
-from baselines.optimum import check_exact_limit
+from baselines.planners.optimum import check_exact_limit
 from cr_coalition_env.evaluation import Report
 
 _ALWAYS = ["non-cooperative", "switch-rule"]

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from baselines.optimum import best_found_partition, optimal_partition
+from baselines.planners.optimum import best_found_partition, optimal_partition
 from baselines.registry import make_policy
 
 REFERENCES = {"optimum": optimal_partition, "best-found": best_found_partition}

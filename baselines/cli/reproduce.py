@@ -22,7 +22,7 @@ def reproduce(
     out: Path, quick: bool, networks: int | None, seed: int, quiet: bool, **running: Any
 ) -> None:
     """Redo the paper's Figs. 2 to 10. If interrupted, the same command goes on."""
-    from baselines.paper import claims, reproduction  # they load Matplotlib and SciPy
+    from baselines.studies import claims, reproduction  # they load Matplotlib and SciPy
 
     networks, progress = networks or (12 if quick else 500), None if quiet else "reproducing"
     rows = reproduction.reproduce(out, networks, quick, seed, progress=progress, **running)

@@ -7,10 +7,9 @@ import click
 import cr_coalition_env as cr
 from baselines.cli.loading import REFERENCES
 from baselines.cli.options import Output, with_model
-from baselines.formation import form_coalitions
-from baselines.pictures import save_png
-from baselines.solution import as_text, explain
-from cr_coalition_env.files import write_document
+from baselines.cli.solution import as_text, explain
+from baselines.planners.formation import form_coalitions
+from cr_coalition_env.files import write_document, write_picture
 
 
 @click.command()
@@ -58,4 +57,4 @@ def solve(
     if save_network:
         game.network.save(save_network)
     if picture:
-        save_png(picture, cr.draw(game, partition, title))
+        write_picture(picture, cr.draw(game, partition, title))

@@ -8,7 +8,7 @@ from tqdm import tqdm
 import cr_coalition_env as cr
 from baselines.cli.loading import load_policy
 from baselines.cli.options import QUIET, Output, with_model
-from baselines.pictures import save_gif
+from cr_coalition_env.files import write_picture
 
 _MOST_SLOTS = 500
 _MOST_SUS_SHOWN_MOVE_BY_MOVE = 12
@@ -50,5 +50,5 @@ def watch(
             shows_moves = slot == 0 and config.n_sus <= _MOST_SUS_SHOWN_MOVE_BY_MOVE
             if turn == config.n_sus - 1 or (shows_moves and env.partition != before):
                 frames.append(env.render())
-    save_gif(out, frames)
+    write_picture(out, frames)
     click.echo(f"Wrote {out}.")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from cr_coalition_env.envs.layout import observation_space
 from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.episode.layout import observation_space
 
 try:
     from stable_baselines3.common.vec_env import VecEnv

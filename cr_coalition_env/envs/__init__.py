@@ -1,1 +1,1 @@
-"""One episode engine, and the PettingZoo and Gymnasium views of it."""
+"""The thin views of the engine, and their registration."""

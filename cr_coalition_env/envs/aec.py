@@ -5,10 +5,10 @@ from typing import Any
 from pettingzoo import AECEnv
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.envs.engine import Sight
-from cr_coalition_env.envs.layout import packaged
-from cr_coalition_env.envs.stepping import EVERYONE
 from cr_coalition_env.envs.view import AgentsView, new_metadata
+from cr_coalition_env.episode.engine import Sight
+from cr_coalition_env.episode.layout import packaged
+from cr_coalition_env.episode.stepping import EVERYONE
 
 
 class CoalitionsAEC(AgentsView, AECEnv):

@@ -7,10 +7,10 @@ import numpy as np
 from pettingzoo import ParallelEnv
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.envs.engine import Sight
-from cr_coalition_env.envs.guards import checked_action
-from cr_coalition_env.envs.layout import packaged
 from cr_coalition_env.envs.view import AgentsView, new_metadata
+from cr_coalition_env.episode.engine import Sight
+from cr_coalition_env.episode.guards import checked_action
+from cr_coalition_env.episode.layout import packaged
 
 ByAgent = dict[str, Any]
 

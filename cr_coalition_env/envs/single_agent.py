@@ -8,13 +8,13 @@ from gymnasium import spaces
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.engine import Sight
-from cr_coalition_env.envs.guards import checked_actions
-from cr_coalition_env.envs.layout import observation_space, packaged
-from cr_coalition_env.envs.policy import Policy, check_policy, reset_policy
-from cr_coalition_env.envs.rules import STAY
-from cr_coalition_env.envs.stepping import NEXT_TO_ACT
 from cr_coalition_env.envs.view import View, new_metadata
+from cr_coalition_env.episode.engine import Sight
+from cr_coalition_env.episode.guards import checked_actions
+from cr_coalition_env.episode.layout import observation_space, packaged
+from cr_coalition_env.episode.policy import Policy, check_policy, reset_policy
+from cr_coalition_env.episode.rules import STAY
+from cr_coalition_env.episode.stepping import NEXT_TO_ACT
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 

@@ -11,14 +11,14 @@ from gymnasium.vector.utils import batch_space
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.engine import Engine, Sight
-from cr_coalition_env.envs.guards import checked_actions
-from cr_coalition_env.envs.layout import observation_space, packaged
-from cr_coalition_env.envs.rendering.renderer import Renderer
-from cr_coalition_env.envs.state import state_of
 from cr_coalition_env.envs.view import new_metadata
+from cr_coalition_env.episode.engine import Engine, Sight
+from cr_coalition_env.episode.guards import checked_actions
+from cr_coalition_env.episode.layout import observation_space, packaged
+from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.game.partition import Partition, partition_of
 from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 
 MOST_ENVS = 65536

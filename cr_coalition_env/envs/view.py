@@ -6,13 +6,13 @@ import numpy as np
 from gymnasium import spaces
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.engine import Engine
-from cr_coalition_env.envs.layout import observation_space
-from cr_coalition_env.envs.rendering.renderer import RENDER_MODES, Renderer
-from cr_coalition_env.envs.state import state_of, state_space
+from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.layout import observation_space
+from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.rendering.renderer import RENDER_MODES, Renderer
 from cr_coalition_env.scenarios import check_keywords
 
 

@@ -5,11 +5,11 @@ from typing import Any, Literal
 
 from cr_coalition_env.checks import unknown_name, whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.policy import Policy, check_policy
-from cr_coalition_env.evaluation.parts import code_digest, run_parts, versions
-from cr_coalition_env.evaluation.report import Report
-from cr_coalition_env.evaluation.results import Method, Results
-from cr_coalition_env.evaluation.rollout import Match, Planner, Player, all_alone
+from cr_coalition_env.episode.policy import Policy, check_policy
+from cr_coalition_env.evaluation.playing.parts import code_digest, run_parts, versions
+from cr_coalition_env.evaluation.playing.rollout import Match, Planner, Player, all_alone
+from cr_coalition_env.evaluation.reporting.report import Report
+from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.radio.network import Network, as_lists, config_for
 from cr_coalition_env.scenarios import check_keywords

@@ -1,6 +1,7 @@
 """Reading files as people save them, and writing files whole and with a format version."""
 
 from cr_coalition_env.files.documents import read_document, write_document
+from cr_coalition_env.files.pictures import write_picture
 from cr_coalition_env.files.writing import write_csv, write_whole
 
-__all__ = ["read_document", "write_csv", "write_document", "write_whole"]
+__all__ = ["read_document", "write_csv", "write_document", "write_picture", "write_whole"]

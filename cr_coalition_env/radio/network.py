@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS, Config
+from cr_coalition_env.data.spreadsheets import FARTHEST_M, read_positions
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.radio.spreadsheets import FARTHEST_M, read_positions
 from cr_coalition_env.scenarios import combine
 
 GREATEST_GAIN = 1e12

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.optimum import _every_partition
+from baselines.planners.optimum import _every_partition
 from tests.helpers import random_game
 from tests.reference import moved, partitions
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from baselines.paper.claims import CLAIMS, Claim, verdict
-from baselines.paper.reproduction import estimate
-from baselines.paper.studies import lives
+from baselines.studies.claims import CLAIMS, Claim, verdict
+from baselines.studies.measures import lives
+from baselines.studies.reproduction import estimate
 from tests.helpers import succeeds
 
 

@@ -87,7 +87,10 @@ def test_links_and_source_paths_exist(page):
     ]
     sources = [
         ROOT / "cr_coalition_env" / p
-        for p in re.findall(r"`((?:radio|game|envs)/[\w/.]*)`", text(page))
+        for p in re.findall(
+            r"`((?:radio|game|envs|episode|data|rendering|compiled|evaluation)/[\w/.]*)`",
+            text(page),
+        )
     ]
     assert [path for path in links + sources if not path.exists()] == []
     assert page == "README.md" or f"docs/{page}" in text("README.md")

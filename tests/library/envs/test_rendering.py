@@ -6,7 +6,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import baselines
 import cr_coalition_env as cr
-from cr_coalition_env.envs.rendering.colours import recolour
+from cr_coalition_env.rendering.colours import recolour
 from tests.helpers import random_game
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from cr_coalition_env.evaluation import statistics
+from cr_coalition_env.evaluation.reporting import statistics
 
 
 def test_one_run_gives_scipys_paired_interval():

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
-from cr_coalition_env.evaluation.results import Results
-from cr_coalition_env.evaluation.statistics import Estimate
+from cr_coalition_env.evaluation.reporting.results import Results
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
 Summary = Mapping[str, Mapping[str, Estimate]]
 

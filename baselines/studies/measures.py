@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import cr_coalition_env as cr
-from baselines.formation import Formation, Partition, form_coalitions
-from baselines.optimum import best_found_partition, optimal_partition
+from baselines.planners.formation import Formation, Partition, form_coalitions
+from baselines.planners.optimum import best_found_partition, optimal_partition
 
 Measures = dict[str, float]
 

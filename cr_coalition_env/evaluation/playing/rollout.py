@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.engine import Engine, Sight
-from cr_coalition_env.envs.guards import checked_action
-from cr_coalition_env.envs.layout import packaged
-from cr_coalition_env.envs.policy import Policy, reset_policy
-from cr_coalition_env.envs.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
+from cr_coalition_env.episode.engine import Engine, Sight
+from cr_coalition_env.episode.guards import checked_action
+from cr_coalition_env.episode.layout import packaged
+from cr_coalition_env.episode.policy import Policy, reset_policy
+from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike
 from cr_coalition_env.radio.network import Network

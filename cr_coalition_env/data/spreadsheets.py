@@ -7,8 +7,8 @@ import numpy as np
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS
+from cr_coalition_env.data.tables import Row, Table, header_name, read_table
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.files.tables import Row, Table, header_name, read_table
 
 FARTHEST_M = 1e9
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.evaluation.results import METRICS, Method, Results
+from cr_coalition_env.evaluation.reporting.results import METRICS, Method, Results
 
 _RESAMPLES = 2000
 _MOST_VALUES_AT_ONCE = 2_000_000

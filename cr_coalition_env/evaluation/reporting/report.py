@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.evaluation.results import METRICS, Results
-from cr_coalition_env.evaluation.statistics import Estimate, summarise
-from cr_coalition_env.evaluation.tables import as_latex, as_text
+from cr_coalition_env.evaluation.reporting.results import METRICS, Results
+from cr_coalition_env.evaluation.reporting.statistics import Estimate, summarise
+from cr_coalition_env.evaluation.reporting.tables import as_latex, as_text
 from cr_coalition_env.files import write_csv, write_whole
 from cr_coalition_env.files.reading import PathLike
 
@@ -51,7 +51,7 @@ class Report:
 
     def write(self, folder: PathLike) -> None:
         """Write result.json, summary.csv, table.tex and a self-contained report.html."""
-        from cr_coalition_env.evaluation.page import as_html
+        from cr_coalition_env.evaluation.reporting.page import as_html
 
         results, folder = self._results, Path(folder)
         self.save(folder / "result.json")  # first: all the rest can be made again from it

@@ -45,7 +45,7 @@ class _Shelf:
 
     def __init__(self, root: PathLike, identity: object) -> None:
         digest = hashlib.sha256(json.dumps([identity, versions()]).encode())
-        site = Path(__file__).parents[2]
+        site = Path(__file__).parents[3]
         for package in ("cr_coalition_env", "baselines"):
             for source in sorted((site / package).rglob("*.py")):
                 digest.update(source.read_bytes())

@@ -8,15 +8,13 @@ import numpy as np
 from scipy import stats
 
 import cr_coalition_env as cr
-from baselines.formation import form_coalitions
-from baselines.paper.claims import CLAIMS, Row, claims_table
-from baselines.paper.plan import READINGS, SNAPSHOT, Point, plan
-from baselines.paper.plots import LAYOUTS, plot
-from baselines.paper.studies import Measures, run_study
-from baselines.pictures import save_png
-from baselines.solution import explain
+from baselines.planners.formation import form_coalitions
+from baselines.studies.claims import CLAIMS, Row, claims_table
+from baselines.studies.measures import Measures, run_study
+from baselines.studies.plan import READINGS, SNAPSHOT, Point, plan
+from baselines.studies.plots import LAYOUTS, plot
 from cr_coalition_env.evaluation import run_parts
-from cr_coalition_env.files import write_csv, write_whole
+from cr_coalition_env.files import write_csv, write_picture, write_whole
 
 _NETWORKS_PER_PART = 20
 
@@ -53,10 +51,23 @@ def _write_snapshot(folder: Path, seed: int) -> None:
         partition = form_coalitions(game, seed * 2**32).partition
         title = f"Fig. 2, {reading}: {len(partition)} coalitions (the paper's run has 5)"
         frames.append(cr.draw(game, partition, title))
-        for su in explain(game, partition)["sus"]:
-            lists = {key: " ".join(map(str, su[key])) for key in ("coalition", "sensing_order")}
-            rows.append({"reading": reading, **su, **lists})
-    save_png(folder / "fig2.png", np.vstack(frames))
+        breakdown = game.breakdown(partition)
+        for su in range(config.n_sus):
+            members = next(members for members in partition if su in members)
+            order = game.sensing_orders(members)[members.index(su)]
+            rows.append(
+                {
+                    "reading": reading,
+                    "su": su,
+                    "coalition": " ".join(map(str, members)),
+                    "sensing_order": " ".join(map(str, order)),
+                    "sensing_time": breakdown.sensing_time[su].item(),
+                    "capacity": breakdown.capacity[su].item(),
+                    "payoff": breakdown.payoffs[su].item(),
+                    "estimated": breakdown.estimated[su].item(),
+                }
+            )
+    write_picture(folder / "fig2.png", np.vstack(frames))
     write_csv(folder / "fig2-snapshot.csv", rows)
 
 
@@ -66,7 +77,7 @@ def write_figures(folder: Path, rows: list[Row]) -> None:
         name = f"fig{figure}" if figure.isdigit() else figure
         write_csv(folder / f"{name}.csv", own)
         if figure in LAYOUTS:
-            write_whole(folder / f"{name}.png", plot(figure, own))
+            write_picture(folder / f"{name}.png", plot(figure, own))
     write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims_table(rows)}\n")
 
 

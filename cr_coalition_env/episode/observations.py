@@ -3,7 +3,7 @@
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.envs.layout import (
+from cr_coalition_env.episode.layout import (
     BY_CHANNEL,
     COMMON_ROW_WIDTH,
     LOCAL_ROW_WIDTH,
@@ -13,7 +13,7 @@ from cr_coalition_env.envs.layout import (
     scaled_power,
     scaled_rate,
 )
-from cr_coalition_env.envs.rules import GO_ALONE, JOIN, STAY, Episode, Format
+from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, Episode, Format
 from cr_coalition_env.game.board import Board, Position, su_key, sum_emissions
 from cr_coalition_env.game.history import remembers, visit
 from cr_coalition_env.game.payoffs import update_payoffs

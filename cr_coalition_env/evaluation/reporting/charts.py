@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cr_coalition_env.evaluation.results import Method, Results
-from cr_coalition_env.evaluation.tables import Summary, printable
+from cr_coalition_env.evaluation.reporting.results import Method, Results
+from cr_coalition_env.evaluation.reporting.tables import Summary, printable
 
 
 def _label(method: Method) -> str:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from tabulate import tabulate
 
-from baselines.paper.plan import READINGS
+from baselines.studies.plan import READINGS
 
 Row = dict[str, Any]
 

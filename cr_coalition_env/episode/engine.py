@@ -8,11 +8,11 @@ import numpy as np
 
 from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs import stepping
-from cr_coalition_env.envs.guards import check_memory, checked_action
-from cr_coalition_env.envs.layout import observation_size
-from cr_coalition_env.envs.rules import MASKED, REFUSED, SWITCHED, format_of, new_episodes
-from cr_coalition_env.envs.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
+from cr_coalition_env.episode import stepping
+from cr_coalition_env.episode.guards import check_memory, checked_action
+from cr_coalition_env.episode.layout import observation_size
+from cr_coalition_env.episode.rules import MASKED, REFUSED, SWITCHED, format_of, new_episodes
+from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
 from cr_coalition_env.game.board import Position, new_boards, new_scratch, rules_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room

@@ -9,9 +9,9 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from cr_coalition_env.envs.rendering.colours import Colours
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
+from cr_coalition_env.rendering.colours import Colours
 
 _MARGIN, _TOP, _TABLE_TOP = 16, 44, 112
 _NAMES, _PAYOFFS, _GRID = 48, 130, 322

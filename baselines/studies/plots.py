@@ -1,14 +1,11 @@
 """Figs. 3 to 10: a column for each reading, with the paper's stated values as stars."""
 
-import io
-
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from baselines.paper.claims import Row
-from baselines.paper.plan import READINGS
-from baselines.pictures import FORMAT_NOTE
+from baselines.studies.claims import Row
+from baselines.studies.plan import READINGS
 
 _PAYOFF = "payoff per SU, bit/s/Hz"
 _PAYOFF_AND_GAIN = {_PAYOFF: ["non-cooperative", "switch rule"], "gain, %": ["gain"]}
@@ -46,8 +43,7 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
             )
 
 
-def plot(number: str, rows: list[Row]) -> bytes:
-    """The figure as a PNG."""
+def plot(number: str, rows: list[Row]) -> Figure:
     x_label, panels = LAYOUTS[number]
     figure = Figure(figsize=(9, 0.9 + 2.9 * len(panels)), layout="constrained")
     grid = figure.subplots(len(panels), 2, sharex=True, sharey="row", squeeze=False)
@@ -80,5 +76,4 @@ def plot(number: str, rows: list[Row]) -> bytes:
         bottom.set_xlabel(x_label)
         bottom.set_xticks(sorted({row["x"] for row in rows}))
     figure.suptitle(f"Fig. {number}, with 95% intervals", x=0.01, ha="left")
-    figure.savefig(png := io.BytesIO(), format="png", dpi=100, metadata={"Comment": FORMAT_NOTE})
-    return png.getvalue()
+    return figure

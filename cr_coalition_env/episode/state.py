@@ -4,8 +4,8 @@ import numpy as np
 from gymnasium import spaces
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.engine import Engine
-from cr_coalition_env.envs.layout import BOUND, DECADES_UNIT
+from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.layout import BOUND, DECADES_UNIT
 
 
 def state_space(config: Config) -> spaces.Box:

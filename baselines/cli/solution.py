@@ -5,7 +5,7 @@ from typing import Any
 from tabulate import tabulate
 
 import cr_coalition_env as cr
-from baselines.formation import Partition
+from baselines.planners.formation import Partition
 
 
 def explain(game: cr.Game, partition: Partition) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.compiled import by_reference, entry, with_fixed_types
-from cr_coalition_env.envs.observations import observe
-from cr_coalition_env.envs.rules import (
+from cr_coalition_env.episode.observations import observe
+from cr_coalition_env.episode.rules import (
     Episode,
     Format,
     end_slot,

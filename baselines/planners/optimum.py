@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import cr_coalition_env as cr
-from baselines.formation import Partition, canonical
+from baselines.planners.formation import Partition, canonical
 from baselines.policies.seeded import checked_seed
 
 MOST_SUS_EXACT = 12

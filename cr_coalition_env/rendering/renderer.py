@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.envs.engine import Engine
-from cr_coalition_env.envs.rendering.colours import Colours, recolour
-from cr_coalition_env.envs.rendering.text import describe
+from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike, leaders_of, partition_of
+from cr_coalition_env.rendering.colours import Colours, recolour
+from cr_coalition_env.rendering.text import describe
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 
 
 def draw(game: Game, partition: PartitionLike, title: str = "") -> np.ndarray:
     """The environments' picture of a partition, (height, width, 3) uint8."""
-    from cr_coalition_env.envs.rendering.picture import paint
+    from cr_coalition_env.rendering.picture import paint
 
     checked = partition_of(leaders_of(partition, game.network.n_sus))
     return paint(game, checked, recolour({}, checked), title)
@@ -42,7 +42,7 @@ class Renderer:
         title = f"Slot {engine.slot} of {engine.config.max_cycles}"
         if self._mode == "ansi":
             return describe(game, partition, title)
-        from cr_coalition_env.envs.rendering.picture import paint
+        from cr_coalition_env.rendering.picture import paint
 
         self._colours = recolour(self._colours, partition)
         frame = paint(game, partition, self._colours, title)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import jinja2
 
-from cr_coalition_env.evaluation.charts import charts
-from cr_coalition_env.evaluation.results import Results
-from cr_coalition_env.evaluation.tables import Summary, heading, notes, tables_of
+from cr_coalition_env.evaluation.reporting.charts import charts
+from cr_coalition_env.evaluation.reporting.results import Results
+from cr_coalition_env.evaluation.reporting.tables import Summary, heading, notes, tables_of
 
 
 def as_html(results: Results, summary: Summary) -> str:

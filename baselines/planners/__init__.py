@@ -1,0 +1,1 @@
+"""Functions from a game to a partition."""

@@ -1,0 +1,1 @@
+"""Users' positions, occupancy traces and power sweeps."""

@@ -1,0 +1,1 @@
+"""Playing episodes: here, on workers, or from saved parts."""

@@ -1,0 +1,1 @@
+"""What was measured, as statistics, tables, charts and files."""

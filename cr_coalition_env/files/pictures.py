@@ -1,0 +1,30 @@
+"""Frames and figures as PNG, PDF and GIF files."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.files.writing import write_whole
+
+_NOTE = "cr-coalition-picture, format_version 1"
+_FRAME_MS, _LAST_FRAME_MS = 450, 2500
+
+
+def write_picture(path: PathLike, picture: Any) -> None:
+    """Write a Matplotlib figure as .png or .pdf, an RGB array as .png, or a list as .gif."""
+    from PIL import Image, PngImagePlugin
+
+    data, kind = io.BytesIO(), Path(path).suffix[1:].lower()
+    if hasattr(picture, "savefig"):
+        notes = {"Subject": _NOTE, "CreationDate": None} if kind == "pdf" else {"Comment": _NOTE}
+        picture.savefig(data, format=kind, metadata=notes)
+    elif kind == "gif":
+        first, *rest = map(Image.fromarray, picture)
+        timing = {"duration": [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS], "loop": 0}
+        first.save(data, "GIF", save_all=True, append_images=rest, comment=_NOTE, **timing)
+    else:
+        text = PngImagePlugin.PngInfo()
+        text.add_text("Comment", _NOTE)
+        Image.fromarray(picture).save(data, "PNG", pnginfo=text)
+    write_whole(path, data.getvalue())
