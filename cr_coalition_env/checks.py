@@ -2,26 +2,28 @@
 
 import difflib
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 
-def unknown_name(kind: str, name: object, allowed: Iterable[str]) -> ValueError:
+def unknown_name(
+    kind: str, name: object, allowed: Iterable[str], meant: Sequence[str] = ()
+) -> ValueError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = list(allowed)
-    nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    nearest = meant or difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return ValueError(f"unknown {kind} {name!r}.{hint} Allowed: {', '.join(names)}")
 
 
 def whole_number(field: str, value: Any, low: int, high: int | None = None) -> int:
-    """`value` as an int. NumPy integers and 0-d integer arrays pass; bools and floats do not."""
+    """`value` as an int. NumPy integers and 0-d arrays or tensors pass; bools and floats do not."""
     if type(value) is int and low <= value and (high is None or value <= high):
         return value  # the common case, on the path of every action
-    number = value[()] if isinstance(value, np.ndarray) and value.ndim == 0 else value
-    is_integer = isinstance(number, int | np.integer) and not isinstance(number, bool)
+    number = value.item() if getattr(value, "ndim", None) == 0 else value
+    is_integer = isinstance(number, int) and not isinstance(number, bool)
     if is_integer and low <= number and (high is None or number <= high):
         return int(number)
     allowed = f"of at least {low}" if high is None else f"from {low} to {high}"

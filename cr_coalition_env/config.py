@@ -1,6 +1,7 @@
 """Every setting, with its default and its limits."""
 
 import reprlib
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -12,14 +13,23 @@ from cr_coalition_env.files.reading import PathLike
 
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
+OBSERVATION_KINDS = ("offers", "local")
 _FORMAT_VERSION = 1
 
 _T = TypeVar("_T")
 _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v)]
 
 
-def _setting(default: Any, description: str, **limits: float) -> Any:
-    return Field(default, description=description, **limits)  # type: ignore[call-overload]
+def _setting(default: Any, description: str, symbols: str = "", **limits: float) -> Any:
+    """`symbols` are what the paper calls it, which a user may try as its name."""
+    extra = {"symbols": symbols.split()}
+    return Field(default, description=description, json_schema_extra=extra, **limits)  # type: ignore[call-overload]
+
+
+def unknown_setting(name: str, allowed: Iterable[str]) -> ValueError:
+    fields: dict[str, Any] = Config.model_fields
+    meant = [key for key in fields if name.lower() in fields[key].json_schema_extra["symbols"]]
+    return unknown_name("setting", name, allowed, meant)
 
 
 def allowed_values(name: str) -> str:
@@ -49,8 +59,8 @@ class Config(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    n_sus: _Plain[int] = _setting(10, "Secondary users, N.", ge=1, le=MOST_SUS)
-    n_channels: _Plain[int] = _setting(14, "Channels, K.", ge=1, le=MOST_CHANNELS)
+    n_sus: _Plain[int] = _setting(10, "Secondary users, N.", "n", ge=1, le=MOST_SUS)
+    n_channels: _Plain[int] = _setting(14, "Channels, K.", "k", ge=1, le=MOST_CHANNELS)
     known_per_su: _Plain[int] = _setting(
         3, "Channels that each SU knows; the default shrinks to K.", ge=0, le=MOST_CHANNELS
     )
@@ -58,13 +68,13 @@ class Config(BaseModel):
         3000.0, "Side of the square around the base station.", ge=1e-3, le=1e7
     )
     availability: tuple[float, ...] | None = _setting(
-        None, "θ, the chance that each channel is free; None draws it uniformly."
+        None, "θ, the chance that each channel is free; None draws it uniformly.", "theta θ"
     )
-    path_loss_exponent: _Plain[float] = _setting(3.0, "Path loss exponent, μ.", ge=0, le=10)
+    path_loss_exponent: _Plain[float] = _setting(3.0, "Path loss exponent, μ.", "mu μ", ge=0, le=10)
     max_power_w: _Plain[float] = _setting(0.01, "Each SU's power budget.", ge=1e-12, le=1e6)
     noise_dbm: _Plain[float] = _setting(-90.0, "Noise on each channel.", ge=-200, le=100)
     sensing_fraction: _Plain[float] = _setting(
-        0.05, "α, the share of a slot that sensing one channel takes.", ge=0, lt=1
+        0.05, "α, the share of a slot that sensing one channel takes.", "alpha α", ge=0, lt=1
     )
 
     power_allocation: Literal["sum_rate", "own_channel"] = _setting(
@@ -89,7 +99,7 @@ class Config(BaseModel):
     )
 
     slots_per_period: _Plain[int] = _setting(10, "Slots that stand for one period.", ge=1, le=10**9)
-    period_s: _Plain[float] = _setting(30.0, "Length of a period, η.", ge=1e-6, le=1e9)
+    period_s: _Plain[float] = _setting(30.0, "Length of a period, η.", "eta η", ge=1e-6, le=1e9)
     speed_kmh: _Plain[float] = _setting(0.0, "Speed of each SU's random walk.", ge=0, le=1e5)
     traffic_every_s: _Plain[float | None] = _setting(
         None, "All θ are drawn anew this often.", ge=1e-6, le=1e12
@@ -116,7 +126,7 @@ class Config(BaseModel):
     def __init__(self, **settings: Any) -> None:
         for name in settings:
             if name not in Config.model_fields:
-                raise unknown_name("setting", name, Config.model_fields)
+                raise unknown_setting(name, Config.model_fields)
         if settings.get("availability") is not None:
             theta = real_array("availability", settings["availability"], ("channels",), 0, 1)
             settings["availability"] = tuple(theta.tolist())

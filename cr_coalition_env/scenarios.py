@@ -1,12 +1,13 @@
 """Named settings to report on, and how a scenario, a config and keywords combine."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.config import Config
+from cr_coalition_env.config import Config, unknown_setting
 
 SCENARIOS: Mapping[str, Config] = MappingProxyType(
     {
@@ -15,6 +16,7 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
         "crowded": Config(n_sus=20),
         "mobile": Config(speed_kmh=36, max_cycles=50),
         "changing-traffic": Config(traffic_every_s=60, max_cycles=80),
+        "earlier-held": Config(partner_interference="earlier", external_interference="held"),
     }
 )
 
@@ -25,7 +27,7 @@ def check_keywords(settings: Mapping[str, Any], *receivers: Callable[..., object
     for name in settings.keys() - set(allowed):
         parameters = (p for f in receivers for p in inspect.signature(f).parameters.values())
         own = [p.name for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "self"]
-        raise unknown_name("setting", name, dict.fromkeys(allowed + own))
+        raise unknown_setting(name, dict.fromkeys(allowed + own))
 
 
 def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
@@ -39,4 +41,15 @@ def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
     if not isinstance(scenario, str) or scenario not in SCENARIOS:
         raise unknown_name("scenario", scenario, SCENARIOS)
     given = config.model_dump(exclude_unset=True) if config else {}
+    undone = [
+        f"{name}={given[name]!r} in place of {value!r}"
+        for name, value in SCENARIOS[scenario].model_dump(exclude_unset=True).items()
+        if given.get(name, value) != value and name not in changes
+    ]
+    if undone:
+        warnings.warn(
+            f"the config undoes the scenario {scenario!r}: it sets {', and '.join(undone)}. "
+            "Leave those out of the config to play the scenario.",
+            stacklevel=2,
+        )
     return SCENARIOS[scenario].replace(**{**given, **changes})

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import warnings
 from typing import Any
 
 import click
@@ -14,6 +15,14 @@ from baselines.cli.watch import watch
 
 
 class _Commands(click.Group):
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        """Each command's first line in full, where Click would cut it at a full stop or a width."""
+        rows = [
+            (name, (each.help or "").partition("\n")[0]) for name, each in self.commands.items()
+        ]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -25,7 +34,11 @@ class _Commands(click.Group):
             raise click.ClickException(str(error) or type(error).__name__) from error
 
 
-@click.group(cls=_Commands, commands=[evaluate, report, solve, watch, train, reproduce])
+@click.group(
+    cls=_Commands,
+    commands=[evaluate, report, solve, watch, train, reproduce],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(package_name="cr-coalition-env")
 @click.option("--traceback", is_flag=True, help="Show where an error came from.")
 @click.pass_context
@@ -35,5 +48,14 @@ def main(context: click.Context, traceback: bool) -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     context.call_on_close(lambda: log.removeHandler(handler))
+    context.with_resource(warnings.catch_warnings())
+    warned: set[str] = set()
+
+    def warn_plainly(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in warned:
+            warned.add(str(message))
+            log.warning("Warning: %s", message)
+
+    warnings.showwarning = warn_plainly
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no θ

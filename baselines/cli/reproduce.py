@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
+from baselines.cli.habits import Command
 from baselines.cli.options import QUIET, SCHEDULER, SEED, WORKERS, Output
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option("--out", type=Output(folder=True), default="reproduction", show_default=True)
 @click.option("--quick", is_flag=True, help="Few networks, and no optimum past N=8.")
 @click.option(
@@ -21,7 +22,10 @@ from baselines.cli.options import QUIET, SCHEDULER, SEED, WORKERS, Output
 def reproduce(
     out: Path, quick: bool, networks: int | None, seed: int, quiet: bool, **running: Any
 ) -> None:
-    """Redo the paper's Figs. 2 to 10. If interrupted, the same command goes on."""
+    """Redo the paper's Figs. 2 to 10.
+
+    If it is interrupted, the same command goes on.
+    """
     from baselines.studies import claims, reproduction  # they load Matplotlib and SciPy
 
     networks, progress = networks or (12 if quick else 500), None if quiet else "reproducing"

@@ -1,18 +1,21 @@
 """`cr-coalition solve`."""
 
+import sys
 from pathlib import Path
 
 import click
 
 import cr_coalition_env as cr
+from baselines.cli.habits import Command
 from baselines.cli.loading import REFERENCES
-from baselines.cli.options import Output, with_model
+from baselines.cli.options import JSON, Model, Output, with_model
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
+from cr_coalition_env.evaluation import label
 from cr_coalition_env.files import write_document, write_picture
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option(
     "--method",
     type=click.Choice(["switch-rule", *REFERENCES]),
@@ -20,7 +23,7 @@ from cr_coalition_env.files import write_document, write_picture
     show_default=True,
 )
 @click.option("--picture", type=Output(suffix=".png"), help="Draw the partition to this PNG.")
-@click.option("--json", "json_file", type=Output(), help="Write the result here as JSON.")
+@JSON
 @click.option("--save-network", type=Output(suffix=".json"), help="Write the network here.")
 @with_model
 def solve(
@@ -28,33 +31,33 @@ def solve(
     picture: Path | None,
     json_file: Path | None,
     save_network: Path | None,
-    config: cr.Config,
-    network: cr.Network | None,
-    scenario: str | None,
+    model: Model,
     seed: int,
 ) -> None:
-    """Form coalitions on one network, and show what each SU gets and would get by switching."""
-    game = cr.Game(network or cr.Network.random(config, seed), config)
+    """Form coalitions on one network, and explain them.
+
+    It shows what each SU gets, and what it would get by switching.
+    """
+    config = model.config
+    game = cr.Game(model.network or cr.Network.random(config, seed), config)
     partition = (
         REFERENCES[method](game) if method in REFERENCES else form_coalitions(game, seed).partition
     )
     solution, title = explain(game, partition), method.replace("-", " ").capitalize()
-    click.echo(
-        f"{title}, N={config.n_sus}, K={config.n_channels}, seed {seed}\n\n{as_text(solution)}"
-    )
+    world = label(config, model.scenario, model.network)
+    world += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
+    setup = {"method": method, "seed": seed, "scenario": model.scenario, "label": world}
+    document = setup | {"config": config.model_dump()} | solution
+    if save_network:
+        game.network.save(save_network)
+    if picture:
+        write_picture(picture, cr.draw(game, partition, title, world))
+    if json_file:
+        write_document(sys.stdout if json_file == Path("-") else json_file, "solution", 1, document)
+    if json_file == Path("-"):
+        return
+    click.echo(f"{title}. {world}\n\n{as_text(solution)}")
     if method not in REFERENCES and not solution["stable_outright"]:
         click.echo(
             "\nEach open switch leads to a coalition in that SU's history, so the rule has ended."
         )
-    if json_file:
-        setup = {
-            "method": method,
-            "seed": seed,
-            "scenario": scenario,
-            "config": config.model_dump(),
-        }
-        write_document(json_file, "solution", 1, setup | solution)
-    if save_network:
-        game.network.save(save_network)
-    if picture:
-        write_picture(picture, cr.draw(game, partition, title))

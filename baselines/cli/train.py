@@ -6,12 +6,12 @@ from typing import Any
 
 import click
 
-import cr_coalition_env as cr
-from baselines.cli.options import QUIET, Command, Output, with_model
+from baselines.cli.habits import Command
+from baselines.cli.options import QUIET, Callback, Model, Output, with_model
 from baselines.learning.settings import Training
 
 
-def _with_training_flags(command: Command) -> Command:
+def _with_training_flags(command: Callback) -> Callback:
     for field in reversed(dataclasses.fields(Training)):
         if field.name != "seed":
             flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
@@ -21,7 +21,7 @@ def _with_training_flags(command: Command) -> Command:
     return command
 
 
-@click.command()
+@click.command(cls=Command)
 @click.option("--out", type=Output(folder=True), default="runs/ppo", show_default=True)
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out.")
 @click.option(
@@ -35,12 +35,13 @@ def train(
     resume: bool,
     minutes: float,
     quiet: bool,
-    config: cr.Config,
-    network: cr.Network | None,
-    scenario: str | None,
+    model: Model,
     **flags: Any,
 ) -> None:
-    """Train one policy that all SUs share, with PPO. --reward-sharing 1 gives a team reward."""
+    """Train one policy that all SUs share, with PPO.
+
+    --reward-sharing 1 gives a team reward.
+    """
     settings = Training(**flags)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
@@ -51,7 +52,13 @@ def train(
             "training needs the 'train' extra: in the project's folder, pip install '.[train]'"
         ) from error
     curve = training.train(
-        out, config, network, settings, resume=resume, minutes=minutes, progress=not quiet
+        out,
+        model.config,
+        model.network,
+        settings,
+        resume=resume,
+        minutes=minutes,
+        progress=not quiet,
     )
     click.echo(
         f"Trained {len(curve)} of {settings.iterations} iterations. "

@@ -1,54 +1,28 @@
 """`cr-coalition watch`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
-from tqdm import tqdm
 
-import cr_coalition_env as cr
-from baselines.cli.loading import load_policy
-from baselines.cli.options import QUIET, Output, with_model
+from baselines.cli.habits import Command
+from baselines.cli.loading import named_policies
+from baselines.cli.options import MODE, QUIET, Model, Output, with_model
+from cr_coalition_env.evaluation import film
 from cr_coalition_env.files import write_picture
 
-_MOST_SLOTS = 500
-_MOST_SUS_SHOWN_MOVE_BY_MOVE = 12
 
-
-@click.command()
+@click.command(cls=Command)
 @click.option("--policy", "text", default="switch-rule", show_default=True, help="As for evaluate.")
 @click.option("--out", type=Output(suffix=".gif"), default="episode.gif", show_default=True)
+@MODE
 @QUIET
 @with_model
-def watch(
-    text: str,
-    out: Path,
-    quiet: bool,
-    config: cr.Config,
-    network: cr.Network | None,
-    scenario: str | None,
-    seed: int,
-) -> None:
-    """Save an episode as a GIF: a frame for each slot and, in the first, for each switch."""
-    if config.max_cycles > _MOST_SLOTS:
-        raise ValueError(
-            f"max_cycles is {config.max_cycles}; a GIF holds at most {_MOST_SLOTS} slots"
-        )
-    policy = load_policy(text, seed)
-    kind = getattr(policy, "observation", config.observation)
-    env = cr.env(config, network=network, observation=kind, render_mode="rgb_array")
-    env.reset(seed=seed)
-    if hasattr(policy, "reset"):
-        policy.reset(seed)
-    frames = [env.render()]
-    for slot in tqdm(range(config.max_cycles), unit="slot", disable=quiet):
-        for turn in range(config.n_sus):
-            before, (observation, *_, info) = env.partition, env.last()
-            try:
-                env.step(policy(observation, info["action_mask"]))
-            except Exception as error:
-                raise RuntimeError(f"policy {text!r} failed in slot {slot}: {error!r}") from error
-            shows_moves = slot == 0 and config.n_sus <= _MOST_SUS_SHOWN_MOVE_BY_MOVE
-            if turn == config.n_sus - 1 or (shows_moves and env.partition != before):
-                frames.append(env.render())
-    write_picture(out, frames)
+def watch(text: str, out: Path, mode: Any, quiet: bool, model: Model, seed: int) -> None:
+    """Save one episode of a policy as a GIF.
+
+    It has a frame for each slot and, in the first, for each switch.
+    """
+    ((name, (policy,)),) = named_policies([text], seed).items()
+    write_picture(out, film(policy, name, seed, mode=mode, progress=not quiet, **model.keywords))
     click.echo(f"Wrote {out}.")

@@ -8,13 +8,13 @@ from typing import Any
 import joblib
 import torch
 from torch.utils.tensorboard import SummaryWriter
-from tqdm import tqdm
 
 import cr_coalition_env as cr
 from baselines.learning import ppo
 from baselines.learning.model import Agent, batch_of
 from baselines.learning.settings import Training
 from baselines.learning.weights import load_arrays, save_arrays, save_weights
+from cr_coalition_env.evaluation import Progress
 from cr_coalition_env.files import write_csv
 
 _ITERATIONS_PER_CHECKPOINT = 5
@@ -86,9 +86,9 @@ def train(
     curve = _restore(checkpoint, agent, optimiser, notes) if resume else []
     earlier_seconds = curve[-1]["seconds"] if curve else 0.0
     left = range(len(curve), settings.iterations)
-    bar = tqdm(left, "training", settings.iterations, initial=len(curve), disable=not progress)
+    bar = Progress("training, iterations", settings.iterations, progress, len(curve))
     with bar, SummaryWriter(str(folder / "tensorboard"), purge_step=len(curve) + 1) as log:
-        for iteration in bar:
+        for iteration in left:
             rollout, seconds = ppo.play(env, agent, settings, iteration), time.monotonic() - started
             measured = {
                 "payoff": float(rollout.utilities.mean()),
@@ -100,7 +100,7 @@ def train(
             done = iteration + 1
             clock = {"decisions": done * rollout.rewards.size, "seconds": earlier_seconds + seconds}
             curve.append({"iteration": done, **clock, **measured})
-            bar.set_postfix(payoff=f"{measured['payoff']:.3f}", refresh=False)
+            bar.advance(note=f"payoff {measured['payoff']:.3f}")
             stops = done == settings.iterations or time.monotonic() - started > 60 * minutes
             if stops or done % _ITERATIONS_PER_CHECKPOINT == 0:
                 _save(folder, agent, optimiser, notes, curve)

@@ -87,17 +87,20 @@ def reproduce(folder: Path, networks: int, quick: bool, seed: int, **running: An
     cr.parallel_env(n_sus=1).reset()
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
-    parts = run_parts(run_study, [*map(json.loads, tasks)], folder=folder / "parts", **running)
-    finished, stated = dict(zip(tasks, parts, strict=True)), {c[:3]: c.value for c in CLAIMS}
-    rows = [
-        {
-            **{key: getattr(point, key) for key in ("figure", "reading", "series", "x")},
-            **estimate(point.formula, [m for task in _tasks(point, seed) for m in finished[task]]),
-            "paper": stated.get((point.figure, point.series, point.x)),
-            "networks": point.networks,
-            "seed": seed,
-        }
-        for point in points
-    ]
-    write_figures(folder, rows)
+    stated = {claim[:3]: claim.value for claim in CLAIMS}
+    rows: list[Row] = []
+
+    def keep(parts: list[list[Measures]]) -> None:
+        finished = dict(zip(tasks, parts, strict=True))
+        for point in points:
+            measures = [each for task in _tasks(point, seed) for each in finished[task]]
+            rows.append(
+                {key: getattr(point, key) for key in ("figure", "reading", "series", "x")}
+                | estimate(point.formula, measures)
+                | {"paper": stated.get((point.figure, point.series, point.x))}
+                | {"networks": point.networks, "seed": seed}
+            )
+        write_figures(folder, rows)
+
+    run_parts(run_study, [*map(json.loads, tasks)], folder=folder / "parts", keep=keep, **running)
     return rows

@@ -1,5 +1,8 @@
 """The two Gymnasium views: play one SU, or choose for all."""
 
+import copy
+import logging
+import weakref
 from typing import Any
 
 import gymnasium
@@ -10,13 +13,16 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
 from cr_coalition_env.episode.engine import Sight
-from cr_coalition_env.episode.guards import checked_actions
+from cr_coalition_env.episode.guards import checked_action, checked_actions
 from cr_coalition_env.episode.layout import observation_space, packaged
-from cr_coalition_env.episode.policy import Policy, check_policy, reset_policy
-from cr_coalition_env.episode.rules import STAY
-from cr_coalition_env.episode.stepping import NEXT_TO_ACT
+from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
+from cr_coalition_env.episode.policy import Policy, check_policy, is_shipped
+from cr_coalition_env.episode.stepping import EVERYONE
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
+_log = logging.getLogger("cr_coalition_env")
+# The environment that plays each `others`, by the policy's id.
+_played_by = weakref.WeakValueDictionary[int, "SingleSU"]()
 
 
 class _GymnasiumView(View, gymnasium.Env):
@@ -41,7 +47,8 @@ class SingleSU(_GymnasiumView):
 
     Args:
         su: Which SU you are.
-        others: The policy of all other SUs. By default they stay.
+        others: The policy of all other SUs, of any kind that `evaluate` takes. By default they
+            stay. If its settings ask for the Parallel rules, all play by those.
     """
 
     metadata = new_metadata("cr_coalition_single_su_v0")
@@ -56,9 +63,32 @@ class SingleSU(_GymnasiumView):
     ) -> None:
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
-        if others is not None:
-            check_policy("others", others)
-        self._others = others
+        self._others = None if others is None else self._own(others)
+
+    def _own(self, others: Policy) -> Policy:
+        """The policy itself or, if another environment is playing it, a copy."""
+        check_policy("others", others)
+        roles_of(others, self.config, "aec")
+        if _played_by.setdefault(id(others), self) is self:
+            return others
+        try:
+            twin = copy.deepcopy(others)
+        except Exception as error:
+            raise ValueError(
+                f"others is playing in another environment, and cannot be copied ({error}); give "
+                "each environment its own"
+            ) from error
+        if twin is not others and not is_shipped(others):
+            _log.warning(
+                "others is playing in another environment, so this one plays a copy, which will "
+                "not follow later changes to it."
+            )
+        return twin
+
+    def close(self) -> None:
+        super().close()
+        if _played_by.get(id(self._others)) is self:
+            del _played_by[id(self._others)]
 
     def _set_spaces(self) -> None:
         self.observation_space = observation_space(self.config)
@@ -66,24 +96,33 @@ class SingleSU(_GymnasiumView):
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         self._begin(seed)
-        sight = self._engine.reset([seed], NEXT_TO_ACT)
+        roles: list[Role | None] = [None] * self.config.n_sus
+        mode = "aec"
         if self._others is not None:
             # Another stream than the network's, which began from the same seed.
-            reset_policy(self._others, int(self.np_random.integers(2**31)))
-        return self._await_turn(sight)
+            cast = roles_of(self._others, self.config, mode, int(self.np_random.integers(2**31)))
+            roles, mode = [*cast[: self._su], None, *cast[self._su + 1 :]], cast[0].mode
+        self._lineup = Lineup(self._engine, roles, mode)
+        return self._await_turn(self._engine.reset([seed], self._lineup.observer))
 
     def step(self, action: Any) -> Step:
-        observation, info = self._await_turn(self._engine.play_turn(action))
-        reward = float(self._engine.rewards()[0, self._su])
-        return observation, reward, False, self._engine.is_over, info
+        engine = self._engine
+        engine.require_running()
+        action = checked_action(self.config, self._su, action)
+        if self._lineup.is_parallel:
+            requests = self._lineup.requests(engine.observe(EVERYONE))
+            requests[self._su] = action
+            sight = engine.play_slot(requests)
+        else:
+            sight = engine.play_turn(action)
+        observation, info = self._await_turn(sight)
+        return observation, float(engine.rewards()[0, self._su]), False, engine.is_over, info
 
     def _await_turn(self, sight: Sight) -> tuple[Any, dict]:
-        engine = self._engine
-        while not engine.is_over and engine.next_su != self._su:
-            observation, mask = sight.observations[0, 0], sight.masks[0, 0]
-            seen = packaged(self.config, observation, mask)
-            sight = engine.play_turn(STAY if self._others is None else self._others(seen, mask))
-        if engine.is_over:
+        engine, lineup = self._engine, self._lineup
+        while not (engine.is_over or lineup.is_parallel or engine.next_su == self._su):
+            sight = engine.play_turn(lineup.request(sight))
+        if engine.is_over or lineup.is_parallel:
             sight = engine.observe(self._su)
         return self._package(sight), engine.su_info(self._su, self._mask)
 

@@ -52,7 +52,6 @@ class Engine:
         ]
         self._episodes, self._format = new_episodes(copies, config), format_of(config)
         self._actions = np.zeros((copies, config.n_sus), np.int64)
-        self._observation_size = observation_size(config)
         self._changes = dynamics.changes_with_time(config)
         self._periods_matter = self._changes or config.external_interference == "held"
         self.is_over = False
@@ -97,9 +96,14 @@ class Engine:
         self._actions[0, su] = checked_action(self.config, su, action)
         return self._play(self.turn + 1, NEXT_TO_ACT)
 
-    def observe(self, observer: int) -> Sight:
+    def observe(self, observer: int, kind: str | None = None) -> Sight:
+        """What SUs see now: the config's kind of observation, or another."""
         self.require_reset()
-        return self._run(observer)
+        return self._run(observer, kind)
+
+    def seat(self, kinds: Sequence[str]) -> None:
+        """Say which kind of observation each SU acts on, since its mask depends on that."""
+        self._episodes.sees_consent[:] = [kind != "local" for kind in kinds]
 
     def impose(self, partition: PartitionLike) -> None:
         """Put a partition in force without consent, as a central planner would."""
@@ -139,8 +143,9 @@ class Engine:
         """What the last slot paid, unblended, (copies, N)."""
         return self._episodes.utilities.copy()
 
-    def rewards(self) -> np.ndarray:
-        utilities, sharing = self._episodes.utilities, self.config.reward_sharing
+    def rewards(self, config: Config | None = None) -> np.ndarray:
+        """The last slot's, (copies, N), as this engine's config pays them or as another does."""
+        utilities, sharing = self._episodes.utilities, (config or self.config).reward_sharing
         if not sharing:
             return utilities.copy()
         return (1 - sharing) * utilities + sharing * utilities.mean(axis=1, keepdims=True)
@@ -235,6 +240,7 @@ class Engine:
     def _run(
         self,
         observer: int,
+        kind: str | None = None,
         begins_episode: bool = False,
         begins_period: bool = False,
         first_turn: int = 0,
@@ -243,13 +249,15 @@ class Engine:
         config, copies, threads = self.config, self.copies, len(self._positions)
         task = Task(begins_episode, begins_period, first_turn, last_turn, observer, *self.progress)
         rows = config.n_sus if observer == EVERYONE else int(observer != NO_ONE)
+        kind = kind or config.observation
+        form = self._format._replace(sees_offers=kind == "offers")
         sight = Sight(
-            np.zeros((copies, rows, self._observation_size), np.float32),
+            np.zeros((copies, rows, observation_size(config, kind)), np.float32),
             np.zeros((copies, rows, config.n_sus + 2), np.int8),
         )
 
         def run_block(thread: int, block: slice) -> None:
-            arrays = self._positions[thread], self._episodes, self._format
+            arrays = self._positions[thread], self._episodes, form
             stepping.run(*arrays, task, self._actions, *sight, block.start, block.stop)
 
         on_threads(run_block, copies, threads)

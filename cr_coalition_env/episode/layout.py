@@ -95,9 +95,9 @@ def _unscaled(values: np.ndarray, scale: int) -> np.ndarray:
     return 10 ** (values * DECADES_UNIT) - 1 if scale == _POWER else values
 
 
-def observation_size(config: Config) -> int:
+def observation_size(config: Config, kind: str | None = None) -> int:
     actions, channels = config.n_sus + 2, config.n_channels
-    if config.observation == "offers":
+    if (kind or config.observation) == "offers":
         return OWN_WIDTH + actions * OFFER_ROW_WIDTH
     return OWN_WIDTH + BY_CHANNEL * channels + actions * (LOCAL_ROW_WIDTH + channels)
 

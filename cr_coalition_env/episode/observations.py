@@ -17,7 +17,7 @@ from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, Episode, Format
 from cr_coalition_env.game.board import Board, Position, su_key, sum_emissions
 from cr_coalition_env.game.history import remembers, visit
 from cr_coalition_env.game.payoffs import update_payoffs
-from cr_coalition_env.game.switches import ALONE, IN_FULL, appraise, mark_reachable
+from cr_coalition_env.game.switches import ALONE, IN_FULL, appraise, is_current, mark_reachable
 from cr_coalition_env.radio.arrays import Radio
 
 
@@ -128,7 +128,7 @@ def observe(
         row, mask[action] = rows[action * width :], 1
         _write_move(board, episode.history, su, target, row)
         if form.sees_offers:
-            if offer["version"] != board.stamp[0]["version"]:
+            if not is_current(offer, board, su):
                 appraise(position, su, target, offer, IN_FULL)
             _write_offer(board, target, offer, row[COMMON_ROW_WIDTH:])
             mask[action] = offer["consent"] or not rules.needs_consent

@@ -9,7 +9,15 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.game.board import Position, su_key
 from cr_coalition_env.game.history import remember, visit
 from cr_coalition_env.game.payoffs import play_slot, update_all_payoffs
-from cr_coalition_env.game.switches import ALONE, CONSENT, OFFER, appraise, mark_reachable, move
+from cr_coalition_env.game.switches import (
+    ALONE,
+    CONSENT,
+    OFFER,
+    appraise,
+    is_current,
+    mark_reachable,
+    move,
+)
 from cr_coalition_env.radio.streams import scramble, uniform
 
 STAY, GO_ALONE, JOIN = range(3)
@@ -29,6 +37,7 @@ class Episode(NamedTuple):
     utilities: np.ndarray  # of the last slot played
     offers: np.ndarray  # [SU, target]; one shared row where no offers are shown
     history: np.ndarray
+    sees_consent: np.ndarray  # by SU: whether its mask leaves out the joins that are refused
 
 
 def format_of(config: Config) -> Format:
@@ -44,6 +53,7 @@ def new_episodes(copies: int, config: Config) -> Episode:
         np.zeros((copies, n_sus)),
         np.zeros((copies, n_sus if config.observation == "offers" else 1, n_sus + 1), OFFER),
         np.zeros((copies, 1), np.uint64),
+        np.full((copies, n_sus), config.observation == "offers"),
     )
 
 
@@ -56,6 +66,7 @@ def episode_at(episodes: Episode, copy: int) -> Episode:
         episodes.utilities[copy],
         episodes.offers[copy],
         episodes.history[copy],
+        episodes.sees_consent[copy],
     )
 
 
@@ -86,7 +97,7 @@ def _is_allowed(position: Position, episode: Episode, su: int, target: int, asks
     offer = offers[target]
     if not (offer["reachable"] and asks and position.rules.needs_consent and target != ALONE):
         return offer["reachable"]
-    if offer["version"] != position.board.stamp[0]["version"]:
+    if not is_current(offer, position.board, su):
         appraise(position, su, target, offer, CONSENT)
     return offer["consent"]
 
@@ -104,14 +115,14 @@ def _switch(position: Position, episode: Episode, su: int, target: int) -> None:
 
 @kernel
 def take_turns(
-    position: Position, episode: Episode, form: Format, actions: np.ndarray, first: int, last: int
+    position: Position, episode: Episode, actions: np.ndarray, first: int, last: int
 ) -> None:
     """Carry out, in turn order, requests that were all made on the board as it stands now."""
     sus, results = position.board.sus, episode.results
     for turn in range(first, last):
         su = episode.turns[turn]
         masked = actions[su] != STAY and not _is_allowed(
-            position, episode, su, _target(sus, actions[su]), form.sees_offers
+            position, episode, su, _target(sus, actions[su]), episode.sees_consent[su]
         )
         results[SWITCHED, su], results[REFUSED, su], results[MASKED, su] = False, masked, masked
     for turn in range(first, last):

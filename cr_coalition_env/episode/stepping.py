@@ -56,7 +56,7 @@ def run(
             shuffle_turns(episode.streams, episode.turns)
         if task.begins_period:
             install_all(position.radio, position.board, position.scratch.joined, True)
-        take_turns(position, episode, form, actions[copy], task.first_turn, task.last_turn)
+        take_turns(position, episode, actions[copy], task.first_turn, task.last_turn)
         if task.last_turn == n_sus:
             end_slot(position, episode, form)
         for row in range(observations.shape[1]):

@@ -1,16 +1,31 @@
 """`evaluate`: every policy plays the same networks."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+import copy
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from cr_coalition_env.checks import unknown_name, whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.policy import Policy, check_policy
-from cr_coalition_env.evaluation.playing.parts import code_digest, run_parts, versions
-from cr_coalition_env.evaluation.playing.rollout import Match, Planner, Player, all_alone
+from cr_coalition_env.episode.lineup import describe
+from cr_coalition_env.episode.policy import (
+    MODES,
+    Mode,
+    Policy,
+    check_policy,
+    holds_for,
+    is_shipped,
+    reset_policy,
+)
+from cr_coalition_env.evaluation.playing.match import Match, Planner
+from cr_coalition_env.evaluation.playing.parts import Job, running
+from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.report import Report
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.labels import fingerprint
 from cr_coalition_env.radio.network import Network, as_lists, config_for
 from cr_coalition_env.scenarios import check_keywords
 
@@ -18,41 +33,146 @@ _EPISODES_PER_PART = 5
 _MOST_EPISODES = 10**6
 
 
-def _players(policies: Mapping[str, Any], references: Mapping[str, Planner]) -> list[Player]:
+def _matches(
+    alone: Match, policies: Mapping[str, Any], references: Mapping[str, Planner]
+) -> dict[str, list[Match]]:
+    """The runs of each method."""
     if not isinstance(policies, Mapping) or not policies:
         raise ValueError(f"policies is {policies!r}; it must be a dict such as {{'mine': policy}}")
-    players = [Player("all alone", planner=all_alone)]
     for name in [*policies, *references]:
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"a policy's name is {name!r}; it must be some text")
+    matches = {}
     for name, given in policies.items():
-        for policy in given if isinstance(given, list | tuple) and given else [given]:
+        runs = given if isinstance(given, list | tuple) and given else [given]
+        for policy in runs:
             check_policy(f"policies[{name!r}]", policy)
-            players.append(Player(name, policy))
+        matches[name] = [dataclasses.replace(alone, name=name, policy=policy) for policy in runs]
     for name, planner in references.items():
         if name in policies or not callable(planner):
             raise ValueError(
                 f"references[{name!r}] is {planner!r}; it must be a callable game -> partition, "
                 "under a name that no policy has"
             )
-        players.append(Player(name, planner=planner))
-    return players
+        matches[name] = [dataclasses.replace(alone, name=name, planner=planner)]
+    return matches
 
 
-def _method(match: Match, records: list[list[dict]], places: list[int]) -> Method:
-    player = match.players[places[0]]
-    runs = [[episode[place] for episode in records] for place in places]
-    return Method(
-        name=player.name,
-        is_reference=player.policy is None,
-        observation=None if player.policy is None else match.config_of(player).observation,
-        by_slot=[[record["by_slot"] for record in run] for run in runs],
-        metrics={
-            key: [[record[key] for record in run] for run in runs]
-            for key in runs[0][0]
-            if key != "by_slot"
-        },
-    )
+def _identity(code: object) -> str:
+    """Shipped code is known by its content. Of other code, nothing can be known for sure."""
+    import joblib
+
+    if not is_shipped(code):
+        return "unknown"
+    fresh = copy.deepcopy(code)
+    reset_policy(fresh, 0)
+    return joblib.hash(fresh)
+
+
+def _is_portable(code: object) -> bool:
+    return holds_for(code, lambda part: is_shipped(part) or getattr(part, "portable", None) is True)
+
+
+class Comparison:
+    """The checked arguments of one comparison, its jobs, and the report that they give."""
+
+    def __init__(
+        self,
+        policies: Mapping[str, Policy | Sequence[Policy]],
+        episodes: int,
+        seed: int,
+        config: Config | None,
+        network: Network | None,
+        mode: Mode,
+        references: Mapping[str, Planner] | None,
+        against: str | None,
+        resume: bool,
+        settings: Mapping[str, Any],
+    ) -> None:
+        config = config_for(network, config, settings)
+        episodes = whole_number("episodes", episodes, 1, _MOST_EPISODES)
+        seed = whole_number("seed", seed, 0, 2**64 - 1)
+        if mode not in MODES:
+            raise unknown_name("mode", mode, MODES)
+        self._alone = Match("all alone", config, network, mode, seed)
+        self._matches = _matches(self._alone, policies, references or {})
+        self._played = {name: _how_played(runs) for name, runs in self._matches.items()}
+        if against is None:
+            against = next(filter(self._is_switch_rule, policies), None)
+        elif against not in policies:
+            raise unknown_name("policy to compare against", against, policies)
+        self._setup: dict[str, Any] = {
+            "scenario": settings.get("scenario"),
+            "config": config.model_dump(mode="json"),
+            "network": network and as_lists(network),
+            "mode": "aec" if mode == "aec" else "parallel",
+            "seed": seed,
+            "against": against,
+        }
+        numbers = list(range(episodes))
+        self._tasks = [numbers[n : n + _EPISODES_PER_PART] for n in numbers[::_EPISODES_PER_PART]]
+        self._world = [self._setup["config"], fingerprint(self._setup["network"]), mode, seed]
+        self._resume = resume
+        self._alone_job = self._job(self._alone, 0)
+        self._jobs = {
+            name: [self._job(match, run) for run, match in enumerate(runs)]
+            for name, runs in self._matches.items()
+        }
+
+    def _is_switch_rule(self, name: str) -> bool:
+        return all(getattr(match.policy, "is_switch_rule", False) for match in self._matches[name])
+
+    def _job(self, match: Match, run: int) -> Job:
+        code = [part for part in (match.policy, match.planner) if part is not None]
+        is_known = all(map(is_shipped, code))
+        return Job(
+            repr(match.name),
+            match,
+            self._tasks,
+            [self._world, match.name, run, self._played.get(match.name), *map(_identity, code)],
+            is_portable=all(map(_is_portable, code)),
+            may_resume=is_known or self._resume,
+            is_known=is_known,
+        )
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [self._alone_job, *(job for jobs in self._jobs.values() for job in jobs)]
+
+    def compile(self) -> None:
+        """Play one tiny slot here, so that the workers do not each compile the model."""
+        Match("", Config(n_sus=1, max_cycles=1), None, "aec", 0)([0])
+
+    def _method(self, matches: list[Match], jobs: list[Job]) -> Method:
+        runs = [[record for part in job.results() for record in part] for job in jobs]
+        fields = {key: [[record[key] for record in run] for run in runs] for key in runs[0][0]}
+        by_slot, by_su = fields.pop("by_slot"), fields.pop("by_su")
+        alone = np.array([record["by_su"] for part in self._alone_job.results() for record in part])
+        fields["below_alone"] = np.mean(by_su < alone * (1 - 1e-9), axis=2).tolist()
+        is_reference = matches[0].policy is None
+        return Method(
+            name=matches[0].name,
+            is_reference=is_reference,
+            observation=None if is_reference else matches[0].roles()[0].config.observation,
+            played=_how_played(matches),
+            by_slot=by_slot,
+            by_su=by_su,
+            metrics=fields,
+        )
+
+    def report(self) -> Report:
+        alone = self._method([self._alone], [self._alone_job])
+        methods = [self._method(runs, self._jobs[name]) for name, runs in self._matches.items()]
+        return Report(Results(**self._setup, versions=VERSIONS, alone=alone, methods=methods))
+
+
+def _how_played(runs: list[Match]) -> str:
+    if runs[0].policy is None:
+        return "imposed"
+    try:
+        return "; ".join(dict.fromkeys(describe(match.roles(), match.config) for match in runs))
+    except ValueError as error:
+        raise ValueError(f"policy {runs[0].name!r}: {error}") from error
 
 
 def evaluate(
@@ -62,69 +182,41 @@ def evaluate(
     *,
     config: Config | None = None,
     network: Network | None = None,
-    mode: Literal["aec", "parallel"] = "aec",
+    mode: Mode = "aec",
     references: Mapping[str, Planner] | None = None,
     against: str | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
     parts: PathLike | None = None,
+    resume: bool = True,
+    keep: Callable[[Report], object] | None = None,
     progress: bool = True,
     **settings: Any,
 ) -> Report:
     """Compare policies on the same networks.
 
+    A plain callable is one object that plays all SUs. If it has memory, use `per_su` or `act`.
+
     Args:
         policies: By name. A list holds several runs of one method, which are pooled.
         seed: Episode e plays what `reset(seed=seed * 2**32 + e)` gives.
         config: The settings; any of its fields, or `scenario`, may be a keyword instead.
+        mode: For policies whose own `settings` name none: "aec", "parallel" or "central".
         references: Callables `game -> partition`, imposed without consent, by name.
         against: The policy that paired differences are from. By default the switch rule, if here.
-        workers: Processes, each with copies of the policies; None uses every core.
+        workers: Processes for shipped and `portable` policies; None uses every core.
         scheduler: The address of a Dask scheduler to use instead.
         parts: A folder for finished parts, from which the same call goes on if interrupted.
+        resume: With False, only shipped policies go on from those parts.
+        keep: Called with the report, to save it, before any part is deleted.
     """
     check_keywords(settings, evaluate)
-    config = config_for(network, config, settings)
-    episodes = whole_number("episodes", episodes, 1, _MOST_EPISODES)
-    seed = whole_number("seed", seed, 0, 2**64 - 1)
-    if mode not in ("aec", "parallel"):
-        raise unknown_name("mode", mode, ("aec", "parallel"))
-    players = _players(policies, references or {})
-    if against is None:
-        against = next(
-            (p.name for p in players if getattr(p.policy, "is_switch_rule", False)), None
-        )
-    elif against not in policies:
-        raise unknown_name("policy to compare against", against, policies)
-    match = Match(players, config, network, mode, seed)
-    # One slot here compiles the model, so that the workers do not each compile it.
-    warm_up = Match(players[:1], config.replace(max_cycles=1), network, mode, seed)
-    warm_up([0])
-    setup: dict[str, Any] = {"config": config.model_dump(mode="json"), "mode": mode, "seed": seed}
-    setup["network"] = network and as_lists(network)
-    numbers = list(range(episodes))
-    finished = run_parts(
-        match,
-        [numbers[start : start + _EPISODES_PER_PART] for start in numbers[::_EPISODES_PER_PART]],
-        identity=parts and [setup, [(p.name, code_digest(p.policy or p.planner)) for p in players]],
-        folder=parts,
-        workers=workers,
-        scheduler=scheduler,
-        progress=f"{episodes} episodes" if progress else None,
+    comparison = Comparison(
+        policies, episodes, seed, config, network, mode, references, against, resume, settings
     )
-    records = [episode for part in finished for episode in part]
-    methods = [
-        _method(match, records, [i for i, p in enumerate(players) if i and p.name == name])
-        for name in [*policies, *(references or {})]
-    ]
-    scenario, alone = settings.get("scenario"), _method(match, records, [0])
-    return Report(
-        Results(
-            **setup,
-            scenario=scenario,
-            versions=versions(),
-            against=against,
-            alone=alone,
-            methods=methods,
-        )
-    )
+    comparison.compile()
+    with running(comparison.jobs, parts, workers, scheduler, "evaluating" if progress else None):
+        report = comparison.report()
+        if keep is not None:
+            keep(report)
+    return report

@@ -6,14 +6,16 @@ import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from cr_coalition_env.checks import unknown_name, whole_number
 from cr_coalition_env.files.reading import PathLike, read_text
 from cr_coalition_env.files.writing import write_whole
 
 
-def write_document(path: PathLike, kind: str, version: int, fields: Mapping[str, Any]) -> None:
+def write_document(
+    path: PathLike | TextIO, kind: str, version: int, fields: Mapping[str, Any]
+) -> None:
     """Write JSON, one field a line. Every float comes back exactly."""
     document = {"format": f"cr-coalition-{kind}", "format_version": version, **fields}
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())

@@ -1,31 +1,42 @@
 """Files are written whole or not at all."""
 
+import contextlib
 import csv
 import io
 import os
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import TextIO
 
 from cr_coalition_env.files.reading import PathLike
 
 
-def write_whole(path: PathLike, content: str | bytes) -> None:
-    """Replace `path` in one step, making its folder if need be. Text is written as UTF-8."""
-    target = Path(path).resolve()
+def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
+    """Replace `path` in one step, making its folder if need be. Text is written as UTF-8.
+
+    An open text stream, such as `sys.stdout`, may stand for the path.
+    """
     data = content.encode() if isinstance(content, str) else content
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write {path}: it exists and is not a regular file")
-    target.parent.mkdir(parents=True, exist_ok=True)
+    if not isinstance(path, str | os.PathLike):
+        print(data.decode(), end="", file=path, flush=True)
+        return
+    target = Path(path).resolve()
     draft = target.with_name(f".{uuid.uuid4().hex}.draft")
     try:
+        if target.exists() and not target.is_file():
+            raise ValueError(f"cannot write {path}: it exists and is not a regular file")
+        target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            draft.unlink()
 
 
 def _as_text(cell: object) -> object:

@@ -29,6 +29,7 @@ CONSENT, OWN_GAIN, IN_FULL = range(3)
 OFFER = np.dtype(
     [
         ("version", "i8"),  # of the board that it was made on
+        ("mover", "i8"),
         ("own_gain", "f8"),
         ("target_gain", "f8"),
         ("left_gain", "f8"),
@@ -44,6 +45,11 @@ OFFER = np.dtype(
 def gain_of(after: float, before: float) -> float:
     """The difference, or 0 if it is only rounding error."""
     return after - before if abs(after - before) > ROUNDING * max(1.0, before) else 0.0
+
+
+@inlined
+def is_current(offer: np.void, board: Board, su: int) -> bool:
+    return offer["version"] == board.stamp[0]["version"] and offer["mover"] == su
 
 
 @kernel
@@ -128,8 +134,10 @@ def appraise(position: Position, su: int, target: int, offer: np.void, detail: i
             write_emissions(radio, coalition, board.emissions)
     value(radio, physics, board, joined, scratch.tree)
     _record_gains(board, joined, su, offer)
+    offer["version"] = 0
     if detail == IN_FULL:
         offer["version"], offer["left_gain"] = board.stamp[0]["version"], 0.0
+        offer["mover"] = su
         offer["outside_gain"] = _outside_gain(position)
         if left.shape[0]["size"] > 0:
             value(radio, physics, board, left, scratch.tree)

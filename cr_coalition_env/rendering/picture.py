@@ -1,5 +1,7 @@
 """A partition as a picture: a map, and a row for each SU. All coordinates are pixels, y down."""
 
+import textwrap
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -129,12 +131,16 @@ def _draw_rows(
     _text(axes, left + _NAMES, _TABLE_TOP - 9, "payoff, bit/s/Hz", "left")
 
 
-def paint(game: Game, partition: Partition, colours: Colours, title: str) -> np.ndarray:
-    """The size depends on N alone, so that frames make a film."""
+def paint(
+    game: Game, partition: Partition, colours: Colours, title: str, caption: str
+) -> np.ndarray:
+    """The size depends on N and the caption alone, so that frames make a film."""
     n_sus = game.network.n_sus
     side = 16 * int(np.clip(np.ceil((14 * n_sus + _TABLE_TOP - _TOP) / 16), 25, 61))
     left = 2 * _MARGIN + side + 4
     width, height = left + _NAMES + _PAYOFFS + _GRID + 24, _TOP + side + 36
+    lines = textwrap.wrap(caption, width // 6)
+    height += 16 * max(0, len(lines) - 1)
     figure = Figure(figsize=((width + 0.1) / 100, (height + 0.1) / 100), dpi=100, facecolor="white")
     canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0, 0, 1, 1))
     tints = np.tile(_ALONE, (n_sus, 1))
@@ -145,6 +151,7 @@ def paint(game: Game, partition: Partition, colours: Colours, title: str) -> np.
     _draw_rows(axes, game, partition, tints, left, min(_TOP + side - _TABLE_TOP, 36 * n_sus))
     heading = f"{title}    mean payoff {game.payoffs(partition).mean():.3f} bit/s/Hz".strip()
     axes.text(_MARGIN, 22, heading, fontsize=11, va="center", parse_math=False)
+    axes.text(_MARGIN, _TOP + side + 21, "\n".join(lines), fontsize=7.5, va="top", parse_math=False)
     axes.set(xlim=(0, width), ylim=(height, 0))
     axes.set_axis_off()
     canvas.draw()

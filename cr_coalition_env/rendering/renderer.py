@@ -15,19 +15,19 @@ from cr_coalition_env.rendering.text import describe
 RENDER_MODES = ("ansi", "rgb_array", "human")
 
 
-def draw(game: Game, partition: PartitionLike, title: str = "") -> np.ndarray:
+def draw(game: Game, partition: PartitionLike, title: str = "", caption: str = "") -> np.ndarray:
     """The environments' picture of a partition, (height, width, 3) uint8."""
     from cr_coalition_env.rendering.picture import paint
 
     checked = partition_of(leaders_of(partition, game.network.n_sus))
-    return paint(game, checked, recolour({}, checked), title)
+    return paint(game, checked, recolour({}, checked), title, caption)
 
 
 class Renderer:
-    def __init__(self, mode: str | None, copy: int = 0) -> None:
+    def __init__(self, mode: str | None, copy: int = 0, caption: str = "") -> None:
         if mode is not None and mode not in RENDER_MODES:
             raise unknown_name("render_mode", mode, RENDER_MODES)
-        self._mode, self._copy = mode, copy
+        self._mode, self._copy, self._caption = mode, copy, caption
         self._colours: Colours = {}
         self._window: Any = None
 
@@ -45,7 +45,7 @@ class Renderer:
         from cr_coalition_env.rendering.picture import paint
 
         self._colours = recolour(self._colours, partition)
-        frame = paint(game, partition, self._colours, title)
+        frame = paint(game, partition, self._colours, title, self._caption)
         if self._mode == "rgb_array":
             return frame
         self._display(frame)

@@ -21,6 +21,7 @@ import cr_coalition_env as cr
         ({"availability": [0.5]}, "availability has 1 values"),
         ({"availability": [2] * 14}, r"availability\[0\] is 2"),
         ({"observation_key": "action_mask"}, "observation_key is 'action_mask'"),
+        ({"alpha": 0.1}, "Did you mean 'sensing_fraction'"),
         ({"n_su": 3}, "unknown setting 'n_su'. Did you mean 'n_sus'"),
     ],
 )
@@ -40,7 +41,8 @@ def test_numpy_values_become_plain_and_a_config_is_frozen():
 
 
 def test_keywords_override_the_config_which_overrides_the_scenario():
-    config = cr.env(cr.Config(n_sus=5, max_cycles=7), scenario="mobile", n_sus=6).config
+    with pytest.warns(match="undoes the scenario 'mobile': it sets max_cycles=7 in place of 50"):
+        config = cr.env(cr.Config(n_sus=5, max_cycles=7), scenario="mobile", n_sus=6).config
     assert (config.speed_kmh, config.max_cycles, config.n_sus) == (36, 7, 6)
     with pytest.raises(ValueError, match="Did you mean 'mobile'"):
         cr.env(scenario="mobil")

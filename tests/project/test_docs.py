@@ -70,7 +70,8 @@ def test_the_table_of_settings_is_configs():
 def test_scenarios_policies_and_fields_are_listed():
     for name, config in cr.SCENARIOS.items():
         settings = ", ".join(
-            f"`{k}={v:g}`" for k, v in config.model_dump(exclude_defaults=True).items()
+            f"`{k}={v!r}`".replace(".0`", "`")
+            for k, v in config.model_dump(exclude_defaults=True).items()
         )
         assert f"| `{name}` | {settings or 'the defaults'} |" in text("settings.md")
     assert all(f"| `{name}` |" in text("evaluation.md") for name in POLICIES)

@@ -1,121 +1,187 @@
-"""Long runs as fixed parts: spread over workers, and kept on disk until all are done."""
+"""Long runs as fixed parts: spread over workers, and kept on disk until the result is safe."""
 
 import contextlib
-import hashlib
-import importlib.metadata
-import inspect
-import json
 import logging
-import pickle
-import shutil
+import queue
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future
 from concurrent.futures.process import BrokenProcessPool
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
-from tqdm import tqdm
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
-from cr_coalition_env.files import read_document, write_document
+from cr_coalition_env.evaluation.playing.progress import Progress
+from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST, SavedParts
+from cr_coalition_env.evaluation.playing.workers import (
+    NotTheSame,
+    dask_workers,
+    local_workers,
+    run_copy,
+)
 from cr_coalition_env.files.reading import PathLike
 
-_FORMAT_VERSION = 1
 _ATTEMPTS = 3
 _log = logging.getLogger("cr_coalition_env")
 
 
-def versions() -> dict[str, str]:
-    names = ("cr-coalition-env", "numpy", "numba", "gymnasium", "pettingzoo")
-    return {name: importlib.metadata.version(name) for name in names}
+@dataclass(eq=False)
+class Job:
+    """`function` on each of `tasks`. Tasks, results and `identity` are plain JSON data."""
+
+    name: str
+    function: Callable[[Any], Any]
+    tasks: Sequence[Any]
+    identity: object  # all that is known to decide the results, besides the tasks
+    is_portable: bool = True  # whether a pickled copy, in another process, does the same
+    may_resume: bool = True
+    is_known: bool = True  # whether `identity` leaves nothing out
+    finished: dict[int, Any] = field(default_factory=dict)
+
+    def waiting(self) -> list[int]:
+        return [index for index in range(len(self.tasks)) if index not in self.finished]
+
+    def results(self) -> list[Any]:
+        return [self.finished[index] for index in range(len(self.tasks))]
 
 
-def code_digest(function: object) -> str:
-    """A hash of a callable's state and of its source file."""
-    digest = hashlib.sha256(cloudpickle.dumps(function))
-    with contextlib.suppress(TypeError, OSError):
-        defined = function if inspect.isroutine(function) else type(function)
-        digest.update(Path(inspect.getfile(defined)).read_bytes())
-    return digest.hexdigest()
+Finished = Iterator[tuple[Job, int, Any]]
 
 
-class _Shelf:
-    """The finished parts of one run, in a folder named after all that decides them."""
+def _names(jobs: Sequence[Job]) -> str:
+    return ", ".join(dict.fromkeys(job.name for job in jobs))
 
-    def __init__(self, root: PathLike, identity: object) -> None:
-        digest = hashlib.sha256(json.dumps([identity, versions()]).encode())
-        site = Path(__file__).parents[3]
-        for package in ("cr_coalition_env", "baselines"):
-            for source in sorted((site / package).rglob("*.py")):
-                digest.update(source.read_bytes())
-        self._folder = Path(root) / digest.hexdigest()[:24]
 
-    def get(self, index: int) -> Any:
-        path = self._folder / f"{index}.json"
+def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
+    """Take up the saved parts that may be used, after playing each job's last one again."""
+    refused, changed = [], []
+    for number, job in enumerate(jobs):
+        parts = saved.load(number)
+        if parts and not job.may_resume:
+            refused.append(job)
+        elif parts and job.function(job.tasks[max(parts)]) != parts[max(parts)]:
+            changed.append(job)
+        else:
+            job.finished = parts
+            continue
+        saved.delete(number)
+    if refused:
+        _log.warning(
+            "%s: starting afresh, as it may have changed since its parts were saved. "
+            "With --resume or resume=True, an interrupted run goes on from them.",
+            _names(refused),
+        )
+    if changed:
+        _log.warning("%s: the saved parts no longer match; starting afresh.", _names(changed))
+    if done := sum(len(job.finished) for job in jobs):
+        _log.info("Going on from %d finished parts of %d.", done, sum(len(j.tasks) for j in jobs))
+    if trusted := [job for job in jobs if job.finished and not job.is_known]:
+        _log.warning(
+            "%s: using saved parts, as asked. One was played again and matched; a change that "
+            "shows only in others would go unseen.",
+            _names(trusted),
+        )
+
+
+def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
+    """The jobs that workers can take."""
+    if local := [job for job in jobs if not job.is_portable]:
+        _log.warning(
+            "%s: playing in this process, as a worker's copy might differ from yours. "
+            "Set `portable = True` on code of yours that workers may run (docs/evaluation.md).",
+            _names(local),
+        )
+    pickled = {}
+    for job in jobs:
         try:
-            with read_document(path, "part", _FORMAT_VERSION, required=["result"]) as part:
-                return part["result"]
-        except (OSError, ValueError):
-            return None  # missing or damaged, so it is made again
-
-    def put(self, index: int, result: Any) -> None:
-        write_document(self._folder / f"{index}.json", "part", _FORMAT_VERSION, {"result": result})
-
-    def clear(self) -> None:
-        shutil.rmtree(self._folder, ignore_errors=True)
-        with contextlib.suppress(OSError):
-            self._folder.parent.rmdir()
+            if job.is_portable:
+                pickled[job] = cloudpickle.dumps(job.function)
+        except Exception as error:
+            _log.warning(
+                "%s: playing in this process, as it cannot be pickled (%s).", job.name, error
+            )
+    return pickled
 
 
-def _run_pickled(function: bytes, index: int, task: Any) -> tuple[int, Any]:
-    # A copy for each part: a Dask worker's threads must not share a policy.
-    return index, pickle.loads(function)(task)
+def _here(jobs: Sequence[Job]) -> Finished:
+    for job in jobs:
+        for index in job.waiting():
+            yield job, index, job.function(job.tasks[index])
+
+
+def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes]) -> Finished:
+    """Workers take the pickled jobs, while this process runs the others."""
+    arrived = queue.SimpleQueue[Future]()
+    sent: dict[Future, tuple[Job, int]] = {}
+    for job, function in pickled.items():
+        for index in job.waiting():
+            future = pool.submit(run_copy, function, SOURCE_DIGEST, job.tasks[index])
+            sent[future] = job, index
+            future.add_done_callback(arrived.put)
+
+    def collect() -> Finished:
+        future = arrived.get()
+        job, index = sent.pop(future)
+        try:
+            yield job, index, future.result()
+        except NotTheSame as cause:
+            if pickled.pop(job, None):
+                _log.warning("%s: playing in this process, as %s.", job.name, cause)
+
+    for finished in _here([job for job in jobs if job not in pickled]):
+        yield finished
+        while not arrived.empty():
+            yield from collect()
+    while sent:
+        yield from collect()
+    yield from _here(jobs)
+
+
+def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finished:
+    """Each part as it comes. A lost worker costs only the parts under way."""
+    jobs = [job for job in jobs if job.waiting()]
+    pickled = _pickled(jobs) if scheduler is not None or workers > 1 else {}
+    for attempt in range(_ATTEMPTS):
+        workers = min(workers, sum(len(job.waiting()) for job in pickled))
+        if scheduler is None and workers <= 1 and attempt == 0:
+            yield from _here(jobs)
+            return
+        try:
+            with dask_workers(scheduler) if scheduler else local_workers(max(1, workers)) as pool:
+                yield from _shared_with(pool, jobs, pickled)
+            return
+        except BrokenProcessPool:
+            _log.warning("A worker was lost; going on with the parts that are left.")
+    raise RuntimeError(f"workers were lost {_ATTEMPTS} times, perhaps for lack of memory")
 
 
 @contextlib.contextmanager
-def _backend(workers: int, scheduler: str | None) -> Iterator[None]:
-    import joblib
-
-    if scheduler is None:
-        with joblib.parallel_config("loky", n_jobs=workers):
-            yield
-        return
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise ImportError("a scheduler needs the 'dask' extra: pip install '.[dask]'") from error
-    try:
-        client = Client(scheduler, timeout=10)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"scheduler is {scheduler!r}; no Dask scheduler answers there") from error
-    with client, joblib.parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=60):
-        yield
-
-
-def _finish(
-    function: Callable[[Any], Any], tasks: dict[int, Any], workers: int, scheduler: str | None
-) -> Iterator[tuple[int, Any]]:
-    """Each task's result as it comes. A lost worker costs only the parts under way."""
-    if scheduler is None and min(workers, len(tasks)) <= 1:
-        yield from ((index, function(task)) for index, task in tasks.items())
-        return
-    import joblib
-
-    pickled, waiting = cloudpickle.dumps(function), dict(tasks)
-    for _ in range(_ATTEMPTS):
-        try:
-            with _backend(workers, scheduler):
-                calls = [joblib.delayed(_run_pickled)(pickled, *item) for item in waiting.items()]
-                for index, result in joblib.Parallel(return_as="generator_unordered", batch_size=1)(
-                    calls
-                ):
-                    del waiting[index]
-                    yield index, result
-            return
-        except BrokenProcessPool:
-            _log.warning("A worker was lost; going on with the %d parts left.", len(waiting))
-    raise RuntimeError(f"workers were lost {_ATTEMPTS} times, perhaps for lack of memory")
+def running(
+    jobs: Sequence[Job],
+    folder: PathLike | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: str | None,
+) -> Iterator[None]:
+    """Finish the jobs. Their saved parts are deleted only if the `with` block ends well."""
+    workers = available_threads() if workers is None else whole_number("workers", workers, 1, 1024)
+    saved = SavedParts(folder, [[job.identity, list(job.tasks)] for job in jobs])
+    _resume(jobs, saved)
+    numbers = {job: number for number, job in enumerate(jobs)}
+    total, done = sum(len(job.tasks) for job in jobs), sum(len(job.finished) for job in jobs)
+    with (
+        Progress(f"{progress}, parts", total, bool(progress), done) as bar,
+        contextlib.closing(_finish(jobs, workers, scheduler)) as finished,  # type: ignore[type-var]
+    ):
+        for job, index, result in finished:
+            job.finished[index] = result
+            saved.save(numbers[job], index, result)
+            bar.advance()
+    yield
+    for number in numbers.values():
+        saved.delete(number)
 
 
 def run_parts(
@@ -127,38 +193,21 @@ def run_parts(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: str | None = None,
+    keep: Callable[[list[Any]], object] | None = None,
 ) -> list[Any]:
     """`[function(task) for task in tasks]`, where tasks and results are plain JSON data.
 
     Args:
+        function: New workers get pickled copies, so it must depend on nothing but its task.
         identity: JSON data that holds whatever decides the results, besides the tasks.
         folder: Keep finished parts under here, so that the same call goes on from them.
         workers: Processes; by default one for each core.
         scheduler: The address of a Dask scheduler to use instead.
         progress: The label of a progress bar.
+        keep: Called with the results, to save them, before any part is deleted.
     """
-    workers = available_threads() if workers is None else whole_number("workers", workers, 1, 1024)
-    shelf = None if folder is None else _Shelf(folder, [identity, list(tasks)])
-    results: dict[int, Any] = {}
-    if shelf is not None:
-        results = {i: part for i in range(len(tasks)) if (part := shelf.get(i)) is not None}
-        # No hash sees everything, such as a file that a policy reads, so one part is replayed.
-        if results and function(tasks[min(results)]) != results[min(results)]:
-            _log.warning("The saved parts no longer match; starting afresh.")
-            shelf.clear()
-            results = {}
-        elif results:
-            _log.info("Going on from %d finished parts of %d.", len(results), len(tasks))
-    waiting = {index: task for index, task in enumerate(tasks) if index not in results}
-    bar = tqdm(
-        desc=progress, total=len(tasks), initial=len(results), unit="part", disable=not progress
-    )
-    with bar:
-        for index, result in _finish(function, waiting, workers, scheduler):
-            results[index] = result
-            if shelf is not None:
-                shelf.put(index, result)
-            bar.update()
-    if shelf is not None:
-        shelf.clear()
-    return [results[index] for index in range(len(tasks))]
+    job = Job(progress or "the run", function, tasks, identity)
+    with running([job], folder, workers, scheduler, progress):
+        if keep is not None:
+            keep(job.results())
+    return job.results()

@@ -2,6 +2,7 @@
 
 import functools
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Report:
     def __repr__(self) -> str:
         return as_text(self._results, self.summary)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike | TextIO) -> None:
         """Write versioned JSON: config, seed, versions, the summary and every episode."""
         summary = {
             name: {metric: estimate._asdict() for metric, estimate in row.items()}
@@ -46,8 +47,8 @@ class Report:
 
     @classmethod
     def load(cls, path: PathLike) -> "Report":
-        """Read a file written by `save`. Nothing is replayed."""
-        return cls(Results.load(path))
+        """Read a file written by `save`, or the one in a folder. Nothing is replayed."""
+        return cls(Results.load(Path(path, "result.json") if Path(path).is_dir() else path))
 
     def write(self, folder: PathLike) -> None:
         """Write result.json, summary.csv, table.tex and a self-contained report.html."""
@@ -56,9 +57,11 @@ class Report:
         results, folder = self._results, Path(folder)
         self.save(folder / "result.json")  # first: all the rest can be made again from it
         rows = [
-            {"policy": name, "metric": metric, **estimate._asdict()}
-            for name, row in self.summary.items()
-            for metric, estimate in row.items()
+            {"policy": method.name, "metric": metric, **estimate._asdict()}
+            | {"played": results.how_played(method), **labels}
+            for labels in [results.labels]
+            for method in results.methods
+            for metric, estimate in self.summary[method.name].items()
         ]
         write_csv(folder / "summary.csv", rows)
         write_whole(folder / "table.tex", as_latex(results, self.summary))

@@ -1,6 +1,6 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TextIO
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -9,8 +9,10 @@ from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.labels import changed_settings, label, name_of_network
+from cr_coalition_env.radio.network import Network
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 METRICS = (
     "payoff",
     "final_payoff",
@@ -35,6 +37,9 @@ class Method(BaseModel):
     observation: str | None
     metrics: dict[str, list[list[float]]]  # [run, episode]
     by_slot: list[list[list[float]]]  # [run, episode, slot]
+    # Version 1 files lack these.
+    played: str | None = None
+    by_su: list[list[list[float]]] | None = None  # [run, episode, SU]
 
     def __getitem__(self, metric: str) -> np.ndarray:
         return np.array(self.metrics[metric])
@@ -55,10 +60,13 @@ class Results(BaseModel):
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
-        slots = Config(**self.config).max_cycles
+        config = Config(**self.config)
+        slots = config.max_cycles
         episodes = real_array("alone", self.alone.by_slot, (1, "episodes", slots), 0, 1e9).shape[1]
         for method in (self.alone, *self.methods):
             runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), 0, 1e9))
+            if method.by_su is not None:
+                real_array("by_su", method.by_su, (runs, episodes, config.n_sus), 0, 1e9)
             for metric in METRICS:
                 real_array(metric, method.metrics.get(metric), (runs, episodes), 0, 1e15)
         names = [method.name for method in self.methods]
@@ -71,6 +79,31 @@ class Results(BaseModel):
         return len(self.alone.by_slot[0])
 
     @property
+    def labels(self) -> dict[str, Any]:
+        """What was played, as columns of a CSV file."""
+        return {
+            "scenario": self.scenario,
+            "changed_settings": changed_settings(Config(**self.config), self.scenario),
+            "network": name_of_network(Network(**self.network) if self.network else None),
+            "seed": self.seed,
+        }
+
+    @property
+    def label(self) -> str:
+        network = Network(**self.network) if self.network else None
+        return label(Config(**self.config), self.scenario, network)
+
+    def how_played(self, method: Method) -> str:
+        if method.played or method.is_reference:
+            return method.played or "imposed"
+        is_own = method.observation != self.config["observation"]
+        return self.rules + f", observation={method.observation}" * is_own
+
+    @property
+    def rules(self) -> str:
+        return "AEC" if self.mode == "aec" else "Parallel"
+
+    @property
     def rival(self) -> Method:
         """What paired differences are from."""
         return next((method for method in self.methods if method.name == self.against), self.alone)
@@ -81,7 +114,7 @@ class Results(BaseModel):
         references = [method for method in self.methods if method.is_reference]
         return max(references, key=lambda method: method["payoff"].mean(), default=None)
 
-    def save(self, path: PathLike, summary: object) -> None:
+    def save(self, path: PathLike | TextIO, summary: object) -> None:
         write_document(path, "result", _FORMAT_VERSION, {"summary": summary, **self.model_dump()})
 
     @classmethod

@@ -58,12 +58,17 @@ def _cell(estimate: Estimate, style: str) -> str:
 
 def table_of(results: Results, summary: Summary, title: str, keys: list[str]) -> Table:
     shown = [key for key in keys if key != "share" or results.ceiling]
+    policies = [method for method in results.methods if not method.is_reference]
+    differ = "payoff" in keys and any(results.how_played(m) != results.rules for m in policies)
     rows = [
         [printable(method.name) + " *" * method.is_reference]
+        + [printable(results.how_played(method))] * differ
         + [_cell(summary[method.name][key], _COLUMNS[key][1]) for key in shown]
         for method in results.methods
     ]
-    return Table(title, ["policy", *(_COLUMNS[key][0] for key in shown)], rows)
+    return Table(
+        title, ["policy", *["played"] * differ, *(_COLUMNS[key][0] for key in shown)], rows
+    )
 
 
 def tables_of(results: Results, summary: Summary) -> list[Table]:
@@ -80,11 +85,10 @@ def tables_of(results: Results, summary: Summary) -> list[Table]:
 
 
 def heading(results: Results) -> str:
-    config, mode = results.config, "AEC" if results.mode == "aec" else "Parallel"
-    scenario = f"Scenario {printable(results.scenario)}: " if results.scenario else ""
+    config = results.config
     return (
-        f"{scenario}N={config['n_sus']}, K={config['n_channels']}, {results.episodes} episodes of "
-        f"{config['max_cycles']} slots{' on one given network' * bool(results.network)}, {mode}, "
+        f"{printable(results.label)}: N={config['n_sus']}, K={config['n_channels']}, "
+        f"{results.episodes} episodes of {config['max_cycles']} slots, {results.rules}, "
         f"seed {results.seed}. Brackets are 95% bootstrap intervals."
     )
 
@@ -96,13 +100,16 @@ def notes(results: Results) -> list[str]:
             "* A reference: its partition is imposed, and needs no consent. "
             f"Shares are of {printable(results.ceiling.name)}."
         )
+        if results.config["external_interference"] == "held":
+            lines.append(
+                "Under held interference a reference, even the optimum, is no ceiling: it is "
+                "chosen period by period, and sets the interference of the next."
+            )
     for method in results.methods:
         name, runs = printable(method.name), len(method.by_slot)
         if runs > 1:
             means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
             lines.append(f"{name} pools {runs} runs, with mean payoffs {means}.")
-        if method.observation not in (None, results.config["observation"]):
-            lines.append(f"{name} played with the observation that it needs, {method.observation}.")
         if method["masked"].any():
             lines.append(f"{name} took {method['masked'].sum():.0f} masked actions, all refused.")
         if method["estimated"].any():

@@ -32,7 +32,7 @@ def run(tmp_path):
 def test_an_interrupted_run_goes_on_and_tidies_up(run, tmp_path):
     next(tmp_path.glob("parts/*/1.json")).write_text('{"resu')
     assert run(again := Squares()) == [0, 1, 4, 9, 16]
-    assert again.calls == [0, 1, 3, 4]  # one replayed as a check, one damaged, two never made
+    assert again.calls == [2, 1, 3, 4]  # the last replayed as a check, one damaged, two never made
     assert not (tmp_path / "parts").exists()
 
 

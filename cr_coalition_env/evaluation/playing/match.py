@@ -1,0 +1,121 @@
+"""The episodes of one player, each reduced to the numbers that reports need."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
+from cr_coalition_env.episode.policy import Policy
+from cr_coalition_env.episode.stepping import NO_ONE
+from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.partition import PartitionLike
+from cr_coalition_env.radio.network import Network
+
+Planner = Callable[[Game], PartitionLike]
+Record = dict[str, Any]
+
+
+def network_seed(seed: int, episode: int) -> int:
+    """Runs with different seeds share no network."""
+    return seed * 2**32 + episode
+
+
+def policy_seed(network_seed: int) -> int:
+    """32 bits, which every library's seeding takes, and unrelated to the network's stream."""
+    return int(np.random.SeedSequence([network_seed, 1]).generate_state(1)[0])
+
+
+@dataclass(frozen=True)
+class Match:
+    """One run of a method: a policy, or a planner whose partition is imposed each period.
+
+    With neither, all stay alone.
+    """
+
+    name: str
+    config: Config
+    network: Network | None
+    mode: str
+    seed: int
+    policy: Policy | None = None
+    planner: Planner | None = None
+
+    def roles(self, seed: int | None = None) -> list[Role]:
+        return roles_of(self.policy, self.config, self.mode, seed)
+
+    def new_engine(self) -> Engine:
+        # A planner reads no observation, and local ones need the least memory.
+        if self.policy is None:
+            return Engine(self.config.replace(observation="local"), self.network)
+        return Engine(self.roles()[0].config, self.network)
+
+    def __call__(self, episodes: list[int]) -> list[Record]:
+        engine, records = self.new_engine(), []
+        for episode in episodes:
+            with self.blamed(engine, episode):
+                records.append(
+                    _record(engine, self._slots(engine, network_seed(self.seed, episode)))
+                )
+        return records
+
+    @contextlib.contextmanager
+    def blamed(self, engine: Engine, episode: int) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise RuntimeError(
+                f"policy {self.name!r} failed in episode {episode}, slot {engine.slot}: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+
+    def lineup(self, engine: Engine, seed: int) -> Lineup:
+        roles = self.roles(policy_seed(seed))
+        return Lineup(engine, roles, roles[0].mode)
+
+    def _slots(self, engine: Engine, seed: int) -> Iterator[None]:
+        """Play an episode, pausing after each slot."""
+        if self.policy is None:
+            engine.reset([seed], NO_ONE)
+            while not engine.is_over:
+                if self.planner is not None and engine.begins_new_game:
+                    engine.impose(self.planner(engine.game()))
+                engine.play_slot(np.zeros(self.config.n_sus, np.int64), NO_ONE)
+                yield
+            return
+        engine.slot = 0  # so that a failing `reset` is not blamed on the last episode's end
+        lineup = self.lineup(engine, seed)
+        sight = engine.reset([seed], lineup.observer)
+        while not engine.is_over:
+            sight = lineup.play_slot(sight)
+            yield
+
+
+def _record(engine: Engine, slots: Iterator[None]) -> Record:
+    totals = {key: np.zeros(engine.config.n_sus) for key in engine.infos()}
+    by_slot = []
+    for _ in slots:
+        for key, values in engine.infos().items():
+            totals[key] += values[0]
+        by_slot.append(float(engine.utilities.mean()))
+    utilities, game, partition = totals["utility"] / len(by_slot), engine.game(), engine.partition()
+    gap, squares = game.stability_gap(partition), float(np.mean(utilities**2))
+    return {
+        "payoff": float(utilities.mean()),
+        "final_payoff": by_slot[-1],
+        "fairness": float(utilities.mean()) ** 2 / squares if squares else 1.0,
+        "worst_off": float(utilities.min()),
+        "mean_size": len(utilities) / len(partition),
+        "largest_size": max(map(len, partition)),
+        "switches": int(totals["switched"].sum()),
+        "masked": int(totals["masked"].sum()),
+        "stable": int(gap == 0),
+        "stability_gap": gap,
+        "estimated": int(game.breakdown(partition).estimated.any()),
+        "by_slot": by_slot,
+        "by_su": utilities.tolist(),
+    }

@@ -1,0 +1,67 @@
+"""Finished parts on disk. They only save time, so no failure here ends a run."""
+
+import contextlib
+import hashlib
+import importlib.metadata
+import json
+import logging
+import shutil
+from pathlib import Path
+from typing import Any
+
+from cr_coalition_env.files import read_document, write_document
+from cr_coalition_env.files.reading import PathLike
+
+_FORMAT_VERSION = 1
+_log = logging.getLogger("cr_coalition_env")
+
+
+def _identify_code() -> tuple[dict[str, str], str]:
+    names = ("cr-coalition-env", "numpy", "numba", "gymnasium", "pettingzoo")
+    digest = hashlib.sha256()
+    for package in ("cr_coalition_env", "baselines"):
+        for source in sorted((Path(__file__).parents[3] / package).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return {name: importlib.metadata.version(name) for name in names}, digest.hexdigest()
+
+
+# Read at import, so that they describe the code that is running, whatever is edited later.
+VERSIONS, SOURCE_DIGEST = _identify_code()
+
+
+class SavedParts:
+    """A folder that holds, for each job, a folder named after all that is known to decide it."""
+
+    def __init__(self, root: PathLike | None, identities: list[object]) -> None:
+        self._root = None if root is None else Path(root)
+        self._can_write = root is not None
+        self._folders = [
+            Path(root or "") / hashlib.sha256(text.encode()).hexdigest()[:24]
+            for text in (json.dumps([each, VERSIONS, SOURCE_DIGEST]) for each in identities)
+        ]
+
+    def load(self, job: int) -> dict[int, Any]:
+        parts = {}
+        with contextlib.suppress(OSError):
+            for path in self._folders[job].glob("*.json") if self._root else ():
+                with (
+                    contextlib.suppress(OSError, ValueError),  # damaged, so it is made again
+                    read_document(path, "part", _FORMAT_VERSION, required=["result"]) as part,
+                ):
+                    parts[int(path.stem)] = part["result"]
+        return parts
+
+    def save(self, job: int, index: int, result: Any) -> None:
+        if self._can_write:
+            path = self._folders[job] / f"{index}.json"
+            try:
+                write_document(path, "part", _FORMAT_VERSION, {"result": result})
+            except OSError as error:
+                self._can_write = False
+                _log.warning("Going on without saving parts: %s", error)
+
+    def delete(self, job: int) -> None:
+        if self._root is not None:
+            shutil.rmtree(self._folders[job], ignore_errors=True)
+            with contextlib.suppress(OSError):
+                self._root.rmdir()

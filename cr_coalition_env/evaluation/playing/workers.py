@@ -1,0 +1,71 @@
+"""Worker processes, on this machine or on a Dask cluster. None serves more than one run."""
+
+import contextlib
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from typing import Any
+
+from cr_coalition_env.compiled.threads import available_threads
+from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST
+
+
+class NotTheSame(Exception):
+    """A worker cannot run the very function that the caller holds."""
+
+
+def run_copy(pickled: bytes, callers_digest: str, task: Any) -> Any:
+    """A copy for each task, so that no task sees what another left, nor do threads share one."""
+    if callers_digest != SOURCE_DIGEST:
+        raise NotTheSame("the workers have another version of cr-coalition-env")
+    try:
+        function = pickle.loads(pickled)
+    except Exception as error:
+        raise NotTheSame(f"a worker cannot load it ({error!r})") from None
+    return function(task)
+
+
+def _serve_only(parent: int) -> None:
+    """The parent handles Ctrl-C. However it ends, its workers follow."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.3)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def local_workers(count: int) -> Iterator[Executor]:
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    threads = str(max(1, available_threads() // count))
+    limits = dict.fromkeys(
+        ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads
+    )
+    pool = ProcessPoolExecutor(count, initializer=_serve_only, initargs=(os.getpid(),), env=limits)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+@contextlib.contextmanager
+def dask_workers(scheduler: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ImportError("a scheduler needs the 'dask' extra: pip install '.[dask]'") from error
+    try:
+        client = Client(scheduler, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"scheduler is {scheduler!r}; no Dask scheduler answers there") from error
+    with client:
+        client.wait_for_workers(1, timeout=60)
+        yield client.get_executor(pure=False)

@@ -1,0 +1,147 @@
+"""Labels, saved parts and the habits of the command line."""
+
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+import cr_coalition_env as cr
+from baselines.cli import main
+from tests.helpers import command, succeeds
+
+TINY = "--n-sus", 3, "--max-cycles", 2, "--workers", 1, "--reference", "none"
+EVALUATE = "evaluate", *TINY, "--episodes", 2
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+def in_a_process(*words, **keywords):
+    start = [sys.executable, "-B", "-c", "from baselines.cli import main; main()"]
+    return subprocess.run([*start, *map(str, words)], text=True, stderr=subprocess.PIPE, **keywords)
+
+
+def test_every_output_names_what_differs_from_the_scenario(tmp_path):
+    cr.Config(noise_dbm=-80).save("c.json")
+    cr.Network.random(cr.Config(n_sus=3), 0).save("n.json")
+    model = "--config", "c.json", "--scenario", "mobile", "--network", "n.json"
+    result = command(*EVALUATE, *model, "--report", "r")
+    assert result.stderr.count("the config undoes the scenario 'mobile': it sets speed_kmh=0") == 1
+    changed = "n_sus=3, noise_dbm=-80, speed_kmh=0, max_cycles=2"
+    label = f"Scenario mobile with {changed}, on one given network ("
+    assert result.stdout.startswith(label)
+    assert label in (tmp_path / "r/report.html").read_text()
+    assert label.replace("_", r"\_") in (tmp_path / "r/table.tex").read_text()
+    for row in csv.DictReader((tmp_path / "r/summary.csv").read_text().splitlines()):
+        assert (row["scenario"], row["changed_settings"]) == ("mobile", changed)
+        assert row["network"].startswith("one given network")
+    assert label in succeeds("solve", *model, "--max-cycles", 2)
+
+
+def test_under_held_the_optimum_is_called_no_ceiling():
+    flags = "evaluate", "--n-sus", 3, "--episodes", 1, "--workers", 1
+    assert "no ceiling" in succeeds(*flags, "--scenario", "earlier-held")
+    assert "no ceiling" not in succeeds(*flags)
+
+
+def test_a_users_policy_is_never_pooled_into_a_baseline(tmp_path):
+    (tmp_path / "lazy.py").write_text("def policy(o, m): return 0")
+    result = command(*EVALUATE, "--policy", "switch-rule=lazy.py:policy", "--json", "-")
+    saved = json.loads(result.stdout)
+    assert {method["name"]: len(method["by_slot"]) for method in saved["methods"]} == {
+        "non-cooperative": 1,
+        "switch-rule": 1,
+        "switch-rule (yours)": 1,
+    }
+    assert saved["against"] == "switch-rule"
+    assert "baseline's name" in result.stderr
+
+
+def test_files_of_one_name_keep_their_own_helpers(tmp_path):
+    for action in (0, 1):
+        (folder := tmp_path / f"lr={action}").mkdir()
+        (folder / "its_helper.py").write_text(f"ACTION = {action}")
+        (folder / "policy.py").write_text(
+            "from its_helper import ACTION\nprint('loaded')\ndef play(o, m): return ACTION"
+        )
+    policies = "--policy", "lr=0/policy.py:play", "--policy", "lr=1/policy.py:play"
+    methods = json.loads(succeeds(*EVALUATE, *policies, "--json", "-"))["methods"]
+    assert [method["metrics"]["masked"] for method in methods[2:]] == [[[0, 0]], [[6, 6]]]
+
+
+STOPS = """
+import os, threading
+from helper import ACTION
+{imports}
+class Policy:
+    def __init__(self): self.lock, self.calls, self.net = threading.Lock(), 0, {net}
+    def __call__(self, o, m):
+        self.calls += 1
+        if os.environ.get("STOP") and self.calls > 6 * 12: raise KeyboardInterrupt
+        return ACTION if self.calls <= 6 else 0
+"""
+
+
+@pytest.mark.parametrize(
+    "holds",
+    [
+        ("", "None"),
+        pytest.param(("import torch", "torch.nn.Linear(2, 2)"), marks=pytest.mark.trainers),
+    ],
+)
+def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
+    (tmp_path / "mine.py").write_text(STOPS.format(imports=holds[0], net=holds[1]))
+    words = "evaluate", *TINY, "--episodes", 20, "--policy", "mine:Policy", "--report", "r"
+
+    def run(action, *more, **variables):
+        (tmp_path / "helper.py").write_text(f"ACTION = {action}")
+        return in_a_process(*words, *more, env=os.environ | variables, stdout=subprocess.PIPE)
+
+    assert run(0, STOP="1").returncode != 0
+    assert "Going on from 14 finished parts of 16" in run(0, "--resume").stderr
+    run(0, STOP="1")
+    edited = run(1)  # it shows only in the first episode, which no check plays again
+    assert "starting afresh" in edited.stderr
+    assert "took 6 masked actions" in edited.stdout
+    assert not (tmp_path / "r/parts").exists()
+
+
+def test_a_closed_pipe_costs_nothing(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    for words in ([*EVALUATE, "--report", "r"], EVALUATE, ["solve", "--json", "s.json"]):
+        assert "Traceback" not in in_a_process(*words, stdout=writer).stderr
+    os.close(writer)
+    assert succeeds("report", "r") == succeeds("report", tmp_path / "cache/cr-coalition-env/last")
+    assert (tmp_path / "s.json").exists()
+
+
+def test_an_unwritable_cache_costs_only_the_cache(tmp_path):
+    (tmp_path / "cache").touch()
+    result = command(*EVALUATE)
+    assert result.exit_code == 0
+    assert f"{tmp_path}/cache/cr-coalition-env/parts" in result.stderr
+
+
+def test_small_habits():
+    listing = " ".join(succeeds("-h").split())
+    for name, each in main.commands.items():
+        assert f"{name} {each.help.splitlines()[0]}" in listing
+        assert each.help.splitlines()[0].endswith(".")
+        assert succeeds(name, "-h") == succeeds(name, "--help")
+    solved = command(
+        "solve", "--availability", "0.5,0.25", "--n-sus", 5, "--n-sus", 2, "--json", "-"
+    )
+    config = json.loads(solved.stdout)["config"]
+    assert (config["n_channels"], config["n_sus"]) == (2, 2)
+    assert solved.stderr == "Warning: --n-sus is given 2 times; the last counts.\n"
+    progress = command(*EVALUATE).stderr
+    assert "\r" not in progress
+    assert re.search(r"parts: 6 of 6 after \d+ s\n$", progress)
