@@ -3,14 +3,20 @@ VENV ?= .venv
 # The release that the trainer tests are run with.
 TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
+KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
 
-.PHONY: evaluate test lint test-trainers test-rllib test-lowest test-install benchmark
+.PHONY: evaluate test lint test-trainers test-rllib test-kernels test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+# A short set of tests, with the kernels as plain Python and then with every index checked.
+test-kernels: $(VENV)/.test
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -n 2 $(KERNEL_TESTS) $(ARGS)
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 $(KERNEL_TESTS) tests/library/envs $(ARGS)
 
 # mypy checks the adapters and the learner against the real libraries.
 lint: $(VENV)/.lint $(VENV)/.trainers

@@ -7,6 +7,7 @@ from tabulate import tabulate
 
 import baselines
 import cr_coalition_env as cr
+from baselines.studies.measures import formation
 from baselines.studies.reproduction import estimate
 from tests import reference
 from tests.helpers import random_game
@@ -104,7 +105,7 @@ def outside_interference() -> None:
         pairs.append([])
         for power in ("own_channel", "sum_rate"):  # on the same states, so that their noise cancels
             held = cr.Game(game.network, external_interference="held")
-            held._position.board.emissions[:] = heard_in_slots(
+            held._arrays.partition.emissions[:] = heard_in_slots(
                 game, partition, states, cr.Config(power_allocation=power)
             )
             pairs[-1].append(held.payoffs(partition))
@@ -115,6 +116,23 @@ def outside_interference() -> None:
     )
 
 
+def literal_fading() -> None:
+    """Var(a) = 1 scales every gain, which is the same as lowering the noise."""
+    scale, measures = (1 - np.pi / 4) ** -0.5, []
+    for seed in range(500):
+        ours = formation(cr.Config(), seed)
+        literal = formation(cr.Config(noise_dbm=-90 - 10 * np.log10(scale)), seed)
+        measures.append(ours | {f"literal {name}": value for name, value in literal.items()})
+    for formula in (
+        "+literal alone/alone",
+        "+literal formed/formed",
+        "+literal formed/literal alone",
+    ):
+        print(
+            "{}: {value:.1f} [{low:.1f}, {high:.1f}]".format(formula, **estimate(formula, measures))
+        )
+
+
 if __name__ == "__main__":
-    for measure in (power_solver, sampling, realized_slots, outside_interference):
+    for measure in (power_solver, sampling, realized_slots, outside_interference, literal_fading):
         measure()

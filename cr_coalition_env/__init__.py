@@ -3,8 +3,9 @@
 from cr_coalition_env.config import Config
 from cr_coalition_env.data.spreadsheets import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
-from cr_coalition_env.episode.layout import ObservationView
 from cr_coalition_env.episode.policy import per_su
+from cr_coalition_env.episode.spaces import ObservationView
+from cr_coalition_env.episode.state import StateView
 from cr_coalition_env.evaluation.comparison import evaluate
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.radio.network import Network
@@ -18,6 +19,7 @@ __all__ = [
     "Game",
     "Network",
     "ObservationView",
+    "StateView",
     "allocate_power",
     "draw",
     "env",

@@ -1,7 +1,7 @@
 """Every setting, with its default and its limits."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
@@ -52,6 +52,25 @@ def allowed_values(name: str) -> str:
         f" {word} {bounds[key]:g}" for key, word in limits.items() if key in bounds
     )
     return ", or ".join(options)
+
+
+def given_settings(config: "Config") -> dict[str, Any]:
+    """All that the config holds and a new one would not, however it got there.
+
+    Pydantic has ways round validation, so whatever reaches compiled code is made again from these.
+    """
+    held, given = vars(config), config.model_fields_set
+    defaults = _DEFAULTS
+    if type(held.get("n_channels")) is int:
+        defaults = defaults | {"known_per_su": min(defaults["known_per_su"], held["n_channels"])}
+    return {
+        name: value
+        for name, value in held.items()
+        if name in given
+        or name not in defaults
+        or type(value) is not type(defaults[name])
+        or value != defaults[name]
+    }
 
 
 class Config(BaseModel):
@@ -158,7 +177,11 @@ class Config(BaseModel):
 
     def replace(self, **changes: Any) -> "Config":
         """A validated copy with these settings changed."""
-        return Config(**{**self.model_dump(exclude_unset=True), **changes}) if changes else self
+        return Config(**{**given_settings(self), **changes})
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
+        """Pydantic's own would skip validation."""
+        return self.replace(**(update or {}))
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -178,3 +201,6 @@ class Config(BaseModel):
 
     def __hash__(self) -> int:
         return hash(tuple(self.__dict__.values()))
+
+
+_DEFAULTS = {name: field.default for name, field in Config.model_fields.items()}

@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.config import Config, unknown_setting
+from cr_coalition_env.config import Config, given_settings, unknown_setting
 
 SCENARIOS: Mapping[str, Config] = MappingProxyType(
     {
@@ -37,10 +37,10 @@ def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
     changes = dict(settings)
     scenario = changes.pop("scenario", None)
     if scenario is None:
-        return (config or SCENARIOS["paper"]).replace(**changes)
+        return Config.replace(config or SCENARIOS["paper"], **changes)
     if not isinstance(scenario, str) or scenario not in SCENARIOS:
         raise unknown_name("scenario", scenario, SCENARIOS)
-    given = config.model_dump(exclude_unset=True) if config else {}
+    given = given_settings(config) if config else {}
     undone = [
         f"{name}={given[name]!r} in place of {value!r}"
         for name, value in SCENARIOS[scenario].model_dump(exclude_unset=True).items()

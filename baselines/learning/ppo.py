@@ -23,7 +23,7 @@ class Rollout(NamedTuple):
     utilities: np.ndarray
 
 
-class Lesson(NamedTuple):
+class Minibatch(NamedTuple):
     """A minibatch, with what the networks made of it before the update."""
 
     batch: Batch
@@ -67,7 +67,7 @@ def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities:
 
 
 @torch.no_grad()
-def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float) -> Lesson:
+def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float) -> Minibatch:
     batch, shape = batch_of(rollout.observations, rollout.masks, sharing), rollout.actions.shape
     taken = torch.from_numpy(rollout.actions).flatten()[batch.decisions]
     chosen = (batch.actions == taken).nonzero()[:, 0]
@@ -83,31 +83,33 @@ def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float)
     # The others' draws are independent of an SU's own, so removing their effect adds no bias.
     surprises = _surprises(effects, batch, chosen, log_probabilities).view(shape)[:-1]
     own_share = advantages - sharing * (surprises.sum(2, keepdim=True) - surprises)
-    return Lesson(
+    return Minibatch(
         batch, chosen, log_probabilities, advantages + values[:-1], advantages.mean(2), own_share
     )
 
 
 def _loss(
-    agent: Agent, lesson: Lesson, settings: Training, remaining: float
+    agent: Agent, minibatch: Minibatch, settings: Training, remaining: float
 ) -> tuple[Tensor, Tensor]:
     """The loss, and the mean entropy of the decisions that had a choice."""
-    batch, shape, played = lesson.batch, lesson.returns.shape, lesson.returns.numel()
+    batch, shape, played = minibatch.batch, minibatch.returns.shape, minibatch.returns.numel()
     log_probabilities = agent.log_probabilities(batch)
     has_choice = torch.bincount(batch.decisions)[:played] > 1
     weights = has_choice / has_choice.sum().clamp(min=1)
-    advantages = lesson.advantages.flatten()
+    advantages = minibatch.advantages.flatten()
     advantages = advantages / ((weights * advantages**2).sum().sqrt() + 1e-8)
-    ratio = (log_probabilities - lesson.log_probabilities)[lesson.chosen[:played]].exp()
+    ratio = (log_probabilities - minibatch.log_probabilities)[minibatch.chosen[:played]].exp()
     clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
     objective = (weights * torch.min(ratio * advantages, clipped * advantages)).sum()
     entropies = -sum_by_decision(log_probabilities.exp() * log_probabilities, batch)
     entropy = (weights * entropies[:played]).sum()
 
     values, effects = agent.criticise(batch)
-    surprises = _surprises(effects, batch, lesson.chosen, lesson.log_probabilities)
-    value_error = (values.flatten()[:played].view(shape) - lesson.returns).square().mean()
-    effect_error = (surprises[:played].view(shape).sum(2) - lesson.team_advantages).square().mean()
+    surprises = _surprises(effects, batch, minibatch.chosen, minibatch.log_probabilities)
+    value_error = (values.flatten()[:played].view(shape) - minibatch.returns).square().mean()
+    effect_error = (
+        (surprises[:played].view(shape).sum(2) - minibatch.team_advantages).square().mean()
+    )
     bonus = remaining * settings.entropy_bonus * entropy
     return value_error + effect_error - objective - bonus, entropy.detach()
 
@@ -124,15 +126,15 @@ def update(
     remaining = 1 - iteration / settings.iterations
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
     count = min(settings.minibatches, settings.num_envs)
-    lessons = [
+    minibatches = [
         _prepare(
             agent, Rollout(*(array[:, part::count].copy() for array in rollout)), settings, sharing
         )
         for part in range(count)
     ]
     entropies = []
-    for lesson in lessons * settings.epochs:
-        loss, entropy = _loss(agent, lesson, settings, remaining)
+    for minibatch in minibatches * settings.epochs:
+        loss, entropy = _loss(agent, minibatch, settings, remaining)
         optimiser.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(agent.actor.parameters(), 0.5)

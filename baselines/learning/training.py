@@ -79,6 +79,7 @@ def train(
     started = time.monotonic()
     env = cr.vector_env(settings.num_envs, config, network=network, mask_in_observation=False)
     sharing, notes = config.reward_sharing, _notes(config, network, settings)
+    torch.set_num_threads(min(torch.get_num_threads(), joblib.cpu_count()))  # a container's quota
     torch.manual_seed(settings.seed)
     sample = ppo.play(env, None, settings, settings.iterations)
     agent = Agent(batch_of(sample.observations, sample.masks, sharing).features, settings.hidden)

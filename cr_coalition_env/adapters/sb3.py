@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.episode.layout import observation_space
+from cr_coalition_env.episode.spaces import observation_space
 
 try:
     from stable_baselines3.common.vec_env import VecEnv

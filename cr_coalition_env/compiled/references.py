@@ -4,10 +4,10 @@ Numba flattens a tuple into its fields at every call, and each array into seven 
 our bundles that is hundreds of arguments, and compiling takes minutes.
 """
 
-import zlib
+import hashlib
 from typing import Any
 
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
@@ -16,12 +16,9 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 class _Reference(types.Type):
     def __init__(self, bundle: Any) -> None:
         self.bundle = bundle
-        super().__init__(f"&{bundle}")
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[()]]:
-        # The full name would make symbols of many kilobytes.
-        return f"Reference{zlib.crc32(self.name.encode())}", ()
+        # The full name would fill a screen in each error, and make symbols of many kilobytes.
+        digest = hashlib.sha256(str(bundle).encode()).hexdigest()[:12]
+        super().__init__(f"{bundle.instance_class.__name__}_{digest}")
 
 
 @register_model(_Reference)
@@ -51,10 +48,13 @@ def _read_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 
 @intrinsic
-def by_reference(typing_context: Any, bundle: Any) -> Any:
+def _by_reference(typing_context: Any, bundle: Any) -> Any:
     """A stand-in with the same fields. It lives on the caller's stack, so never return it."""
 
     def store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(bundle)(bundle), store
+
+
+by_reference: Any = (lambda bundle: bundle) if config.DISABLE_JIT else _by_reference

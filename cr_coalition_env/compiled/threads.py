@@ -1,5 +1,6 @@
 """Compiled calls release the GIL, so plain threads spread them over the cores."""
 
+import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -7,10 +8,18 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 
 
+@functools.cache
+def _cores_paid_for() -> int:
+    """Joblib counts a container's CPU quota too."""
+    import joblib
+
+    return joblib.cpu_count()
+
+
 def available_threads() -> int:
-    """The cores that this process may use, capped by NUMBA_NUM_THREADS."""
+    """The cores that this process may use, capped by its quota and by NUMBA_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, numba.config.NUMBA_NUM_THREADS))
+    return max(1, min(cores or 1, _cores_paid_for(), numba.config.NUMBA_NUM_THREADS))
 
 
 def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -> None:

@@ -6,8 +6,8 @@ from pettingzoo import AECEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.view import AgentsView, new_metadata
-from cr_coalition_env.episode.engine import Sight
-from cr_coalition_env.episode.layout import packaged
+from cr_coalition_env.episode.engine import Observed
+from cr_coalition_env.episode.spaces import packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 
 
@@ -34,8 +34,8 @@ class CoalitionsAEC(AgentsView, AECEnv):
         self._engine.require_reset()
         su = self._su_of[agent]
         if su not in self._seen:
-            sight = self._engine.observe(su)
-            self._seen[su] = sight.observations[0, 0], sight.masks[0, 0]
+            observed = self._engine.observe(su)
+            self._seen[su] = observed.observations[0, 0], observed.masks[0, 0]
         observation, mask = self._seen[su]
         return packaged(self.config, observation.copy(), mask)
 
@@ -45,13 +45,13 @@ class CoalitionsAEC(AgentsView, AECEnv):
             self._was_dead_step(action)
             return
         after_pay = engine.turn == 0
-        sight = engine.play_turn(action)
+        observed = engine.play_turn(action)
         actor, su = self.agent_selection, engine.next_su
         self._cumulative_rewards[actor] = 0.0
         self.agent_selection = self.possible_agents[su]
-        self._seen = {su: (sight.observations[0, 0], sight.masks[0, 0])}
+        self._seen = {su: (observed.observations[0, 0], observed.masks[0, 0])}
         self.infos[actor] = engine.su_info(self._su_of[actor], self.infos[actor]["action_mask"])
-        self.infos[self.agent_selection] = engine.su_info(su, sight.masks[0, 0])
+        self.infos[self.agent_selection] = engine.su_info(su, observed.masks[0, 0])
         if engine.turn == 0:
             self._pay()
         elif after_pay:
@@ -69,8 +69,8 @@ class CoalitionsAEC(AgentsView, AECEnv):
                 self.infos[agent] = {**self.infos[agent], "utility": utility}
         self._show()
 
-    def _take_in(self, sight: Sight) -> None:
+    def _take_in(self, observed: Observed) -> None:
         """Keep what every SU sees now."""
-        self._seen = dict(enumerate(zip(sight.observations[0], sight.masks[0], strict=True)))
-        infos = self._engine.su_infos(sight.masks[0].copy())
+        self._seen = dict(enumerate(zip(observed.observations[0], observed.masks[0], strict=True)))
+        infos = self._engine.su_infos(observed.masks[0].copy())
         self.infos = dict(zip(self.possible_agents, infos, strict=True))

@@ -8,9 +8,9 @@ from pettingzoo import ParallelEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.view import AgentsView, new_metadata
-from cr_coalition_env.episode.engine import Sight
+from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action
-from cr_coalition_env.episode.layout import packaged
+from cr_coalition_env.episode.spaces import packaged
 
 ByAgent = dict[str, Any]
 
@@ -23,9 +23,9 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        sight = self._engine.reset([seed])
+        observed = self._engine.reset([seed])
         self.agents = list(self.possible_agents)
-        return self._by_agent(sight)
+        return self._by_agent(observed)
 
     def step(
         self, actions: Mapping[str, Any]
@@ -53,8 +53,12 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
             [checked_action(config, su, actions[agent]) for agent, su in self._su_of.items()]
         )
 
-    def _by_agent(self, sight: Sight) -> tuple[ByAgent, ByAgent]:
-        observations, masks, agents = sight.observations[0], sight.masks[0], self.possible_agents
+    def _by_agent(self, observed: Observed) -> tuple[ByAgent, ByAgent]:
+        observations, masks, agents = (
+            observed.observations[0],
+            observed.masks[0],
+            self.possible_agents,
+        )
         if self.config.mask_in_observation:
             observations = [
                 packaged(self.config, *pair) for pair in zip(observations, masks, strict=True)

@@ -12,11 +12,11 @@ from gymnasium import spaces
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
-from cr_coalition_env.episode.engine import Sight
+from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions
-from cr_coalition_env.episode.layout import observation_space, packaged
 from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
 from cr_coalition_env.episode.policy import Policy, check_policy, is_shipped
+from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -36,10 +36,10 @@ class _GymnasiumView(View, gymnasium.Env):
     def _begin(self, seed: int | None) -> None:
         gymnasium.Env.reset(self, seed=None if seed is None else whole_number("seed", seed, 0))
 
-    def _package(self, sight: Sight) -> Any:
-        self._mask = sight.masks.flatten()
+    def _package(self, observed: Observed) -> Any:
+        self._mask = observed.masks.flatten()
         self._show()
-        return packaged(self.config, sight.observations.ravel(), self._mask)
+        return packaged(self.config, observed.observations.ravel(), self._mask)
 
 
 class SingleSU(_GymnasiumView):
@@ -112,19 +112,19 @@ class SingleSU(_GymnasiumView):
         if self._lineup.is_parallel:
             requests = self._lineup.requests(engine.observe(EVERYONE))
             requests[self._su] = action
-            sight = engine.play_slot(requests)
+            observed = engine.play_slot(requests)
         else:
-            sight = engine.play_turn(action)
-        observation, info = self._await_turn(sight)
+            observed = engine.play_turn(action)
+        observation, info = self._await_turn(observed)
         return observation, float(engine.rewards()[0, self._su]), False, engine.is_over, info
 
-    def _await_turn(self, sight: Sight) -> tuple[Any, dict]:
+    def _await_turn(self, observed: Observed) -> tuple[Any, dict]:
         engine, lineup = self._engine, self._lineup
         while not (engine.is_over or lineup.is_parallel or engine.next_su == self._su):
-            sight = engine.play_turn(lineup.request(sight))
+            observed = engine.play_turn(lineup.request(observed))
         if engine.is_over or lineup.is_parallel:
-            sight = engine.observe(self._su)
-        return self._package(sight), engine.su_info(self._su, self._mask)
+            observed = engine.observe(self._su)
+        return self._package(observed), engine.su_info(self._su, self._mask)
 
 
 class Central(_GymnasiumView):

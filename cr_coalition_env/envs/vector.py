@@ -12,11 +12,11 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import new_metadata
-from cr_coalition_env.episode.engine import Engine, Sight
+from cr_coalition_env.episode.engine import Engine, Observed
 from cr_coalition_env.episode.guards import checked_actions
-from cr_coalition_env.episode.layout import observation_space, packaged
+from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
-from cr_coalition_env.game.partition import Partition, partition_of
+from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.radio.network import Network, config_for
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
@@ -74,7 +74,7 @@ class CoalitionsVector(VectorEnv):
 
     @property
     def partitions(self) -> list[Partition]:
-        return [partition_of(leaders) for leaders in self._engine.leaders()]
+        return [self._engine.partition(copy) for copy in range(self.num_envs)]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
@@ -99,8 +99,8 @@ class CoalitionsVector(VectorEnv):
         if engine.is_over:
             observations, infos = self.reset()
         else:
-            sight = engine.play_slot(checked_actions(self.config, actions, (self.num_envs,)))
-            observations, infos = self._package(sight)
+            observed = engine.play_slot(checked_actions(self.config, actions, (self.num_envs,)))
+            observations, infos = self._package(observed)
         truncations = np.full(self.num_envs, engine.is_over)
         return observations, engine.rewards(), np.zeros_like(truncations), truncations, infos
 
@@ -123,10 +123,10 @@ class CoalitionsVector(VectorEnv):
         for renderer in getattr(self, "_renderers", ()):
             renderer.close()
 
-    def _package(self, sight: Sight) -> tuple[Any, dict[str, Any]]:
-        self._masks = sight.masks.astype(bool)
-        infos = {"action_mask": sight.masks, **self._engine.infos()}
+    def _package(self, observed: Observed) -> tuple[Any, dict[str, Any]]:
+        self._masks = observed.masks.astype(bool)
+        infos = {"action_mask": observed.masks, **self._engine.infos()}
         infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
         if self.render_mode == "human":
             self.render()
-        return packaged(self.config, *sight), infos
+        return packaged(self.config, *observed), infos

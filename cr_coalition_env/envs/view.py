@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.layout import observation_space
+from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition

@@ -9,22 +9,23 @@ import numpy as np
 from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode import stepping
+from cr_coalition_env.episode.fields import widths
 from cr_coalition_env.episode.guards import check_memory, checked_action
-from cr_coalition_env.episode.layout import observation_size
-from cr_coalition_env.episode.rules import MASKED, REFUSED, SWITCHED, format_of, new_episodes
+from cr_coalition_env.episode.observations import Request
+from cr_coalition_env.episode.rules import MASKED, REFUSED, SWITCHED, new_episodes
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
-from cr_coalition_env.game.board import Position, new_boards, new_scratch, rules_of
+from cr_coalition_env.game.arrays import GameArrays, new_partitions, new_scratch, rules_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
 from cr_coalition_env.radio import dynamics
-from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
-from cr_coalition_env.radio.network import Network, generator
+from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
+from cr_coalition_env.radio.network import Network, checked_network, draw_network, generator
 
 _SLOTS_OF_HISTORY_ROOM = 8
 
 
-class Sight(NamedTuple):
+class Observed(NamedTuple):
     """New arrays of shape (copies, SUs observing, ...)."""
 
     observations: np.ndarray
@@ -37,6 +38,7 @@ class Engine:
     ) -> None:
         check_memory(config, copies)
         if network is not None:
+            network = checked_network(network)
             dynamics.check_can_change(network, config)
         self.config, self.copies = config, copies
         self.networks: list[Network] = []
@@ -44,13 +46,14 @@ class Engine:
         self._fixed_network = network
         self._generators: list[np.random.Generator | None] = [None] * copies
         shape = (config.n_sus, config.n_channels)
-        self._radios, self._boards = new_radios(copies, *shape), new_boards(copies, *shape)
+        self._networks = new_networks(copies, *shape)
+        self._partitions = new_partitions(copies, *shape)
         settings = physics_of(config), rules_of(config)
-        self._positions = [
-            Position(self._radios, *settings, self._boards, new_scratch(*shape))
+        self._games_by_thread = [
+            GameArrays(self._networks, *settings, self._partitions, new_scratch(*shape))
             for _ in range(threads)
         ]
-        self._episodes, self._format = new_episodes(copies, config), format_of(config)
+        self._episodes = new_episodes(copies, config)
         self._actions = np.zeros((copies, config.n_sus), np.int64)
         self._changes = dynamics.changes_with_time(config)
         self._periods_matter = self._changes or config.external_interference == "held"
@@ -63,40 +66,40 @@ class Engine:
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))
 
-    def reset(self, seeds: Sequence[int | None], observer: int = EVERYONE) -> Sight:
+    def reset(self, seeds: Sequence[int | None], observer: int = EVERYONE) -> Observed:
         """Begin new episodes. A copy whose seed is None goes on with its own random stream."""
         rngs = [
             rng if seed is None and rng is not None else generator(seed)
             for seed, rng in zip(seeds, self._generators, strict=True)
         ]
         self._generators = list(rngs)
-        self._load([self._fixed_network or Network.random(self.config, rng) for rng in rngs])
+        self._load([self._fixed_network or draw_network(self.config, rng) for rng in rngs])
         # Turns, slots and the network's changes each get a stream, so none can disturb another.
         drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
         self._episodes.streams[:] = drawn[:, :2]
         self._change_seeds = drawn[:, 2].tolist()
         self.slot, self.turn, self.is_over = 0, 0, False
-        self._boards.sus["leader"] = np.arange(self.config.n_sus)
-        self._held = self._boards.sus["leader"].copy()
+        self._partitions.sus["leader"] = np.arange(self.config.n_sus)
+        self._held = self._partitions.sus["leader"].copy()
         for array in (self._episodes.history, self._episodes.results, self._episodes.utilities):
             array.fill(0)
         self._make_history_room()
         return self._run(observer, begins_episode=True, begins_period=True)
 
-    def play_slot(self, actions: np.ndarray, observer: int = EVERYONE) -> Sight:
+    def play_slot(self, actions: np.ndarray, observer: int = EVERYONE) -> Observed:
         """Every SU's request, (copies, N), all made at the slot's start."""
         self.require_running()
         self._actions[:] = actions
         return self._play(self.config.n_sus, observer)
 
-    def play_turn(self, action: object) -> Sight:
+    def play_turn(self, action: object) -> Observed:
         """The request of the SU whose turn it is. Returns what the next one sees."""
         self.require_running()
         su = self.next_su
         self._actions[0, su] = checked_action(self.config, su, action)
         return self._play(self.turn + 1, NEXT_TO_ACT)
 
-    def observe(self, observer: int, kind: str | None = None) -> Sight:
+    def observe(self, observer: int, kind: str | None = None) -> Observed:
         """What SUs see now: the config's kind of observation, or another."""
         self.require_reset()
         return self._run(observer, kind)
@@ -107,11 +110,11 @@ class Engine:
 
     def impose(self, partition: PartitionLike) -> None:
         """Put a partition in force without consent, as a central planner would."""
-        self._boards.sus["leader"] = leaders_of(partition, self.config.n_sus)
-        emissions = self._boards.emissions.copy()
+        self._partitions.sus["leader"] = leaders_of(partition, self.config.n_sus)
+        emissions = self._partitions.emissions.copy()
         self._run(NO_ONE, begins_period=True)
         if self.config.external_interference == "held":
-            self._boards.emissions[:] = emissions
+            self._partitions.emissions[:] = emissions
 
     def require_reset(self) -> None:
         if not self.networks:
@@ -180,15 +183,15 @@ class Engine:
     def su_info(self, su: int, mask: np.ndarray) -> dict[str, Any]:
         return self.su_infos([mask.copy()], su)[0]
 
-    def leaders(self) -> np.ndarray:
+    def leaders(self, copy: int) -> np.ndarray:
         self.require_reset()
-        return self._boards.sus["leader"].copy()
+        return self._partitions.sus["leader"][copy].copy()
 
-    def snr(self) -> np.ndarray:
-        return self._radios.links["snr"]
+    def snr(self, copy: int) -> np.ndarray:
+        return self._networks.links["snr"][copy]
 
     def partition(self, copy: int = 0) -> Partition:
-        return partition_of(self.leaders()[copy])
+        return partition_of(self.leaders(copy))
 
     def network(self, copy: int = 0) -> Network:
         self.require_reset()
@@ -201,15 +204,15 @@ class Engine:
     def _load(self, networks: list[Network]) -> None:
         self.networks = networks
         for copy, network in enumerate(networks):
-            load_network(radio_at(self._radios, copy), network, self.config)
-        self._boards.stamp["network"] += np.uint64(1)
+            load_network(network_at(self._networks, copy), network, self.config)
+        self._partitions.changes["network"] += np.uint64(1)
 
     def _make_history_room(self) -> None:
         # A switch adds at most two entries, and an SU switches at most once a slot.
         more = 2 * self.config.n_sus * (_SLOTS_OF_HISTORY_ROOM + 1)
         self._episodes = self._episodes._replace(history=with_room(self._episodes.history, more))
 
-    def _play(self, last_turn: int, observer: int) -> Sight:
+    def _play(self, last_turn: int, observer: int) -> Observed:
         first_turn, self.turn = self.turn, last_turn % self.config.n_sus
         if self.turn:
             return self._run(observer, first_turn=first_turn, last_turn=last_turn)
@@ -224,7 +227,7 @@ class Engine:
         return self._run(observer, begins_period=True)
 
     def _next_period(self) -> None:
-        self._held = self.leaders()
+        self._held = self._partitions.sus["leader"].copy()
         if self._changes:
             period = self.slot // self.config.slots_per_period
             self._load(
@@ -245,20 +248,21 @@ class Engine:
         begins_period: bool = False,
         first_turn: int = 0,
         last_turn: int = 0,
-    ) -> Sight:
-        config, copies, threads = self.config, self.copies, len(self._positions)
-        task = Task(begins_episode, begins_period, first_turn, last_turn, observer, *self.progress)
-        rows = config.n_sus if observer == EVERYONE else int(observer != NO_ONE)
-        kind = kind or config.observation
-        form = self._format._replace(sees_offers=kind == "offers")
-        sight = Sight(
-            np.zeros((copies, rows, observation_size(config, kind)), np.float32),
-            np.zeros((copies, rows, config.n_sus + 2), np.int8),
+    ) -> Observed:
+        kind, (copies, n_sus) = kind or self.config.observation, self._actions.shape
+        is_realized = self.config.reward == "realized"
+        task = Task(begins_episode, begins_period, first_turn, last_turn, is_realized, observer)
+        own_width, row_width = widths(kind, self._networks.availability.shape[1])
+        request = Request(kind != "local", own_width, row_width, *self.progress)
+        rows = n_sus if observer == EVERYONE else int(observer != NO_ONE)
+        observed = Observed(
+            np.zeros((copies, rows, own_width + (n_sus + 2) * row_width), np.float32),
+            np.zeros((copies, rows, n_sus + 2), np.int8),
         )
 
         def run_block(thread: int, block: slice) -> None:
-            arrays = self._positions[thread], self._episodes, form
-            stepping.run(*arrays, task, self._actions, *sight, block.start, block.stop)
+            arrays = self._games_by_thread[thread], self._episodes
+            stepping.run(*arrays, task, request, self._actions, *observed, block.start, block.stop)
 
-        on_threads(run_block, copies, threads)
-        return sight
+        on_threads(run_block, copies, len(self._games_by_thread))
+        return observed

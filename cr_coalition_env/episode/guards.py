@@ -6,7 +6,7 @@ import numpy as np
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.layout import observation_size
+from cr_coalition_env.episode.spaces import observation_size
 
 _MOST_BYTES = 8 * 2**30
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.engine import Engine, Sight
+from cr_coalition_env.episode.engine import Engine, Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions
-from cr_coalition_env.episode.layout import packaged
 from cr_coalition_env.episode.policy import (
     OWN_SETTINGS,
     PerSU,
@@ -21,6 +20,7 @@ from cr_coalition_env.episode.policy import (
     settings_of,
 )
 from cr_coalition_env.episode.rules import STAY
+from cr_coalition_env.episode.spaces import packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT
 
@@ -47,7 +47,7 @@ def _role(
     is_central = (own_mode or mode) == "central" and su is None
     return Role(
         policy,
-        config.replace(**settings),
+        config.replace(**settings) if settings else config,
         range(config.n_sus) if su is None else [su],
         "aec" if (own_mode or mode) == "aec" else "parallel",
         is_central and not has_act(policy) and not is_shipped(policy),
@@ -103,14 +103,14 @@ class Lineup:
         self.observer = EVERYONE if self.is_parallel else NEXT_TO_ACT
         engine.seat([(role or engine).config.observation for role in roles])
 
-    def play_slot(self, sight: Sight) -> Sight:
+    def play_slot(self, observed: Observed) -> Observed:
         if self.is_parallel:
-            return self._engine.play_slot(self.requests(sight))
+            return self._engine.play_slot(self.requests(observed))
         for _ in self._roles:
-            sight = self._engine.play_turn(self.request(sight))
-        return sight
+            observed = self._engine.play_turn(self.request(observed))
+        return observed
 
-    def request(self, sight: Sight) -> int:
+    def request(self, observed: Observed) -> int:
         """Under the AEC rules: that of the SU whose turn it is, given what it sees."""
         engine = self._engine
         su = engine.next_su
@@ -118,34 +118,34 @@ class Lineup:
         if role is None:
             return STAY
         if role.is_central:
-            sight = engine.observe(EVERYONE, role.config.observation)
-            return self._ask(role, sight, role.sus, [su])[0]
+            observed = engine.observe(EVERYONE, role.config.observation)
+            return self._ask(role, observed, role.sus, [su])[0]
         if role.config.observation != engine.config.observation:
-            sight = engine.observe(su, role.config.observation)
-        return self._ask(role, sight, [su], [su])[0]
+            observed = engine.observe(su, role.config.observation)
+        return self._ask(role, observed, [su], [su])[0]
 
-    def requests(self, sight: Sight) -> np.ndarray:
+    def requests(self, observed: Observed) -> np.ndarray:
         """Under the Parallel rules: every SU's, given what all see."""
         engine, played = self._engine, dict[Role, list[int]]()
-        sights, actions = {engine.config.observation: sight}, np.full(len(self._roles), STAY)
+        by_kind, actions = {engine.config.observation: observed}, np.full(len(self._roles), STAY)
         for su, role in enumerate(self._roles):
             if role is not None:
                 played.setdefault(role, []).append(su)
         for role, sus in played.items():
             kind = role.config.observation
-            if kind not in sights:
-                sights[kind] = engine.observe(EVERYONE, kind)
+            if kind not in by_kind:
+                by_kind[kind] = engine.observe(EVERYONE, kind)
             # A team is shown all its SUs, even one that somebody else plays, so its batch is whole.
             shown = role.sus if role.has_act or role.is_central else sus
-            own_sight = Sight(*(array[:, shown] for array in sights[kind]))
-            actions[sus] = self._ask(role, own_sight, shown, sus)
+            own_part = Observed(*(array[:, shown] for array in by_kind[kind]))
+            actions[sus] = self._ask(role, own_part, shown, sus)
         return actions
 
     def _ask(
-        self, role: Role, sight: Sight, shown: Sequence[int], played: Sequence[int]
+        self, role: Role, observed: Observed, shown: Sequence[int], played: Sequence[int]
     ) -> list[int]:
-        """The actions of the SUs `played`. `sight` has a row for each SU `shown`."""
-        config, observations, masks = role.config, sight.observations[0], sight.masks[0]
+        """The actions of the SUs `played`. `observed` has a row for each SU `shown`."""
+        config, observations, masks = role.config, observed.observations[0], observed.masks[0]
         if role.is_central:
             mask = masks.ravel()
             joint = role.policy(packaged(config, observations.ravel(), mask), mask)

@@ -1,137 +1,191 @@
-"""Writes one SU's observation and mask into zeroed arrays, in the order that layout.py names."""
+"""Writes one SU's observation and mask, field by field, as fields.py declares them."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.episode.layout import (
+from cr_coalition_env.episode.fields import (
     BY_CHANNEL,
-    COMMON_ROW_WIDTH,
-    LOCAL_ROW_WIDTH,
-    OFFER_ROW_WIDTH,
-    OWN_WIDTH,
-    scaled_count,
-    scaled_power,
-    scaled_rate,
+    CHANNEL_FLAGS_START,
+    LOCAL_ROW,
+    OFFER_ROW,
+    OWN,
+    ROW,
+    put,
+    put_channel,
 )
-from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, Episode, Format
-from cr_coalition_env.game.board import Board, Position, su_key, sum_emissions
-from cr_coalition_env.game.history import remembers, visit
+from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, Episode, offers_row
+from cr_coalition_env.game.arrays import GameArrays, su_key, update_total_emissions
+from cr_coalition_env.game.history import history_entry, remembers
 from cr_coalition_env.game.payoffs import update_payoffs
-from cr_coalition_env.game.switches import ALONE, IN_FULL, appraise, is_current, mark_reachable
-from cr_coalition_env.radio.arrays import Radio
+from cr_coalition_env.game.switches import (
+    ALONE,
+    IN_FULL,
+    is_current,
+    mark_reachable,
+    offer_for,
+    value_switch,
+)
+
+
+class Request(NamedTuple):
+    """Which kind of observation to write, and what only the caller knows of it."""
+
+    has_offers: bool
+    own_width: int  # these two are `fields.widths`
+    row_width: int
+    episode_progress: float
+    period_progress: float
+
+
+@inlined
+def _row_start(request: Request, action: int) -> int:
+    return request.own_width + action * request.row_width
+
+
+@inlined
+def _measure_interference(game: GameArrays, leader: int) -> None:
+    """Overwrite `scratch.interference` with Ī_Sk, on every channel."""
+    partition, interference = game.partition, game.scratch.interference
+    update_total_emissions(partition)
+    for k in range(len(interference)):
+        interference[k] = partition.total_emissions[k]
+    for partner in range(leader, len(partition.sus)):
+        if partition.sus[partner]["leader"] == leader:
+            for k in range(len(interference)):
+                interference[k] = max(0.0, interference[k] - partition.emissions[partner, k])
 
 
 @kernel
-def _write_own(radio: Radio, board: Board, su: int, heard: np.ndarray, out: np.ndarray) -> None:
-    """The own block from `n_sus` on. `heard` is left holding the outside interference."""
-    leader, n_channels = board.sus[su]["leader"], len(heard)
-    sum_emissions(board)
-    for k in range(n_channels):
-        heard[k] = board.total_emissions[k]
-    for partner in range(leader, len(board.sus)):
-        if board.sus[partner]["leader"] == leader:
-            for k in range(n_channels):
-                heard[k] = max(0.0, heard[k] - board.emissions[partner, k])
+def _write_own(game: GameArrays, request: Request, su: int, out: np.ndarray) -> None:
+    partition, n_channels = game.partition, len(game.network.availability)
+    own, leader = partition.sus[su], partition.sus[su]["leader"]
+    coalition = partition.sus[leader]
+    update_payoffs(game, leader)
+    _measure_interference(game, leader)
     snr, interference = 0.0, 0.0
     for k in range(n_channels):
-        snr += radio.links[su, k]["snr"]
-        interference += heard[k] * board.pooled[leader, k]
-    own, coalition = board.sus[su], board.sus[leader]
-    out[3] = scaled_count(len(board.sus))
-    out[4], out[5] = scaled_rate(own["payoff"]), scaled_rate(own["time"])
-    out[6] = scaled_rate(coalition["worth"])
-    out[7], out[8] = scaled_count(coalition["size"]), scaled_count(coalition["ranks"])
-    out[9] = scaled_power(snr / n_channels)
-    out[10] = scaled_power(interference / max(1, coalition["ranks"]))
+        snr += game.network.links[su, k]["snr"]
+        interference += game.scratch.interference[k] * partition.pooled[leader, k]
+    put(out, OWN.has_offers, request.has_offers)
+    put(out, OWN.episode_progress, request.episode_progress)
+    put(out, OWN.period_progress, request.period_progress)
+    put(out, OWN.n_sus, len(partition.sus))
+    put(out, OWN.payoff, own["payoff"])
+    put(out, OWN.sensing_time, own["time"])
+    put(out, OWN.coalition_payoff, coalition["total_payoff"])
+    put(out, OWN.coalition_size, coalition["size"])
+    put(out, OWN.coalition_channels, coalition["ranks"])
+    put(out, OWN.mean_snr, snr / n_channels)
+    put(out, OWN.mean_interference, interference / max(1, coalition["ranks"]))
 
 
 @kernel
-def _write_channels(
-    radio: Radio, board: Board, su: int, heard: np.ndarray, out: np.ndarray
+def _write_channels(game: GameArrays, su: int, out: np.ndarray) -> None:
+    """It reads the `scratch.interference` that `_write_own` leaves."""
+    network, width = game.network, len(game.network.availability)
+    for k in range(width):
+        is_pooled = game.partition.pooled[game.partition.sus[su]["leader"], k]
+        put_channel(out, BY_CHANNEL.snr, k, width, network.links[su, k]["snr"])
+        put_channel(out, BY_CHANNEL.interference, k, width, game.scratch.interference[k])
+        put_channel(out, BY_CHANNEL.availability, k, width, network.availability[k] * is_pooled)
+        put_channel(out, BY_CHANNEL.known, k, width, network.links[su, k]["known"])
+        put_channel(out, BY_CHANNEL.coalition_knows, k, width, is_pooled)
+
+
+@inlined
+def _write_stay(game: GameArrays, request: Request, su: int, row: np.ndarray) -> None:
+    put(row, ROW.stay, True)
+    put(row, ROW.reachable, True)
+    put(row, ROW.first_member, True)
+    put(row, ROW.size, game.partition.sus[game.partition.sus[su]["leader"]]["size"])
+    if request.has_offers:
+        put(row, OFFER_ROW.consent, True)
+
+
+@inlined
+def _write_switch(
+    game: GameArrays, episode: Episode, su: int, target: int, row: np.ndarray
 ) -> None:
-    n_channels = len(heard)
-    for k in range(n_channels):
-        pooled = board.pooled[board.sus[su]["leader"], k]
-        out[k] = scaled_power(radio.links[su, k]["snr"])
-        out[n_channels + k] = scaled_power(heard[k])
-        out[2 * n_channels + k] = radio.availability[k] * pooled
-        out[3 * n_channels + k] = radio.links[su, k]["known"]
-        out[4 * n_channels + k] = pooled
+    """The fields that every kind of observation gives for a reachable switch."""
+    sus, pooled = game.partition.sus, game.partition.pooled
+    put(row, ROW.reachable, True)
+    put(row, ROW.first_member, True)
+    if target == ALONE:
+        put(row, ROW.size, 1)
+        return
+    own, new_channels = sus[su]["leader"], 0
+    for k in range(pooled.shape[1]):
+        new_channels += pooled[target, k] > pooled[own, k]
+    entry = history_entry(su, sus[target]["key"] ^ su_key(su))
+    put(row, ROW.in_history, remembers(episode.history, entry))
+    put(row, ROW.size, sus[target]["size"] + 1)
+    put(row, ROW.new_channels, new_channels)
 
 
 @inlined
-def _write_move(board: Board, history: np.ndarray, su: int, target: int, row: np.ndarray) -> None:
-    """The fields that both kinds of observation give for a reachable move."""
-    row[2] = row[3] = 1.0
-    row[5] = scaled_count(1)
+def _write_offer(game: GameArrays, target: int, offer: np.void, row: np.ndarray) -> None:
+    put(row, OFFER_ROW.consent, offer["consent"])
+    put(row, OFFER_ROW.own_gain, offer["own_gain"])
+    put(row, OFFER_ROW.target_gain, offer["target_gain"])
+    put(row, OFFER_ROW.left_gain, offer["left_gain"])
+    put(row, OFFER_ROW.outside_gain, offer["outside_gain"])
     if target != ALONE:
-        own, new_channels = board.sus[su]["leader"], 0
-        for k in range(board.pooled.shape[1]):
-            new_channels += board.pooled[target, k] > board.pooled[own, k]
-        row[4] = remembers(history, visit(su, board.sus[target]["key"] ^ su_key(su)))
-        row[5], row[6] = scaled_count(board.sus[target]["size"] + 1), scaled_count(new_channels)
+        put(row, OFFER_ROW.target_payoff, game.partition.sus[target]["total_payoff"])
 
 
 @inlined
-def _write_offer(board: Board, target: int, offer: np.void, fields: np.ndarray) -> None:
-    fields[0] = offer["consent"]
-    fields[1], fields[2] = scaled_rate(offer["own_gain"]), scaled_rate(offer["target_gain"])
-    fields[3], fields[4] = scaled_rate(offer["left_gain"]), scaled_rate(offer["outside_gain"])
-    fields[5] = 0.0 if target == ALONE else scaled_rate(board.sus[target]["worth"])
-
-
-@inlined
-def _write_discovery(board: Board, su: int, leader: int, row: np.ndarray) -> None:
-    row[COMMON_ROW_WIDTH] = board.sus[su]["leader"] == leader
-    row[COMMON_ROW_WIDTH + 1] = scaled_count(leader + 1)
-    for k in range(board.pooled.shape[1]):
-        row[LOCAL_ROW_WIDTH + k] = board.pooled[leader, k]
+def _write_discovery(game: GameArrays, su: int, leader: int, row: np.ndarray) -> None:
+    put(row, LOCAL_ROW.partner, game.partition.sus[su]["leader"] == leader)
+    put(row, LOCAL_ROW.leader, leader + 1)
+    for k in range(game.partition.pooled.shape[1]):
+        row[CHANNEL_FLAGS_START + k] = game.partition.pooled[leader, k]
 
 
 @kernel
 def _repeat_for_members(
-    sus: np.ndarray, su: int, width: int, rows: np.ndarray, mask: np.ndarray
+    sus: np.ndarray, request: Request, out: np.ndarray, mask: np.ndarray
 ) -> None:
-    """Joining any member of a coalition is one move, so all share their leader's row."""
-    for other in range(len(sus)):
-        leader = sus[other]["leader"]
-        source, copy = rows[(JOIN + leader) * width :], rows[(JOIN + other) * width :]
-        if leader != other and (source[2] > 0.0 or leader == sus[su]["leader"]):
-            for field in range(width):
-                copy[field] = source[field]
-            copy[3], mask[JOIN + other] = 0.0, mask[JOIN + leader]
+    """Joining any member of a coalition is one switch, so all share their leader's row."""
+    for member in range(len(sus)):
+        leader = sus[member]["leader"]
+        if member != leader:
+            source = out[_row_start(request, JOIN + leader) :]
+            row = out[_row_start(request, JOIN + member) :]
+            for place in range(request.row_width):
+                row[place] = source[place]
+            put(row, ROW.first_member, False)
+            mask[JOIN + member] = mask[JOIN + leader]
 
 
 @kernel
 def observe(
-    position: Position, episode: Episode, form: Format, su: int, out: np.ndarray, mask: np.ndarray
+    game: GameArrays, episode: Episode, request: Request, su: int, out: np.ndarray, mask: np.ndarray
 ) -> None:
-    """Write all but the two progress fields, which only the caller knows."""
-    radio, rules, board, scratch = position.radio, position.rules, position.board, position.scratch
-    own, n_channels = board.sus[su]["leader"], len(radio.availability)
-    update_payoffs(position, own)
-    out[0] = form.sees_offers
-    _write_own(radio, board, su, scratch.free, out)
-    rows, width = out[OWN_WIDTH:], OFFER_ROW_WIDTH
-    if not form.sees_offers:
-        _write_channels(radio, board, su, scratch.free, rows)
-        rows, width = rows[BY_CHANNEL * n_channels :], LOCAL_ROW_WIDTH + n_channels
-        _write_discovery(board, su, own, rows[(JOIN + own) * width :])
-    rows[0] = rows[2] = rows[3] = rows[GO_ALONE * width + 1] = mask[STAY] = 1
-    rows[5], rows[COMMON_ROW_WIDTH] = scaled_count(board.sus[own]["size"]), form.sees_offers
-    offers = episode.offers[su % len(episode.offers)]
-    mark_reachable(radio, rules, board.sus, su, offers)
-    for target in range(ALONE, len(board.sus)):
-        offer, action = offers[target], JOIN + target  # ALONE is -1, which gives GO_ALONE
+    """Write into `out` and `mask`, which are zeroed. Offers that are out of date are renewed."""
+    sus, own = game.partition.sus, game.partition.sus[su]["leader"]
+    _write_own(game, request, su, out)
+    if not request.has_offers:
+        _write_channels(game, su, out)
+        _write_discovery(game, su, own, out[_row_start(request, JOIN + own) :])
+    _write_stay(game, request, su, out[_row_start(request, STAY) :])
+    put(out[_row_start(request, GO_ALONE) :], ROW.alone, True)
+    mask[STAY] = True
+    offers = episode.offers[offers_row(episode, su)]
+    mark_reachable(game, su, offers)
+    for target in range(ALONE, len(sus)):
+        offer = offer_for(offers, target)
         if not offer["reachable"]:
             continue
-        row, mask[action] = rows[action * width :], 1
-        _write_move(board, episode.history, su, target, row)
-        if form.sees_offers:
-            if not is_current(offer, board, su):
-                appraise(position, su, target, offer, IN_FULL)
-            _write_offer(board, target, offer, row[COMMON_ROW_WIDTH:])
-            mask[action] = offer["consent"] or not rules.needs_consent
+        action = GO_ALONE if target == ALONE else JOIN + target
+        row, mask[action] = out[_row_start(request, action) :], True
+        _write_switch(game, episode, su, target, row)
+        if request.has_offers:
+            if not is_current(game, offer, su):
+                value_switch(game, su, target, offer, IN_FULL)
+            _write_offer(game, target, offer, row)
+            mask[action] = offer["consent"] or not game.rules.needs_consent
         elif target != ALONE:
-            _write_discovery(board, su, target, row)
-    _repeat_for_members(board.sus, su, width, rows, mask)
+            _write_discovery(game, su, target, row)
+    _repeat_for_members(sus, request, out, mask)

@@ -1,29 +1,83 @@
-"""The whole network and partition as one vector, for centralised critics."""
+"""The whole network and partition as one vector, for centralised critics.
+
+To add a field, declare it in `_fields` and give its value in `state_of`.
+"""
+
+import math
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
+from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.layout import BOUND, DECADES_UNIT
+from cr_coalition_env.episode.fields import BOUND, DECADES_UNIT, FLAG, POWER, SHARE, unscaled
+from cr_coalition_env.scenarios import combine
+
+
+def _fields(config: Config) -> dict[str, tuple[tuple[int, ...], int]]:
+    """Each field's shape and scale, in their order in memory."""
+    n_sus, n_channels = config.n_sus, config.n_channels
+    return {
+        "episode_progress": ((), SHARE),
+        "period_progress": ((), SHARE),
+        "availability": ((n_channels,), SHARE),
+        "snr": ((n_sus, n_channels), POWER),
+        "known": ((n_sus, n_channels), FLAG),
+        "positions": ((n_sus, 2), SHARE),
+        "partners": ((n_sus, n_sus), FLAG),
+    }
+
+
+def _size(config: Config) -> int:
+    return sum(math.prod(shape) for shape, _ in _fields(config).values())
 
 
 def state_space(config: Config) -> spaces.Box:
-    n_sus, n_channels = config.n_sus, config.n_channels
-    size = 2 + n_channels + 2 * n_sus * n_channels + 2 * n_sus + n_sus**2
-    return spaces.Box(-BOUND, BOUND, (size,), np.float32)
+    return spaces.Box(-BOUND, BOUND, (_size(config),), np.float32)
 
 
 def state_of(engine: Engine, copy: int = 0) -> np.ndarray:
-    """Progress, θ, scaled SNRs, known channels, positions over `area_m`, and who is with whom."""
-    config, network, leaders = engine.config, engine.network(copy), engine.leaders()[copy]
+    config, network, leaders = engine.config, engine.network(copy), engine.leaders(copy)
     positions = np.zeros((config.n_sus, 2)) if network.positions is None else network.positions
-    parts = (
-        np.array(engine.progress),
-        network.availability,
-        np.log10(1 + engine.snr()[copy]) / DECADES_UNIT,
-        network.known,
-        positions / config.area_m,
-        leaders[:, None] == leaders,
-    )
-    return np.concatenate([part.ravel() for part in parts]).clip(-BOUND, BOUND).astype(np.float32)
+    episode_progress, period_progress = engine.progress
+    values: dict[str, ArrayLike] = {
+        "episode_progress": episode_progress,
+        "period_progress": period_progress,
+        "availability": network.availability,
+        "snr": engine.snr(copy),
+        "known": network.known,
+        "positions": positions / config.area_m,
+        "partners": leaders[:, None] == leaders,
+    }
+    parts = [
+        np.log10(1 + np.ravel(values[name])) / DECADES_UNIT
+        if scale == POWER
+        else np.ravel(values[name])
+        for name, (_, scale) in _fields(config).items()
+    ]
+    return np.concatenate(parts).clip(-BOUND, BOUND).astype(np.float32)
+
+
+class StateView:
+    """The fields of `env.state()` by name, with any leading batch axes: `view["partners"]`."""
+
+    def __init__(self, state: ArrayLike, config: Config) -> None:
+        config, flat = combine(config, {}), np.asarray(state)
+        if flat.shape[-1:] != (_size(config),):
+            raise ValueError(
+                f"state has shape {flat.shape}; with this config its length must be {_size(config)}"
+            )
+        self._values, start = {}, 0
+        for name, (shape, scale) in _fields(config).items():
+            stored = flat[..., start : (start := start + math.prod(shape))]
+            self._values[name] = unscaled(stored.reshape((*flat.shape[:-1], *shape)), scale)
+
+    def keys(self) -> list[str]:
+        return list(self._values)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._values:
+            raise unknown_name("field of the state", name, self._values)
+        return self._values[name]

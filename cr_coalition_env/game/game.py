@@ -11,7 +11,13 @@ from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.compiled.threads import available_threads, on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.game import queries
-from cr_coalition_env.game.board import Position, board_at, new_boards, new_scratch, rules_of
+from cr_coalition_env.game.arrays import (
+    GameArrays,
+    new_partitions,
+    new_scratch,
+    partition_at,
+    rules_of,
+)
 from cr_coalition_env.game.partition import (
     Partition,
     PartitionLike,
@@ -19,9 +25,9 @@ from cr_coalition_env.game.partition import (
     members_of,
     partition_of,
 )
-from cr_coalition_env.game.switches import OFFER
-from cr_coalition_env.radio.arrays import load_network, new_radios, physics_of, radio_at
-from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.game.switches import ALONE, OFFER
+from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
+from cr_coalition_env.radio.network import Network, checked_network, config_for
 from cr_coalition_env.scenarios import check_keywords
 
 _PARTITIONS_WORTH_A_THREAD = 256
@@ -69,10 +75,8 @@ class Game:
             )
         check_keywords(settings, Game)
         self._config = config_for(network, config, settings)
-        self._network = network
+        self._network = network = checked_network(network)
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
-        self._radio = radio_at(new_radios(1, *network.gains.shape), 0)
-        load_network(self._radio, network, self._config)
         self._per_thread = threading.local()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -90,16 +94,22 @@ class Game:
         return self._config
 
     @property
-    def _position(self) -> Position:
-        """This thread's own board: compiled code releases the GIL, and writes to it."""
-        if not hasattr(self._per_thread, "position"):
+    def _arrays(self) -> GameArrays:
+        """This thread's own arrays: compiled code releases the GIL, and writes to them."""
+        if not hasattr(self._per_thread, "arrays"):
             shape = self.network.gains.shape
-            board, scratch = board_at(new_boards(1, *shape), 0), new_scratch(*shape)
-            board.sus["leader"] = self._held
-            queries.begin_period(self._radio, board, scratch.joined)
-            settings = physics_of(self.config), rules_of(self.config)
-            self._per_thread.position = Position(self._radio, *settings, board, scratch)
-        return self._per_thread.position
+            arrays = GameArrays(
+                network_at(new_networks(1, *shape), 0),
+                physics_of(self.config),
+                rules_of(self.config),
+                partition_at(new_partitions(1, *shape), 0),
+                new_scratch(*shape),
+            )
+            load_network(arrays.network, self.network, self.config)
+            arrays.partition.sus["leader"] = self._held
+            queries.begin_period(arrays)
+            self._per_thread.arrays = arrays
+        return self._per_thread.arrays
 
     def _leaders(self, partition: PartitionLike) -> np.ndarray:
         return leaders_of(partition, self.network.n_sus)
@@ -107,7 +117,7 @@ class Game:
     def _value(self, labels: np.ndarray, free: np.ndarray | None = None) -> np.ndarray:
         out = np.empty((len(labels if free is None else free), self.network.n_sus))
         states = np.zeros((0, 0), bool) if free is None else free
-        queries.value_partitions(self._position, labels, states, out)
+        queries.value_partitions(self._arrays, labels, states, out)
         return out
 
     def partition(self, partition: PartitionLike) -> Partition:
@@ -120,7 +130,7 @@ class Game:
 
     def breakdown(self, partition: PartitionLike) -> Breakdown:
         """The payoffs with their two factors, and which of them are estimates."""
-        payoffs, sus = self.payoffs(partition), self._position.board.sus
+        payoffs, sus = self.payoffs(partition), self._arrays.partition.sus
         return Breakdown(payoffs, *(sus[name].copy() for name in ("capacity", "time", "estimated")))
 
     def batch_payoffs(self, labels: ArrayLike) -> np.ndarray:
@@ -148,10 +158,10 @@ class Game:
 
     def sensing_orders(self, coalition: Iterable[int]) -> np.ndarray:
         """Algorithm 1: channels in the order sensed, (members ascending, channels known)."""
-        members, buffers = members_of(coalition, self.network.n_sus), self._position.scratch.joined
+        members, buffers = members_of(coalition, self.network.n_sus), self._arrays.scratch.joined
         buffers.shape["size"] = len(members)
         buffers.members["su"][: len(members)] = members
-        queries.order_channels(self._radio, buffers)
+        queries.order_channels(self._arrays.network, buffers)
         return buffers.orders[: len(members), : buffers.shape["ranks"][0]].copy()
 
     def switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
@@ -167,7 +177,7 @@ class Game:
         movers = range(n_sus) if su is None else [whole_number("su", su, 0, n_sus - 1)]
         offers, refuses, found = np.zeros(n_sus + 1, OFFER), np.zeros(n_sus, bool), []
         for mover in movers:
-            queries.make_offers(self._position, leaders, mover, offers, refuses)
+            queries.make_offers(self._arrays, leaders, mover, offers, refuses)
             wanted = offers["reachable"]
             if only_open:
                 wanted = (
@@ -175,12 +185,14 @@ class Game:
                     & (offers["own_gain"] > 0)
                     & (offers["consent"] | (not self.config.consent))
                 )
-            for target in wanted.nonzero()[0].tolist():
-                joins = tuple((leaders == target).nonzero()[0].tolist())  # none for going alone
+            for place in wanted.nonzero()[0].tolist():
+                joins = tuple(
+                    (leaders == ALONE + place).nonzero()[0].tolist()
+                )  # none for going alone
                 refused_by = tuple(
                     member for member in joins if self.config.consent and refuses[member]
                 )
-                found.append(Switch(mover, joins, offers["own_gain"].item(target), refused_by))
+                found.append(Switch(mover, joins, offers["own_gain"].item(place), refused_by))
         return found
 
     def stability_gap(self, partition: PartitionLike) -> float:

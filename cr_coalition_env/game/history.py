@@ -7,7 +7,7 @@ from cr_coalition_env.radio.streams import scramble
 
 
 @kernel
-def visit(su: int, coalition_key: np.uint64) -> np.uint64:
+def history_entry(su: int, coalition_key: np.uint64) -> np.uint64:
     """The set's entry for this SU in this coalition. It is never 0, which marks an empty place."""
     return scramble(coalition_key + np.uint64(su)) | np.uint64(1 << 63)
 

@@ -3,18 +3,18 @@
 import numpy as np
 
 from cr_coalition_env.compiled import by_reference, inlined, kernel
-from cr_coalition_env.game.board import NOBODY, Board, Position, gather
-from cr_coalition_env.radio.arrays import Physics, Radio
-from cr_coalition_env.radio.outcomes import Tree, set_capacities
+from cr_coalition_env.game.arrays import NOBODY, GameArrays, PartitionArrays, load_coalition
+from cr_coalition_env.radio.arrays import NetworkArrays
+from cr_coalition_env.radio.outcomes import set_capacities
 from cr_coalition_env.radio.sensing import Coalition, sensing_time, set_outside_interference
-from cr_coalition_env.radio.slot import clear_air, take_the_air, write_utilities
+from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_utilities
 from cr_coalition_env.radio.streams import absorb, scramble
 
 
 @inlined
-def _memo_key(board: Board, coalition: Coalition) -> np.uint64:
+def _memo_key(partition: PartitionArrays, coalition: Coalition) -> np.uint64:
     """A hash of all that the capacities depend on: network, members and outside interference."""
-    key = scramble(board.stamp[0]["network"])
+    key = scramble(partition.changes[0]["network"])
     for member in range(coalition.shape[0]["size"]):
         key = scramble(key ^ np.uint64(coalition.members[member]["su"]))
     for rank in range(coalition.shape[0]["ranks"]):
@@ -22,75 +22,89 @@ def _memo_key(board: Board, coalition: Coalition) -> np.uint64:
     return key
 
 
+@inlined
+def _memo_entry(memo: np.ndarray, key: np.uint64, member: int) -> np.void:
+    """A coalition's members take neighbouring places, from one that the key chooses."""
+    last = len(memo) - 1
+    return memo[(np.int64(key & np.uint64(last)) + member) & last]
+
+
+@inlined
+def _recall(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> bool:
+    """Write the members' capacities from the memo. False if any is not there."""
+    for member in range(coalition.shape[0]["size"]):
+        entry = _memo_entry(memo, key, member)
+        if entry["key"] != key:
+            return False
+        coalition.members[member]["capacity"] = entry["capacity"]
+        coalition.shape[0]["estimated"] = entry["estimated"]
+    return True
+
+
+@inlined
+def _memorise(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> None:
+    for member in range(coalition.shape[0]["size"]):
+        entry = _memo_entry(memo, key, member)
+        entry["key"], entry["capacity"] = key, coalition.members[member]["capacity"]
+        entry["estimated"] = coalition.shape[0]["estimated"]
+
+
 @kernel
-def value(radio: Radio, physics: Physics, board: Board, coalition: Coalition, tree: Tree) -> None:
-    """Set a gathered coalition's payoffs, against the board's emissions."""
-    shape, members = coalition.shape[0], coalition.members
-    set_outside_interference(coalition, board.emissions)
-    key, last = _memo_key(board, coalition), len(board.memo) - 1
-    first, remembered = np.int64(key & np.uint64(last)), True
-    for member in range(shape["size"]):
-        memo = board.memo[(first + member) & last]
-        remembered &= memo["tag"] == key
-        members[member]["capacity"], shape["estimated"] = memo["capacity"], memo["estimated"]
-    if not remembered:
-        set_capacities(radio, physics, coalition, tree)
-    for member in range(shape["size"]):
-        memo, row = board.memo[(first + member) & last], members[member]
-        memo["tag"], memo["capacity"], memo["estimated"] = key, row["capacity"], shape["estimated"]
-        row["time"] = sensing_time(radio, coalition, member, physics.sensing_fraction)
+def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
+    """Write a loaded coalition's payoffs into its members, against the partition's emissions.
+
+    eq. (13)   v_i(S, Π) = C̄_i · max(0, 1 − τ_i)
+    """
+    set_outside_interference(coalition, game.partition.emissions)
+    key = _memo_key(game.partition, coalition)
+    if not _recall(game.partition.memo, key, coalition):
+        set_capacities(game.network, game.physics, coalition, game.scratch.tree)
+        _memorise(game.partition.memo, key, coalition)
+    for member in range(coalition.shape[0]["size"]):
+        row = coalition.members[member]
+        row["time"] = sensing_time(game.network, coalition, member, game.physics.sensing_fraction)
         row["payoff"] = row["capacity"] * max(0.0, 1.0 - row["time"])
 
 
 @kernel
-def _revalue(
-    radio: Radio, physics: Physics, board: Board, coalition: Coalition, tree: Tree, leader: int
-) -> None:
-    gather(radio, board.sus, coalition, leader, NOBODY)
-    value(radio, physics, board, coalition, tree)
-    worth = 0.0
+def update_payoffs(game: GameArrays, leader: int) -> None:
+    """Make the partition's payoffs for this coalition current. It overwrites `scratch.joined`."""
+    sus, coalition = game.partition.sus, game.scratch.joined
+    version = game.partition.changes[0]["version"]
+    if sus[leader]["valued_at"] == version:
+        return
+    load_coalition(game, coalition, leader, NOBODY)
+    set_payoffs(game, coalition)
+    total = 0.0
     for member in range(coalition.shape[0]["size"]):
         row = coalition.members[member]
-        su = board.sus[row["su"]]
+        su = sus[row["su"]]
         su["capacity"], su["time"], su["payoff"] = row["capacity"], row["time"], row["payoff"]
         su["estimated"] = coalition.shape[0]["estimated"]
-        worth += row["payoff"]
-    board.sus[leader]["worth"], board.sus[leader]["valued"] = worth, board.stamp[0]["version"]
-
-
-@inlined
-def update_payoffs(position: Position, leader: int) -> None:
-    """Make the board's payoffs for this coalition current. It may overwrite `scratch.joined`."""
-    radio, physics, board, scratch = (
-        position.radio,
-        position.physics,
-        position.board,
-        position.scratch,
-    )
-    if board.sus[leader]["valued"] != board.stamp[0]["version"]:
-        _revalue(radio, physics, board, scratch.joined, scratch.tree, leader)
+        total += row["payoff"]
+    sus[leader]["total_payoff"], sus[leader]["valued_at"] = total, version
 
 
 @kernel
-def update_all_payoffs(position: Position) -> None:
-    for su in range(len(position.board.sus)):
-        update_payoffs(position, position.board.sus[su]["leader"])
+def write_payoffs(game: GameArrays, payoffs: np.ndarray) -> None:
+    """Overwrite `payoffs`, (N,), with eq. (13) for every SU."""
+    for su in range(len(payoffs)):
+        update_payoffs(game, game.partition.sus[su]["leader"])
+        payoffs[su] = game.partition.sus[su]["payoff"]
 
 
 @kernel
-def play_slot(position: Position, utilities: np.ndarray) -> None:
-    """Write what each SU really gets when the channels marked 1 in `scratch.free` are free."""
-    radio, physics, board, scratch = (
-        position.radio,
-        position.physics,
-        position.board,
-        position.scratch,
-    )
-    played, sent = by_reference(Radio(radio.links, scratch.free, radio.positions)), 0
-    clear_air(scratch.air)
-    for su in range(len(board.sus)):
-        if board.sus[su]["leader"] == su:
-            gather(radio, board.sus, scratch.joined, su, NOBODY)
-            set_outside_interference(scratch.joined, board.emissions)
-            sent = take_the_air(played, physics, scratch.joined, scratch.tree, scratch.air, sent)
-    write_utilities(scratch.air, sent, physics.sensing_fraction, utilities)
+def play_slot(game: GameArrays, utilities: np.ndarray) -> None:
+    """Overwrite `utilities`, (N,), with what each SU really gets, given `scratch.free`."""
+    network, sus, scratch = game.network, game.partition.sus, game.scratch
+    played = by_reference(NetworkArrays(network.links, scratch.free, network.positions))
+    coalition, count = scratch.joined, 0
+    begin_slot(scratch.sent)
+    for su in range(len(sus)):
+        if sus[su]["leader"] == su:
+            load_coalition(game, coalition, su, NOBODY)
+            set_outside_interference(coalition, game.partition.emissions)
+            count = play_coalition(
+                played, game.physics, coalition, scratch.tree, scratch.sent, count
+            )
+    write_utilities(scratch.sent, count, game.physics.sensing_fraction, utilities)

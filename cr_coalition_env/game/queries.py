@@ -3,69 +3,79 @@
 import numpy as np
 
 from cr_coalition_env.compiled import by_reference, entry, kernel, with_fixed_types
-from cr_coalition_env.game.board import Board, Position, install_all
-from cr_coalition_env.game.payoffs import play_slot, update_all_payoffs
-from cr_coalition_env.game.switches import OWN_GAIN, appraise, gain_of, mark_reachable
-from cr_coalition_env.radio.arrays import Radio
+from cr_coalition_env.game.arrays import GameArrays, install_all
+from cr_coalition_env.game.payoffs import play_slot, write_payoffs
+from cr_coalition_env.game.switches import (
+    ALONE,
+    OWN_GAIN,
+    gain_of,
+    mark_reachable,
+    offer_for,
+    value_switch,
+)
+from cr_coalition_env.radio.arrays import NetworkArrays
 from cr_coalition_env.radio.sensing import Coalition, set_sensing_orders
 
 
 @kernel
-def _set_partition(position: Position, labels: np.ndarray) -> None:
-    radio, rules, board, scratch = position.radio, position.rules, position.board, position.scratch
-    changed = False
+def _set_partition(game: GameArrays, labels: np.ndarray) -> None:
+    sus, has_changed = game.partition.sus, False
     for su in range(len(labels)):
         leader = 0
         while labels[leader] != labels[su]:
             leader += 1
-        changed |= board.sus[su]["leader"] != leader
-        board.sus[su]["leader"] = leader
-    if changed:
-        install_all(radio, board, scratch.joined, not rules.holds_interference)
+        has_changed |= sus[su]["leader"] != leader
+        sus[su]["leader"] = leader
+    if has_changed:
+        install_all(game, not game.rules.holds_interference)
 
 
 @entry
-def begin_period(radio: Radio, board: Board, coalition: Coalition) -> None:
-    """Take the board's partition as the one whose interference the "held" reading keeps."""
-    install_all(by_reference(radio), by_reference(board), by_reference(coalition), True)
+def begin_period(arrays: GameArrays) -> None:
+    """Take the present partition as the one whose interference the "held" reading keeps."""
+    install_all(by_reference(arrays), True)
 
 
 @entry
-def order_channels(radio: Radio, coalition: Coalition) -> None:
-    set_sensing_orders(by_reference(radio), by_reference(coalition))
+def order_channels(network: NetworkArrays, coalition: Coalition) -> None:
+    set_sensing_orders(by_reference(network), by_reference(coalition))
 
 
 @entry
 def value_partitions(
-    bundle: Position, labels: np.ndarray, free: np.ndarray, out: np.ndarray
+    arrays: GameArrays, labels: np.ndarray, free: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write a row of payoffs for each row of `labels`, or of utilities for each row of `free`."""
-    position = by_reference(bundle)
+    """Overwrite `out`, (rows, N), with the payoffs of each partition in `labels`, (rows, N).
+
+    If `free`, (rows, K), is not empty, write instead the utilities in each of those slots, all
+    under the first partition.
+    """
+    game = by_reference(arrays)
     for row in range(len(out)):
-        _set_partition(position, labels[0 if len(free) else row])
-        if len(free):
-            for k in range(free.shape[1]):
-                position.scratch.free[k] = free[row, k]
-            play_slot(position, out[row])
+        if len(free) == 0:
+            _set_partition(game, labels[row])
+            write_payoffs(game, out[row])
         else:
-            update_all_payoffs(position)
-            for su in range(out.shape[1]):
-                out[row, su] = position.board.sus[su]["payoff"]
+            _set_partition(game, labels[0])
+            for k in range(free.shape[1]):
+                game.scratch.free[k] = free[row, k]
+            play_slot(game, out[row])
 
 
 @with_fixed_types
 @entry
 def make_offers(
-    bundle: Position, labels: np.ndarray, su: int, offers: np.ndarray, refuses: np.ndarray
+    arrays: GameArrays, labels: np.ndarray, su: int, offers: np.ndarray, refuses: np.ndarray
 ) -> None:
-    """Appraise each move that `su` can reach, and mark every SU that would refuse to take it in."""
-    position = by_reference(bundle)
-    _set_partition(position, labels)
-    sus, joined = position.board.sus, position.scratch.joined
-    mark_reachable(position.radio, position.rules, sus, su, offers)
-    for target in range(-1, len(sus)):
-        if offers[target]["reachable"]:
-            appraise(position, su, target, offers[target], OWN_GAIN)
+    """Write the `offers` within the SU's reach, and mark in `refuses`, (N,), who would lose."""
+    game = by_reference(arrays)
+    _set_partition(game, labels)
+    sus, joined = game.partition.sus, game.scratch.joined
+    mark_reachable(game, su, offers)
+    for target in range(ALONE, len(sus)):
+        offer = offer_for(offers, target)
+        if offer["reachable"]:
+            value_switch(game, su, target, offer, OWN_GAIN)
             for member in range(joined.shape[0]["size"]):
                 row = joined.members[member]
                 refuses[row["su"]] = gain_of(row["payoff"], sus[row["su"]]["payoff"]) < 0.0

@@ -1,6 +1,10 @@
-"""Moves: which an SU can reach, what each would bring, who consents, and making one.
+"""Switches: which an SU can reach, what each would bring, who consents, and making one.
 
-A move's target is the leader of the coalition to join, or ALONE.
+SU i leaves its coalition for S, which turns Π into Π'. By eq. (16), S consents if
+
+    v_j(S ∪ {i}, Π') ≥ v_j(S, Π)   for every j in S.
+
+A switch's *target* is the leader of S, or ALONE. An *offer* is what the switch would bring.
 """
 
 import math
@@ -8,37 +12,48 @@ import math
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.game.board import (
+from cr_coalition_env.game.arrays import (
     NOBODY,
-    Board,
-    Position,
-    Rules,
-    gather,
+    GameArrays,
     install,
-    sum_emissions,
+    load_coalition,
+    update_total_emissions,
 )
-from cr_coalition_env.game.payoffs import update_payoffs, value
-from cr_coalition_env.radio.arrays import Radio
+from cr_coalition_env.game.payoffs import set_payoffs, update_payoffs
 from cr_coalition_env.radio.sensing import Coalition, write_emissions
 
 ALONE = NOBODY
 ROUNDING = 1e-12
-# How much of an offer to work out. Each level includes those before it.
-CONSENT, OWN_GAIN, IN_FULL = range(3)
+
+# How much of an offer to work out:
+CONSENT = 0  # only whether the target consents
+OWN_GAIN = 1  # also what the mover and the target gain
+IN_FULL = 2  # also what those left behind and the outsiders gain
 
 OFFER = np.dtype(
     [
-        ("version", "i8"),  # of the board that it was made on
+        ("version", "i8"),  # of the partition on which it was worked out in full, else 0
         ("mover", "i8"),
-        ("own_gain", "f8"),
-        ("target_gain", "f8"),
-        ("left_gain", "f8"),
-        ("outside_gain", "f8"),
+        ("own_gain", "f8"),  # v_i(Π') − v_i(Π)
+        ("target_gain", "f8"),  # the same, summed over S
+        ("left_gain", "f8"),  # summed over the partners that it leaves
+        ("outside_gain", "f8"),  # a rough estimate for everybody else
         ("consent", "?"),
         ("reachable", "?"),
     ],
     align=True,
 )
+
+
+@inlined
+def offer_for(offers: np.ndarray, target: int) -> np.void:
+    """One SU's `offers`, (N + 1,), hold going alone and then a place for each leader."""
+    return offers[target - ALONE]
+
+
+@inlined
+def is_current(game: GameArrays, offer: np.void, su: int) -> bool:
+    return offer["version"] == game.partition.changes[0]["version"] and offer["mover"] == su
 
 
 @kernel
@@ -47,31 +62,24 @@ def gain_of(after: float, before: float) -> float:
     return after - before if abs(after - before) > ROUNDING * max(1.0, before) else 0.0
 
 
-@inlined
-def is_current(offer: np.void, board: Board, su: int) -> bool:
-    return offer["version"] == board.stamp[0]["version"] and offer["mover"] == su
-
-
 @kernel
-def mark_reachable(
-    radio: Radio, rules: Rules, sus: np.ndarray, su: int, offers: np.ndarray
-) -> None:
-    """Neighbour discovery and the size cap, in `offers[target]`. ALONE indexes the last entry."""
+def mark_reachable(game: GameArrays, su: int, offers: np.ndarray) -> None:
+    """Write each offer's `reachable`: neighbour discovery, and the cap on size."""
+    sus, positions, rules = game.partition.sus, game.network.positions, game.rules
     own = sus[su]["leader"]
     for other in range(len(sus)):
-        offers[other]["reachable"] = False
+        offer_for(offers, other)["reachable"] = False
     for other in range(len(sus)):
         leader = sus[other]["leader"]
-        east = radio.positions[other, 0] - radio.positions[su, 0]
-        north = radio.positions[other, 1] - radio.positions[su, 1]
-        near = east * east + north * north <= rules.neighbor_range_m**2
-        if near and leader != own and sus[leader]["size"] < rules.max_coalition_size:
-            offers[leader]["reachable"] = True
-    offers[ALONE]["reachable"] = sus[own]["size"] > 1
+        east, north = positions[other, 0] - positions[su, 0], positions[other, 1] - positions[su, 1]
+        is_near = east * east + north * north <= rules.neighbor_range_m**2
+        if is_near and leader != own and sus[leader]["size"] < rules.max_coalition_size:
+            offer_for(offers, leader)["reachable"] = True
+    offer_for(offers, ALONE)["reachable"] = sus[own]["size"] > 1
 
 
 @kernel
-def _copy_rows(source: np.ndarray, target: np.ndarray, coalition: Coalition) -> None:
+def _copy_members_rows(source: np.ndarray, target: np.ndarray, coalition: Coalition) -> None:
     for member in range(coalition.shape[0]["size"]):
         su = coalition.members[member]["su"]
         for k in range(source.shape[1]):
@@ -79,29 +87,36 @@ def _copy_rows(source: np.ndarray, target: np.ndarray, coalition: Coalition) -> 
 
 
 @inlined
-def _outside_gain(position: Position) -> float:
-    """Roughly what outsiders gain, from measured interference alone, were they one transmitter."""
-    radio, board, scratch = position.radio, position.board, position.scratch
+def _outside_gain(game: GameArrays) -> float:
+    """Roughly what outsiders gain, were they one transmitter: the change in
+
+        Σ_k θ_k log2(1 + O_k / (θ_k + E_k))
+
+    E is the emission of the two coalitions that change, and O that of everybody else.
+    """
+    partition, scratch = game.partition, game.scratch
     gain = 0.0
-    for k in range(len(radio.availability)):
-        before, after, theta = 0.0, 0.0, radio.availability[k]
+    for k in range(len(game.network.availability)):
+        before, after, theta = 0.0, 0.0, game.network.availability[k]
         for coalition in (scratch.joined, scratch.left):
             for member in range(coalition.shape[0]["size"]):
                 before += scratch.saved_emissions[coalition.members[member]["su"], k]
-                after += board.emissions[coalition.members[member]["su"], k]
-        outside = board.total_emissions[k] - before
-        if outside > 1e-9 * before and after != before:
+                after += partition.emissions[coalition.members[member]["su"], k]
+        outside = partition.total_emissions[k] - before
+        if outside > 1e-9 * before and after != before:  # any less is rounding error
             ratio = (1.0 + outside / (theta + after)) / (1.0 + outside / (theta + before))
             gain += theta * math.log2(ratio)
     return gain
 
 
-@kernel
-def _record_gains(board: Board, coalition: Coalition, su: int, offer: np.void) -> None:
+@inlined
+def _value_joined(game: GameArrays, su: int, offer: np.void) -> None:
+    joined = game.scratch.joined
+    set_payoffs(game, joined)
     offer["target_gain"], offer["consent"] = 0.0, True
-    for member in range(coalition.shape[0]["size"]):
-        row = coalition.members[member]
-        gain = gain_of(row["payoff"], board.sus[row["su"]]["payoff"])
+    for member in range(joined.shape[0]["size"]):
+        row = joined.members[member]
+        gain = gain_of(row["payoff"], game.partition.sus[row["su"]]["payoff"])
         if row["su"] == su:
             offer["own_gain"] = gain
         else:
@@ -109,49 +124,51 @@ def _record_gains(board: Board, coalition: Coalition, su: int, offer: np.void) -
             offer["consent"] &= gain >= 0.0
 
 
+@inlined
+def _value_left(game: GameArrays, offer: np.void) -> None:
+    left = game.scratch.left
+    offer["left_gain"] = 0.0
+    if left.shape[0]["size"] > 0:
+        set_payoffs(game, left)
+    for member in range(left.shape[0]["size"]):
+        row = left.members[member]
+        offer["left_gain"] += gain_of(row["payoff"], game.partition.sus[row["su"]]["payoff"])
+
+
 @kernel
-def appraise(position: Position, su: int, target: int, offer: np.void, detail: int) -> None:
-    """Value a move without making it."""
-    radio, physics, rules, board, scratch = (
-        position.radio,
-        position.physics,
-        position.rules,
-        position.board,
-        position.scratch,
-    )
-    joined, left, own = scratch.joined, scratch.left, board.sus[su]["leader"]
+def value_switch(game: GameArrays, su: int, target: int, offer: np.void, detail: int) -> None:
+    """Write the offer of a switch, without making it. `scratch.joined` is left holding S ∪ {i}.
+
+    The partition's emissions are those of Π' while it works, and are then put back.
+    """
+    partition, scratch = game.partition, game.scratch
+    own = partition.sus[su]["leader"]
     if target != ALONE:
-        update_payoffs(position, target)
-    if detail >= OWN_GAIN:
-        update_payoffs(position, own)
+        update_payoffs(game, target)
+    if detail != CONSENT:
+        update_payoffs(game, own)
     if detail == IN_FULL:
-        sum_emissions(board)
-    gather(radio, board.sus, left, own, su)
-    gather(radio, board.sus, joined, target, su)
-    for coalition in (left, joined):
-        _copy_rows(board.emissions, scratch.saved_emissions, coalition)
-        if not rules.holds_interference:
-            write_emissions(radio, coalition, board.emissions)
-    value(radio, physics, board, joined, scratch.tree)
-    _record_gains(board, joined, su, offer)
-    offer["version"] = 0
+        update_total_emissions(partition)
+    load_coalition(game, scratch.left, own, su)
+    load_coalition(game, scratch.joined, target, su)
+    for coalition in (scratch.left, scratch.joined):
+        _copy_members_rows(partition.emissions, scratch.saved_emissions, coalition)
+        if not game.rules.holds_interference:
+            write_emissions(game.network, coalition, partition.emissions)
+    _value_joined(game, su, offer)
+    offer["version"], offer["mover"] = 0, su
     if detail == IN_FULL:
-        offer["version"], offer["left_gain"] = board.stamp[0]["version"], 0.0
-        offer["mover"] = su
-        offer["outside_gain"] = _outside_gain(position)
-        if left.shape[0]["size"] > 0:
-            value(radio, physics, board, left, scratch.tree)
-        for member in range(left.shape[0]["size"]):
-            row = left.members[member]
-            offer["left_gain"] += gain_of(row["payoff"], board.sus[row["su"]]["payoff"])
-    for coalition in (left, joined):
-        _copy_rows(scratch.saved_emissions, board.emissions, coalition)
+        offer["outside_gain"] = _outside_gain(game)
+        _value_left(game, offer)
+        offer["version"] = partition.changes[0]["version"]
+    for coalition in (scratch.left, scratch.joined):
+        _copy_members_rows(scratch.saved_emissions, partition.emissions, coalition)
 
 
 @inlined
-def move(position: Position, su: int, target: int) -> None:
-    radio, rules, board, scratch = position.radio, position.rules, position.board, position.scratch
-    gather(radio, board.sus, scratch.left, board.sus[su]["leader"], su)
-    gather(radio, board.sus, scratch.joined, target, su)
-    install(radio, board, scratch.left, not rules.holds_interference)
-    install(radio, board, scratch.joined, not rules.holds_interference)
+def make_switch(game: GameArrays, su: int, target: int) -> None:
+    scratch = game.scratch
+    load_coalition(game, scratch.left, game.partition.sus[su]["leader"], su)
+    load_coalition(game, scratch.joined, target, su)
+    install(game, scratch.left, not game.rules.holds_interference)
+    install(game, scratch.joined, not game.rules.holds_interference)

@@ -1,4 +1,7 @@
-"""A network and its physical settings in the form that compiled code reads."""
+"""A network and its physical settings in the form that compiled code reads.
+
+All compiled code measures power in units of the noise, so that σ² = 1.
+"""
 
 from typing import NamedTuple
 
@@ -10,54 +13,56 @@ from cr_coalition_env.radio.network import Network
 
 _LINK = np.dtype(
     [
-        ("snr", "f8"),  # g P / σ²: all compiled code measures power in units of the noise
-        ("weight", "f8"),  # eq. (1)
+        ("snr", "f8"),  # g_ik P / σ²: what the base station receives at full power
+        ("weight", "f8"),  # eq. (1): w_ik = θ_k g_ik
         ("preferred", "i4"),  # at [i, r]: the channel of SU i's r-th greatest weight
-        ("known", "?"),
+        ("known", "?"),  # whether k is in K_i
     ],
     align=True,
 )
 
 
-class Radio(NamedTuple):
-    links: np.ndarray  # (N, K)
-    availability: np.ndarray  # (K,)
-    positions: np.ndarray  # (N, 2)
+class NetworkArrays(NamedTuple):
+    links: np.ndarray  # (N, K) of _LINK
+    availability: np.ndarray  # (K,): θ
+    positions: np.ndarray  # (N, 2), in metres
 
 
 class Physics(NamedTuple):
-    sensing_fraction: float
-    maximise_sum_rate: bool
-    hears_later_ranks: bool
+    sensing_fraction: float  # α
+    maximise_sum_rate: bool  # whether groups solve eq. (9)
+    hears_later_ranks: bool  # whether partners that stop later interfere, as in eq. (10)
     max_outcomes: int
 
 
 def physics_of(config: Config) -> Physics:
     return Physics(
-        config.sensing_fraction,
+        float(config.sensing_fraction),
         config.power_allocation == "sum_rate",
         config.partner_interference == "all",
-        config.max_outcomes,
+        int(config.max_outcomes),
     )
 
 
-def new_radios(copies: int, n_sus: int, n_channels: int) -> Radio:
+def new_networks(copies: int, n_sus: int, n_channels: int) -> NetworkArrays:
     """Room for several networks: each array gains a first axis."""
     links = np.zeros((copies, n_sus, n_channels), _LINK)
-    return Radio(links, np.zeros((copies, n_channels)), np.zeros((copies, n_sus, 2)))
+    return NetworkArrays(links, np.zeros((copies, n_channels)), np.zeros((copies, n_sus, 2)))
 
 
 @inlined
-def radio_at(radios: Radio, copy: int) -> Radio:
-    return Radio(radios.links[copy], radios.availability[copy], radios.positions[copy])
+def network_at(networks: NetworkArrays, copy: int) -> NetworkArrays:
+    return NetworkArrays(
+        networks.links[copy], networks.availability[copy], networks.positions[copy]
+    )
 
 
-def load_network(radio: Radio, network: Network, config: Config) -> None:
+def load_network(arrays: NetworkArrays, network: Network, config: Config) -> None:
     noise_w = 10 ** (config.noise_dbm / 10 - 3)
     weights = network.gains * network.availability
-    radio.links["snr"] = network.gains * (config.max_power_w / noise_w)
-    radio.links["weight"] = weights
-    radio.links["preferred"] = (-weights).argsort(axis=1, kind="stable")
-    radio.links["known"] = network.known
-    radio.availability[:] = network.availability
-    radio.positions[:] = 0.0 if network.positions is None else network.positions
+    arrays.links["snr"] = network.gains * (config.max_power_w / noise_w)
+    arrays.links["weight"] = weights
+    arrays.links["preferred"] = (-weights).argsort(axis=1, kind="stable")
+    arrays.links["known"] = network.known
+    arrays.availability[:] = network.availability
+    arrays.positions[:] = 0.0 if network.positions is None else network.positions

@@ -73,7 +73,8 @@ class Network:
     def __setstate__(self, arrays: tuple[Any, ...]) -> None:
         for name, array in zip(_ARRAYS, arrays, strict=True):
             if array is not None:
-                array.setflags(write=False)
+                # Backed by bytes, so that not even `setflags` can make it writable.
+                array = np.ndarray(array.shape, array.dtype, array.tobytes())
             self.__dict__[name] = array
 
     def __eq__(self, other: object) -> bool:
@@ -97,9 +98,7 @@ class Network:
         config: Config | None = None, seed: int | np.random.Generator | None = None
     ) -> "Network":
         """Draw a network: the one that an environment with this config plays after this seed."""
-        config, rng = combine(config, {}), generator(seed)
-        positions = (rng.random((config.n_sus, 2)) - 0.5) * config.area_m
-        return _draw_around(positions, None, config, rng)
+        return draw_network(combine(config, {}), generator(seed))
 
     @staticmethod
     def from_csv(path: PathLike, config: Config | None = None, seed: int = 0) -> "Network":
@@ -124,6 +123,15 @@ class Network:
 def as_lists(network: Network) -> dict[str, Any]:
     arrays = zip(_ARRAYS, network.__getstate__(), strict=True)
     return {name: array.tolist() for name, array in arrays if array is not None}
+
+
+def checked_network(network: Network) -> Network:
+    """A new one with the same arrays: a subclass or a pickle need not have been checked."""
+    return Network(*(getattr(network, name) for name in _ARRAYS))
+
+
+def draw_network(config: Config, rng: np.random.Generator) -> Network:
+    return _draw_around((rng.random((config.n_sus, 2)) - 0.5) * config.area_m, None, config, rng)
 
 
 def _draw_around(
@@ -152,6 +160,7 @@ def config_for(
         raise ValueError(
             f"network is {network!r}; it must be a Network, such as Network.load(path)"
         )
+    network = checked_network(network)
     fixed: dict[str, Any] = {"n_sus": network.n_sus, "n_channels": network.n_channels}
     for name, size in fixed.items():
         if settings.get(name, size) != size:
@@ -162,7 +171,7 @@ def config_for(
         raise ValueError("availability is given, but the network has its own; leave it out")
     if isinstance(config, Config):
         fixed["availability"] = None
-        if config.known_per_su > network.n_channels:
+        if Config.replace(config).known_per_su > network.n_channels:
             fixed["known_per_su"] = network.n_channels
     combined = combine(config, {**settings, **fixed})
     if network.positions is None and combined.neighbor_range_m is not None:

@@ -1,42 +1,52 @@
-"""One slot as it is really played, with the interference that all SUs really cause."""
+"""One slot as it is really played, with the interference that all SUs really cause:
+
+    u_i = max(0, 1 − r_i α) Σ_k log2(1 + g_ik P_ik / (σ² + Σ_{j≠i} g_jk P_jk))
+
+Here r_i is the number of channels that SU i sensed, and j runs over the whole network.
+"""
 
 import numpy as np
 
 from cr_coalition_env.compiled import inlined
-from cr_coalition_env.radio.arrays import Physics, Radio
+from cr_coalition_env.radio.arrays import NetworkArrays, Physics
 from cr_coalition_env.radio.outcomes import PLAYED, Tree, walk
 from cr_coalition_env.radio.sensing import Coalition
-from cr_coalition_env.radio.transmissions import Air, mark_top, rate_of, transmit
+from cr_coalition_env.radio.transmissions import Transmissions, begin_rates, rate_of, transmit
 
 
 @inlined
-def clear_air(air: Air) -> None:
-    for k in range(len(air.bands)):
-        air.bands[k]["load"] = 1.0
+def begin_slot(sent: Transmissions) -> None:
+    for k in range(len(sent.channels)):
+        sent.channels[k]["load"] = 1.0
 
 
 @inlined
-def take_the_air(
-    played: Radio, physics: Physics, coalition: Coalition, tree: Tree, air: Air, sent: int
+def play_coalition(
+    played: NetworkArrays,
+    physics: Physics,
+    coalition: Coalition,
+    tree: Tree,
+    sent: Transmissions,
+    count: int,
 ) -> int:
-    """Add a coalition's transmissions to the network's `air`, and return their new number.
+    """Push a coalition's transmissions on the network's stack, by SU, and return its new count.
 
-    In `played`, each availability is 0 or 1, so the tree has one outcome.
+    In `played`, each θ is 0 or 1, so the tree has one outcome.
     """
     walk(played, physics, coalition, tree, PLAYED)
-    for index in range(tree.cursor[0]["sent"]):
-        sending = tree.air.stack[index]
-        su = coalition.members[sending["member"]]["su"]
-        sent = transmit(air, sent, su, sending["channel"], sending["rank"], sending["received"])
-    return sent
+    for index in range(tree.node[0]["count"]):
+        one = tree.sent.stack[index]
+        su = coalition.members[one["member"]]["su"]
+        count = transmit(sent, count, su, one["channel"], one["rank"], one["received"])
+    return count
 
 
 @inlined
-def write_utilities(air: Air, sent: int, alpha: float, utilities: np.ndarray) -> None:
-    """Each SU's rate, times the share of the slot that its search left."""
+def write_utilities(sent: Transmissions, count: int, alpha: float, utilities: np.ndarray) -> None:
+    """Overwrite `utilities`, (N,), with u."""
     for su in range(len(utilities)):
         utilities[su] = 0.0
-    mark_top(air, 0, sent)
-    for index in range(sent - 1, -1, -1):
-        time_left = max(0.0, 1.0 - (air.stack[index]["rank"] + 1) * alpha)
-        utilities[air.stack[index]["member"]] += rate_of(air, index) * time_left
+    begin_rates(sent, 0, count)
+    for index in range(count - 1, -1, -1):
+        time_left = max(0.0, 1.0 - (sent.stack[index]["rank"] + 1) * alpha)
+        utilities[sent.stack[index]["member"]] += rate_of(sent, index) * time_left

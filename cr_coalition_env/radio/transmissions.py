@@ -1,4 +1,11 @@
-"""Who transmits what in one outcome, and the capacities of eqs. (10) and (12) that follow."""
+"""Who transmits what in one outcome, and the capacities that follow.
+
+    eq. (10)   C_ik = log2(1 + g_ik P_ik / (σ² + Ī_Sk + Σ_{j∈S, j≠i} g_jk P_jk))
+    eq. (12)   C_i  = Σ_k C_ik
+
+Transmissions are pushed on a stack in rank order, so that a walk of the outcome tree can take the
+latest ones back. Callers keep the stack's height, which they call `count`.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.compiled import inlined
-from cr_coalition_env.radio.arrays import Radio
+from cr_coalition_env.radio.arrays import NetworkArrays
 from cr_coalition_env.radio.power.group import LEAST_SNR, Group
 from cr_coalition_env.radio.power.pairs import solve_pair
 from cr_coalition_env.radio.power.solver import split_power
@@ -16,47 +23,60 @@ _TRANSMISSION = np.dtype(
     [
         ("member", "i8"),
         ("channel", "i8"),
-        ("rank", "i8"),
-        ("received", "f8"),
-        ("before", "f8"),  # the channel's load before this transmission
-        ("against", "f8"),  # all that interferes with it, as of the last pass of `rate_of`
-        ("rate", "f8"),
+        ("rank", "i8"),  # at which the member stopped sensing
+        ("received", "f8"),  # g_ik P_ik
+        ("below", "f8"),  # the channel's load before this was pushed
+        ("against", "f8"),  # the denominator of eq. (10), as `rate_of` last found it
+        ("rate", "f8"),  # C_ik, likewise
     ]
 )
-_BAND = np.dtype([("load", "f8"), ("after", "f8")])
+_CHANNEL = np.dtype(
+    [
+        ("load", "f8"),  # noise, outside interference and every transmission on the stack
+        ("above", "f8"),  # the transmissions that `rate_of` has passed on its way down
+    ]
+)
 
 
-class Air(NamedTuple):
-    """A stack of transmissions in rank order, and what they put on each channel."""
-
-    stack: np.ndarray
-    bands: np.ndarray
+class Transmissions(NamedTuple):
+    stack: np.ndarray  # (N K + 1,) of _TRANSMISSION
+    channels: np.ndarray  # (K,) of _CHANNEL
 
 
-def new_air(n_sus: int, n_channels: int) -> Air:
-    return Air(np.zeros(n_sus * n_channels + 1, _TRANSMISSION), np.zeros(n_channels, _BAND))
+def new_transmissions(n_sus: int, n_channels: int) -> Transmissions:
+    stack = np.zeros(n_sus * n_channels + 1, _TRANSMISSION)
+    return Transmissions(stack, np.zeros(n_channels, _CHANNEL))
 
 
 @inlined
-def transmit(air: Air, sent: int, member: int, channel: int, rank: int, received: float) -> int:
-    """Push a transmission, unless silent, onto a stack of height `sent`; return the new height."""
-    top = air.stack[sent]
+def transmit(
+    sent: Transmissions, count: int, member: int, channel: int, rank: int, received: float
+) -> int:
+    """Push a transmission, add it to the channel's load, and return the new count."""
+    top = sent.stack[count]
     top["member"], top["channel"], top["rank"], top["received"] = member, channel, rank, received
-    top["before"] = air.bands[channel]["load"]
-    air.bands[channel]["load"] += received
-    return sent + (received > 0.0)
+    top["below"] = sent.channels[channel]["load"]
+    sent.channels[channel]["load"] += received
+    return count + 1 if received > 0.0 else count
 
 
 @inlined
-def withdraw(air: Air, sent: int, down_to: int) -> None:
-    for index in range(sent - 1, down_to - 1, -1):
-        air.bands[air.stack[index]["channel"]]["load"] = air.stack[index]["before"]
+def withdraw(sent: Transmissions, count: int, down_to: int) -> None:
+    """Restore the loads to what they were when the stack held `down_to` transmissions."""
+    for index in range(count - 1, down_to - 1, -1):
+        sent.channels[sent.stack[index]["channel"]]["load"] = sent.stack[index]["below"]
 
 
 @inlined
 def _pose_problem(
-    radio: Radio, coalition: Coalition, air: Air, group: Group, size: int, rank: int
+    network: NetworkArrays,
+    coalition: Coalition,
+    sent: Transmissions,
+    group: Group,
+    size: int,
+    rank: int,
 ) -> int:
+    """Write eq. (9) for the group's members into `group`, and return its number of channels."""
     width = 0
     for i in range(size):
         channel, column = coalition.orders[group.members[i]["label"], rank], 0
@@ -64,84 +84,105 @@ def _pose_problem(
             column += 1
         group.members[i]["found"] = column
         group.channels[column]["label"] = channel
-        group.channels[column]["noise"] = air.bands[channel]["load"]
+        group.channels[column]["noise"] = sent.channels[channel]["load"]
         width = max(width, column + 1)
     for i in range(size):
         su = coalition.members[group.members[i]["label"]]["su"]
         for k in range(width):
-            group.snr[i, k] = max(radio.links[su, group.channels[k]["label"]]["snr"], LEAST_SNR)
+            group.snr[i, k] = max(network.links[su, group.channels[k]["label"]]["snr"], LEAST_SNR)
     return width
 
 
 @inlined
 def _transmit_as_pair(
-    radio: Radio, coalition: Coalition, air: Air, a: int, b: int, rank: int, sent: int
+    network: NetworkArrays,
+    coalition: Coalition,
+    sent: Transmissions,
+    a: int,
+    b: int,
+    rank: int,
+    count: int,
 ) -> int:
-    """The commonest group, two members on two channels, without the solver's buffers."""
+    """The commonest group, members a and b on two channels, without the solver's buffers."""
     first, second = coalition.orders[a, rank], coalition.orders[b, rank]
-    a_links, b_links = (
-        radio.links[coalition.members[a]["su"]],
-        radio.links[coalition.members[b]["su"]],
-    )
+    a_links = network.links[coalition.members[a]["su"]]
+    b_links = network.links[coalition.members[b]["su"]]
     a0, a1 = max(a_links[first]["snr"], LEAST_SNR), max(a_links[second]["snr"], LEAST_SNR)
     b0, b1 = max(b_links[first]["snr"], LEAST_SNR), max(b_links[second]["snr"], LEAST_SNR)
-    scale0, scale1 = 1.0 / air.bands[first]["load"], 1.0 / air.bands[second]["load"]
+    scale0, scale1 = 1.0 / sent.channels[first]["load"], 1.0 / sent.channels[second]["load"]
     a_share, b_share = solve_pair(a0 * scale0, a1 * scale1, b0 * scale0, b1 * scale1)
-    sent = transmit(air, sent, a, first, rank, a0 * a_share)
-    sent = transmit(air, sent, a, second, rank, a1 * (1.0 - a_share))
-    sent = transmit(air, sent, b, first, rank, b0 * b_share)
-    return transmit(air, sent, b, second, rank, b1 * (1.0 - b_share))
+    count = transmit(sent, count, a, first, rank, a0 * a_share)
+    count = transmit(sent, count, a, second, rank, a1 * (1.0 - a_share))
+    count = transmit(sent, count, b, first, rank, b0 * b_share)
+    return transmit(sent, count, b, second, rank, b1 * (1.0 - b_share))
 
 
 @inlined
 def transmit_together(
-    radio: Radio, coalition: Coalition, air: Air, group: Group, size: int, rank: int, sent: int
+    network: NetworkArrays,
+    coalition: Coalition,
+    sent: Transmissions,
+    group: Group,
+    size: int,
+    rank: int,
+    count: int,
 ) -> int:
-    """The group's members share the channels that they found. Earlier groups are noise to them."""
+    """The `size` members labelled in `group` share the channels that they found, by eq. (9).
+
+    Earlier groups are noise to them. It overwrites `group`, and returns the new count.
+    """
     a, b = group.members[0]["label"], group.members[1]["label"]
     if size == 2 and coalition.orders[a, rank] != coalition.orders[b, rank]:
-        return _transmit_as_pair(radio, coalition, air, a, b, rank, sent)
-    width = _pose_problem(radio, coalition, air, group, size, rank)
+        return _transmit_as_pair(network, coalition, sent, a, b, rank, count)
+    width = _pose_problem(network, coalition, sent, group, size, rank)
     split_power(group, size, width)
     for i in range(size):
         for k in range(width):
             member, channel = group.members[i]["label"], group.channels[k]["label"]
-            sent = transmit(air, sent, member, channel, rank, group.snr[i, k] * group.best[i, k])
-    return sent
+            count = transmit(sent, count, member, channel, rank, group.snr[i, k] * group.best[i, k])
+    return count
 
 
 @inlined
-def mark_top(air: Air, first: int, last: int) -> None:
-    """Begin a pass of `rate_of` down the stack."""
+def begin_rates(sent: Transmissions, first: int, last: int) -> None:
+    """Prepare to call `rate_of` on the transmissions from `last` - 1 down to `first`."""
     for index in range(first, last):
-        air.bands[air.stack[index]["channel"]]["after"] = 0.0
+        sent.channels[sent.stack[index]["channel"]]["above"] = 0.0
 
 
 @inlined
-def rate_of(air: Air, index: int) -> float:
-    """Eq. (10) in bit/s/Hz, against all below it and all that this pass has met above it."""
-    sending = air.stack[index]
-    band = air.bands[sending["channel"]]
-    sending["against"] = sending["before"] + band["after"]
-    sending["rate"] = math.log2(1.0 + sending["received"] / sending["against"])
-    band["after"] += sending["received"]
-    return sending["rate"]
+def rate_of(sent: Transmissions, index: int) -> float:
+    """Eq. (10), against all that lies below it on the stack, and all passed above it."""
+    one = sent.stack[index]
+    channel = sent.channels[one["channel"]]
+    one["against"] = one["below"] + channel["above"]
+    one["rate"] = math.log2(1.0 + one["received"] / one["against"])
+    channel["above"] += one["received"]
+    return one["rate"]
 
 
 @inlined
-def add_capacities(air: Air, members: np.ndarray, first: int, last: int, weight: float) -> None:
-    mark_top(air, first, last)
+def add_capacities(
+    sent: Transmissions, members: np.ndarray, first: int, last: int, weight: float
+) -> None:
+    """One term of eq. (11): add `weight` times eq. (12) to the members' capacities."""
+    begin_rates(sent, first, last)
     for index in range(last - 1, first - 1, -1):
-        members[air.stack[index]["member"]]["capacity"] += weight * rate_of(air, index)
+        members[sent.stack[index]["member"]]["capacity"] += weight * rate_of(sent, index)
 
 
 @inlined
-def charge_latecomer(
-    air: Air, members: np.ndarray, sent: int, channel: int, received: float, weight: float
+def add_late_interference(
+    sent: Transmissions,
+    members: np.ndarray,
+    count: int,
+    channel: int,
+    received: float,
+    weight: float,
 ) -> None:
     """Correct the capacities just added for one more transmission on this channel."""
-    for index in range(sent):
-        sending = air.stack[index]
-        if sending["channel"] == channel:
-            rate = math.log2(1.0 + sending["received"] / (sending["against"] + received))
-            members[sending["member"]]["capacity"] += weight * (rate - sending["rate"])
+    for index in range(count):
+        one = sent.stack[index]
+        if one["channel"] == channel:
+            rate = math.log2(1.0 + one["received"] / (one["against"] + received))
+            members[one["member"]]["capacity"] += weight * (rate - one["rate"])

@@ -62,7 +62,7 @@ def test_the_cache_leaves_an_unwritable_install_and_follows_every_kernel(tmp_pat
     )
     (package / "__pycache__").touch()  # a file in the way stops root too, which permissions do not
     variables = os.environ | {"NUMBA_CACHE_DIR": "", "HOME": str(tmp_path)}
-    code = "from cr_coalition_env.compiled.entries import _CACHE_FOLDER as folder; print(folder)"
+    code = "from cr_coalition_env.compiled.cache import FOLDER as folder; print(folder)"
     before = python(code, cwd=tmp_path, env=variables, check=True).stdout
     with (package / "radio" / "sensing.py").open("a") as source:
         source.write("\n")

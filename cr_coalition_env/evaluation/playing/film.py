@@ -49,17 +49,17 @@ def film(
     engine, renderer = match.new_engine(), Renderer("rgb_array", caption=caption)
     with match.blamed(engine, seed), Progress("slots", config.max_cycles, progress) as bar:
         lineup = match.lineup(engine, seed)
-        sight = engine.reset([seed], lineup.observer)
+        observed = engine.reset([seed], lineup.observer)
         frames: list[Any] = [renderer.render(engine)]
         by_move = config.n_sus <= _MOST_SUS_SHOWN_MOVE_BY_MOVE and not lineup.is_parallel
         while by_move and engine.slot == 0:
             before = engine.partition()
-            sight = engine.play_turn(lineup.request(sight))
+            observed = engine.play_turn(lineup.request(observed))
             if engine.slot == 1 or engine.partition() != before:
                 frames.append(renderer.render(engine))
         bar.advance(engine.slot)
         while not engine.is_over:
-            sight = lineup.play_slot(sight)
+            observed = lineup.play_slot(observed)
             frames.append(renderer.render(engine))
             bar.advance()
     return frames

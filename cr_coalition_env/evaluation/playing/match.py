@@ -89,9 +89,9 @@ class Match:
             return
         engine.slot = 0  # so that a failing `reset` is not blamed on the last episode's end
         lineup = self.lineup(engine, seed)
-        sight = engine.reset([seed], lineup.observer)
+        observed = engine.reset([seed], lineup.observer)
         while not engine.is_over:
-            sight = lineup.play_slot(sight)
+            observed = lineup.play_slot(observed)
             yield
 
 

@@ -3,10 +3,17 @@
 import math
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import NOBODY, Group, sort_strongest_first, strongest_on
+from cr_coalition_env.radio.power.group import (
+    NOBODY,
+    Group,
+    place_of_layout,
+    sort_strongest_first,
+    strongest_on,
+)
 
 _CROWDED_CHANNELS_TRIED = 3
 _IMPROVEMENT = 1e-9
+_NOTHING = -1  # what is given in return for a gift
 
 
 @inlined
@@ -33,8 +40,11 @@ def _crowd_on(group: Group, size: int, crowded: int) -> tuple[float, float]:
 
 
 @kernel
-def _worth(group: Group, width: int, su: int) -> float:
-    """The SU's water-filling rate on the channels that it owns."""
+def _rate_as_owner(group: Group, width: int, su: int) -> float:
+    """The SU's water-filling rate on the channels that it owns: n log(level) − Σ log(floor).
+
+    Channels whose floor lies above the level are dropped until the level covers all n that remain.
+    """
     if group.members[su]["owned"] == 0:
         return 0.0
     level, previous = math.inf, -1
@@ -42,8 +52,8 @@ def _worth(group: Group, width: int, su: int) -> float:
         total, count, logs, floors = 1.0, 0, 0.0, 1.0
         for k in range(width):
             channel = group.channels[k]
-            if channel["owner"] == su and channel["floor"] <= level * group.snr[su, k]:
-                floor = channel["floor"] / group.snr[su, k]
+            if channel["owner"] == su and channel["owners_noise"] <= level * group.snr[su, k]:
+                floor = channel["owners_noise"] / group.snr[su, k]
                 total, count, floors = total + floor, count + 1, floors * floor
                 if not 1e-200 < floors < 1e200:
                     logs, floors = logs + math.log(floors), 1.0
@@ -59,9 +69,9 @@ def _worth(group: Group, width: int, su: int) -> float:
 
 @inlined
 def _hand_over(group: Group, channel: int, taker: int, traded: int) -> None:
-    """`taker` gets the channel, in return for the channel `traded` unless that is negative."""
+    """`taker` gets the channel, in return for the channel `traded` or for _NOTHING."""
     giver, group.channels[channel]["owner"] = group.channels[channel]["owner"], taker
-    if traded >= 0:
+    if traded != _NOTHING:
         group.channels[traded]["owner"] = giver
     else:
         group.members[giver]["owned"] -= 1
@@ -81,7 +91,7 @@ def _note_losses(group: Group, size: int, width: int, crowded: int) -> float:
         owner = channels[k]["owner"]
         if owner != NOBODY:
             channels[k]["owner"], members[owner]["owned"] = NOBODY, members[owner]["owned"] - 1
-            channels[k]["loss"] = members[owner]["worth"] - _worth(group, width, owner)
+            channels[k]["loss"] = members[owner]["rate"] - _rate_as_owner(group, width, owner)
             channels[k]["owner"], members[owner]["owned"] = owner, members[owner]["owned"] + 1
     crowd = _crowd_rate(group, size, crowded)
     for i in range(size):
@@ -98,61 +108,76 @@ def _most_to_gain(group: Group, crowded: int, channel: int, taker: int, traded: 
     """A bound that spares most moves their valuation: nobody gains more than its lone rate."""
     giver = group.channels[channel]["owner"]
     gain = group.lone_rates[taker, channel] - group.channels[channel]["loss"]
-    if traded >= 0:
+    if traded != _NOTHING:
         return gain + group.lone_rates[giver, traded] - group.channels[traded]["loss"]
     parked = group.lone_rates[giver, crowded] if group.members[giver]["owned"] == 1 else 0.0
     return gain + parked - group.members[taker]["loss"]
 
 
+@inlined
+def _try_move(
+    group: Group,
+    size: int,
+    width: int,
+    crowded: int,
+    channel: int,
+    taker: int,
+    traded: int,
+    crowd: float,
+) -> bool:
+    """Hand the channel over if that raises the layout's rate, of which `crowd` is the crowd's."""
+    members, giver = group.members, group.channels[channel]["owner"]
+    if taker in (NOBODY, giver) or _most_to_gain(group, crowded, channel, taker, traded) <= 0:
+        return False
+    _hand_over(group, channel, taker, traded)
+    gives, takes = _rate_as_owner(group, width, giver), _rate_as_owner(group, width, taker)
+    crowd_after = _crowd_rate(group, size, crowded) if traded == _NOTHING else crowd
+    before = members[giver]["rate"] + members[taker]["rate"] + crowd
+    if gives + takes + crowd_after > before + _IMPROVEMENT:
+        members[giver]["rate"], members[taker]["rate"] = gives, takes
+        return True
+    _hand_over(group, channel, giver, traded)
+    return False
+
+
 @kernel
 def _improve_owners(group: Group, size: int, width: int, crowded: int) -> None:
     """Give channels away, or trade one for another, until no such move gains."""
-    members, improved = group.members, True
-    crowd = _note_losses(group, size, width, crowded)
+    crowd, improved = _note_losses(group, size, width, crowded), True
     while improved:
         improved = False
         for k in range(width):
-            for move in range(0 if k == crowded else size + k):
-                traded, giver = move - size, group.channels[k]["owner"]  # a gift's is negative
-                taker = move if traded < 0 else group.channels[traded]["owner"]
-                if (
-                    taker < 0
-                    or taker == giver
-                    or _most_to_gain(group, crowded, k, taker, traded) <= 0
-                ):
-                    continue
-                _hand_over(group, k, taker, traded)
-                gives, takes = _worth(group, width, giver), _worth(group, width, taker)
-                after = (
-                    gives + takes + (crowd if traded >= 0 else _crowd_rate(group, size, crowded))
-                )
-                if after > members[giver]["worth"] + members[taker]["worth"] + crowd + _IMPROVEMENT:
-                    members[giver]["worth"], members[taker]["worth"] = gives, takes
+            if k == crowded:
+                continue
+            for taker in range(size):
+                if _try_move(group, size, width, crowded, k, taker, _NOTHING, crowd):
                     crowd, improved = _note_losses(group, size, width, crowded), True
-                else:
-                    _hand_over(group, k, giver, traded)
+            for traded in range(k):
+                taker = group.channels[traded]["owner"]
+                if _try_move(group, size, width, crowded, k, taker, traded, crowd):
+                    crowd, improved = _note_losses(group, size, width, crowded), True
 
 
 @kernel
 def _settle_owners(group: Group, size: int, width: int, crowded: int) -> float:
     """Run the local search from the present owners, and return the layout's rate."""
     for i in range(size):
-        group.members[i]["worth"] = _worth(group, width, i)
+        group.members[i]["rate"] = _rate_as_owner(group, width, i)
     _improve_owners(group, size, width, crowded)
     rate = _crowd_rate(group, size, crowded)
     for i in range(size):
-        rate += group.members[i]["worth"]
+        rate += group.members[i]["rate"]
     return rate
 
 
 @inlined
-def _most_promising(group: Group, width: int) -> int:
+def _next_to_crowd(group: Group, width: int) -> int:
     """The untried channel that its owner would miss least."""
     best, least = 0, math.inf
     for k in range(width):
-        if group.channels[k]["promise"] < least:
-            best, least = k, group.channels[k]["promise"]
-    group.channels[best]["promise"] = math.inf
+        if group.channels[k]["best_snr"] < least:
+            best, least = k, group.channels[k]["best_snr"]
+    group.channels[best]["best_snr"] = math.inf
     return best
 
 
@@ -168,14 +193,13 @@ def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
         load = _crowd_on(group, size, k)[0] / group.channels[k]["noise"]
         if load < least:
             crowded, least = k, load
-    group.channels[crowded]["floor"] *= 1.0 + least
-    _keep_layout(group, width, place, crowded, _worth(group, width, su))
+    group.channels[crowded]["owners_noise"] *= 1.0 + least
+    _keep_layout(group, width, place, crowded, _rate_as_owner(group, width, su))
 
 
-@kernel
-def search_layouts(group: Group, size: int, width: int) -> int:
-    """Keep the best layouts found, and return how many."""
-    sort_strongest_first(group, size, width)
+@inlined
+def _deal_channels(group: Group, size: int, width: int) -> None:
+    """The first owners: each channel goes to a strong SU that does not own much yet."""
     channels, members = group.channels, group.members
     for i in range(size):
         members[i]["owned"] = 0
@@ -188,22 +212,33 @@ def search_layouts(group: Group, size: int, width: int) -> int:
                 owner, best = i, claim
         members[owner]["owned"] += 1
         channels[k]["owner"] = owner
-        channels[k]["floor"] = channels[k]["noise"]
-        channels[k]["promise"] = group.snr[strongest_on(group, size, k), k] / channels[k]["noise"]
+        channels[k]["owners_noise"] = channels[k]["noise"]
+        channels[k]["best_snr"] = group.snr[strongest_on(group, size, k), k] / channels[k]["noise"]
+
+
+@kernel
+def search_layouts(group: Group, size: int, width: int) -> int:
+    """Write good layouts to `group.layouts` and `kept_owner`, and return how many."""
+    sort_strongest_first(group, size, width)
+    _deal_channels(group, size, width)
+    channels, members = group.channels, group.members
     tried = min(width, _CROWDED_CHANNELS_TRIED)
     for attempt in range(tried):
-        crowded = _most_promising(group, width)
+        crowded = _next_to_crowd(group, width)
         members[channels[crowded]["owner"]]["owned"] -= 1
         channels[crowded]["owner"] = NOBODY
         rate = _settle_owners(group, size, width, crowded)
-        _keep_layout(group, width, 2 * attempt, crowded, rate)
+        _keep_layout(group, width, place_of_layout(attempt, False), crowded, rate)
+        # The same layout, with the strongest SU there filling over the crowd:
         strongest = strongest_on(group, size, crowded)
         load, crowd = _crowd_on(group, size, crowded)
         channels[crowded]["owner"] = strongest
         members[strongest]["owned"] += 1
-        channels[crowded]["floor"] += load
-        rate += _worth(group, width, strongest) - members[strongest]["worth"] - math.log(crowd)
-        _keep_layout(group, width, 2 * attempt + 1, crowded, rate)
-        channels[crowded]["floor"] = channels[crowded]["noise"]
+        channels[crowded]["owners_noise"] += load
+        rate += (
+            _rate_as_owner(group, width, strongest) - members[strongest]["rate"] - math.log(crowd)
+        )
+        _keep_layout(group, width, place_of_layout(attempt, True), crowded, rate)
+        channels[crowded]["owners_noise"] = channels[crowded]["noise"]
     _keep_takeover(group, size, width, 2 * tried)
     return 2 * tried + 1

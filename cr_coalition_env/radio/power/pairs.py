@@ -9,8 +9,13 @@ from cr_coalition_env.compiled import inlined
 def _best_split(near: float, far: float, crowd: float) -> tuple[float, float]:
     """One SU splits its power, while the other, received at `crowd`, keeps to one channel.
 
-    `near` is the splitter's SNR on that channel. The derivative vanishes at the roots of a
-    quadratic, and the larger is the only inner maximum. Returns exp(sum rate) and the near share.
+    `near` and `far` are the splitter's SNRs on that channel and the other. With the share x near,
+    and h = 1 + near x,
+
+        exp(sum rate) = (h + crowd)² (1 + far (1 − x)) / (h (1 + crowd)).
+
+    Its derivative vanishes where 2 h² − span h + span crowd = 0, with span = 1 + near + near / far,
+    and the larger root is the only inner maximum. Returns the best value, and its x.
     """
     span = 1.0 + near + near / far
     root = 0.25 * (span + math.sqrt(max(0.0, span * (span - 8.0 * crowd))))
@@ -20,7 +25,9 @@ def _best_split(near: float, far: float, crowd: float) -> tuple[float, float]:
         (heard + crowd) * (heard + crowd) * (1.0 + far * (1.0 - share)) / (heard * (1.0 + crowd))
     )
     apart = (1.0 + crowd) * (1.0 + far)
-    return max(value, apart), share if value > apart else 0.0
+    if value > apart:
+        return value, share
+    return apart, 0.0
 
 
 @inlined

@@ -1,6 +1,9 @@
 """Every layout of a small group, valued from tables. Values are exp(rate), to spare logarithms.
 
-Sets of channels and of SUs are bit sets.
+    value = Π_i filled_i[the channels that i owns] · value of the crowd
+
+Sets of channels and of SUs are bit sets. A layout's *holdings* pack all SUs' sets of channels into
+one integer, SMALL bits each.
 """
 
 import itertools
@@ -9,7 +12,7 @@ import math
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import NOBODY, SMALL, Group, strongest_on
+from cr_coalition_env.radio.power.group import NOBODY, SMALL, Group, place_of_layout, strongest_on
 
 # An SU gains by transmitting over a crowd only if it is received this many times more strongly.
 _DOMINANCE = 2.0
@@ -38,7 +41,10 @@ _CHOICES, _HOLDINGS, _CROWDS = _list_layouts()
 
 @inlined
 def _tabulate_fills(group: Group, width: int, su: int) -> None:
-    """The SU's water-filling value on every set of channels, were it alone there."""
+    """The SU's water-filling value on every set of n channels, were it alone there:
+
+    level = (1 + Σ floor) / n,     filled = level^n / Π floor,     if the level covers every floor.
+    """
     member, sets = group.members[su], group.sets
     filled, totals, floors = member["filled"], member["totals"], member["floors"]
     filled[0] = totals[0] = floors[0] = 1.0
@@ -61,6 +67,7 @@ def _tabulate_fills(group: Group, width: int, su: int) -> None:
 
 @inlined
 def _power(base: float, exponent: int) -> float:
+    """For exponents up to 7, and with no loop or call."""
     square = base * base
     return (
         (base if exponent & 1 else 1.0)
@@ -71,6 +78,7 @@ def _power(base: float, exponent: int) -> float:
 
 @inlined
 def _crowd_value(group: Group, size: int, crowd: int, noise: float) -> float:
+    """Π_i (noise + load) / (noise + load without i). An SU outside the crowd gives a factor 1."""
     load, numerator, denominator = group.sets[crowd]["load"], 1.0, 1.0
     for i in range(size):
         numerator *= noise + load
@@ -104,13 +112,19 @@ def _over_the_crowd(group: Group, size: int, su: int, owned: int, crowd: int) ->
 
 
 @inlined
-def _keep(group: Group, width: int, place: int, holdings: int, value: float) -> None:
+def _owned_by(holdings: int, su: int) -> int:
+    return holdings >> SMALL * su & _EVERY
+
+
+@inlined
+def _keep(group: Group, width: int, place: int, crowded: int, holdings: int, value: float) -> None:
     group.layouts[place]["rate"] = math.log(value) if value > 0.0 else -math.inf
-    group.layouts[place]["crowded"] = place // 2
+    group.layouts[place]["crowded"] = crowded
     for k in range(width):
         owner = NOBODY
         for su in range(SMALL):
-            owner = su if holdings >> (SMALL * su + k) & 1 else owner
+            if _owned_by(holdings, su) & 1 << k:
+                owner = su
         group.channels[k]["kept_owner"][place] = owner
 
 
@@ -125,19 +139,20 @@ def _keep_best_two(group: Group, size: int, width: int, crowded: int, best: floa
         crowd = _CROWDS[size, width, crowded, choice]
         others = 1.0
         for i in range(size):
-            others *= members[i]["filled"][(holdings & others_only) >> SMALL * i & _EVERY]
-        owned = holdings >> SMALL * strongest & _EVERY
+            others *= members[i]["filled"][_owned_by(holdings & others_only, i)]
+        owned = _owned_by(holdings, strongest)
         value = others * members[strongest]["filled"][owned] * sets[crowd]["value"]
         if value > plain:
             plain, plain_holdings = value, holdings
+        # Over the crowd it gets no more than if the crowd were silent.
         bound = others * members[strongest]["filled"][owned | 1 << crowded] * sets[crowd]["value"]
         dominant = sets[1 << strongest]["load"] > _DOMINANCE * sets[crowd]["load"]
         if (owned > 0) & dominant & (bound > max(best, plain, shared)):
             value = others * _over_the_crowd(group, size, strongest, owned, crowd)
             if value > shared:
                 shared, shared_holdings = value, holdings | 1 << (SMALL * strongest + crowded)
-    _keep(group, width, 2 * crowded, plain_holdings, plain)
-    _keep(group, width, 2 * crowded + 1, shared_holdings, shared)
+    _keep(group, width, place_of_layout(crowded, False), crowded, plain_holdings, plain)
+    _keep(group, width, place_of_layout(crowded, True), crowded, shared_holdings, shared)
     return max(best, plain, shared)
 
 
@@ -153,7 +168,7 @@ def _try_all(group: Group, size: int, width: int) -> None:
 
 @kernel
 def try_every_layout(group: Group, size: int, width: int) -> int:
-    """Keep the best layouts, and return how many."""
+    """Write the best layouts to `group.layouts` and `kept_owner`, and return how many."""
     # With constant sizes the compiler unrolls every loop, which is several times faster.
     if size == 3 and width == 3:
         _try_all(group, 3, 3)

@@ -7,7 +7,14 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.compiled import by_reference, entry, inlined, kernel
-from cr_coalition_env.radio.power.group import LEAST_SNR, NOBODY, SMALL, Group, new_group
+from cr_coalition_env.radio.power.group import (
+    LEAST_SNR,
+    NOBODY,
+    SMALL,
+    Group,
+    is_over_the_crowd,
+    new_group,
+)
 from cr_coalition_env.radio.power.large_groups import search_layouts
 from cr_coalition_env.radio.power.pairs import solve_pair
 from cr_coalition_env.radio.power.small_groups import try_every_layout
@@ -36,10 +43,10 @@ def _copy(source: np.ndarray, target: np.ndarray, size: int, width: int) -> None
 
 @inlined
 def _start_from(group: Group, size: int, width: int, layout: int) -> None:
-    """Owners water-fill as if alone; the ascent mends a channel that should stay dry."""
+    """Overwrite `group.power` with a kept layout. The climb mends a channel that should be dry."""
     channels = group.channels
     for i in range(size):
-        group.members[i]["owned"], group.members[i]["worth"] = 0, 1.0
+        group.members[i]["owned"], group.members[i]["water"] = 0, 1.0
         for k in range(width):
             group.power[i, k] = 0.0
     for k in range(width):
@@ -47,13 +54,13 @@ def _start_from(group: Group, size: int, width: int, layout: int) -> None:
         if owner != NOBODY:
             channels[k]["floor"] = channels[k]["noise"] / group.snr[owner, k]
             group.members[owner]["owned"] += 1
-            group.members[owner]["worth"] += channels[k]["floor"]
+            group.members[owner]["water"] += channels[k]["floor"]
     for i in range(size):
         member = group.members[i]
         if member["owned"] == 0:
             group.power[i, group.layouts[layout]["crowded"]] = 1.0
             continue
-        level, spent = member["worth"] / member["owned"], 0.0
+        level, spent = member["water"] / member["owned"], 0.0
         for k in range(width):
             if channels[k]["kept_owner"][layout] == i:
                 group.power[i, k] = max(0.0, level - channels[k]["floor"])
@@ -65,36 +72,44 @@ def _start_from(group: Group, size: int, width: int, layout: int) -> None:
 
 @kernel
 def _climb(group: Group, size: int, width: int, rate: float, best: float) -> float:
-    """Climb from `group.power`, whose exact `rate` is given if known, and keep it if it is best."""
+    """Climb from `group.power`, whose exact `rate` may be known, and return the new best rate.
+
+    A peak higher than `best` is copied to `group.best`.
+    """
     moved = ascend(group, size, width)
-    for _ in range(size if moved or rate == _UNKNOWN else 0):
-        if not jump(group, size, width):
-            break
-        ascend(group, size, width)
     if moved or rate == _UNKNOWN:
+        for _ in range(size):
+            if not jump(group, size, width):
+                break
+            ascend(group, size, width)
         rate = sum_rate(group, size, width)
     if rate > best:
         _copy(group.power, group.best, size, width)
     return max(rate, best)
 
 
+@inlined
+def _best_layout_below(group: Group, kept: int, ceiling: float) -> int:
+    best, best_rate = NOBODY, -math.inf
+    for layout in range(kept):
+        if best_rate < group.layouts[layout]["rate"] < ceiling:
+            best, best_rate = layout, group.layouts[layout]["rate"]
+    return best
+
+
 @kernel
 def _search(group: Group, size: int, width: int) -> None:
+    """Steps 1 to 3 of the package's docstring."""
     is_small = size <= SMALL and width <= SMALL
     kept = try_every_layout(group, size, width) if is_small else search_layouts(group, size, width)
-    best, ceiling = -math.inf, math.inf
-    while True:
-        # Downwards by rate. Equal rates are one layout, found under several crowded channels.
-        layout, rate = -1, -math.inf
-        for other in range(kept):
-            if rate < group.layouts[other]["rate"] < ceiling:
-                layout, rate = other, group.layouts[other]["rate"]
-        if layout < 0 or rate < _WORTH_CLIMBING * best:
-            break
+    best, layout = -math.inf, _best_layout_below(group, kept, math.inf)
+    while layout != NOBODY and group.layouts[layout]["rate"] >= _WORTH_CLIMBING * best:
+        rate = group.layouts[layout]["rate"]
         _start_from(group, size, width, layout)
-        # Small groups keep, at even places, layouts with no SU over the crowd, valued exactly.
-        exact = rate if is_small and layout % 2 == 0 else _UNKNOWN
-        best, ceiling = _climb(group, size, width, exact, best), rate - 1e-12
+        is_exact = is_small and not is_over_the_crowd(layout)
+        best = _climb(group, size, width, rate if is_exact else _UNKNOWN, best)
+        # Equal rates are one layout, found under several crowded channels.
+        layout = _best_layout_below(group, kept, rate - 1e-12)
     if size != width or not is_small:  # otherwise "each on its own channel" was among the layouts
         _on_found_channels(group, size, width, group.power)
         if sum_rate(group, size, width) > best:
@@ -103,7 +118,7 @@ def _search(group: Group, size: int, width: int) -> None:
 
 @inlined
 def split_power(group: Group, size: int, width: int) -> None:
-    """Fill `group.best` with each SU's shares of its budget. Read the labels afterwards."""
+    """Overwrite `group.best` with the answer. Rows and columns may move: read their labels."""
     if width == 1:
         _on_found_channels(group, size, width, group.best)
     elif size == 2 and width == 2:

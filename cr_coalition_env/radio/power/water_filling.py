@@ -1,4 +1,12 @@
-"""Local ascent on eq. (9): water-filling with interference prices, SU by SU."""
+"""Local ascent on eq. (9): water-filling with interference prices, SU by SU.
+
+One SU at a time maximises its own rate, less a price for the rate that it takes from the others:
+
+    x_k = max(0, 1 / (λ + price_k) − floor_k),   with λ such that Σ_k x_k = 1.
+
+The others' rates are convex in x, so the price overstates their loss, and no step lowers the sum.
+Everything here changes `group.power` in place.
+"""
 
 import math
 
@@ -9,7 +17,7 @@ from cr_coalition_env.radio.power.group import NOBODY, Group
 
 _STEPS_PER_SU = 30
 _STATIONARY = 1e-4  # nats for a whole budget; less where all slopes are small
-_NEWTON_STEPS = 40
+_NEWTON_STEPS = 40  # only a guard: it converges in a handful
 _BUDGET_TOLERANCE = 1e-7
 
 
@@ -33,6 +41,10 @@ def sum_rate(group: Group, size: int, width: int) -> float:
 
 @inlined
 def _set_prices(group: Group, size: int, width: int, su: int) -> None:
+    """Write each channel's floor and price for this SU. With R_j = s_jk x_jk and T = n_k + Σ_j R_j:
+
+    floor = (T − R_su) / s_su,k        price = s_su,k / T · Σ_{j≠su} R_j / (T − R_j)
+    """
     for k in range(width):
         channel = group.channels[k]
         others = channel["noise"]
@@ -93,8 +105,10 @@ def _respond(group: Group, width: int, su: int) -> float:
             spent += share
     change = 0.0
     for k in range(width):
-        # Rounding can leave nothing, or no finite amount, to share out when every gain is tiny.
-        share = channels[k]["share"] / spent if 0.0 < spent < math.inf else 1.0 * (k == favourite)
+        if 0.0 < spent < math.inf:
+            share = channels[k]["share"] / spent
+        else:  # it does not split, or every gain is so tiny that rounding left nothing to share
+            share = 1.0 if k == favourite else 0.0
         change = max(change, abs(share - group.power[su, k]))
         group.power[su, k] = share
     return change
@@ -102,7 +116,10 @@ def _respond(group: Group, width: int, su: int) -> float:
 
 @inlined
 def _steepest(group: Group, size: int, width: int) -> int:
-    """The SU whose gradient promises most, or NOBODY at a stationary point."""
+    """The SU whose gradient promises most, or NOBODY at a stationary point. It writes
+
+    slope_ik = s_ik / T · (1 − Σ_{j≠i} R_j / (T − R_j))
+    """
     channels, slopes = group.channels, group.slopes
     for k in range(width):
         noise = total = channels[k]["noise"]
@@ -160,17 +177,21 @@ def jump(group: Group, size: int, width: int) -> bool:
     """Move each SU that shares one channel to a better one, which no gradient would lead it to."""
     jumped = False
     for su in range(size):
-        here, users = -1, 0
+        here, users = NOBODY, 0
         for k in range(width):
             if group.power[su, k] == 1.0:
                 here = k
-        for j in range(size if here >= 0 else 0):
+        if here == NOBODY:
+            continue
+        for j in range(size):
             users += group.power[j, here] > 0.0
         if users < 2:
             continue
         there, best = here, 0.0
         for k in range(width):
-            gain = _gain_from_joining(group, size, k, su) * (1.0 + 1e-9 * (k == here))
+            gain = _gain_from_joining(group, size, k, su)
+            if k == here:
+                gain *= 1.0 + 1e-9  # it stays on a tie
             if gain > best:
                 there, best = k, gain
         group.power[su, here] = 0.0

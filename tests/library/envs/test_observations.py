@@ -79,3 +79,24 @@ def test_the_view_names_what_is_wrong():
         view["owngain"]
     with pytest.raises(ValueError, match="does not go with an action_mask of length 5"):
         cr.ObservationView(np.ones(63), np.ones(5))
+
+
+def test_the_state_is_read_by_name():
+    env = cr.vector_env(2, n_sus=3, consent=False)
+    env.reset(seed=0)
+    env.step([[0, 0, 0], [4, 0, 0]])
+    view, network = cr.StateView(env.state(), env.config), env.networks[1]
+    expected = {
+        "episode_progress": 1 / 20,
+        "period_progress": 1 / 10,
+        "availability": network.availability,
+        "snr": network.gains * 1e10,
+        "known": network.known,
+        "positions": network.positions / 3000,
+        "partners": [[1, 0, 1], [0, 1, 0], [1, 0, 1]],
+    }
+    assert view.keys() == list(expected)
+    for name, values in expected.items():
+        np.testing.assert_allclose(view[name][1], values, rtol=1e-4)
+    with pytest.raises(ValueError, match="its length must be"):
+        cr.StateView(env.state(), cr.Config())

@@ -13,10 +13,8 @@ from tests.helpers import random_game
 
 @numba.njit
 def walked(bundle, mode):
-    position = by_reference(bundle)
-    return walk(
-        position.radio, position.physics, position.scratch.joined, position.scratch.tree, mode
-    )
+    game = by_reference(bundle)
+    return walk(game.network, game.physics, game.scratch.joined, game.scratch.tree, mode)
 
 
 def test_the_tree_has_each_outcome_once_and_its_weights_sum_to_one():
@@ -29,9 +27,9 @@ def test_the_tree_has_each_outcome_once_and_its_weights_sum_to_one():
             tuple(next((k for k in order if free[k]), None) for order in orders)
             for free in itertools.product([0, 1], repeat=8)
         }
-        assert walked(game._position, COUNT) == (len(outcomes), pytest.approx(1, abs=1e-12))
-        assert walked(game._position, EXACT)[1] == pytest.approx(1, abs=1e-12)
-        assert walked(game._position, SAMPLED)[1] == 4096
+        assert walked(game._arrays, COUNT) == (len(outcomes), pytest.approx(1, abs=1e-12))
+        assert walked(game._arrays, EXACT)[1] == pytest.approx(1, abs=1e-12)
+        assert walked(game._arrays, SAMPLED)[1] == 4096
 
 
 def test_only_coalitions_past_max_outcomes_are_estimates():

@@ -1,0 +1,103 @@
+"""Observations as Python gets them: their space, their packaging, and reading them by name."""
+
+import functools
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.fields import (
+    BOUND,
+    BY_CHANNEL,
+    CHANNEL_FLAGS_START,
+    OWN,
+    ROW_BLOCKS,
+    Field,
+    unscaled,
+    widths,
+)
+
+_OWN_FIELDS: dict[str, Field] = OWN._asdict()
+_ROW_FIELDS: dict[str, dict[str, Field]] = {
+    kind: {name: field for block in blocks for name, field in block._asdict().items()}
+    for kind, blocks in ROW_BLOCKS.items()
+}
+
+
+@functools.lru_cache(maxsize=256)
+def _size(kind: str, actions: int, n_channels: int) -> int:
+    own, row = widths(kind, n_channels)
+    return own + actions * row
+
+
+def observation_size(config: Config, kind: str | None = None) -> int:
+    return _size(kind or config.observation, config.n_sus + 2, config.n_channels)
+
+
+def observation_space(config: Config, leading: tuple[int, ...] = ()) -> spaces.Space:
+    """The space of one SU's observation, or of an array of them."""
+    box = spaces.Box(-BOUND, BOUND, (*leading, observation_size(config)), np.float32)
+    if not config.mask_in_observation:
+        return box
+    mask = spaces.Box(0, 1, (*leading, config.n_sus + 2), np.int8)
+    return spaces.Dict({config.observation_key: box, "action_mask": mask})
+
+
+def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> np.ndarray | dict:
+    if not config.mask_in_observation:
+        return observation
+    return {config.observation_key: observation, "action_mask": mask.copy()}
+
+
+@functools.lru_cache(maxsize=256)
+def _recognise(length: int, actions: int, has_offers: bool) -> tuple[str, int, int]:
+    """The kind of such an observation, its K if that shows, and where its rows begin."""
+    without_channels = _size("local", actions, 0)
+    n_channels = (length - without_channels) // (_size("local", actions, 1) - without_channels)
+    for kind in ROW_BLOCKS:
+        if (kind != "local") == has_offers and _size(kind, actions, max(1, n_channels)) == length:
+            return kind, n_channels, widths(kind, n_channels)[0]
+    raise ValueError(
+        f"an observation of length {length} does not go with an action_mask of length {actions}; "
+        "both must come from one environment"
+    )
+
+
+class ObservationView:
+    """An observation's fields by name, in their natural units: `view["own_gain"]`.
+
+    It takes any kind of observation, flat or Dict, with any leading batch axes.
+
+    Attributes:
+        kind: The setting `observation` that gave it.
+        own: The SU's own block, scaled for a neural network, (..., features).
+        rows: One scaled row for each action, (..., actions, features).
+    """
+
+    def __init__(self, observation: ArrayLike | dict, action_mask: ArrayLike) -> None:
+        if isinstance(observation, dict):
+            observation = next(v for key, v in observation.items() if key != "action_mask")
+        flat, actions = np.asarray(observation), np.shape(action_mask)[-1]
+        has_offers = bool(flat.item(OWN.has_offers.place))
+        self.kind, self._channels, own_width = _recognise(flat.shape[-1], actions, has_offers)
+        self.own = flat[..., :own_width]
+        self.rows = flat[..., own_width:].reshape(*flat.shape[:-1], actions, -1)
+
+    def keys(self) -> list[str]:
+        by_channel = [*BY_CHANNEL._fields, "channels"] if self.kind == "local" else []
+        return [*_OWN_FIELDS, *_ROW_FIELDS[self.kind], *by_channel]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if field := _ROW_FIELDS[self.kind].get(name):
+            return unscaled(self.rows[..., field.place], field.scale)
+        if field := _OWN_FIELDS.get(name):
+            return unscaled(self.own[..., field.place], field.scale)
+        if name not in self.keys():
+            raise unknown_name(f"field of the {self.kind!r} observation", name, self.keys())
+        if name == "channels":
+            return self.rows[..., CHANNEL_FLAGS_START:] > 0
+        place, scale = getattr(BY_CHANNEL, name)
+        start = len(OWN) + place * self._channels
+        return unscaled(self.own[..., start : start + self._channels], scale)

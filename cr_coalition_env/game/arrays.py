@@ -1,0 +1,195 @@
+"""A game in the form that compiled code works on, and how a partition is put in force.
+
+A coalition is named by its *leader*, its lowest SU.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.config import Config
+from cr_coalition_env.radio.arrays import NetworkArrays, Physics
+from cr_coalition_env.radio.outcomes import Tree, new_tree
+from cr_coalition_env.radio.sensing import (
+    Coalition,
+    new_coalition,
+    set_sensing_orders,
+    write_emissions,
+)
+from cr_coalition_env.radio.streams import scramble
+from cr_coalition_env.radio.transmissions import Transmissions, new_transmissions
+
+NOBODY = -1
+
+_SU = np.dtype(
+    [
+        ("leader", "i8"),
+        ("capacity", "f8"),  # eq. (11)
+        ("time", "f8"),  # eq. (2)
+        ("payoff", "f8"),  # eq. (13)
+        ("estimated", "?"),
+        # The rest describe a coalition, and count only in its leader's record.
+        ("size", "i8"),
+        ("ranks", "i8"),  # how many channels its members know
+        ("key", "u8"),  # a hash of its members
+        ("total_payoff", "f8"),
+        ("valued_at", "i8"),  # the version for which its members' payoffs stand
+    ],
+    align=True,
+)
+_CHANGES = np.dtype(
+    [
+        ("version", "i8"),  # rises with each change of network or partition
+        ("network", "u8"),  # rises with each change of network
+        ("summed_at", "i8"),  # the version for which `total_emissions` stands
+    ]
+)
+_MEMO = np.dtype([("key", "u8"), ("capacity", "f8"), ("estimated", "?")], align=True)
+
+
+class Rules(NamedTuple):
+    needs_consent: bool
+    holds_interference: bool  # whether `emissions` stay as they were when the period began
+    neighbor_range_m: float
+    max_coalition_size: int
+
+
+class PartitionArrays(NamedTuple):
+    """The partition Π in force, and what has been worked out about it."""
+
+    changes: np.ndarray  # (1,) of _CHANGES
+    sus: np.ndarray  # (N,) of _SU
+    pooled: np.ndarray  # (N, K): whether the coalition of [leader] knows [channel]
+    emissions: np.ndarray  # (N, K): e_jk, what outsiders hear of SU j on average
+    total_emissions: np.ndarray  # (K,): Σ_j e_jk
+    memo: np.ndarray  # (a power of 2,) of _MEMO: capacities already computed
+
+
+class Scratch(NamedTuple):
+    """Buffers that any kernel may overwrite. Each thread has its own."""
+
+    joined: Coalition  # the coalition being valued, such as the one that a switch would form
+    left: Coalition  # what a switch would leave behind
+    tree: Tree
+    saved_emissions: np.ndarray  # (N, K): the true rows, while a switch is tried out
+    interference: np.ndarray  # (K,): what the observing SU hears from outsiders
+    sent: Transmissions  # the whole network's, in a played slot
+    free: np.ndarray  # (K,): 1 for each channel that is free in that slot, else 0
+
+
+class GameArrays(NamedTuple):
+    network: NetworkArrays
+    physics: Physics
+    rules: Rules
+    partition: PartitionArrays
+    scratch: Scratch
+
+
+def rules_of(config: Config) -> Rules:
+    return Rules(
+        bool(config.consent),
+        config.external_interference == "held",
+        math.inf if config.neighbor_range_m is None else float(config.neighbor_range_m),
+        int(config.max_coalition_size or config.n_sus),
+    )
+
+
+def new_partitions(copies: int, n_sus: int, n_channels: int) -> PartitionArrays:
+    """Room for several partitions: each array gains a first axis."""
+    memo_size = 2 ** min(16, (8 * n_sus**2).bit_length())
+    return PartitionArrays(
+        np.zeros((copies, 1), _CHANGES),
+        np.zeros((copies, n_sus), _SU),
+        np.zeros((copies, n_sus, n_channels), bool),
+        np.zeros((copies, n_sus, n_channels)),
+        np.zeros((copies, n_channels)),
+        np.zeros((copies, memo_size), _MEMO),
+    )
+
+
+@inlined
+def partition_at(partitions: PartitionArrays, copy: int) -> PartitionArrays:
+    return PartitionArrays(
+        partitions.changes[copy],
+        partitions.sus[copy],
+        partitions.pooled[copy],
+        partitions.emissions[copy],
+        partitions.total_emissions[copy],
+        partitions.memo[copy],
+    )
+
+
+def new_scratch(n_sus: int, n_channels: int) -> Scratch:
+    shape = (n_sus, n_channels)
+    return Scratch(
+        joined=new_coalition(*shape),
+        left=new_coalition(*shape),
+        tree=new_tree(*shape),
+        saved_emissions=np.zeros(shape),
+        interference=np.zeros(n_channels),
+        sent=new_transmissions(*shape),
+        free=np.zeros(n_channels),
+    )
+
+
+@kernel
+def su_key(su: int) -> np.uint64:
+    """A coalition's key is the XOR of its members' keys."""
+    return scramble(np.uint64(su))
+
+
+@kernel
+def load_coalition(game: GameArrays, coalition: Coalition, leader: int, mover: int) -> None:
+    """Overwrite `coalition` with the leader's members and their sensing orders.
+
+    The `mover` is put in if it is outside, and left out if it is inside. Either may be NOBODY.
+    """
+    sus, size = game.partition.sus, 0
+    for su in range(len(sus)):
+        if (sus[su]["leader"] == leader) != (su == mover):
+            coalition.members[size]["su"] = su
+            size += 1
+    coalition.shape[0]["size"] = size
+    set_sensing_orders(game.network, coalition)
+
+
+@kernel
+def install(game: GameArrays, coalition: Coalition, renews_emissions: bool) -> None:
+    """Make a loaded coalition part of the partition."""
+    partition, size, key = game.partition, coalition.shape[0]["size"], np.uint64(0)
+    if size == 0:
+        return
+    leader = coalition.members[0]["su"]
+    for member in range(size):
+        partition.sus[coalition.members[member]["su"]]["leader"] = leader
+        key ^= su_key(coalition.members[member]["su"])
+    record = partition.sus[leader]
+    record["size"], record["ranks"], record["key"] = size, coalition.shape[0]["ranks"], key
+    for k in range(len(coalition.channels)):
+        partition.pooled[leader, k] = coalition.channels[k]["known"]
+    if renews_emissions:
+        write_emissions(game.network, coalition, partition.emissions)
+    partition.changes[0]["version"] += 1
+
+
+@kernel
+def install_all(game: GameArrays, renews_emissions: bool) -> None:
+    """Bring the partition's arrays in line with the leaders written in them."""
+    for su in range(len(game.partition.sus)):
+        if game.partition.sus[su]["leader"] == su:
+            load_coalition(game, game.scratch.joined, su, NOBODY)
+            install(game, game.scratch.joined, renews_emissions)
+
+
+@inlined
+def update_total_emissions(partition: PartitionArrays) -> None:
+    changes = partition.changes[0]
+    if changes["summed_at"] != changes["version"]:
+        changes["summed_at"] = changes["version"]
+        for k in range(len(partition.total_emissions)):
+            total = 0.0
+            for su in range(len(partition.sus)):
+                total += partition.emissions[su, k]
+            partition.total_emissions[k] = total
