@@ -1,7 +1,17 @@
 """Reference policies and partitions. They use only the library's public names."""
 
 from baselines.planners.formation import form_coalitions
+from baselines.planners.graph import best_reachable_partition, best_stable_partition
+from baselines.planners.merge_split import merge_and_split
 from baselines.planners.optimum import best_found_partition, optimal_partition
 from baselines.registry import make_policy
 
-__all__ = ["best_found_partition", "form_coalitions", "make_policy", "optimal_partition"]
+__all__ = [
+    "best_found_partition",
+    "best_reachable_partition",
+    "best_stable_partition",
+    "form_coalitions",
+    "make_policy",
+    "merge_and_split",
+    "optimal_partition",
+]

@@ -8,7 +8,9 @@ from typing import Any
 
 from baselines.policies.learned import Learned
 from baselines.policies.local_welfare import LocalWelfare
+from baselines.policies.log_linear import FAIR, LogLinear
 from baselines.policies.non_cooperative import non_cooperative
+from baselines.policies.pareto import Pareto
 from baselines.policies.switch_rule import SwitchRule
 from baselines.policies.uniform import Uniform
 
@@ -18,6 +20,9 @@ POLICIES: dict[str, Callable[[int], Any]] = {
     "switch-rule": SwitchRule,
     "switch-rule-best": functools.partial(SwitchRule, best_move=True),
     "local-welfare": lambda seed: LocalWelfare(),
+    "pareto": lambda seed: Pareto(),
+    "log-linear": LogLinear,
+    "fair-welfare": functools.partial(LogLinear, search=FAIR),
     "learned": Learned,
 }
 

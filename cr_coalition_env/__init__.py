@@ -7,6 +7,7 @@ from cr_coalition_env.episode.policy import per_su
 from cr_coalition_env.episode.spaces import ObservationView
 from cr_coalition_env.episode.state import StateView
 from cr_coalition_env.evaluation.comparison import evaluate
+from cr_coalition_env.evaluation.sweeps import sweep
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
@@ -27,5 +28,6 @@ __all__ = [
     "parallel_env",
     "per_su",
     "read_availability",
+    "sweep",
     "vector_env",
 ]

@@ -13,7 +13,8 @@ from cr_coalition_env.files.reading import PathLike
 
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
-OBSERVATION_KINDS = ("offers", "local")
+OBSERVATION_KINDS = ("offers", "terms", "local")
+FAIRNESS_EPSILON = 1e-3  # bit/s/Hz; it keeps the reward of a utility of 0 finite
 _FORMAT_VERSION = 1
 
 _T = TypeVar("_T")
@@ -134,8 +135,11 @@ class Config(BaseModel):
     reward_sharing: _Plain[float] = _setting(
         0.0, "Weight of the mean utility in each reward; 1 is a team reward.", ge=0, le=1
     )
-    observation: Literal["offers", "local"] = _setting(
-        "offers", "What an SU learns by negotiating, or only what it measures."
+    reward_fairness: _Plain[float] = _setting(
+        0.0, "φ: a utility is paid as its α-fair value; 1 is logarithmic.", "phi φ", ge=0, le=1
+    )
+    observation: Literal["offers", "terms", "local"] = _setting(
+        "offers", "Every offer, the terms of those accepted, or only what an SU measures."
     )
     mask_in_observation: _Plain[bool] = _setting(
         False, "Give a Dict observation that also holds the action mask."
@@ -182,6 +186,20 @@ class Config(BaseModel):
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
         """Pydantic's own would skip validation."""
         return self.replace(**(update or {}))
+
+    def rewards(self, utilities: np.ndarray) -> np.ndarray:
+        """What utilities, (..., N), are paid as: their α-fair values, and then shared.
+
+        ((u + ε)^(1−φ) − ε^(1−φ)) / (1 − φ),   which is log(1 + u / ε) at φ = 1
+        """
+        values, power = np.array(utilities, float), 1 - self.reward_fairness
+        if self.reward_fairness:
+            values = np.log1p(values / FAIRNESS_EPSILON)
+            if power:
+                values = FAIRNESS_EPSILON**power * np.expm1(power * values) / power
+        if sharing := self.reward_sharing:
+            return (1 - sharing) * values + sharing * values.mean(axis=-1, keepdims=True)
+        return values
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

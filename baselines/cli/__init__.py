@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from baselines.cli.evaluate import evaluate, report
+from baselines.cli.evaluate import evaluate, report, sweep
 from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
 from baselines.cli.train import train
@@ -36,7 +36,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[evaluate, report, solve, watch, train, reproduce],
+    commands=[evaluate, sweep, report, solve, watch, train, reproduce],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="cr-coalition-env")

@@ -12,10 +12,9 @@ from typing import Any
 
 import cloudpickle
 
-from baselines.planners.optimum import best_found_partition, optimal_partition
+from baselines.cli.references import REFERENCES
 from baselines.registry import POLICIES, make_policy
 
-REFERENCES = {"optimum": optimal_partition, "best-found": best_found_partition}
 _IMPORT_PATH = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<attribute>[\w.]+)")
 _log = logging.getLogger("cr_coalition_env")
 _policy_folders: set[Path] = set()

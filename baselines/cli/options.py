@@ -38,14 +38,14 @@ class Output(click.Path):
         return path
 
 
-def _parse(text: str) -> Any:
-    """A number or None where the text is one; Config refuses whatever else it should."""
+def parse_value(text: str) -> Any:
+    """A number, a truth value or None where the text is one. Config checks the rest."""
     for kind in (int, float):
         try:
             return kind(text)
         except ValueError:
             pass
-    return None if text.lower() == "none" else text
+    return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
 def _setting_flag(name: str) -> Callable[[Callback], Callback]:
@@ -63,9 +63,9 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     settings = {name: value for name, value in flags.items() if value is not None}
     for name, text in settings.items():
         if name == "availability" and text.lower() != "none":
-            settings[name] = [_parse(word) for word in text.split(",")]
+            settings[name] = [parse_value(word) for word in text.split(",")]
         elif isinstance(text, str) and name != "observation_key":
-            settings[name] = _parse(text)
+            settings[name] = parse_value(text)
     return settings
 
 

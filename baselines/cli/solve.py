@@ -7,8 +7,8 @@ import click
 
 import cr_coalition_env as cr
 from baselines.cli.habits import Command
-from baselines.cli.loading import REFERENCES
 from baselines.cli.options import JSON, Model, Output, with_model
+from baselines.cli.references import FAIRNESS, REFERENCES, reference
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
 from cr_coalition_env.evaluation import label
@@ -22,12 +22,14 @@ from cr_coalition_env.files import write_document, write_picture
     default="switch-rule",
     show_default=True,
 )
+@FAIRNESS
 @click.option("--picture", type=Output(suffix=".png"), help="Draw the partition to this PNG.")
 @JSON
 @click.option("--save-network", type=Output(suffix=".json"), help="Write the network here.")
 @with_model
 def solve(
     method: str,
+    fairness: float,
     picture: Path | None,
     json_file: Path | None,
     save_network: Path | None,
@@ -40,13 +42,22 @@ def solve(
     """
     config = model.config
     game = cr.Game(model.network or cr.Network.random(config, seed), config)
-    partition = (
-        REFERENCES[method](game) if method in REFERENCES else form_coalitions(game, seed).partition
-    )
-    solution, title = explain(game, partition), method.replace("-", " ").capitalize()
+    if method in REFERENCES:
+        title, planner = reference(method, fairness)
+        partition = planner(game, seed) if method == "merge-and-split" else planner(game)
+    else:
+        title, partition = "switch rule", form_coalitions(game, seed).partition
+    if partition is None:
+        raise ValueError("no partition of this network is stable outright")
+    solution, title = explain(game, partition), title.capitalize()
     world = label(config, model.scenario, model.network)
     world += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
-    setup = {"method": method, "seed": seed, "scenario": model.scenario, "label": world}
+    setup = {
+        "method": method,
+        "seed": seed,
+        "scenario": model.scenario,
+        "label": f"{title}. {world}",
+    }
     document = setup | {"config": config.model_dump()} | solution
     if save_network:
         game.network.save(save_network)

@@ -3,54 +3,41 @@
 Both ignore consent and the neighbour range, as a central planner can, and keep the size cap.
 """
 
-from collections.abc import Iterator
+import numbers
 
 import numpy as np
 
 import cr_coalition_env as cr
-from baselines.planners.formation import Partition, canonical
+from baselines.planners.formation import Partition
+from baselines.planners.partitions import check_size, every_partition, limited_to, partition_of
 from baselines.policies.seeded import checked_seed
 
-MOST_SUS_EXACT = 12
-_BATCH = 4096
+_LEAST_PAYOFF = 1e-300  # under a logarithm: so first of all, as few SUs as can be get nothing
 
 
-def check_exact_limit(n_sus: int) -> None:
-    if n_sus > MOST_SUS_EXACT:
-        raise ValueError(
-            f"n_sus is {n_sus}; the exact optimum is limited to {MOST_SUS_EXACT}. The local "
-            "search, baselines.best_found_partition or --reference best-found, takes any N"
-        )
+@limited_to(12)
+def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
+    """The exact optimum, by valuing every partition in compiled code on all cores.
 
-
-def _partition_of(labels: np.ndarray) -> Partition:
-    return canonical(np.flatnonzero(labels == label) for label in set(labels.tolist()))
-
-
-def _every_partition(labels: np.ndarray, n_sus: int, cap: int) -> Iterator[np.ndarray]:
-    """All ways to finish these rows, in batches: each SU joins an earlier one or stays apart."""
-    if labels.shape[1] == n_sus:
-        yield labels
-        return
-    choices = np.arange(labels.shape[1] + 1, dtype=np.int8)
-    sizes = (labels[:, :, None] == choices).sum(axis=1)
-    rows, label = np.nonzero((choices <= labels.max(axis=1, keepdims=True) + 1) & (sizes < cap))
-    longer = np.column_stack([labels[rows], choices[label]])
-    for start in range(0, len(longer), _BATCH):
-        yield from _every_partition(longer[start : start + _BATCH], n_sus, cap)
-
-
-def optimal_partition(game: cr.Game) -> Partition:
-    """The exact optimum, by valuing every partition in compiled code on all cores."""
+    Args:
+        fairness: φ, from 0 to 1. It maximises Σ u^(1−φ), or Σ log u at 1.
+    """
+    if (
+        isinstance(fairness, bool)
+        or not isinstance(fairness, numbers.Real)
+        or not 0 <= float(fairness) <= 1
+    ):
+        raise ValueError(f"fairness is {fairness!r}; it must be a number from 0 to 1")
+    check_size(optimal_partition, game)
     n_sus = game.network.n_sus
-    check_exact_limit(n_sus)
     best, best_labels = -np.inf, np.arange(n_sus)
-    cap = game.config.max_coalition_size or n_sus
-    for labels in _every_partition(np.zeros((1, 1), np.int8), n_sus, cap):
-        means = game.batch_payoffs(labels).mean(axis=1)
+    for labels in every_partition(n_sus, game.config.max_coalition_size or n_sus):
+        payoffs = game.batch_payoffs(labels)
+        values = np.log(payoffs.clip(_LEAST_PAYOFF)) if fairness == 1 else payoffs ** (1 - fairness)
+        means = values.mean(axis=1)
         if means.max() > best:
             best, best_labels = means.max(), labels[means.argmax()]
-    return _partition_of(best_labels)
+    return partition_of(best_labels)
 
 
 def _neighbours(labels: np.ndarray, su: int, cap: int, swaps: bool) -> np.ndarray:
@@ -96,4 +83,4 @@ def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Par
         mean, labels = _climb(game, np.unique(shaken, return_inverse=True)[1], rng)
         if mean > best:
             best, best_labels = mean, labels
-    return _partition_of(best_labels)
+    return partition_of(best_labels)

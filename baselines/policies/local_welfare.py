@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policies.offers import new_moves
+from baselines.policies.offers import new_moves, view_of
 
 # The gains arrive as float32, so a sum this small a share of its terms may really be 0.
 _ROUNDING = 1e-6
@@ -17,7 +17,8 @@ class LocalWelfare:
     observation = "offers"
 
     def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        view, moves = new_moves(observation, action_mask)
+        view = view_of(observation, action_mask, needs_terms=False)
+        moves = new_moves(view, action_mask)
         if len(moves) == 0:
             return 0
         gains = np.array([view[name][moves] for name in ("own_gain", "target_gain", "left_gain")])

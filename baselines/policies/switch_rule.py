@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from baselines.policies.offers import new_moves
+from baselines.policies.offers import new_moves, view_of
 from baselines.policies.seeded import SeededPolicy
 
 
@@ -22,7 +22,8 @@ class SwitchRule(SeededPolicy):
         self.is_switch_rule = not best_move
 
     def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        view, moves = new_moves(observation, action_mask)
+        view = view_of(observation, action_mask, needs_terms=False)
+        moves = new_moves(view, action_mask)
         gains = view["own_gain"][moves]
         gaining = moves[gains > 0]
         if len(gaining) == 0:

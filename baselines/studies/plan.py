@@ -11,6 +11,12 @@ _ONE_TERM: dict[str, dict[str, Any]] = {
     "earlier only": {"partner_interference": "earlier"},
     "held only": {"external_interference": "held"},
 }
+# Along which Figs. 3, 4 and 5 run.
+AXES: dict[str, list[float]] = {
+    "n_sus": [2, 4, 6, 8, 10, 12, 15, 20],
+    "sensing_fraction": [0.05, 0.1, 0.2, 0.3, 0.4, 0.5],
+    "n_channels": [4, 7, 10, 14, 17, 20],
+}
 SNAPSHOT: dict[str, Any] = {
     "n_sus": 9,
     "availability": [
@@ -71,15 +77,15 @@ def _points_of(reading: str, networks: int, quick: bool) -> Iterator[Point]:
 
     snapshot = {"coalitions": "coalitions", "non-cooperative": "alone"}
     yield from points("formation", 9, {"2": snapshot}, **SNAPSHOT)
-    for n_sus in (2, 4, 6, 8, 10, 12, 15, 20):
+    for n_sus in AXES["n_sus"]:
         yield from points("formation", n_sus, _BY_SIZE, n_sus=n_sus)
     for n_sus in (2, 4, 6, 8):
         yield from points("optimum", n_sus, _OPTIMUM, n_sus=n_sus)
     if not quick:
         yield from points("optimum", 10, _OPTIMUM, min(30, networks), n_sus=10)
-    for alpha in (0.05, 0.1, 0.2, 0.3, 0.4, 0.5):
+    for alpha in AXES["sensing_fraction"]:
         yield from points("formation", alpha, {"4": _PAYOFFS}, sensing_fraction=alpha)
-    for channels in (4, 7, 10, 14, 17, 20):
+    for channels in AXES["n_channels"]:
         yield from points("formation", channels, {"5": _PAYOFFS}, n_channels=channels)
     for minute in range(5):
         names = {"coalitions": "coalitions", "switches": "switches", "switches so far": "total"}

@@ -5,9 +5,11 @@ from typing import Any
 import gymnasium
 import pettingzoo
 
+from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.aec import CoalitionsAEC
 from cr_coalition_env.envs.parallel import CoalitionsParallel
+from cr_coalition_env.envs.turns import TurnsVector
 from cr_coalition_env.envs.vector import CoalitionsVector
 
 
@@ -22,10 +24,16 @@ def parallel_env(config: Config | None = None, **keywords: Any) -> CoalitionsPar
 
 
 def vector_env(
-    num_envs: int = 64, config: Config | None = None, **keywords: Any
+    num_envs: int = 64, config: Config | None = None, *, mode: str = "parallel", **keywords: Any
 ) -> CoalitionsVector:
-    """Many Parallel environments as arrays. It takes the keywords of `env`, and `threads`."""
-    return CoalitionsVector(num_envs, config, **keywords)
+    """Many environments as arrays. It takes the keywords of `env`, and `threads`.
+
+    Args:
+        mode: With "parallel" a step is a slot; with "aec" it is one SU's turn in each copy.
+    """
+    if mode not in ("parallel", "aec"):
+        raise unknown_name("mode", mode, ("parallel", "aec"))
+    return (TurnsVector if mode == "aec" else CoalitionsVector)(num_envs, config, **keywords)
 
 
 pettingzoo.register("aec", "cr_coalition/Coalitions-v0", env)

@@ -128,7 +128,7 @@ class SingleSU(_GymnasiumView):
 
 
 class Central(_GymnasiumView):
-    """You choose for every SU under the Parallel rules, for their mean utility."""
+    """You choose for every SU under the Parallel rules, for their mean reward."""
 
     metadata = new_metadata("cr_coalition_central_v0")
 
@@ -149,7 +149,7 @@ class Central(_GymnasiumView):
     def step(self, action: Any) -> Step:
         engine = self._engine
         observation = self._package(engine.play_slot(checked_actions(self.config, action)))
-        return observation, float(engine.utilities.mean()), False, engine.is_over, self._info()
+        return observation, float(engine.rewards().mean()), False, engine.is_over, self._info()
 
     def _info(self) -> dict[str, Any]:
         by_su = {key: values[0] for key, values in self._engine.infos().items()}

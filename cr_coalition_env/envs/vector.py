@@ -16,6 +16,7 @@ from cr_coalition_env.episode.engine import Engine, Observed
 from cr_coalition_env.episode.guards import checked_actions
 from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
+from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.radio.network import Network, config_for
 from cr_coalition_env.rendering.renderer import Renderer
@@ -35,6 +36,8 @@ class CoalitionsVector(VectorEnv):
         num_envs: How many copies.
         threads: By default, every core that there is work for. Results do not depend on it.
     """
+
+    _observer = EVERYONE
 
     def __init__(
         self,
@@ -59,10 +62,24 @@ class CoalitionsVector(VectorEnv):
         self._renderers = [Renderer(render_mode, copy) for copy in range(self.num_envs)]
         self.metadata = new_metadata("cr_coalition_vector_v0")
         self.metadata["autoreset_mode"] = AutoresetMode.NEXT_STEP
+        self._set_spaces()
+
+    def _set_spaces(self) -> None:
+        config = self.config
         self.single_observation_space = observation_space(config, (config.n_sus,))
         self.single_action_space = spaces.MultiDiscrete([config.n_sus + 2] * config.n_sus)
         self.observation_space = observation_space(config, (self.num_envs, config.n_sus))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+    def _play(self, actions: Any) -> Observed:
+        return self._engine.play_slot(checked_actions(self.config, actions, (self.num_envs,)))
+
+    def _rewards(self) -> np.ndarray:
+        return self._engine.rewards()
+
+    def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
+        """What is observed, and the infos, in this view's shapes."""
+        return observed, self._engine.infos()
 
     @property
     def config(self) -> Config:
@@ -92,17 +109,17 @@ class CoalitionsVector(VectorEnv):
             first = whole_number("seed", seed, 0)
             super().reset(seed=first)
             seeds = range(first, first + self.num_envs)
-        return self._package(self._engine.reset(seeds))
+        return self._package(self._engine.reset(seeds, self._observer))
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         engine = self._engine
         if engine.is_over:
             observations, infos = self.reset()
         else:
-            observed = engine.play_slot(checked_actions(self.config, actions, (self.num_envs,)))
-            observations, infos = self._package(observed)
+            engine.require_reset()
+            observations, infos = self._package(self._play(actions))
         truncations = np.full(self.num_envs, engine.is_over)
-        return observations, engine.rewards(), np.zeros_like(truncations), truncations, infos
+        return observations, self._rewards(), np.zeros_like(truncations), truncations, infos
 
     def action_masks(self) -> np.ndarray:
         """The present masks as booleans, (envs, N, N + 2)."""
@@ -124,8 +141,9 @@ class CoalitionsVector(VectorEnv):
             renderer.close()
 
     def _package(self, observed: Observed) -> tuple[Any, dict[str, Any]]:
+        observed, infos = self._arrange(observed)
         self._masks = observed.masks.astype(bool)
-        infos = {"action_mask": observed.masks, **self._engine.infos()}
+        infos = {"action_mask": observed.masks, **infos}
         infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
         if self.render_mode == "human":
             self.render()

@@ -99,6 +99,12 @@ class Engine:
         self._actions[0, su] = checked_action(self.config, su, action)
         return self._play(self.turn + 1, NEXT_TO_ACT)
 
+    def play_turns(self, actions: np.ndarray) -> Observed:
+        """The same in every copy, for checked `actions`, (copies,)."""
+        self.require_running()
+        self._actions[np.arange(self.copies), self.next_sus] = actions
+        return self._play(self.turn + 1, NEXT_TO_ACT)
+
     def observe(self, observer: int, kind: str | None = None) -> Observed:
         """What SUs see now: the config's kind of observation, or another."""
         self.require_reset()
@@ -142,16 +148,17 @@ class Engine:
         return int(self._episodes.turns[0, self.turn])
 
     @property
+    def next_sus(self) -> np.ndarray:
+        return self._episodes.turns[:, self.turn].copy()
+
+    @property
     def utilities(self) -> np.ndarray:
         """What the last slot paid, unblended, (copies, N)."""
         return self._episodes.utilities.copy()
 
     def rewards(self, config: Config | None = None) -> np.ndarray:
         """The last slot's, (copies, N), as this engine's config pays them or as another does."""
-        utilities, sharing = self._episodes.utilities, (config or self.config).reward_sharing
-        if not sharing:
-            return utilities.copy()
-        return (1 - sharing) * utilities + sharing * utilities.mean(axis=1, keepdims=True)
+        return (config or self.config).rewards(self._episodes.utilities)
 
     def infos(self) -> dict[str, np.ndarray]:
         """Every info but the mask, each (copies, N)."""
@@ -253,7 +260,7 @@ class Engine:
         is_realized = self.config.reward == "realized"
         task = Task(begins_episode, begins_period, first_turn, last_turn, is_realized, observer)
         own_width, row_width = widths(kind, self._networks.availability.shape[1])
-        request = Request(kind != "local", own_width, row_width, *self.progress)
+        request = Request(kind != "local", kind == "terms", own_width, row_width, *self.progress)
         rows = n_sus if observer == EVERYONE else int(observer != NO_ONE)
         observed = Observed(
             np.zeros((copies, rows, own_width + (n_sus + 2) * row_width), np.float32),

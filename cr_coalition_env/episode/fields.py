@@ -77,9 +77,24 @@ OFFER_ROW = _block(
     outside_gain=RATE,
     target_payoff=RATE,
 )
+TERMS_ROW = _block(
+    "TermsRow",
+    len(ROW) + len(OFFER_ROW),
+    left_consent=FLAG,
+    own_sqrt_gain=RATE,
+    target_sqrt_gain=RATE,
+    left_sqrt_gain=RATE,
+    own_log_gain=RATE,
+    target_log_gain=RATE,
+    left_log_gain=RATE,
+)
 LOCAL_ROW = _block("LocalRow", len(ROW), partner=FLAG, leader=COUNT)
 
-ROW_BLOCKS = {"offers": (ROW, OFFER_ROW), "local": (ROW, LOCAL_ROW)}
+ROW_BLOCKS = {
+    "offers": (ROW, OFFER_ROW),
+    "terms": (ROW, OFFER_ROW, TERMS_ROW),
+    "local": (ROW, LOCAL_ROW),
+}
 OWN_WIDTH, CHANNEL_FLAGS_START = len(OWN), len(ROW) + len(LOCAL_ROW)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.spaces import observation_size
+from cr_coalition_env.game.switches import OFFER
 
 _MOST_BYTES = 8 * 2**30
 
@@ -14,7 +15,7 @@ _MOST_BYTES = 8 * 2**30
 def check_memory(config: Config, copies: int) -> None:
     """Roughly, in bytes. An entry of an observation costs 14, with its space's bounds."""
     n_sus = config.n_sus
-    offers = 48 * n_sus if config.observation == "offers" else 0
+    offers = OFFER.itemsize * n_sus if config.observation != "local" else 0
     memo = 24 * min(2**16, 16 * n_sus**2)
     needed = copies * (
         memo + n_sus * (14 * observation_size(config) + offers + 48 * config.n_channels)
@@ -30,14 +31,20 @@ def checked_action(config: Config, su: int, action: object) -> int:
     return whole_number(f"the action of su_{su}", action, 0, config.n_sus + 1)
 
 
-def checked_actions(config: Config, actions: Any, leading: tuple[int, ...] = ()) -> np.ndarray:
-    """An array of shape (*leading, N)."""
-    array, shape = np.asarray(actions), (*leading, config.n_sus)
-    if array.shape != shape or array.dtype.kind not in "iu":
+def checked_turns(config: Config, actions: Any, sus: np.ndarray) -> np.ndarray:
+    """An array with an action for each of `sus`, in its shape."""
+    array = np.asarray(actions)
+    if array.shape != sus.shape or array.dtype.kind not in "iu":
         raise ValueError(
             f"actions has shape {array.shape} and type {array.dtype}; "
-            f"it must be whole numbers of shape {shape}"
+            f"it must be whole numbers of shape {sus.shape}"
         )
     for place in (array.argmin(), array.argmax()):
-        checked_action(config, int(place) % config.n_sus, array.item(place))
+        checked_action(config, sus.item(place), array.item(place))
     return array
+
+
+def checked_actions(config: Config, actions: Any, leading: tuple[int, ...] = ()) -> np.ndarray:
+    """An array of shape (*leading, N)."""
+    sus = np.broadcast_to(np.arange(config.n_sus), (*leading, config.n_sus))
+    return checked_turns(config, actions, sus)

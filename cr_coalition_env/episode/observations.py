@@ -12,6 +12,7 @@ from cr_coalition_env.episode.fields import (
     OFFER_ROW,
     OWN,
     ROW,
+    TERMS_ROW,
     put,
     put_channel,
 )
@@ -22,7 +23,9 @@ from cr_coalition_env.game.payoffs import update_payoffs
 from cr_coalition_env.game.switches import (
     ALONE,
     IN_FULL,
+    TERMS,
     is_current,
+    is_refused,
     mark_reachable,
     offer_for,
     value_switch,
@@ -33,6 +36,7 @@ class Request(NamedTuple):
     """Which kind of observation to write, and what only the caller knows of it."""
 
     has_offers: bool
+    has_terms: bool  # then a refused offer shows nothing
     own_width: int  # these two are `fields.widths`
     row_width: int
     episode_progress: float
@@ -102,6 +106,8 @@ def _write_stay(game: GameArrays, request: Request, su: int, row: np.ndarray) ->
     put(row, ROW.size, game.partition.sus[game.partition.sus[su]["leader"]]["size"])
     if request.has_offers:
         put(row, OFFER_ROW.consent, True)
+    if request.has_terms:
+        put(row, TERMS_ROW.left_consent, True)
 
 
 @inlined
@@ -133,6 +139,17 @@ def _write_offer(game: GameArrays, target: int, offer: np.void, row: np.ndarray)
     put(row, OFFER_ROW.outside_gain, offer["outside_gain"])
     if target != ALONE:
         put(row, OFFER_ROW.target_payoff, game.partition.sus[target]["total_payoff"])
+
+
+@inlined
+def _write_terms(offer: np.void, row: np.ndarray) -> None:
+    put(row, TERMS_ROW.left_consent, offer["left_consent"])
+    put(row, TERMS_ROW.own_sqrt_gain, offer["own_sqrt_gain"])
+    put(row, TERMS_ROW.target_sqrt_gain, offer["target_sqrt_gain"])
+    put(row, TERMS_ROW.left_sqrt_gain, offer["left_sqrt_gain"])
+    put(row, TERMS_ROW.own_log_gain, offer["own_log_gain"])
+    put(row, TERMS_ROW.target_log_gain, offer["target_log_gain"])
+    put(row, TERMS_ROW.left_log_gain, offer["left_log_gain"])
 
 
 @inlined
@@ -182,10 +199,14 @@ def observe(
         row, mask[action] = out[_row_start(request, action) :], True
         _write_switch(game, episode, su, target, row)
         if request.has_offers:
-            if not is_current(game, offer, su):
-                value_switch(game, su, target, offer, IN_FULL)
-            _write_offer(game, target, offer, row)
-            mask[action] = offer["consent"] or not game.rules.needs_consent
+            detail = TERMS if request.has_terms else IN_FULL
+            if not is_current(game, offer, su) or offer["detail"] != detail:
+                value_switch(game, su, target, offer, detail)
+            mask[action] = not is_refused(game, offer)
+            if mask[action] or not request.has_terms:
+                _write_offer(game, target, offer, row)
+            if mask[action] and request.has_terms:
+                _write_terms(offer, row)
         elif target != ALONE:
             _write_discovery(game, su, target, row)
     _repeat_for_members(sus, request, out, mask)

@@ -15,7 +15,13 @@ Policy = Any  # a plain callable, an object with `act`, or what `per_su` returns
 Mode = Literal["aec", "parallel", "central"]
 MODES = ("aec", "parallel", "central")
 # These change what a policy is shown or paid, and not the world.
-OWN_SETTINGS = ("observation", "mask_in_observation", "observation_key", "reward_sharing")
+OWN_SETTINGS = (
+    "observation",
+    "mask_in_observation",
+    "observation_key",
+    "reward_sharing",
+    "reward_fairness",
+)
 
 _log = logging.getLogger("cr_coalition_env")
 

@@ -54,6 +54,11 @@ def _matches(
                 f"references[{name!r}] is {planner!r}; it must be a callable game -> partition, "
                 "under a name that no policy has"
             )
+        if is_too_large(planner, alone.config):
+            raise ValueError(
+                f"n_sus is {alone.config.n_sus}; the reference {name!r} is limited to "
+                f"{planner.most_sus}. A local search, such as best-found, goes further"  # type: ignore[attr-defined]
+            )
         matches[name] = [dataclasses.replace(alone, name=name, planner=planner)]
     return matches
 
@@ -86,6 +91,7 @@ class Comparison:
         mode: Mode,
         references: Mapping[str, Planner] | None,
         against: str | None,
+        defector: Policy | None,
         resume: bool,
         settings: Mapping[str, Any],
     ) -> None:
@@ -96,6 +102,7 @@ class Comparison:
             raise unknown_name("mode", mode, MODES)
         self._alone = Match("all alone", config, network, mode, seed)
         self._matches = _matches(self._alone, policies, references or {})
+        defector_name, defector = _named_defector(defector, self._alone)
         self._played = {name: _how_played(runs) for name, runs in self._matches.items()}
         if against is None:
             against = next(filter(self._is_switch_rule, policies), None)
@@ -108,6 +115,7 @@ class Comparison:
             "mode": "aec" if mode == "aec" else "parallel",
             "seed": seed,
             "against": against,
+            "defector": defector_name,
         }
         numbers = list(range(episodes))
         self._tasks = [numbers[n : n + _EPISODES_PER_PART] for n in numbers[::_EPISODES_PER_PART]]
@@ -119,14 +127,23 @@ class Comparison:
             for name, runs in self._matches.items()
         }
 
+        self._defections = {
+            name: [
+                self._job(dataclasses.replace(m, defector=defector), run)
+                for run, m in enumerate(runs)
+            ]
+            for name, runs in self._matches.items()
+            if defector is not None and name in policies
+        }
+
     def _is_switch_rule(self, name: str) -> bool:
         return all(getattr(match.policy, "is_switch_rule", False) for match in self._matches[name])
 
     def _job(self, match: Match, run: int) -> Job:
-        code = [part for part in (match.policy, match.planner) if part is not None]
+        code = [part for part in (match.policy, match.planner, match.defector) if part is not None]
         is_known = all(map(is_shipped, code))
         return Job(
-            repr(match.name),
+            repr(match.name) + " with a defector" * (match.defector is not None),
             match,
             self._tasks,
             [self._world, match.name, run, self._played.get(match.name), *map(_identity, code)],
@@ -137,18 +154,17 @@ class Comparison:
 
     @property
     def jobs(self) -> list[Job]:
-        return [self._alone_job, *(job for jobs in self._jobs.values() for job in jobs)]
-
-    def compile(self) -> None:
-        """Play one tiny slot here, so that the workers do not each compile the model."""
-        Match("", Config(n_sus=1, max_cycles=1), None, "aec", 0)([0])
+        by_method = [*self._jobs.values(), *self._defections.values()]
+        return [self._alone_job, *(job for jobs in by_method for job in jobs)]
 
     def _method(self, matches: list[Match], jobs: list[Job]) -> Method:
-        runs = [[record for part in job.results() for record in part] for job in jobs]
-        fields = {key: [[record[key] for record in run] for run in runs] for key in runs[0][0]}
+        fields = _fields(jobs)
         by_slot, by_su = fields.pop("by_slot"), fields.pop("by_su")
-        alone = np.array([record["by_su"] for part in self._alone_job.results() for record in part])
+        alone = np.array(_fields([self._alone_job])["by_su"])
         fields["below_alone"] = np.mean(by_su < alone * (1 - 1e-9), axis=2).tolist()
+        if matches[0] is not self._alone and matches[0].name in self._defections:
+            fields |= _fields(self._defections[matches[0].name])
+            fields["keeping"] = [[sus[e % len(sus)] for e, sus in enumerate(run)] for run in by_su]
         is_reference = matches[0].policy is None
         return Method(
             name=matches[0].name,
@@ -160,10 +176,36 @@ class Comparison:
             metrics=fields,
         )
 
-    def report(self) -> Report:
+    def results(self) -> Results:
         alone = self._method([self._alone], [self._alone_job])
         methods = [self._method(runs, self._jobs[name]) for name, runs in self._matches.items()]
-        return Report(Results(**self._setup, versions=VERSIONS, alone=alone, methods=methods))
+        return Results(**self._setup, versions=VERSIONS, alone=alone, methods=methods)
+
+
+def _fields(jobs: list[Job]) -> dict[str, Any]:
+    """Each key of the records, as [run][episode]."""
+    runs = [[record for part in job.results() for record in part] for job in jobs]
+    return {key: [[record[key] for record in run] for run in runs] for key in runs[0][0]}
+
+
+def _named_defector(defector: Any, alone: Match) -> tuple[str | None, Policy | None]:
+    if defector is None:
+        return None, None
+    name = getattr(defector, "__name__", type(defector).__name__)
+    if isinstance(defector, Mapping) and len(defector) == 1:
+        ((name, defector),) = defector.items()
+    check_policy("defector", defector)
+    _how_played([dataclasses.replace(alone, name=name, policy=defector)])
+    return str(name), defector
+
+
+def is_too_large(planner: Planner, config: Config) -> bool:
+    return config.n_sus > getattr(planner, "most_sus", config.n_sus)
+
+
+def compile_model() -> None:
+    """Play one tiny slot here, so that the workers do not each compile the model."""
+    Match("", Config(n_sus=1, max_cycles=1), None, "aec", 0)([0])
 
 
 def _how_played(runs: list[Match]) -> str:
@@ -185,6 +227,7 @@ def evaluate(
     mode: Mode = "aec",
     references: Mapping[str, Planner] | None = None,
     against: str | None = None,
+    defector: Policy | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
     parts: PathLike | None = None,
@@ -204,6 +247,7 @@ def evaluate(
         mode: For policies whose own `settings` name none: "aec", "parallel" or "central".
         references: Callables `game -> partition`, imposed without consent, by name.
         against: The policy that paired differences are from. By default the switch rule, if here.
+        defector: Play each episode again with one SU on this policy, or on `{name: policy}`.
         workers: Processes for shipped and `portable` policies; None uses every core.
         scheduler: The address of a Dask scheduler to use instead.
         parts: A folder for finished parts, from which the same call goes on if interrupted.
@@ -212,11 +256,21 @@ def evaluate(
     """
     check_keywords(settings, evaluate)
     comparison = Comparison(
-        policies, episodes, seed, config, network, mode, references, against, resume, settings
+        policies,
+        episodes,
+        seed,
+        config,
+        network,
+        mode,
+        references,
+        against,
+        defector,
+        resume,
+        settings,
     )
-    comparison.compile()
+    compile_model()
     with running(comparison.jobs, parts, workers, scheduler, "evaluating" if progress else None):
-        report = comparison.report()
+        report = Report(comparison.results())
         if keep is not None:
             keep(report)
     return report

@@ -47,10 +47,14 @@ def _as_text(cell: object) -> object:
 
 
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]], version: int = 1) -> None:
-    """Write rows that share their keys, with a last column `format_version`."""
+    """Write rows with a column for every key, and a last column `format_version`."""
     table = [{**row, "format_version": version} for row in rows]
+    columns = [
+        key for key in dict.fromkeys(key for row in table for key in row) if key != "format_version"
+    ]
+    columns.append("format_version")
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerows([map(_as_text, table[0])] if table else [])
-    writer.writerows([_as_text(row[column]) for column in table[0]] for row in table)
+    writer.writerows([map(_as_text, columns)] if table else [])
+    writer.writerows([_as_text(row.get(column)) for column in columns] for row in table)
     write_whole(path, text.getvalue())

@@ -24,20 +24,31 @@ from cr_coalition_env.radio.sensing import Coalition, write_emissions
 
 ALONE = NOBODY
 ROUNDING = 1e-12
+_LEAST_PAYOFF = 1e-9  # under a logarithm, any less counts as this
 
 # How much of an offer to work out:
 CONSENT = 0  # only whether the target consents
 OWN_GAIN = 1  # also what the mover and the target gain
 IN_FULL = 2  # also what those left behind and the outsiders gain
+TERMS = 3  # only the consent of a refused offer; of any other, all that and the fair sums
 
 OFFER = np.dtype(
     [
-        ("version", "i8"),  # of the partition on which it was worked out in full, else 0
+        ("version", "i8"),  # of the partition on which it was worked out
         ("mover", "i8"),
+        ("detail", "i8"),
         ("own_gain", "f8"),  # v_i(Π') − v_i(Π)
         ("target_gain", "f8"),  # the same, summed over S
         ("left_gain", "f8"),  # summed over the partners that it leaves
         ("outside_gain", "f8"),  # a rough estimate for everybody else
+        # The same three gains in √v, and in log v:
+        ("own_sqrt_gain", "f8"),
+        ("target_sqrt_gain", "f8"),
+        ("left_sqrt_gain", "f8"),
+        ("own_log_gain", "f8"),
+        ("target_log_gain", "f8"),
+        ("left_log_gain", "f8"),
+        ("left_consent", "?"),  # whether nobody left behind would lose
         ("consent", "?"),
         ("reachable", "?"),
     ],
@@ -54,6 +65,11 @@ def offer_for(offers: np.ndarray, target: int) -> np.void:
 @inlined
 def is_current(game: GameArrays, offer: np.void, su: int) -> bool:
     return offer["version"] == game.partition.changes[0]["version"] and offer["mover"] == su
+
+
+@inlined
+def is_refused(game: GameArrays, offer: np.void) -> bool:
+    return game.rules.needs_consent and not offer["consent"]
 
 
 @kernel
@@ -127,12 +143,37 @@ def _value_joined(game: GameArrays, su: int, offer: np.void) -> None:
 @inlined
 def _value_left(game: GameArrays, offer: np.void) -> None:
     left = game.scratch.left
-    offer["left_gain"] = 0.0
+    offer["left_gain"], offer["left_consent"] = 0.0, True
     if left.shape[0]["size"] > 0:
         set_payoffs(game, left)
     for member in range(left.shape[0]["size"]):
         row = left.members[member]
-        offer["left_gain"] += gain_of(row["payoff"], game.partition.sus[row["su"]]["payoff"])
+        gain = gain_of(row["payoff"], game.partition.sus[row["su"]]["payoff"])
+        offer["left_gain"] += gain
+        offer["left_consent"] &= gain >= 0.0
+
+
+@kernel
+def _fair_gains(
+    game: GameArrays, coalition: Coalition, su: int, of_mover: bool
+) -> tuple[float, float]:
+    """The changes in Σ √v and Σ log v: of the mover alone, or of all the other members."""
+    roots, logs = 0.0, 0.0
+    for member in range(coalition.shape[0]["size"]):
+        row = coalition.members[member]
+        after, before = row["payoff"], game.partition.sus[row["su"]]["payoff"]
+        if (row["su"] == su) == of_mover and gain_of(after, before) != 0.0:
+            roots += math.sqrt(after) - math.sqrt(before)
+            logs += math.log(max(after, _LEAST_PAYOFF) / max(before, _LEAST_PAYOFF))
+    return roots, logs
+
+
+@inlined
+def _value_fair_sums(game: GameArrays, su: int, offer: np.void) -> None:
+    joined, left = game.scratch.joined, game.scratch.left
+    offer["own_sqrt_gain"], offer["own_log_gain"] = _fair_gains(game, joined, su, True)
+    offer["target_sqrt_gain"], offer["target_log_gain"] = _fair_gains(game, joined, su, False)
+    offer["left_sqrt_gain"], offer["left_log_gain"] = _fair_gains(game, left, su, False)
 
 
 @kernel
@@ -147,7 +188,7 @@ def value_switch(game: GameArrays, su: int, target: int, offer: np.void, detail:
         update_payoffs(game, target)
     if detail != CONSENT:
         update_payoffs(game, own)
-    if detail == IN_FULL:
+    if detail in (IN_FULL, TERMS):
         update_total_emissions(partition)
     load_coalition(game, scratch.left, own, su)
     load_coalition(game, scratch.joined, target, su)
@@ -156,11 +197,13 @@ def value_switch(game: GameArrays, su: int, target: int, offer: np.void, detail:
         if not game.rules.holds_interference:
             write_emissions(game.network, coalition, partition.emissions)
     _value_joined(game, su, offer)
-    offer["version"], offer["mover"] = 0, su
-    if detail == IN_FULL:
+    is_in_full = detail == IN_FULL or (detail == TERMS and not is_refused(game, offer))
+    if is_in_full:
         offer["outside_gain"] = _outside_gain(game)
         _value_left(game, offer)
-        offer["version"] = partition.changes[0]["version"]
+    if is_in_full and detail == TERMS:
+        _value_fair_sums(game, su, offer)
+    offer["version"], offer["mover"], offer["detail"] = partition.changes[0]["version"], su, detail
     for coalition in (scratch.left, scratch.joined):
         _copy_members_rows(scratch.saved_emissions, partition.emissions, coalition)
 

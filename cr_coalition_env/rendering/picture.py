@@ -14,6 +14,7 @@ from matplotlib.patches import Rectangle
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.rendering.colours import Colours
+from cr_coalition_env.rendering.links import links
 
 _MARGIN, _TOP, _TABLE_TOP = 16, 44, 112
 _NAMES, _PAYOFFS, _GRID = 48, 130, 322
@@ -63,7 +64,9 @@ def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, s
         reach = max(reach, np.abs(positions).max())
         note = f"{2 * reach:.0f} m across"
     axes.add_patch(Rectangle((_MARGIN, _TOP), side, side, fc="#f6f6f4", ec="#ccc", zorder=0))
-    _text(axes, _MARGIN, _TOP + side + 12, f"▲ base station;  {note};  grey SUs are alone", "left")
+    _text(
+        axes, _MARGIN, _TOP + side + 12, f"▲ base station;  {note};  hollow SUs are alone", "left"
+    )
     centre = corner + side / 2
     true = centre + positions * (1, -1) / reach * (side - _DISC - 4) / 2
     labelled, shown = n_sus <= _MOST_LABELLED_SUS, true
@@ -73,15 +76,20 @@ def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, s
         ]
         axes.add_collection(LineCollection(list(np.stack([true, shown], 1)), color="#444", lw=0.6))
         axes.scatter(true[:, 0], true[:, 1], s=4, c="#444", zorder=2)
-    spokes = [(shown[su], shown[list(members)].mean(0)) for members in partition for su in members]
-    order = [su for members in partition for su in members]
-    axes.add_collection(LineCollection(spokes, colors=tints[order], lw=1.8, alpha=0.6, zorder=1))
+    is_alone = np.zeros(n_sus, bool)
+    for members in partition:
+        is_alone[members[0]] = len(members) == 1
+        if len(members) > 1:
+            lines = links(shown, members, _DISC / 2 + 6 if labelled else 0)
+            axes.add_collection(LineCollection(lines, color=tints[members[0]], lw=1.8, zorder=1))
     axes.scatter(centre[0], centre[1], marker="^", s=130, c="#222", zorder=3)
+    # A lone SU is hollow, so that even a line that finds no way round does not seem to end on it.
+    fills, size = np.where(is_alone[:, None], 1.0, tints), (_DISC * 0.68) ** 2 if labelled else 14
     axes.scatter(
-        shown[:, 0], shown[:, 1], s=(_DISC * 0.72) ** 2 if labelled else 14, c=tints, lw=0, zorder=3
+        shown[:, 0], shown[:, 1], s=size, c=fills, edgecolors=tints.tolist(), lw=1.2, zorder=3
     )
     for su in range(n_sus if labelled else 0):
-        _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(tints[su]))
+        _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(fills[su]))
 
 
 def _draw_channels(axes: Axes, availability: np.ndarray, left: float) -> None:

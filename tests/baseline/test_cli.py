@@ -30,11 +30,13 @@ def test_the_default_comparison_and_its_report(tmp_path):
         "optimum *",
         "best found *",
     ):
-        assert table.count(f"\n{name} ") == 3
+        assert table.count(f"\n{name} ") == 1
+    assert "The defector is one SU that plays switch-rule-best" in table
+    assert succeeds("report", "first", "--full").count("\nlearned ") == 6
     assert succeeds("report", "first/result.json", "--report", "second") == table.replace(
         "first", "second"
     )
-    for file in ("report.html", "result.json", "summary.csv", "table.tex"):
+    for file in ("report.html", "result.json", "summary.csv", "table.tex", "episodes.csv"):
         assert (tmp_path / "first" / file).read_bytes() == (tmp_path / "second" / file).read_bytes()
 
 
@@ -50,7 +52,7 @@ def test_a_users_policies_in_worker_processes(tmp_path):
     assert "=1+1 took 400 masked actions" in table
 
 
-@pytest.mark.parametrize("name", ["evaluate", "solve", "watch", "train"])
+@pytest.mark.parametrize("name", ["evaluate", "sweep", "solve", "watch", "train"])
 def test_every_setting_is_a_flag(name):
     assert set(cr.Config.model_fields) <= {
         parameter.name for parameter in main.commands[name].params

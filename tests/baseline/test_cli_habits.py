@@ -99,6 +99,7 @@ class Policy:
 def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
     (tmp_path / "mine.py").write_text(STOPS.format(imports=holds[0], net=holds[1]))
     words = "evaluate", *TINY, "--episodes", 20, "--policy", "mine:Policy", "--report", "r"
+    words += "--defector", "none"
 
     def run(action, *more, **variables):
         (tmp_path / "helper.py").write_text(f"ACTION = {action}")
@@ -116,7 +117,11 @@ def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
 def test_a_closed_pipe_costs_nothing(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    for words in ([*EVALUATE, "--report", "r"], EVALUATE, ["solve", "--json", "s.json"]):
+    for words in (
+        [*EVALUATE, "--report", "r", "--defector", "none"],
+        EVALUATE,
+        ["solve", "--json", "s.json"],
+    ):
         assert "Traceback" not in in_a_process(*words, stdout=writer).stderr
     os.close(writer)
     assert succeeds("report", "r") == succeeds("report", tmp_path / "cache/cr-coalition-env/last")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import baselines
-from baselines.planners.optimum import _every_partition
+from baselines.planners.partitions import every_partition
 from tests.helpers import random_game
 from tests.reference import moved, partitions
 
@@ -18,7 +18,7 @@ def test_the_optimum_matches_plain_enumeration(seed):
 
 
 def test_batches_hold_every_partition_once():
-    labels = np.vstack(list(_every_partition(np.zeros((1, 1), np.int8), 9, 9)))
+    labels = np.vstack(list(every_partition(9, 9)))
     assert len(np.unique(labels, axis=0)) == len(labels) == 21147  # the ninth Bell number
 
 

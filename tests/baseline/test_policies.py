@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.special import softmax
 
 import baselines
 import cr_coalition_env as cr
+from baselines.policies.log_linear import LogLinear, Search
 from tests.reference import moved
 
 
@@ -68,3 +70,45 @@ def test_mistakes_are_named():
     for name in ("switch-rule", "local-welfare", "learned"):
         with pytest.raises(ValueError, match="'offers'"):
             baselines.make_policy(name)(observations["su_0"], infos["su_0"]["action_mask"])
+
+
+def moves_of(policy, seed):
+    """For each turn of an episode: the game, the SU, and the partitions before and after."""
+    env = cr.env(n_sus=6, max_cycles=6, observation="terms")
+    env.reset(seed=seed)
+    for agent in env.agent_iter(36):
+        before, (observation, *_, info) = env.partition, env.last()
+        env.step(policy(observation, info["action_mask"]))
+        yield env.game, int(agent[3:]), before, env.partition
+
+
+def test_pareto_moves_hurt_no_partner_old_or_new():
+    moves = 0
+    for seed in range(12):
+        for game, su, before, after in moves_of(baselines.make_policy("pareto"), seed):
+            if before != after:
+                gains, moves = game.payoffs(after) - game.payoffs(before), moves + 1
+                partners = [j for members in (*before, *after) if su in members for j in members]
+                assert gains[su] > 0
+                assert gains[partners].min() > -1e-12
+    assert moves > 12
+
+
+def test_log_linear_draws_from_the_softmax_and_cools_to_the_best_move():
+    search = Search(0, 1, 0.5, 0, temperature=0.4, cold_from=0.5, inertia=0, revisit_cost=0)
+    env, policy = cr.parallel_env(n_sus=4, observation="terms", consent=False), LogLinear(0, search)
+    observations, infos = env.reset(seed=1)
+    before, worth = env.game.payoffs(env.partition), np.array([0, *[-np.inf] * 5])
+    for other in (1, 2, 3):
+        after = env.game.payoffs(moved(env.partition, 0, [other]))
+        worth[2 + other] = (after**0.5 - before**0.5 + 0.5 * np.log(after / before))[
+            [0, other]
+        ].sum()
+    mask = infos["su_0"]["action_mask"]
+    draws = [policy(observations["su_0"], mask) for _ in range(3000)]
+    np.testing.assert_allclose(
+        np.bincount(draws, minlength=6) / 3000, softmax(worth / 0.4), atol=0.03
+    )
+    for _ in range(10):
+        observations = env.step(dict.fromkeys(env.agents, 0))[0]
+    assert {policy(observations["su_0"], mask) for _ in range(50)} == {worth.argmax()}

@@ -75,7 +75,7 @@ def test_scenarios_policies_and_fields_are_listed():
         )
         assert f"| `{name}` | {settings or 'the defaults'} |" in text("settings.md")
     assert all(f"| `{name}` |" in text("evaluation.md") for name in POLICIES)
-    for kind in ("offers", "local"):
+    for kind in ("offers", "terms", "local"):
         observations, infos = cr.parallel_env(observation=kind).reset()
         names = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).keys()
         assert [name for name in names if f"`{name}`" not in text("environments.md")] == []

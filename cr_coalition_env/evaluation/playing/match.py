@@ -1,6 +1,7 @@
 """The episodes of one player, each reduced to the numbers that reports need."""
 
 import contextlib
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +17,7 @@ from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike
 from cr_coalition_env.radio.network import Network
 
-Planner = Callable[[Game], PartitionLike]
+Planner = Callable[[Game], PartitionLike | None]
 Record = dict[str, Any]
 
 
@@ -34,7 +35,7 @@ def policy_seed(network_seed: int) -> int:
 class Match:
     """One run of a method: a policy, or a planner whose partition is imposed each period.
 
-    With neither, all stay alone.
+    With neither, all stay alone. With a defector, SU e mod N plays that in episode e.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Match:
     seed: int
     policy: Policy | None = None
     planner: Planner | None = None
+    defector: Policy | None = None
 
     def roles(self, seed: int | None = None) -> list[Role]:
         return roles_of(self.policy, self.config, self.mode, seed)
@@ -58,9 +60,13 @@ class Match:
         engine, records = self.new_engine(), []
         for episode in episodes:
             with self.blamed(engine, episode):
-                records.append(
-                    _record(engine, self._slots(engine, network_seed(self.seed, episode)))
-                )
+                seed = network_seed(self.seed, episode)
+                if self.defector is None:
+                    records.append(_record(engine, self._slots(engine, seed)))
+                else:
+                    su = episode % self.config.n_sus
+                    paid = [engine.utilities[0, su] for _ in self._slots(engine, seed, su)]
+                    records.append({"defecting": float(sum(paid) / len(paid))})
         return records
 
     @contextlib.contextmanager
@@ -68,37 +74,48 @@ class Match:
         try:
             yield
         except Exception as error:
+            culprit = repr(self.name) + " or its defector" * (self.defector is not None)
             raise RuntimeError(
-                f"policy {self.name!r} failed in episode {episode}, slot {engine.slot}: "
+                f"policy {culprit} failed in episode {episode}, slot {engine.slot}: "
                 f"{type(error).__name__}: {error}"
             ) from error
 
-    def lineup(self, engine: Engine, seed: int) -> Lineup:
+    def lineup(self, engine: Engine, seed: int, defecting_su: int | None = None) -> Lineup:
         roles = self.roles(policy_seed(seed))
-        return Lineup(engine, roles, roles[0].mode)
+        mode = roles[0].mode
+        if defecting_su is not None:
+            role = roles_of(self.defector, self.config, self.mode, policy_seed(seed))[defecting_su]
+            if any(role.policy is other.policy for other in roles):
+                role.policy = copy.deepcopy(role.policy)  # it must not share their memory
+            roles[defecting_su] = role
+        return Lineup(engine, roles, mode)
 
-    def _slots(self, engine: Engine, seed: int) -> Iterator[None]:
-        """Play an episode, pausing after each slot."""
+    def _slots(self, engine: Engine, seed: int, defecting_su: int | None = None) -> Iterator[bool]:
+        """Play an episode. After each slot, yield whether a planner had no partition for it."""
         if self.policy is None:
             engine.reset([seed], NO_ONE)
             while not engine.is_over:
+                unplanned = False
                 if self.planner is not None and engine.begins_new_game:
-                    engine.impose(self.planner(engine.game()))
+                    partition = self.planner(engine.game())
+                    unplanned = partition is None
+                    engine.impose(engine.partition() if partition is None else partition)
                 engine.play_slot(np.zeros(self.config.n_sus, np.int64), NO_ONE)
-                yield
+                yield unplanned
             return
         engine.slot = 0  # so that a failing `reset` is not blamed on the last episode's end
-        lineup = self.lineup(engine, seed)
+        lineup = self.lineup(engine, seed, defecting_su)
         observed = engine.reset([seed], lineup.observer)
         while not engine.is_over:
             observed = lineup.play_slot(observed)
-            yield
+            yield False
 
 
-def _record(engine: Engine, slots: Iterator[None]) -> Record:
+def _record(engine: Engine, slots: Iterator[bool]) -> Record:
     totals = {key: np.zeros(engine.config.n_sus) for key in engine.infos()}
-    by_slot = []
-    for _ in slots:
+    by_slot, unplanned = [], False
+    for had_no_plan in slots:
+        unplanned |= had_no_plan
         for key, values in engine.infos().items():
             totals[key] += values[0]
         by_slot.append(float(engine.utilities.mean()))
@@ -109,6 +126,7 @@ def _record(engine: Engine, slots: Iterator[None]) -> Record:
         "final_payoff": by_slot[-1],
         "fairness": float(utilities.mean()) ** 2 / squares if squares else 1.0,
         "worst_off": float(utilities.min()),
+        "geometric_mean": float(np.exp(np.log(utilities).mean())) if utilities.all() else 0.0,
         "mean_size": len(utilities) / len(partition),
         "largest_size": max(map(len, partition)),
         "switches": int(totals["switched"].sum()),
@@ -116,6 +134,7 @@ def _record(engine: Engine, slots: Iterator[None]) -> Record:
         "stable": int(gap == 0),
         "stability_gap": gap,
         "estimated": int(game.breakdown(partition).estimated.any()),
+        "unplanned": int(unplanned),
         "by_slot": by_slot,
         "by_su": utilities.tolist(),
     }

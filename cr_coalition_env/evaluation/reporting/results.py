@@ -1,9 +1,9 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
-from typing import Any, Literal, Self, TextIO
+from typing import Annotated, Any, Literal, Self, TextIO
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
@@ -13,6 +13,8 @@ from cr_coalition_env.labels import changed_settings, label, name_of_network
 from cr_coalition_env.radio.network import Network
 
 _FORMAT_VERSION = 2
+FAIRNESS_METRICS = ("fairness", "worst_off", "geometric_mean", "below_alone")
+# Every result has these. Later versions add geometric_mean, and others where they apply.
 METRICS = (
     "payoff",
     "final_payoff",
@@ -44,6 +46,13 @@ class Method(BaseModel):
     def __getitem__(self, metric: str) -> np.ndarray:
         return np.array(self.metrics[metric])
 
+    def by_episode(self) -> dict[str, Any]:
+        """The metrics, and each defector's gain as a share of the mean payoff of those who keep."""
+        if "defecting" not in self.metrics:
+            return dict(self.metrics)
+        gains = (self["defecting"] - self["keeping"]) / (self["keeping"].mean() or 1.0)
+        return self.metrics | {"defection_gain": gains.tolist()}
+
 
 class Results(BaseModel):
     model_config = ConfigDict(extra="forbid")
@@ -57,6 +66,7 @@ class Results(BaseModel):
     against: str | None
     alone: Method
     methods: list[Method]
+    defector: str | None = None
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -67,7 +77,8 @@ class Results(BaseModel):
             runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), 0, 1e9))
             if method.by_su is not None:
                 real_array("by_su", method.by_su, (runs, episodes, config.n_sus), 0, 1e9)
-            for metric in METRICS:
+            paired = ("keeping", "defecting") * ("defecting" in method.metrics)
+            for metric in (*METRICS, *paired, *method.metrics):
                 real_array(metric, method.metrics.get(metric), (runs, episodes), 0, 1e15)
         names = [method.name for method in self.methods]
         if not names or len(set(names)) < len(names) or self.against not in (None, *names):
@@ -85,6 +96,7 @@ class Results(BaseModel):
             "scenario": self.scenario,
             "changed_settings": changed_settings(Config(**self.config), self.scenario),
             "network": name_of_network(Network(**self.network) if self.network else None),
+            "defector": self.defector,
             "seed": self.seed,
         }
 
@@ -98,6 +110,11 @@ class Results(BaseModel):
             return method.played or "imposed"
         is_own = method.observation != self.config["observation"]
         return self.rules + f", observation={method.observation}" * is_own
+
+    @property
+    def played_otherwise(self) -> list[Method]:
+        """The policies that were not plain callables under the run's own rules and settings."""
+        return [m for m in self.methods if not m.is_reference and self.how_played(m) != self.rules]
 
     @property
     def rules(self) -> str:
@@ -114,24 +131,32 @@ class Results(BaseModel):
         references = [method for method in self.methods if method.is_reference]
         return max(references, key=lambda method: method["payoff"].mean(), default=None)
 
-    def save(self, path: PathLike | TextIO, summary: object) -> None:
-        write_document(path, "result", _FORMAT_VERSION, {"summary": summary, **self.model_dump()})
 
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        keys = list(cls.model_fields)
-        with read_document(
-            path,
-            "result",
-            _FORMAT_VERSION,
-            required=keys,
-            optional=["summary"],
-            most_megabytes=2048,
-            keeps_text=True,
-        ) as fields:
-            try:
-                return cls(**{key: fields[key] for key in keys})
-            except ValidationError as error:
-                first = error.errors()[0]
-                where = ".".join(map(str, first["loc"])) or "methods"
-                raise ValueError(f"{where} is not valid: {first['msg']}") from None
+# A sweep: for each setting, its values and the results at each.
+Points = dict[str, list[tuple[Any, Results]]]
+_SWEPT = Literal[("scenario", *Config.model_fields)]  # type: ignore[valid-type]
+_POINTS = TypeAdapter(
+    Annotated[
+        dict[_SWEPT, Annotated[list[tuple[Any, Results]], Field(min_length=1)]], Field(min_length=1)
+    ]
+)
+
+
+def save_results(path: PathLike | TextIO, fields: dict[str, Any]) -> None:
+    write_document(path, "result", _FORMAT_VERSION, fields)
+
+
+def load_results(path: PathLike) -> Results | Points:
+    keys = [*Results.model_fields, "summary", "sweep"]
+    with read_document(
+        path, "result", _FORMAT_VERSION, optional=keys, most_megabytes=2048, keeps_text=True
+    ) as fields:
+        fields.pop("summary", None)  # it is there for other programs, and is computed again
+        try:
+            if "sweep" in fields:
+                return _POINTS.validate_python(fields["sweep"])
+            return Results(**fields)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"])) or "methods"
+            raise ValueError(f"{where} is not valid: {first['msg']}") from None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.evaluation.reporting.results import METRICS, Method, Results
+from cr_coalition_env.evaluation.reporting.results import FAIRNESS_METRICS, METRICS, Method, Results
 
 _RESAMPLES = 2000
 _MOST_VALUES_AT_ONCE = 2_000_000
@@ -24,9 +24,9 @@ def _mean(scores: np.ndarray) -> np.ndarray:
 
 
 def _interquartile_mean(scores: np.ndarray) -> np.ndarray:
-    from scipy.stats import trim_mean  # it takes half a second to import
-
-    return trim_mean(scores.reshape(*scores.shape[:-2], -1), 0.25, axis=-1)
+    ordered = np.sort(scores.reshape(*scores.shape[:-2], -1))
+    quarter = ordered.shape[-1] // 4
+    return ordered[..., quarter : ordered.shape[-1] - quarter].mean(axis=-1)
 
 
 def _difference(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -71,26 +71,34 @@ def bootstrap(statistic: Callable[..., np.ndarray], *scores: np.ndarray) -> Esti
 
 
 def summarise(results: Results, method: Method) -> dict[str, Estimate]:
-    payoff, final = method["payoff"], method["final_payoff"]
+    """Every metric, with None where it is undefined or the file's version lacks it."""
+
+    def paired(statistic: Callable[..., np.ndarray], metric: str, other: Method | None) -> Estimate:
+        if other is None or other is method or metric not in method.metrics:
+            return Estimate(None)
+        return bootstrap(statistic, method[metric], other[metric])
+
+    rival = results.rival
     summary = {
-        "payoff": bootstrap(_mean, payoff),
-        "payoff_iqm": bootstrap(_interquartile_mean, payoff),
-        "final_payoff": bootstrap(_mean, final),
-        "gain": bootstrap(_gain, payoff, results.alone["payoff"]),
-        "final_gain": bootstrap(_gain, final, results.alone["final_payoff"]),
+        "payoff": bootstrap(_mean, method["payoff"]),
+        "payoff_iqm": bootstrap(_interquartile_mean, method["payoff"]),
+        "final_payoff": bootstrap(_mean, method["final_payoff"]),
+        "gain": paired(_gain, "payoff", results.alone),
+        "final_gain": paired(_gain, "final_payoff", results.alone),
+        "difference": paired(_difference, "payoff", rival),
+        "relative_difference": paired(_gain, "payoff", rival),
+        "improvement": paired(_improvement, "payoff", rival),
+        "share": paired(_ratio, "payoff", results.ceiling),
+        "defection_gain": Estimate(None),
     }
-    for key, statistic, other in (
-        ("difference", _difference, results.rival),
-        ("relative_difference", _gain, results.rival),
-        ("improvement", _improvement, results.rival),
-        ("share", _ratio, results.ceiling),
-    ):
-        is_defined = other is not None and other is not method
-        summary[key] = (
-            bootstrap(statistic, payoff, other["payoff"])
-            if other and is_defined
-            else Estimate(None)
-        )
+    if "defecting" in method.metrics:
+        # Each run's two payoffs belong together, so they are resampled as one complex number.
+        both = method["defecting"] + 1j * method["keeping"]
+        summary["defection_gain"] = bootstrap(lambda pair: _gain(pair.real, pair.imag), both)
+    for metric in FAIRNESS_METRICS:
+        is_known = metric in method.metrics
+        summary[metric] = bootstrap(_mean, method[metric]) if is_known else Estimate(None)
+        summary[f"{metric}_difference"] = paired(_difference, metric, rival)
     return summary | {
         key: Estimate(float(method[key].mean())) for key in METRICS if key not in summary
     }

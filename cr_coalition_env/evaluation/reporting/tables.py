@@ -1,28 +1,32 @@
 """A summary as tables: the cells that the terminal, the page and LaTeX all show."""
 
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tabulate import tabulate
 
-from cr_coalition_env.evaluation.reporting.results import Results
+from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
 Summary = Mapping[str, Mapping[str, Estimate]]
 
 _COLUMNS = {
-    "payoff": ("payoff, episode", ".3f"),
+    "payoff": ("payoff, bit/s/Hz", ".3f"),
     "payoff_iqm": ("interquartile mean", ".3f"),
     "final_payoff": ("payoff, last slot", ".3f"),
     "gain": ("gain, episode", "+.1%"),
     "final_gain": ("gain, last slot", "+.1%"),
     "difference": ("difference", "+.3f"),
-    "relative_difference": ("relative", "+.1%"),
+    "relative_difference": ("over {rival}", "+.1%"),
     "improvement": ("P(improvement)", ".2f"),
     "share": ("share of reference", ".1%"),
-    "fairness": ("Jain", ".3f"),
+    "defection_gain": ("defector's gain", "+.1%"),
+    "fairness": ("Jain index", ".3f"),
     "worst_off": ("worst SU", ".3f"),
+    "geometric_mean": ("geometric mean", ".3f"),
+    "fairness_difference": ("Jain index", "+.3f"),
+    "worst_off_difference": ("worst SU", "+.3f"),
+    "geometric_mean_difference": ("geometric mean", "+.3f"),
     "below_alone": ("below alone", ".0%"),
     "mean_size": ("size", ".2f"),
     "largest_size": ("largest", ".2f"),
@@ -31,15 +35,45 @@ _COLUMNS = {
     "stable": ("stable", ".0%"),
     "stability_gap": ("gap", ".3f"),
 }
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
-_LATEX |= {"*": "{*}"} | {mark: "\\" + mark for mark in "&%$#_{}"}
+_FIRST = ("payoff", "relative_difference", "fairness", "defection_gain")
+_FURTHER = {
+    "Payoff per SU per slot, and the paired gain over non-cooperation": (
+        "payoff_iqm",
+        "final_payoff",
+        "gain",
+        "final_gain",
+    ),
+    "Payoff over the episode, against {rival}": ("difference", "improvement", "share"),
+    "Fairness": ("worst_off", "geometric_mean", "below_alone"),
+    "Fairness, less that of {rival}": (
+        "fairness_difference",
+        "worst_off_difference",
+        "geometric_mean_difference",
+    ),
+    "Coalitions and stability": (
+        "mean_size",
+        "largest_size",
+        "switches",
+        "masked",
+        "stable",
+        "stability_gap",
+    ),
+}
+
+
+class Cell(NamedTuple):
+    text: str
+    interval: str = ""
 
 
 class Table(NamedTuple):
     title: str
     header: list[str]
-    rows: list[list[str]]
+    rows: list[list[Cell]]
+    name_columns: int = 1
+
+    def is_text(self, column: int) -> bool:
+        return column < self.name_columns or self.header[column] == "played"
 
 
 def printable(name: str) -> str:
@@ -47,107 +81,49 @@ def printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
-def _cell(estimate: Estimate, style: str) -> str:
+def row_name(method: Method) -> str:
+    return printable(method.name) + " *" * method.is_reference
+
+
+def cell_of(estimate: Estimate, metric: str) -> Cell:
+    style = _COLUMNS[metric][1]
     if estimate.value is None:
-        return "-"
+        return Cell("-")
     if estimate.low is None:
-        return f"{estimate.value:{style}}"
+        return Cell(f"{estimate.value:{style}}")
     bounds = (f"{bound:{style}}".strip("+%") for bound in estimate[1:])
-    return f"{estimate.value:{style}} [{', '.join(bounds)}]"
+    return Cell(f"{estimate.value:{style}}", f"[{', '.join(bounds)}]")
 
 
-def table_of(results: Results, summary: Summary, title: str, keys: list[str]) -> Table:
-    shown = [key for key in keys if key != "share" or results.ceiling]
-    policies = [method for method in results.methods if not method.is_reference]
-    differ = "payoff" in keys and any(results.how_played(m) != results.rules for m in policies)
+def _table(results: Results, summary: Summary, title: str, metrics: Sequence[str]) -> Table:
+    """A column in which nothing is defined is left out."""
+    shown = [key for key in metrics if any(row[key].value is not None for row in summary.values())]
     rows = [
-        [printable(method.name) + " *" * method.is_reference]
-        + [printable(results.how_played(method))] * differ
-        + [_cell(summary[method.name][key], _COLUMNS[key][1]) for key in shown]
+        [Cell(row_name(method)), *(cell_of(summary[method.name][key], key) for key in shown)]
         for method in results.methods
     ]
-    return Table(
-        title, ["policy", *["played"] * differ, *(_COLUMNS[key][0] for key in shown)], rows
-    )
+    rival = printable(results.rival.name)
+    header = ["policy", *(_COLUMNS[key][0].format(rival=rival) for key in shown)]
+    return Table(title.format(rival=rival), header, rows)
 
 
-def tables_of(results: Results, summary: Summary) -> list[Table]:
-    keys = list(_COLUMNS)
-    parts = {
-        "Payoff per SU per slot (bit/s/Hz), and the paired gain over non-cooperation": [
-            keys[0],
-            *keys[2:5],
-        ],
-        f"Over the episode, against {printable(results.rival.name)}": [keys[1], *keys[5:9]],
-        "The price: fairness, coalitions and stability": keys[9:],
-    }
-    return [table_of(results, summary, *part) for part in parts.items()]
+def first_table(results: Results, summary: Summary, with_played: bool = True) -> Table:
+    table = _table(results, summary, "", _FIRST)
+    if not (with_played and results.played_otherwise):
+        return table
+    for row, method in zip(table.rows, results.methods, strict=True):
+        row.append(Cell(printable(results.how_played(method))))
+    table.header.append("played")
+    return table
 
 
-def heading(results: Results) -> str:
-    config = results.config
-    return (
-        f"{printable(results.label)}: N={config['n_sus']}, K={config['n_channels']}, "
-        f"{results.episodes} episodes of {config['max_cycles']} slots, {results.rules}, "
-        f"seed {results.seed}. Brackets are 95% bootstrap intervals."
-    )
+def further_tables(results: Results, summary: Summary) -> list[Table]:
+    tables = [_table(results, summary, *part) for part in _FURTHER.items()]
+    return [table for table in tables if len(table.header) > 1]
 
 
-def notes(results: Results) -> list[str]:
-    lines = []
-    if results.ceiling:
-        lines.append(
-            "* A reference: its partition is imposed, and needs no consent. "
-            f"Shares are of {printable(results.ceiling.name)}."
-        )
-        if results.config["external_interference"] == "held":
-            lines.append(
-                "Under held interference a reference, even the optimum, is no ceiling: it is "
-                "chosen period by period, and sets the interference of the next."
-            )
-    for method in results.methods:
-        name, runs = printable(method.name), len(method.by_slot)
-        if runs > 1:
-            means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
-            lines.append(f"{name} pools {runs} runs, with mean payoffs {means}.")
-        if method["masked"].any():
-            lines.append(f"{name} took {method['masked'].sum():.0f} masked actions, all refused.")
-        if method["estimated"].any():
-            lines.append(
-                f"{name} ended {method['estimated'].mean():.1%} of episodes with sampled payoffs."
-            )
-    return lines
-
-
-def _aligned(table: Table, style: str) -> str:
-    alignment = ["left"] + ["right"] * (len(table.header) - 1)
-    return tabulate(table.rows, table.header, style, disable_numparse=True, colalign=alignment)
-
-
-def as_text(results: Results, summary: Summary) -> str:
-    tables = [
-        f"{table.title}\n{_aligned(table, 'simple')}" for table in tables_of(results, summary)
-    ]
-    return "\n\n".join([heading(results), *tables, "\n".join(notes(results))]).rstrip()
-
-
-def _latex(text: str) -> str:
-    return re.sub(".", lambda letter: _LATEX.get(letter[0], letter[0]), text)
-
-
-def as_latex(results: Results, summary: Summary) -> str:
-    table = table_of(results, summary, "", ["payoff", "gain", "relative_difference", "fairness"])
-    escaped = Table("", [*map(_latex, table.header)], [[*map(_latex, row)] for row in table.rows])
-    caption = [
-        heading(results),
-        f"Relative is against {printable(results.rival.name)}.",
-        *notes(results),
-    ]
-    lines = [
-        "% cr-coalition-table, format_version 1",
-        r"\begin{table*}\centering\small",
-        rf"\caption{{{_latex(' '.join(caption))}}}",
-        _aligned(escaped, "latex_raw"),
-        r"\end{table*}",
-    ]
-    return "\n".join(lines) + "\n"
+def as_text(table: Table) -> str:
+    rows = [[" ".join(filter(None, cell)) for cell in row] for row in table.rows]
+    sides = ["left" if table.is_text(column) else "right" for column in range(len(table.header))]
+    grid = tabulate(rows, table.header, "simple", disable_numparse=True, colalign=sides)
+    return f"{table.title}\n{grid}" if table.title else grid

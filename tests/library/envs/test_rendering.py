@@ -7,6 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import baselines
 import cr_coalition_env as cr
 from cr_coalition_env.rendering.colours import recolour
+from cr_coalition_env.rendering.links import links
 from tests.helpers import random_game
 
 
@@ -45,3 +46,10 @@ def test_no_labels_overlap(settings, monkeypatch):
 def test_a_bad_mode_is_named():
     with pytest.raises(ValueError, match="Did you mean 'rgb_array'"):
         cr.env(render_mode="rgb")
+
+
+def test_a_link_bends_round_an_su_that_is_no_member():
+    points = np.array([[0.0, 0], [100, 0], [200, 0], [200, 90]])
+    lines = links(points, (0, 2, 3), room=16)
+    assert {tuple(end) for line in lines for end in line[[0, -1]]} == {(0, 0), (200, 0), (200, 90)}
+    assert np.linalg.norm(np.concatenate(lines) - points[1], axis=1).min() >= 16

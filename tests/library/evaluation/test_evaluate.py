@@ -103,7 +103,7 @@ def test_runs_are_pooled_and_set_against_the_switch_rule():
     assert len(np.unique(report.scores("r"), axis=0)) == 3
     difference = report.scores("r").mean() - report.scores("paper").mean()
     assert report.summary["r"]["difference"].value == pytest.approx(difference)
-    assert re.search(r"paper +AEC, observation=offers", str(report))
+    assert re.search(r"paper .* AEC, observation=offers", str(report))
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])

@@ -53,7 +53,7 @@ def test_a_central_policy_plays_as_in_central_v0(pay):
         evaluate({"p": kinds.central, "rule": rule}, mode="central", **pay),
     ):
         np.testing.assert_allclose(report.scores("p")[0], expected, rtol=1e-12)
-        assert re.search(r"\np +Parallel, centralised", str(report))
+        assert re.search(r"\np .* Parallel, centralised", str(report))
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])
@@ -84,10 +84,10 @@ def test_policies_with_different_settings_share_a_table():
     )
     np.testing.assert_array_equal(report.scores("flat"), report.scores("dict"))
     for row in (
-        "flat +AEC ",
-        "dict +AEC, mask_in_observation=True, observation_key=obs ",
-        "at once +Parallel ",
-        "critic +AEC, centralised ",
+        r"flat .* AEC\n",
+        "dict .* AEC, mask_in_observation=True, observation_key=obs",
+        "at once .* Parallel",
+        "critic .* AEC, centralised",
     ):
         assert re.search(row, str(report))
 

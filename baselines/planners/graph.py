@@ -1,0 +1,94 @@
+"""Exact ceilings, from the graph whose nodes are all partitions and whose edges are switches."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.planners.formation import Partition
+from baselines.planners.partitions import (
+    check_size,
+    every_partition,
+    gains_of,
+    limited_to,
+    near_pairs,
+    partition_of,
+)
+
+
+class _Graph:
+    """A coalition is a bit set of SUs. A partition's key, Σ_i (lowest SU with i) · N^i, is a sum
+    over its coalitions, so a switch changes it by four terms."""
+
+    def __init__(self, game: cr.Game) -> None:
+        self._game, n_sus = game, game.network.n_sus
+        self._cap = game.config.max_coalition_size or n_sus
+        labels = np.concatenate(list(every_partition(n_sus, self._cap)))
+        bits = 1 << np.arange(n_sus)
+        self._members = (np.arange(2**n_sus)[:, None] & bits) > 0  # [coalition, SU]
+        self._terms = self._members.argmax(axis=1) * (self._members @ n_sus ** np.arange(n_sus))
+        # [partition, label]. Unless all are alone, some label has the empty coalition.
+        coalitions = np.stack([(labels == label) @ bits for label in range(n_sus)], axis=1)
+        keys = self._terms[coalitions].sum(axis=1)
+        order = keys.argsort()
+        self.labels, self._coalitions, self._keys = labels[order], coalitions[order], keys[order]
+        self._near = near_pairs(game) @ bits
+        self.payoffs = game.batch_payoffs(self.labels)
+        self.all_alone = int(self.labels.max(axis=1).argmax())
+
+    def switches(self, nodes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """(SU, from, to) for all switches within range and the cap that have the consent needed."""
+        coalitions, sizes = self._coalitions[nodes], self._members.sum(axis=1)
+        first_empty = np.arange(coalitions.shape[1]) == (coalitions > 0).sum(axis=1, keepdims=True)
+        for su, near in enumerate(self._near):
+            bit, own = 1 << su, coalitions[np.arange(len(nodes)), self.labels[nodes, su]]
+            joins = (
+                (coalitions & near > 0) & (coalitions & bit == 0) & (sizes[coalitions] < self._cap)
+            )
+            rows, label = np.nonzero(joins | (first_empty & (own != bit)[:, None]))
+            start, left, target, terms = (
+                nodes[rows],
+                own[rows],
+                coalitions[rows, label],
+                self._terms,
+            )
+            change = terms[left ^ bit] - terms[left] + terms[target | bit] - terms[target]
+            end = self._keys.searchsorted(self._keys[start] + change)
+            if self._game.config.consent:
+                loses = gains_of(self.payoffs[end], self.payoffs[start]) < 0
+                consents = ~(loses & self._members[target]).any(axis=1)
+                start, end = start[consents], end[consents]
+            yield su, start, end
+
+    def best_of(self, allowed: np.ndarray) -> Partition:
+        return partition_of(self.labels[np.where(allowed, self.payoffs.sum(axis=1), -1).argmax()])
+
+
+@limited_to(10)
+def best_reachable_partition(game: cr.Game) -> Partition:
+    """The partition of greatest mean payoff that single moves with consent reach from all alone.
+
+    The mover itself may lose. No policy can end a static episode higher.
+    """
+    check_size(best_reachable_partition, game)
+    graph = _Graph(game)
+    reached = np.zeros(len(graph.labels), bool)
+    frontier = np.array([graph.all_alone])
+    while len(frontier):
+        reached[frontier] = True
+        is_next = np.zeros_like(reached)
+        for _, _, ends in graph.switches(frontier):
+            is_next[ends] = True
+        frontier = np.flatnonzero(is_next & ~reached)
+    return graph.best_of(reached)
+
+
+@limited_to(10)
+def best_stable_partition(game: cr.Game) -> Partition | None:
+    """The partition of greatest mean payoff that is stable outright, or None if none is."""
+    check_size(best_stable_partition, game)
+    graph = _Graph(game)
+    is_stable = np.ones(len(graph.labels), bool)
+    for su, starts, ends in graph.switches(np.arange(len(is_stable))):
+        is_stable[starts[gains_of(graph.payoffs[ends, su], graph.payoffs[starts, su]) > 0]] = False
+    return graph.best_of(is_stable) if is_stable.any() else None

@@ -1,0 +1,55 @@
+"""Merge-and-split under the Pareto order, and the grand coalition."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.planners.formation import Partition, canonical
+from baselines.planners.partitions import gains_of, near_pairs
+from baselines.policies.seeded import checked_seed
+
+Change = tuple[list[tuple[int, ...]], list[tuple[int, ...]]]  # coalitions that go, and that come
+
+
+def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> Iterator[Change]:
+    """Every merge of two coalitions, then every split of one in two, each in a random order."""
+    near, cap = near_pairs(game), game.config.max_coalition_size or game.network.n_sus
+    pairs = list(itertools.combinations(partition, 2))
+    for first, second in (pairs[index] for index in rng.permutation(len(pairs))):
+        if len(first) + len(second) <= cap and near[np.ix_(first, second)].any():
+            yield [first, second], [first + second]
+    for members in (partition[index] for index in rng.permutation(len(partition))):
+        for size in range(1, len(members)):
+            for leaving in itertools.combinations(members[1:], size):
+                yield [members], [leaving, tuple(su for su in members if su not in leaving)]
+
+
+def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
+    """From all alone, merge two coalitions or split one in two while that is a Pareto gain.
+
+    That is, one of the SUs involved gains and none of them loses. Outsiders may lose, which could
+    lead in a circle, so no partition is entered twice.
+    """
+    rng = np.random.default_rng([checked_seed(seed), 4])
+    partition = canonical([su] for su in range(game.network.n_sus))
+    visited = {partition}
+    while True:
+        payoffs = game.payoffs(partition)
+        for going, coming in _changes(game, partition, rng):
+            changed = canonical([*(set(partition) - set(going)), *coming])
+            gains = gains_of(game.payoffs(changed), payoffs)[np.concatenate(going)]
+            if gains.min() >= 0 and gains.max() > 0 and changed not in visited:
+                partition = changed
+                visited.add(partition)
+                break
+        else:
+            return partition
+
+
+def grand_coalition(game: cr.Game) -> Partition:
+    n_sus, cap = game.network.n_sus, game.config.max_coalition_size
+    if cap is not None and cap < n_sus:
+        raise ValueError(f"max_coalition_size is {cap}; the grand coalition needs {n_sus}, or None")
+    return (tuple(range(n_sus)),)

@@ -1,0 +1,64 @@
+"""What planners share: partitions as rows of labels, the rules as arrays, and limits on N."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.planners.formation import Partition, canonical
+
+Planner = TypeVar("Planner", bound=Callable[..., Any])
+_BATCH = 4096
+_ROUNDING = 1e-12  # as in the game's own switches
+
+
+def limited_to(most_sus: int) -> Callable[[Planner], Planner]:
+    """`evaluate` and `sweep` read the attribute `most_sus` before they play anything."""
+
+    def mark(planner: Any) -> Any:
+        planner.most_sus = most_sus
+        return planner
+
+    return mark
+
+
+def check_size(planner: Any, game: cr.Game) -> None:
+    if game.network.n_sus > planner.most_sus:
+        raise ValueError(
+            f"n_sus is {game.network.n_sus}; {planner.__name__} is exact, and limited to "
+            f"{planner.most_sus}. The local search, baselines.best_found_partition or "
+            "--reference best-found, goes further"
+        )
+
+
+def partition_of(labels: np.ndarray) -> Partition:
+    return canonical(np.flatnonzero(labels == label) for label in set(labels.tolist()))
+
+
+def every_partition(n_sus: int, cap: int, begun: np.ndarray | None = None) -> Iterator[np.ndarray]:
+    """In batches, all ways to finish the rows `begun`: each SU joins an earlier one, or none."""
+    labels = np.zeros((1, 1), np.int8) if begun is None else begun
+    if labels.shape[1] == n_sus:
+        yield labels
+        return
+    choices = np.arange(labels.shape[1] + 1, dtype=np.int8)
+    sizes = (labels[:, :, None] == choices).sum(axis=1)
+    rows, label = np.nonzero((choices <= labels.max(axis=1, keepdims=True) + 1) & (sizes < cap))
+    longer = np.column_stack([labels[rows], choices[label]])
+    for start in range(0, len(longer), _BATCH):
+        yield from every_partition(n_sus, cap, longer[start : start + _BATCH])
+
+
+def gains_of(after: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """The differences, with 0 for those that are only rounding error."""
+    change = after - before
+    return change * (np.abs(change) > _ROUNDING * np.maximum(1, before))
+
+
+def near_pairs(game: cr.Game) -> np.ndarray:
+    """Whether SUs i and j are within `neighbor_range_m`, (N, N)."""
+    positions, reach = game.network.positions, game.config.neighbor_range_m
+    if positions is None or reach is None:
+        return np.ones((game.network.n_sus,) * 2, bool)
+    return ((positions[:, None] - positions) ** 2).sum(axis=2) <= reach**2

@@ -1,0 +1,79 @@
+"""The first table for pdfLaTeX: as wide as the text, and needing no package."""
+
+import re
+import unicodedata
+
+from cr_coalition_env.evaluation.reporting.results import Results
+from cr_coalition_env.evaluation.reporting.tables import Summary, first_table, printable
+from cr_coalition_env.evaluation.reporting.words import heading, notes
+
+_MARKS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_MARKS |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
+_MARKS |= {"*": "{*}", '"': r"\texttt{\char34}", "×": r"$\times$", "−": "$-$", "–": "--"}
+_MARKS |= {"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "µ": r"$\mu$"}
+_MARKS |= {mark: "\\" + mark for mark in "&%$#_{}"}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_LONGEST_UNBROKEN = 12
+
+
+def _letter(letter: str) -> str:
+    if letter in _MARKS or letter.isascii():
+        return _MARKS.get(letter, letter)
+    if letter in _GREEK:
+        name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+        return rf"$\{name.capitalize() if letter.isupper() else name.lower()}$"
+    base, *accents = list(unicodedata.normalize("NFD", letter))
+    if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
+        return rf"\{_ACCENTS[accents[0]]}{{{base}}}"
+    return f"(U+{ord(letter):04X})"  # pdfLaTeX has no font for it
+
+
+def _text(text: str) -> str:
+    """Escaped, with places to break inside a word that would overflow its column."""
+    pieces = re.findall(rf"\S{{1,{_LONGEST_UNBROKEN}}}\s*|\s+", text)
+    escaped = ["".join(map(_letter, piece)) for piece in pieces]
+    return r"\allowbreak{}".join(escaped).replace(r" \allowbreak{}", " ")
+
+
+def _number(text: str) -> str:
+    return _text(text).replace("-", "$-$")
+
+
+def as_latex(results: Results, summary: Summary) -> str:
+    table = first_table(results, summary, with_played=False)
+    width = 0.72 / (len(table.header) - 1)
+
+    def line(first: str, cells: list[str]) -> str:
+        name = rf"\parbox[t]{{0.27\linewidth}}{{\raggedright {first}\strut}}"
+        rest = (
+            rf"\parbox[t]{{{width:.3f}\linewidth}}{{\raggedleft {cell}\strut}}" for cell in cells
+        )
+        return " & ".join([name, *rest]) + r" \\[2pt]"
+
+    rows = [
+        line(
+            _text(name.text),
+            [
+                _number(c.text) + rf"\\\scriptsize {_number(c.interval)}" * bool(c.interval)
+                for c in cells
+            ],
+        )
+        for name, *cells in table.rows
+    ]
+    played = [
+        f"{printable(method.name)} was played as: {printable(results.how_played(method))}."
+        for method in results.played_otherwise
+    ]
+    caption = [heading(results), "Payoffs are per SU per slot.", *played, *notes(results)]
+    lines = [
+        "% cr-coalition-table, format_version 1",
+        r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{0pt}",
+        rf"\caption{{{''.join(map(_letter, ' '.join(caption)))}}}\smallskip",
+        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}\hline",
+        line(_text(table.header[0]), [*map(_text, table.header[1:])]) + r"\hline",
+        *rows,
+        r"\hline\end{tabular}",
+        r"\end{table*}",
+    ]
+    return "\n".join(lines) + "\n"
