@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
 
-.PHONY: evaluate test lint test-trainers test-rllib test-kernels test-lowest test-install benchmark
+.PHONY: evaluate test lint test-trainers test-rllib test-benchmarl test-kernels test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
@@ -30,7 +30,11 @@ test-trainers: $(VENV)/.trainers
 
 # RLlib pins Gymnasium 1.2.2, so it has an environment of its own.
 test-rllib: $(VENV)-rllib/.ready
-	$(VENV)-rllib/bin/pytest -m "not trainers" tests/examples tests/library/envs/test_conformance.py
+	$(VENV)-rllib/bin/pytest -m "not trainers and not benchmarl" tests/examples tests/library/envs/test_conformance.py
+
+# BenchMARL pins an older TorchRL, so it has one too.
+test-benchmarl: $(VENV)-benchmarl/.ready
+	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples
 
 test-lowest: $(VENV)-lowest/.ready
 	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4
@@ -53,13 +57,19 @@ $(VENV)/.test $(VENV)/.lint $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.base
 
 $(VENV)/.trainers: $(VENV)/.test
 	$(BIN)/pip install -q "$(TORCH)"
-	$(BIN)/pip install -q -e ".[train,sb3,torchrl,dask]"
+	$(BIN)/pip install -q -e ".[train,sb3,torchrl,tianshou,supersuit,dask]"
 	touch $@
 
 $(VENV)-rllib/.ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install -q "$(TORCH)"
 	$(@D)/bin/pip install -q -e ".[test,rllib]" gymnasium==1.2.2
+	touch $@
+
+$(VENV)-benchmarl/.ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q "$(TORCH)"
+	$(@D)/bin/pip install -q -e ".[test,benchmarl]" "$(TORCH)"
 	touch $@
 
 $(VENV)-lowest/.ready: pyproject.toml

@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+import baselines
 import cr_coalition_env as cr
 
 updates = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
@@ -15,6 +16,14 @@ weights = np.zeros(
 )
 masked, improvements = 0, []
 
+
+def chances_of(observation, mask):
+    rows = cr.ObservationView(observation, mask).rows
+    scores = np.where(mask, rows @ weights, -np.inf)
+    chances = np.exp(scores - scores.max())
+    return rows, chances / chances.sum()
+
+
 for _ in range(updates):
     observations, infos = env.reset()
     first = standing = env.game.payoffs(env.partition).mean()
@@ -22,12 +31,8 @@ for _ in range(updates):
     while env.agents:
         actions, direction = {}, 0.0
         for agent in env.agents:
-            mask = infos[agent]["action_mask"]
-            rows = cr.ObservationView(observations[agent], mask).rows
-            scores = np.where(mask, rows @ weights, -np.inf)
-            chances = np.exp(scores - scores.max())
-            chances /= chances.sum()
-            actions[agent] = rng.choice(len(mask), p=chances)
+            rows, chances = chances_of(observations[agent], infos[agent]["action_mask"])
+            actions[agent] = rng.choice(len(rows), p=chances)
             direction += rows[actions[agent]] - chances @ rows
         observations, rewards, _, _, infos = env.step(actions)
         gradient += (rewards["su_0"] - standing) * direction
@@ -38,3 +43,12 @@ for _ in range(updates):
 
 print(f"gain over all alone in the last episodes: {np.mean(improvements[-100:]):.3f} bit/s/Hz")
 print(f"masked actions: {masked}")
+
+
+def trained(observation, action_mask):
+    return chances_of(observation, action_mask)[1].argmax()
+
+
+trained.settings = {"mode": "parallel"}
+policies = {"REINFORCE": trained, "switch rule": baselines.make_policy("switch-rule")}
+print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))

@@ -3,23 +3,22 @@
 import sys
 
 import ray
+import torch
 from ray.rllib.algorithms.ppo import PPOConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
 from ray.rllib.examples.rl_modules.classes.action_masking_rlm import ActionMaskingTorchRLModule
 from ray.tune.registry import register_env
 
+import baselines
 import cr_coalition_env as cr
 
 updates = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-masked = []
+masked, as_dict = [], {"mask_in_observation": True, "observation_key": "observations"}
 
 
 def make_env(_settings):
-    env = cr.parallel_env(
-        reward_sharing=1.0, mask_in_observation=True, observation_key="observations"
-    )
-    return ParallelPettingZooEnv(env)
+    return ParallelPettingZooEnv(cr.parallel_env(reward_sharing=1.0, **as_dict))
 
 
 def count_masked(*, episode, **_):
@@ -43,5 +42,14 @@ for update in range(updates):
     result = algorithm.train()
     print(f"update {update}: mean return {result['env_runners']['episode_return_mean']:.1f}")
 print(f"masked actions: {sum(masked)} in {len(masked)} slots")
-algorithm.stop()
-ray.shutdown()
+module = algorithm.get_module("shared")
+
+
+def trained(observation, action_mask):
+    batch = {key: torch.tensor(values[None]).float() for key, values in observation.items()}
+    return module.forward_inference({"obs": batch})["action_dist_inputs"].argmax()
+
+
+trained.settings = {"mode": "parallel", **as_dict}
+policies = {"PPO": trained, "switch rule": baselines.make_policy("switch-rule")}
+print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))

@@ -10,7 +10,7 @@ import cr_coalition_env as cr
 from cr_coalition_env.adapters.sb3 import SB3VecEnv
 
 updates = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-env = VecMonitor(SB3VecEnv(cr.vector_env(16, reward_sharing=1.0)))
+env = VecMonitor(SB3VecEnv(cr.vector_env(16, flat=True, reward_sharing=1.0)))
 model = MaskablePPO("MlpPolicy", env, n_steps=20, batch_size=800, n_epochs=4, gamma=0.9, seed=0)
 masked = []
 
@@ -20,11 +20,14 @@ def count_masked(variables, _globals):
     return True
 
 
+model.learn(updates * model.n_steps * env.num_envs, callback=count_masked)
+print(f"masked actions: {sum(masked)}")
+
+
 def trained(observation, action_mask):
     return model.predict(observation, action_masks=action_mask, deterministic=True)[0]
 
 
-model.learn(updates * model.n_steps * env.num_envs, callback=count_masked)
-print(f"masked actions: {sum(masked)}")
+trained.settings = {"mode": "parallel"}
 policies = {"MaskablePPO": trained, "switch rule": baselines.make_policy("switch-rule")}
-print(cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))
+print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))

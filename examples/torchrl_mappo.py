@@ -1,13 +1,16 @@
-"""Multi-agent PPO in TorchRL: a shared actor with masks, and a centralised critic."""
+"""Multi-agent PPO in TorchRL: an actor with masks for each SU, and a centralised critic."""
 
 import sys
 
+import numpy as np
 import torch
+from tensordict import TensorDict
 from tensordict.nn import TensorDictModule
-from torchrl.envs import PettingZooWrapper
+from torchrl.envs import ExplorationType, PettingZooWrapper, set_exploration_type
 from torchrl.modules import MaskedCategorical, MultiAgentMLP, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
+import baselines
 import cr_coalition_env as cr
 
 updates = int(sys.argv[1]) if len(sys.argv) > 1 else 200
@@ -19,7 +22,13 @@ n_sus, size = game.config.n_sus, game.observation_space("su_0").shape[0]
 
 def module(outputs, key, centralized):
     network = MultiAgentMLP(
-        size, outputs, n_sus, centralized=centralized, share_params=True, num_cells=64, depth=2
+        size,
+        outputs,
+        n_sus,
+        centralized=centralized,
+        share_params=centralized,
+        num_cells=64,
+        depth=2,
     )
     return TensorDictModule(network, in_keys=[("su", "observation")], out_keys=[("su", key)])
 
@@ -50,3 +59,21 @@ for update in range(updates):
     print(f"update {update}: mean reward {batch['next', 'su', 'reward'].mean():.3f}")
 
 print(f"masked actions: {masked}")
+
+
+class Trained:
+    """All SUs in one batch, in which row i meets SU i's own network."""
+
+    settings = {"mode": "parallel"}  # noqa: RUF012
+
+    @torch.no_grad()
+    @set_exploration_type(ExplorationType.DETERMINISTIC)
+    def act(self, observations, rewards, infos):
+        masks = np.stack([info["action_mask"] > 0 for info in infos.values()])
+        sus = {"observation": np.stack(list(observations.values())), "action_mask": masks}
+        actions = actor(TensorDict(su=TensorDict(sus, [n_sus])))["su", "action"]
+        return dict(zip(observations, actions, strict=True))
+
+
+policies = {"MAPPO": Trained(), "switch rule": baselines.make_policy("switch-rule")}
+print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pettingzoo
 from click.testing import CliRunner
 
 import cr_coalition_env as cr
@@ -22,6 +23,13 @@ def random_game(seed, **settings):
 def random_partition(rng, n_sus, coalitions=3):
     labels = rng.integers(coalitions, size=n_sus)
     return [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
+
+
+def make_pettingzoo(kind, name, **settings):
+    """By its id, where PettingZoo has a registry."""
+    if hasattr(pettingzoo, "register"):
+        return pettingzoo.make(kind, name, **settings)
+    return {"aec": cr.env, "parallel": cr.parallel_env}[kind](**settings)
 
 
 def alone(n_sus):

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from baselines.cli.habits import Command
+from baselines.cli.loading import load_policy
 from baselines.cli.options import QUIET, Callback, Model, Output, with_model
 from baselines.learning.settings import Training
 
@@ -45,6 +46,14 @@ def train(
     settings = Training(**flags)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
+    config, others = model.config, None
+    if settings.among:
+        others = load_policy(settings.among, settings.seed)
+        if not callable(others) or getattr(others, "settings", None):
+            raise ValueError(
+                f"among is {settings.among!r}; it must be a plain callable, with no `settings`"
+            )
+        config = config.replace(observation=getattr(others, "observation", config.observation))
     try:
         from baselines.learning import training
     except ImportError as error:
@@ -53,9 +62,10 @@ def train(
         ) from error
     curve = training.train(
         out,
-        model.config,
+        config,
         model.network,
         settings,
+        others=others,
         resume=resume,
         minutes=minutes,
         progress=not quiet,

@@ -17,11 +17,16 @@ class Candidates(NamedTuple):
     actions: np.ndarray
 
 
+def own_features(view: cr.ObservationView) -> np.ndarray:
+    """(decisions, features)"""
+    own = view.own.reshape(-1, view.own.shape[-1])
+    return np.concatenate([own[:, _EPISODE_PROGRESS, None], own[:, _FIRST_OWN_FEATURE:]], axis=1)
+
+
 def candidates_of(observation: Any, action_mask: np.ndarray) -> Candidates:
     """Leading axes are flattened. Staying is always allowed, so each decision starts with it."""
     view = cr.ObservationView(observation, action_mask)
     distinct = np.asarray(action_mask, bool) & view["first_member"]
     decisions, actions = distinct.reshape(-1, distinct.shape[-1]).nonzero()
-    own = view.own.reshape(-1, view.own.shape[-1])[decisions]
-    blocks = own[:, _EPISODE_PROGRESS, None], own[:, _FIRST_OWN_FEATURE:], view.rows[distinct]
+    blocks = own_features(view)[decisions], view.rows[distinct]
     return Candidates(np.concatenate(blocks, axis=1), decisions, actions)

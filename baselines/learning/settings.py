@@ -17,13 +17,31 @@ class Training:
     learning_rate: float = _setting(3e-3, 0, 1, "Adam's step; it falls linearly to 0.")
     epochs: int = _setting(3, 1, 100, "Passes over each batch of episodes.")
     minibatches: int = _setting(8, 1, 1024, "Steps in each pass.")
-    discount: float = _setting(0.95, 0, 0.9999, "Discount for each slot.")
-    gae_lambda: float = _setting(0.5, 0, 1, "GAE's λ.")
+    discount: float = _setting(0.95, 0, 0.9999, "Discount for each slot, under the Parallel rules.")
+    gae_lambda: float = _setting(0.5, 0, 1, "GAE's λ, for each step of the learner.")
     clip: float = _setting(0.2, 0, 10, "PPO's clipping range.")
     entropy_bonus: float = _setting(0.04, 0, 10, "Weight of the entropy; it falls linearly to 0.")
 
+    mode: str = dataclasses.field(
+        default="parallel", metadata={"help": "The rules to train under: parallel or aec."}
+    )
+    among: str = dataclasses.field(
+        default="", metadata={"help": "Under aec, train one SU, while the others play this policy."}
+    )
+
     def __post_init__(self) -> None:
+        if self.mode not in ("parallel", "aec"):
+            raise ValueError(f"mode is {self.mode!r}; it must be 'parallel' or 'aec'")
+        if self.among and self.mode != "aec":
+            raise ValueError(f"among is {self.among!r}, which needs the mode 'aec'")
         for field in dataclasses.fields(self):
+            if "range" not in field.metadata:
+                continue
             (low, high), value = field.metadata["range"], getattr(self, field.name)
             if not low <= value <= high:
                 raise ValueError(f"{field.name} is {value}; it must be from {low} to {high}")
+
+
+def first_network_seed(settings: Training, iteration: int) -> int:
+    """Far above any seed that `evaluate` gives a network, so that it never meets a training one."""
+    return 2**100 + (settings.seed << 64) + (iteration << 32)

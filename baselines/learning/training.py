@@ -10,8 +10,9 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 import cr_coalition_env as cr
-from baselines.learning import ppo
-from baselines.learning.model import Agent, batch_of
+from baselines.learning.by_slots import ppo as by_slots
+from baselines.learning.by_turns import ppo as by_turns
+from baselines.learning.layers import for_numpy
 from baselines.learning.settings import Training
 from baselines.learning.weights import load_arrays, save_arrays, save_weights
 from cr_coalition_env.evaluation import Progress
@@ -21,22 +22,27 @@ _ITERATIONS_PER_CHECKPOINT = 5
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-def _save(
-    folder: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict, curve: list
-) -> None:
+def _save(folder: Path, agent: Any, optimiser: torch.optim.Adam, notes: dict, curve: list) -> None:
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
         arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
-    save_weights(folder / "policy.safetensors", agent.actor_layers(), notes | curve[-1])
+    save_weights(
+        folder / "policy.safetensors",
+        for_numpy(agent.actor, agent.mean, agent.spread),
+        notes | curve[-1],
+    )
     write_csv(folder / "curve.csv", curve)
     save_arrays(folder / "checkpoint.safetensors", "checkpoint", arrays, notes | {"curve": curve})
 
 
-def _restore(path: Path, agent: Agent, optimiser: torch.optim.Adam, notes: dict) -> list[dict]:
+def _restore(path: Path, agent: Any, optimiser: torch.optim.Adam, notes: dict) -> list[dict]:
     arrays, saved = load_arrays(path, "checkpoint")
-    for group in ("config", "training", "network"):
+    # A setting that came after the checkpoint had its default then.
+    defaults = _notes(cr.Config(), None, Training())
+    saved |= {group: defaults[group] | saved[group] for group in defaults}
+    for group in defaults:
         for name, value in notes[group].items():
-            if saved[group].get(name, value) != value:
+            if saved[group][name] != value:
                 raise ValueError(
                     f"{name} is {value!r}, but {path} was made with {saved[group][name]!r}; "
                     "resume with the same settings, or train into another folder"
@@ -57,19 +63,36 @@ def _notes(config: cr.Config, network: cr.Network | None, settings: Training) ->
     }
 
 
+def _update(
+    learner: Any, optimiser: torch.optim.Optimizer, rollout: Any, settings: Training, iteration: int
+) -> float:
+    """One PPO update. Returns the policy's entropy."""
+    remaining, entropies = 1 - iteration / settings.iterations, []
+    optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
+    for minibatch in learner.minibatches(rollout) * settings.epochs:
+        loss, entropy = learner.loss(minibatch, remaining)
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(learner.agent.actor.parameters(), 0.5)
+        optimiser.step()
+        entropies.append(float(entropy))
+    return sum(entropies) / len(entropies)
+
+
 def train(
     folder: Path,
     config: cr.Config,
     network: cr.Network | None,
     settings: Training,
     *,
+    others: Any = None,
     resume: bool = False,
     minutes: float = 30.0,
     progress: bool = True,
 ) -> list[dict]:
     """Train until the iterations or this call's minutes run out, and return the learning curve.
 
-    A resumed run gives the same weights as an unbroken one.
+    `others` is the policy that `settings.among` names. A resumed run equals an unbroken one.
     """
     checkpoint = folder / "checkpoint.safetensors"
     if resume and not checkpoint.exists():
@@ -77,12 +100,15 @@ def train(
     if not resume and (checkpoint.exists() or (folder / "policy.safetensors").exists()):
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
     started = time.monotonic()
-    env = cr.vector_env(settings.num_envs, config, network=network, mask_in_observation=False)
-    sharing, notes = config.reward_sharing, _notes(config, network, settings)
+    notes = _notes(config, network, settings)
     torch.set_num_threads(min(torch.get_num_threads(), joblib.cpu_count()))  # a container's quota
     torch.manual_seed(settings.seed)
-    sample = ppo.play(env, None, settings, settings.iterations)
-    agent = Agent(batch_of(sample.observations, sample.masks, sharing).features, settings.hidden)
+    learner: Any = (
+        by_turns.Learner(config, network, settings, others)
+        if settings.mode == "aec"
+        else by_slots.Learner(config, network, settings)
+    )
+    agent = learner.agent
     optimiser = torch.optim.Adam(agent.parameters(), eps=1e-8)
     curve = _restore(checkpoint, agent, optimiser, notes) if resume else []
     earlier_seconds = curve[-1]["seconds"] if curve else 0.0
@@ -90,16 +116,19 @@ def train(
     bar = Progress("training, iterations", settings.iterations, progress, len(curve))
     with bar, SummaryWriter(str(folder / "tensorboard"), purge_step=len(curve) + 1) as log:
         for iteration in left:
-            rollout, seconds = ppo.play(env, agent, settings, iteration), time.monotonic() - started
+            rollout, seconds = learner.play(iteration), time.monotonic() - started
             measured = {
                 "payoff": float(rollout.utilities.mean()),
                 "final_payoff": float(rollout.utilities[-1].mean()),
-                "entropy": ppo.update(agent, optimiser, rollout, settings, sharing, iteration),
+                "entropy": _update(learner, optimiser, rollout, settings, iteration),
             }
             for name, value in measured.items():
                 log.add_scalar(name, value, iteration + 1)
             done = iteration + 1
-            clock = {"decisions": done * rollout.rewards.size, "seconds": earlier_seconds + seconds}
+            clock = {
+                "decisions": done * rollout.utilities.size,
+                "seconds": earlier_seconds + seconds,
+            }
             curve.append({"iteration": done, **clock, **measured})
             bar.advance(note=f"payoff {measured['payoff']:.3f}")
             stops = done == settings.iterations or time.monotonic() - started > 60 * minutes

@@ -11,8 +11,14 @@ import safetensors.numpy
 from cr_coalition_env.files import write_whole
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
-_FORMAT_VERSION = 1
+# Version 2 is a network trained under the AEC rules. Other files stay at 1, for older releases.
+_VERSIONS = ("1", "2")
 _MOST_BYTES = 256 * 2**20
+
+
+def has_summary(notes: dict[str, Any]) -> bool:
+    """Whether the second layer also reads a summary of all rows."""
+    return notes.get("training", {}).get("mode") == "aec"
 
 
 def save_arrays(
@@ -20,7 +26,7 @@ def save_arrays(
 ) -> None:
     metadata = {
         "format": f"cr-coalition-{kind}",
-        "format_version": str(_FORMAT_VERSION),
+        "format_version": "2" if has_summary(notes) else "1",
         "notes": json.dumps(notes),
     }
     write_whole(path, safetensors.numpy.save(arrays, metadata))
@@ -41,10 +47,10 @@ def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], dic
         raise ValueError(
             f"{path}: format is {metadata.get('format')!r}; it must be 'cr-coalition-{kind}'"
         )
-    if metadata.get("format_version") != str(_FORMAT_VERSION):
+    if metadata.get("format_version") not in _VERSIONS:
         raise ValueError(
             f"{path}: format_version is {metadata.get('format_version')}; this release reads up to "
-            f"{_FORMAT_VERSION}, so upgrade cr-coalition-env"
+            f"{_VERSIONS[-1]}, so upgrade cr-coalition-env"
         )
     for name, array in arrays.items():
         if not np.isfinite(array).all():
@@ -59,15 +65,18 @@ def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
     save_arrays(path, "weights", arrays, notes)
 
 
-def load_weights(path: str | Path) -> tuple[Layers, str]:
-    """The layers, and the kind of observation that they were trained on."""
+def load_weights(path: str | Path) -> tuple[Layers, str, bool]:
+    """The layers, the kind of observation that they were trained on, and `has_summary`."""
     arrays, notes = load_arrays(path, "weights")
     try:
         layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
         inputs = [weight.shape[1] for weight, _ in layers]
-        shapes = [((out, into), (out,)) for into, out in zip(inputs, [*inputs[1:], 1], strict=True)]
+        outputs = [*inputs[1:], 1]
+        if has_summary(notes):
+            outputs[0] //= 2
+        shapes = [((out, into), (out,)) for into, out in zip(inputs, outputs, strict=True)]
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
-            return layers, notes["config"]["observation"]
-    except (KeyError, IndexError, TypeError, ValueError):
+            return layers, notes["config"]["observation"], has_summary(notes)
+    except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass
     raise ValueError(f"{path}: its layers or notes are not those that `cr-coalition train` writes")

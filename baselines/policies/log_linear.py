@@ -45,8 +45,19 @@ class Search:
         return np.where(np.asarray(mask, bool) & view["first_member"], scores, -np.inf)
 
 
-TOTAL = Search(1, 0, 0, 1.0, 0.5, 0.5, 0.0, 0.0)
-FAIR = Search(0, 1, 0.1, 0.1, 0.1, 0.5, 0.0, 0.0)
+TOTAL = Search(
+    1, 0, 0, outside=0.498, temperature=0.388, cold_from=0.277, inertia=-0.255, revisit_cost=-0.005
+)
+FAIR = Search(
+    -0.011,
+    1,
+    0.154,
+    outside=0.194,
+    temperature=0.126,
+    cold_from=0.568,
+    inertia=-0.077,
+    revisit_cost=-0.002,
+)
 
 
 class LogLinear(SeededPolicy):

@@ -29,3 +29,11 @@ class SwitchRule(SeededPolicy):
         if len(gaining) == 0:
             return 0
         return int(moves[gains.argmax()] if self._best_move else self.rng.choice(gaining))
+
+    def choose_many(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        """The same rule for a batch, (decisions, ...), as training among such SUs needs."""
+        view = view_of(observations, masks, needs_terms=False)
+        gains = view["own_gain"] * ((masks > 0) & view["first_member"] & ~view["in_history"])
+        return ((gains > 0) * (gains if self._best_move else self.rng.random(gains.shape))).argmax(
+            axis=1
+        )

@@ -16,7 +16,7 @@ from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions
 from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
 from cr_coalition_env.episode.policy import Policy, check_policy, is_shipped
-from cr_coalition_env.episode.spaces import observation_space, packaged
+from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -34,7 +34,9 @@ class _GymnasiumView(View, gymnasium.Env):
         return self._mask.astype(bool)
 
     def _begin(self, seed: int | None) -> None:
-        gymnasium.Env.reset(self, seed=None if seed is None else whole_number("seed", seed, 0))
+        self._engine.generators.seed([seed])
+        if seed is not None:
+            self._np_random_seed = seed
 
     def _package(self, observed: Observed) -> Any:
         self._mask = observed.masks.flatten()
@@ -63,6 +65,7 @@ class SingleSU(_GymnasiumView):
     ) -> None:
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
+        self._copied: np.random.Generator | None = None
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: Policy) -> Policy:
@@ -99,11 +102,14 @@ class SingleSU(_GymnasiumView):
         roles: list[Role | None] = [None] * self.config.n_sus
         mode = "aec"
         if self._others is not None:
-            # Another stream than the network's, which began from the same seed.
-            cast = roles_of(self._others, self.config, mode, int(self.np_random.integers(2**31)))
+            if self._copied is not self.np_random:  # a copy, so that they disturb no network
+                self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
+            cast = roles_of(
+                self._others, self.config, mode, int(self._others_seeds.integers(2**31))
+            )
             roles, mode = [*cast[: self._su], None, *cast[self._su + 1 :]], cast[0].mode
         self._lineup = Lineup(self._engine, roles, mode)
-        return self._await_turn(self._engine.reset([seed], self._lineup.observer))
+        return self._await_turn(self._engine.reset(None, self._lineup.observer))
 
     def step(self, action: Any) -> Step:
         engine = self._engine
@@ -140,11 +146,11 @@ class Central(_GymnasiumView):
             self.observation_space = spaces.Dict(flat)
         else:
             self.observation_space = spaces.flatten_space(stacked)
-        self.action_space = spaces.MultiDiscrete([n_sus + 2] * n_sus)
+        self.action_space = JointActions([n_sus + 2] * n_sus)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         self._begin(seed)
-        return self._package(self._engine.reset([seed])), self._info()
+        return self._package(self._engine.reset(None)), self._info()
 
     def step(self, action: Any) -> Step:
         engine = self._engine

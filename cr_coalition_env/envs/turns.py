@@ -17,7 +17,8 @@ class TurnsVector(CoalitionsVector):
     """Copy i, seeded s, plays as `env` seeded s + i.
 
     Observations, masks and actions are those of the SU `infos["su"]`, with shape (envs, ...).
-    Rewards and the other infos are (envs, N); rewards are 0 except after a slot's last turn.
+    Rewards and the other infos are (envs, N); rewards are 0 except after a slot's last turn. For
+    a critic, `infos["payoff"]` is eq. (13) under the partition as it stands.
     """
 
     _observer = NEXT_TO_ACT
@@ -35,5 +36,9 @@ class TurnsVector(CoalitionsVector):
         return self._engine.rewards() * (self._engine.turn == 0)
 
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
-        infos = {"su": self._engine.next_sus, **self._engine.infos()}
+        infos = {
+            "su": self._engine.next_sus,
+            "payoff": self._engine.payoffs(),
+            **self._engine.infos(),
+        }
         return Observed(observed.observations[:, 0], observed.masks[:, 0]), infos

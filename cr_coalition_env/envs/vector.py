@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.view import new_metadata
+from cr_coalition_env.envs.view import DrawsFromEngine, new_metadata
 from cr_coalition_env.episode.engine import Engine, Observed
 from cr_coalition_env.episode.guards import checked_actions
 from cr_coalition_env.episode.spaces import observation_space, packaged
@@ -26,7 +26,7 @@ MOST_ENVS = 65536
 _SUS_WORTH_A_THREAD = 40
 
 
-class CoalitionsVector(VectorEnv):
+class CoalitionsVector(DrawsFromEngine, VectorEnv):
     """Copies under the Parallel rules. Copy i, seeded s, plays as `parallel_env` seeded s + i.
 
     Observations, actions, rewards and infos have shape (envs, N, ...). Terminations and
@@ -107,14 +107,14 @@ class CoalitionsVector(VectorEnv):
             seeds = seed
         elif seed is not None:
             first = whole_number("seed", seed, 0)
-            super().reset(seed=first)
+            self._np_random_seed = first
             seeds = range(first, first + self.num_envs)
         return self._package(self._engine.reset(seeds, self._observer))
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         engine = self._engine
         if engine.is_over:
-            observations, infos = self.reset()
+            observations, infos = self._package(engine.reset(None, self._observer))
         else:
             engine.require_reset()
             observations, infos = self._package(self._play(actions))
@@ -132,8 +132,11 @@ class CoalitionsVector(VectorEnv):
     def render(self) -> Any:
         """A frame for each copy. The "human" mode shows the first."""
         if self.render_mode in (None, "human"):
-            return self._renderers[0].render(self._engine)
-        return tuple(renderer.render(self._engine) for renderer in self._renderers)
+            return self.render_copy(0)
+        return tuple(map(self.render_copy, range(self.num_envs)))
+
+    def render_copy(self, copy: int) -> Any:
+        return self._renderers[copy].render(self._engine)
 
     def close_extras(self, **keywords: Any) -> None:
         # Gymnasium may also close an environment whose constructor refused its arguments.

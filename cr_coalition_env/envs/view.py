@@ -20,7 +20,30 @@ def new_metadata(name: str) -> dict[str, Any]:
     return {"name": name, "render_modes": list(RENDER_MODES), "render_fps": 2}
 
 
-class View:
+class DrawsFromEngine:
+    """Makes `np_random` the generator that the engine draws its (first) copy's episodes from."""
+
+    _engine: Engine
+    _np_random_seed: int | None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        return self._engine.generators[0]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._engine.generators.draw_from(generator)
+        self._np_random_seed = -1  # Gymnasium's word for unknown
+
+    @property
+    def np_random_seed(self) -> int:
+        seed = getattr(self, "_np_random_seed", None)
+        return -1 if seed is None else seed
+
+    _np_random: Any = np_random  # Gymnasium's checker reads this
+
+
+class View(DrawsFromEngine):
     """One episode at a time.
 
     Args:

@@ -10,6 +10,7 @@ from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode import stepping
 from cr_coalition_env.episode.fields import widths
+from cr_coalition_env.episode.generators import Generators
 from cr_coalition_env.episode.guards import check_memory, checked_action
 from cr_coalition_env.episode.observations import Request
 from cr_coalition_env.episode.rules import MASKED, REFUSED, SWITCHED, new_episodes
@@ -20,7 +21,7 @@ from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
 from cr_coalition_env.radio import dynamics
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
-from cr_coalition_env.radio.network import Network, checked_network, draw_network, generator
+from cr_coalition_env.radio.network import Network, checked_network, draw_network
 
 _SLOTS_OF_HISTORY_ROOM = 8
 
@@ -44,7 +45,7 @@ class Engine:
         self.networks: list[Network] = []
         self.slot = self.turn = 0
         self._fixed_network = network
-        self._generators: list[np.random.Generator | None] = [None] * copies
+        self.generators = Generators(copies)
         shape = (config.n_sus, config.n_channels)
         self._networks = new_networks(copies, *shape)
         self._partitions = new_partitions(copies, *shape)
@@ -66,13 +67,11 @@ class Engine:
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))
 
-    def reset(self, seeds: Sequence[int | None], observer: int = EVERYONE) -> Observed:
-        """Begin new episodes. A copy whose seed is None goes on with its own random stream."""
-        rngs = [
-            rng if seed is None and rng is not None else generator(seed)
-            for seed, rng in zip(seeds, self._generators, strict=True)
-        ]
-        self._generators = list(rngs)
+    def reset(self, seeds: Sequence[int | None] | None, observer: int = EVERYONE) -> Observed:
+        """Begin new episodes. With no `seeds`, the generators just go on."""
+        if seeds is not None:
+            self.generators.seed(seeds)
+        rngs = [self.generators[copy] for copy in range(self.copies)]
         self._load([self._fixed_network or draw_network(self.config, rng) for rng in rngs])
         # Turns, slots and the network's changes each get a stream, so none can disturb another.
         drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
@@ -155,6 +154,11 @@ class Engine:
     def utilities(self) -> np.ndarray:
         """What the last slot paid, unblended, (copies, N)."""
         return self._episodes.utilities.copy()
+
+    def payoffs(self) -> np.ndarray:
+        """Eq. (13) under the partition as it stands, (copies, N)."""
+        self._run(NO_ONE, values_all=True)
+        return self._partitions.sus["payoff"].copy()
 
     def rewards(self, config: Config | None = None) -> np.ndarray:
         """The last slot's, (copies, N), as this engine's config pays them or as another does."""
@@ -255,10 +259,13 @@ class Engine:
         begins_period: bool = False,
         first_turn: int = 0,
         last_turn: int = 0,
+        values_all: bool = False,
     ) -> Observed:
         kind, (copies, n_sus) = kind or self.config.observation, self._actions.shape
         is_realized = self.config.reward == "realized"
-        task = Task(begins_episode, begins_period, first_turn, last_turn, is_realized, observer)
+        task = Task(
+            begins_episode, begins_period, first_turn, last_turn, is_realized, values_all, observer
+        )
         own_width, row_width = widths(kind, self._networks.availability.shape[1])
         request = Request(kind != "local", kind == "terms", own_width, row_width, *self.progress)
         rows = n_sus if observer == EVERYONE else int(observer != NO_ONE)

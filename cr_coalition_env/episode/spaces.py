@@ -1,6 +1,7 @@
 """Observations as Python gets them: their space, their packaging, and reading them by name."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -43,6 +44,15 @@ def observation_space(config: Config, leading: tuple[int, ...] = ()) -> spaces.S
         return box
     mask = spaces.Box(0, 1, (*leading, config.n_sus + 2), np.int8)
     return spaces.Dict({config.observation_key: box, "action_mask": mask})
+
+
+class JointActions(spaces.MultiDiscrete):
+    """Its `sample` also takes a mask as the infos give it: one array, flat or with a row an SU."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> np.ndarray:
+        if isinstance(mask, np.ndarray):
+            mask = tuple(mask.astype(np.int8).reshape(len(self.nvec), -1))
+        return super().sample(mask, probability)
 
 
 def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> np.ndarray | dict:

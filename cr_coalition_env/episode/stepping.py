@@ -8,6 +8,7 @@ from cr_coalition_env.compiled import by_reference, entry, with_fixed_types
 from cr_coalition_env.episode.observations import Request, observe
 from cr_coalition_env.episode.rules import Episode, end_slot, episode_at, shuffle_turns, take_turns
 from cr_coalition_env.game.arrays import GameArrays, install_all, partition_at
+from cr_coalition_env.game.payoffs import update_payoffs
 from cr_coalition_env.radio.arrays import network_at
 
 NO_ONE, EVERYONE, NEXT_TO_ACT = -1, -2, -3
@@ -21,6 +22,7 @@ class Task(NamedTuple):
     first_turn: int
     last_turn: int  # exclusive; reaching N ends the slot
     is_realized: bool  # whether that slot is played, or paid by eq. (13)
+    values_all: bool  # whether to bring every SU's payoff up to date
     observer: int  # an SU, or one of the three constants above
 
 
@@ -56,6 +58,9 @@ def run(
         take_turns(game, episode, actions[copy], task.first_turn, task.last_turn)
         if task.last_turn == n_sus:
             end_slot(game, episode, task.is_realized)
+        if task.values_all:
+            for su in range(n_sus):
+                update_payoffs(game, game.partition.sus[su]["leader"])
         for row in range(observations.shape[1]):
             su = task.observer
             if task.observer == EVERYONE:

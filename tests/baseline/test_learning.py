@@ -14,7 +14,7 @@ SMALL = "--n-sus", 4, "--num-envs", 8, "--max-cycles", 4, "--iterations", 4, "--
 @pytest.mark.parametrize(
     ("change", "notes", "message"),
     [
-        ({}, {"format_version": "2"}, "format_version is 2"),
+        ({}, {"format_version": "3"}, "format_version is 3"),
         ({}, {"format": "other"}, "format is 'other'"),
         ({"0.bias": np.zeros(3, np.float32)}, {}, "its layers"),
         ({"2.bias": np.full(1, np.nan, np.float32)}, {}, "2.bias holds NaN"),
@@ -70,17 +70,24 @@ def test_numpy_plays_the_network_that_pytorch_trained(tmp_path):
     import torch
     from scipy.special import log_softmax
 
-    from baselines.learning.model import Agent, batch_of
+    from baselines.learning.by_slots.model import Agent, batch_of
+    from baselines.learning.layers import for_numpy
     from baselines.learning.weights import save_weights
 
     observations, infos = cr.vector_env(2).reset(seed=0)
-    batch = batch_of(observations, infos["action_mask"], 1.0)
+    batch = batch_of(observations, infos["action_mask"], cr.Config())
     torch.manual_seed(0)
     agent = Agent(batch.features, 16)
     agent.actor[-1].weight.data *= 300
-    save_weights(tmp_path / "w", agent.actor_layers(), {"config": {"observation": "offers"}})
+    save_weights(
+        tmp_path / "w",
+        for_numpy(agent.actor, agent.mean, agent.spread),
+        {"config": {"observation": "offers"}},
+    )
     scores, expected = (
-        baselines.make_policy(tmp_path / "w").scores(batch.features.numpy()),
+        baselines.make_policy(tmp_path / "w").scores(
+            batch.features.numpy(), batch.decisions.numpy()
+        ),
         agent.log_probabilities(batch).detach(),
     )
     for decision in range(20):

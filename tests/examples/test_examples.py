@@ -1,45 +1,149 @@
-import re
+"""Each example trains, and `evaluate` then scores its model as the trainer's own rollout does."""
+
 import runpy
 import sys
 
+import numpy as np
 import pytest
 
+import cr_coalition_env as cr
 from tests.helpers import ROOT
 from tests.isolation import run_isolated
 
+FIRST_SEED, EPISODES = 2**32, 4  # those of `evaluate(seed=1)` after two updates
+
 
 @pytest.fixture
-def run(monkeypatch, capsys):
-    def run_example(name, updates):
-        monkeypatch.setattr(sys, "argv", [name, str(updates)])
+def run(monkeypatch, capsys, tmp_path):
+    def run_example(name):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setenv("WANDB_MODE", "disabled")
+        monkeypatch.setattr(sys, "argv", [name, "2"])
         variables = runpy.run_path(str(ROOT / "examples" / name))
         output = capsys.readouterr().out
-        assert "masked actions: 0\n" in output
-        return variables, output
+        assert "masked actions: 0\n" in output or name.startswith("benchmarl")
+        assert "\nswitch rule " in output
+        assert "all refused" not in output
+        return variables
 
     return run_example
 
 
+def assert_scored_as(report, name, utilities):
+    """`utilities` is by episode and SU."""
+    assert report.summary[name]["switches"].value > 0
+    np.testing.assert_allclose(
+        report.scores(name, "by_su")[0], np.reshape(utilities, (EPISODES, 10)), rtol=1e-5
+    )
+
+
 def test_hand_written_loop(run):
-    variables, _ = run("hand_written_loop.py", 20)
-    assert variables["weights"].any()
+    example, utilities = run("hand_written_loop.py"), []
+    for seed in range(FIRST_SEED, FIRST_SEED + EPISODES):
+        env = cr.parallel_env()
+        (observations, infos), total = env.reset(seed=seed), 0
+        while env.agents:
+            chances = {
+                a: example["chances_of"](observations[a], infos[a]["action_mask"])[1] for a in infos
+            }
+            observations, rewards, _, _, infos = env.step({a: chances[a].argmax() for a in infos})
+            total += np.array(list(rewards.values()))
+        utilities.append(total / 20)
+    assert_scored_as(example["report"], "REINFORCE", utilities)
 
 
 @pytest.mark.trainers
 def test_sb3(run):
-    variables, output = run("sb3_maskable_ppo.py", 2)
-    assert len(variables["masked"]) == 40
-    assert re.search(r"MaskablePPO +\d\.\d+ .*\nswitch rule +\d\.\d+", output)
-    assert "masked actions, all refused" not in output
+    from sb3_contrib.common.maskable.evaluation import evaluate_policy
+    from stable_baselines3.common.vec_env import VecMonitor
+
+    example = run("sb3_maskable_ppo.py")
+    env = VecMonitor(example["SB3VecEnv"](cr.vector_env(EPISODES, flat=True)))
+    env.seed(FIRST_SEED)
+    returns, _ = evaluate_policy(example["model"], env, env.num_envs, return_episode_rewards=True)
+    assert_scored_as(example["report"], "MaskablePPO", np.divide(returns, 20))
 
 
 @pytest.mark.trainers
-def test_torchrl(run):
-    assert re.search(r"update 1: mean reward \d", run("torchrl_mappo.py", 2)[1])
+def test_cleanrl(run):
+    import torch
+
+    example, env = run("cleanrl_ppo.py"), cr.vector_env(EPISODES, flat=True)
+    (observations, infos), total = env.reset(seed=FIRST_SEED), 0
+    for _ in range(20):
+        choice = example["choices"](torch.tensor(observations), torch.tensor(infos["action_mask"]))
+        observations, rewards, _, _, infos = env.step(choice.mode.numpy())
+        total += rewards
+    assert_scored_as(example["report"], "PPO", total / 20)
+
+
+@pytest.mark.trainers
+def test_tianshou(run):
+    example = run("tianshou_dqn.py")
+    env = example["TianshouVectorEnv"](cr.vector_env(EPISODES, flat=True))
+    env.seed(FIRST_SEED)
+    collector = example["Collector"](example["policy"], env, example["VectorReplayBuffer"](800, 40))
+    returns = collector.collect(n_episode=40, reset_before_collect=True).returns
+    assert_scored_as(example["report"], "DQN", returns / 20)
+    # Row 3's transitions are SU 3's own.
+    own, single = collector.buffer[np.arange(60, 80)], cr.parallel_env()
+    seen, infos = single.reset(seed=FIRST_SEED)
+    for slot, actions in enumerate(collector.buffer.act[:200].reshape(10, 20).T):
+        np.testing.assert_array_equal(own.obs.mask[slot], infos["su_3"]["action_mask"])
+        seen, rewards, _, _, infos = single.step(dict(zip(single.agents, actions, strict=True)))
+        np.testing.assert_array_equal(own.obs_next.obs[slot], seen["su_3"])
+        assert own.rew[slot] == rewards["su_3"]
+    with pytest.raises(ValueError, match="n_episode must be a multiple of 40"):
+        collector.collect(n_episode=5, reset_before_collect=True)
+
+
+@pytest.mark.trainers
+def test_torchrl_with_separate_networks(run):
+    from torchrl.envs import ExplorationType, set_exploration_type
+
+    example, utilities = run("torchrl_mappo.py"), []
+    for seed in range(FIRST_SEED, FIRST_SEED + EPISODES):
+        env = example["env"]
+        with set_exploration_type(ExplorationType.DETERMINISTIC):
+            steps = env.rollout(
+                20, example["actor"], tensordict=env.reset(seed=seed), auto_reset=False
+            )
+        utilities.append(steps["next", "su", "info", "utility"].mean(0))
+    assert_scored_as(example["report"], "MAPPO", utilities)
+
+
+@pytest.mark.benchmarl
+def test_benchmarl_with_a_recurrent_model(run):
+    from torchrl.envs import ExplorationType, set_exploration_type
+
+    example = run("benchmarl_mappo_qmix.py")
+    for name, experiment in example["experiments"].items():
+        experiment.test_env.set_seed(FIRST_SEED)
+        with set_exploration_type(ExplorationType.DETERMINISTIC):
+            steps = experiment.test_env.rollout(20, experiment.policy)
+        utilities = steps["next", "su", "info", "utility"].mean(1)[:EPISODES]
+        assert_scored_as(example["report"], name, utilities)
+
+
+@pytest.mark.benchmarl
+@pytest.mark.parametrize("scenario", cr.SCENARIOS)
+def test_benchmarls_copies_meet_different_networks(scenario):
+    from torchrl.envs.utils import check_env_specs
+
+    from cr_coalition_env.adapters.benchmarl import CoalitionsTask
+
+    task = CoalitionsTask(scenario)
+    envs = [task.get_env_fun(3, False, 0, "cpu")() for _ in range(3)]
+    testing, training, again = ([*env.reset()["state"], *env.reset()["state"]] for env in envs)
+    assert len({state.numpy().tobytes() for state in testing + training}) == 12
+    np.testing.assert_array_equal(testing, again)
+    assert task.max_steps(envs[0]) == cr.SCENARIOS[scenario].max_cycles
+    assert task.render_callback(None, envs[0], None).ndim == 3
+    check_env_specs(envs[0])
 
 
 @pytest.mark.rllib
 def test_rllib(tmp_path):
-    output = run_isolated(tmp_path, ROOT / "examples" / "rllib_ppo.py", 2)
-    assert re.search(r"update 1: mean return \d", output)
+    output = run_isolated(tmp_path, "-m", "tests.examples.on_ray")
     assert "masked actions: 0 in 400 slots" in output
+    assert "the same as RLlib's own rollout" in output

@@ -16,7 +16,7 @@ import cr_coalition_env as cr
 from baselines.cli import main
 from baselines.learning.weights import load_arrays
 from cr_coalition_env.evaluation import Report
-from tests.helpers import succeeds
+from tests.helpers import make_pettingzoo, succeeds
 
 STORED = Path(__file__).with_name("stored")
 PACKAGES = "cr_coalition_env", "cr_coalition_env.evaluation", "cr_coalition_env.files", "baselines"
@@ -61,7 +61,7 @@ def playthrough(kind, name, settings, actions):
     env = (
         gymnasium.make(name, **settings)
         if kind == "gymnasium"
-        else pettingzoo.make(kind, name, **settings)
+        else make_pettingzoo(kind, name, **settings)
     )
     env.reset(seed=1)
     steps = []
@@ -92,6 +92,7 @@ def test_each_registered_id_plays_as_it_did(path):
     np.testing.assert_allclose(playthrough(**record["play"]), record["steps"], atol=1e-4)
 
 
+@pytest.mark.skipif(not hasattr(pettingzoo, "register"), reason="PettingZoo has no registry")
 def test_every_registered_id_has_a_playthrough():
     registries = {
         "aec": pettingzoo.aec_registry,

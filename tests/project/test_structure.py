@@ -29,7 +29,9 @@ def test_baselines_and_examples_use_only_public_names():
                 used |= {(node.module, alias.name) for alias in node.names}
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "cr":
                 used.add(("cr_coalition_env", node.attr))
-    used.remove(("cr_coalition_env.adapters.sb3", "SB3VecEnv"))  # importing it needs an extra
+    for module, name in [pair for pair in used if ".adapters." in pair[0]]:  # these need extras
+        assert f'__all__ = ["{name}"]' in (ROOT / f"{module.replace('.', '/')}.py").read_text()
+        used.remove((module, name))
     assert {
         (m, name)
         for m, name in used
@@ -41,6 +43,8 @@ def test_baselines_and_examples_use_only_public_names():
     ("absent", "code", "extra"),
     [
         ("stable_baselines3", "import cr_coalition_env.adapters.sb3", "sb3"),
+        ("tianshou", "import cr_coalition_env.adapters.tianshou", "tianshou"),
+        ("benchmarl", "import cr_coalition_env.adapters.benchmarl", "benchmarl"),
         ("torch", "from baselines.cli import main; main(['train'])", "train"),
         (
             "distributed",

@@ -9,6 +9,7 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo import test as conformance
 
 import cr_coalition_env as cr
+from tests.helpers import make_pettingzoo
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,6 +66,6 @@ def test_gymnasium(name, settings):
     ("kind", "base"), [("aec", pettingzoo.AECEnv), ("parallel", pettingzoo.ParallelEnv)]
 )
 def test_registered(kind, base):
-    env = pettingzoo.make(kind, "cr_coalition/Coalitions-v0", max_cycles=3, n_sus=2)
+    env = make_pettingzoo(kind, "cr_coalition/Coalitions-v0", max_cycles=3, n_sus=2)
     assert isinstance(env, base)
     assert (env.max_cycles, env.possible_agents) == (3, ["su_0", "su_1"])

@@ -16,6 +16,8 @@ VIEWS = {
     "aec": cr.env,
     "parallel": cr.parallel_env,
     "vector": lambda **settings: cr.vector_env(2, **settings),
+    "flat": lambda **settings: cr.vector_env(2, flat=True, **settings),
+    "turns": lambda **settings: cr.vector_env(2, mode="aec", **settings),
     "single": lambda **settings: gymnasium.make("cr_coalition/SingleSU-v0", **settings).unwrapped,
     "central": lambda **settings: gymnasium.make("cr_coalition/Central-v0", **settings).unwrapped,
 }

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 import cr_coalition_env as cr
 from baselines.learning.candidates import candidates_of
-from baselines.learning.weights import Layers
+from baselines.learning.layers import perceptron
 
 
 class Batch(NamedTuple):
@@ -20,9 +20,9 @@ class Batch(NamedTuple):
     standing: Tensor  # (networks, N): the reward that would be paid if nobody moved
 
 
-def batch_of(observations: np.ndarray, masks: np.ndarray, sharing: float) -> Batch:
+def batch_of(observations: np.ndarray, masks: np.ndarray, config: cr.Config) -> Batch:
     payoffs = cr.ObservationView(observations, masks)["payoff"].reshape(-1, masks.shape[-2])
-    standing = (1 - sharing) * payoffs + sharing * payoffs.mean(axis=1, keepdims=True)
+    standing = config.rewards(payoffs)
     arrays = (*candidates_of(observations, masks), standing.astype(np.float32))
     return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))
 
@@ -37,15 +37,6 @@ def max_by_decision(values: Tensor, batch: Batch) -> Tensor:
     return lowest.scatter_reduce(0, batch.decisions, values, "amax")
 
 
-def _perceptron(inputs: int, hidden: int, outputs: int, last_scale: float) -> nn.Sequential:
-    last = nn.Linear(hidden, outputs)
-    last.weight.data *= last_scale
-    last.bias.data.zero_()
-    return nn.Sequential(
-        nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU(), last
-    )
-
-
 class Agent(nn.Module):
     mean: Tensor
     spread: Tensor
@@ -56,9 +47,9 @@ class Agent(nn.Module):
         self.register_buffer("mean", sample.mean(0))
         self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
         summary = hidden // 4
-        self.actor = _perceptron(sample.shape[1], hidden, 1, 0.01)
-        self.row_critic = _perceptron(sample.shape[1], hidden, 1 + summary, 0.3)
-        self.state_critic = _perceptron(2 * summary, hidden // 2, 1, 0.1)
+        self.actor = perceptron(sample.shape[1], hidden, 1, 0.01)
+        self.row_critic = perceptron(sample.shape[1], hidden, 1 + summary, 0.3)
+        self.state_critic = perceptron(2 * summary, hidden // 2, 1, 0.1)
 
     def log_probabilities(self, batch: Batch) -> Tensor:
         """For each row, within its decision."""
@@ -72,11 +63,3 @@ class Agent(nn.Module):
         own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.standing.shape)
         both = torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], dim=2)
         return batch.standing + self.state_critic(both)[..., 0], 0.1 * rows[:, 0]
-
-    def actor_layers(self) -> Layers:
-        """The actor for NumPy, with the input scaling folded into its first layer."""
-        linear = [layer for layer in self.actor if isinstance(layer, nn.Linear)]
-        layers = [(layer.weight.detach(), layer.bias.detach()) for layer in linear]
-        weight = layers[0][0] / self.spread
-        layers[0] = weight, layers[0][1] - weight @ self.mean
-        return [(weight.numpy(), bias.numpy()) for weight, bias in layers]

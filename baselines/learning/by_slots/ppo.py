@@ -6,11 +6,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from baselines.learning.model import Agent, Batch, batch_of, max_by_decision, sum_by_decision
-from baselines.learning.settings import Training
-
-# Far above any seed that `evaluate` gives a network, so that it never meets a training one.
-_FIRST_NETWORK_SEED = 2**100
+import cr_coalition_env as cr
+from baselines.learning.by_slots.model import (
+    Agent,
+    Batch,
+    batch_of,
+    max_by_decision,
+    sum_by_decision,
+)
+from baselines.learning.settings import Training, first_network_seed
 
 
 class Rollout(NamedTuple):
@@ -35,14 +39,14 @@ class Minibatch(NamedTuple):
 
 
 @torch.no_grad()
-def play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> Rollout:
+def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> Rollout:
     """Without an agent, every allowed action is equally likely."""
-    seed = _FIRST_NETWORK_SEED + (settings.seed << 64) + (iteration << 32)
+    seed = first_network_seed(settings, iteration)
     rng = np.random.default_rng([seed, 1])
     observation, info = env.reset(seed=seed)
     seen, chosen, paid = [(observation, info["action_mask"])], [], []
     for _ in range(env.config.max_cycles):
-        batch = batch_of(*seen[-1], env.config.reward_sharing)
+        batch = batch_of(*seen[-1], env.config)
         scores = torch.from_numpy(rng.gumbel(size=len(batch.actions)))
         if agent is not None:
             scores += agent.log_probabilities(batch)
@@ -67,8 +71,8 @@ def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities:
 
 
 @torch.no_grad()
-def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float) -> Minibatch:
-    batch, shape = batch_of(rollout.observations, rollout.masks, sharing), rollout.actions.shape
+def _prepare(agent: Agent, rollout: Rollout, settings: Training, config: cr.Config) -> Minibatch:
+    batch, shape = batch_of(rollout.observations, rollout.masks, config), rollout.actions.shape
     taken = torch.from_numpy(rollout.actions).flatten()[batch.decisions]
     chosen = (batch.actions == taken).nonzero()[:, 0]
     log_probabilities = agent.log_probabilities(batch)
@@ -82,7 +86,7 @@ def _prepare(agent: Agent, rollout: Rollout, settings: Training, sharing: float)
         advantages[slot] += discount * settings.gae_lambda * advantages[slot + 1]
     # The others' draws are independent of an SU's own, so removing their effect adds no bias.
     surprises = _surprises(effects, batch, chosen, log_probabilities).view(shape)[:-1]
-    own_share = advantages - sharing * (surprises.sum(2, keepdim=True) - surprises)
+    own_share = advantages - config.reward_sharing * (surprises.sum(2, keepdim=True) - surprises)
     return Minibatch(
         batch, chosen, log_probabilities, advantages + values[:-1], advantages.mean(2), own_share
     )
@@ -114,30 +118,25 @@ def _loss(
     return value_error + effect_error - objective - bonus, entropy.detach()
 
 
-def update(
-    agent: Agent,
-    optimiser: torch.optim.Optimizer,
-    rollout: Rollout,
-    settings: Training,
-    sharing: float,
-    iteration: int,
-) -> float:
-    """One PPO update. Returns the policy's entropy."""
-    remaining = 1 - iteration / settings.iterations
-    optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
-    count = min(settings.minibatches, settings.num_envs)
-    minibatches = [
-        _prepare(
-            agent, Rollout(*(array[:, part::count].copy() for array in rollout)), settings, sharing
+class Learner:
+    def __init__(self, config: cr.Config, network: cr.Network | None, settings: Training) -> None:
+        self._config, self._settings = config, settings
+        self._env = cr.vector_env(
+            settings.num_envs, config, network=network, mask_in_observation=False
         )
-        for part in range(count)
-    ]
-    entropies = []
-    for minibatch in minibatches * settings.epochs:
-        loss, entropy = _loss(agent, minibatch, settings, remaining)
-        optimiser.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(agent.actor.parameters(), 0.5)
-        optimiser.step()
-        entropies.append(float(entropy))
-    return float(np.mean(entropies))
+        sample = _play(self._env, None, settings, settings.iterations)
+        features = batch_of(sample.observations, sample.masks, config).features
+        self.agent = Agent(features, settings.hidden)
+
+    def play(self, iteration: int) -> Rollout:
+        return _play(self._env, self.agent, self._settings, iteration)
+
+    def minibatches(self, rollout: Rollout) -> list[Minibatch]:
+        count = min(self._settings.minibatches, self._settings.num_envs)
+        parts = (
+            Rollout(*(array[:, part::count].copy() for array in rollout)) for part in range(count)
+        )
+        return [_prepare(self.agent, part, self._settings, self._config) for part in parts]
+
+    def loss(self, minibatch: Minibatch, remaining: float) -> tuple[Tensor, Tensor]:
+        return _loss(self.agent, minibatch, self._settings, remaining)

@@ -1,0 +1,1 @@
+"""PPO under the Parallel rules, where all SUs move at once."""

@@ -1,0 +1,71 @@
+"""The actor, which scores each move in the light of all the others, and the critic."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from baselines.learning.layers import perceptron
+from baselines.learning.rows import Rows
+
+CRITIC_INPUTS = 6  # see `_critic_inputs` in ppo.py
+
+
+class Batch(NamedTuple):
+    features: Tensor  # (rows, features)
+    decisions: Tensor  # (rows,): the decision that each belongs to
+    options: Tensor  # the rows that are allowed
+    size: int  # the number of decisions
+
+
+def batch_of(rows: Rows) -> Batch:
+    arrays = rows.features, rows.decisions, np.flatnonzero(rows.allowed)
+    return Batch._make([*map(torch.from_numpy, arrays), int(rows.decisions[-1]) + 1])
+
+
+def _reduced(values: Tensor, decisions: Tensor, count: int, how: str) -> Tensor:
+    lengths = torch.bincount(decisions, minlength=count)
+    return torch.segment_reduce(values, how, lengths=lengths, unsafe=True)
+
+
+class Agent(nn.Module):
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, sample: Tensor, hidden: int) -> None:
+        """`sample` holds rows of features, which fix the scale of the inputs."""
+        super().__init__()
+        self.register_buffer("mean", sample.mean(0))
+        self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
+        self.actor = nn.ModuleList(
+            [nn.Linear(sample.shape[1], hidden), perceptron(2 * hidden, hidden, 1, 0.01)]
+        )
+        self.critic = perceptron(hidden + CRITIC_INPUTS, hidden, 2, 0.1)
+
+    def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Each option's log-probability, and each decision's summary of its rows.
+
+        The summary is the mean of half of the encoded features, and the maximum of the rest.
+        """
+        encoder, head = self.actor
+        encoded = encoder((batch.features - self.mean) / self.spread).relu()
+        halves = zip(encoded.tensor_split(2, dim=1), ("mean", "max"), strict=True)
+        summary = torch.cat(
+            [_reduced(half.contiguous(), batch.decisions, batch.size, how) for half, how in halves],
+            1,
+        )
+        decisions = batch.decisions[batch.options]
+        both = [encoded.index_select(0, batch.options), summary.index_select(0, decisions)]
+        scores = head(torch.cat(both, dim=1))[:, 0]
+        scores = scores - _reduced(scores.detach(), decisions, batch.size, "max")[decisions]
+        totals = _reduced(scores.exp(), decisions, batch.size, "sum")
+        return scores - totals.log()[decisions], summary
+
+    def improvement(self, inputs: Tensor) -> Tensor:
+        """How far the mean reward from now on will lie above the present one.
+
+        The first input is how far other plays of the same network did; the critic weighs that.
+        """
+        offset, weight = self.critic(inputs).unbind(-1)
+        return 0.1 * offset + (0.5 + weight) * inputs[..., 0]

@@ -1,0 +1,75 @@
+"""A Tianshou vector environment on the flat vector view."""
+
+from typing import Any
+
+import numpy as np
+
+from cr_coalition_env.adapters.extras import needs_extra
+from cr_coalition_env.adapters.rows import info_by_row
+from cr_coalition_env.envs.flat import flat_view
+
+with needs_extra("tianshou"):
+    from tianshou.env import BaseVectorEnv
+
+__all__ = ["TianshouVectorEnv"]
+
+
+class TianshouVectorEnv(BaseVectorEnv):
+    """Each SU of each copy is one of Tianshou's environments, and observes `{"obs", "mask"}`.
+
+    So each transition holds that SU's own reward and its own next observation.
+
+    Args:
+        env: What `cr_coalition_env.vector_env` returns, flat or not.
+    """
+
+    def __init__(self, env: Any) -> None:
+        self._env = env = flat_view(env)
+        if env.unwrapped.config.mask_in_observation:
+            raise ValueError("mask_in_observation is True; this adds the mask, so it must be False")
+        self.env_num, self.is_async, self.is_closed = env.num_envs, False, False
+        self._seed: int | None = None
+
+    def get_env_attr(self, key: str, id: Any = None) -> list[Any]:
+        name = f"single_{key}" if key.endswith("_space") else key
+        return [getattr(self._env, name)] * len(self._wrap_id(id))
+
+    def set_env_attr(self, key: str, value: Any, id: Any = None) -> None:
+        self._check_all(id)
+        setattr(self._env, key, value)
+
+    def _check_all(self, rows: Any) -> None:
+        if not np.array_equal(self._wrap_id(rows), np.arange(self.env_num)):
+            raise ValueError(
+                f"only {len(self._wrap_id(rows))} of the {self.env_num} rows are asked for; SUs "
+                f"play together, so n_episode must be a multiple of {self.env_num}"
+            )
+
+    def _by_row(self, observations: np.ndarray, infos: dict[str, Any]) -> tuple[Any, Any]:
+        masks = infos["action_mask"].astype(bool)
+        seen = [{"obs": obs, "mask": mask} for obs, mask in zip(observations, masks, strict=True)]
+        told = [info | {"env_id": row} for row, info in enumerate(info_by_row(infos))]
+        return np.array(seen), np.array(told)
+
+    def seed(self, seed: Any = None) -> list[Any]:
+        """At the next reset, copy i plays the seed `seed` + i."""
+        self._seed = seed
+        return [None] * self.env_num
+
+    def reset(self, env_id: Any = None, **keywords: Any) -> tuple[Any, Any]:
+        self._check_all(env_id)
+        keywords, self._seed = {"seed": self._seed} | keywords, None
+        return self._by_row(*self._env.reset(**keywords))
+
+    def step(self, action: Any, id: Any = None) -> Any:
+        self._check_all(id)
+        observations, rewards, terminations, truncations, infos = self._env.step(action)
+        seen, told = self._by_row(observations, infos)
+        return seen, rewards, terminations, truncations, told
+
+    def render(self, **keywords: Any) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+        self.is_closed = True

@@ -1,0 +1,37 @@
+"""An actor for any PyTorch trainer, which scores each action from that action's own row."""
+
+from cr_coalition_env.adapters.extras import needs_extra
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.fields import widths
+from cr_coalition_env.scenarios import combine
+
+with needs_extra("train"):
+    import torch
+    from torch import nn
+
+__all__ = ["RowScorer"]
+
+
+class RowScorer(nn.Module):
+    """Observations, (..., size), to logits, (..., N + 2), for any N. Mask them as usual.
+
+    A plain MLP must learn N + 2 times over what a row means. This learns it once.
+
+    Args:
+        config: The environment's, for its kind of observation.
+    """
+
+    def __init__(self, config: Config, hidden: int = 32) -> None:
+        super().__init__()
+        config = combine(config, {})
+        self._own_width, self._row_width = widths(config.observation, config.n_channels)
+        self.own = nn.Linear(self._own_width, hidden)
+        self.row = nn.Linear(self._row_width, hidden, bias=False)
+        self.score = nn.Sequential(
+            nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU(), nn.Linear(hidden, 1)
+        )
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        own = observations[..., None, : self._own_width]
+        rows = observations[..., self._own_width :].unflatten(-1, (-1, self._row_width))
+        return self.score(self.own(own) + self.row(rows)).squeeze(-1)

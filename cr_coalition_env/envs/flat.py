@@ -1,0 +1,90 @@
+"""The vector view with one row for each SU, as single-agent code expects."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.episode.spaces import JointActions, observation_space
+from cr_coalition_env.game.partition import Partition
+from cr_coalition_env.radio.network import Network
+
+
+class FlatVector(VectorEnv):
+    """Row `copy * N + su` is one SU of one copy. Seeds, networks and partitions go by copy."""
+
+    def __init__(self, copies: CoalitionsVector) -> None:
+        self.copies, self._n_sus = copies, copies.config.n_sus
+        self.num_envs = copies.num_envs * self._n_sus
+        self.metadata, self.render_mode = copies.metadata, copies.render_mode
+        self.single_observation_space = observation_space(self.config)
+        self.single_action_space = spaces.Discrete(self._n_sus + 2)
+        self.observation_space = observation_space(self.config, (self.num_envs,))
+        self.action_space = JointActions([self._n_sus + 2] * self.num_envs)
+
+    @property
+    def config(self) -> Config:
+        return self.copies.config
+
+    @property
+    def networks(self) -> list[Network]:
+        return self.copies.networks
+
+    @property
+    def partitions(self) -> list[Partition]:
+        return self.copies.partitions
+
+    @property
+    def _np_random(self) -> np.random.Generator:
+        return self.copies.np_random
+
+    @_np_random.setter
+    def _np_random(self, generator: np.random.Generator) -> None:
+        self.copies.np_random = generator
+
+    def _rows(self, batch: Any) -> Any:
+        """What is by copy and SU is laid end to end. What is by copy alone is repeated."""
+        if isinstance(batch, dict):
+            return {key: self._rows(array) for key, array in batch.items()}
+        if batch.ndim == 1:
+            return batch.repeat(self._n_sus)
+        return batch.reshape(self.num_envs, *batch.shape[2:])
+
+    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict[str, Any]]:
+        observations, infos = self.copies.reset(seed=seed, options=options)
+        self._np_random_seed = self.copies.np_random_seed
+        return self._rows(observations), self._rows(infos)
+
+    def step(self, actions: Any) -> Any:
+        if np.shape(actions) != (self.num_envs,):
+            raise ValueError(
+                f"actions has shape {tuple(np.shape(actions))}; it must be ({self.num_envs},), "
+                "one for each SU of each copy"
+            )
+        by_copy = np.asarray(actions).reshape(-1, self._n_sus)
+        return tuple(map(self._rows, self.copies.step(by_copy)))
+
+    def action_masks(self) -> np.ndarray:
+        return self._rows(self.copies.action_masks())
+
+    def state(self) -> np.ndarray:
+        return self.copies.state().repeat(self._n_sus, axis=0)
+
+    def render(self) -> Any:
+        frames = self.copies.render()
+        return frames and tuple(frame for frame in frames for _ in range(self._n_sus))
+
+    def close_extras(self, **keywords: Any) -> None:
+        self.copies.close()
+
+
+def flat_view(env: object) -> Any:
+    """An adapter's argument as a flat view, with any wrappers that it has."""
+    if type(env) is CoalitionsVector:
+        return FlatVector(env)
+    if not isinstance(getattr(env, "unwrapped", None), FlatVector):
+        raise ValueError(f"env is {env!r}; it must come from cr.vector_env(num_envs, flat=True)")
+    return env

@@ -1,0 +1,46 @@
+"""The random generators that an engine's copies draw their episodes from."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cr_coalition_env.radio.network import generator
+
+
+class Generators:
+    """One for each copy. A seeded one goes on in a clone of the environment as it would have.
+
+    One that nobody seeded is replaced at a clone's next reset. Otherwise wrappers that clone an
+    environment, and workers that are forked, would all play the same networks.
+    """
+
+    def __init__(self, copies: int) -> None:
+        self._generators: list[np.random.Generator | None] = [None] * copies
+        self._is_seeded = [False] * copies
+        self._process: int | None = os.getpid()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _process=None)
+
+    def __getitem__(self, copy: int) -> np.random.Generator:
+        self._generators[copy] = own = self._generators[copy] or generator(None)
+        return own
+
+    def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
+        """A copy whose seed is None goes on with its own stream."""
+        given = [None if seed is None else generator(seed) for seed in seeds]
+        is_clone, self._process = self._process != os.getpid(), os.getpid()
+        for copy, new in enumerate(given):
+            if new is not None:
+                self._generators[copy], self._is_seeded[copy] = new, True
+            elif is_clone and not self._is_seeded[copy]:
+                self._generators[copy] = None
+
+    def draw_from(self, first: np.random.Generator) -> None:
+        """What assigning `np_random` does: the other copies get its children."""
+        if not isinstance(first, np.random.Generator):
+            raise ValueError(f"np_random is {first!r}; it must be a numpy.random.Generator")
+        others = len(self._generators) - 1
+        self.seed([first, *(first.spawn(others) if others else [])])
