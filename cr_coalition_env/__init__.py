@@ -1,7 +1,7 @@
 """Coalition formation in cognitive radio, for PettingZoo and Gymnasium."""
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.data.spreadsheets import read_availability
+from cr_coalition_env.data.availability import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
 from cr_coalition_env.episode.policy import per_su
 from cr_coalition_env.episode.spaces import ObservationView

@@ -128,6 +128,16 @@ class Config(BaseModel):
         None, "The fading is drawn anew this often.", ge=1e-6, le=1e12
     )
 
+    switch_cost: _Plain[float] = _setting(
+        0.0, "The share of a slot that signalling takes from an SU that moves in it.", ge=0, le=1
+    )
+    false_alarm: _Plain[float] = _setting(
+        0.0, "The chance that a free channel looks busy; it needs realized rewards.", ge=0, le=1
+    )
+    missed_detection: _Plain[float] = _setting(
+        0.0, "The chance that a busy channel looks free; it needs realized rewards.", ge=0, le=1
+    )
+
     max_cycles: _Plain[int] = _setting(20, "Slots in an episode.", ge=1, le=10**9)
     reward: Literal["expected", "realized"] = _setting(
         "expected", "Pay eq. (13), or play the slot."
@@ -174,6 +184,12 @@ class Config(BaseModel):
                 f"availability has {len(self.availability)} values; "
                 f"it needs one for each channel, and n_channels is {self.n_channels}"
             )
+        for name in ("false_alarm", "missed_detection"):
+            if getattr(self, name) and self.reward != "realized":
+                raise ValueError(
+                    f"{name} is {getattr(self, name)}, which needs reward='realized'; eq. (13) "
+                    "assumes perfect sensing"
+                )
         if self.observation_key in ("", "action_mask"):
             raise ValueError(
                 f"observation_key is {self.observation_key!r}; it must be some other text"

@@ -16,6 +16,9 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
         "crowded": Config(n_sus=20),
         "mobile": Config(speed_kmh=36, max_cycles=50),
         "changing-traffic": Config(traffic_every_s=60, max_cycles=80),
+        "imperfect": Config(
+            switch_cost=0.1, false_alarm=0.1, missed_detection=0.1, reward="realized"
+        ),
         "earlier-held": Config(partner_interference="earlier", external_interference="held"),
     }
 )

@@ -13,7 +13,7 @@ import baselines
 import cr_coalition_env as cr
 from cr_coalition_env.adapters.torch import RowScorer
 
-updates = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+updates = int(sys.argv[1]) if len(sys.argv) > 1 else 200
 gamma, gae_lambda, clip = 0.8, 0.5, 0.2
 torch.manual_seed(0)
 env = cr.vector_env(32, flat=True, reward_sharing=1.0)

@@ -105,11 +105,12 @@ def best_sum_rate(gains, noise, budget, rng, starts=20):
 
 
 def access(network, config, member_orders, free, heard, allocate):
-    """Each member's rank and watts by channel, when the channels `free` are free."""
+    """Each member's rank and watts by channel. `free` is by channel, or by SU and channel."""
+    free = np.broadcast_to(free, network.gains.shape)
     ranks = {
-        i: next(rank for rank, k in enumerate(order) if free[k])
+        i: next(rank for rank, k in enumerate(order) if free[i, k])
         for i, order in member_orders.items()
-        if any(free[k] for k in order)
+        if any(free[i, k] for k in order)
     }
     powers = np.zeros(network.gains.shape)
     for rank in sorted(set(ranks.values())):
@@ -152,17 +153,22 @@ def payoffs(network, config, partition, allocate=None, held=None):
     return result
 
 
-def slot_utilities(network, config, partition, free, allocate=None):
+def played_slot(network, config, partition, free, looks_free, movers, allocate=None):
+    """Each SU's utility, and whether it collided."""
     ranks, powers = {}, 0
     for coalition in partition:
-        heard = background(network, config, coalition, partition)
-        found, spent = access(network, config, orders(network, coalition), free, heard, allocate)
+        heard, own = background(network, config, coalition, partition), orders(network, coalition)
+        found, spent = access(network, config, own, looks_free, heard, allocate)
         ranks, powers = ranks | found, powers + spent
     result = np.zeros(network.n_sus)
     for i, rank in ranks.items():
-        time_left = max(0, 1 - (rank + 1) * config.sensing_fraction)
-        result[i] = time_left * rate(network, powers, i, ranks, noise_w(config))
-    return result
+        time_left = 1 - (rank + 1) * config.sensing_fraction - config.switch_cost * (i in movers)
+        result[i] = max(0, time_left) * rate(network, powers * free, i, ranks, noise_w(config))
+    return result, (powers * ~np.asarray(free) > 0).any(axis=1)
+
+
+def slot_utilities(network, config, partition, free, allocate=None):
+    return played_slot(network, config, partition, free, free, [], allocate)[0]
 
 
 def moved(partition, su, joins):

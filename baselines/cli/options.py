@@ -14,6 +14,9 @@ import cr_coalition_env as cr
 Callback = Callable[..., None]
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
+_MEANINGS = ("ones", "threshold_db", "channel_hz")
+_NETWORK_FILES = (".json", ".csv", ".tsv", ".txt")
+
 
 class Output(click.Path):
     """A place to write, checked before the work that would be lost."""
@@ -79,7 +82,7 @@ class Model(NamedTuple):
         return cr.parallel_env(**self.keywords).config
 
     @property
-    def network(self) -> cr.Network | None:
+    def network(self) -> Any:
         return self.keywords["network"]
 
     @property
@@ -87,25 +90,58 @@ class Model(NamedTuple):
         return self.keywords["scenario"]
 
 
+def _read_network(
+    path: Path, settings: dict[str, Any], seed: int, origin: str | None
+) -> cr.Network:
+    if path.suffix.lower() == ".json":
+        if origin or "availability" in settings:
+            raise ValueError(
+                f"{path} has its own positions and θ; leave out --origin and any availability"
+            )
+        return cr.Network.load(path)
+    place = (
+        origin if origin is None or "," not in origin else [*map(parse_value, origin.split(","))]
+    )
+    return cr.Network.from_csv(path, cr.parallel_env(**settings).config, seed, origin=place)
+
+
+def _read_networks(path: Path, settings: dict[str, Any], seed: int, origin: str | None) -> Any:
+    """A file's network, or a folder's, in the order of their names."""
+    if not path.is_dir():
+        return _read_network(path, settings, seed, origin)
+    files = sorted(file for file in path.iterdir() if not file.name.startswith("."))
+    read = [file for file in files if file.suffix.lower() in _NETWORK_FILES]
+    if not read:
+        raise ValueError(f"{path} holds no network: no file ends in {', '.join(_NETWORK_FILES)}")
+    if others := [file.name for file in files if file not in read]:
+        click.echo(f"{path}: left out {', '.join(others)}.", err=True)
+    networks = [_read_network(file, settings, seed + n, origin) for n, file in enumerate(read)]
+    for file, network in zip(read, networks, strict=True):
+        if network.gains.shape != networks[0].gains.shape:
+            raise ValueError(
+                f"{file} is {network}, but {read[0]} is {networks[0]}; all must be alike"
+            )
+    return networks
+
+
 def _resolve(flags: dict[str, Any], sources: dict[str, Any], seed: int) -> Model:
     settings = _settings(flags) | {"scenario": sources["scenario"]}
     settings["config"] = cr.Config.load(sources["config_file"]) if sources["config_file"] else None
+    meaning = {name: sources[name] for name in _MEANINGS if sources[name] is not None}
     if sources["availability_file"]:
         if "availability" in settings:
             raise ValueError("--availability and --availability-file are both given; keep one")
-        settings["availability"] = cr.read_availability(
-            sources["availability_file"], sources["ones"]
-        )
-    elif sources["ones"]:
-        raise ValueError("--ones describes a trace; it needs --availability-file")
+        settings["availability"] = cr.read_availability(sources["availability_file"], **meaning)
+    elif meaning:
+        raise ValueError(f"--{next(iter(meaning)).replace('_', '-')} needs --availability-file")
     if settings.get("availability") is not None:
         settings.setdefault("n_channels", len(settings["availability"]))
-    path, network = sources["network_file"], None
-    if path and path.suffix.lower() == ".json":
-        network = cr.Network.load(path)
-    elif path:
-        network = cr.Network.from_csv(path, cr.parallel_env(**settings).config, seed)
+    network = None
+    if sources["network_file"]:
+        network = _read_networks(sources["network_file"], settings, seed, sources["origin"])
         settings.pop("availability", None)
+    elif sources["origin"]:
+        raise ValueError("--origin describes a file of positions; it needs --network")
     return Model(settings | {"network": network})
 
 
@@ -115,7 +151,14 @@ def with_model(command: Callback) -> Callback:
     @functools.wraps(command)
     def resolved(seed: int, **flags: Any) -> None:
         settings = {name: flags.pop(name) for name in cr.Config.model_fields}
-        names = ("scenario", "config_file", "network_file", "availability_file", "ones")
+        names = (
+            "scenario",
+            "config_file",
+            "network_file",
+            "origin",
+            "availability_file",
+            *_MEANINGS,
+        )
         sources = {name: flags.pop(name) for name in names}
         command(model=_resolve(settings, sources, seed), seed=seed, **flags)
 
@@ -130,17 +173,24 @@ def with_model(command: Callback) -> Callback:
         click.option(
             "--network",
             "network_file",
-            type=INPUT_FILE,
-            help="A saved .json, or a CSV of positions.",
+            type=click.Path(exists=True, path_type=Path),
+            help="A saved .json, a table of positions, or a folder of them.",
+        ),
+        click.option(
+            "--origin",
+            metavar="X,Y|LAT,LON|centre",
+            help="Where the base station is, in that table.",
         ),
         click.option(
             "--availability-file",
             type=INPUT_FILE,
-            help="A CSV of shares, or a trace; it sets θ and K.",
+            help="Shares, a trace or a power sweep; it sets θ and K.",
         ),
         click.option(
             "--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."
         ),
+        click.option("--threshold-db", type=float, help="The power above which it counts as busy."),
+        click.option("--channel-hz", type=float, help="Join its bins into channels this wide."),
         *map(_setting_flag, cr.Config.model_fields),
     ]
     wrapped: Callback = resolved

@@ -41,7 +41,12 @@ def solve(
     It shows what each SU gets, and what it would get by switching.
     """
     config = model.config
-    game = cr.Game(model.network or cr.Network.random(config, seed), config)
+    network = (
+        model.network[seed % len(model.network)]
+        if isinstance(model.network, list)
+        else model.network
+    )
+    game = cr.Game(network or cr.Network.random(config, seed), config)
     if method in REFERENCES:
         title, planner = reference(method, fairness)
         partition = planner(game, seed) if method == "merge-and-split" else planner(game)
@@ -50,7 +55,7 @@ def solve(
     if partition is None:
         raise ValueError("no partition of this network is stable outright")
     solution, title = explain(game, partition), title.capitalize()
-    world = label(config, model.scenario, model.network)
+    world = label(config, model.scenario, network)
     world += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
     setup = {
         "method": method,

@@ -16,9 +16,10 @@ class CoalitionsAEC(AgentsView, AECEnv):
 
     # A turn changes what later SUs see, so PettingZoo must not convert this view to Parallel.
     metadata = new_metadata("cr_coalition_v0") | {"is_parallelizable": False}
+    infos: dict[str, dict[str, Any]]
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> None:
-        self._take_in(self._engine.reset([seed]))
+        self._take_in(self._engine.reset([seed], options=options))
         self.agents = list(self.possible_agents)
         self.rewards = dict.fromkeys(self.agents, 0.0)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
@@ -65,8 +66,8 @@ class CoalitionsAEC(AgentsView, AECEnv):
             self.truncations = dict.fromkeys(self.agents, True)
             self._take_in(engine.observe(EVERYONE))
         else:
-            for agent, utility in zip(self.agents, engine.utilities[0].tolist(), strict=True):
-                self.infos[agent] = {**self.infos[agent], "utility": utility}
+            masks = [self.infos[agent]["action_mask"] for agent in self.agents]
+            self.infos = dict(zip(self.agents, engine.su_infos(masks), strict=True))
         self._show()
 
     def _take_in(self, observed: Observed) -> None:

@@ -23,7 +23,7 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
     def reset(
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[ByAgent, ByAgent]:
-        observed = self._engine.reset([seed])
+        observed = self._engine.reset([seed], options=options)
         self.agents = list(self.possible_agents)
         return self._by_agent(observed)
 

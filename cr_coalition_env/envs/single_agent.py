@@ -13,7 +13,7 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
 from cr_coalition_env.episode.engine import Observed
-from cr_coalition_env.episode.guards import checked_action, checked_actions
+from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
 from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
 from cr_coalition_env.episode.policy import Policy, check_policy, is_shipped
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
@@ -33,7 +33,8 @@ class _GymnasiumView(View, gymnasium.Env):
         self._engine.require_reset()
         return self._mask.astype(bool)
 
-    def _begin(self, seed: int | None) -> None:
+    def _begin(self, seed: int | None, options: dict | None) -> None:
+        checked_start(self.config, options)  # before anything changes
         self._engine.generators.seed([seed])
         if seed is not None:
             self._np_random_seed = seed
@@ -98,7 +99,7 @@ class SingleSU(_GymnasiumView):
         self.action_space = spaces.Discrete(self.config.n_sus + 2)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        self._begin(seed)
+        self._begin(seed, options)
         roles: list[Role | None] = [None] * self.config.n_sus
         mode = "aec"
         if self._others is not None:
@@ -109,7 +110,7 @@ class SingleSU(_GymnasiumView):
             )
             roles, mode = [*cast[: self._su], None, *cast[self._su + 1 :]], cast[0].mode
         self._lineup = Lineup(self._engine, roles, mode)
-        return self._await_turn(self._engine.reset(None, self._lineup.observer))
+        return self._await_turn(self._engine.reset(None, self._lineup.observer, options))
 
     def step(self, action: Any) -> Step:
         engine = self._engine
@@ -149,8 +150,8 @@ class Central(_GymnasiumView):
         self.action_space = JointActions([n_sus + 2] * n_sus)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        self._begin(seed)
-        return self._package(self._engine.reset(None)), self._info()
+        self._begin(seed, options)
+        return self._package(self._engine.reset(None, options=options)), self._info()
 
     def step(self, action: Any) -> Step:
         engine = self._engine

@@ -18,7 +18,8 @@ from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.game.partition import Partition
-from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.sources import Dynamics, Networks, resolve
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -44,20 +45,21 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         num_envs: int = 64,
         config: Config | None = None,
         *,
-        network: Network | None = None,
+        network: Networks = None,
+        dynamics: Dynamics = None,
         render_mode: str | None = None,
         threads: int | None = None,
         **settings: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
         check_keywords(settings, CoalitionsVector)
-        config = config_for(network, config, settings)
+        config, source = resolve(network, dynamics, config, settings)
         if threads is None:
             threads = min(
                 available_threads(), 1 + self.num_envs * config.n_sus // _SUS_WORTH_A_THREAD
             )
         threads = min(whole_number("threads", threads, 1, 1024), self.num_envs)
-        self._engine = Engine(config, network, self.num_envs, threads)
+        self._engine = Engine(config, source, self.num_envs, threads)
         self.render_mode = render_mode
         self._renderers = [Renderer(render_mode, copy) for copy in range(self.num_envs)]
         self.metadata = new_metadata("cr_coalition_vector_v0")
@@ -109,7 +111,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
             first = whole_number("seed", seed, 0)
             self._np_random_seed = first
             seeds = range(first, first + self.num_envs)
-        return self._package(self._engine.reset(seeds, self._observer))
+        return self._package(self._engine.reset(seeds, self._observer, options))
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         engine = self._engine

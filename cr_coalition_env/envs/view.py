@@ -11,7 +11,8 @@ from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
-from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.sources import Dynamics, Networks, resolve
 from cr_coalition_env.rendering.renderer import RENDER_MODES, Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -48,7 +49,8 @@ class View(DrawsFromEngine):
 
     Args:
         config: The settings; any of its fields, or `scenario`, may be a keyword instead.
-        network: Play this network, not a new one each episode.
+        network: Play this network, one of a list, or what a function `rng -> Network` gives.
+        dynamics: A function `(network, period, rng) -> Network` for the step between periods.
         render_mode: "ansi", "rgb_array" or "human".
     """
 
@@ -58,12 +60,13 @@ class View(DrawsFromEngine):
         self,
         config: Config | None = None,
         *,
-        network: Network | None = None,
+        network: Networks = None,
+        dynamics: Dynamics = None,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         check_keywords(settings, View, type(self))
-        self._engine = Engine(config_for(network, config, settings), network)
+        self._engine = Engine(*resolve(network, dynamics, config, settings))
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode
         self.metadata = dict(self.metadata)

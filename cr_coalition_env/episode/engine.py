@@ -1,7 +1,7 @@
 """Episodes on one or many networks in lockstep: seeds, the clock and periods."""
 
 import pickle
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +11,27 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.episode import stepping
 from cr_coalition_env.episode.fields import widths
 from cr_coalition_env.episode.generators import Generators
-from cr_coalition_env.episode.guards import check_memory, checked_action
+from cr_coalition_env.episode.guards import check_memory, checked_action, checked_start
 from cr_coalition_env.episode.observations import Request
-from cr_coalition_env.episode.rules import MASKED, REFUSED, SWITCHED, new_episodes
+from cr_coalition_env.episode.rules import (
+    COLLIDED,
+    ERROR_STREAM,
+    MASKED,
+    REFUSED,
+    SLOT_STREAM,
+    SWITCHED,
+    TURN_STREAM,
+    new_episodes,
+    pay_of,
+)
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
 from cr_coalition_env.game.arrays import GameArrays, new_partitions, new_scratch, rules_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
-from cr_coalition_env.radio import dynamics
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
-from cr_coalition_env.radio.network import Network, checked_network, draw_network
+from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.sources import Source
 
 _SLOTS_OF_HISTORY_ROOM = 8
 
@@ -34,17 +44,15 @@ class Observed(NamedTuple):
 
 
 class Engine:
-    def __init__(
-        self, config: Config, network: Network | None, copies: int = 1, threads: int = 1
-    ) -> None:
+    def __init__(self, config: Config, source: Source, copies: int = 1, threads: int = 1) -> None:
         check_memory(config, copies)
-        if network is not None:
-            network = checked_network(network)
-            dynamics.check_can_change(network, config)
         self.config, self.copies = config, copies
         self.networks: list[Network] = []
         self.slot = self.turn = 0
-        self._fixed_network = network
+        self._source, self._pay = source, pay_of(config)
+        self._results = {"switched": SWITCHED, "refused": REFUSED, "masked": MASKED}
+        if config.false_alarm or config.missed_detection:
+            self._results["collided"] = COLLIDED
         self.generators = Generators(copies)
         shape = (config.n_sus, config.n_channels)
         self._networks = new_networks(copies, *shape)
@@ -56,7 +64,7 @@ class Engine:
         ]
         self._episodes = new_episodes(copies, config)
         self._actions = np.zeros((copies, config.n_sus), np.int64)
-        self._changes = dynamics.changes_with_time(config)
+        self._changes = source.changes_with_time(config)
         self._periods_matter = self._changes or config.external_interference == "held"
         self.is_over = False
 
@@ -67,18 +75,26 @@ class Engine:
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))
 
-    def reset(self, seeds: Sequence[int | None] | None, observer: int = EVERYONE) -> Observed:
+    def reset(
+        self,
+        seeds: Sequence[int | None] | None,
+        observer: int = EVERYONE,
+        options: Mapping[str, Any] | None = None,
+    ) -> Observed:
         """Begin new episodes. With no `seeds`, the generators just go on."""
+        leaders = checked_start(self.config, options)
         if seeds is not None:
             self.generators.seed(seeds)
         rngs = [self.generators[copy] for copy in range(self.copies)]
-        self._load([self._fixed_network or draw_network(self.config, rng) for rng in rngs])
+        starts = zip(rngs, self.generators.take_seeds(), strict=True)
+        self._load([self._source.first(self.config, *start) for start in starts])
         # Turns, slots and the network's changes each get a stream, so none can disturb another.
         drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
-        self._episodes.streams[:] = drawn[:, :2]
+        self._episodes.streams[:, [TURN_STREAM, SLOT_STREAM]] = drawn[:, :2]
+        self._episodes.streams[:, ERROR_STREAM] = ~drawn[:, 1]
         self._change_seeds = drawn[:, 2].tolist()
         self.slot, self.turn, self.is_over = 0, 0, False
-        self._partitions.sus["leader"] = np.arange(self.config.n_sus)
+        self._partitions.sus["leader"] = leaders
         self._held = self._partitions.sus["leader"].copy()
         for array in (self._episodes.history, self._episodes.results, self._episodes.utilities):
             array.fill(0)
@@ -167,11 +183,8 @@ class Engine:
     def infos(self) -> dict[str, np.ndarray]:
         """Every info but the mask, each (copies, N)."""
         results = self._episodes.results.copy()
-        return {
-            "utility": self.utilities,
-            "switched": results[:, SWITCHED],
-            "refused": results[:, REFUSED],
-            "masked": results[:, MASKED],
+        return {"utility": self.utilities} | {
+            key: results[:, row] for key, row in self._results.items()
         }
 
     def su_infos(self, masks: Iterable[np.ndarray], first_su: int = 0) -> list[dict[str, Any]]:
@@ -180,7 +193,7 @@ class Engine:
             self._episodes.utilities[0].tolist(),
             self._episodes.results[0].tolist(),
         )
-        return [
+        infos = [
             {
                 "action_mask": mask,
                 "utility": utilities[su],
@@ -190,6 +203,10 @@ class Engine:
             }
             for su, mask in enumerate(masks, first_su)
         ]
+        if "collided" in self._results:
+            for su, info in enumerate(infos, first_su):
+                info["collided"] = results[COLLIDED][su]
+        return infos
 
     def su_info(self, su: int, mask: np.ndarray) -> dict[str, Any]:
         return self.su_infos([mask.copy()], su)[0]
@@ -241,12 +258,14 @@ class Engine:
         self._held = self._partitions.sus["leader"].copy()
         if self._changes:
             period = self.slot // self.config.slots_per_period
+            # If the user's dynamics raise, there is no episode to go on with.
+            networks, self.networks = self.networks, []
             self._load(
                 [
-                    dynamics.advance(
+                    self._source.next(
                         network, self.config, period, np.random.default_rng([seed, period])
                     )
-                    for network, seed in zip(self.networks, self._change_seeds, strict=True)
+                    for network, seed in zip(networks, self._change_seeds, strict=True)
                 ]
             )
             self._episodes.history.fill(0)
@@ -262,10 +281,7 @@ class Engine:
         values_all: bool = False,
     ) -> Observed:
         kind, (copies, n_sus) = kind or self.config.observation, self._actions.shape
-        is_realized = self.config.reward == "realized"
-        task = Task(
-            begins_episode, begins_period, first_turn, last_turn, is_realized, values_all, observer
-        )
+        task = Task(begins_episode, begins_period, first_turn, last_turn, values_all, observer)
         own_width, row_width = widths(kind, self._networks.availability.shape[1])
         request = Request(kind != "local", kind == "terms", own_width, row_width, *self.progress)
         rows = n_sus if observer == EVERYONE else int(observer != NO_ONE)
@@ -275,7 +291,7 @@ class Engine:
         )
 
         def run_block(thread: int, block: slice) -> None:
-            arrays = self._games_by_thread[thread], self._episodes
+            arrays = self._games_by_thread[thread], self._episodes, self._pay
             stepping.run(*arrays, task, request, self._actions, *observed, block.start, block.stop)
 
         on_threads(run_block, copies, len(self._games_by_thread))

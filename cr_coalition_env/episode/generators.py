@@ -19,6 +19,7 @@ class Generators:
     def __init__(self, copies: int) -> None:
         self._generators: list[np.random.Generator | None] = [None] * copies
         self._is_seeded = [False] * copies
+        self._new_seeds: list[int | None] = [None] * copies
         self._process: int | None = os.getpid()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -33,10 +34,16 @@ class Generators:
         given = [None if seed is None else generator(seed) for seed in seeds]
         is_clone, self._process = self._process != os.getpid(), os.getpid()
         for copy, new in enumerate(given):
+            self._new_seeds[copy] = None if new is None or new is seeds[copy] else int(seeds[copy])  # type: ignore[arg-type]
             if new is not None:
                 self._generators[copy], self._is_seeded[copy] = new, True
             elif is_clone and not self._is_seeded[copy]:
                 self._generators[copy] = None
+
+    def take_seeds(self) -> list[int | None]:
+        """The seeds that no episode has begun from yet."""
+        seeds, self._new_seeds = self._new_seeds, [None] * len(self._new_seeds)
+        return seeds
 
     def draw_from(self, first: np.random.Generator) -> None:
         """What assigning `np_random` does: the other copies get its children."""

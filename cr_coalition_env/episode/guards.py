@@ -1,5 +1,6 @@
 """Checks that stand between a caller and the compiled step, which checks nothing."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.spaces import observation_size
+from cr_coalition_env.game.partition import leaders_of
 from cr_coalition_env.game.switches import OFFER
 
 _MOST_BYTES = 8 * 2**30
@@ -25,6 +27,18 @@ def check_memory(config: Config, copies: int) -> None:
             f"n_sus={n_sus}, n_channels={config.n_channels} and num_envs={copies} need "
             f"{needed / 2**30:.1f} GiB; at most {_MOST_BYTES // 2**30} GiB is allowed"
         )
+
+
+def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarray:
+    """The leaders of the partition in `reset`'s options. Other options are not ours to judge."""
+    partition = options.get("partition") if options else None
+    if partition is None:
+        return np.arange(config.n_sus)
+    leaders = leaders_of(partition, config.n_sus)
+    largest, cap = np.bincount(leaders).max(), config.max_coalition_size
+    if cap is not None and largest > cap:
+        raise ValueError(f"the partition has a coalition of {largest}; max_coalition_size is {cap}")
+    return leaders
 
 
 def checked_action(config: Config, su: int, action: object) -> int:

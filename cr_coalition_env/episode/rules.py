@@ -8,7 +8,7 @@ from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.config import Config
 from cr_coalition_env.game.arrays import GameArrays, su_key
 from cr_coalition_env.game.history import history_entry, remember
-from cr_coalition_env.game.payoffs import play_slot, write_payoffs
+from cr_coalition_env.game.payoffs import play_slot, update_payoffs
 from cr_coalition_env.game.switches import (
     ALONE,
     CONSENT,
@@ -22,14 +22,28 @@ from cr_coalition_env.game.switches import (
 from cr_coalition_env.radio.streams import scramble, uniform
 
 STAY, GO_ALONE, JOIN = range(3)  # the action JOIN + j joins the coalition of SU j
-TURN_STREAM, SLOT_STREAM = range(2)
-SWITCHED, REFUSED, MASKED = range(3)
+TURN_STREAM, SLOT_STREAM, ERROR_STREAM = STREAMS = range(3)
+SWITCHED, REFUSED, MASKED, COLLIDED = RESULTS = range(4)
+
+
+class Pay(NamedTuple):
+    """How a slot is paid."""
+
+    is_realized: bool  # whether it is played, or paid by eq. (13)
+    switch_cost: float
+    false_alarm: float
+    missed_detection: float
+
+
+def pay_of(config: Config) -> Pay:
+    chances = float(config.false_alarm), float(config.missed_detection)
+    return Pay(config.reward == "realized", float(config.switch_cost), *chances)
 
 
 class Episode(NamedTuple):
-    streams: np.ndarray  # (2,): the random states TURN_STREAM and SLOT_STREAM
+    streams: np.ndarray  # the random state of each of STREAMS
     turns: np.ndarray  # (N,): the SUs in this slot's order
-    results: np.ndarray  # (3, N): whether each SU's last request SWITCHED, was REFUSED or MASKED
+    results: np.ndarray  # (RESULTS, N): flags, of each SU's last request and last slot
     utilities: np.ndarray  # (N,): of the last slot played
     offers: np.ndarray  # (N, N + 1) of OFFER, or one row that all share if none are observed
     history: np.ndarray  # see game/history.py
@@ -40,9 +54,9 @@ def new_episodes(copies: int, config: Config) -> Episode:
     """Room for several episodes: each array gains a first axis."""
     n_sus, has_offers = config.n_sus, config.observation != "local"
     return Episode(
-        streams=np.zeros((copies, 2), np.uint64),
+        streams=np.zeros((copies, len(STREAMS)), np.uint64),
         turns=np.zeros((copies, n_sus), np.int64),
-        results=np.zeros((copies, 3, n_sus), np.int8),
+        results=np.zeros((copies, len(RESULTS), n_sus), np.int8),
         utilities=np.zeros((copies, n_sus)),
         offers=np.zeros((copies, n_sus if has_offers else 1, n_sus + 1), OFFER),
         history=np.zeros((copies, 1), np.uint64),
@@ -148,13 +162,34 @@ def take_turns(
 
 
 @inlined
-def end_slot(game: GameArrays, episode: Episode, is_realized: bool) -> None:
-    """Write each SU's utility, and draw the next slot's turn order."""
-    if is_realized:
-        for k in range(len(game.scratch.free)):
-            is_free = _draw(episode.streams, SLOT_STREAM) < game.network.availability[k]
-            game.scratch.free[k] = is_free
+def _draw_slot(game: GameArrays, episode: Episode, pay: Pay) -> None:
+    """Every SU's error on every channel is drawn, sensed or not, so no move changes the draws."""
+    slot = game.scratch.slot
+    for k in range(len(slot.free)):
+        slot.free[k] = _draw(episode.streams, SLOT_STREAM) < game.network.availability[k]
+        chance_of_error = pay.false_alarm if slot.free[k] else pay.missed_detection
+        for su in range(len(episode.turns)):
+            errs = _draw(episode.streams, ERROR_STREAM) < chance_of_error
+            slot.looks_free[su, k] = slot.free[k] != errs
+
+
+@inlined
+def end_slot(game: GameArrays, episode: Episode, pay: Pay) -> None:
+    """Write each SU's utility, and draw the next slot's turn order.
+
+    Unless the slot is played, it is eq. (13) with the time c of a switch:  C̄ · max(0, 1 − τ − c).
+    """
+    slot, sus = game.scratch.slot, game.partition.sus
+    for su in range(len(sus)):
+        slot.signalling[su] = pay.switch_cost * episode.results[SWITCHED, su]
+    if pay.is_realized:
+        _draw_slot(game, episode, pay)
         play_slot(game, episode.utilities)
+        for su in range(len(sus)):
+            episode.results[COLLIDED, su] = slot.collided[su]
     else:
-        write_payoffs(game, episode.utilities)
+        for su in range(len(sus)):
+            update_payoffs(game, sus[su]["leader"])
+            time_left = max(0.0, 1.0 - sus[su]["time"] - slot.signalling[su])
+            episode.utilities[su] = sus[su]["capacity"] * time_left
     shuffle_turns(episode)

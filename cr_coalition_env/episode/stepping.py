@@ -6,7 +6,14 @@ import numpy as np
 
 from cr_coalition_env.compiled import by_reference, entry, with_fixed_types
 from cr_coalition_env.episode.observations import Request, observe
-from cr_coalition_env.episode.rules import Episode, end_slot, episode_at, shuffle_turns, take_turns
+from cr_coalition_env.episode.rules import (
+    Episode,
+    Pay,
+    end_slot,
+    episode_at,
+    shuffle_turns,
+    take_turns,
+)
 from cr_coalition_env.game.arrays import GameArrays, install_all, partition_at
 from cr_coalition_env.game.payoffs import update_payoffs
 from cr_coalition_env.radio.arrays import network_at
@@ -21,7 +28,6 @@ class Task(NamedTuple):
     begins_period: bool
     first_turn: int
     last_turn: int  # exclusive; reaching N ends the slot
-    is_realized: bool  # whether that slot is played, or paid by eq. (13)
     values_all: bool  # whether to bring every SU's payoff up to date
     observer: int  # an SU, or one of the three constants above
 
@@ -31,6 +37,7 @@ class Task(NamedTuple):
 def run(
     games: GameArrays,
     episodes: Episode,
+    pay: Pay,
     task: Task,
     request: Request,
     actions: np.ndarray,
@@ -57,7 +64,7 @@ def run(
             install_all(game, True)
         take_turns(game, episode, actions[copy], task.first_turn, task.last_turn)
         if task.last_turn == n_sus:
-            end_slot(game, episode, task.is_realized)
+            end_slot(game, episode, pay)
         if task.values_all:
             for su in range(n_sus):
                 update_payoffs(game, game.partition.sus[su]["leader"])

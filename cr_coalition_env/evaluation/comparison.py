@@ -25,12 +25,17 @@ from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.report import Report
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.labels import fingerprint
-from cr_coalition_env.radio.network import Network, as_lists, config_for
+from cr_coalition_env.labels import name_of_source
+from cr_coalition_env.radio.network import Network, as_lists
+from cr_coalition_env.radio.sources import Dynamics, ModelError, Networks, Source, resolve
 from cr_coalition_env.scenarios import check_keywords
 
 _EPISODES_PER_PART = 5
 _MOST_EPISODES = 10**6
+_NOT_PAIRED = (
+    "network or dynamics gave different networks for one seed, so the policies would not meet the "
+    "same; it must draw only from its rng, and remember nothing"
+)
 
 
 def _matches(
@@ -86,21 +91,21 @@ class Comparison:
         policies: Mapping[str, Policy | Sequence[Policy]],
         episodes: int,
         seed: int,
-        config: Config | None,
-        network: Network | None,
+        config: Config,
+        source: Source,
         mode: Mode,
         references: Mapping[str, Planner] | None,
         against: str | None,
         defector: Policy | None,
         resume: bool,
-        settings: Mapping[str, Any],
+        scenario: str | None,
     ) -> None:
-        config = config_for(network, config, settings)
         episodes = whole_number("episodes", episodes, 1, _MOST_EPISODES)
         seed = whole_number("seed", seed, 0, 2**64 - 1)
         if mode not in MODES:
             raise unknown_name("mode", mode, MODES)
-        self._alone = Match("all alone", config, network, mode, seed)
+        self._alone = Match("all alone", config, source, mode, seed)
+        _check_repeatable(source, config)
         self._matches = _matches(self._alone, policies, references or {})
         defector_name, defector = _named_defector(defector, self._alone)
         self._played = {name: _how_played(runs) for name, runs in self._matches.items()}
@@ -109,9 +114,10 @@ class Comparison:
         elif against not in policies:
             raise unknown_name("policy to compare against", against, policies)
         self._setup: dict[str, Any] = {
-            "scenario": settings.get("scenario"),
+            "scenario": scenario,
             "config": config.model_dump(mode="json"),
-            "network": network and as_lists(network),
+            "network": as_lists(source.given[0]) if len(source.given) == 1 else None,
+            "source": name_of_source(source),
             "mode": "aec" if mode == "aec" else "parallel",
             "seed": seed,
             "against": against,
@@ -119,7 +125,7 @@ class Comparison:
         }
         numbers = list(range(episodes))
         self._tasks = [numbers[n : n + _EPISODES_PER_PART] for n in numbers[::_EPISODES_PER_PART]]
-        self._world = [self._setup["config"], fingerprint(self._setup["network"]), mode, seed]
+        self._world = [self._setup["config"], self._setup["source"], mode, seed]
         self._resume = resume
         self._alone_job = self._job(self._alone, 0)
         self._jobs = {
@@ -141,6 +147,7 @@ class Comparison:
 
     def _job(self, match: Match, run: int) -> Job:
         code = [part for part in (match.policy, match.planner, match.defector) if part is not None]
+        code += match.source.functions
         is_known = all(map(is_shipped, code))
         return Job(
             repr(match.name) + " with a defector" * (match.defector is not None),
@@ -160,7 +167,10 @@ class Comparison:
     def _method(self, matches: list[Match], jobs: list[Job]) -> Method:
         fields = _fields(jobs)
         by_slot, by_su = fields.pop("by_slot"), fields.pop("by_su")
-        alone = np.array(_fields([self._alone_job])["by_su"])
+        alone_fields = _fields([self._alone_job])
+        if any(run != alone_fields["networks"][0] for run in fields.pop("networks")):
+            raise ModelError(_NOT_PAIRED)
+        alone = np.array(alone_fields["by_su"])
         fields["below_alone"] = np.mean(by_su < alone * (1 - 1e-9), axis=2).tolist()
         if matches[0] is not self._alone and matches[0].name in self._defections:
             fields |= _fields(self._defections[matches[0].name])
@@ -180,6 +190,19 @@ class Comparison:
         alone = self._method([self._alone], [self._alone_job])
         methods = [self._method(runs, self._jobs[name]) for name, runs in self._matches.items()]
         return Results(**self._setup, versions=VERSIONS, alone=alone, methods=methods)
+
+
+def _check_repeatable(source: Source, config: Config) -> None:
+    """A quick trial. That all policies met the same networks is checked again at the end."""
+
+    def trial() -> list[Network]:
+        networks = [source.first(config, np.random.default_rng(0), 0)]
+        if source.dynamics is not None and config.max_cycles > config.slots_per_period:
+            networks.append(source.next(networks[0], config, 1, np.random.default_rng(0)))
+        return networks
+
+    if source.functions and trial() != trial():
+        raise ModelError(_NOT_PAIRED)
 
 
 def _fields(jobs: list[Job]) -> dict[str, Any]:
@@ -205,7 +228,7 @@ def is_too_large(planner: Planner, config: Config) -> bool:
 
 def compile_model() -> None:
     """Play one tiny slot here, so that the workers do not each compile the model."""
-    Match("", Config(n_sus=1, max_cycles=1), None, "aec", 0)([0])
+    Match("", Config(n_sus=1, max_cycles=1), Source(), "aec", 0)([0])
 
 
 def _how_played(runs: list[Match]) -> str:
@@ -223,7 +246,8 @@ def evaluate(
     seed: int = 0,
     *,
     config: Config | None = None,
-    network: Network | None = None,
+    network: Networks = None,
+    dynamics: Dynamics = None,
     mode: Mode = "aec",
     references: Mapping[str, Planner] | None = None,
     against: str | None = None,
@@ -244,6 +268,7 @@ def evaluate(
         policies: By name. A list holds several runs of one method, which are pooled.
         seed: Episode e plays what `reset(seed=seed * 2**32 + e)` gives.
         config: The settings; any of its fields, or `scenario`, may be a keyword instead.
+        network, dynamics: Your own, as for the environments.
         mode: For policies whose own `settings` name none: "aec", "parallel" or "central".
         references: Callables `game -> partition`, imposed without consent, by name.
         against: The policy that paired differences are from. By default the switch rule, if here.
@@ -255,18 +280,19 @@ def evaluate(
         keep: Called with the report, to save it, before any part is deleted.
     """
     check_keywords(settings, evaluate)
+    config, source = resolve(network, dynamics, config, settings)
     comparison = Comparison(
         policies,
         episodes,
         seed,
         config,
-        network,
+        source,
         mode,
         references,
         against,
         defector,
         resume,
-        settings,
+        settings.get("scenario"),
     )
     compile_model()
     with running(comparison.jobs, parts, workers, scheduler, "evaluating" if progress else None):

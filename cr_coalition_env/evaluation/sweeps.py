@@ -13,7 +13,7 @@ from cr_coalition_env.evaluation.playing.match import Planner
 from cr_coalition_env.evaluation.playing.parts import running
 from cr_coalition_env.evaluation.reporting.sweep import Sweep
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.radio.sources import Dynamics, Networks, resolve
 from cr_coalition_env.scenarios import check_keywords
 
 _log = logging.getLogger("cr_coalition_env")
@@ -42,7 +42,8 @@ def sweep(
     seed: int = 0,
     *,
     config: Config | None = None,
-    network: Network | None = None,
+    network: Networks = None,
+    dynamics: Dynamics = None,
     mode: Mode = "aec",
     references: Mapping[str, Planner] | None = None,
     against: str | None = None,
@@ -67,10 +68,11 @@ def sweep(
     for name, values in _checked_axes(over, settings).items():
         for value in values:
             own = settings | {name: value}
-            world = config_for(network, config, own), own.get("scenario")
+            point, source = resolve(network, dynamics, config, own)
+            world = point, own.get("scenario")
             points.append((name, value, world))
             planners = dict(references or {})
-            for left_out in [key for key in planners if is_too_large(planners[key], world[0])]:
+            for left_out in [key for key in planners if is_too_large(planners[key], point)]:
                 del planners[left_out]
                 _log.warning(
                     "%r is left out at %s=%s, where N is past its limit.", left_out, name, value
@@ -80,14 +82,14 @@ def sweep(
                     policies,
                     episodes,
                     seed,
-                    config,
-                    network,
+                    point,
+                    source,
                     mode,
                     planners,
                     against,
                     defector,
                     resume,
-                    own,
+                    own.get("scenario"),
                 )
     compile_model()
     jobs = [job for comparison in comparisons.values() for job in comparison.jobs]

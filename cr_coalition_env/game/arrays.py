@@ -18,8 +18,8 @@ from cr_coalition_env.radio.sensing import (
     set_sensing_orders,
     write_emissions,
 )
+from cr_coalition_env.radio.slot import Slot, new_slot
 from cr_coalition_env.radio.streams import scramble
-from cr_coalition_env.radio.transmissions import Transmissions, new_transmissions
 
 NOBODY = -1
 
@@ -75,8 +75,7 @@ class Scratch(NamedTuple):
     tree: Tree
     saved_emissions: np.ndarray  # (N, K): the true rows, while a switch is tried out
     interference: np.ndarray  # (K,): what the observing SU hears from outsiders
-    sent: Transmissions  # the whole network's, in a played slot
-    free: np.ndarray  # (K,): 1 for each channel that is free in that slot, else 0
+    slot: Slot
 
 
 class GameArrays(NamedTuple):
@@ -129,8 +128,7 @@ def new_scratch(n_sus: int, n_channels: int) -> Scratch:
         tree=new_tree(*shape),
         saved_emissions=np.zeros(shape),
         interference=np.zeros(n_channels),
-        sent=new_transmissions(*shape),
-        free=np.zeros(n_channels),
+        slot=new_slot(*shape),
     )
 
 

@@ -152,7 +152,10 @@ class Game:
         return out
 
     def slot_utilities(self, partition: PartitionLike, free: ArrayLike) -> np.ndarray:
-        """What each SU really gets, (slots, N), when the channels `free`, (slots, K), are free."""
+        """What each SU really gets, (slots, N), when the channels `free`, (slots, K), are free.
+
+        Nobody moves, and nobody errs in sensing.
+        """
         states = flag_array("free", free, ("slots", self.network.n_channels))
         return self._value(self._leaders(partition)[None], states)
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from cr_coalition_env.compiled import by_reference, inlined, kernel
+from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.game.arrays import NOBODY, GameArrays, PartitionArrays, load_coalition
-from cr_coalition_env.radio.arrays import NetworkArrays
 from cr_coalition_env.radio.outcomes import set_capacities
 from cr_coalition_env.radio.sensing import Coalition, sensing_time, set_outside_interference
 from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_utilities
@@ -95,16 +94,15 @@ def write_payoffs(game: GameArrays, payoffs: np.ndarray) -> None:
 
 @kernel
 def play_slot(game: GameArrays, utilities: np.ndarray) -> None:
-    """Overwrite `utilities`, (N,), with what each SU really gets, given `scratch.free`."""
-    network, sus, scratch = game.network, game.partition.sus, game.scratch
-    played = by_reference(NetworkArrays(network.links, scratch.free, network.positions))
+    """Overwrite `utilities`, (N,), with what each SU really gets in `scratch.slot`."""
+    sus, scratch = game.partition.sus, game.scratch
     coalition, count = scratch.joined, 0
-    begin_slot(scratch.sent)
+    begin_slot(scratch.slot)
     for su in range(len(sus)):
         if sus[su]["leader"] == su:
             load_coalition(game, coalition, su, NOBODY)
             set_outside_interference(coalition, game.partition.emissions)
             count = play_coalition(
-                played, game.physics, coalition, scratch.tree, scratch.sent, count
+                game.network, game.physics, coalition, scratch.tree, scratch.slot, count
             )
-    write_utilities(scratch.sent, count, game.physics.sensing_fraction, utilities)
+    write_utilities(scratch.slot, count, game.physics.sensing_fraction, utilities)

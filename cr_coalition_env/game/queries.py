@@ -58,7 +58,9 @@ def value_partitions(
         else:
             _set_partition(game, labels[0])
             for k in range(free.shape[1]):
-                game.scratch.free[k] = free[row, k]
+                game.scratch.slot.free[k] = free[row, k]
+                for su in range(out.shape[1]):
+                    game.scratch.slot.looks_free[su, k] = free[row, k]
             play_slot(game, out[row])
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS, Config
-from cr_coalition_env.data.spreadsheets import FARTHEST_M, read_positions
+from cr_coalition_env.data.positions import FARTHEST_M, read_positions
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
@@ -101,10 +101,17 @@ class Network:
         return draw_network(combine(config, {}), generator(seed))
 
     @staticmethod
-    def from_csv(path: PathLike, config: Config | None = None, seed: int = 0) -> "Network":
-        """Read SU positions, and known channels if given. The rest is drawn as in `random`."""
+    def from_csv(
+        path: PathLike, config: Config | None = None, seed: int = 0, *, origin: Any = None
+    ) -> "Network":
+        """Read SU positions, and known channels if given. The rest is drawn as in `random`.
+
+        Args:
+            origin: Where the base station is: a pair in the file's own units, (x, y) or
+                (latitude, longitude), or "centre" for the mean of the SUs' positions.
+        """
         config = combine(config, {})
-        positions, known = read_positions(path, config.n_channels)
+        positions, known = read_positions(path, config.n_channels, origin)
         return _draw_around(positions, known, config, generator(seed))
 
     @staticmethod

@@ -34,9 +34,8 @@ LEAST_SAMPLES = 1024
 
 # What a walk does:
 COUNT = 0  # counts the outcomes, as far as `max_outcomes`, and solves nothing
-PLAYED = 1  # follows the one outcome that there is when each θ is 0 or 1
-EXACT = 2  # weighs each outcome by p_B
-SAMPLED = 3  # weighs each by how many of a sample of channel states lead to it
+EXACT = 1  # weighs each outcome by p_B
+SAMPLED = 2  # weighs each by how many of a sample of channel states lead to it
 
 _UNSENSED, _FREE, _BUSY = range(3)
 _SEARCHING = 2**62  # later than any rank
@@ -154,7 +153,7 @@ def _sense_rank(network: NetworkArrays, coalition: Coalition, tree: Tree, is_sam
     return found
 
 
-@inlined
+@kernel
 def _access(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree, found: int
 ) -> None:
@@ -232,15 +231,11 @@ def _backtrack(tree: Tree, size: int) -> bool:
 def walk(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree, mode: int
 ) -> tuple[int, float]:
-    """Write the members' capacities. Returns the number of leaves and their summed weight.
-
-    A PLAYED walk leaves its outcome's transmissions in `tree.sent`.
-    """
+    """Write the members' capacities. Returns the number of leaves and their summed weight."""
     samples = max(physics.max_outcomes, LEAST_SAMPLES)
     _go_to_root(network, coalition, tree, float(samples) if mode == SAMPLED else 1.0)
     shape, node = coalition.shape[0], tree.node[0]
-    sums_last_search = mode in (EXACT, SAMPLED)
-    searching_at_a_leaf = 1 if sums_last_search else 0
+    searching_at_a_leaf = 0 if mode == COUNT else 1  # `_finish_last_search` sums the last one
     leaves, total_weight = 0, 0.0
     while True:
         while node["searching"] > searching_at_a_leaf and node["rank"] < shape["ranks"]:
@@ -261,6 +256,33 @@ def walk(
         for member in range(shape["size"]):
             coalition.members[member]["capacity"] /= samples
     return leaves, total_weight
+
+
+@kernel
+def follow_outcome(
+    network: NetworkArrays,
+    physics: Physics,
+    coalition: Coalition,
+    tree: Tree,
+    looks_free: np.ndarray,
+) -> int:
+    """Each member stops at the first channel that `looks_free`, (N, K), to it.
+
+    It leaves their transmissions in `tree.sent`, and returns how many there are.
+    """
+    _go_to_root(network, coalition, tree, 1.0)
+    node = tree.node[0]
+    for rank in range(coalition.shape[0]["ranks"]):
+        node["rank"], found = rank, 0
+        for place in range(coalition.shape[0]["size"]):
+            search, member = tree.searches[place], tree.searches[place]["member"]
+            su, channel = coalition.members[member]["su"], coalition.orders[member, rank]
+            if search["stop_rank"] == _SEARCHING and looks_free[su, channel]:
+                search["stop_rank"], tree.group.members[found]["label"] = rank, member
+                found += 1
+        if found > 0:
+            _access(network, physics, coalition, tree, found)
+    return node["count"]
 
 
 @inlined

@@ -1,52 +1,78 @@
 """One slot as it is really played, with the interference that all SUs really cause:
 
-    u_i = max(0, 1 − r_i α) Σ_k log2(1 + g_ik P_ik / (σ² + Σ_{j≠i} g_jk P_jk))
+    u_i = max(0, 1 − r_i α − c_i) Σ_k log2(1 + g_ik P_ik / (σ² + Σ_{j≠i} g_jk P_jk))
 
-Here r_i is the number of channels that SU i sensed, and j runs over the whole network.
+SU i sensed r_i channels, and spent c_i of the slot on a switch. j runs over the whole network, and
+k over the channels that really are free.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from cr_coalition_env.compiled import inlined
 from cr_coalition_env.radio.arrays import NetworkArrays, Physics
-from cr_coalition_env.radio.outcomes import PLAYED, Tree, walk
+from cr_coalition_env.radio.outcomes import Tree, follow_outcome
 from cr_coalition_env.radio.sensing import Coalition
-from cr_coalition_env.radio.transmissions import Transmissions, begin_rates, rate_of, transmit
+from cr_coalition_env.radio.transmissions import (
+    Transmissions,
+    begin_rates,
+    new_transmissions,
+    rate_of,
+    transmit,
+)
+
+
+class Slot(NamedTuple):
+    """The caller writes the first three, and playing the slot overwrites the rest."""
+
+    free: np.ndarray  # (K,): whether each channel is free
+    looks_free: np.ndarray  # (N, K): what each SU would find on sensing it
+    signalling: np.ndarray  # (N,): c
+    collided: np.ndarray  # (N,): whether the SU sent any power on a busy channel
+    sent: Transmissions  # the whole network's, with SUs for members
+
+
+def new_slot(n_sus: int, n_channels: int) -> Slot:
+    flags = (np.zeros(shape, bool) for shape in (n_channels, (n_sus, n_channels)))
+    sent = new_transmissions(n_sus, n_channels)
+    return Slot._make([*flags, np.zeros(n_sus), np.zeros(n_sus, bool), sent])
 
 
 @inlined
-def begin_slot(sent: Transmissions) -> None:
-    for k in range(len(sent.channels)):
-        sent.channels[k]["load"] = 1.0
+def begin_slot(slot: Slot) -> None:
+    for k in range(len(slot.free)):
+        slot.sent.channels[k]["load"] = 1.0
 
 
 @inlined
 def play_coalition(
-    played: NetworkArrays,
+    network: NetworkArrays,
     physics: Physics,
     coalition: Coalition,
     tree: Tree,
-    sent: Transmissions,
+    slot: Slot,
     count: int,
 ) -> int:
-    """Push a coalition's transmissions on the network's stack, by SU, and return its new count.
-
-    In `played`, each θ is 0 or 1, so the tree has one outcome.
-    """
-    walk(played, physics, coalition, tree, PLAYED)
-    for index in range(tree.node[0]["count"]):
+    """Push a coalition's transmissions on the network's stack, and return its new count."""
+    for index in range(follow_outcome(network, physics, coalition, tree, slot.looks_free)):
         one = tree.sent.stack[index]
         su = coalition.members[one["member"]]["su"]
-        count = transmit(sent, count, su, one["channel"], one["rank"], one["received"])
+        count = transmit(slot.sent, count, su, one["channel"], one["rank"], one["received"])
     return count
 
 
 @inlined
-def write_utilities(sent: Transmissions, count: int, alpha: float, utilities: np.ndarray) -> None:
+def write_utilities(slot: Slot, count: int, alpha: float, utilities: np.ndarray) -> None:
     """Overwrite `utilities`, (N,), with u."""
     for su in range(len(utilities)):
-        utilities[su] = 0.0
-    begin_rates(sent, 0, count)
+        utilities[su], slot.collided[su] = 0.0, False
+    begin_rates(slot.sent, 0, count)
     for index in range(count - 1, -1, -1):
-        time_left = max(0.0, 1.0 - (sent.stack[index]["rank"] + 1) * alpha)
-        utilities[sent.stack[index]["member"]] += rate_of(sent, index) * time_left
+        one = slot.sent.stack[index]
+        su = one["member"]
+        if slot.free[one["channel"]]:
+            time_left = max(0.0, 1.0 - (one["rank"] + 1) * alpha - slot.signalling[su])
+            utilities[su] += rate_of(slot.sent, index) * time_left
+        else:
+            slot.collided[su] = True

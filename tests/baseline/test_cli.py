@@ -120,7 +120,7 @@ def test_watch_saves_a_gif():
         ("evaluate --n-sus 13 --reference optimum", "best-found"),
         ("evaluate --config missing.toml", "missing.toml"),
         ("evaluate --report a-file/report", "no writable folder"),
-        ("solve --network a-file", "no header"),
+        ("solve --network a-file", "no rows"),
         ("report a-file", "not valid"),
         ("watch --out film.mp4", "must end in .gif"),
         ("train --iterations 0", "iterations is 0"),

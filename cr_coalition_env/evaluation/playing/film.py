@@ -10,8 +10,8 @@ from cr_coalition_env.episode.lineup import describe
 from cr_coalition_env.episode.policy import MODES, Mode, Policy, check_policy
 from cr_coalition_env.evaluation.playing.match import Match
 from cr_coalition_env.evaluation.playing.progress import Progress
-from cr_coalition_env.labels import label
-from cr_coalition_env.radio.network import Network, config_for
+from cr_coalition_env.labels import label_of, name_of_source
+from cr_coalition_env.radio.sources import Dynamics, Networks, resolve
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -25,7 +25,8 @@ def film(
     seed: int = 0,
     *,
     config: Config | None = None,
-    network: Network | None = None,
+    network: Networks = None,
+    dynamics: Dynamics = None,
     mode: Mode = "aec",
     progress: bool = False,
     **settings: Any,
@@ -38,13 +39,14 @@ def film(
     check_policy("policy", policy)
     if mode not in MODES:
         raise unknown_name("mode", mode, MODES)
-    config, seed = config_for(network, config, settings), whole_number("seed", seed, 0)
+    config, source = resolve(network, dynamics, config, settings)
+    seed = whole_number("seed", seed, 0)
     if config.max_cycles > _MOST_SLOTS:
         raise ValueError(
             f"max_cycles is {config.max_cycles}; a film holds at most {_MOST_SLOTS} slots"
         )
-    match = Match(name, config, network, mode, 0, policy)
-    world = label(config, settings.get("scenario"), network)
+    match = Match(name, config, source, mode, 0, policy)
+    world = label_of(config, settings.get("scenario"), name_of_source(source))
     caption = f"{name} ({describe(match.roles(), config)}). {world}, seed {seed}."
     engine, renderer = match.new_engine(), Renderer("rgb_array", caption=caption)
     with match.blamed(engine, seed), Progress("slots", config.max_cycles, progress) as bar:

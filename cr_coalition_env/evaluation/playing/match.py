@@ -2,7 +2,8 @@
 
 import contextlib
 import copy
-from collections.abc import Callable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,7 @@ from cr_coalition_env.episode.stepping import NO_ONE
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike
 from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.sources import ModelError, Source
 
 Planner = Callable[[Game], PartitionLike | None]
 Record = dict[str, Any]
@@ -40,7 +42,7 @@ class Match:
 
     name: str
     config: Config
-    network: Network | None
+    source: Source
     mode: str
     seed: int
     policy: Policy | None = None
@@ -53,8 +55,8 @@ class Match:
     def new_engine(self) -> Engine:
         # A planner reads no observation, and local ones need the least memory.
         if self.policy is None:
-            return Engine(self.config.replace(observation="local"), self.network)
-        return Engine(self.roles()[0].config, self.network)
+            return Engine(self.config.replace(observation="local"), self.source)
+        return Engine(self.roles()[0].config, self.source)
 
     def __call__(self, episodes: list[int]) -> list[Record]:
         engine, records = self.new_engine(), []
@@ -73,6 +75,8 @@ class Match:
     def blamed(self, engine: Engine, episode: int) -> Iterator[None]:
         try:
             yield
+        except ModelError:
+            raise
         except Exception as error:
             culprit = repr(self.name) + " or its defector" * (self.defector is not None)
             raise RuntimeError(
@@ -111,17 +115,28 @@ class Match:
             yield False
 
 
+def fingerprint_of(networks: Iterable[Network]) -> int:
+    arrays = (
+        array for network in networks for array in network.__getstate__() if array is not None
+    )
+    return zlib.crc32(b"".join(array.tobytes() for array in arrays))
+
+
 def _record(engine: Engine, slots: Iterator[bool]) -> Record:
     totals = {key: np.zeros(engine.config.n_sus) for key in engine.infos()}
-    by_slot, unplanned = [], False
+    by_slot, unplanned, met = [], False, {}
     for had_no_plan in slots:
+        met[id(engine.network())] = engine.network()
         unplanned |= had_no_plan
         for key, values in engine.infos().items():
             totals[key] += values[0]
         by_slot.append(float(engine.utilities.mean()))
     utilities, game, partition = totals["utility"] / len(by_slot), engine.game(), engine.partition()
     gap, squares = game.stability_gap(partition), float(np.mean(utilities**2))
-    return {
+    collisions = (
+        {"collision_rate": totals["collided"].mean() / len(by_slot)} if "collided" in totals else {}
+    )
+    return collisions | {
         "payoff": float(utilities.mean()),
         "final_payoff": by_slot[-1],
         "fairness": float(utilities.mean()) ** 2 / squares if squares else 1.0,
@@ -135,6 +150,7 @@ def _record(engine: Engine, slots: Iterator[bool]) -> Record:
         "stability_gap": gap,
         "estimated": int(game.breakdown(partition).estimated.any()),
         "unplanned": int(unplanned),
+        "networks": fingerprint_of(met.values()),
         "by_slot": by_slot,
         "by_su": utilities.tolist(),
     }

@@ -9,8 +9,9 @@ from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.labels import changed_settings, label, name_of_network
+from cr_coalition_env.labels import changed_settings, label_of, name_of_source
 from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.sources import Source
 
 _FORMAT_VERSION = 2
 FAIRNESS_METRICS = ("fairness", "worst_off", "geometric_mean", "below_alone")
@@ -67,11 +68,14 @@ class Results(BaseModel):
     alone: Method
     methods: list[Method]
     defector: str | None = None
+    source: str = ""  # the user's networks and dynamics, in words
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         config = Config(**self.config)
         slots = config.max_cycles
+        if self.network and not self.source:
+            self.source = name_of_source(Source((Network(**self.network),)))
         episodes = real_array("alone", self.alone.by_slot, (1, "episodes", slots), 0, 1e9).shape[1]
         for method in (self.alone, *self.methods):
             runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), 0, 1e9))
@@ -95,15 +99,14 @@ class Results(BaseModel):
         return {
             "scenario": self.scenario,
             "changed_settings": changed_settings(Config(**self.config), self.scenario),
-            "network": name_of_network(Network(**self.network) if self.network else None),
+            "network": self.source,
             "defector": self.defector,
             "seed": self.seed,
         }
 
     @property
     def label(self) -> str:
-        network = Network(**self.network) if self.network else None
-        return label(Config(**self.config), self.scenario, network)
+        return label_of(Config(**self.config), self.scenario, self.source)
 
     def how_played(self, method: Method) -> str:
         if method.played or method.is_reference:

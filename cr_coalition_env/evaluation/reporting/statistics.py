@@ -90,11 +90,14 @@ def summarise(results: Results, method: Method) -> dict[str, Estimate]:
         "improvement": paired(_improvement, "payoff", rival),
         "share": paired(_ratio, "payoff", results.ceiling),
         "defection_gain": Estimate(None),
+        "collision_rate": Estimate(None),
     }
     if "defecting" in method.metrics:
         # Each run's two payoffs belong together, so they are resampled as one complex number.
         both = method["defecting"] + 1j * method["keeping"]
         summary["defection_gain"] = bootstrap(lambda pair: _gain(pair.real, pair.imag), both)
+    if "collision_rate" in method.metrics:
+        summary["collision_rate"] = bootstrap(_mean, method["collision_rate"])
     for metric in FAIRNESS_METRICS:
         is_known = metric in method.metrics
         summary[metric] = bootstrap(_mean, method[metric]) if is_known else Estimate(None)

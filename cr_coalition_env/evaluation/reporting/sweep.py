@@ -28,6 +28,7 @@ _CHARTS = {
     "gain": ("gain", "gain over non-cooperation, %", 100),
     "fairness": ("fairness", "Jain's fairness index", 1),
     "defection_gain": ("defection", "defector's gain, %", 100),
+    "collision_rate": ("collisions", "SU-slots that collide with a PU, %", 100),
 }
 
 
@@ -131,9 +132,12 @@ class Sweep:
 
     def _lines(self, name: str, metric: str, factor: float) -> dict[str, list[Estimate]]:
         reports, lines = list(self.reports[name].values()), dict[str, list[Estimate]]()
+        can_collide = any(report._results.config["missed_detection"] for report in reports)
         for place, report in enumerate(reports):
             for method in report._results.methods:
                 estimate = report.summary[method.name][metric]
+                if metric == "collision_rate" and estimate.value is None and can_collide:
+                    estimate = Estimate(0, 0, 0)  # with perfect sensing
                 if estimate.value is not None:
                     line = lines.setdefault(row_name(method), [Estimate(None)] * len(reports))
                     line[place] = Estimate(*(None if v is None else factor * v for v in estimate))

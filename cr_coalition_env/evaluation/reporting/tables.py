@@ -21,6 +21,7 @@ _COLUMNS = {
     "improvement": ("P(improvement)", ".2f"),
     "share": ("share of reference", ".1%"),
     "defection_gain": ("defector's gain", "+.1%"),
+    "collision_rate": ("collisions with PUs", ".1%"),
     "fairness": ("Jain index", ".3f"),
     "worst_off": ("worst SU", ".3f"),
     "geometric_mean": ("geometric mean", ".3f"),
@@ -35,7 +36,7 @@ _COLUMNS = {
     "stable": ("stable", ".0%"),
     "stability_gap": ("gap", ".3f"),
 }
-_FIRST = ("payoff", "relative_difference", "fairness", "defection_gain")
+_FIRST = ("payoff", "relative_difference", "fairness", "defection_gain", "collision_rate")
 _FURTHER = {
     "Payoff per SU per slot, and the paired gain over non-cooperation": (
         "payoff_iqm",

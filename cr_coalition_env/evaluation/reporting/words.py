@@ -47,6 +47,10 @@ def notes(results: Results) -> list[str]:
             f"The defector is one SU that plays {printable(results.defector)} while the others "
             "keep to the row's policy and rules."
         )
+    if "given network" in results.source:
+        lines.append(
+            "The intervals hold for the given networks alone, and not for others like them."
+        )
     if results.ceiling:
         lines.append(
             "* A reference: its partition is imposed, and needs no consent. "

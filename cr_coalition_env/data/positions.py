@@ -1,0 +1,177 @@
+"""SU positions from a user's file, in metres from the base station. See docs/own-data.md."""
+
+import logging
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cr_coalition_env.checks import real_array
+from cr_coalition_env.config import MOST_SUS
+from cr_coalition_env.data.cells import CLOCKS, header_name
+from cr_coalition_env.data.layout import read_table
+from cr_coalition_env.data.tables import MOST_MEGABYTES, Row, Table
+from cr_coalition_env.files.reading import PathLike, read_text
+
+FARTHEST_M = 1e9
+
+_AROUND = "(?:pos|position|coord|coords|coordinate|loc|location|utm|gps|map|node|su|ue|user|p)?"
+_LENGTH = "(m|meters?|metres?|km)?"
+_AXES = {
+    "x": rf"{_AROUND}(?:x|east|easting|utme){_AROUND}{_LENGTH}",
+    "y": rf"{_AROUND}(?:y|north|northing|utmn){_AROUND}{_LENGTH}",
+    "latitude": rf"{_AROUND}(?:lat|latitude)(deg|degrees|dd|n)?",
+    "longitude": rf"{_AROUND}(?:lon|lng|long|longitude)(deg|degrees|dd|e)?",
+}
+_KNOWN = ("known", "known_channels")
+_IDS = re.compile(r"(node|ue|user|device|sensor|su)?_?(id)?")
+_EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
+_FAR_M = 5e4  # no SU is heard from this far
+_log = logging.getLogger("cr_coalition_env")
+
+
+def _axis_of(cell: str) -> str | None:
+    name = header_name(cell).replace("_", "")
+    return next((axis for axis, form in _AXES.items() if re.fullmatch(form, name)), None)
+
+
+def _is_header(row: Row) -> bool:
+    axes = set(map(_axis_of, row.cells))
+    return axes >= {"x", "y"} or axes >= {"latitude", "longitude"}
+
+
+def _known_channels(table: Table, column: int, n_channels: int) -> np.ndarray:
+    known = np.zeros((len(table.rows), n_channels), bool)
+    for su, row in enumerate(table.rows):
+        for word in re.findall(r"[^\s,;|\[\]]+", row.cells[column]):
+            if not re.fullmatch(r"[0-9]{1,9}", word) or int(word) >= n_channels:
+                allowed = f"it must list channels from 0 to {n_channels - 1}, such as '0 3 5'"
+                raise table.cell_error(row, column, allowed)
+            known[su, int(word)] = True
+    if not known.any():
+        raise table.header_error("the column of known channels is empty; fill it or remove it")
+    return known
+
+
+def _coordinates(
+    table: Table, columns: list[int], limits: list[float], units: list[int]
+) -> np.ndarray:
+    values = np.zeros((len(table.rows), 2))
+    for su, (row, numbers) in enumerate(zip(table.rows, table.numbers(columns), strict=True)):
+        for axis, column in enumerate(columns):
+            values[su, axis] = numbers[axis] * units[axis]
+            if abs(values[su, axis]) > limits[axis] or "%" in row.cells[column]:
+                allowed = f"it must be a number within ±{limits[axis] / units[axis]:g}"
+                raise table.cell_error(row, column, allowed)
+    return values
+
+
+def _in_space(degrees: np.ndarray) -> np.ndarray:
+    """(..., 2) of latitude and longitude as (..., 3) of metres from the Earth's centre."""
+    north, east = np.radians(degrees).T
+    radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
+    height = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
+    return np.stack(
+        [radius * np.cos(north) * np.cos(east), radius * np.cos(north) * np.sin(east), height], -1
+    )
+
+
+def _projected(degrees: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """Metres east and north: the straight-line distance, along the bearing from the origin."""
+    north, east = np.radians(origin)
+    eastward = [-np.sin(east), np.cos(east), 0]
+    northward = [-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)]
+    chords = _in_space(degrees) - _in_space(origin)
+    flat = chords @ np.transpose([eastward, northward])
+    stretch = np.linalg.norm(chords, axis=1) / np.maximum(np.linalg.norm(flat, axis=1), 1e-9)
+    return flat * stretch[:, None]
+
+
+def _from_degrees(table: Table, columns: list[int], origin: Any) -> np.ndarray:
+    if origin is None:
+        raise table.header_error(
+            "these are latitudes and longitudes, so give the base station's with "
+            "origin=(latitude, longitude), or origin='centre' (the flag --origin)"
+        )
+    degrees = _coordinates(table, columns, [90, 360], [1, 1])
+    if isinstance(origin, str):
+        unwrapped = degrees[0, 1] + (degrees[:, 1] - degrees[0, 1] + 180) % 360 - 180
+        origin = np.array([degrees[:, 0].mean(), unwrapped.mean()])
+    elif abs(origin[0]) > 90 or abs(origin[1]) > 360:
+        raise ValueError(
+            f"origin is {origin.tolist()}; it must be (latitude, longitude), in degrees"
+        )
+    return _projected(degrees, origin)
+
+
+def _from_lengths(table: Table, columns: list[int], origin: Any) -> np.ndarray:
+    units = [1000 if table.names[column].endswith("km") else 1 for column in columns]
+    metres = _coordinates(table, columns, [FARTHEST_M] * 2, units)
+    spread, reach = np.ptp(metres, axis=0).max(), np.abs(metres).max(axis=0)
+    if len(metres) > 1 and 0 < spread < min(2, reach.max() / 10) and reach.max() <= 180:
+        warnings.warn(
+            f"{table.path}: these positions look like degrees, but are read as metres. If they "
+            "are degrees, head the columns lat and lon, and give origin (the flag --origin).",
+            stacklevel=4,
+        )
+    if origin is None:
+        return metres
+    return metres - (metres.mean(axis=0) if isinstance(origin, str) else origin * units)
+
+
+def _warn_if_far(path: PathLike, positions: np.ndarray) -> None:
+    nearest, spread = np.hypot(*positions.T).min(), np.ptp(positions, axis=0).max()
+    if nearest > _FAR_M or (len(positions) > 2 and nearest > max(_FAR_M / 10, 5 * spread)):
+        warnings.warn(
+            f"{path}: the nearest SU is {nearest / 1000:.0f} km from the base station, as if these "
+            "were map coordinates. Say where that is with origin (the flag --origin): a pair in "
+            "the file's own units, latitude first, or 'centre'.",
+            stacklevel=4,
+        )
+
+
+def _check_one_row_an_su(table: Table) -> None:
+    if len(table.rows) > MOST_SUS:
+        raise table.error(table.rows[MOST_SUS], f"at most {MOST_SUS} rows are allowed")
+    has_clock = any(name and CLOCKS.fullmatch(name) for name in table.names)
+    for column, name in enumerate(table.names):
+        ids = table.column(column)
+        if has_clock and name and _IDS.fullmatch(name) and len(set(ids)) < len(ids):
+            raise table.header_error(
+                f"{name} repeats, so this is a trace of movement; keep one moment's rows, or "
+                "replay it with dynamics="
+            )
+
+
+def read_positions(
+    path: PathLike, n_channels: int, origin: Any = None
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Positions in metres, (N, 2), and the known channels, (N, K), if the file lists them."""
+    if isinstance(origin, str) and origin not in ("centre", "center"):
+        raise ValueError(f"origin is {origin!r}; it must be a pair of numbers, or 'centre'")
+    if origin is not None and not isinstance(origin, str):
+        origin = real_array("origin", origin, (2,), -FARTHEST_M, FARTHEST_M)
+    table = read_table(path, read_text(path, MOST_MEGABYTES), _is_header)
+    if table.header is None or not _is_header(table.header):
+        found = f"the columns are {table.header.cells}" if table.header else "it has no header"
+        raise table.header_error(f"{found}; it needs x_m and y_m, or lat and lon")
+    _check_one_row_an_su(table)
+    if "su" in table.names:
+        table.sort_by(table.names.index("su"))
+    axes = [_axis_of(cell) for cell in table.header.cells]
+    pair = ("x", "y") if {"x", "y"} <= set(axes) else ("latitude", "longitude")
+    columns = [table.only([i for i, name in enumerate(axes) if name == axis]) for axis in pair]
+    known = [table.only(table.named(_KNOWN))] if table.named(_KNOWN) else []
+    table.leave_out([*columns, *known, *table.named(["su"])], () if known else _KNOWN)
+    positions = (_from_lengths if "x" in pair else _from_degrees)(table, columns, origin)
+    _warn_if_far(path, positions)
+    names = " and ".join(table.header.cells[column] for column in columns)
+    _log.info(
+        "%s: read %d SUs from %s, the farthest %.0f m from the base station.",
+        path,
+        len(positions),
+        names,
+        np.hypot(*positions.T).max(),
+    )
+    return positions, _known_channels(table, known[0], n_channels) if known else None

@@ -1,0 +1,104 @@
+"""From what was measured to free or busy, and what is said about a file that has been read."""
+
+import logging
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_coalition_env.config import MOST_CHANNELS
+from cr_coalition_env.data.cells import reading
+from cr_coalition_env.files.reading import PathLike
+
+ASK_FOR_ONES = "say what a 1 means, with ones='busy' or ones='free' (the flag --ones)"
+ASK_FOR_THRESHOLD = "if these are powers in dB, give threshold_db (the flag --threshold-db)"
+_MOST_NAMED = 20
+_log = logging.getLogger("cr_coalition_env")
+
+
+class Meaning(NamedTuple):
+    """What the user said that numbers mean. Busy is never guessed from free."""
+
+    ones: str | None
+    threshold_db: float | None
+    takes_shares: bool = False
+
+    def freeness(self, cell: str) -> float:
+        """1 for free, 0 for busy, NaN for a gap. The error says what the cell should be."""
+        value = reading(cell)
+        if isinstance(value, str):
+            return float(value == "free")
+        if value is not None and math.isnan(value):
+            return value
+        if value is not None and self.threshold_db is not None:
+            return float(value <= self.threshold_db)
+        if value is None or not (value in (0, 1) or (self.takes_shares and 0 <= value <= 1)):
+            advice = "" if value is None else f"; {ASK_FOR_THRESHOLD}"
+            raise ValueError(f"it must be free, busy, 0 or 1{advice}")
+        if self.ones is None:
+            raise ValueError(ASK_FOR_ONES)
+        return value if self.ones == "free" else 1 - value
+
+    def can_read(self, matrix: np.ndarray) -> bool:
+        return self.threshold_db is not None or (
+            self.ones is not None and not no_states(matrix).any()
+        )
+
+    def tally(self, matrix: np.ndarray) -> np.ndarray:
+        """For each column of a matrix that it can read: the cells free, measured, and missing."""
+        if self.threshold_db is not None:
+            is_free = matrix <= self.threshold_db
+        else:
+            is_free = matrix == (self.ones == "free")
+        gaps = np.isnan(matrix).sum(axis=0)
+        return np.column_stack([is_free.sum(axis=0), len(matrix) - gaps, gaps])
+
+
+def no_states(matrix: np.ndarray) -> np.ndarray:
+    return (matrix != 0) & (matrix != 1) & ~np.isnan(matrix)
+
+
+def check_channel_count(path: PathLike, count: int, advice: str = "") -> None:
+    if not 1 <= count <= MOST_CHANNELS:
+        raise ValueError(f"{path}: {count} channels; 1 to {MOST_CHANNELS} are allowed{advice}")
+
+
+def shares(
+    path: PathLike,
+    shape: str,
+    labels: Sequence[str],
+    free: np.ndarray,
+    measured: np.ndarray,
+    gaps: int = 0,
+) -> np.ndarray:
+    """θ, from each channel's free and measured samples. It says what was read."""
+    check_channel_count(path, len(labels))
+    if not measured.all():
+        raise ValueError(
+            f"{path}: {labels[int(measured.argmin())]} is never measured; fill it or remove it"
+        )
+    samples = " to ".join(
+        dict.fromkeys(f"{count:.0f}" for count in (measured.min(), measured.max()))
+    )
+    mapping = [f"{label} is channel {channel}" for channel, label in enumerate(labels)]
+    if len(mapping) > _MOST_NAMED:
+        mapping[3:-1] = ["and so on"]
+    is_renumbered = any(
+        "".join(filter(str.isdigit, label)) != str(channel) for channel, label in enumerate(labels)
+    )
+    _log.log(
+        logging.WARNING if is_renumbered and len(labels) > 1 else logging.INFO,
+        "%s: read %s of %d channel%s%s: %s.",
+        path,
+        shape,
+        len(labels),
+        "s" * (len(labels) > 1),
+        "" if shape == "a table" else f", with {samples} samples each",
+        ", ".join(mapping),
+    )
+    if gaps:
+        _log.warning(
+            "%s: %d cells are gaps; θ is a share of the cells that were measured.", path, gaps
+        )
+    return free / measured
