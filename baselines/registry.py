@@ -9,18 +9,18 @@ from typing import Any
 from baselines.policies.learned import Learned
 from baselines.policies.local_welfare import LocalWelfare
 from baselines.policies.log_linear import FAIR, LogLinear
-from baselines.policies.non_cooperative import non_cooperative
+from baselines.policies.non_cooperative import NonCooperative
 from baselines.policies.pareto import Pareto
 from baselines.policies.switch_rule import SwitchRule
 from baselines.policies.uniform import Uniform
 
 POLICIES: dict[str, Callable[[int], Any]] = {
-    "non-cooperative": lambda seed: non_cooperative,
+    "non-cooperative": NonCooperative,
     "random": Uniform,
     "switch-rule": SwitchRule,
     "switch-rule-best": functools.partial(SwitchRule, best_move=True),
-    "local-welfare": lambda seed: LocalWelfare(),
-    "pareto": lambda seed: Pareto(),
+    "local-welfare": LocalWelfare,
+    "pareto": Pareto,
     "log-linear": LogLinear,
     "fair-welfare": functools.partial(LogLinear, search=FAIR),
     "learned": Learned,

@@ -16,7 +16,7 @@ def growth() -> None:
     sizes = [{"n_sus": n} for n in (10, 20, 50, 100)] + [{"n_channels": k} for k in (64, 256)]
     rows = []
     for settings in [*sizes, {"n_sus": 1000, "neighbor_range_m": 100}]:
-        kinds = ["local"] if "neighbor_range_m" in settings else ["local", "offers"]
+        kinds = ["local"] if "neighbor_range_m" in settings else ["local", "terms", "offers"]
         envs = (
             cr.parallel_env(observation=kind, max_coalition_size=cap, **settings)
             for kind in kinds
@@ -25,7 +25,17 @@ def growth() -> None:
         rows.append([settings, *(1e6 / rate(play_parallel, env, 1) for env in envs)])
     print(
         tabulate(
-            rows, ["µs a decision", "local", "capped at 3", "offers", "capped at 3"], floatfmt=".0f"
+            rows,
+            [
+                "µs a decision",
+                "local",
+                "capped at 3",
+                "terms",
+                "capped at 3",
+                "offers",
+                "capped at 3",
+            ],
+            floatfmt=".0f",
         )
     )
 

@@ -12,7 +12,7 @@ from tabulate import tabulate
 import cr_coalition_env as cr
 from benchmarks.common import RNG, play_aec, play_parallel, play_vector, rate
 
-ROUNDS = 9
+ROUNDS = 7
 
 
 def play_simple_spread(env: Any) -> int:
@@ -41,7 +41,7 @@ def main() -> None:
         "simple_spread": (play_simple_spread, spread),
         "mobile-env": (play_mobile_env, mobile),
     }
-    for kind in ("offers", "local"):
+    for kind in ("offers", "terms", "local"):
         entries[f"env (AEC), {kind}"] = play_aec, cr.env(observation=kind)
         entries[f"parallel_env, {kind}"] = play_parallel, cr.parallel_env(observation=kind)
         entries[f"vector_env(256), {kind}"] = play_vector, cr.vector_env(256, observation=kind)

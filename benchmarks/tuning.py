@@ -11,7 +11,7 @@ import numpy as np
 
 import baselines
 import cr_coalition_env as cr
-from baselines.policies.log_linear import Search
+from baselines.policies.log_linear import LogLinear, Search
 
 TUNING_SEED, NETWORKS, GENERATIONS, POPULATION, ELITE = 1, 240, 10, 16, 4
 FAIRNESS = ("fairness", "worst_off", "geometric_mean")
@@ -35,10 +35,13 @@ def measured(utilities: np.ndarray) -> np.ndarray:
 def play(search: Search, first_network: int) -> np.ndarray:
     env = cr.vector_env(NETWORKS, mode="aec", observation="terms", threads=1)
     observations, infos = env.reset(seed=TUNING_SEED * 2**32 + first_network)
-    rng, total = np.random.default_rng(first_network), 0
+    policy, streams, total = (
+        LogLinear(0, search),
+        [np.random.default_rng(first_network)] * NETWORKS,
+        0,
+    )
     for _ in range(env.config.max_cycles * env.config.n_sus):
-        masks = infos["action_mask"]
-        actions = search.scores(cr.ObservationView(observations, masks), masks, rng).argmax(axis=1)
+        actions = policy.choose(observations, infos["action_mask"] > 0, streams)
         observations, rewards, _, _, infos = env.step(actions)
         total += rewards
     return measured(total / env.config.max_cycles)

@@ -11,8 +11,11 @@ from baselines.cli.options import JSON, Model, Output, with_model
 from baselines.cli.references import FAIRNESS, REFERENCES, reference
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
-from cr_coalition_env.evaluation import label
+from cr_coalition_env.evaluation import Progress, label
 from cr_coalition_env.files import write_document, write_picture
+
+_ROUNDS = 10  # about what the switch rule needs
+_SUS_SOLVED_AT_ONCE = 10
 
 
 @click.command(cls=Command)
@@ -47,14 +50,21 @@ def solve(
         else model.network
     )
     game = cr.Game(network or cr.Network.random(config, seed), config)
-    if method in REFERENCES:
-        title, planner = reference(method, fairness)
-        partition = planner(game, seed) if method == "merge-and-split" else planner(game)
-    else:
-        title, partition = "switch rule", form_coalitions(game, seed).partition
-    if partition is None:
-        raise ValueError("no partition of this network is stable outright")
-    solution, title = explain(game, partition), title.capitalize()
+    title, planner = reference(method, fairness) if method in REFERENCES else ("switch rule", None)
+    is_refused = config.n_sus > getattr(planner, "most_sus", config.n_sus)  # by the planner, below
+    seconds = 0 if is_refused else planner and planner.seconds(config.n_sus)
+    played = config.replace(max_cycles=_ROUNDS, observation="offers")
+    with Progress(
+        "solving", 1, config.n_sus > _SUS_SOLVED_AT_ONCE, config=played, seconds=seconds
+    ) as bar:
+        if planner is None:
+            partition = form_coalitions(game, seed).partition
+        else:
+            partition = planner(game, seed) if method == "merge-and-split" else planner(game)
+        if partition is None:
+            raise ValueError("no partition of this network is stable outright")
+        solution, title = explain(game, partition), title.capitalize()
+        bar.advance()
     world = label(config, model.scenario, network)
     world += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
     setup = {

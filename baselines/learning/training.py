@@ -19,6 +19,7 @@ from cr_coalition_env.evaluation import Progress
 from cr_coalition_env.files import write_csv
 
 _ITERATIONS_PER_CHECKPOINT = 5
+_ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no reason to refuse
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
@@ -63,6 +64,16 @@ def _notes(config: cr.Config, network: cr.Network | None, settings: Training) ->
     }
 
 
+def _new_learner(
+    config: cr.Config, network: cr.Network | None, settings: Training, others: Any
+) -> Any:
+    torch.set_num_threads(min(torch.get_num_threads(), joblib.cpu_count()))  # a container's quota
+    torch.manual_seed(settings.seed)
+    if settings.mode == "aec":
+        return by_turns.Learner(config, network, settings, others)
+    return by_slots.Learner(config, network, settings)
+
+
 def _update(
     learner: Any, optimiser: torch.optim.Optimizer, rollout: Any, settings: Training, iteration: int
 ) -> float:
@@ -101,39 +112,40 @@ def train(
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
     started = time.monotonic()
     notes = _notes(config, network, settings)
-    torch.set_num_threads(min(torch.get_num_threads(), joblib.cpu_count()))  # a container's quota
-    torch.manual_seed(settings.seed)
-    learner: Any = (
-        by_turns.Learner(config, network, settings, others)
-        if settings.mode == "aec"
-        else by_slots.Learner(config, network, settings)
-    )
-    agent = learner.agent
-    optimiser = torch.optim.Adam(agent.parameters(), eps=1e-8)
-    curve = _restore(checkpoint, agent, optimiser, notes) if resume else []
-    earlier_seconds = curve[-1]["seconds"] if curve else 0.0
-    left = range(len(curve), settings.iterations)
-    bar = Progress("training, iterations", settings.iterations, progress, len(curve))
-    with bar, SummaryWriter(str(folder / "tensorboard"), purge_step=len(curve) + 1) as log:
-        for iteration in left:
-            rollout, seconds = learner.play(iteration), time.monotonic() - started
-            measured = {
-                "payoff": float(rollout.utilities.mean()),
-                "final_payoff": float(rollout.utilities[-1].mean()),
-                "entropy": _update(learner, optimiser, rollout, settings, iteration),
-            }
-            for name, value in measured.items():
-                log.add_scalar(name, value, iteration + 1)
-            done = iteration + 1
-            clock = {
-                "decisions": done * rollout.utilities.size,
-                "seconds": earlier_seconds + seconds,
-            }
-            curve.append({"iteration": done, **clock, **measured})
-            bar.advance(note=f"payoff {measured['payoff']:.3f}")
-            stops = done == settings.iterations or time.monotonic() - started > 60 * minutes
-            if stops or done % _ITERATIONS_PER_CHECKPOINT == 0:
-                _save(folder, agent, optimiser, notes, curve)
-            if stops:
-                break
+    done = len(load_arrays(checkpoint, "checkpoint")[1]["curve"]) if resume else 0
+    episodes = (1 + min(settings.iterations - done, _ITERATIONS_GUESSED)) * settings.num_envs
+    with Progress(
+        "training, iterations",
+        settings.iterations,
+        progress,
+        done,
+        config=config,
+        episodes=episodes,
+    ) as bar:
+        learner = _new_learner(config, network, settings, others)
+        optimiser = torch.optim.Adam(learner.agent.parameters(), eps=1e-8)
+        curve = _restore(checkpoint, learner.agent, optimiser, notes) if resume else []
+        earlier_seconds = curve[-1]["seconds"] if curve else 0.0
+        with SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1) as log:
+            for iteration in range(done, settings.iterations):
+                rollout, seconds = learner.play(iteration), time.monotonic() - started
+                measured = {
+                    "payoff": float(rollout.utilities.mean()),
+                    "final_payoff": float(rollout.utilities[-1].mean()),
+                    "entropy": _update(learner, optimiser, rollout, settings, iteration),
+                }
+                done = iteration + 1
+                for name, value in measured.items():
+                    log.add_scalar(name, value, done)
+                clock = {
+                    "decisions": done * rollout.utilities.size,
+                    "seconds": earlier_seconds + seconds,
+                }
+                curve.append({"iteration": done, **clock, **measured})
+                bar.advance(note=f"payoff {measured['payoff']:.3f}")
+                stops = done == settings.iterations or time.monotonic() - started > 60 * minutes
+                if stops or done % _ITERATIONS_PER_CHECKPOINT == 0:
+                    _save(folder, learner.agent, optimiser, notes, curve)
+                if stops:
+                    break
     return curve

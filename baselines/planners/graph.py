@@ -8,11 +8,12 @@ import cr_coalition_env as cr
 from baselines.planners.formation import Partition
 from baselines.planners.partitions import (
     check_size,
+    costing,
     every_partition,
     gains_of,
-    limited_to,
     near_pairs,
     partition_of,
+    seconds_for_all_partitions,
 )
 
 
@@ -64,7 +65,7 @@ class _Graph:
         return partition_of(self.labels[np.where(allowed, self.payoffs.sum(axis=1), -1).argmax()])
 
 
-@limited_to(10)
+@costing(seconds_for_all_partitions, most_sus=10)
 def best_reachable_partition(game: cr.Game) -> Partition:
     """The partition of greatest mean payoff that single moves with consent reach from all alone.
 
@@ -83,7 +84,7 @@ def best_reachable_partition(game: cr.Game) -> Partition:
     return graph.best_of(reached)
 
 
-@limited_to(10)
+@costing(seconds_for_all_partitions, most_sus=10)
 def best_stable_partition(game: cr.Game) -> Partition | None:
     """The partition of greatest mean payoff that is stable outright, or None if none is."""
     check_size(best_stable_partition, game)

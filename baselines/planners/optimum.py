@@ -9,13 +9,19 @@ import numpy as np
 
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
-from baselines.planners.partitions import check_size, every_partition, limited_to, partition_of
-from baselines.policies.seeded import checked_seed
+from baselines.planners.partitions import (
+    check_size,
+    costing,
+    every_partition,
+    partition_of,
+    seconds_for_all_partitions,
+)
+from baselines.policies.base import checked_seed
 
 _LEAST_PAYOFF = 1e-300  # under a logarithm: so first of all, as few SUs as can be get nothing
 
 
-@limited_to(12)
+@costing(seconds_for_all_partitions, most_sus=12)
 def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
     """The exact optimum, by valuing every partition in compiled code on all cores.
 
@@ -69,6 +75,7 @@ def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple
         swaps = not improved
 
 
+@costing(lambda n_sus: 0.15 * (n_sus / 10) ** 3.5)
 def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
     """The best partition that a local search finds: a lower bound on the optimum, for any N.
 

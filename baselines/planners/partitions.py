@@ -13,14 +13,22 @@ _BATCH = 4096
 _ROUNDING = 1e-12  # as in the game's own switches
 
 
-def limited_to(most_sus: int) -> Callable[[Planner], Planner]:
-    """`evaluate` and `sweep` read the attribute `most_sus` before they play anything."""
+def costing(
+    seconds: Callable[[int], float], most_sus: int | None = None
+) -> Callable[[Planner], Planner]:
+    """Roughly how long it takes on one core, by N, and any limit: `evaluate` reads both first."""
 
     def mark(planner: Any) -> Any:
-        planner.most_sus = most_sus
+        planner.seconds = seconds
+        if most_sus is not None:
+            planner.most_sus = most_sus
         return planner
 
     return mark
+
+
+def seconds_for_all_partitions(n_sus: int) -> float:
+    return 5 * 7.0 ** (n_sus - 10)
 
 
 def check_size(planner: Any, game: cr.Game) -> None:

@@ -1,1 +1,1 @@
-"""One file a policy. Each is a callable `(observation, action_mask) -> action`."""
+"""One file a policy. Each is a `Baseline` that says how to `choose`."""

@@ -1,14 +1,13 @@
 """A trained policy, played with NumPy alone."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from baselines.learning.candidates import candidates_of
 from baselines.learning.rows import rows_of
 from baselines.learning.weights import load_weights
-from baselines.policies.seeded import SeededPolicy
+from baselines.policies.base import Baseline, Streams
 
 SHIPPED = Path(__file__).parents[1] / "learning" / "trained"
 SHIPPED_WEIGHTS = SHIPPED / "team-0.safetensors"
@@ -22,7 +21,7 @@ def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
     return np.concatenate([means, np.maximum.reduceat(features[:, half:], starts)], axis=1)
 
 
-class Learned(SeededPolicy):
+class Learned(Baseline):
     """Score each action's row with one small network, and draw from the softmax, as in training."""
 
     def __init__(self, seed: int = 0, path: str | Path = SHIPPED_WEIGHTS) -> None:
@@ -47,14 +46,12 @@ class Learned(SeededPolicy):
         weight, bias = self._layers[-1]
         return features @ weight[0] + bias[0]
 
-    def choose_many(self, observations: Any, masks: np.ndarray) -> np.ndarray:
-        """An action for each observation; there may be any leading axes, or none."""
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         rows = (rows_of if self._has_summary else candidates_of)(observations, masks)
-        scores: np.ndarray = np.full(np.shape(masks), -np.inf)
-        scores.reshape(-1, scores.shape[-1])[rows.decisions, rows.actions] = self.scores(
+        counts = np.bincount(rows.decisions).tolist()
+        noise = [rng.gumbel(size=count) for rng, count in zip(streams, counts, strict=True)]
+        scores = np.full(masks.shape, -np.inf)
+        scores[rows.decisions, rows.actions] = self.scores(
             rows.features, rows.decisions
-        ) + self.rng.gumbel(size=len(rows.actions))
-        return np.where(masks, scores, -np.inf).argmax(axis=-1)
-
-    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        return int(self.choose_many(observation, action_mask))
+        ) + np.concatenate(noise)
+        return np.where(masks, scores, -np.inf).argmax(axis=1)

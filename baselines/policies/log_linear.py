@@ -1,13 +1,10 @@
 """Log-linear learning: a noisy best response that cools over the episode."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
-import cr_coalition_env as cr
-from baselines.policies.offers import view_of
-from baselines.policies.seeded import SeededPolicy
+from baselines.policies.base import Baseline, Streams, view_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,23 +24,6 @@ class Search:
     inertia: float  # what staying is worth
     revisit_cost: float  # taken off a move into the SU's history
 
-    def scores(self, view: cr.ObservationView, mask: np.ndarray, rng: np.random.Generator) -> Any:
-        """Each action's worth plus Gumbel noise: the greatest is a draw from the softmax."""
-        scores = self.outside * view["outside_gain"] - self.revisit_cost * view["in_history"]
-        for weight, name in (
-            (self.linear, "gain"),
-            (self.sqrt, "sqrt_gain"),
-            (self.log, "log_gain"),
-        ):
-            if weight:
-                scores += weight * (
-                    view[f"own_{name}"] + view[f"target_{name}"] + view[f"left_{name}"]
-                )
-        scores[..., 0] = self.inertia
-        heat = self.temperature * np.maximum(0, 1 - view["episode_progress"] / self.cold_from)
-        scores += heat[..., None] * rng.gumbel(size=scores.shape)
-        return np.where(np.asarray(mask, bool) & view["first_member"], scores, -np.inf)
-
 
 TOTAL = Search(
     1, 0, 0, outside=0.498, temperature=0.388, cold_from=0.277, inertia=-0.255, revisit_cost=-0.005
@@ -60,7 +40,7 @@ FAIR = Search(
 )
 
 
-class LogLinear(SeededPolicy):
+class LogLinear(Baseline):
     """Draw a move that has consent from the softmax of its worth to the team."""
 
     observation = "terms"
@@ -69,7 +49,18 @@ class LogLinear(SeededPolicy):
         super().__init__(seed)
         self._search = search
 
-    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        needs_terms = bool(self._search.sqrt or self._search.log)
-        view = view_of(observation, action_mask, needs_terms)
-        return int(self._search.scores(view, action_mask, self.rng).argmax())
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
+        """The greatest worth plus Gumbel noise is a draw from the softmax."""
+        search = self._search
+        view = view_of(observations, masks, "terms" if search.sqrt or search.log else "offers")
+        worth = search.outside * view["outside_gain"] - search.revisit_cost * view["in_history"]
+        weights = {"gain": search.linear, "sqrt_gain": search.sqrt, "log_gain": search.log}
+        for name, weight in weights.items():
+            if weight:
+                worth += weight * (
+                    view[f"own_{name}"] + view[f"target_{name}"] + view[f"left_{name}"]
+                )
+        worth[:, 0] = search.inertia
+        heat = search.temperature * np.maximum(0, 1 - view["episode_progress"] / search.cold_from)
+        worth += heat[:, None] * np.array([rng.gumbel(size=masks.shape[1]) for rng in streams])
+        return np.where(masks & view["first_member"], worth, -np.inf).argmax(axis=1)

@@ -1,10 +1,12 @@
 """The paper's reference: nobody cooperates."""
 
-from typing import Any
-
 import numpy as np
 
+from baselines.policies.base import Baseline, Streams
 
-def non_cooperative(observation: Any, action_mask: np.ndarray) -> int:
+
+class NonCooperative(Baseline):
     """All SUs start alone, so staying keeps them so."""
-    return 0
+
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
+        return np.zeros(len(masks), np.int64)

@@ -1,20 +1,17 @@
 """The switch rule, with the consent of those left behind too."""
 
-from typing import Any
-
 import numpy as np
 
-from baselines.policies.offers import new_moves, view_of
+from baselines.policies.base import Baseline, Streams, new_moves, view_of
 
 
-class Pareto:
+class Pareto(Baseline):
     """Of the moves outside the history by which the SU gains and no partner, old or new, loses,
     take the one that gains it most."""
 
     observation = "terms"
 
-    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        view = view_of(observation, action_mask, needs_terms=True)
-        moves = new_moves(view, action_mask)
-        gains = (view["own_gain"] * (view["consent"] & view["left_consent"]))[moves]
-        return int(moves[gains.argmax()]) if (gains > 0).any() else 0
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
+        view = view_of(observations, masks, "terms")
+        is_harmless = new_moves(view, masks) & view["consent"] & view["left_consent"]
+        return (view["own_gain"] * is_harmless).argmax(axis=1)

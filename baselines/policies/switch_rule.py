@@ -1,14 +1,11 @@
 """The paper's switch rule, as a policy that sees only its observation."""
 
-from typing import Any
-
 import numpy as np
 
-from baselines.policies.offers import new_moves, view_of
-from baselines.policies.seeded import SeededPolicy
+from baselines.policies.base import Baseline, Streams, new_moves, view_of
 
 
-class SwitchRule(SeededPolicy):
+class SwitchRule(Baseline):
     """Take a move with consent, outside the history, that raises the SU's own payoff.
 
     It takes the first in a random order, or with `best_move` the one that gains most.
@@ -21,19 +18,11 @@ class SwitchRule(SeededPolicy):
         self._best_move = best_move
         self.is_switch_rule = not best_move
 
-    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        view = view_of(observation, action_mask, needs_terms=False)
-        moves = new_moves(view, action_mask)
-        gains = view["own_gain"][moves]
-        gaining = moves[gains > 0]
-        if len(gaining) == 0:
-            return 0
-        return int(moves[gains.argmax()] if self._best_move else self.rng.choice(gaining))
-
-    def choose_many(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        """The same rule for a batch, (decisions, ...), as training among such SUs needs."""
-        view = view_of(observations, masks, needs_terms=False)
-        gains = view["own_gain"] * ((masks > 0) & view["first_member"] & ~view["in_history"])
-        return ((gains > 0) * (gains if self._best_move else self.rng.random(gains.shape))).argmax(
-            axis=1
-        )
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
+        view = view_of(observations, masks, "offers")
+        gains = view["own_gain"] * new_moves(view, masks)
+        actions = gains.argmax(axis=1)  # staying comes first, and gains 0
+        if not self._best_move:
+            for row in actions.nonzero()[0]:
+                actions[row] = streams[row].choice(np.flatnonzero(gains[row] > 0))
+        return actions

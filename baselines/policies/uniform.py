@@ -1,15 +1,14 @@
 """The random baseline."""
 
-from typing import Any
-
 import numpy as np
 
-from baselines.policies.seeded import SeededPolicy
+from baselines.policies.base import Baseline, Streams
 
 
-class Uniform(SeededPolicy):
+class Uniform(Baseline):
     """Every unmasked action is as likely as any other."""
 
-    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
-        allowed = np.flatnonzero(action_mask)
-        return int(allowed[self.rng.integers(len(allowed))])
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
+        counts = masks.cumsum(axis=1)
+        picks = [rng.integers(n) for rng, n in zip(streams, counts[:, -1].tolist(), strict=True)]
+        return (counts > np.array(picks)[:, None]).argmax(axis=1)

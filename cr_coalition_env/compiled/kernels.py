@@ -22,6 +22,24 @@ from numba.extending import lower_builtin
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _drop_negative_indices(function: ir.Function) -> None:
+    """Numba turns each index i into `i + length if i < 0 else i`. That costs a tenth.
+
+    So only a literal, as in `array[-1]`, counts from the end in a kernel.
+    """
+    for block in function.blocks:
+        for instruction in block.instructions:
+            if isinstance(instruction, ir.SelectInstr):
+                test, wrapped, index = instruction.operands
+                is_sign_test = getattr(test, "op", None) == "slt" and test.operands[0] is index
+                if (
+                    is_sign_test
+                    and not isinstance(index, ir.Constant)
+                    and getattr(wrapped, "opname", None) == "add"
+                ):
+                    instruction.operands = [test, index, index]
+
+
 class _Unlinked(codegen.JITCodeLibrary):
     """Holds one function's LLVM code, and leaves linking and assembling to the entry."""
 
@@ -31,6 +49,7 @@ class _Unlinked(codegen.JITCodeLibrary):
             for argument in function.args:
                 if isinstance(getattr(argument.type, "pointee", None), ir.LiteralStructType):
                     argument.add_attribute("noalias")
+            _drop_negative_indices(function)
         super().add_ir_module(module)
 
     def finalize(self) -> None:

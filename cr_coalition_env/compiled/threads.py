@@ -2,10 +2,13 @@
 
 import functools
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
+
+from cr_coalition_env.compiled import interrupts
 
 
 @functools.cache
@@ -35,14 +38,22 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
     while start < items:
         blocks.append(slice(start, min(items, start + 2 + (items - start) // (3 * threads))))
         start = blocks[-1].stop
-    waiting = iter(blocks)
+    waiting, stop = iter(blocks), threading.Event()
 
     def work(thread: int) -> None:
         for block in waiting:
             task(thread, block)
+            interrupts.check()
+
+    def help_out(thread: int) -> None:
+        interrupts.helper.stop = stop
+        work(thread)
 
     with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(work, thread) for thread in range(1, threads)]
-        work(0)
-        for helper in helpers:
-            helper.result()
+        try:
+            helpers = [pool.submit(help_out, thread) for thread in range(1, threads)]
+            work(0)
+            for helper in helpers:
+                helper.result()
+        finally:
+            stop.set()

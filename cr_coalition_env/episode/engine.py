@@ -22,6 +22,7 @@ from cr_coalition_env.episode.rules import (
     SWITCHED,
     TURN_STREAM,
     new_episodes,
+    new_offers,
     pay_of,
 )
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
@@ -29,6 +30,7 @@ from cr_coalition_env.game.arrays import GameArrays, new_partitions, new_scratch
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
+from cr_coalition_env.game.switches import are_open
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.sources import Source
@@ -139,7 +141,7 @@ class Engine:
 
     def require_reset(self) -> None:
         if not self.networks:
-            raise RuntimeError("there is no episode yet; call reset() first")
+            raise RuntimeError("there is no episode yet, or it was cut short; call reset() first")
 
     def require_running(self) -> None:
         self.require_reset()
@@ -175,6 +177,23 @@ class Engine:
         """Eq. (13) under the partition as it stands, (copies, N)."""
         self._run(NO_ONE, values_all=True)
         return self._partitions.sus["payoff"].copy()
+
+    def stability(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each copy: `Game.stability_gap`, and whether any payoff is sampled."""
+        kind = self.config.observation
+        if kind == "local":  # which keeps no offers
+            kind, before = "terms", self._episodes.offers
+            self._episodes = self._episodes._replace(
+                offers=new_offers(self.copies, self.config.n_sus)
+            )
+        self._run(EVERYONE, kind)
+        offers = self._episodes.offers
+        if self.config.observation == "local":
+            self._episodes = self._episodes._replace(offers=before)
+        gains = offers["own_gain"].max(
+            axis=2, where=are_open(offers, self.config.consent), initial=0
+        )
+        return gains.sum(axis=1), self._partitions.sus["estimated"].any(axis=1)
 
     def rewards(self, config: Config | None = None) -> np.ndarray:
         """The last slot's, (copies, N), as this engine's config pays them or as another does."""
@@ -294,5 +313,9 @@ class Engine:
             arrays = self._games_by_thread[thread], self._episodes, self._pay
             stepping.run(*arrays, task, request, self._actions, *observed, block.start, block.stop)
 
-        on_threads(run_block, copies, len(self._games_by_thread))
+        try:
+            on_threads(run_block, copies, len(self._games_by_thread))
+        except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
+            self.networks = []
+            raise
         return observed

@@ -7,6 +7,7 @@ To add one, declare it here and `put` it in observations.py. An observation is
 A row is ROW, then the fields of its kind; a local row ends with a flag for each channel.
 """
 
+import functools
 import math
 from collections import namedtuple
 from typing import Any, NamedTuple
@@ -98,6 +99,7 @@ ROW_BLOCKS = {
 OWN_WIDTH, CHANNEL_FLAGS_START = len(OWN), len(ROW) + len(LOCAL_ROW)
 
 
+@functools.cache
 def widths(kind: str, n_channels: int) -> tuple[int, int]:
     """The lengths of all that comes before the rows, and of one row."""
     row = sum(map(len, ROW_BLOCKS[kind]))

@@ -9,7 +9,6 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.spaces import observation_size
 from cr_coalition_env.game.partition import leaders_of
-from cr_coalition_env.game.switches import OFFER
 
 _MOST_BYTES = 8 * 2**30
 
@@ -17,7 +16,7 @@ _MOST_BYTES = 8 * 2**30
 def check_memory(config: Config, copies: int) -> None:
     """Roughly, in bytes. An entry of an observation costs 14, with its space's bounds."""
     n_sus = config.n_sus
-    offers = OFFER.itemsize * n_sus if config.observation != "local" else 0
+    offers = 48 * n_sus if config.observation != "local" else 0
     memo = 24 * min(2**16, 16 * n_sus**2)
     needed = copies * (
         memo + n_sus * (14 * observation_size(config) + offers + 48 * config.n_channels)
@@ -42,6 +41,8 @@ def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarr
 
 
 def checked_action(config: Config, su: int, action: object) -> int:
+    if type(action) is int and 0 <= action <= config.n_sus + 1:
+        return action  # without putting the name together, which takes longer than the check
     return whole_number(f"the action of su_{su}", action, 0, config.n_sus + 1)
 
 

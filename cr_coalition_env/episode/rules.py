@@ -50,6 +50,10 @@ class Episode(NamedTuple):
     sees_consent: np.ndarray  # (N,): whether the SU's mask leaves out the joins that are refused
 
 
+def new_offers(copies: int, n_sus: int, rows: int | None = None) -> np.ndarray:
+    return np.zeros((copies, rows or n_sus, n_sus + 1), OFFER)
+
+
 def new_episodes(copies: int, config: Config) -> Episode:
     """Room for several episodes: each array gains a first axis."""
     n_sus, has_offers = config.n_sus, config.observation != "local"
@@ -58,7 +62,7 @@ def new_episodes(copies: int, config: Config) -> Episode:
         turns=np.zeros((copies, n_sus), np.int64),
         results=np.zeros((copies, len(RESULTS), n_sus), np.int8),
         utilities=np.zeros((copies, n_sus)),
-        offers=np.zeros((copies, n_sus if has_offers else 1, n_sus + 1), OFFER),
+        offers=new_offers(copies, n_sus, n_sus if has_offers else 1),
         history=np.zeros((copies, 1), np.uint64),
         sees_consent=np.full((copies, n_sus), has_offers),
     )

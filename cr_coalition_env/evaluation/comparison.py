@@ -30,7 +30,7 @@ from cr_coalition_env.radio.network import Network, as_lists
 from cr_coalition_env.radio.sources import Dynamics, ModelError, Networks, Source, resolve
 from cr_coalition_env.scenarios import check_keywords
 
-_EPISODES_PER_PART = 5
+_EPISODES_PER_PART, _EPISODES_IN_LOCKSTEP, _SECONDS_PER_PART = 5, 40, 2.0  # each at most
 _MOST_EPISODES = 10**6
 _NOT_PAIRED = (
     "network or dynamics gave different networks for one seed, so the policies would not meet the "
@@ -123,8 +123,7 @@ class Comparison:
             "against": against,
             "defector": defector_name,
         }
-        numbers = list(range(episodes))
-        self._tasks = [numbers[n : n + _EPISODES_PER_PART] for n in numbers[::_EPISODES_PER_PART]]
+        self._episodes = list(range(episodes))
         self._world = [self._setup["config"], self._setup["source"], mode, seed]
         self._resume = resume
         self._alone_job = self._job(self._alone, 0)
@@ -149,14 +148,18 @@ class Comparison:
         code = [part for part in (match.policy, match.planner, match.defector) if part is not None]
         code += match.source.functions
         is_known = all(map(is_shipped, code))
+        seconds, episodes = match.seconds_an_episode, self._episodes
+        most = _EPISODES_IN_LOCKSTEP if match.plays_in_lockstep else _EPISODES_PER_PART
+        size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
         return Job(
             repr(match.name) + " with a defector" * (match.defector is not None),
             match,
-            self._tasks,
+            [episodes[first : first + size] for first in episodes[::size]],
             [self._world, match.name, run, self._played.get(match.name), *map(_identity, code)],
             is_portable=all(map(_is_portable, code)),
             may_resume=is_known or self._resume,
             is_known=is_known,
+            guess=size * seconds,
         )
 
     @property
@@ -295,7 +298,9 @@ def evaluate(
         settings.get("scenario"),
     )
     compile_model()
-    with running(comparison.jobs, parts, workers, scheduler, "evaluating" if progress else None):
+    with running(
+        comparison.jobs, parts, workers, scheduler, "evaluating" if progress else None, config
+    ):
         report = Report(comparison.results())
         if keep is not None:
             keep(report)

@@ -9,6 +9,7 @@ import numpy as np
 from cr_coalition_env.config import Config, unknown_setting
 from cr_coalition_env.episode.policy import Mode, Policy
 from cr_coalition_env.evaluation.comparison import Comparison, compile_model, is_too_large
+from cr_coalition_env.evaluation.playing.cost import seconds_an_episode
 from cr_coalition_env.evaluation.playing.match import Planner
 from cr_coalition_env.evaluation.playing.parts import running
 from cr_coalition_env.evaluation.reporting.sweep import Sweep
@@ -92,8 +93,9 @@ def sweep(
                     own.get("scenario"),
                 )
     compile_model()
+    costliest = max((point for point, _ in comparisons), key=seconds_an_episode)
     jobs = [job for comparison in comparisons.values() for job in comparison.jobs]
-    with running(jobs, parts, workers, scheduler, "sweeping" if progress else None):
+    with running(jobs, parts, workers, scheduler, "sweeping" if progress else None, costliest):
         reports: dict[str, list] = {}
         for name, value, world in points:
             reports.setdefault(name, []).append((value, comparisons[world].results()))

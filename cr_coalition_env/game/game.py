@@ -1,7 +1,7 @@
 """The game on one network: payoffs, switches and stability as functions of a partition."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from cr_coalition_env.game.partition import (
     members_of,
     partition_of,
 )
-from cr_coalition_env.game.switches import ALONE, OFFER
+from cr_coalition_env.game.switches import ALONE, OFFER, are_open
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network, checked_network, config_for
 from cr_coalition_env.scenarios import check_keywords
@@ -111,13 +111,21 @@ class Game:
             self._per_thread.arrays = arrays
         return self._per_thread.arrays
 
+    def _query(self, query: Callable[..., None], *arguments: Any) -> None:
+        arrays = self._arrays
+        try:
+            query(arrays, *arguments)
+        except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
+            del self._per_thread.arrays
+            raise
+
     def _leaders(self, partition: PartitionLike) -> np.ndarray:
         return leaders_of(partition, self.network.n_sus)
 
     def _value(self, labels: np.ndarray, free: np.ndarray | None = None) -> np.ndarray:
         out = np.empty((len(labels if free is None else free), self.network.n_sus))
         states = np.zeros((0, 0), bool) if free is None else free
-        queries.value_partitions(self._arrays, labels, states, out)
+        self._query(queries.value_partitions, labels, states, out)
         return out
 
     def partition(self, partition: PartitionLike) -> Partition:
@@ -180,14 +188,8 @@ class Game:
         movers = range(n_sus) if su is None else [whole_number("su", su, 0, n_sus - 1)]
         offers, refuses, found = np.zeros(n_sus + 1, OFFER), np.zeros(n_sus, bool), []
         for mover in movers:
-            queries.make_offers(self._arrays, leaders, mover, offers, refuses)
-            wanted = offers["reachable"]
-            if only_open:
-                wanted = (
-                    wanted
-                    & (offers["own_gain"] > 0)
-                    & (offers["consent"] | (not self.config.consent))
-                )
+            self._query(queries.make_offers, leaders, mover, offers, refuses)
+            wanted = are_open(offers, self.config.consent) if only_open else offers["reachable"]
             for place in wanted.nonzero()[0].tolist():
                 joins = tuple(
                     (leaders == ALONE + place).nonzero()[0].tolist()

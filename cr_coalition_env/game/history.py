@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cr_coalition_env.compiled import kernel
+from cr_coalition_env.compiled import entry, kernel
 from cr_coalition_env.radio.streams import scramble
 
 
@@ -13,22 +13,30 @@ def history_entry(su: int, coalition_key: np.uint64) -> np.uint64:
 
 
 @kernel
-def _place(history: np.ndarray, entry: np.uint64) -> int:
+def _place(history: np.ndarray, visit: np.uint64) -> int:
     last = len(history) - 1
-    place = np.int64(entry & np.uint64(last))
-    while history[place] != 0 and history[place] != entry:
+    place = np.int64(visit & np.uint64(last))
+    while history[place] != 0 and history[place] != visit:
         place = (place + 1) & last
     return place  # type: ignore[return-value]
 
 
 @kernel
-def remembers(history: np.ndarray, entry: np.uint64) -> bool:
-    return history[_place(history, entry)] != 0
+def remembers(history: np.ndarray, visit: np.uint64) -> bool:
+    return history[_place(history, visit)] != 0
 
 
 @kernel
-def remember(history: np.ndarray, entry: np.uint64) -> None:
-    history[_place(history, entry)] = entry
+def remember(history: np.ndarray, visit: np.uint64) -> None:
+    history[_place(history, visit)] = visit
+
+
+@entry
+def _move_entries(histories: np.ndarray, larger: np.ndarray) -> None:
+    for row in range(len(histories)):
+        for place in range(histories.shape[1]):
+            if histories[row, place] != 0:
+                remember(larger[row], histories[row, place])
 
 
 def with_room(histories: np.ndarray, more: int) -> np.ndarray:
@@ -37,6 +45,5 @@ def with_room(histories: np.ndarray, more: int) -> np.ndarray:
     if needed <= histories.shape[1]:
         return histories
     larger = np.zeros((len(histories), 2 ** needed.bit_length()), np.uint64)
-    for row, place in np.argwhere(histories):
-        remember(larger[row], histories[row, place])
+    _move_entries(histories, larger)
     return larger

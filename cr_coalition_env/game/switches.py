@@ -35,25 +35,32 @@ TERMS = 3  # only the consent of a refused offer; of any other, all that and the
 OFFER = np.dtype(
     [
         ("version", "i8"),  # of the partition on which it was worked out
-        ("mover", "i8"),
-        ("detail", "i8"),
+        ("mover", "i4"),
+        ("detail", "i4"),
         ("own_gain", "f8"),  # v_i(Π') − v_i(Π)
         ("target_gain", "f8"),  # the same, summed over S
         ("left_gain", "f8"),  # summed over the partners that it leaves
         ("outside_gain", "f8"),  # a rough estimate for everybody else
         # The same three gains in √v, and in log v:
-        ("own_sqrt_gain", "f8"),
-        ("target_sqrt_gain", "f8"),
-        ("left_sqrt_gain", "f8"),
-        ("own_log_gain", "f8"),
-        ("target_log_gain", "f8"),
-        ("left_log_gain", "f8"),
+        ("own_sqrt_gain", "f4"),
+        ("target_sqrt_gain", "f4"),
+        ("left_sqrt_gain", "f4"),
+        ("own_log_gain", "f4"),
+        ("target_log_gain", "f4"),
+        ("left_log_gain", "f4"),
         ("left_consent", "?"),  # whether nobody left behind would lose
         ("consent", "?"),
         ("reachable", "?"),
     ],
     align=True,
 )
+
+
+def are_open(offers: np.ndarray, needs_consent: bool) -> np.ndarray:
+    """Which offers are within reach, gain, and have any consent that is needed."""
+    return (
+        offers["reachable"] & (offers["own_gain"] > 0) & (offers["consent"] | (not needs_consent))
+    )
 
 
 @inlined

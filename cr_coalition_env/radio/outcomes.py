@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.compiled import inlined, kernel, spend
 from cr_coalition_env.radio.arrays import NetworkArrays, Physics
 from cr_coalition_env.radio.power.group import Group, new_group
 from cr_coalition_env.radio.sensing import Coalition
@@ -247,6 +247,7 @@ def walk(
             add_capacities(tree.sent, coalition.members, 0, node["count"], node["weight"])
         if node["searching"] == 1:
             _finish_last_search(network, physics, coalition, tree)
+        spend(coalition.work, shape["size"] * shape["ranks"])
         leaves, total_weight = leaves + 1, total_weight + node["weight"]
         if mode == COUNT and leaves > physics.max_outcomes:
             break

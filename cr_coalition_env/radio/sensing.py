@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.compiled import inlined, kernel, new_work, spend
 from cr_coalition_env.radio.arrays import NetworkArrays
 
 _NOT_YET = -1
@@ -48,12 +48,13 @@ class Coalition(NamedTuple):
     members: np.ndarray  # (N,) of _MEMBER, in ascending order of SU
     channels: np.ndarray  # (K,) of _CHANNEL
     orders: np.ndarray  # (N, K): the channel that [member, rank] senses
+    work: np.ndarray  # for `spend`
 
 
 def new_coalition(n_sus: int, n_channels: int) -> Coalition:
     members, channels = np.zeros(n_sus, _MEMBER), np.zeros(n_channels, _CHANNEL)
     orders = np.zeros((n_sus, n_channels), np.int64)
-    return Coalition(np.zeros(1, _SHAPE), members, channels, orders)
+    return Coalition(np.zeros(1, _SHAPE), members, channels, orders, new_work())
 
 
 @inlined
@@ -128,6 +129,7 @@ def set_sensing_orders(network: NetworkArrays, coalition: Coalition) -> None:
         somebody_lost = True
         while somebody_lost:
             somebody_lost = False
+            spend(coalition.work, size * size)
             for member in range(size):
                 if coalition.members[member]["settled"] < rank:
                     _place_bid(network, coalition, member, rank)
@@ -172,6 +174,7 @@ def set_outside_interference(coalition: Coalition, emissions: np.ndarray) -> Non
     It is summed afresh, since subtracting the members from a total would lose weak outsiders.
     """
     size = coalition.shape[0]["size"]
+    spend(coalition.work, len(emissions) * len(coalition.channels))
     for rank in range(coalition.shape[0]["ranks"]):
         k, noise, first_outsider = coalition.orders[0, rank], 1.0, 0
         for member in range(size):

@@ -106,7 +106,7 @@ def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
         return in_a_process(*words, *more, env=os.environ | variables, stdout=subprocess.PIPE)
 
     assert run(0, STOP="1").returncode != 0
-    assert "Going on from 14 finished parts of 16" in run(0, "--resume").stderr
+    assert "Going on from 5 finished parts of 7" in run(0, "--resume").stderr
     run(0, STOP="1")
     edited = run(1)  # it shows only in the first episode, which no check plays again
     assert "starting afresh" in edited.stderr

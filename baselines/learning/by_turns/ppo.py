@@ -15,6 +15,7 @@ import cr_coalition_env as cr
 from baselines.learning.by_turns.model import Agent, Batch, batch_of
 from baselines.learning.rows import Rows, rows_of
 from baselines.learning.settings import Training, first_network_seed
+from baselines.policies.base import Baseline
 
 _PLAYS_OF_A_NETWORK = 4
 
@@ -50,8 +51,8 @@ def _choose(
 
 
 def _others_choose(others: Any, observations: np.ndarray, masks: np.ndarray) -> Any:
-    if hasattr(others, "choose_many"):
-        return others.choose_many(observations, masks)
+    if isinstance(others, Baseline):
+        return others.choose(observations, masks > 0, [others.rng] * len(masks))
     return [int(others(*seen)) for seen in zip(observations, masks, strict=True)]
 
 

@@ -49,7 +49,8 @@ def film(
     world = label_of(config, settings.get("scenario"), name_of_source(source))
     caption = f"{name} ({describe(match.roles(), config)}). {world}, seed {seed}."
     engine, renderer = match.new_engine(), Renderer("rgb_array", caption=caption)
-    with match.blamed(engine, seed), Progress("slots", config.max_cycles, progress) as bar:
+    bar = Progress("slots", config.max_cycles, progress, config=engine.config)
+    with match.blamed(engine, seed), bar:
         lineup = match.lineup(engine, seed)
         observed = engine.reset([seed], lineup.observer)
         frames: list[Any] = [renderer.render(engine)]

@@ -1,26 +1,25 @@
-"""The episodes of one player, each reduced to the numbers that reports need."""
+"""The episodes of one player."""
 
 import contextlib
 import copy
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.guards import checked_turns
 from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
-from cr_coalition_env.episode.policy import Policy
-from cr_coalition_env.episode.stepping import NO_ONE
+from cr_coalition_env.episode.policy import Policy, is_shipped
+from cr_coalition_env.episode.stepping import NEXT_TO_ACT, NO_ONE
+from cr_coalition_env.evaluation.playing.cost import seconds_an_episode
+from cr_coalition_env.evaluation.playing.records import Record, records_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike
-from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.sources import ModelError, Source
 
 Planner = Callable[[Game], PartitionLike | None]
-Record = dict[str, Any]
 
 
 def network_seed(seed: int, episode: int) -> int:
@@ -52,19 +51,46 @@ class Match:
     def roles(self, seed: int | None = None) -> list[Role]:
         return roles_of(self.policy, self.config, self.mode, seed)
 
-    def new_engine(self) -> Engine:
+    @property
+    def played_config(self) -> Config:
         # A planner reads no observation, and local ones need the least memory.
         if self.policy is None:
-            return Engine(self.config.replace(observation="local"), self.source)
-        return Engine(self.roles()[0].config, self.source)
+            return self.config.replace(observation="local")
+        return self.roles()[0].config
+
+    @property
+    def plays_in_lockstep(self) -> bool:
+        """Shipped policies decide for many episodes at once, with the same results."""
+        if self.planner is not None or self.defector is not None:
+            return False
+        is_batched = is_shipped(self.policy) and hasattr(self.policy, "in_lockstep")
+        return self.policy is None or (is_batched and self.roles()[0].mode == "aec")
+
+    @property
+    def seconds_an_episode(self) -> float:
+        """A rough guess. Where SUs do not move, what takes time is to check stability."""
+        if self.policy is not None:
+            return seconds_an_episode(self.played_config)
+        config, planning = self.config, getattr(self.planner, "seconds", lambda n_sus: 0)
+        is_static = not self.source.changes_with_time(config)
+        plans = 1 if is_static else 1 + config.max_cycles // config.slots_per_period
+        checking = config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
+        return plans * planning(config.n_sus) + seconds_an_episode(checking)
+
+    def new_engine(self, copies: int = 1) -> Engine:
+        return Engine(self.played_config, self.source, copies)
 
     def __call__(self, episodes: list[int]) -> list[Record]:
+        seeds = [network_seed(self.seed, episode) for episode in episodes]
+        if self.plays_in_lockstep:
+            engine = self.new_engine(len(seeds))
+            with self.blamed(engine, episodes[0]):
+                return records_of(engine, self._slots_in_lockstep(engine, seeds))
         engine, records = self.new_engine(), []
-        for episode in episodes:
+        for episode, seed in zip(episodes, seeds, strict=True):
             with self.blamed(engine, episode):
-                seed = network_seed(self.seed, episode)
                 if self.defector is None:
-                    records.append(_record(engine, self._slots(engine, seed)))
+                    records += records_of(engine, self._slots(engine, seed))
                 else:
                     su = episode % self.config.n_sus
                     paid = [engine.utilities[0, su] for _ in self._slots(engine, seed, su)]
@@ -94,13 +120,30 @@ class Match:
             roles[defecting_su] = role
         return Lineup(engine, roles, mode)
 
+    def _slots_in_lockstep(self, engine: Engine, seeds: list[int]) -> Iterator[bool]:
+        if self.policy is None:
+            engine.reset(seeds, NO_ONE)
+            while not engine.is_over:
+                engine.play_slot(np.zeros(self.config.n_sus, np.int64), NO_ONE)
+                yield False
+            return
+        choose = self.policy.in_lockstep([*map(policy_seed, seeds)])
+        observations, masks = engine.reset(seeds, NEXT_TO_ACT)
+        while not engine.is_over:
+            actions = choose(observations[:, 0], masks[:, 0] > 0)
+            observations, masks = engine.play_turns(
+                checked_turns(self.config, actions, engine.next_sus)
+            )
+            if engine.turn == 0:
+                yield False
+
     def _slots(self, engine: Engine, seed: int, defecting_su: int | None = None) -> Iterator[bool]:
         """Play an episode. After each slot, yield whether a planner had no partition for it."""
-        if self.policy is None:
+        if self.planner is not None:
             engine.reset([seed], NO_ONE)
             while not engine.is_over:
                 unplanned = False
-                if self.planner is not None and engine.begins_new_game:
+                if engine.begins_new_game:
                     partition = self.planner(engine.game())
                     unplanned = partition is None
                     engine.impose(engine.partition() if partition is None else partition)
@@ -113,44 +156,3 @@ class Match:
         while not engine.is_over:
             observed = lineup.play_slot(observed)
             yield False
-
-
-def fingerprint_of(networks: Iterable[Network]) -> int:
-    arrays = (
-        array for network in networks for array in network.__getstate__() if array is not None
-    )
-    return zlib.crc32(b"".join(array.tobytes() for array in arrays))
-
-
-def _record(engine: Engine, slots: Iterator[bool]) -> Record:
-    totals = {key: np.zeros(engine.config.n_sus) for key in engine.infos()}
-    by_slot, unplanned, met = [], False, {}
-    for had_no_plan in slots:
-        met[id(engine.network())] = engine.network()
-        unplanned |= had_no_plan
-        for key, values in engine.infos().items():
-            totals[key] += values[0]
-        by_slot.append(float(engine.utilities.mean()))
-    utilities, game, partition = totals["utility"] / len(by_slot), engine.game(), engine.partition()
-    gap, squares = game.stability_gap(partition), float(np.mean(utilities**2))
-    collisions = (
-        {"collision_rate": totals["collided"].mean() / len(by_slot)} if "collided" in totals else {}
-    )
-    return collisions | {
-        "payoff": float(utilities.mean()),
-        "final_payoff": by_slot[-1],
-        "fairness": float(utilities.mean()) ** 2 / squares if squares else 1.0,
-        "worst_off": float(utilities.min()),
-        "geometric_mean": float(np.exp(np.log(utilities).mean())) if utilities.all() else 0.0,
-        "mean_size": len(utilities) / len(partition),
-        "largest_size": max(map(len, partition)),
-        "switches": int(totals["switched"].sum()),
-        "masked": int(totals["masked"].sum()),
-        "stable": int(gap == 0),
-        "stability_gap": gap,
-        "estimated": int(game.breakdown(partition).estimated.any()),
-        "unplanned": int(unplanned),
-        "networks": fingerprint_of(met.values()),
-        "by_slot": by_slot,
-        "by_su": utilities.tolist(),
-    }

@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import queue
-from collections.abc import Callable, Iterator, Sequence
+import statistics
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ import cloudpickle
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
+from cr_coalition_env.config import Config
+from cr_coalition_env.evaluation.playing.cost import refuse_if_endless
 from cr_coalition_env.evaluation.playing.progress import Progress
 from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST, SavedParts
 from cr_coalition_env.evaluation.playing.workers import (
@@ -20,10 +23,12 @@ from cr_coalition_env.evaluation.playing.workers import (
     dask_workers,
     local_workers,
     run_copy,
+    timed,
 )
 from cr_coalition_env.files.reading import PathLike
 
 _ATTEMPTS = 3
+_CORES_OF_A_CLUSTER = 100  # only for the first guess
 _log = logging.getLogger("cr_coalition_env")
 
 
@@ -38,7 +43,13 @@ class Job:
     is_portable: bool = True  # whether a pickled copy, in another process, does the same
     may_resume: bool = True
     is_known: bool = True  # whether `identity` leaves nothing out
+    guess: float = 0.0  # the seconds that a task takes
     finished: dict[int, Any] = field(default_factory=dict)
+    timings: list[float] = field(default_factory=list)
+
+    def seconds_left(self) -> float:
+        pace = statistics.fmean(self.timings[-20:]) if self.timings else self.guess
+        return pace * (len(self.tasks) - len(self.finished))
 
     def waiting(self) -> list[int]:
         return [index for index in range(len(self.tasks)) if index not in self.finished]
@@ -47,7 +58,7 @@ class Job:
         return [self.finished[index] for index in range(len(self.tasks))]
 
 
-Finished = Iterator[tuple[Job, int, Any]]
+Finished = Iterator[tuple[Job, int, tuple[Any, float]]]  # with each part's result and seconds
 
 
 def _names(jobs: Sequence[Job]) -> str:
@@ -105,21 +116,28 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
     return pickled
 
 
+def _in_turn(jobs: Iterable[Job]) -> list[tuple[Job, int]]:
+    """Portable jobs take turns, so that all are soon timed. Others may share state, so each is
+    finished before the next begins."""
+    parts = [(job, index) for job in jobs for index in job.waiting()]
+    return sorted(
+        parts, key=lambda part: part[1] / len(part[0].tasks) if part[0].is_portable else 1
+    )
+
+
 def _here(jobs: Sequence[Job]) -> Finished:
-    for job in jobs:
-        for index in job.waiting():
-            yield job, index, job.function(job.tasks[index])
+    for job, index in _in_turn(jobs):
+        yield job, index, timed(job.function, job.tasks[index])
 
 
 def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes]) -> Finished:
     """Workers take the pickled jobs, while this process runs the others."""
     arrived = queue.SimpleQueue[Future]()
     sent: dict[Future, tuple[Job, int]] = {}
-    for job, function in pickled.items():
-        for index in job.waiting():
-            future = pool.submit(run_copy, function, SOURCE_DIGEST, job.tasks[index])
-            sent[future] = job, index
-            future.add_done_callback(arrived.put)
+    for job, index in _in_turn(pickled):
+        future = pool.submit(run_copy, pickled[job], SOURCE_DIGEST, job.tasks[index])
+        sent[future] = job, index
+        future.add_done_callback(arrived.put)
 
     def collect() -> Finished:
         future = arrived.get()
@@ -164,21 +182,42 @@ def running(
     workers: int | None,
     scheduler: str | None,
     progress: str | None,
+    config: Config | None = None,
 ) -> Iterator[None]:
-    """Finish the jobs. Their saved parts are deleted only if the `with` block ends well."""
+    """Finish the jobs. Their saved parts are deleted only if the `with` block ends well.
+
+    `config` is the costliest that they play.
+    """
     workers = available_threads() if workers is None else whole_number("workers", workers, 1, 1024)
     saved = SavedParts(folder, [[job.identity, list(job.tasks)] for job in jobs])
+
+    def seconds_left() -> float:
+        shared = sum(job.seconds_left() for job in jobs) / (
+            _CORES_OF_A_CLUSTER if scheduler else workers
+        )
+        return max(shared, sum(job.seconds_left() for job in jobs if not job.is_portable))
+
+    if config is not None:
+        refuse_if_endless(seconds_left(), config)
     _resume(jobs, saved)
     numbers = {job: number for number, job in enumerate(jobs)}
     total, done = sum(len(job.tasks) for job in jobs), sum(len(job.finished) for job in jobs)
     with (
-        Progress(f"{progress}, parts", total, bool(progress), done) as bar,
+        Progress(
+            f"{progress}, parts",
+            total,
+            bool(progress),
+            done,
+            config=config,
+            seconds=seconds_left() or None,
+        ) as bar,
         contextlib.closing(_finish(jobs, workers, scheduler)) as finished,  # type: ignore[type-var]
     ):
-        for job, index, result in finished:
+        for job, index, (result, seconds) in finished:
             job.finished[index] = result
             saved.save(numbers[job], index, result)
-            bar.advance()
+            job.timings.append(seconds)
+            bar.advance(seconds_left=seconds_left() if config and not scheduler else None)
     yield
     for number in numbers.values():
         saved.delete(number)

@@ -2,47 +2,103 @@
 
 import contextlib
 import sys
+import threading
 import time
 from typing import Self
 
 from tqdm import tqdm
 
-_SECONDS_BETWEEN_LINES = 10.0
+from cr_coalition_env.config import Config
+from cr_coalition_env.evaluation.playing import cost
+
+_SECONDS_BETWEEN_LINES = 10
+_SECONDS_WORTH_ADVICE = 20
 
 
 class Progress:
-    """A context in which `total` things, such as "episodes", get done. `done` already are."""
+    """A context in which `total` things get done, of which `done` already are.
 
-    def __init__(self, things: str, total: int, shown: bool = True, done: int = 0) -> None:
+    It speaks from a thread, so it goes on while one of them takes long.
+
+    Args:
+        config: What is played. With it the time is guessed at once, and an endless run refused.
+        episodes: The work left, in episodes on one core.
+        seconds: The same in seconds, where the caller has a better guess.
+    """
+
+    def __init__(
+        self,
+        things: str,
+        total: int,
+        shown: bool = True,
+        done: int = 0,
+        *,
+        config: Config | None = None,
+        episodes: float = 1,
+        seconds: float | None = None,
+    ) -> None:
         self._things, self._total, self._done, self._done_before = things, total, done, done
-        self._started = self._last_line = time.monotonic()
-        self._note = ""
-        in_terminal = shown and sys.stderr.isatty()
-        self._writes_lines = shown and not in_terminal
-        self._bar = tqdm(desc=things, total=total, initial=done, unit="", disable=not in_terminal)
+        self._shown, self._note, self._advice = shown, "", ""
+        if config is not None:
+            seconds = episodes * cost.seconds_an_episode(config) if seconds is None else seconds
+            cost.refuse_if_endless(seconds, config)
+            self._advice = cost.advice(config) if seconds > _SECONDS_WORTH_ADVICE else ""
+        self._started = time.monotonic()
+        self._end = None if seconds is None else self._started + seconds
+        self._stop = threading.Event()
 
     def __enter__(self) -> Self:
-        self._write_line()
+        self._in_terminal = self._shown and sys.stderr.isatty()
+        if self._advice:
+            self._write(self._advice)
+        self._bar = tqdm(
+            total=self._total, bar_format="{desc} |{bar}|", disable=not self._in_terminal
+        )
+        self._show()
+        self._speaker = threading.Thread(target=self._keep_showing, daemon=True)
+        if self._shown:
+            self._speaker.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        if self._shown:
+            self._speaker.join()
+        self._show()
         self._bar.close()
 
-    def advance(self, count: int = 1, note: str = "") -> None:
-        self._note = note
-        self._bar.set_postfix_str(note, refresh=False)
-        self._done += count
-        self._bar.update(count)
-        is_due = time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES
-        if count and (is_due or self._done == self._total):
-            self._write_line()
+    def advance(self, count: int = 1, note: str = "", seconds_left: float | None = None) -> None:
+        """By default, what is left is taken to go as fast as what is done."""
+        self._done, self._note, now = self._done + count, note, time.monotonic()
+        if seconds_left is None and self._done > self._done_before:
+            pace = (now - self._started) / (self._done - self._done_before)
+            seconds_left = pace * (self._total - self._done)
+        if seconds_left is not None:
+            self._end = now + seconds_left
 
-    def _write_line(self) -> None:
-        self._last_line = time.monotonic()
-        seconds, done = self._last_line - self._started, self._done - self._done_before
-        line = f"{self._things}: {self._done} of {self._total} after {seconds:.0f} s"
-        if done and self._done < self._total:
-            line += f", about {seconds / done * (self._total - self._done):.0f} s to go"
-        if self._writes_lines:
+    def _keep_showing(self) -> None:
+        while not self._stop.wait(0.3 if self._in_terminal else _SECONDS_BETWEEN_LINES):
+            self._show()
+
+    def _show(self) -> None:
+        now = time.monotonic()
+        line = f"{self._things}: {self._done} of {self._total}"
+        line += f" after {cost.in_words(now - self._started)}"
+        if self._end is not None and self._done < self._total and not self._stop.is_set():
+            left = self._end - now
+            line += (
+                f", roughly {cost.in_words(max(1, left))} to go"
+                if left > -1
+                else ", longer than guessed"
+            )
+        line += f"; {self._note}" * bool(self._note)
+        if self._in_terminal:
+            self._bar.n = self._done
+            self._bar.set_description_str(line)
+        else:
+            self._write(line)
+
+    def _write(self, line: str) -> None:
+        if self._shown:
             with contextlib.suppress(OSError):  # a closed pipe must not end the run
-                print(line + f"; {self._note}" * bool(self._note), file=sys.stderr, flush=True)
+                print(line, file=sys.stderr, flush=True)

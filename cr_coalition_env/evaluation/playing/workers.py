@@ -6,7 +6,7 @@ import pickle
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
@@ -18,7 +18,12 @@ class NotTheSame(Exception):
     """A worker cannot run the very function that the caller holds."""
 
 
-def run_copy(pickled: bytes, callers_digest: str, task: Any) -> Any:
+def timed(function: Callable[[Any], Any], task: Any) -> tuple[Any, float]:
+    started = time.monotonic()
+    return function(task), time.monotonic() - started
+
+
+def run_copy(pickled: bytes, callers_digest: str, task: Any) -> tuple[Any, float]:
     """A copy for each task, so that no task sees what another left, nor do threads share one."""
     if callers_digest != SOURCE_DIGEST:
         raise NotTheSame("the workers have another version of cr-coalition-env")
@@ -26,7 +31,7 @@ def run_copy(pickled: bytes, callers_digest: str, task: Any) -> Any:
         function = pickle.loads(pickled)
     except Exception as error:
         raise NotTheSame(f"a worker cannot load it ({error!r})") from None
-    return function(task)
+    return timed(function, task)
 
 
 def _serve_only(parent: int) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined
+from cr_coalition_env.compiled import inlined, new_work
 
 NOBODY = -1
 SMALL = 4  # up to this many SUs and channels, every layout is tried
@@ -73,13 +73,14 @@ class Group(NamedTuple):
     members: np.ndarray  # (N,) of _MEMBER
     layouts: np.ndarray  # (LAYOUTS,) of _LAYOUT: those kept, to be climbed from
     sets: np.ndarray  # (2**SMALL,) of _SET, by bit set
+    work: np.ndarray  # for `spend`
 
 
 def new_group(n_sus: int, n_channels: int) -> Group:
     matrices = np.zeros((5, n_sus, n_channels))
     channels, members = np.zeros(n_channels, _CHANNEL), np.zeros(n_sus, _MEMBER)
     tables = np.zeros(LAYOUTS, _LAYOUT), np.zeros(2**SMALL, _SET)
-    return Group._make((*matrices, channels, members, *tables))
+    return Group._make((*matrices, channels, members, *tables, new_work()))
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import math
 
-from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.compiled import inlined, kernel, spend
 from cr_coalition_env.radio.power.group import (
     NOBODY,
     Group,
@@ -30,6 +30,7 @@ def _crowd_on(group: Group, size: int, crowded: int) -> tuple[float, float]:
     """What the SUs that own nothing deliver there, and exp(their rate)."""
     noise = group.channels[crowded]["noise"]
     load, value = 0.0, 1.0
+    spend(group.work, size)
     for i in range(size):
         if group.members[i]["owned"] == 0:
             load += group.snr[i, crowded]
@@ -47,6 +48,7 @@ def _rate_as_owner(group: Group, width: int, su: int) -> float:
     """
     if group.members[su]["owned"] == 0:
         return 0.0
+    spend(group.work, width)
     level, previous = math.inf, -1
     while True:
         total, count, logs, floors = 1.0, 0, 0.0, 1.0

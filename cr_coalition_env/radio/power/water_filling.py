@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.compiled import inlined, kernel, spend
 from cr_coalition_env.radio.power.group import NOBODY, Group
 
 _STEPS_PER_SU = 30
@@ -147,6 +147,7 @@ def _steepest(group: Group, size: int, width: int) -> int:
 def ascend(group: Group, size: int, width: int) -> bool:
     """Raise the sum rate from `group.power` to a stationary point. False if it was at one."""
     for step in range(_STEPS_PER_SU * size):
+        spend(group.work, size * width)
         su = _steepest(group, size, width)
         if su == NOBODY:
             return step > 0
@@ -187,6 +188,7 @@ def jump(group: Group, size: int, width: int) -> bool:
             users += group.power[j, here] > 0.0
         if users < 2:
             continue
+        spend(group.work, size * width)
         there, best = here, 0.0
         for k in range(width):
             gain = _gain_from_joining(group, size, k, su)

@@ -54,7 +54,7 @@ def test_asked_to_it_goes_on(interrupted, tmp_path, caplog):
     caplog.set_level("INFO", "cr_coalition_env")
     report = interrupted(policy := Stops())
     assert policy.episodes == 10  # one part as a check, and the one that was missing
-    assert "Going on from 11 finished parts of 12" in caplog.text
+    assert "Going on from 5 finished parts of 6" in caplog.text
     np.testing.assert_array_equal(report.scores("p"), evaluate({"p": Stops()}).scores("p"))
     assert not (tmp_path / "parts").exists()
 
@@ -64,7 +64,7 @@ def test_unasked_only_shipped_policies_go_on(interrupted, caplog):
     interrupted(policy := Stops(), resume=False)
     assert policy.episodes == 20
     assert "'p': starting afresh" in caplog.text
-    assert "Going on from 8 finished parts" in caplog.text
+    assert "Going on from 2 finished parts" in caplog.text
 
 
 def test_a_policy_that_has_changed_starts_afresh(interrupted, caplog):
@@ -75,7 +75,7 @@ def test_a_policy_that_has_changed_starts_afresh(interrupted, caplog):
 def test_parts_outlive_a_result_that_could_not_be_kept(interrupted, tmp_path):
     with pytest.raises(ZeroDivisionError):
         interrupted(Stops(), keep=lambda report: 1 / 0)
-    assert len(list(tmp_path.glob("parts/*/*.json"))) == 12
+    assert len(list(tmp_path.glob("parts/*/*.json"))) == 6
 
 
 def test_a_full_disk_costs_only_the_parts(tmp_path, monkeypatch, caplog):
