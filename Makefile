@@ -43,7 +43,7 @@ test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 benchmark: $(VENV)/.benchmarks
-	for name in throughput scaling startup memory reading accuracy; do \
+	for name in throughput scaling startup liveness memory reading accuracy; do \
 		OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.base: pyproject.toml

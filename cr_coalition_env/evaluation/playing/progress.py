@@ -49,12 +49,12 @@ class Progress:
 
     def __enter__(self) -> Self:
         self._in_terminal = self._shown and sys.stderr.isatty()
-        if self._advice:
-            self._write(self._advice)
         self._bar = tqdm(
             total=self._total, bar_format="{desc} |{bar}|", disable=not self._in_terminal
         )
         self._show()
+        if self._advice:
+            self._write("\n" * self._in_terminal + self._advice)
         self._speaker = threading.Thread(target=self._keep_showing, daemon=True)
         if self._shown:
             self._speaker.start()

@@ -58,7 +58,10 @@ def local_workers(count: int) -> Iterator[Executor]:
     try:
         yield pool
     finally:
-        pool.shutdown(kill_workers=True)
+        # Loky's own `kill_workers` prints a traceback when parts are still waiting.
+        for process in list(pool._processes.values()):
+            process.terminate()
+        pool.shutdown()
 
 
 @contextlib.contextmanager
