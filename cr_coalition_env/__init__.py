@@ -6,7 +6,7 @@ from cr_coalition_env.envs.registration import env, parallel_env, vector_env
 from cr_coalition_env.episode.policy import per_su
 from cr_coalition_env.episode.spaces import ObservationView
 from cr_coalition_env.episode.state import StateView
-from cr_coalition_env.evaluation.comparison import evaluate
+from cr_coalition_env.evaluation.evaluations import evaluate
 from cr_coalition_env.evaluation.sweeps import sweep
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.radio.network import Network

@@ -11,7 +11,8 @@ import click
 import platformdirs
 
 from baselines.cli.loading import named_policies
-from baselines.cli.options import JSON, MODE, QUIET, SCHEDULER, WORKERS, Callback, Model, Output
+from baselines.cli.model import Model
+from baselines.cli.options import JSON, MODE, QUIET, SCHEDULER, WORKERS, Callback, Output
 from baselines.cli.references import FAIRNESS, REFERENCES, reference
 
 _ALWAYS = ["non-cooperative", "switch-rule"]

@@ -9,7 +9,7 @@ import click
 import cr_coalition_env as cr
 from baselines.cli.comparing import COMPARISON, OUTPUTS, compare, save, show, with_options
 from baselines.cli.habits import Command
-from baselines.cli.options import parse_value, with_model
+from baselines.cli.model import parse_value, with_model
 from baselines.cli.references import REFERENCES
 from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report

@@ -7,7 +7,8 @@ import click
 
 import cr_coalition_env as cr
 from baselines.cli.habits import Command
-from baselines.cli.options import JSON, Model, Output, with_model
+from baselines.cli.model import Model, with_model
+from baselines.cli.options import JSON, Output
 from baselines.cli.references import FAIRNESS, REFERENCES, reference
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions

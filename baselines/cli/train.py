@@ -8,7 +8,8 @@ import click
 
 from baselines.cli.habits import Command
 from baselines.cli.loading import load_policy
-from baselines.cli.options import QUIET, Callback, Model, Output, with_model
+from baselines.cli.model import Model, with_model
+from baselines.cli.options import QUIET, Callback, Output
 from baselines.learning.settings import Training
 
 

@@ -7,7 +7,8 @@ import click
 
 from baselines.cli.habits import Command
 from baselines.cli.loading import named_policies
-from baselines.cli.options import MODE, QUIET, Model, Output, with_model
+from baselines.cli.model import Model, with_model
+from baselines.cli.options import MODE, QUIET, Output
 from cr_coalition_env.evaluation import film
 from cr_coalition_env.files import write_picture
 

@@ -181,15 +181,11 @@ class Engine:
     def stability(self) -> tuple[np.ndarray, np.ndarray]:
         """For each copy: `Game.stability_gap`, and whether any payoff is sampled."""
         kind = self.config.observation
-        if kind == "local":  # which keeps no offers
-            kind, before = "terms", self._episodes.offers
-            self._episodes = self._episodes._replace(
-                offers=new_offers(self.copies, self.config.n_sus)
-            )
+        if kind == "local":  # which has had no room to keep offers
+            kind, room = "terms", new_offers(self.copies, self.config.n_sus)
+            self._episodes = self._episodes._replace(offers=room)
         self._run(EVERYONE, kind)
         offers = self._episodes.offers
-        if self.config.observation == "local":
-            self._episodes = self._episodes._replace(offers=before)
         gains = offers["own_gain"].max(
             axis=2, where=are_open(offers, self.config.consent), initial=0
         )

@@ -1,8 +1,8 @@
-"""`evaluate`: every policy plays the same networks."""
+"""One comparison, as `evaluate` and `sweep` make it: from arguments to jobs, and on to results."""
 
 import copy
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,15 +20,12 @@ from cr_coalition_env.episode.policy import (
     reset_policy,
 )
 from cr_coalition_env.evaluation.playing.match import Match, Planner
-from cr_coalition_env.evaluation.playing.parts import Job, running
+from cr_coalition_env.evaluation.playing.parts import Job
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
-from cr_coalition_env.evaluation.reporting.report import Report
 from cr_coalition_env.evaluation.reporting.results import Method, Results
-from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.labels import name_of_source
 from cr_coalition_env.radio.network import Network, as_lists
-from cr_coalition_env.radio.sources import Dynamics, ModelError, Networks, Source, resolve
-from cr_coalition_env.scenarios import check_keywords
+from cr_coalition_env.radio.sources import ModelError, Source
 
 _EPISODES_PER_PART, _EPISODES_IN_LOCKSTEP, _SECONDS_PER_PART = 5, 40, 2.0  # each at most
 _MOST_EPISODES = 10**6
@@ -241,67 +238,3 @@ def _how_played(runs: list[Match]) -> str:
         return "; ".join(dict.fromkeys(describe(match.roles(), match.config) for match in runs))
     except ValueError as error:
         raise ValueError(f"policy {runs[0].name!r}: {error}") from error
-
-
-def evaluate(
-    policies: Mapping[str, Policy | Sequence[Policy]],
-    episodes: int = 200,
-    seed: int = 0,
-    *,
-    config: Config | None = None,
-    network: Networks = None,
-    dynamics: Dynamics = None,
-    mode: Mode = "aec",
-    references: Mapping[str, Planner] | None = None,
-    against: str | None = None,
-    defector: Policy | None = None,
-    workers: int | None = 1,
-    scheduler: str | None = None,
-    parts: PathLike | None = None,
-    resume: bool = True,
-    keep: Callable[[Report], object] | None = None,
-    progress: bool = True,
-    **settings: Any,
-) -> Report:
-    """Compare policies on the same networks.
-
-    A plain callable is one object that plays all SUs. If it has memory, use `per_su` or `act`.
-
-    Args:
-        policies: By name. A list holds several runs of one method, which are pooled.
-        seed: Episode e plays what `reset(seed=seed * 2**32 + e)` gives.
-        config: The settings; any of its fields, or `scenario`, may be a keyword instead.
-        network, dynamics: Your own, as for the environments.
-        mode: For policies whose own `settings` name none: "aec", "parallel" or "central".
-        references: Callables `game -> partition`, imposed without consent, by name.
-        against: The policy that paired differences are from. By default the switch rule, if here.
-        defector: Play each episode again with one SU on this policy, or on `{name: policy}`.
-        workers: Processes for shipped and `portable` policies; None uses every core.
-        scheduler: The address of a Dask scheduler to use instead.
-        parts: A folder for finished parts, from which the same call goes on if interrupted.
-        resume: With False, only shipped policies go on from those parts.
-        keep: Called with the report, to save it, before any part is deleted.
-    """
-    check_keywords(settings, evaluate)
-    config, source = resolve(network, dynamics, config, settings)
-    comparison = Comparison(
-        policies,
-        episodes,
-        seed,
-        config,
-        source,
-        mode,
-        references,
-        against,
-        defector,
-        resume,
-        settings.get("scenario"),
-    )
-    compile_model()
-    with running(
-        comparison.jobs, parts, workers, scheduler, "evaluating" if progress else None, config
-    ):
-        report = Report(comparison.results())
-        if keep is not None:
-            keep(report)
-    return report

@@ -52,7 +52,10 @@ def interface():
 
 def test_no_public_name_argument_or_flag_is_lost():
     now = interface()
-    for name, arguments in stored("interface.json").items():
+    promised = [
+        pair for path in STORED.glob("interface*.json") for pair in stored(path.name).items()
+    ]
+    for name, arguments in promised:
         assert [argument for argument in now[name] if argument in arguments] == arguments, name
 
 
@@ -120,9 +123,23 @@ def test_a_stored_config_and_network_open_whole():
         assert getattr(network, name).tolist() == value
 
 
-def test_a_stored_result_is_reported_again():
-    report = Report.load(STORED / "result-1.json")
-    for name, row in stored("result-1.json")["summary"].items():
+def test_a_stored_sweep_is_reported_again(tmp_path):
+    sweep = Report.load(STORED / "result-2-sweep.json")
+    sweep.write(tmp_path)
+    for value, results in stored("result-2-sweep.json")["sweep"]["n_sus"]:
+        method = results["methods"][0]
+        assert (
+            sweep.reports["n_sus"][value].scores(method["name"], "by_su").tolist()
+            == method["by_su"]
+        )
+
+
+@pytest.mark.parametrize("file", ["result-1.json", "result-2.json"])
+def test_a_stored_result_is_reported_again(file, tmp_path):
+    report = Report.load(STORED / file)
+    report.write(tmp_path)
+    assert Report.load(tmp_path).in_full() == report.in_full()
+    for name, row in stored(file)["summary"].items():
         for metric, estimate in row.items():
             assert report.summary[name][metric].value == pytest.approx(estimate["value"])
 
