@@ -56,8 +56,6 @@ def timings() -> None:
             seconds(play_parallel, unchecked) for _ in range(3)
         ],
         "form_coalitions, N=20": searching(baselines.form_coalitions, 20, 100),
-        "optimal_partition, N=8": searching(baselines.optimal_partition, 8, 20),
-        "optimal_partition, N=10": searching(baselines.optimal_partition, 10, 3),
         "best_found_partition, N=10": searching(baselines.best_found_partition, 10, 20),
         "best_found_partition, N=20": searching(baselines.best_found_partition, 20, 3),
     }

@@ -49,6 +49,7 @@ def main(context: click.Context, traceback: bool) -> None:
     log.setLevel(logging.INFO)
     context.call_on_close(lambda: log.removeHandler(handler))
     context.with_resource(warnings.catch_warnings())
+    warnings.simplefilter("always", UserWarning)  # ours are about the numbers, so never hidden
     warned: set[str] = set()
 
     def warn_plainly(message: Warning | str, *_: object, **__: object) -> None:

@@ -40,8 +40,10 @@ MATRIX = [
 @pytest.mark.parametrize("settings", MATRIX, ids=str)
 def test_pettingzoo(settings):
     aec, parallel = (functools.partial(make, **settings) for make in (cr.env, cr.parallel_env))
-    if settings.get("mask_in_observation") and pettingzoo.__version__.startswith("1.27."):
-        # That release advises against any Dict observation outside a list of its own games.
+    if settings.get("mask_in_observation") and pettingzoo.__version__.startswith(
+        ("1.25.", "1.26.", "1.27.")
+    ):
+        # Those releases advise against any Dict observation outside a list of their own games.
         warnings.filterwarnings("ignore", "Observation (space for each agent|is not a NumPy)")
     conformance.api_test(aec(), num_cycles=30)
     conformance.parallel_api_test(parallel(), num_cycles=30)
