@@ -160,25 +160,20 @@ def test_stored_weights_play_as_they_did():
     )
 
 
+def test_stored_weights_that_learned_by_turns_play_as_they_did():
+    policy = baselines.make_policy(STORED / "weights-2.safetensors")
+    report = cr.evaluate({"stored": policy}, 4, n_sus=5, max_cycles=3, progress=False)
+    np.testing.assert_allclose(
+        report.scores("stored"), [[2.5495966, 1.3311025, 1.2701141, 1.7339365]]
+    )
+
+
 @pytest.mark.trainers
-def test_a_stored_checkpoint_resumes(tmp_path):
-    shutil.copy(STORED / "checkpoint-1.safetensors", tmp_path / "checkpoint.safetensors")
-    succeeds(
-        "train",
-        "--n-sus",
-        3,
-        "--num-envs",
-        4,
-        "--hidden",
-        8,
-        "--iterations",
-        3,
-        "--resume",
-        "--out",
-        tmp_path,
-    )
-    old, new = (
-        load_arrays(p, "checkpoint")[1]["curve"]
-        for p in (STORED / "checkpoint-1.safetensors", tmp_path / "checkpoint.safetensors")
-    )
+@pytest.mark.parametrize(("version", "rules"), [(1, ""), (2, "--mode aec --reward-sharing 1")])
+def test_a_stored_checkpoint_resumes(version, rules, tmp_path):
+    paths = STORED / f"checkpoint-{version}.safetensors", tmp_path / "checkpoint.safetensors"
+    shutil.copy(*paths)
+    command = f"train {rules} --n-sus 3 --num-envs 4 --hidden 8 --iterations 3 --resume"
+    succeeds(*command.split(), "--out", tmp_path)
+    old, new = (load_arrays(path, "checkpoint")[1]["curve"] for path in paths)
     assert (len(new), new[:1]) == (3, old)
