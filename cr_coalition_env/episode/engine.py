@@ -189,7 +189,8 @@ class Engine:
         gains = offers["own_gain"].max(
             axis=2, where=are_open(offers, self.config.consent), initial=0
         )
-        return gains.sum(axis=1), self._partitions.sus["estimated"].any(axis=1)
+        sampled = self._partitions.sus["estimated"].any(axis=1)
+        return gains.sum(axis=1), np.asarray(sampled)
 
     def rewards(self, config: Config | None = None) -> np.ndarray:
         """The last slot's, (copies, N), as this engine's config pays them or as another does."""
