@@ -12,11 +12,10 @@ import platformdirs
 
 from baselines.cli.loading import named_policies
 from baselines.cli.model import Model
-from baselines.cli.options import JSON, MODE, QUIET, SCHEDULER, WORKERS, Callback, Output
+from baselines.cli.options import JSON, MODE, QUIET, SCHEDULER, STANDARD_OUTPUT, WORKERS, Output
 from baselines.cli.references import FAIRNESS, REFERENCES, reference
 
 _ALWAYS = ["non-cooperative", "switch-rule"]
-_STANDARD_OUTPUT = Path("-")
 _log = logging.getLogger("cr_coalition_env")
 
 OUTPUTS = [
@@ -66,22 +65,11 @@ COMPARISON = [
 ]
 
 
-def with_options(
-    options: Sequence[Callable[[Callback], Callback]],
-) -> Callable[[Callback], Callback]:
-    def add(command: Callback) -> Callback:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return add
-
-
 def save(result: Any, folder: Path | None, json_file: Path | None) -> None:
     try:
         if folder:
             result.write(folder)
-        if json_file and json_file != _STANDARD_OUTPUT:
+        if json_file and json_file != STANDARD_OUTPUT:
             result.save(json_file)
     except OSError:
         click.echo(result.in_full())  # all that is left to keep it by
@@ -89,7 +77,7 @@ def save(result: Any, folder: Path | None, json_file: Path | None) -> None:
 
 
 def show(result: Any, folder: Path | None, json_file: Path | None, full: bool) -> None:
-    if json_file == _STANDARD_OUTPUT:
+    if json_file == STANDARD_OUTPUT:
         result.save(sys.stdout)
         return
     click.echo(result.in_full() if full else result)
@@ -124,7 +112,7 @@ def compare(
             _log.warning("No copy of the result is kept in the cache: %s", error)
 
     # With `--json -`, whatever a policy prints must stay out of the JSON.
-    with contextlib.redirect_stdout(sys.stderr if json_file == _STANDARD_OUTPUT else sys.stdout):
+    with contextlib.redirect_stdout(sys.stderr if json_file == STANDARD_OUTPUT else sys.stdout):
         if defector not in (None, "none"):
             ((name, runs),) = named_policies([str(defector)], seed).items()
             keywords["defector"] = {name: runs[0]}

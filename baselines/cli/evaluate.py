@@ -7,9 +7,10 @@ from typing import Any
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.comparing import COMPARISON, OUTPUTS, compare, save, show, with_options
+from baselines.cli.comparing import COMPARISON, OUTPUTS, compare, save, show
 from baselines.cli.habits import Command
 from baselines.cli.model import parse_value, with_model
+from baselines.cli.options import with_options
 from baselines.cli.references import REFERENCES
 from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.options import SEED, Callback
+from baselines.cli.options import SEED, Callback, with_options
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -169,7 +169,4 @@ def with_model(command: Callback) -> Callback:
         click.option("--channel-hz", type=float, help="Join its bins into channels this wide."),
         *map(_setting_flag, cr.Config.model_fields),
     ]
-    wrapped: Callback = resolved
-    for option in reversed(options):
-        wrapped = option(wrapped)
-    return wrapped
+    return with_options(options)(resolved)

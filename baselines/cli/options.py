@@ -1,13 +1,25 @@
 """The flags that several commands share."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 Callback = Callable[..., None]
+STANDARD_OUTPUT = Path("-")
+
+
+def with_options(
+    options: Sequence[Callable[[Callback], Callback]],
+) -> Callable[[Callback], Callback]:
+    def add(command: Callback) -> Callback:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return add
 
 
 class Output(click.Path):
@@ -23,7 +35,7 @@ class Output(click.Path):
 
     def convert(self, value: Any, parameter: Any, context: Any) -> Any:
         path = Path(os.fsdecode(super().convert(value, parameter, context)))
-        if self.allow_dash and path == Path("-"):
+        if self.allow_dash and path == STANDARD_OUTPUT:
             return path
         if self._suffix and path.suffix.lower() != self._suffix:
             self.fail(f"{path} must end in {self._suffix}", parameter, context)

@@ -8,7 +8,7 @@ import click
 import cr_coalition_env as cr
 from baselines.cli.habits import Command
 from baselines.cli.model import Model, with_model
-from baselines.cli.options import JSON, Output
+from baselines.cli.options import JSON, STANDARD_OUTPUT, Output
 from baselines.cli.references import FAIRNESS, REFERENCES, reference
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
@@ -80,8 +80,10 @@ def solve(
     if picture:
         write_picture(picture, cr.draw(game, partition, title, world))
     if json_file:
-        write_document(sys.stdout if json_file == Path("-") else json_file, "solution", 1, document)
-    if json_file == Path("-"):
+        write_document(
+            sys.stdout if json_file == STANDARD_OUTPUT else json_file, "solution", 1, document
+        )
+    if json_file == STANDARD_OUTPUT:
         return
     click.echo(f"{title}. {world}\n\n{as_text(solution)}")
     if method not in REFERENCES and not solution["stable_outright"]:

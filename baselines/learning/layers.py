@@ -1,5 +1,8 @@
-"""What both learners' networks are made of."""
+"""What both learners' networks and losses are made of."""
 
+from typing import Any
+
+import torch
 from torch import Tensor, nn
 
 from baselines.learning.weights import Layers
@@ -14,10 +17,33 @@ def perceptron(inputs: int, hidden: int, outputs: int, last_scale: float) -> nn.
     )
 
 
-def for_numpy(actor: nn.Module, mean: Tensor, spread: Tensor) -> Layers:
+class RowAgent(nn.Module):
+    """An actor and a critic that read rows of features."""
+
+    actor: Any
+    mean: Tensor
+    spread: Tensor
+
+    def __init__(self, sample: Tensor) -> None:
+        """`sample` holds rows of features, which fix the scale of the inputs."""
+        super().__init__()
+        self.register_buffer("mean", sample.mean(0))
+        self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
+
+    def scaled(self, features: Tensor) -> Tensor:
+        return (features - self.mean) / self.spread
+
+
+def clipped_objective(ratio: Tensor, advantages: Tensor, clip: float) -> Tensor:
+    """PPO's, for each decision."""
+    clipped = ratio.clamp(1 - clip, 1 + clip)
+    return torch.min(ratio * advantages, clipped * advantages)
+
+
+def for_numpy(agent: RowAgent) -> Layers:
     """The actor's linear layers, with the input scaling folded into the first."""
-    linear = [layer for layer in actor.modules() if isinstance(layer, nn.Linear)]
+    linear = [layer for layer in agent.actor.modules() if isinstance(layer, nn.Linear)]
     layers = [(layer.weight.detach(), layer.bias.detach()) for layer in linear]
-    weight = layers[0][0] / spread
-    layers[0] = weight, layers[0][1] - weight @ mean
+    weight = layers[0][0] / agent.spread
+    layers[0] = weight, layers[0][1] - weight @ agent.mean
     return [(weight.numpy(), bias.numpy()) for weight, bias in layers]

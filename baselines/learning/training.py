@@ -27,11 +27,7 @@ def _save(folder: Path, agent: Any, optimiser: torch.optim.Adam, notes: dict, cu
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
         arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
-    save_weights(
-        folder / "policy.safetensors",
-        for_numpy(agent.actor, agent.mean, agent.spread),
-        notes | curve[-1],
-    )
+    save_weights(folder / "policy.safetensors", for_numpy(agent), notes | curve[-1])
     write_csv(folder / "curve.csv", curve)
     save_arrays(folder / "checkpoint.safetensors", "checkpoint", arrays, notes | {"curve": curve})
 

@@ -9,8 +9,7 @@ from baselines.learning.rows import rows_of
 from baselines.learning.weights import load_weights
 from baselines.policies.base import Baseline, Streams
 
-SHIPPED = Path(__file__).parents[1] / "learning" / "trained"
-SHIPPED_WEIGHTS = SHIPPED / "team-0.safetensors"
+SHIPPED_WEIGHTS = Path(__file__).parents[1] / "learning" / "trained" / "team-0.safetensors"
 
 
 def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:

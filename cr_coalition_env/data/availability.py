@@ -7,7 +7,7 @@ import numpy as np
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.data import traces
-from cr_coalition_env.data.cells import CLOCKS, REMARKS, header_name, is_gap, is_state, reading
+from cr_coalition_env.data.cells import CLOCKS, header_name, is_gap, is_state, reading
 from cr_coalition_env.data.layout import read_table
 from cr_coalition_env.data.matrices import is_matrix_file, read_matrix
 from cr_coalition_env.data.states import Meaning, check_channel_count, shares
@@ -83,7 +83,9 @@ def _read_named_column(
                 raise table.header_error(f"a long trace takes shares from 0 to 1, and not {name!r}")
             return traces.read_long(table, Meaning(says, None, takes_shares=True), channel, column)
         return _read_shares(table, column, channel)
-    rivals = [c for c in _measured_columns(table) if c != column and traces.holds_states(table, c)]
+    rivals = [
+        c for c in traces.measured_columns(table) if c != column and traces.holds_states(table, c)
+    ]
     if are_states and not rivals and (has_clock or are_words or meaning.ones):
         return traces.read_wide(table, Meaning(says, None), [column])
     if has_clock or (are_states and len(table.rows) > 1):
@@ -93,14 +95,6 @@ def _read_named_column(
             f"ones={says!r} (the flag --ones)"
         )
     return _read_shares(table, column, None)
-
-
-def _measured_columns(table: Table) -> list[int]:
-    return [
-        c
-        for c, name in enumerate(table.names)
-        if not CLOCKS.fullmatch(name) and name not in REMARKS
-    ]
 
 
 def _read_text_table(table: Table, meaning: Meaning) -> np.ndarray:
@@ -119,13 +113,13 @@ def _read_text_table(table: Table, meaning: Meaning) -> np.ndarray:
         return traces.read_wide(table, meaning)
     states = [
         column
-        for column in _measured_columns(table)
+        for column in traces.measured_columns(table)
         if column != channel
         and not _FREQUENCIES.fullmatch(table.names[column])
         and traces.holds_states(table, column) == (meaning.threshold_db is None)
     ]
     is_long = len(set(table.column(channel))) < len(table.rows) or len(
-        _measured_columns(table)
+        traces.measured_columns(table)
     ) < len(table.names)
     if len(states) != 1 or not is_long:
         raise table.header_error(

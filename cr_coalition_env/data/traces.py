@@ -19,6 +19,14 @@ _FLAGS = re.compile(
 )
 
 
+def measured_columns(table: Table) -> list[int]:
+    return [
+        c
+        for c, name in enumerate(table.names)
+        if not CLOCKS.fullmatch(name) and name not in REMARKS
+    ]
+
+
 def holds_states(table: Table, column: int) -> bool:
     """Whether most of its first cells do. The odd one out is then an error, not a reason."""
     cells = [cell for cell in table.column(column) if not is_gap(cell)]
@@ -47,11 +55,7 @@ def numbered_alike(table: Table) -> list[int]:
 
 def _named_channels(table: Table, meaning: Meaning) -> list[int]:
     alike = numbered_alike(table)
-    others = [
-        column
-        for column, name in enumerate(table.names)
-        if column not in alike and not CLOCKS.fullmatch(name) and name not in REMARKS
-    ]
+    others = [column for column in measured_columns(table) if column not in alike]
     if not alike:
         others = [
             column for column in others if not _FLAGS.fullmatch(table.names[column])

@@ -13,7 +13,7 @@ from cr_coalition_env.config import OBSERVATION_KINDS, Config
 
 Policy = Any  # a plain callable, an object with `act`, or what `per_su` returns
 Mode = Literal["aec", "parallel", "central"]
-MODES = ("aec", "parallel", "central")
+_MODES = ("aec", "parallel", "central")
 # These change what a policy is shown or paid, and not the world.
 OWN_SETTINGS = (
     "observation",
@@ -48,6 +48,11 @@ def _parameters(function: Callable[..., Any]) -> Mapping[str, inspect.Parameter]
         return inspect.signature(function).parameters
     except (TypeError, ValueError):  # a function written in C
         return {}
+
+
+def check_mode(mode: object) -> None:
+    if mode not in _MODES:
+        raise unknown_name("mode", mode, _MODES)
 
 
 def check_policy(field: str, policy: object) -> None:
@@ -87,8 +92,7 @@ def settings_of(policy: Policy) -> dict[str, Any]:
     for name in given:
         if name not in ("mode", *OWN_SETTINGS):
             raise unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
-    if given.get("mode", "aec") not in MODES:
-        raise unknown_name("mode", given["mode"], MODES)
+    check_mode(given.get("mode", "aec"))
     return settings | dict(given)
 
 

@@ -11,9 +11,9 @@ from cr_coalition_env.checks import unknown_name, whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.lineup import describe
 from cr_coalition_env.episode.policy import (
-    MODES,
     Mode,
     Policy,
+    check_mode,
     check_policy,
     holds_for,
     is_shipped,
@@ -99,8 +99,7 @@ class Comparison:
     ) -> None:
         episodes = whole_number("episodes", episodes, 1, _MOST_EPISODES)
         seed = whole_number("seed", seed, 0, 2**64 - 1)
-        if mode not in MODES:
-            raise unknown_name("mode", mode, MODES)
+        check_mode(mode)
         self._alone = Match("all alone", config, source, mode, seed)
         _check_repeatable(source, config)
         self._matches = _matches(self._alone, policies, references or {})

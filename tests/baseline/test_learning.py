@@ -84,7 +84,7 @@ def test_numpy_plays_the_network_that_pytorch_trained(tmp_path):
     agent.actor[-1].weight.data *= 300
     save_weights(
         tmp_path / "w",
-        for_numpy(agent.actor, agent.mean, agent.spread),
+        for_numpy(agent),
         {"config": {"observation": "offers"}},
     )
     scores, expected = (
@@ -142,7 +142,7 @@ def test_numpy_plays_the_network_that_was_trained_by_turns(tmp_path, observation
     agent = Agent(torch.from_numpy(rows.features), 15)
     agent.actor[1][-1].weight.data *= 300
     notes = {"config": {"observation": observation}, "training": {"mode": "aec"}}
-    save_weights(tmp_path / "w", for_numpy(agent.actor, agent.mean, agent.spread), notes)
+    save_weights(tmp_path / "w", for_numpy(agent), notes)
     scores = baselines.make_policy(tmp_path / "w").scores(rows.features, rows.decisions)[
         rows.allowed
     ]

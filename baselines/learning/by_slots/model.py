@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 import cr_coalition_env as cr
 from baselines.learning.candidates import candidates_of
-from baselines.learning.layers import perceptron
+from baselines.learning.layers import RowAgent, perceptron
 
 
 class Batch(NamedTuple):
@@ -37,15 +37,9 @@ def max_by_decision(values: Tensor, batch: Batch) -> Tensor:
     return lowest.scatter_reduce(0, batch.decisions, values, "amax")
 
 
-class Agent(nn.Module):
-    mean: Tensor
-    spread: Tensor
-
+class Agent(RowAgent):
     def __init__(self, sample: Tensor, hidden: int) -> None:
-        """`sample` holds rows of features, which fix the scale of the inputs."""
-        super().__init__()
-        self.register_buffer("mean", sample.mean(0))
-        self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
+        super().__init__(sample)
         summary = hidden // 4
         self.actor = perceptron(sample.shape[1], hidden, 1, 0.01)
         self.row_critic = perceptron(sample.shape[1], hidden, 1 + summary, 0.3)
@@ -53,13 +47,13 @@ class Agent(nn.Module):
 
     def log_probabilities(self, batch: Batch) -> Tensor:
         """For each row, within its decision."""
-        scores = self.actor((batch.features - self.mean) / self.spread)[:, 0]
+        scores = self.actor(self.scaled(batch.features))[:, 0]
         scores = scores - max_by_decision(scores.detach(), batch)[batch.decisions]
         return scores - sum_by_decision(scores.exp(), batch).log()[batch.decisions]
 
     def criticise(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """Each SU's discounted mean reward, (networks, N), and each row's effect on the team's."""
-        rows = self.row_critic((batch.features - self.mean) / self.spread)
+        rows = self.row_critic(self.scaled(batch.features))
         own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.standing.shape)
         both = torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], dim=2)
         return batch.standing + self.state_critic(both)[..., 0], 0.1 * rows[:, 0]

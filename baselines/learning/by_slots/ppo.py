@@ -14,6 +14,7 @@ from baselines.learning.by_slots.model import (
     max_by_decision,
     sum_by_decision,
 )
+from baselines.learning.layers import clipped_objective
 from baselines.learning.settings import Training, first_network_seed
 
 
@@ -103,8 +104,7 @@ def _loss(
     advantages = minibatch.advantages.flatten()
     advantages = advantages / ((weights * advantages**2).sum().sqrt() + 1e-8)
     ratio = (log_probabilities - minibatch.log_probabilities)[minibatch.chosen[:played]].exp()
-    clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-    objective = (weights * torch.min(ratio * advantages, clipped * advantages)).sum()
+    objective = (weights * clipped_objective(ratio, advantages, settings.clip)).sum()
     entropies = -sum_by_decision(log_probabilities.exp() * log_probabilities, batch)
     entropy = (weights * entropies[:played]).sum()
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from baselines.learning.layers import perceptron
+from baselines.learning.layers import RowAgent, perceptron
 from baselines.learning.rows import Rows
 
 CRITIC_INPUTS = 6  # see `_critic_inputs` in ppo.py
@@ -29,15 +29,9 @@ def _reduced(values: Tensor, decisions: Tensor, count: int, how: str) -> Tensor:
     return torch.segment_reduce(values, how, lengths=lengths, unsafe=True)
 
 
-class Agent(nn.Module):
-    mean: Tensor
-    spread: Tensor
-
+class Agent(RowAgent):
     def __init__(self, sample: Tensor, hidden: int) -> None:
-        """`sample` holds rows of features, which fix the scale of the inputs."""
-        super().__init__()
-        self.register_buffer("mean", sample.mean(0))
-        self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
+        super().__init__(sample)
         self.actor = nn.ModuleList(
             [nn.Linear(sample.shape[1], hidden), perceptron(2 * hidden, hidden, 1, 0.01)]
         )
@@ -49,7 +43,7 @@ class Agent(nn.Module):
         The summary is the mean of half of the encoded features, and the maximum of the rest.
         """
         encoder, head = self.actor
-        encoded = encoder((batch.features - self.mean) / self.spread).relu()
+        encoded = encoder(self.scaled(batch.features)).relu()
         halves = zip(encoded.tensor_split(2, dim=1), ("mean", "max"), strict=True)
         summary = torch.cat(
             [_reduced(half.contiguous(), batch.decisions, batch.size, how) for half, how in halves],

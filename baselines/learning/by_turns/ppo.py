@@ -13,6 +13,7 @@ from torch import Tensor
 
 import cr_coalition_env as cr
 from baselines.learning.by_turns.model import Agent, Batch, batch_of
+from baselines.learning.layers import clipped_objective
 from baselines.learning.rows import Rows, rows_of
 from baselines.learning.settings import Training, first_network_seed
 from baselines.policies.base import Baseline
@@ -192,8 +193,7 @@ class Learner:
         log_probabilities, _ = self.agent(minibatch.batch)
         advantages = advantages / (advantages.square().mean().sqrt() + 1e-8)
         ratio = (log_probabilities[minibatch.chosen] - minibatch.log_probabilities).exp()
-        clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
-        objective = torch.min(ratio * advantages, clipped * advantages).mean()
+        objective = clipped_objective(ratio, advantages, settings.clip).mean()
         entropy = -(log_probabilities.exp() * log_probabilities).sum() / minibatch.batch.size
         errors = self.agent.improvement(minibatch.critic_inputs) - minibatch.improvements
         bonus = remaining * settings.entropy_bonus * entropy

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from cr_coalition_env.checks import unknown_name, whole_number
+from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.lineup import describe
-from cr_coalition_env.episode.policy import MODES, Mode, Policy, check_policy
+from cr_coalition_env.episode.policy import Mode, Policy, check_mode, check_policy
 from cr_coalition_env.evaluation.playing.match import Match
 from cr_coalition_env.evaluation.playing.progress import Progress
 from cr_coalition_env.labels import label_of, name_of_source
@@ -37,8 +37,7 @@ def film(
     """
     check_keywords(settings, film)
     check_policy("policy", policy)
-    if mode not in MODES:
-        raise unknown_name("mode", mode, MODES)
+    check_mode(mode)
     config, source = resolve(network, dynamics, config, settings)
     seed = whole_number("seed", seed, 0)
     if config.max_cycles > _MOST_SLOTS:
