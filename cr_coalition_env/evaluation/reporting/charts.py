@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Summary, printable, row_name
+from cr_coalition_env.evaluation.reporting.words import heading
 
 _MARKERS = "osD^vPX*<>h"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
@@ -80,8 +81,13 @@ def _plot(axes: Axes, index: int, name: str, x: Any, y: Any, **style: Any) -> No
     axes.plot(x, y, color=f"C{index}", gid="method", **own)
 
 
-def _fairness(results: Results, summary: Summary, caption: str) -> Figure:
+def _caption(results: Results) -> str:
+    return heading(results).rpartition(" Brackets")[0]
+
+
+def payoff_and_fairness(results: Results, summary: Summary) -> Figure:
     figure, names = Figure(), [row_name(method) for method in results.methods]
+    caption = _caption(results)
     with _axes_of(figure, names, caption, xlabel="Jain's fairness index", ylabel=PAYOFF) as axes:
         for index, method in enumerate(results.methods):
             x, y = (np.array(summary[method.name][key], float) for key in ("fairness", "payoff"))
@@ -122,10 +128,11 @@ def _profiles(results: Results, caption: str) -> Figure:
     return figure
 
 
-def charts_of(results: Results, summary: Summary, caption: str) -> list[Chart]:
+def charts_of(results: Results, summary: Summary) -> list[Chart]:
+    caption = _caption(results)
     return [
         Chart(
-            "payoff-and-fairness", "Payoff against fairness", _fairness(results, summary, caption)
+            "payoff-and-fairness", "Payoff against fairness", payoff_and_fairness(results, summary)
         ),
         Chart("payoff-by-slot", "Payoff by slot", _by_slot(results, caption)),
         Chart("profiles", "Performance profiles", _profiles(results, caption)),

@@ -131,7 +131,7 @@ class Report:
         with chart_style():
             page.write_page(
                 folder,
-                charts_of(results, self.summary, heading(results).rpartition(" Brackets")[0]),
+                charts_of(results, self.summary),
                 further=further_tables(results, self.summary),
                 settings=results.config | results.versions,
                 **self._opening(),

@@ -13,6 +13,7 @@ from cr_coalition_env.evaluation.reporting.tables import (
     Cell,
     Table,
     as_text,
+    cell_of,
     first_table,
     printable,
     row_name,
@@ -92,6 +93,25 @@ class Sweep:
                 )
         return Table(self._heading(name), [name, *header], rows, name_columns=2)
 
+    def _overview(self, name: str) -> Table:
+        """A row for each method, and a column for each value."""
+        reports, rows = list(self.reports[name].values()), dict[str, list[Cell]]()
+        for place, report in enumerate(reports):
+            for method in report._results.methods:
+                metric = "payoff" if method is report._results.rival else "relative_difference"
+                row = rows.setdefault(row_name(method), [Cell("-")] * len(reports))
+                row[place] = cell_of(report.summary[method.name][metric], metric)
+        rival = reports[0]._results.rival
+        title = f"Payoff over {printable(rival.name)}, by {name}"
+        return Table(
+            title + "; its own row is in bit/s/Hz" * (row_name(rival) in rows) + ".",
+            ["policy", *(printable(str(value)) for value in self.reports[name])],
+            [[Cell(method), *cells] for method, cells in rows.items()],
+        )
+
+    def _tables(self) -> list[Table]:
+        return [make(name) for name in self.reports for make in (self._table, self._overview)]
+
     def _notes(self) -> list[str]:
         """A note that holds at every point is said once."""
         by_point = {
@@ -110,8 +130,7 @@ class Sweep:
         ]
 
     def __repr__(self) -> str:
-        tables = [as_text(self._table(name)) for name in self.reports]
-        return "\n\n".join([*tables, "\n".join(self._notes())])
+        return "\n\n".join([*map(as_text, self._tables()), "\n".join(self._notes())])
 
     def in_full(self) -> str:
         """The whole report of every point."""
@@ -119,8 +138,7 @@ class Sweep:
         return "\n\n\n".join(report.in_full() for report in reports)
 
     def _repr_html_(self) -> str:
-        tables = [self._table(name) for name in self.reports]
-        return page.fragment(heading="", tables=tables, verdicts={}, notes=self._notes())
+        return page.fragment(heading="", tables=self._tables(), verdicts={}, notes=self._notes())
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write versioned JSON, which `Report.load` reads."""
@@ -145,7 +163,12 @@ class Sweep:
 
     def write(self, folder: PathLike) -> None:
         """Write result.json, two CSV files, report.html, and each chart as PDF and PNG."""
-        from cr_coalition_env.evaluation.reporting.charts import Chart, chart_style, curves
+        from cr_coalition_env.evaluation.reporting.charts import (
+            Chart,
+            chart_style,
+            curves,
+            payoff_and_fairness,
+        )
 
         folder, first = Path(folder), next(iter(self._points.values()))[0][1]
         self.save(folder / "result.json")  # first: all the rest can be made again from it
@@ -162,6 +185,14 @@ class Sweep:
                 for metric, (file_name, y_label, factor) in _CHARTS.items()
                 if (lines := self._lines(name, metric, factor))
             ]
+            for scenario, report in self.reports.get("scenario", {}).items():
+                charts.append(
+                    Chart(
+                        f"payoff-and-fairness-{scenario}",
+                        f"Payoff against fairness, in {scenario}",
+                        payoff_and_fairness(report._results, report.summary),
+                    )
+                )
             page.write_page(
                 folder,
                 charts,
@@ -169,7 +200,7 @@ class Sweep:
                 tables=[],
                 verdicts={},
                 notes=self._notes(),
-                further=[self._table(name) for name in self.reports],
+                further=self._tables(),
                 settings=first.versions,
             )
 
