@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from baselines.policies.learned import Learned
+from baselines.policies.learned import TRAINED, Learned
 from baselines.policies.local_welfare import LocalWelfare
 from baselines.policies.log_linear import FAIR, LogLinear
 from baselines.policies.non_cooperative import NonCooperative
@@ -23,7 +23,10 @@ POLICIES: dict[str, Callable[[int], Any]] = {
     "pareto": Pareto,
     "log-linear": LogLinear,
     "fair-welfare": functools.partial(LogLinear, search=FAIR),
-    "learned": Learned,
+    **{
+        name: functools.partial(Learned, path=TRAINED / f"{name}.safetensors")
+        for name in ("learned", "learned-fair", "learned-team")
+    },
 }
 
 

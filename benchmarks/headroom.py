@@ -11,6 +11,7 @@ from benchmarks.common import seconds
 from tests.helpers import random_game
 
 NETWORKS, SEED = 150, 2026
+POLICIES = "switch-rule", "learned", "learned-fair", "learned-team"
 PLANNERS = {
     "optimum": baselines.optimal_partition,
     "best reachable": baselines.best_reachable_partition,
@@ -22,7 +23,8 @@ PLANNERS = {
 
 
 def last_partition(name: str, seed: int) -> tuple:
-    policy, env = baselines.make_policy(name), cr.env(n_sus=8)
+    policy = baselines.make_policy(name)
+    env = cr.env(n_sus=8, observation=getattr(policy, "observation", "offers"))
     env.reset(seed=seed)
     policy.reset(seed)
     for _ in range(8 * env.max_cycles):
@@ -35,7 +37,7 @@ def main() -> None:
     payoffs: dict[str, list] = {}
     for seed in range(SEED * 2**32, SEED * 2**32 + NETWORKS):
         game = random_game(seed, n_sus=8)
-        partitions = {name: last_partition(name, seed) for name in ("switch-rule", "learned")}
+        partitions = {name: last_partition(name, seed) for name in POLICIES}
         for name, partition in (
             partitions | {n: plan(game) for n, plan in PLANNERS.items()}
         ).items():

@@ -15,7 +15,7 @@ from baselines.cli.references import REFERENCES
 from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report
 
-_BY_DEFAULT = ("random", "local-welfare", "learned")
+_BY_DEFAULT = ("random", "local-welfare", "learned", "learned-fair")
 # Past these N, the references would take longer than all the policies together.
 _MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
 
@@ -49,6 +49,8 @@ def _axes(texts: Sequence[str]) -> dict[str, list[Any]]:
     for text in texts:
         flag, _, values = text.partition("=")
         name = flag.strip().lstrip("-").replace("-", "_")
+        if text == "scenario":
+            values = ",".join(cr.SCENARIOS)
         if not values or name in axes:
             raise ValueError(f"--over is {text!r}; it must be NAME=A,B,C, and once for each NAME")
         axes[name] = [parse_value(word.strip()) for word in values.split(",")]
@@ -60,7 +62,8 @@ def _axes(texts: Sequence[str]) -> dict[str, list[Any]]:
     "--over",
     multiple=True,
     metavar="NAME=A,B,C",
-    help="A setting, or scenario, and its values. Repeat it to sweep others, one at a time.  "
+    help="A setting, or scenario, and its values; 'scenario' alone means all. Repeat it to sweep "
+    "others, one at a time.  "
     "[default: N, α and K, as in the paper's Figs. 3 to 5]",
 )
 @with_options(COMPARISON)

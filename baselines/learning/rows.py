@@ -7,6 +7,8 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.learning.candidates import own_features
 
+_SMALL_PAYOFF = 0.01  # added where a payoff divides, or its logarithm is taken
+
 
 class Rows(NamedTuple):
     features: np.ndarray
@@ -19,14 +21,60 @@ def _summed_gains(view: cr.ObservationView, shown: np.ndarray) -> list[np.ndarra
     """Each gain is stored as its asinh, from which a network would have to learn to add."""
     names = {"local": [], "offers": ["gain"], "terms": ["gain", "sqrt_gain", "log_gain"]}[view.kind]
     sums = [(view[f"own_{n}"] + view[f"target_{n}"] + view[f"left_{n}"])[shown] for n in names]
-    return [np.arcsinh(4 * total)[:, None] for total in sums]
+    return [np.arcsinh(4 * total) for total in sums]
 
 
-def rows_of(observation: Any, action_mask: np.ndarray) -> Rows:
+def _proportions(
+    view: cr.ObservationView, shown: np.ndarray, decisions: np.ndarray
+) -> list[np.ndarray]:
+    """Payoffs and gains over the totals that the offers tell of, since networks differ in scale."""
+    own, coalition, n_sus = (
+        np.ravel(view[name])[decisions] for name in ("payoff", "coalition_payoff", "n_sus")
+    )
+    own_gain, target_gain, left_gain, outside_gain, target, size, consent = (
+        view[name][shown]
+        for name in (
+            *("own_gain", "target_gain", "left_gain", "outside_gain"),
+            *("target_payoff", "size", "consent"),
+        )
+    )
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.bincount(decisions, values)[decisions]
+
+    def log(payoff: np.ndarray) -> np.ndarray:
+        return np.log(payoff.clip(0) + _SMALL_PAYOFF)
+
+    def relative(gain: np.ndarray, payoff: np.ndarray) -> np.ndarray:
+        return np.arcsinh(10 * gain / (payoff.clip(0) + _SMALL_PAYOFF))
+
+    total, gain = coalition + summed(target) + _SMALL_PAYOFF, own_gain + target_gain + left_gain
+    return [
+        log(total / n_sus),
+        log(own),
+        own / total,
+        coalition / total,
+        target / total,
+        summed(np.ones_like(own)) / n_sus,
+        summed(consent) / n_sus,
+        log(target / (size - 1).clip(1)) * (target > 0),
+        log(own + own_gain) - log(own),
+        relative(gain, total),
+        relative(outside_gain, total),
+        relative(target_gain, target),
+        relative(left_gain, coalition - own),
+        np.arcsinh(4 * gain + 2 * outside_gain),
+    ]
+
+
+def rows_of(observation: Any, action_mask: np.ndarray, with_proportions: bool) -> Rows:
     """Leading axes are flattened. Staying is always allowed, so each decision starts with it."""
     view = cr.ObservationView(observation, action_mask)
     shown = view["first_member"]
     decisions, actions = shown.reshape(-1, shown.shape[-1]).nonzero()
-    blocks = [own_features(view)[decisions], view.rows[shown], *_summed_gains(view, shown)]
-    features = np.concatenate(blocks, axis=1, dtype=np.float32)
-    return Rows(features, decisions, actions, np.asarray(action_mask)[shown] > 0)
+    derived = _summed_gains(view, shown)
+    if with_proportions and view.kind != "local":
+        derived += _proportions(view, shown, decisions)
+    features = np.column_stack([own_features(view)[decisions], view.rows[shown], *derived])
+    allowed = np.asarray(action_mask)[shown] > 0
+    return Rows(features.astype(np.float32), decisions, actions, allowed)

@@ -21,6 +21,13 @@ class Training:
     gae_lambda: float = _setting(0.5, 0, 1, "GAE's λ, for each step of the learner.")
     clip: float = _setting(0.2, 0, 10, "PPO's clipping range.")
     entropy_bonus: float = _setting(0.04, 0, 10, "Weight of the entropy; it falls linearly to 0.")
+    jain_weight: float = _setting(
+        0.0, 0, 1000, "Under aec, also reward N times Jain's index of the SUs' mean payoffs."
+    )
+    geometric_weight: float = _setting(0.0, 0, 1000, "Under aec, also reward their geometric mean.")
+    second_n_sus: int = _setting(
+        0, 0, 2048, "Under aec, play every third iteration at this N, for as many decisions."
+    )
 
     mode: str = dataclasses.field(
         default="parallel", metadata={"help": "The rules to train under: parallel or aec."}
@@ -32,8 +39,15 @@ class Training:
     def __post_init__(self) -> None:
         if self.mode not in ("parallel", "aec"):
             raise ValueError(f"mode is {self.mode!r}; it must be 'parallel' or 'aec'")
-        if self.among and self.mode != "aec":
-            raise ValueError(f"among is {self.among!r}, which needs the mode 'aec'")
+        for name in ("jain_weight", "geometric_weight"):
+            if getattr(self, name) and (self.mode != "aec" or self.among):
+                raise ValueError(
+                    f"{name} is {getattr(self, name)}; it must be 0, unless a whole team learns "
+                    "under the mode 'aec'"
+                )
+        for name in ("among", "second_n_sus"):
+            if getattr(self, name) and self.mode != "aec":
+                raise ValueError(f"{name} is {getattr(self, name)!r}, which needs the mode 'aec'")
         for field in dataclasses.fields(self):
             if "range" not in field.metadata:
                 continue

@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 import torch
+from torch.optim import Adam
 from torch.utils.tensorboard import SummaryWriter
 
 import cr_coalition_env as cr
@@ -20,19 +22,20 @@ from cr_coalition_env.files import write_csv
 
 _ITERATIONS_PER_CHECKPOINT = 5
 _ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no reason to refuse
-_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-def _save(folder: Path, agent: Any, optimiser: torch.optim.Adam, notes: dict, curve: list) -> None:
+def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -> None:
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
-        arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
+        state = optimiser.state[parameter]
+        arrays |= {f"{key}.{name}": tensor.numpy() for key, tensor in state.items()}
     save_weights(folder / "policy.safetensors", for_numpy(agent), notes | curve[-1])
     write_csv(folder / "curve.csv", curve)
     save_arrays(folder / "checkpoint.safetensors", "checkpoint", arrays, notes | {"curve": curve})
 
 
-def _restore(path: Path, agent: Any, optimiser: torch.optim.Adam, notes: dict) -> list[dict]:
+def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """A checkpoint's arrays and notes, if it was made with the settings in `notes`."""
     arrays, saved = load_arrays(path, "checkpoint")
     # A setting that came after the checkpoint had its default then.
     defaults = _notes(cr.Config(), None, Training())
@@ -44,12 +47,15 @@ def _restore(path: Path, agent: Any, optimiser: torch.optim.Adam, notes: dict) -
                     f"{name} is {value!r}, but {path} was made with {saved[group][name]!r}; "
                     "resume with the same settings, or train into another folder"
                 )
+    return arrays, saved
+
+
+def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None:
     agent.load_state_dict({name: torch.tensor(arrays[name]) for name in agent.state_dict()})
-    for name, parameter in agent.named_parameters():
-        optimiser.state[parameter] = {
-            key: torch.tensor(arrays[f"{key}.{name}"]) for key in _ADAM_STATE
-        }
-    return saved["curve"]
+    parameters = dict(agent.named_parameters())
+    for full_name in arrays.keys() - agent.state_dict().keys():
+        key, _, name = full_name.partition(".")
+        optimiser.state[parameters[name]][key] = torch.tensor(arrays[full_name])
 
 
 def _notes(config: cr.Config, network: cr.Network | None, settings: Training) -> dict[str, Any]:
@@ -61,24 +67,24 @@ def _notes(config: cr.Config, network: cr.Network | None, settings: Training) ->
 
 
 def _new_learner(
-    config: cr.Config, network: cr.Network | None, settings: Training, others: Any
+    config: cr.Config, network: cr.Network | None, settings: Training, others: Any, notes: dict
 ) -> Any:
     torch.set_num_threads(min(torch.get_num_threads(), joblib.cpu_count()))  # a container's quota
     torch.manual_seed(settings.seed)
     if settings.mode == "aec":
-        return by_turns.Learner(config, network, settings, others)
+        return by_turns.Learner(config, network, settings, others, notes["with_proportions"])
     return by_slots.Learner(config, network, settings)
 
 
 def _update(
-    learner: Any, optimiser: torch.optim.Optimizer, rollout: Any, settings: Training, iteration: int
+    learner: Any, optimiser: Adam, rollout: Any, settings: Training, iteration: int
 ) -> float:
     """One PPO update. Returns the policy's entropy."""
     remaining, entropies = 1 - iteration / settings.iterations, []
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
     for minibatch in learner.minibatches(rollout) * settings.epochs:
         loss, entropy = learner.loss(minibatch, remaining)
-        optimiser.zero_grad()
+        learner.agent.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(learner.agent.actor.parameters(), 0.5)
         optimiser.step()
@@ -108,7 +114,11 @@ def train(
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
     started = time.monotonic()
     notes = _notes(config, network, settings)
-    done = len(load_arrays(checkpoint, "checkpoint")[1]["curve"]) if resume else 0
+    arrays, saved = _load(checkpoint, notes) if resume else ({}, {"curve": []})
+    if settings.mode == "aec":  # a run goes on with the inputs that it began with
+        notes["with_proportions"] = saved.get("with_proportions", not resume)
+    curve = saved["curve"]
+    done = len(curve)
     episodes = (1 + min(settings.iterations - done, _ITERATIONS_GUESSED)) * settings.num_envs
     with Progress(
         "training, iterations",
@@ -118,9 +128,10 @@ def train(
         config=config,
         episodes=episodes,
     ) as bar:
-        learner = _new_learner(config, network, settings, others)
-        optimiser = torch.optim.Adam(learner.agent.parameters(), eps=1e-8)
-        curve = _restore(checkpoint, learner.agent, optimiser, notes) if resume else []
+        learner = _new_learner(config, network, settings, others, notes)
+        optimiser = Adam(learner.agent.parameters())
+        if resume:
+            _restore(arrays, learner.agent, optimiser)
         earlier_seconds = curve[-1]["seconds"] if curve else 0.0
         with SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1) as log:
             for iteration in range(done, settings.iterations):
@@ -134,7 +145,7 @@ def train(
                 for name, value in measured.items():
                     log.add_scalar(name, value, done)
                 clock = {
-                    "decisions": done * rollout.utilities.size,
+                    "decisions": (curve[-1]["decisions"] if curve else 0) + rollout.utilities.size,
                     "seconds": earlier_seconds + seconds,
                 }
                 curve.append({"iteration": done, **clock, **measured})

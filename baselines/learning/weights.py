@@ -11,14 +11,16 @@ import safetensors.numpy
 from cr_coalition_env.files import write_whole
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
-# Version 2 is a network trained under the AEC rules. Other files stay at 1, for older releases.
-_VERSIONS = ("1", "2")
+# A file's version names its network: 1 scores each row alone, and is trained under the Parallel
+# rules; 2 also reads a summary of all rows; 3 also reads the proportions in rows.py.
+_VERSIONS = ("1", "2", "3")
 _MOST_BYTES = 256 * 2**20
 
 
-def has_summary(notes: dict[str, Any]) -> bool:
-    """Whether the second layer also reads a summary of all rows."""
-    return notes.get("training", {}).get("mode") == "aec"
+def version_of(notes: dict[str, Any]) -> int:
+    if notes.get("training", {}).get("mode") != "aec":
+        return 1
+    return 3 if notes.get("with_proportions") else 2
 
 
 def save_arrays(
@@ -26,7 +28,7 @@ def save_arrays(
 ) -> None:
     metadata = {
         "format": f"cr-coalition-{kind}",
-        "format_version": "2" if has_summary(notes) else "1",
+        "format_version": str(version_of(notes)),
         "notes": json.dumps(notes),
     }
     write_whole(path, safetensors.numpy.save(arrays, metadata))
@@ -65,18 +67,18 @@ def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
     save_arrays(path, "weights", arrays, notes)
 
 
-def load_weights(path: str | Path) -> tuple[Layers, str, bool]:
-    """The layers, the kind of observation that they were trained on, and `has_summary`."""
+def load_weights(path: str | Path) -> tuple[Layers, str, int]:
+    """The layers, the kind of observation that they were trained on, and the version."""
     arrays, notes = load_arrays(path, "weights")
     try:
         layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
         inputs = [weight.shape[1] for weight, _ in layers]
         outputs = [*inputs[1:], 1]
-        if has_summary(notes):
+        if version_of(notes) > 1:
             outputs[0] //= 2
         shapes = [((out, into), (out,)) for into, out in zip(inputs, outputs, strict=True)]
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
-            return layers, notes["config"]["observation"], has_summary(notes)
+            return layers, notes["config"]["observation"], version_of(notes)
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass
     raise ValueError(f"{path}: its layers or notes are not those that `cr-coalition train` writes")

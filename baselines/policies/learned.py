@@ -9,7 +9,7 @@ from baselines.learning.rows import rows_of
 from baselines.learning.weights import load_weights
 from baselines.policies.base import Baseline, Streams
 
-SHIPPED_WEIGHTS = Path(__file__).parents[1] / "learning" / "trained" / "team-0.safetensors"
+TRAINED = Path(__file__).parents[1] / "learning" / "trained"
 
 
 def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
@@ -23,9 +23,9 @@ def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
 class Learned(Baseline):
     """Score each action's row with one small network, and draw from the softmax, as in training."""
 
-    def __init__(self, seed: int = 0, path: str | Path = SHIPPED_WEIGHTS) -> None:
+    def __init__(self, seed: int, path: str | Path) -> None:
         super().__init__(seed)
-        self._layers, self.observation, self._has_summary = load_weights(path)
+        self._layers, self.observation, self._version = load_weights(path)
 
     def scores(self, features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
         """A score for each row. `decisions` ascends, and tells which rows belong together."""
@@ -38,7 +38,7 @@ class Learned(Baseline):
             )
         for depth, (weight, bias) in enumerate(self._layers[:-1]):
             features = np.maximum(features @ weight.T + bias, 0)
-            if self._has_summary and depth == 0:
+            if self._version > 1 and depth == 0:
                 features = np.concatenate(
                     [features, _summaries(features, decisions)[decisions]], axis=1
                 )
@@ -46,7 +46,11 @@ class Learned(Baseline):
         return features @ weight[0] + bias[0]
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
-        rows = (rows_of if self._has_summary else candidates_of)(observations, masks)
+        rows = (
+            candidates_of(observations, masks)
+            if self._version == 1
+            else rows_of(observations, masks, with_proportions=self._version > 2)
+        )
         counts = np.bincount(rows.decisions).tolist()
         noise = [rng.gumbel(size=count) for rng, count in zip(streams, counts, strict=True)]
         scores = np.full(masks.shape, -np.inf)

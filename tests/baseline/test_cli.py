@@ -27,6 +27,7 @@ def test_the_default_comparison_and_its_report(tmp_path):
         "random",
         "local-welfare",
         "learned",
+        "learned-fair",
         "optimum *",
         "best found *",
     ):

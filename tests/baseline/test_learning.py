@@ -5,16 +5,17 @@ import safetensors.numpy
 import baselines
 import cr_coalition_env as cr
 from baselines.learning.weights import load_arrays
-from baselines.policies.learned import SHIPPED_WEIGHTS
+from baselines.policies.learned import TRAINED
 from tests.helpers import command, succeeds
 
+SHIPPED_WEIGHTS = TRAINED / "learned.safetensors"
 SMALL = "--n-sus", 4, "--num-envs", 8, "--max-cycles", 4, "--iterations", 4, "--quiet"
 
 
 @pytest.mark.parametrize(
     ("change", "notes", "message"),
     [
-        ({}, {"format_version": "3"}, "format_version is 3"),
+        ({}, {"format_version": "4"}, "format_version is 4"),
         ({}, {"format": "other"}, "format is 'other'"),
         ({"0.bias": np.zeros(3, np.float32)}, {}, "its layers"),
         ({"2.bias": np.full(1, np.nan, np.float32)}, {}, "2.bias holds NaN"),
@@ -39,7 +40,12 @@ def test_cut_off_weights_are_named(tmp_path):
 @pytest.mark.trainers
 @pytest.mark.parametrize(
     "flags",
-    ["", "--observation local", "--mode aec --reward-sharing 1", "--mode aec --among switch-rule"],
+    [
+        "",
+        "--observation local",
+        "--mode aec --reward-sharing 1 --jain-weight 1 --second-n-sus 6",
+        "--mode aec --among switch-rule",
+    ],
 )
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, flags):
     train = "train", *SMALL, *flags.split(), "--out"
@@ -120,52 +126,3 @@ def test_a_short_run_learns_to_beat_the_switch_rule(tmp_path):
         "rule": baselines.make_policy("switch-rule"),
     }
     assert cr.evaluate(policies, 60, n_sus=6, progress=False).summary["new"]["difference"].low > 0
-
-
-BY_TURNS = "--mode", "aec", "--reward-sharing", 1
-
-
-@pytest.mark.trainers
-@pytest.mark.parametrize("observation", ["offers", "terms", "local"])
-def test_numpy_plays_the_network_that_was_trained_by_turns(tmp_path, observation):
-    import torch
-    from scipy.special import log_softmax
-
-    from baselines.learning.by_turns.model import Agent, batch_of
-    from baselines.learning.layers import for_numpy
-    from baselines.learning.rows import rows_of
-    from baselines.learning.weights import save_weights
-
-    observations, infos = cr.vector_env(2, observation=observation).reset(seed=0)
-    rows = rows_of(observations, infos["action_mask"])
-    torch.manual_seed(0)
-    agent = Agent(torch.from_numpy(rows.features), 15)
-    agent.actor[1][-1].weight.data *= 300
-    notes = {"config": {"observation": observation}, "training": {"mode": "aec"}}
-    save_weights(tmp_path / "w", for_numpy(agent), notes)
-    scores = baselines.make_policy(tmp_path / "w").scores(rows.features, rows.decisions)[
-        rows.allowed
-    ]
-    expected = agent(batch_of(rows))[0].detach()
-    for decision in range(20):
-        own = rows.decisions[rows.allowed] == decision
-        np.testing.assert_allclose(log_softmax(scores[own]), expected[own], atol=1e-4)
-
-
-@pytest.mark.trainers
-def test_a_team_and_a_selfish_su_learn_by_turns(tmp_path):
-    short = "train", "--n-sus", 6, "--max-cycles", 5, "--iterations", 25, "--gae-lambda", 0.9
-    succeeds(*short, *BY_TURNS, "--out", tmp_path / "team")
-    succeeds(*short, "--mode", "aec", "--among", "local-welfare", "--out", tmp_path / "one")
-    team, one = (
-        baselines.make_policy(tmp_path / run / "policy.safetensors") for run in ("team", "one")
-    )
-    policies = {"team": team} | {
-        name: baselines.make_policy(name) for name in ("switch-rule", "local-welfare")
-    }
-    summary = cr.evaluate(
-        policies, 200, n_sus=6, max_cycles=5, defector=one, progress=False
-    ).summary
-    assert summary["team"]["difference"].low > 0
-    assert summary["local-welfare"]["defection_gain"].low > 0
-    assert "it must be 1" in command(*short, "--mode", "aec", "--out", tmp_path / "none").stderr

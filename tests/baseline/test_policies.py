@@ -56,10 +56,13 @@ def test_random_is_uniform_over_the_mask():
 @pytest.mark.parametrize(
     "settings", [{}, {"n_sus": 14, "n_channels": 9, "mask_in_observation": True}], ids=str
 )
-def test_the_shipped_policy_beats_the_switch_rule_at_any_size(settings):
-    policies = {name: baselines.make_policy(name) for name in ("switch-rule", "learned")}
-    learned = cr.evaluate(policies, 20, seed=5, progress=False, **settings).summary["learned"]
-    assert learned["relative_difference"].low > 0.1
+@pytest.mark.parametrize(
+    ("name", "least_gain"), [("learned", 0.1), ("learned-fair", 0.05), ("learned-team", 0.1)]
+)
+def test_the_trained_policies_beat_the_switch_rule_at_any_size(name, least_gain, settings):
+    policies = {each: baselines.make_policy(each) for each in ("switch-rule", name)}
+    learned = cr.evaluate(policies, 40, seed=5, progress=False, **settings).summary[name]
+    assert learned["relative_difference"].low > least_gain
     assert learned["masked"].value == 0
 
 
@@ -67,8 +70,8 @@ def test_mistakes_are_named():
     with pytest.raises(ValueError, match="Did you mean 'switch-rule'"):
         baselines.make_policy("switch_rule")
     observations, infos = cr.parallel_env(observation="local").reset(seed=0)
-    for name in ("switch-rule", "local-welfare", "learned"):
-        with pytest.raises(ValueError, match="'offers'"):
+    for name in ("switch-rule", "local-welfare", "learned", "learned-team", "learned-fair"):
+        with pytest.raises(ValueError, match="'terms'" if "fair" in name else "'offers'"):
             baselines.make_policy(name)(observations["su_0"], infos["su_0"]["action_mask"])
 
 

@@ -14,7 +14,8 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from baselines.cli import main
-from baselines.learning.weights import load_arrays
+from baselines.learning.weights import load_arrays, load_weights
+from baselines.registry import POLICIES
 from cr_coalition_env.evaluation import Report
 from tests.helpers import make_pettingzoo, succeeds
 
@@ -112,6 +113,31 @@ def test_every_registered_id_has_a_playthrough():
     assert ours == {(play["kind"], play["name"]) for play in plays}
 
 
+def play_of(name):
+    """Every action of one episode, and each SU's payoff in two that `evaluate` plays."""
+    policy, actions = baselines.make_policy(name), []
+    env = cr.env(n_sus=7, max_cycles=8, observation=getattr(policy, "observation", "offers"))
+    env.reset(seed=1)
+    for _ in env.agent_iter(7 * 8):
+        observation, *_, info = env.last()
+        actions.append(int(policy(observation, info["action_mask"])))
+        env.step(actions[-1])
+    report = cr.evaluate({"policy": policy}, 2, n_sus=7, max_cycles=8, progress=False)
+    return {"actions": actions, "payoffs": numbers_in(report.scores("policy", "by_su"))}
+
+
+@pytest.mark.parametrize("name", [*POLICIES, "weights-3.safetensors"])
+def test_each_policy_plays_as_it_did(name):
+    (then,) = [
+        stored(path.name)[name]
+        for path in STORED.glob("policies-*.json")
+        if name in stored(path.name)
+    ]
+    now = play_of(name if name in POLICIES else STORED / name)
+    assert now["actions"] == then["actions"]
+    np.testing.assert_allclose(now["payoffs"], then["payoffs"], atol=1e-4)
+
+
 def test_a_stored_config_and_network_open_whole():
     config, network = (
         cr.Config.load(STORED / "config-1.json"),
@@ -169,7 +195,14 @@ def test_stored_weights_that_learned_by_turns_play_as_they_did():
 
 
 @pytest.mark.trainers
-@pytest.mark.parametrize(("version", "rules"), [(1, ""), (2, "--mode aec --reward-sharing 1")])
+@pytest.mark.parametrize(
+    ("version", "rules"),
+    [
+        (1, ""),
+        (2, "--mode aec --reward-sharing 1"),
+        (3, "--mode aec --reward-sharing 1 --jain-weight 0.1 --second-n-sus 4"),
+    ],
+)
 def test_a_stored_checkpoint_resumes(version, rules, tmp_path):
     paths = STORED / f"checkpoint-{version}.safetensors", tmp_path / "checkpoint.safetensors"
     shutil.copy(*paths)
@@ -177,3 +210,6 @@ def test_a_stored_checkpoint_resumes(version, rules, tmp_path):
     succeeds(*command.split(), "--out", tmp_path)
     old, new = (load_arrays(path, "checkpoint")[1]["curve"] for path in paths)
     assert (len(new), new[:1]) == (3, old)
+    weights = tmp_path / "policy.safetensors"
+    assert load_weights(weights)[2] == version
+    succeeds("evaluate", "--policy", weights, "--episodes", 2, "--n-sus", 3, "--workers", 1)

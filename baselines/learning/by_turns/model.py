@@ -50,8 +50,10 @@ class Agent(RowAgent):
             1,
         )
         decisions = batch.decisions[batch.options]
-        both = [encoded.index_select(0, batch.options), summary.index_select(0, decisions)]
-        scores = head(torch.cat(both, dim=1))[:, 0]
+        # The head reads a row beside its summary; the summary's part is worked out only once.
+        of_row, of_summary = head[0].weight.tensor_split(2, dim=1)
+        shared = torch.addmm(head[0].bias, summary, of_summary.T).index_select(0, decisions)
+        scores = head[1:](shared.addmm(encoded.index_select(0, batch.options), of_row.T))[:, 0]
         scores = scores - _reduced(scores.detach(), decisions, batch.size, "max")[decisions]
         totals = _reduced(scores.exp(), decisions, batch.size, "sum")
         return scores - totals.log()[decisions], summary

@@ -1,0 +1,91 @@
+"""One episode of every copy under the AEC rules, and the learner's decisions in it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from baselines.learning.by_turns.model import Agent, batch_of
+from baselines.learning.rows import Rows, rows_of
+from baselines.policies.base import Baseline
+
+PLAYS_OF_A_NETWORK = 4
+
+
+class Decisions(NamedTuple):
+    """In the order of play. A step is a turn of the learner's in one copy."""
+
+    steps: np.ndarray
+    copies: np.ndarray
+    actions: np.ndarray
+    log_probabilities: np.ndarray
+    summaries: np.ndarray  # the actor's
+
+
+class Rollout(NamedTuple):
+    rows: Rows
+    decisions: Decisions
+    payoffs: np.ndarray  # (steps, envs, N): every SU's, before the decision
+    standing_rewards: np.ndarray  # (steps, envs, SUs that learn), were those paid
+    standing_utilities: np.ndarray
+    rewards: np.ndarray  # (slots, envs, SUs that learn)
+    utilities: np.ndarray
+
+
+def _choose(agent: Agent | None, rows: Rows, shape: tuple, rng: Any) -> tuple[np.ndarray, ...]:
+    """Actions, their log-probabilities and the summaries. With no agent, all are as likely."""
+    options = rows.decisions[rows.allowed], rows.actions[rows.allowed]
+    scores, summaries = np.full(shape, -np.inf, np.float32), np.zeros(shape[0])
+    scores[options] = 0
+    if agent is not None:
+        scores[options], summaries = (tensor.numpy() for tensor in agent(batch_of(rows)))
+    actions = (scores + rng.gumbel(size=shape)).argmax(axis=1)
+    return actions, scores[np.arange(len(actions)), actions], summaries
+
+
+def _others_choose(others: Any, observations: np.ndarray, masks: np.ndarray) -> Any:
+    if isinstance(others, Baseline):
+        return others.choose(observations, masks > 0, [others.rng] * len(masks))
+    return [int(others(*seen)) for seen in zip(observations, masks, strict=True)]
+
+
+@torch.no_grad()
+def play(env: Any, agent: Agent | None, others: Any, seed: int, with_proportions: bool) -> Rollout:
+    """All SUs learn, or with `others` a different one on each network."""
+    config, copies, rng = env.config, np.arange(env.num_envs), np.random.default_rng([seed, 1])
+    networks = copies // PLAYS_OF_A_NETWORK
+    learns = (networks[:, None] % config.n_sus == np.arange(config.n_sus)) | (others is None)
+
+    def learners(by_su: Any) -> np.ndarray:
+        by_su = np.asarray(by_su, float)
+        return by_su[..., learns].reshape(*by_su.shape[:-1], -1)
+
+    if hasattr(others, "reset"):
+        others.reset(int(rng.integers(2**32)))
+    observations, infos = env.reset(seed=[seed + int(number) for number in networks])
+    steps = np.zeros(env.num_envs, np.int64)
+    payoffs = np.zeros((config.max_cycles * learns[0].sum(), env.num_envs, config.n_sus))
+    all_rows, decisions, paid = [], [], []
+    for turn in range(config.max_cycles * config.n_sus):
+        masks, own = infos["action_mask"], learns[copies, infos["su"]]
+        actions = np.zeros(env.num_envs, np.int64)
+        if own.any():
+            rows = rows_of(observations[own], masks[own], with_proportions)
+            actions[own], *rest = _choose(agent, rows, masks[own].shape, rng)
+            all_rows.append(rows._replace(decisions=rows.decisions + steps.sum()))
+            decisions.append((steps[own], copies[own], actions[own], *rest))
+            payoffs[steps[own], own] = infos["payoff"][own]
+            steps += own
+        if not own.all():
+            actions[~own] = _others_choose(others, observations[~own], masks[~own])
+        observations, rewards, _, _, infos = env.step(actions)
+        if (turn + 1) % config.n_sus == 0:
+            paid.append((rewards, infos["utility"].copy()))
+    return Rollout(
+        Rows(*map(np.concatenate, zip(*all_rows, strict=True))),
+        Decisions(*map(np.concatenate, zip(*decisions, strict=True))),
+        payoffs,
+        learners(config.rewards(payoffs)),
+        learners(payoffs),
+        *map(learners, zip(*paid, strict=True)),
+    )
