@@ -19,5 +19,5 @@ if __name__ == "__main__":
         axes.plot(millions / 1e6, smooth, label=run.name)
     axes.set(xlabel="million decisions", ylabel=f"training payoff, mean of {WINDOW} iterations")
     axes.grid(alpha=0.25)
-    axes.legend(loc="center right", frameon=False)
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     figure.savefig(sys.argv[1], dpi=100)

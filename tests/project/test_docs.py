@@ -81,6 +81,16 @@ def test_scenarios_policies_and_fields_are_listed():
         assert [name for name in names if f"`{name}`" not in text("environments.md")] == []
 
 
+def test_the_table_of_results_has_every_policy_in_every_scenario():
+    table = re.search(r"^\| policy .*?\n\n", text("results.md"), re.S | re.M)[0]
+    header, _, *rows = (line.split("|")[1:-1] for line in table.strip().splitlines())
+    assert [cell.strip(" `") for cell in header[1:]] == list(cr.SCENARIOS)
+    filled = [row[0] for row in rows if sum("[" in cell for cell in row) == len(cr.SCENARIOS)]
+    assert set(re.findall("`(.*?)`", "".join(filled))) == set(POLICIES)
+    played = re.findall(r"--policy (\S+)", blocks("results.md", "sh")[0])
+    assert {*played, "non-cooperative", "switch-rule"} == set(POLICIES)
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_and_source_paths_exist(page):
     links = [

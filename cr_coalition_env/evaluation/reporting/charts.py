@@ -16,7 +16,7 @@ from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Summary, printable, row_name
 from cr_coalition_env.evaluation.reporting.words import heading
 
-_MARKERS = "osD^vPX*<>h"
+_MARKERS = "osD^vPX*<>d"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
 PAYOFF = "payoff per SU, bit/s/Hz"
 
