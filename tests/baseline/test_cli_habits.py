@@ -149,4 +149,4 @@ def test_small_habits():
     assert solved.stderr == "Warning: --n-sus is given 2 times; the last counts.\n"
     progress = command(*EVALUATE).stderr
     assert "\r" not in progress
-    assert re.search(r"parts: 6 of 6 after \d+ s\n$", progress)
+    assert re.search(r"parts: 7 of 7 after \d+ s\n$", progress)
