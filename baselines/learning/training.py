@@ -22,13 +22,13 @@ from cr_coalition_env.files import write_csv
 
 _ITERATIONS_PER_CHECKPOINT = 5
 _ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no reason to refuse
+_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -> None:
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
-        state = optimiser.state[parameter]
-        arrays |= {f"{key}.{name}": tensor.numpy() for key, tensor in state.items()}
+        arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
     save_weights(folder / "policy.safetensors", for_numpy(agent), notes | curve[-1])
     write_csv(folder / "curve.csv", curve)
     save_arrays(folder / "checkpoint.safetensors", "checkpoint", arrays, notes | {"curve": curve})
@@ -52,10 +52,10 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
 
 def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None:
     agent.load_state_dict({name: torch.tensor(arrays[name]) for name in agent.state_dict()})
-    parameters = dict(agent.named_parameters())
-    for full_name in arrays.keys() - agent.state_dict().keys():
-        key, _, name = full_name.partition(".")
-        optimiser.state[parameters[name]][key] = torch.tensor(arrays[full_name])
+    for name, parameter in agent.named_parameters():
+        optimiser.state[parameter] = {
+            key: torch.tensor(arrays[f"{key}.{name}"]) for key in _ADAM_STATE
+        }
 
 
 def _notes(config: cr.Config, network: cr.Network | None, settings: Training) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def _update(
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
     for minibatch in learner.minibatches(rollout) * settings.epochs:
         loss, entropy = learner.loss(minibatch, remaining)
-        learner.agent.zero_grad()
+        optimiser.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(learner.agent.actor.parameters(), 0.5)
         optimiser.step()
