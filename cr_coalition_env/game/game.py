@@ -176,7 +176,11 @@ class Game:
         return buffers.orders[: len(members), : buffers.shape["ranks"][0]].copy()
 
     def switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
-        """Every move within range and the size cap, gaining or not, of one SU or of all."""
+        """Every move within range and the size cap, gaining or not, of one SU or of all.
+
+        They are listed by SU, then by the lowest member of the coalition joined, and going alone
+        comes last.
+        """
         return self._switches(partition, su, only_open=False)
 
     def open_switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
@@ -190,10 +194,9 @@ class Game:
         for mover in movers:
             self._query(queries.make_offers, leaders, mover, offers, refuses)
             wanted = are_open(offers, self.config.consent) if only_open else offers["reachable"]
-            for place in wanted.nonzero()[0].tolist():
-                joins = tuple(
-                    (leaders == ALONE + place).nonzero()[0].tolist()
-                )  # none for going alone
+            # Going alone comes last. Seeded algorithms draw from this list, so keep its order.
+            for place in sorted(wanted.nonzero()[0].tolist(), key=lambda place: place == 0):
+                joins = tuple((leaders == ALONE + place).nonzero()[0].tolist())
                 refused_by = tuple(
                     member for member in joins if self.config.consent and refuses[member]
                 )

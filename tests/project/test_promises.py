@@ -27,19 +27,21 @@ def stored(name):
     return json.loads((STORED / name).read_text())
 
 
+def exported():
+    for package in map(importlib.import_module, PACKAGES):
+        for name in package.__all__:
+            yield package.__name__, name, getattr(package, name)
+
+
 def interface():
     """The arguments of every public callable, and the flags of every command."""
     found = {}
-    for package in map(importlib.import_module, PACKAGES):
-        for name in package.__all__:
-            thing = getattr(package, name)
-            methods = vars(thing) if inspect.isclass(thing) else ()
-            named = {
-                f".{m}": getattr(thing, m) for m in methods if not m.startswith(("_", "model_"))
-            }
-            for suffix, member in {"": thing, **named}.items():
-                arguments = list(inspect.signature(member).parameters) if callable(member) else []
-                found[f"{package.__name__}.{name}{suffix}"] = arguments
+    for package, name, thing in exported():
+        methods = vars(thing) if inspect.isclass(thing) else ()
+        named = {f".{m}": getattr(thing, m) for m in methods if not m.startswith(("_", "model_"))}
+        for suffix, member in {"": thing, **named}.items():
+            arguments = list(inspect.signature(member).parameters) if callable(member) else []
+            found[f"{package}.{name}{suffix}"] = arguments
     flags = {
         name: [flag for p in command.params for flag in p.opts]
         for name, command in main.commands.items()
