@@ -1,5 +1,6 @@
 """Reference policies and partitions. They use only the library's public names."""
 
+from baselines.comparing import compare
 from baselines.planners.formation import form_coalitions
 from baselines.planners.graph import best_reachable_partition, best_stable_partition
 from baselines.planners.merge_split import merge_and_split
@@ -10,6 +11,7 @@ __all__ = [
     "best_found_partition",
     "best_reachable_partition",
     "best_stable_partition",
+    "compare",
     "form_coalitions",
     "make_policy",
     "merge_and_split",

@@ -1,11 +1,15 @@
-"""The baseline policies by name."""
+"""The baseline policies and planners by name."""
 
 import difflib
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
+from baselines.planners.graph import best_reachable_partition, best_stable_partition
+from baselines.planners.merge_split import grand_coalition, merge_and_split
+from baselines.planners.optimum import best_found_partition, optimal_partition
+from baselines.planners.planner import Planner
+from baselines.policies.base import Baseline
 from baselines.policies.learned import TRAINED, Learned
 from baselines.policies.local_welfare import LocalWelfare
 from baselines.policies.log_linear import FAIR, LogLinear
@@ -14,7 +18,7 @@ from baselines.policies.pareto import Pareto
 from baselines.policies.switch_rule import SwitchRule
 from baselines.policies.uniform import Uniform
 
-POLICIES: dict[str, Callable[[int], Any]] = {
+POLICIES: dict[str, Callable[[int], Baseline]] = {
     "non-cooperative": NonCooperative,
     "random": Uniform,
     "switch-rule": SwitchRule,
@@ -28,10 +32,27 @@ POLICIES: dict[str, Callable[[int], Any]] = {
         for name in ("learned", "learned-fair", "learned-team")
     },
 }
+PLANNERS: dict[str, Planner] = {
+    "optimum": optimal_partition,
+    "best-found": best_found_partition,
+    "best-reachable": best_reachable_partition,
+    "best-stable": best_stable_partition,
+    "fair-optimum": optimal_partition,
+    "merge-and-split": merge_and_split,
+    "grand-coalition": grand_coalition,
+}
 
 
-def make_policy(name: str | Path, seed: int = 0) -> Any:
-    """A baseline by name, or the policy in a weights file that `cr-coalition train` wrote."""
+def make_policy(name: str | Path, seed: int = 0) -> Baseline:
+    """A baseline by name, or the policy in a weights file that `cr-coalition train` wrote.
+
+    Args:
+        name: Such as "switch-rule" or "learned-team", or a path.
+        seed: It chooses the policy's own random draws. The commands and `compare` pass theirs.
+
+    Returns:
+        A policy `(observation, action_mask) -> action`.
+    """
     if isinstance(name, str) and name in POLICIES:
         return POLICIES[name](seed)
     if isinstance(name, str | Path) and Path(name).is_file():
@@ -41,3 +62,12 @@ def make_policy(name: str | Path, seed: int = 0) -> Any:
     raise ValueError(
         f"unknown policy {str(name)!r}.{hint} Allowed: {', '.join(POLICIES)}, or a weights file"
     )
+
+
+def make_planner(name: str, fairness: float) -> tuple[str, Planner]:
+    """Its row's name, and the planner."""
+    if name not in PLANNERS:
+        raise ValueError(f"unknown reference {name!r}. Allowed: {', '.join(PLANNERS)}")
+    if name == "fair-optimum":
+        return f"fair optimum, φ={fairness:g}", optimal_partition.using(fairness=fairness)
+    return name.replace("-", " "), PLANNERS[name]

@@ -9,6 +9,7 @@ import baselines
 import cr_coalition_env as cr
 from baselines.studies.measures import formation
 from baselines.studies.reproduction import estimate
+from cr_coalition_env.evaluation import World
 from tests import reference
 from tests.helpers import random_game
 
@@ -120,8 +121,8 @@ def literal_fading() -> None:
     """Var(a) = 1 scales every gain, which is the same as lowering the noise."""
     scale, measures = (1 - np.pi / 4) ** -0.5, []
     for seed in range(500):
-        ours = formation(cr.Config(), seed)
-        literal = formation(cr.Config(noise_dbm=-90 - 10 * np.log10(scale)), seed)
+        ours = formation(World(), seed)
+        literal = formation(World(noise_dbm=-90 - 10 * np.log10(scale)), seed)
         measures.append(ours | {f"literal {name}": value for name, value in literal.items()})
     for formula in (
         "+literal alone/alone",

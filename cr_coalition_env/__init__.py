@@ -3,12 +3,14 @@
 from cr_coalition_env.config import Config
 from cr_coalition_env.data.availability import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
-from cr_coalition_env.episode.policy import per_su
+from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.episode.planner import Planner
+from cr_coalition_env.episode.policy import Policy, TeamPolicy, per_su
 from cr_coalition_env.episode.spaces import ObservationView
 from cr_coalition_env.episode.state import StateView
-from cr_coalition_env.evaluation.evaluations import evaluate
-from cr_coalition_env.evaluation.sweeps import sweep
+from cr_coalition_env.evaluation.evaluating import evaluate, sweep
 from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.utility import Utility
 from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
 from cr_coalition_env.rendering.renderer import draw
@@ -17,10 +19,15 @@ from cr_coalition_env.scenarios import SCENARIOS
 __all__ = [
     "SCENARIOS",
     "Config",
+    "Episode",
     "Game",
     "Network",
     "ObservationView",
+    "Planner",
+    "Policy",
     "StateView",
+    "TeamPolicy",
+    "Utility",
     "allocate_power",
     "draw",
     "env",

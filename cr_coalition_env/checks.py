@@ -1,6 +1,9 @@
 """Input checks whose errors name the field, the value and what is allowed."""
 
 import difflib
+import functools
+import inspect
+import logging
 import reprlib
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -64,3 +67,32 @@ def flag_array(field: str, values: Any, shape: tuple[int | str, ...]) -> np.ndar
     if between.size:
         raise ValueError(f"{field} holds {between[0]}; it must hold only True and False")
     return array.astype(bool)
+
+
+def name_of(function: object) -> str:
+    """What reports and errors call a user's function or object."""
+    if isinstance(function, functools.partial):
+        given = [*map(reprlib.repr, function.args)]
+        given += [f"{key}={reprlib.repr(value)}" for key, value in function.keywords.items()]
+        return name_of(function.func) + f"({', '.join(given)})" * bool(given)
+    return str(getattr(function, "__name__", type(function).__name__))
+
+
+@functools.cache
+def warn_once(message: str) -> None:
+    logging.getLogger("cr_coalition_env").warning(message)
+
+
+def declared(code: object, promise: str) -> bool:
+    """Whether the code itself sets this attribute to True.
+
+    A wrapper that only forwards attributes does not make the promises of what it wraps.
+    """
+    value = getattr(code, promise, False)
+    if not isinstance(value, bool | np.bool_):
+        warn_once(f"{name_of(code)}.{promise} is neither True nor False, and is not read.")
+        return False
+    if value and inspect.getattr_static(code, promise, None) is None and not inspect.ismethod(code):
+        warn_once(f"{name_of(code)} only forwards `{promise}`; set it there too, if it holds.")
+        return False
+    return bool(value)

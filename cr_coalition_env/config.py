@@ -14,7 +14,7 @@ from cr_coalition_env.files.reading import PathLike
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
 OBSERVATION_KINDS = ("offers", "terms", "local")
-FAIRNESS_EPSILON = 1e-3  # bit/s/Hz; it keeps the reward of a utility of 0 finite
+FAIRNESS_EPSILON = 1e-3  # it keeps the reward of a utility of 0 finite
 _FORMAT_VERSION = 1
 
 _T = TypeVar("_T")
@@ -140,7 +140,7 @@ class Config(BaseModel):
 
     max_cycles: _Plain[int] = _setting(20, "Slots in an episode.", ge=1, le=10**9)
     reward: Literal["expected", "realized"] = _setting(
-        "expected", "Pay eq. (13), or play the slot."
+        "expected", "Pay the utility of the averages, or play the slot."
     )
     reward_sharing: _Plain[float] = _setting(
         0.0, "Weight of the mean utility in each reward; 1 is a team reward.", ge=0, le=1
@@ -210,6 +210,11 @@ class Config(BaseModel):
         """
         values, power = np.array(utilities, float), 1 - self.reward_fairness
         if self.reward_fairness:
+            if (values <= -FAIRNESS_EPSILON).any():
+                raise ValueError(
+                    f"reward_fairness is {self.reward_fairness:g}, and a utility is "
+                    f"{values.min():g}; with negative utilities it must be 0"
+                )
             values = np.log1p(values / FAIRNESS_EPSILON)
             if power:
                 values = FAIRNESS_EPSILON**power * np.expm1(power * values) / power

@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from typing import Any
+from collections.abc import Sequence
 
+from cr_coalition_env.checks import name_of
 from cr_coalition_env.config import Config
+from cr_coalition_env.game.utility import THROUGHPUT, UtilityLike, as_utility
+from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.network import Network, as_lists
-from cr_coalition_env.radio.sources import Source
 from cr_coalition_env.scenarios import SCENARIOS
 
 _MOST_VALUES_SHOWN = 16
@@ -17,7 +19,7 @@ def fingerprint(data: object) -> str:
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:8]
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, tuple) and len(value) > _MOST_VALUES_SHOWN:
         return f"{len(value)} given values ({fingerprint(value)})"
     if isinstance(value, tuple):
@@ -25,38 +27,50 @@ def _shown(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def changed_settings(config: Config, scenario: str | None) -> str:
-    """Each setting that differs from the scenario's, or from the default."""
+def changed_settings(config: Config, scenario: str | None) -> dict[str, str]:
+    """As "name=value", by name: each setting that differs from the scenario's or the default."""
     start = SCENARIOS.get(scenario or "", SCENARIOS["paper"])
-    changed = [(name, value) for name, value in config if value != getattr(start, name)]
-    return ", ".join(f"{name}={_shown(value)}" for name, value in changed)
+    return {k: f"{k}={_shown(value)}" for k, value in config if value != getattr(start, k)}
 
 
-def _name(function: object) -> str:
-    named = getattr(function, "func", function)  # a partial has no name of its own
-    return getattr(named, "__name__", type(named).__name__)
-
-
-def name_of_source(source: Source) -> str:
-    """The user's own networks and dynamics, or nothing if there are none."""
-    words, stored = [], [as_lists(network) for network in source.given]
+def name_of_networks(networks: Sequence[Network]) -> str:
+    stored = [as_lists(network) for network in networks]
     if len(stored) == 1:
-        words.append(f"one given network ({fingerprint(stored[0])})")
-    elif stored:
-        words.append(f"{len(stored)} given networks ({fingerprint(stored)})")
-    elif source.draw is not None:
-        words.append(f"networks from your function {_name(source.draw)}")
-    if source.dynamics is not None:
-        words = [*(words or ["networks"]), f"changed by your dynamics {_name(source.dynamics)}"]
-    return " ".join(words)
+        return f"one given network ({fingerprint(stored[0])})"
+    return f"{len(stored)} given networks ({fingerprint(stored)})" if stored else ""
 
 
-def label_of(config: Config, scenario: str | None, source_name: str) -> str:
-    changed = changed_settings(config, scenario)
-    start = f"Scenario {scenario}" if scenario else "The defaults"
-    return start + f" with {changed}" * bool(changed) + f", on {source_name}" * bool(source_name)
+def name_of_source(world: World) -> str:
+    """The user's own networks and dynamics, or nothing if there are none."""
+    words = name_of_networks(world.networks)
+    if world.draw is not None:
+        words = f"networks from your function {name_of(world.draw)}"
+    if world.dynamics is not None:
+        words = f"{words or 'networks'} changed by your dynamics {name_of(world.dynamics)}"
+    return words
 
 
-def label(config: Config, scenario: str | None = None, network: Network | None = None) -> str:
+def label_of(scenario: str | None, changes: Sequence[str], source: str, utility: str) -> str:
+    """`utility` is empty for eq. (13)."""
+    words = f"Scenario {scenario}" if scenario else "The defaults"
+    words += f" with {', '.join(changes)}" * bool(changes) + f", on {source}" * bool(source)
+    return words + f", under the utility {utility}" * bool(utility)
+
+
+def label(
+    config: Config,
+    scenario: str | None = None,
+    network: Network | None = None,
+    utility: UtilityLike = None,
+) -> str:
     """Such as 'Scenario mobile with n_sus=6': all that differs from the scenario or defaults."""
-    return label_of(config, scenario, name_of_source(Source((network,) if network else ())))
+    return _label(config, scenario, name_of_networks([network] if network else []), utility)
+
+
+def label_of_world(world: World) -> str:
+    return _label(world.config, world.scenario, name_of_source(world), world.utility)
+
+
+def _label(config: Config, scenario: str | None, source: str, utility: UtilityLike) -> str:
+    own = "" if as_utility(utility) is THROUGHPUT else str(as_utility(utility))
+    return label_of(scenario, list(changed_settings(config, scenario).values()), source, own)

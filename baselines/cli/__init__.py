@@ -45,18 +45,19 @@ class _Commands(click.Group):
 def main(context: click.Context, traceback: bool) -> None:
     """Coalition formation in cognitive radio."""
     log, handler = logging.getLogger("cr_coalition_env"), logging.StreamHandler()
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        is_repeated = record.getMessage() in said
+        said.add(record.getMessage())
+        return not is_repeated
+
+    handler.addFilter(is_new)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     context.call_on_close(lambda: log.removeHandler(handler))
     context.with_resource(warnings.catch_warnings())
     warnings.simplefilter("always", UserWarning)  # ours are about the numbers, so never hidden
-    warned: set[str] = set()
-
-    def warn_plainly(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in warned:
-            warned.add(str(message))
-            log.warning("Warning: %s", message)
-
-    warnings.showwarning = warn_plainly
+    warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no θ

@@ -1,50 +1,150 @@
 """`cr-coalition evaluate`, `sweep` and `report`."""
 
-from collections.abc import Sequence
+import contextlib
+import logging
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+import platformdirs
 
 import cr_coalition_env as cr
-from baselines.cli.comparing import COMPARISON, OUTPUTS, compare, save, show
 from baselines.cli.habits import Command
 from baselines.cli.model import parse_value, with_model
-from baselines.cli.options import with_options
-from baselines.cli.references import REFERENCES
+from baselines.cli.options import (
+    FAIRNESS,
+    JSON,
+    MODE,
+    QUIET,
+    SCHEDULER,
+    STANDARD_OUTPUT,
+    WORKERS,
+    Output,
+    with_options,
+)
+from baselines.comparing import compare, rows_of
+from baselines.loading import load_metrics
+from baselines.registry import PLANNERS
 from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report
 
-_BY_DEFAULT = ("random", "local-welfare", "learned", "learned-fair")
-# Past these N, the references would take longer than all the policies together.
-_MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
+_log = logging.getLogger("cr_coalition_env")
+
+_OUTPUTS = [
+    click.option(
+        "--report", "folder", type=Output(folder=True), help="Write a page, charts and data here."
+    ),
+    JSON,
+    click.option("--full", is_flag=True, help="Print every table, not only the first."),
+]
+_COMPARISON = [
+    click.option(
+        "--policy",
+        "policies",
+        multiple=True,
+        metavar="[NAME=]POLICY",
+        help="A baseline, a weights file, module:name or file.py:name, shown beside "
+        "non-cooperative and switch-rule. Repeat it for more; those with one NAME are pooled.",
+    ),
+    click.option(
+        "--reference",
+        "references",
+        multiple=True,
+        type=click.Choice([*PLANNERS, "none"]),
+        help="A row whose partition is imposed. Repeat it for more.",
+    ),
+    FAIRNESS,
+    click.option(
+        "--defector",
+        metavar="POLICY|none",
+        help="Play each episode again with one SU on this policy.  "
+        "[default: with evaluate --report, switch-rule-best]",
+    ),
+    click.option(
+        "--metric",
+        "metrics",
+        multiple=True,
+        metavar="[NAME=]file.py:name",
+        help="Your own function from an episode to a number. Repeat it for more.",
+    ),
+    click.option(
+        "--against",
+        metavar="NAME",
+        help="Whom paired differences are from.  [default: switch-rule]",
+    ),
+    click.option("--episodes", type=int, default=200, show_default=True),
+    MODE,
+    *_OUTPUTS,
+    click.option("--resume", is_flag=True, help="Your code is unchanged: use its saved parts too."),
+    WORKERS,
+    SCHEDULER,
+    QUIET,
+]
+
+
+def _save(result: Any, folder: Path | None, json_file: Path | None) -> None:
+    try:
+        if folder:
+            result.write(folder)
+        if json_file and json_file != STANDARD_OUTPUT:
+            result.save(json_file)
+    except OSError:
+        click.echo(result.in_full())  # all that is left to keep it by
+        raise
+
+
+def _show(result: Any, folder: Path | None, json_file: Path | None, full: bool) -> None:
+    if json_file == STANDARD_OUTPUT:
+        result.save(sys.stdout)
+        return
+    click.echo(result.in_full() if full else result)
+    if folder:
+        click.echo(f"\nWrote {folder / 'report.html'}, with its charts and data beside it.")
+
+
+def _run(
+    function: Callable[..., object],
+    folder: Path | None,
+    json_file: Path | None,
+    full: bool,
+    quiet: bool,
+    metrics: Sequence[str],
+    model: dict[str, Any],
+    **keywords: object,
+) -> None:
+    """Call it, save what it gives, and only then show that."""
+    cache = platformdirs.user_cache_path("cr-coalition-env")
+
+    def keep(result: Report) -> None:
+        _save(result, folder, json_file)
+        try:
+            if not folder:
+                result.save(cache / "last" / "result.json")
+        except OSError as error:
+            _log.warning("No copy of the result is kept in the cache: %s", error)
+
+    keywords |= model | {"metrics": load_metrics(metrics), "parts": (folder or cache) / "parts"}
+    # With `--json -`, whatever a policy prints must stay out of the JSON.
+    with contextlib.redirect_stdout(sys.stderr if json_file == STANDARD_OUTPUT else sys.stdout):
+        result = function(keep=keep, progress=not quiet, **keywords)
+    _show(result, folder, json_file, full)
 
 
 @click.command(cls=Command)
-@with_options(COMPARISON)
+@with_options(_COMPARISON)
 @with_model
-def evaluate(
-    texts: Sequence[str], references: Sequence[str], defector: str | None, **flags: Any
-) -> None:
+def evaluate(references: Sequence[str], **flags: Any) -> None:
     """Compare policies on the same networks.
 
     Unless --reference is given, the optimum and the best found are shown up to N=6, and with
     --report the best found up to N=12. If it is interrupted, repeat the command with --resume.
     """
-    n_sus, has_report = flags["model"].config.n_sus, flags["folder"] is not None
-    if not references and not set(texts) & set(REFERENCES):
-        if n_sus <= _MOST_SUS_FOR_BOTH:
-            references = ["optimum", "best-found"]
-        elif has_report and n_sus <= _MOST_SUS_FOR_A_REPORT:
-            references = ["best-found"]
-    if defector is None and has_report:
-        defector = "switch-rule-best"
-    compare(
-        cr.evaluate, texts=texts or _BY_DEFAULT, references=references, defector=defector, **flags
-    )
+    _run(compare, references=references or None, report=flags["folder"], **flags)
 
 
-def _axes(texts: Sequence[str]) -> dict[str, list[Any]]:
+def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
     axes = {}
     for text in texts:
         flag, _, values = text.partition("=")
@@ -63,27 +163,27 @@ def _axes(texts: Sequence[str]) -> dict[str, list[Any]]:
     multiple=True,
     metavar="NAME=A,B,C",
     help="A setting, or scenario, and its values; 'scenario' alone means all. Repeat it to sweep "
-    "others, one at a time.  "
-    "[default: N, α and K, as in the paper's Figs. 3 to 5]",
+    "others, one at a time.  [default: N, α and K, as in the paper's Figs. 3 to 5]",
 )
-@with_options(COMPARISON)
+@with_options(_COMPARISON)
 @with_model
 def sweep(over: Sequence[str], **flags: Any) -> None:
     """Compare policies at each value of a setting.
 
     If it is interrupted, repeat the command with --resume.
     """
-    compare(cr.sweep, over=_axes(over) or AXES, **flags)
+    who = [flags.pop(name) for name in ("policies", "references", "defector", "fairness", "seed")]
+    _run(lambda **rest: cr.sweep(over=_axes(over) or AXES, **rows_of(*who), **rest), **flags)
 
 
 @click.command(cls=Command)
 @click.argument("result", type=click.Path(exists=True, path_type=Path))
-@with_options(OUTPUTS)
+@with_options(_OUTPUTS)
 def report(result: Path, folder: Path | None, json_file: Path | None, full: bool) -> None:
     """Show a saved result again, without replaying it.
 
     RESULT is the result.json of evaluate or sweep, or the folder that holds it.
     """
     loaded = Report.load(result)
-    save(loaded, folder, json_file)
-    show(loaded, folder, json_file, full)
+    _save(loaded, folder, json_file)
+    _show(loaded, folder, json_file, full)

@@ -4,12 +4,12 @@ import functools
 import typing
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.options import SEED, Callback, with_options
+from baselines.cli.options import SEED, UTILITY, Callback, with_options
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -48,77 +48,66 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
-class Model(NamedTuple):
-    """What to play. `keywords` are as given, for the library to combine and to label."""
+class _NetworkFiles:
+    """A file's network or a folder's. Around positions, the rest is drawn for each config anew."""
 
-    keywords: dict[str, Any]
+    def __init__(self, path: Path, seed: int, origin: str | None) -> None:
+        self._path, self.files, self._seed = path, [path], seed
+        self._origin = (
+            [*map(parse_value, origin.split(","))] if origin and "," in origin else origin
+        )
+        if path.is_dir():
+            files = sorted(file for file in path.iterdir() if not file.name.startswith("."))
+            self.files = [file for file in files if file.suffix.lower() in _NETWORK_FILES]
+            if not self.files:
+                raise ValueError(
+                    f"{path} holds no network: no file ends in {', '.join(_NETWORK_FILES)}"
+                )
+            if others := [file.name for file in files if file not in self.files]:
+                click.echo(f"{path}: left out {', '.join(others)}.", err=True)
 
-    @property
-    def config(self) -> cr.Config:
-        return cr.parallel_env(**self.keywords).config
-
-    @property
-    def network(self) -> Any:
-        return self.keywords["network"]
-
-    @property
-    def scenario(self) -> str | None:
-        return self.keywords["scenario"]
-
-
-def _read_network(
-    path: Path, settings: dict[str, Any], seed: int, origin: str | None
-) -> cr.Network:
-    if path.suffix.lower() == ".json":
-        if origin or "availability" in settings:
-            raise ValueError(
-                f"{path} has its own positions and θ; leave out --origin and any availability"
-            )
-        return cr.Network.load(path)
-    place = (
-        origin if origin is None or "," not in origin else [*map(parse_value, origin.split(","))]
-    )
-    return cr.Network.from_csv(path, cr.parallel_env(**settings).config, seed, origin=place)
-
-
-def _read_networks(path: Path, settings: dict[str, Any], seed: int, origin: str | None) -> Any:
-    """A file's network, or a folder's, in the order of their names."""
-    if not path.is_dir():
-        return _read_network(path, settings, seed, origin)
-    files = sorted(file for file in path.iterdir() if not file.name.startswith("."))
-    read = [file for file in files if file.suffix.lower() in _NETWORK_FILES]
-    if not read:
-        raise ValueError(f"{path} holds no network: no file ends in {', '.join(_NETWORK_FILES)}")
-    if others := [file.name for file in files if file not in read]:
-        click.echo(f"{path}: left out {', '.join(others)}.", err=True)
-    networks = [_read_network(file, settings, seed + n, origin) for n, file in enumerate(read)]
-    for file, network in zip(read, networks, strict=True):
-        if network.gains.shape != networks[0].gains.shape:
-            raise ValueError(
-                f"{file} is {network}, but {read[0]} is {networks[0]}; all must be alike"
-            )
-    return networks
+    def networks_for(self, config: cr.Config | None) -> cr.Network | list[cr.Network]:
+        networks = [
+            cr.Network.load(file)
+            if file.suffix.lower() == ".json"
+            else cr.Network.from_csv(file, config, self._seed + number, origin=self._origin)
+            for number, file in enumerate(self.files)
+        ]
+        for file, network in zip(self.files, networks, strict=True):
+            if network.gains.shape != networks[0].gains.shape:
+                raise ValueError(
+                    f"{file} is {network}, but {self.files[0]} is {networks[0]}; all must be alike"
+                )
+        return networks if self._path.is_dir() else networks[0]
 
 
-def _resolve(flags: dict[str, Any], sources: dict[str, Any], seed: int) -> Model:
-    settings = _settings(flags) | {"scenario": sources["scenario"]}
-    settings["config"] = cr.Config.load(sources["config_file"]) if sources["config_file"] else None
-    meaning = {name: sources[name] for name in _MEANINGS if sources[name] is not None}
-    if sources["availability_file"]:
-        if "availability" in settings:
+def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Take the flags that say what to play out of `flags`, as keywords for the library."""
+    model = _settings({name: flags.pop(name) for name in cr.Config.model_fields})
+    model |= {name: flags.pop(name) for name in ("scenario", "utility", "config", "network")}
+    model["config"] = model["config"] and cr.Config.load(model["config"])
+    meaning = {name: value for name in _MEANINGS if (value := flags.pop(name)) is not None}
+    if trace := flags.pop("availability_file"):
+        if "availability" in model:
             raise ValueError("--availability and --availability-file are both given; keep one")
-        settings["availability"] = cr.read_availability(sources["availability_file"], **meaning)
+        model["availability"] = cr.read_availability(trace, **meaning)
     elif meaning:
         raise ValueError(f"--{next(iter(meaning)).replace('_', '-')} needs --availability-file")
-    if settings.get("availability") is not None:
-        settings.setdefault("n_channels", len(settings["availability"]))
-    network = None
-    if sources["network_file"]:
-        network = _read_networks(sources["network_file"], settings, seed, sources["origin"])
-        settings.pop("availability", None)
-    elif sources["origin"]:
+    if model.get("availability") is not None:
+        model.setdefault("n_channels", len(model["availability"]))
+    origin = flags.pop("origin")
+    if model["network"]:
+        model["network"] = source = _NetworkFiles(model["network"], seed, origin)
+        saved = [file for file in source.files if file.suffix.lower() == ".json"]
+        if saved and (origin or "availability" in model):
+            raise ValueError(
+                f"{saved[0]} has its own positions and θ; leave out --origin and any availability"
+            )
+        if saved == source.files:
+            model["network"] = source.networks_for(None)
+    elif origin:
         raise ValueError("--origin describes a file of positions; it needs --network")
-    return Model(settings | {"network": network})
+    return model
 
 
 def with_model(command: Callback) -> Callback:
@@ -126,29 +115,16 @@ def with_model(command: Callback) -> Callback:
 
     @functools.wraps(command)
     def resolved(seed: int, **flags: Any) -> None:
-        settings = {name: flags.pop(name) for name in cr.Config.model_fields}
-        names = (
-            "scenario",
-            "config_file",
-            "network_file",
-            "origin",
-            "availability_file",
-            *_MEANINGS,
-        )
-        sources = {name: flags.pop(name) for name in names}
-        command(model=_resolve(settings, sources, seed), seed=seed, **flags)
+        command(model=_model(flags, seed), seed=seed, **flags)
 
     options: list[Callable[[Callback], Callback]] = [
         SEED,
         click.option(
             "--scenario", metavar="|".join(cr.SCENARIOS), help="Named settings to start from."
         ),
-        click.option(
-            "--config", "config_file", type=INPUT_FILE, help="TOML or JSON; flags override it."
-        ),
+        click.option("--config", type=INPUT_FILE, help="TOML or JSON; flags override it."),
         click.option(
             "--network",
-            "network_file",
             type=click.Path(exists=True, path_type=Path),
             help="A saved .json, a table of positions, or a folder of them.",
         ),
@@ -167,6 +143,7 @@ def with_model(command: Callback) -> Callback:
         ),
         click.option("--threshold-db", type=float, help="The power above which it counts as busy."),
         click.option("--channel-hz", type=float, help="Join its bins into channels this wide."),
+        UTILITY,
         *map(_setting_flag, cr.Config.model_fields),
     ]
     return with_options(options)(resolved)

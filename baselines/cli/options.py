@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from baselines.loading import load_code
+
 Callback = Callable[..., None]
 STANDARD_OUTPUT = Path("-")
 
@@ -61,3 +63,16 @@ WORKERS = click.option(
     "--workers", type=click.IntRange(1, 1024), help="Processes.  [default: all cores]"
 )
 SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+FAIRNESS = click.option(
+    "--fairness",
+    type=click.FloatRange(0, 1),
+    default=1.0,
+    show_default=True,
+    help="The φ of fair-optimum; 1 maximises Σ log u.",
+)
+UTILITY = click.option(
+    "--utility",
+    metavar="file.py:name",
+    callback=lambda _context, _flag, text: text and load_code("utility", text),
+    help="Your own function, or cr.Utility, in place of eq. (13).",
+)

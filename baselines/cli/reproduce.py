@@ -6,7 +6,8 @@ from typing import Any
 import click
 
 from baselines.cli.habits import Command
-from baselines.cli.options import QUIET, SCHEDULER, SEED, WORKERS, Output
+from baselines.cli.options import QUIET, SCHEDULER, SEED, UTILITY, WORKERS, Output
+from cr_coalition_env.evaluation import World
 
 
 @click.command(cls=Command)
@@ -16,11 +17,18 @@ from baselines.cli.options import QUIET, SCHEDULER, SEED, WORKERS, Output
     "--networks", type=click.IntRange(2, 10**5), help="For each point.  [default: 500; quick: 12]"
 )
 @SEED
+@UTILITY
 @WORKERS
 @SCHEDULER
 @QUIET
 def reproduce(
-    out: Path, quick: bool, networks: int | None, seed: int, quiet: bool, **running: Any
+    out: Path,
+    quick: bool,
+    networks: int | None,
+    seed: int,
+    quiet: bool,
+    utility: Any,
+    **running: Any,
 ) -> None:
     """Redo the paper's Figs. 2 to 10.
 
@@ -29,5 +37,6 @@ def reproduce(
     from baselines.studies import claims, reproduction  # they load Matplotlib and SciPy
 
     networks, progress = networks or (12 if quick else 500), None if quiet else "reproducing"
-    rows = reproduction.reproduce(out, networks, quick, seed, progress=progress, **running)
+    utility = World(utility=utility).utility
+    rows = reproduction.reproduce(out, networks, quick, seed, utility, progress=progress, **running)
     click.echo(f"{claims.claims_table(rows)}\n\nWrote the plots and CSV files to {out}.")

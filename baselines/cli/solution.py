@@ -31,6 +31,7 @@ def explain(game: cr.Game, partition: Partition) -> dict[str, Any]:
         for switch in game.switches(partition)
     ]
     return {
+        "utility": {"name": game.utility.name, "unit": game.utility.unit},
         "partition": partition,
         "mean_payoff": float(breakdown.payoffs.mean()),
         "stable_outright": not any(switch["open"] for switch in switches),
@@ -74,7 +75,8 @@ def as_text(solution: dict[str, Any]) -> str:
     stability = f"Not stable outright: the gap is {solution['stability_gap']:.3g}."
     blocks = [
         f"Partition: {' '.join(map(_braced, solution['partition']))}",
-        f"Mean payoff {solution['mean_payoff']:.3f} bit/s/Hz. "
+        f"Mean payoff {solution['mean_payoff']:.3f} {solution['utility']['unit']}".strip()
+        + ". "
         + ("Stable outright." if solution["stable_outright"] else stability),
         tabulate(
             sus,

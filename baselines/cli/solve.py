@@ -2,17 +2,18 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 import cr_coalition_env as cr
 from baselines.cli.habits import Command
-from baselines.cli.model import Model, with_model
-from baselines.cli.options import JSON, STANDARD_OUTPUT, Output
-from baselines.cli.references import FAIRNESS, REFERENCES, reference
+from baselines.cli.model import with_model
+from baselines.cli.options import FAIRNESS, JSON, STANDARD_OUTPUT, Output
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
-from cr_coalition_env.evaluation import Progress, label
+from baselines.registry import PLANNERS, make_planner
+from cr_coalition_env.evaluation import Progress, World, label
 from cr_coalition_env.files import write_document, write_picture
 
 _ROUNDS = 10  # about what the switch rule needs
@@ -22,7 +23,7 @@ _SUS_SOLVED_AT_ONCE = 10
 @click.command(cls=Command)
 @click.option(
     "--method",
-    type=click.Choice(["switch-rule", *REFERENCES]),
+    type=click.Choice(["switch-rule", *PLANNERS]),
     default="switch-rule",
     show_default=True,
 )
@@ -37,23 +38,22 @@ def solve(
     picture: Path | None,
     json_file: Path | None,
     save_network: Path | None,
-    model: Model,
+    model: dict[str, Any],
     seed: int,
 ) -> None:
     """Form coalitions on one network, and explain them.
 
     It shows what each SU gets, and what it would get by switching.
     """
-    config = model.config
-    network = (
-        model.network[seed % len(model.network)]
-        if isinstance(model.network, list)
-        else model.network
-    )
-    game = cr.Game(network or cr.Network.random(config, seed), config)
-    title, planner = reference(method, fairness) if method in REFERENCES else ("switch rule", None)
-    is_refused = config.n_sus > getattr(planner, "most_sus", config.n_sus)  # by the planner, below
-    seconds = 0 if is_refused else planner and planner.seconds(config.n_sus)
+    world = World(**model)
+    config, given = world.config, world.networks
+    network = given[seed % len(given)] if given else None
+    game = cr.Game(network or cr.Network.random(config, seed), config, utility=world.utility)
+    title, planner, seconds = "switch rule", None, None
+    if method in PLANNERS:
+        title, planner = make_planner(method, fairness)
+        is_refused = config.n_sus > (planner.most_sus or config.n_sus)  # by the planner, below
+        seconds = 0 if is_refused else planner.seconds(config.n_sus)
     played = config.replace(max_cycles=_ROUNDS, observation="offers")
     with Progress(
         "solving", 1, config.n_sus > _SUS_SOLVED_AT_ONCE, config=played, seconds=seconds
@@ -66,27 +66,22 @@ def solve(
             raise ValueError("no partition of this network is stable outright")
         solution, title = explain(game, partition), title.capitalize()
         bar.advance()
-    world = label(config, model.scenario, network)
-    world += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
-    setup = {
-        "method": method,
-        "seed": seed,
-        "scenario": model.scenario,
-        "label": f"{title}. {world}",
-    }
-    document = setup | {"config": config.model_dump()} | solution
+    words = label(config, world.scenario, network, world.utility)
+    words += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
+    document: dict[str, object] = {"method": method, "seed": seed, "scenario": world.scenario}
+    document |= {"label": f"{title}. {words}", "config": config.model_dump(), **solution}
     if save_network:
         game.network.save(save_network)
     if picture:
-        write_picture(picture, cr.draw(game, partition, title, world))
+        write_picture(picture, cr.draw(game, partition, title, words))
     if json_file:
         write_document(
             sys.stdout if json_file == STANDARD_OUTPUT else json_file, "solution", 1, document
         )
     if json_file == STANDARD_OUTPUT:
         return
-    click.echo(f"{title}. {world}\n\n{as_text(solution)}")
-    if method not in REFERENCES and not solution["stable_outright"]:
+    click.echo(f"{title}. {words}\n\n{as_text(solution)}")
+    if method not in PLANNERS and not solution["stable_outright"]:
         click.echo(
             "\nEach open switch leads to a coalition in that SU's history, so the rule has ended."
         )

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 from baselines.cli.habits import Command
-from baselines.cli.loading import load_policy
-from baselines.cli.model import Model, with_model
+from baselines.cli.model import with_model
 from baselines.cli.options import QUIET, Callback, Output
 from baselines.learning.settings import Training
+from baselines.loading import load_policy
 
 
 def _with_training_flags(command: Callback) -> Callback:
@@ -37,7 +37,7 @@ def train(
     resume: bool,
     minutes: float,
     quiet: bool,
-    model: Model,
+    model: dict[str, Any],
     **flags: Any,
 ) -> None:
     """Train one policy that all SUs share, with PPO.
@@ -47,14 +47,11 @@ def train(
     settings = Training(**flags)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
-    config, others = model.config, None
-    if settings.among:
-        others = load_policy(settings.among, settings.seed)
-        if not callable(others) or getattr(others, "settings", None):
-            raise ValueError(
-                f"among is {settings.among!r}; it must be a plain callable, with no `settings`"
-            )
-        config = config.replace(observation=getattr(others, "observation", config.observation))
+    others = load_policy(settings.among, settings.seed) if settings.among else None
+    # Unless it is told otherwise, the SU that learns observes what the others do.
+    asked = model["config"].model_fields_set if model["config"] else ()
+    if "observation" not in asked and isinstance(kind := getattr(others, "observation", None), str):
+        model.setdefault("observation", kind)
     try:
         from baselines.learning import training
     except ImportError as error:
@@ -63,8 +60,7 @@ def train(
         ) from error
     curve = training.train(
         out,
-        config,
-        model.network,
+        model,
         settings,
         others=others,
         resume=resume,

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from baselines.cli.habits import Command
-from baselines.cli.loading import named_policies
-from baselines.cli.model import Model, with_model
+from baselines.cli.model import with_model
 from baselines.cli.options import MODE, QUIET, Output
+from baselines.loading import load_policy, split_name
 from cr_coalition_env.evaluation import film
 from cr_coalition_env.files import write_picture
 
@@ -19,11 +19,12 @@ from cr_coalition_env.files import write_picture
 @MODE
 @QUIET
 @with_model
-def watch(text: str, out: Path, mode: Any, quiet: bool, model: Model, seed: int) -> None:
+def watch(text: str, out: Path, mode: Any, quiet: bool, model: dict[str, Any], seed: int) -> None:
     """Save one episode of a policy as a GIF.
 
     It has a frame for each slot and, in the first, for each switch.
     """
-    ((name, (policy,)),) = named_policies([text], seed).items()
-    write_picture(out, film(policy, name, seed, mode=mode, progress=not quiet, **model.keywords))
+    name, source = split_name(text)
+    policy = load_policy(source, seed)
+    write_picture(out, film(policy, name, seed, mode=mode, progress=not quiet, **model))
     click.echo(f"Wrote {out}.")

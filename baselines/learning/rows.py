@@ -48,7 +48,8 @@ def _proportions(
     def relative(gain: np.ndarray, payoff: np.ndarray) -> np.ndarray:
         return np.arcsinh(10 * gain / (payoff.clip(0) + _SMALL_PAYOFF))
 
-    total, gain = coalition + summed(target) + _SMALL_PAYOFF, own_gain + target_gain + left_gain
+    total = np.abs(coalition + summed(target)) + _SMALL_PAYOFF  # a user's utility may be negative
+    gain = own_gain + target_gain + left_gain
     return [
         log(total / n_sus),
         log(own),

@@ -17,7 +17,7 @@ from baselines.learning.by_turns import ppo as by_turns
 from baselines.learning.layers import for_numpy
 from baselines.learning.settings import Training
 from baselines.learning.weights import load_arrays, save_arrays, save_weights
-from cr_coalition_env.evaluation import Progress
+from cr_coalition_env.evaluation import Progress, World
 from cr_coalition_env.files import write_csv
 
 _ITERATIONS_PER_CHECKPOINT = 5
@@ -38,8 +38,8 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     """A checkpoint's arrays and notes, if it was made with the settings in `notes`."""
     arrays, saved = load_arrays(path, "checkpoint")
     # A setting that came after the checkpoint had its default then.
-    defaults = _notes(cr.Config(), None, Training())
-    saved |= {group: defaults[group] | saved[group] for group in defaults}
+    defaults = _notes({}, Training())
+    saved |= {group: defaults[group] | saved.get(group, {}) for group in defaults}
     for group in defaults:
         for name, value in notes[group].items():
             if saved[group][name] != value:
@@ -58,22 +58,36 @@ def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None
         }
 
 
-def _notes(config: cr.Config, network: cr.Network | None, settings: Training) -> dict[str, Any]:
+def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
+    world = World(**model)
+    network, utility, digest = model.get("network"), None, None
+    if hasattr(network, "networks_for"):  # a digest is of one network, or of a folder's list
+        is_list = isinstance(network.networks_for(world.config), list)
+        network = list(world.networks) if is_list else world.networks[0]
+    if model.get("utility") is not None:  # a resumed run must have the same, by name and by value
+        sus = range(world.config.n_sus)
+        games = [
+            cr.Game(cr.Network.random(world.config, seed), world.config, utility=world.utility)
+            for seed in range(2)
+        ]
+        payoffs = [
+            game.batch_payoffs([[su // size for su in sus] for size in (1, 2, 3)]) for game in games
+        ]
+        utility, digest = str(world.utility), f"{np.sum(payoffs):.6g}"
     return {
-        "config": config.model_dump(mode="json"),
+        "config": world.config.model_dump(mode="json"),
         "training": dataclasses.asdict(settings),
         "network": {"network_digest": network and joblib.hash(network)},
+        "utility": {"utility": utility, "utility_digest": digest},
     }
 
 
-def _new_learner(
-    config: cr.Config, network: cr.Network | None, settings: Training, others: Any, notes: dict
-) -> Any:
+def _new_learner(model: dict[str, Any], settings: Training, others: object, notes: dict) -> Any:
     torch.set_num_threads(min(torch.get_num_threads(), joblib.cpu_count()))  # a container's quota
     torch.manual_seed(settings.seed)
     if settings.mode == "aec":
-        return by_turns.Learner(config, network, settings, others, notes["with_proportions"])
-    return by_slots.Learner(config, network, settings)
+        return by_turns.Learner(model, settings, others, notes["with_proportions"])
+    return by_slots.Learner(model, settings)
 
 
 def _update(
@@ -94,18 +108,18 @@ def _update(
 
 def train(
     folder: Path,
-    config: cr.Config,
-    network: cr.Network | None,
+    model: dict[str, Any],
     settings: Training,
     *,
-    others: Any = None,
+    others: object = None,
     resume: bool = False,
     minutes: float = 30.0,
     progress: bool = True,
 ) -> list[dict]:
     """Train until the iterations or this call's minutes run out, and return the learning curve.
 
-    `others` is the policy that `settings.among` names. A resumed run equals an unbroken one.
+    `model` holds the environment's keywords, and `others` is the policy that `settings.among`
+    names. A resumed run equals an unbroken one.
     """
     checkpoint = folder / "checkpoint.safetensors"
     if resume and not checkpoint.exists():
@@ -113,7 +127,7 @@ def train(
     if not resume and (checkpoint.exists() or (folder / "policy.safetensors").exists()):
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
     started = time.monotonic()
-    notes = _notes(config, network, settings)
+    notes = _notes(model, settings)
     arrays, saved = _load(checkpoint, notes) if resume else ({}, {"curve": []})
     if settings.mode == "aec":  # a run goes on with the inputs that it began with
         notes["with_proportions"] = saved.get("with_proportions", not resume)
@@ -125,10 +139,10 @@ def train(
         settings.iterations,
         progress,
         done,
-        config=config,
+        config=cr.Config(**notes["config"]),
         episodes=episodes,
     ) as bar:
-        learner = _new_learner(config, network, settings, others, notes)
+        learner = _new_learner(model, settings, others, notes)
         optimiser = Adam(learner.agent.parameters())
         if resume:
             _restore(arrays, learner.agent, optimiser)

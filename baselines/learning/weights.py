@@ -67,8 +67,8 @@ def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
     save_arrays(path, "weights", arrays, notes)
 
 
-def load_weights(path: str | Path) -> tuple[Layers, str, int]:
-    """The layers, the kind of observation that they were trained on, and the version."""
+def load_weights(path: str | Path) -> tuple[Layers, str, int, str | None]:
+    """The layers, the kind of observation that they read, the version, and any own utility."""
     arrays, notes = load_arrays(path, "weights")
     try:
         layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
@@ -78,7 +78,8 @@ def load_weights(path: str | Path) -> tuple[Layers, str, int]:
             outputs[0] //= 2
         shapes = [((out, into), (out,)) for into, out in zip(inputs, outputs, strict=True)]
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
-            return layers, notes["config"]["observation"], version_of(notes)
+            utility = notes.get("utility", {}).get("utility")
+            return layers, notes["config"]["observation"], version_of(notes), utility
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass
     raise ValueError(f"{path}: its layers or notes are not those that `cr-coalition train` writes")

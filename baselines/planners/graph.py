@@ -7,14 +7,13 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
 from baselines.planners.partitions import (
-    check_size,
-    costing,
     every_partition,
     gains_of,
     near_pairs,
     partition_of,
     seconds_for_all_partitions,
 )
+from baselines.planners.planner import planner
 
 
 class _Graph:
@@ -62,16 +61,17 @@ class _Graph:
             yield su, start, end
 
     def best_of(self, allowed: np.ndarray) -> Partition:
-        return partition_of(self.labels[np.where(allowed, self.payoffs.sum(axis=1), -1).argmax()])
+        return partition_of(
+            self.labels[np.where(allowed, self.payoffs.sum(axis=1), -np.inf).argmax()]
+        )
 
 
-@costing(seconds_for_all_partitions, most_sus=10)
+@planner(seconds_for_all_partitions, most_sus=10)
 def best_reachable_partition(game: cr.Game) -> Partition:
     """The partition of greatest mean payoff that single moves with consent reach from all alone.
 
     The mover itself may lose. No policy can end a static episode higher.
     """
-    check_size(best_reachable_partition, game)
     graph = _Graph(game)
     reached = np.zeros(len(graph.labels), bool)
     frontier = np.array([graph.all_alone])
@@ -84,10 +84,9 @@ def best_reachable_partition(game: cr.Game) -> Partition:
     return graph.best_of(reached)
 
 
-@costing(seconds_for_all_partitions, most_sus=10)
+@planner(seconds_for_all_partitions, most_sus=10)
 def best_stable_partition(game: cr.Game) -> Partition | None:
     """The partition of greatest mean payoff that is stable outright, or None if none is."""
-    check_size(best_stable_partition, game)
     graph = _Graph(game)
     is_stable = np.ones(len(graph.labels), bool)
     for su, starts, ends in graph.switches(np.arange(len(is_stable))):

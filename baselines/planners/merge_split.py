@@ -7,7 +7,8 @@ import numpy as np
 
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition, canonical
-from baselines.planners.partitions import costing, gains_of, near_pairs
+from baselines.planners.partitions import gains_of, near_pairs
+from baselines.planners.planner import planner
 from baselines.policies.base import checked_seed
 
 Change = tuple[list[tuple[int, ...]], list[tuple[int, ...]]]  # coalitions that go, and that come
@@ -26,7 +27,7 @@ def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> I
                 yield [members], [leaving, tuple(su for su in members if su not in leaving)]
 
 
-@costing(lambda n_sus: 0.01 * (n_sus / 10) ** 3)
+@planner(lambda n_sus: 0.01 * (n_sus / 10) ** 3)
 def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
     """From all alone, merge two coalitions or split one in two while that is a Pareto gain.
 
@@ -49,7 +50,7 @@ def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
             return partition
 
 
-@costing(lambda n_sus: 0.005 * n_sus * (1 + n_sus / 100))
+@planner(lambda n_sus: 0.005 * n_sus * (1 + n_sus / 100))
 def grand_coalition(game: cr.Game) -> Partition:
     n_sus, cap = game.network.n_sus, game.config.max_coalition_size
     if cap is not None and cap < n_sus:

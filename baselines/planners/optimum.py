@@ -10,18 +10,17 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
 from baselines.planners.partitions import (
-    check_size,
-    costing,
     every_partition,
     partition_of,
     seconds_for_all_partitions,
 )
+from baselines.planners.planner import planner
 from baselines.policies.base import checked_seed
 
 _LEAST_PAYOFF = 1e-300  # under a logarithm: so first of all, as few SUs as can be get nothing
 
 
-@costing(seconds_for_all_partitions, most_sus=12)
+@planner(seconds_for_all_partitions, most_sus=12)
 def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
     """The exact optimum, by valuing every partition in compiled code on all cores.
 
@@ -34,11 +33,15 @@ def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
         or not 0 <= float(fairness) <= 1
     ):
         raise ValueError(f"fairness is {fairness!r}; it must be a number from 0 to 1")
-    check_size(optimal_partition, game)
     n_sus = game.network.n_sus
     best, best_labels = -np.inf, np.arange(n_sus)
     for labels in every_partition(n_sus, game.config.max_coalition_size or n_sus):
         payoffs = game.batch_payoffs(labels)
+        if fairness and payoffs.min() < 0:
+            raise ValueError(
+                f"fairness is {fairness:g}, and a payoff is {payoffs.min():g}; with negative "
+                "payoffs it must be 0"
+            )
         values = np.log(payoffs.clip(_LEAST_PAYOFF)) if fairness == 1 else payoffs ** (1 - fairness)
         means = values.mean(axis=1)
         if means.max() > best:
@@ -68,14 +71,14 @@ def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple
         for su in rng.permutation(len(labels)):
             rows = _neighbours(labels, su, cap, swaps)
             means = game.batch_payoffs(rows).mean(axis=1)
-            best = means.argmax() if means.max() > means[0] * (1 + 1e-12) else 0
+            best = means.argmax() if means.max() > means[0] + 1e-12 * abs(means[0]) else 0
             labels, improved = rows[best], improved or bool(best)
         if swaps and not improved:
             return float(means[0]), labels
         swaps = not improved
 
 
-@costing(lambda n_sus: 0.15 * (n_sus / 10) ** 3.5)
+@planner(lambda n_sus: 0.15 * (n_sus / 10) ** 3.5)
 def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
     """The best partition that a local search finds: a lower bound on the optimum, for any N.
 

@@ -1,43 +1,18 @@
-"""What planners share: partitions as rows of labels, the rules as arrays, and limits on N."""
+"""What planners share: partitions as rows of labels, and the rules as arrays."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
 
 import numpy as np
 
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition, canonical
 
-Planner = TypeVar("Planner", bound=Callable[..., Any])
 _BATCH = 4096
 _ROUNDING = 1e-12  # as in the game's own switches
 
 
-def costing(
-    seconds: Callable[[int], float], most_sus: int | None = None
-) -> Callable[[Planner], Planner]:
-    """Roughly how long it takes on one core, by N, and any limit: `evaluate` reads both first."""
-
-    def mark(planner: Any) -> Any:
-        planner.seconds = seconds
-        if most_sus is not None:
-            planner.most_sus = most_sus
-        return planner
-
-    return mark
-
-
 def seconds_for_all_partitions(n_sus: int) -> float:
     return 5 * 7.0 ** (n_sus - 10)
-
-
-def check_size(planner: Any, game: cr.Game) -> None:
-    if game.network.n_sus > planner.most_sus:
-        raise ValueError(
-            f"n_sus is {game.network.n_sus}; {planner.__name__} is exact, and limited to "
-            f"{planner.most_sus}. The local search, baselines.best_found_partition or "
-            "--reference best-found, goes further"
-        )
 
 
 def partition_of(labels: np.ndarray) -> Partition:
@@ -61,7 +36,7 @@ def every_partition(n_sus: int, cap: int, begun: np.ndarray | None = None) -> It
 def gains_of(after: np.ndarray, before: np.ndarray) -> np.ndarray:
     """The differences, with 0 for those that are only rounding error."""
     change = after - before
-    return change * (np.abs(change) > _ROUNDING * np.maximum(1, before))
+    return change * (np.abs(change) > _ROUNDING * np.maximum(1, np.abs(before)))
 
 
 def near_pairs(game: cr.Game) -> np.ndarray:

@@ -1,14 +1,14 @@
-"""What the shipped policies share: a seeded stream, and deciding for many episodes at once."""
+"""What the shipped policies share: a seeded stream, and what any policy can declare."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 import cr_coalition_env as cr
+from cr_coalition_env.evaluation import World
 
 Streams = Sequence[np.random.Generator]
+PAPERS_UTILITY = str(World().utility)
 
 
 def checked_seed(seed: object) -> int:
@@ -33,30 +33,55 @@ def new_moves(view: cr.ObservationView, masks: np.ndarray) -> np.ndarray:
 
 
 class Baseline:
-    """After `reset(seed)`, its draws depend only on that seed and the one it was made with."""
+    """A `cr.Policy`. Its draws depend only on the episode's seed and the one it was made with."""
+
+    batched = portable = False
+    _is_shipped = True
+    trained_on: str | None = None  # the utility that it was trained or tuned for
+
+    def __init_subclass__(cls, shipped: bool = False) -> None:
+        """A user's subclass may play in any way, so it inherits no promise from a class of ours."""
+        for promise in ("batched", "portable"):
+            owner = next(parent for parent in cls.__mro__ if promise in vars(parent))
+            if vars(owner).get("_is_shipped"):
+                setattr(cls, promise, shipped)
+        cls._is_shipped = shipped
 
     def __init__(self, seed: int = 0) -> None:
         self._seed = checked_seed(seed)
         self.reset(0)
 
-    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> Any:
+    def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         """An action for each row. `masks` is boolean, and row i draws only from `streams[i]`."""
         raise NotImplementedError
 
-    def _stream(self, seed: int) -> np.random.Generator:
+    def make_rng(self, seed: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(checked_seed(seed), spawn_key=(self._seed,))
         return np.random.default_rng(sequence)
 
     def reset(self, seed: int | None = None) -> None:
         if seed is not None:
-            self.rng = self._stream(seed)
+            self.rng = self.make_rng(seed)
 
-    def __call__(self, observation: Any, action_mask: np.ndarray) -> int:
+    def __call__(
+        self, observation: np.ndarray | dict, action_mask: np.ndarray, rngs: Streams = ()
+    ) -> int | np.ndarray:
+        """One decision, or a batch of them along a first axis."""
         if isinstance(observation, dict):
             observation = next(v for key, v in observation.items() if key != "action_mask")
-        masks = np.asarray(action_mask, bool)[None]
-        return int(self.choose(np.asarray(observation)[None], masks, [self.rng])[0])
+        observations, masks = np.asarray(observation), np.asarray(action_mask, bool)
+        if masks.ndim == 1:
+            return int(self.choose(observations[None], masks[None], [self.rng])[0])
+        return self.choose(observations, masks, rngs or [self.rng] * len(masks))
 
-    def in_lockstep(self, seeds: Sequence[int]) -> Callable[[np.ndarray, np.ndarray], Any]:
-        """`choose` for episodes side by side, each as it would go after `reset` with its seed."""
-        return functools.partial(self.choose, streams=[*map(self._stream, seeds)])
+    @property
+    def cache_key(self) -> str | None:
+        import joblib
+
+        content = {name: value for name, value in vars(self).items() if name != "rng"}
+        return joblib.hash([type(self).__name__, content]) if self._is_shipped else None
+
+    def report_notes(self, utility: cr.Utility, seed: int) -> list[str]:
+        if self.trained_on in (None, str(utility)):
+            return []
+        return [f"was trained or tuned on another utility than this one: {self.trained_on}."]

@@ -7,7 +7,7 @@ import numpy as np
 from baselines.learning.candidates import candidates_of
 from baselines.learning.rows import rows_of
 from baselines.learning.weights import load_weights
-from baselines.policies.base import Baseline, Streams
+from baselines.policies.base import PAPERS_UTILITY, Baseline, Streams
 
 TRAINED = Path(__file__).parents[1] / "learning" / "trained"
 
@@ -20,12 +20,13 @@ def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
     return np.concatenate([means, np.maximum.reduceat(features[:, half:], starts)], axis=1)
 
 
-class Learned(Baseline):
+class Learned(Baseline, shipped=True):
     """Score each action's row with one small network, and draw from the softmax, as in training."""
 
     def __init__(self, seed: int, path: str | Path) -> None:
         super().__init__(seed)
-        self._layers, self.observation, self._version = load_weights(path)
+        self._layers, self.observation, self._version, utility = load_weights(path)
+        self.trained_on = utility or PAPERS_UTILITY
 
     def scores(self, features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
         """A score for each row. `decisions` ascends, and tells which rows belong together."""

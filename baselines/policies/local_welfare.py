@@ -8,7 +8,7 @@ from baselines.policies.base import Baseline, Streams, new_moves, view_of
 _ROUNDING = 1e-6
 
 
-class LocalWelfare(Baseline):
+class LocalWelfare(Baseline, shipped=True):
     """Take the move with consent, outside the history, that most raises the summed payoff of the
     two coalitions that it touches."""
 

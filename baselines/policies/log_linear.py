@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from baselines.policies.base import Baseline, Streams, view_of
+from baselines.policies.base import PAPERS_UTILITY, Baseline, Streams, view_of
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,10 +40,10 @@ FAIR = Search(
 )
 
 
-class LogLinear(Baseline):
+class LogLinear(Baseline, shipped=True):
     """Draw a move that has consent from the softmax of its worth to the team."""
 
-    observation = "terms"
+    observation, trained_on = "terms", PAPERS_UTILITY
 
     def __init__(self, seed: int = 0, search: Search = TOTAL) -> None:
         super().__init__(seed)

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.policies.base import Baseline, Streams
 
 
-class NonCooperative(Baseline):
+class NonCooperative(Baseline, shipped=True):
     """All SUs start alone, so staying keeps them so."""
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.policies.base import Baseline, Streams, new_moves, view_of
 
 
-class Pareto(Baseline):
+class Pareto(Baseline, shipped=True):
     """Of the moves outside the history by which the SU gains and no partner, old or new, loses,
     take the one that gains it most."""
 

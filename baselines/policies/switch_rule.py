@@ -2,10 +2,11 @@
 
 import numpy as np
 
+import cr_coalition_env as cr
 from baselines.policies.base import Baseline, Streams, new_moves, view_of
 
 
-class SwitchRule(Baseline):
+class SwitchRule(Baseline, shipped=True):
     """Take a move with consent, outside the history, that raises the SU's own payoff.
 
     It takes the first in a random order, or with `best_move` the one that gains most.
@@ -16,7 +17,16 @@ class SwitchRule(Baseline):
     def __init__(self, seed: int = 0, best_move: bool = False) -> None:
         super().__init__(seed)
         self._best_move = best_move
-        self.is_switch_rule = not best_move
+        if type(self) is SwitchRule:  # reports take their differences from it
+            self.is_switch_rule = not best_move
+
+    def report_notes(self, utility: cr.Utility, seed: int) -> list[str]:
+        if self._seed != 0 or seed == 0 or self._best_move:
+            return []
+        return [
+            f"was made with seed 0, where the commands and baselines.compare would use {seed}. "
+            "Its random choices, and so its scores, differ from theirs by chance."
+        ]
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         view = view_of(observations, masks, "offers")

@@ -5,7 +5,7 @@ import numpy as np
 from baselines.policies.base import Baseline, Streams
 
 
-class Uniform(Baseline):
+class Uniform(Baseline, shipped=True):
     """Every unmasked action is as likely as any other."""
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:

@@ -64,6 +64,8 @@ def verdict(claim: Claim, row: Row) -> str:
 
 def claims_table(rows: list[Row]) -> str:
     """In Markdown."""
+    if "utility" in rows[0]:
+        return f"The paper's numbers are for eq. (13), so none is set beside {rows[0]['utility']}."
     ours = {(row["figure"], row["series"], row["x"], row["reading"]): row for row in rows}
     lines = [
         ["2", words, values, "-", "-", "network not published"]

@@ -1,4 +1,4 @@
-"""What is measured on one network. Each study maps a config and a seed to named numbers."""
+"""What is measured on one network. Each study maps a world and a seed to named numbers."""
 
 import itertools
 from collections.abc import Callable
@@ -9,20 +9,21 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.planners.formation import Formation, Partition, form_coalitions
 from baselines.planners.optimum import best_found_partition, optimal_partition
+from cr_coalition_env.evaluation import World
 
 Measures = dict[str, float]
 
 
-def _game(config: cr.Config, seed: int) -> cr.Game:
-    return cr.Game(cr.Network.random(config, seed), config)
+def _game(world: World, seed: int) -> cr.Game:
+    return cr.Game(cr.Network.random(world.config, seed), world.config, utility=world.utility)
 
 
 def _mean_payoff(game: cr.Game, partition: Partition) -> float:
     return float(game.payoffs(partition).mean())
 
 
-def formation(config: cr.Config, seed: int) -> Measures:
-    game = _game(config, seed)
+def formation(world: World, seed: int) -> Measures:
+    game = _game(world, seed)
     formed = form_coalitions(game, seed)
     known = [
         int(game.network.known[list(members)].any(axis=0).sum()) for members in formed.partition
@@ -31,7 +32,7 @@ def formation(config: cr.Config, seed: int) -> Measures:
         "alone": _mean_payoff(game, formed.path[0]),
         "formed": _mean_payoff(game, formed.partition),
         "coalitions": len(formed.partition),
-        "mean_size": config.n_sus / len(formed.partition),
+        "mean_size": world.config.n_sus / len(formed.partition),
         "largest_size": max(map(len, formed.partition)),
         "mean_known": float(np.mean(known)),
         "most_known": max(known),
@@ -39,40 +40,40 @@ def formation(config: cr.Config, seed: int) -> Measures:
     }
 
 
-def optimum(config: cr.Config, seed: int) -> Measures:
-    game = _game(config, seed)
+def optimum(world: World, seed: int) -> Measures:
+    game = _game(world, seed)
     best = _mean_payoff(game, optimal_partition(game))
     found = _mean_payoff(game, best_found_partition(game, seed))
     formed = _mean_payoff(game, form_coalitions(game, seed).partition)
     return {
         "optimum": best,
         "found": found,
-        "exact": int(found >= best * (1 - 1e-9)),
+        "exact": int(found >= best - 1e-9 * abs(best)),
         "formed": formed,
     }
 
 
-def cycles(config: cr.Config, seed: int) -> Measures:
-    return {"cycles": int(bool(form_coalitions(_game(config, seed), seed, history="paper").cycle))}
+def cycles(world: World, seed: int) -> Measures:
+    return {"cycles": int(bool(form_coalitions(_game(world, seed), seed, history="paper").cycle))}
 
 
-def _each_period(config: cr.Config, seed: int, periods: int) -> list[Formation]:
+def _each_period(world: World, seed: int, periods: int) -> list[Formation]:
     """Algorithm 2 to its end in each period, from the last partition and with empty histories."""
     # Only the environment's trajectory of networks is used, so its SUs never move.
-    env = cr.parallel_env(config, slots_per_period=1, max_cycles=periods, observation="local")
+    env = cr.parallel_env(world.config, slots_per_period=1, max_cycles=periods, observation="local")
     env.reset(seed=seed)
     partition, formations = env.partition, []
     for period in range(periods):
-        game = cr.Game(env.network, config, held=partition)
+        game = cr.Game(env.network, world.config, held=partition, utility=world.utility)
         formations.append(form_coalitions(game, seed * periods + period, partition))
         partition = formations[-1].partition
         env.step(dict.fromkeys(env.agents, 0))
     return formations
 
 
-def traffic(config: cr.Config, seed: int) -> Measures:
+def traffic(world: World, seed: int) -> Measures:
     """Four minutes. The measures at a minute cover the periods since the minute before."""
-    formations, measures = _each_period(config, seed, 9), {}
+    formations, measures = _each_period(world, seed, 9), {}
     for minute in range(5):
         recent = formations[max(0, 2 * minute - 1) : 2 * minute + 1]
         measures[f"coalitions_{minute}"] = float(len(recent[-1].partition))
@@ -94,21 +95,21 @@ def lives(partitions: list[Partition], period_s: float) -> Measures:
     }
 
 
-def mobility(config: cr.Config, seed: int) -> Measures:
+def mobility(world: World, seed: int) -> Measures:
     """Two and a half minutes: the first formation, then one after each of five walks."""
-    formations, minutes = _each_period(config, seed, 6), 5 * config.period_s / 60
+    formations, minutes = _each_period(world, seed, 6), 5 * world.config.period_s / 60
     return {
         "rate": sum(formed.switches for formed in formations[1:]) / minutes,
         "rate_with_first": sum(formed.switches for formed in formations) / minutes,
-        **lives([formed.partition for formed in formations], config.period_s),
+        **lives([formed.partition for formed in formations], world.config.period_s),
     }
 
 
-_STUDIES: dict[str, Callable[[cr.Config, int], Measures]] = {
+_STUDIES: dict[str, Callable[[World, int], Measures]] = {
     study.__name__: study for study in (formation, optimum, cycles, traffic, mobility)
 }
 
 
-def run_study(task: dict[str, Any]) -> list[Measures]:
-    config = cr.Config(**task["settings"])
-    return [_STUDIES[task["study"]](config, seed) for seed in range(*task["seeds"])]
+def run_study(task: dict[str, Any], utility: cr.Utility) -> list[Measures]:
+    world = World(utility=utility, **task["settings"])
+    return [_STUDIES[task["study"]](world, seed) for seed in range(*task["seeds"])]

@@ -1,13 +1,15 @@
 """Figs. 3 to 10: a column for each reading, with the paper's stated values as stars."""
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+import cr_coalition_env as cr
 from baselines.studies.claims import Row
 from baselines.studies.plan import READINGS
 
-_PAYOFF = "payoff per SU, bit/s/Hz"
+_PAYOFF = "payoff per SU"
 _PAYOFF_AND_GAIN = {_PAYOFF: ["non-cooperative", "switch rule"], "gain, %": ["gain"]}
 LAYOUTS = {
     "3": (
@@ -28,7 +30,9 @@ LAYOUTS = {
 
 
 def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
-    x, value, low, high = ([row[key] for row in rows] for key in ("x", "value", "low", "high"))
+    x, value, low, high = (
+        np.array([row[key] for row in rows], float) for key in ("x", "value", "low", "high")
+    )
     label, colour = "switch rule over non-cooperative" if name == "gain" else name, f"C{index}"
     axes.plot(x, value, "o-", color=colour, ms=4, label=label)
     axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
@@ -43,7 +47,7 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
             )
 
 
-def plot(number: str, rows: list[Row]) -> Figure:
+def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
     x_label, panels = LAYOUTS[number]
     figure = Figure(figsize=(9, 0.9 + 2.9 * len(panels)), layout="constrained")
     grid = figure.subplots(len(panels), 2, sharex=True, sharey="row", squeeze=False)
@@ -57,8 +61,9 @@ def plot(number: str, rows: list[Row]) -> Figure:
                 _draw_series(axes, series, name, index)
             axes.grid(alpha=0.25)
             axes.margins(0.13)
-        pair[0].set_ylabel(y_label)
-        pair[0].set_ylim(bottom=0)
+        unit = f", {utility.unit}" * (y_label == _PAYOFF and bool(utility.unit))
+        pair[0].set_ylabel(y_label + unit, parse_math=False)
+        pair[0].set_ylim(bottom=min(0, pair[0].dataLim.ymin))
         is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)
         handles = pair[0].get_legend_handles_labels()[0] + [star] * is_stated
         pair[0].legend(
@@ -75,5 +80,6 @@ def plot(number: str, rows: list[Row]) -> Figure:
         top.set_title(reading, pad=24)
         bottom.set_xlabel(x_label)
         bottom.set_xticks(sorted({row["x"] for row in rows}))
-    figure.suptitle(f"Fig. {number}, with 95% intervals", x=0.01, ha="left")
+    own = f", under the utility {utility.name}" * ("utility" in rows[0])
+    figure.suptitle(f"Fig. {number}, with 95% intervals{own}", x=0.01, ha="left", parse_math=False)
     return figure

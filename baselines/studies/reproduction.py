@@ -1,5 +1,6 @@
 """Run the plan, and write its plots and tables."""
 
+import functools
 import json
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from scipy import stats
 
 import cr_coalition_env as cr
 from baselines.planners.formation import form_coalitions
+from baselines.policies.base import PAPERS_UTILITY
 from baselines.studies.claims import CLAIMS, Row, claims_table
 from baselines.studies.measures import Measures, run_study
 from baselines.studies.plan import READINGS, SNAPSHOT, Point, plan
@@ -24,6 +26,8 @@ def estimate(formula: str, measures: list[Measures]) -> dict[str, float | None]:
     top, _, bottom = formula.lstrip("%+").partition("/")
     tops = np.array([measure[top] for measure in measures], float)
     bottoms = np.array([measure[bottom] if bottom else 1 for measure in measures], float)
+    if bottoms.mean() <= 0:
+        return dict.fromkeys(("value", "low", "high", "run_low", "run_high"))
     ratio = tops.mean() / bottoms.mean()
     margin = stats.t.ppf(0.975, len(tops) - 1) * stats.sem(tops - ratio * bottoms) / bottoms.mean()
     scale, offset = {"%": (100, 0), "+": (100, -1)}.get(formula[0], (1, 0))
@@ -43,13 +47,18 @@ def _tasks(point: Point, seed: int) -> list[str]:
     ]
 
 
-def _write_snapshot(folder: Path, seed: int) -> None:
+def _write_snapshot(folder: Path, seed: int, utility: cr.Utility) -> None:
     frames, rows = [], []
     for reading, settings in READINGS.items():
         config = cr.Config(**SNAPSHOT, **settings)
-        game = cr.Game(cr.Network.random(config, seed * 2**32), config)
+        game = cr.Game(cr.Network.random(config, seed * 2**32), config, utility=utility)
         partition = form_coalitions(game, seed * 2**32).partition
-        title = f"Fig. 2, {reading}: {len(partition)} coalitions (the paper's run has 5)"
+        title = f"Fig. 2, {reading}: {len(partition)} coalitions"
+        title += (
+            " (the paper's run has 5)"
+            if str(utility) == PAPERS_UTILITY
+            else f", under {utility.name}"
+        )
         frames.append(cr.draw(game, partition, title))
         breakdown = game.breakdown(partition)
         for su in range(config.n_sus):
@@ -71,23 +80,26 @@ def _write_snapshot(folder: Path, seed: int) -> None:
     write_csv(folder / "fig2-snapshot.csv", rows)
 
 
-def write_figures(folder: Path, rows: list[Row]) -> None:
+def write_figures(folder: Path, rows: list[Row], utility: cr.Utility) -> None:
     for figure in dict.fromkeys(row["figure"] for row in rows):
         own = [row for row in rows if row["figure"] == figure]
         name = f"fig{figure}" if figure.isdigit() else figure
         write_csv(folder / f"{name}.csv", own)
         if figure in LAYOUTS:
-            write_picture(folder / f"{name}.png", plot(figure, own))
+            write_picture(folder / f"{name}.png", plot(figure, own, utility))
     write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims_table(rows)}\n")
 
 
-def reproduce(folder: Path, networks: int, quick: bool, seed: int, **running: Any) -> list[Row]:
+def reproduce(
+    folder: Path, networks: int, quick: bool, seed: int, utility: cr.Utility, **running: Any
+) -> list[Row]:
     """Write Figs. 2 to 10 and return their rows. `running` goes to `run_parts`."""
-    _write_snapshot(folder, seed)  # first, so that the model is compiled before any worker starts
+    _write_snapshot(folder, seed, utility)  # first, so that no worker has to compile the model
     cr.parallel_env(n_sus=1).reset()
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
-    stated = {claim[:3]: claim.value for claim in CLAIMS}
+    is_papers = str(utility) == PAPERS_UTILITY
+    stated = {claim[:3]: claim.value for claim in CLAIMS if is_papers}
     rows: list[Row] = []
 
     def keep(parts: list[list[Measures]]) -> None:
@@ -99,8 +111,14 @@ def reproduce(folder: Path, networks: int, quick: bool, seed: int, **running: An
                 | estimate(point.formula, measures)
                 | {"paper": stated.get((point.figure, point.series, point.x))}
                 | {"networks": point.networks, "seed": seed}
+                | ({} if is_papers else {"utility": utility.name, "unit": utility.unit})
             )
-        write_figures(folder, rows)
+        write_figures(folder, rows, utility)
 
-    run_parts(run_study, [*map(json.loads, tasks)], folder=folder / "parts", keep=keep, **running)
+    # The user's utility may have changed since any parts were saved.
+    study, parts = (
+        functools.partial(run_study, utility=utility),
+        folder / "parts" if is_papers else None,
+    )
+    run_parts(study, [*map(json.loads, tasks)], folder=parts, keep=keep, **running)
     return rows

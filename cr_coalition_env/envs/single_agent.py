@@ -14,10 +14,10 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
 from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
-from cr_coalition_env.episode.lineup import Lineup, Role, roles_of
-from cr_coalition_env.episode.policy import Policy, check_policy, is_shipped
+from cr_coalition_env.episode.policy import AnyPolicy, Player, players_of
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
+from cr_coalition_env.episode.team import Team
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 _log = logging.getLogger("cr_coalition_env")
@@ -61,7 +61,7 @@ class SingleSU(_GymnasiumView):
         config: Config | None = None,
         *,
         su: int = 0,
-        others: Policy | None = None,
+        others: AnyPolicy | None = None,
         **keywords: Any,
     ) -> None:
         super().__init__(config, **keywords)
@@ -69,11 +69,10 @@ class SingleSU(_GymnasiumView):
         self._copied: np.random.Generator | None = None
         self._others = None if others is None else self._own(others)
 
-    def _own(self, others: Policy) -> Policy:
-        """The policy itself or, if another environment is playing it, a copy."""
-        check_policy("others", others)
-        roles_of(others, self.config, "aec")
-        if _played_by.setdefault(id(others), self) is self:
+    def _own(self, others: AnyPolicy) -> AnyPolicy:
+        """The policy itself or, if it may have memory and plays elsewhere, a copy."""
+        player = players_of(others, self.config, "aec", field="others")[0]
+        if player.plays_side_by_side or _played_by.setdefault(id(others), self) is self:
             return others
         try:
             twin = copy.deepcopy(others)
@@ -82,7 +81,7 @@ class SingleSU(_GymnasiumView):
                 f"others is playing in another environment, and cannot be copied ({error}); give "
                 "each environment its own"
             ) from error
-        if twin is not others and not is_shipped(others):
+        if twin is not others:
             _log.warning(
                 "others is playing in another environment, so this one plays a copy, which will "
                 "not follow later changes to it."
@@ -100,25 +99,24 @@ class SingleSU(_GymnasiumView):
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         self._begin(seed, options)
-        roles: list[Role | None] = [None] * self.config.n_sus
+        players: list[Player | None] = [None] * self.config.n_sus
         mode = "aec"
         if self._others is not None:
             if self._copied is not self.np_random:  # a copy, so that they disturb no network
                 self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
-            cast = roles_of(
-                self._others, self.config, mode, int(self._others_seeds.integers(2**31))
-            )
-            roles, mode = [*cast[: self._su], None, *cast[self._su + 1 :]], cast[0].mode
-        self._lineup = Lineup(self._engine, roles, mode)
-        return self._await_turn(self._engine.reset(None, self._lineup.observer, options))
+            seeds = [int(self._others_seeds.integers(2**31))]
+            others = players_of(self._others, self.config, mode, seeds)
+            players, mode = [*others[: self._su], None, *others[self._su + 1 :]], others[0].mode
+        self._team = Team(self._engine, [players], mode)
+        return self._await_turn(self._engine.reset(None, self._team.observer, options))
 
     def step(self, action: Any) -> Step:
         engine = self._engine
         engine.require_running()
         action = checked_action(self.config, self._su, action)
-        if self._lineup.is_parallel:
-            requests = self._lineup.requests(engine.observe(EVERYONE))
-            requests[self._su] = action
+        if self._team.is_parallel:
+            requests = self._team.choose(engine.observe(EVERYONE))
+            requests[0, self._su] = action
             observed = engine.play_slot(requests)
         else:
             observed = engine.play_turn(action)
@@ -126,10 +124,10 @@ class SingleSU(_GymnasiumView):
         return observation, float(engine.rewards()[0, self._su]), False, engine.is_over, info
 
     def _await_turn(self, observed: Observed) -> tuple[Any, dict]:
-        engine, lineup = self._engine, self._lineup
-        while not (engine.is_over or lineup.is_parallel or engine.next_su == self._su):
-            observed = engine.play_turn(lineup.request(observed))
-        if engine.is_over or lineup.is_parallel:
+        engine, team = self._engine, self._team
+        while not (engine.is_over or team.is_parallel or engine.next_su == self._su):
+            observed = team.step(observed)
+        if engine.is_over or team.is_parallel:
             observed = engine.observe(self._su)
         return self._package(observed), engine.su_info(self._su, self._mask)
 

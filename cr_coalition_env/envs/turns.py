@@ -1,16 +1,20 @@
 """The vector view under the AEC rules: in each copy, one SU acts at each step."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
 
+from cr_coalition_env.checks import flag_array
 from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_turns
+from cr_coalition_env.episode.policy import AnyPolicy, fresh_copy, players_of
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
+from cr_coalition_env.episode.team import Team
 
 
 class TurnsVector(CoalitionsVector):
@@ -18,7 +22,7 @@ class TurnsVector(CoalitionsVector):
 
     Observations, masks and actions are those of the SU `infos["su"]`, with shape (envs, ...).
     Rewards and the other infos are (envs, N); rewards are 0 except after a slot's last turn. For
-    a critic, `infos["payoff"]` is eq. (13) under the partition as it stands.
+    a critic, `infos["payoff"]` is every SU's payoff under the partition as it stands.
     """
 
     _observer = NEXT_TO_ACT
@@ -29,6 +33,30 @@ class TurnsVector(CoalitionsVector):
         self.observation_space = observation_space(self.config, (self.num_envs,))
         self.action_space = batch_space(self.single_action_space, self.num_envs)
 
+    def delegate(self, policy: AnyPolicy, sus: np.ndarray, seed: int) -> Callable[[], np.ndarray]:
+        """Let a policy play some SUs for one episode, as `evaluate` would play it.
+
+        Args:
+            policy: Of any form. Unless it is batched, each copy plays a copy of it.
+            sus: Whether it plays each SU of each copy, (envs, N).
+            seed: For the policy's own draws.
+
+        Returns:
+            A function that gives the actions of this turn, (envs,), with 0 for all other SUs.
+        """
+        plays = flag_array("sus", sus, (self.num_envs, self.config.n_sus))
+        rows = [players_of(policy, self.config, "aec", [seed])] * self.num_envs
+        if rows[0][0].mode != "aec":
+            raise ValueError(
+                "the policy's settings ask for the Parallel rules; here they are 'aec'"
+            )
+        if not rows[0][0].plays_side_by_side:
+            seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()
+            rows = [players_of(fresh_copy(policy), self.config, "aec", [each]) for each in seeds]
+        players = np.where(plays, np.array(rows, object), None)  # type: ignore[call-overload]
+        team = Team(self._engine, players.tolist(), "aec")
+        return lambda: team.choose(self._observed)[:, 0]
+
     def _play(self, actions: Any) -> Observed:
         return self._engine.play_turns(checked_turns(self.config, actions, self._engine.next_sus))
 
@@ -36,6 +64,7 @@ class TurnsVector(CoalitionsVector):
         return self._engine.rewards() * (self._engine.turn == 0)
 
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
+        self._observed = observed
         infos = {
             "su": self._engine.next_sus,
             "payoff": self._engine.payoffs(),

@@ -18,8 +18,9 @@ from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.game.partition import Partition
+from cr_coalition_env.game.utility import UtilityLike
+from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.radio.sources import Dynamics, Networks, resolve
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -47,19 +48,20 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         *,
         network: Networks = None,
         dynamics: Dynamics = None,
+        utility: UtilityLike = None,
         render_mode: str | None = None,
         threads: int | None = None,
         **settings: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
         check_keywords(settings, CoalitionsVector)
-        config, source = resolve(network, dynamics, config, settings)
+        world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
         if threads is None:
             threads = min(
-                available_threads(), 1 + self.num_envs * config.n_sus // _SUS_WORTH_A_THREAD
+                available_threads(), 1 + self.num_envs * world.config.n_sus // _SUS_WORTH_A_THREAD
             )
         threads = min(whole_number("threads", threads, 1, 1024), self.num_envs)
-        self._engine = Engine(config, source, self.num_envs, threads)
+        self._engine = Engine(world, self.num_envs, threads)
         self.render_mode = render_mode
         self._renderers = [Renderer(render_mode, copy) for copy in range(self.num_envs)]
         self.metadata = new_metadata("cr_coalition_vector_v0")

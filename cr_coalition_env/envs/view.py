@@ -11,8 +11,9 @@ from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
+from cr_coalition_env.game.utility import UtilityLike
+from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.radio.sources import Dynamics, Networks, resolve
 from cr_coalition_env.rendering.renderer import RENDER_MODES, Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -51,6 +52,7 @@ class View(DrawsFromEngine):
         config: The settings; any of its fields, or `scenario`, may be a keyword instead.
         network: Play this network, one of a list, or what a function `rng -> Network` gives.
         dynamics: A function `(network, period, rng) -> Network` for the step between periods.
+        utility: A `Utility`, or its bare function, in place of eq. (13).
         render_mode: "ansi", "rgb_array" or "human".
     """
 
@@ -62,11 +64,14 @@ class View(DrawsFromEngine):
         *,
         network: Networks = None,
         dynamics: Dynamics = None,
+        utility: UtilityLike = None,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         check_keywords(settings, View, type(self))
-        self._engine = Engine(*resolve(network, dynamics, config, settings))
+        self._engine = Engine(
+            World(config, network=network, dynamics=dynamics, utility=utility, **settings)
+        )
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode
         self.metadata = dict(self.metadata)

@@ -11,7 +11,14 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.episode import stepping
 from cr_coalition_env.episode.fields import widths
 from cr_coalition_env.episode.generators import Generators
-from cr_coalition_env.episode.guards import check_memory, checked_action, checked_start
+from cr_coalition_env.episode.guards import (
+    check_memory,
+    checked_action,
+    checked_partition,
+    checked_start,
+    warn_of_scale,
+)
+from cr_coalition_env.episode.monitor import Episode, Monitor
 from cr_coalition_env.episode.observations import Request
 from cr_coalition_env.episode.rules import (
     COLLIDED,
@@ -29,11 +36,12 @@ from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Tas
 from cr_coalition_env.game.arrays import GameArrays, new_partitions, new_scratch, rules_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room
-from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
+from cr_coalition_env.game.partition import Partition, PartitionLike, partition_of
 from cr_coalition_env.game.switches import are_open
+from cr_coalition_env.game.utility import LinkedUtility
+from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.radio.sources import Source
 
 _SLOTS_OF_HISTORY_ROOM = 8
 
@@ -46,12 +54,18 @@ class Observed(NamedTuple):
 
 
 class Engine:
-    def __init__(self, config: Config, source: Source, copies: int = 1, threads: int = 1) -> None:
+    """If it is `monitored`, it keeps every slot of the episodes under way, for `episodes`."""
+
+    def __init__(
+        self, world: World, copies: int = 1, threads: int = 1, monitored: bool = False
+    ) -> None:
+        config = world.config
         check_memory(config, copies)
-        self.config, self.copies = config, copies
+        self.world, self.config, self.copies = world, config, copies
+        self.monitor = Monitor() if monitored else None
         self.networks: list[Network] = []
         self.slot = self.turn = 0
-        self._source, self._pay = source, pay_of(config)
+        self._pay = pay_of(config)
         self._results = {"switched": SWITCHED, "refused": REFUSED, "masked": MASKED}
         if config.false_alarm or config.missed_detection:
             self._results["collided"] = COLLIDED
@@ -66,8 +80,8 @@ class Engine:
         ]
         self._episodes = new_episodes(copies, config)
         self._actions = np.zeros((copies, config.n_sus), np.int64)
-        self._changes = source.changes_with_time(config)
-        self._periods_matter = self._changes or config.external_interference == "held"
+        self._link(LinkedUtility(world.utility))
+        self._periods_matter = world.changes_with_time or config.external_interference == "held"
         self.is_over = False
 
     def __getstate__(self) -> bytes:
@@ -76,6 +90,12 @@ class Engine:
 
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))
+        self._link(self._linked)
+
+    def _link(self, linked: LinkedUtility) -> None:
+        self._linked = linked
+        for games in self._games_by_thread:
+            linked.install(games.scratch.calls)
 
     def reset(
         self,
@@ -87,9 +107,12 @@ class Engine:
         leaders = checked_start(self.config, options)
         if seeds is not None:
             self.generators.seed(seeds)
+        self._link(LinkedUtility(self.world.utility))  # a global that it reads may have changed
+        if self.monitor:
+            self.monitor = Monitor()
         rngs = [self.generators[copy] for copy in range(self.copies)]
         starts = zip(rngs, self.generators.take_seeds(), strict=True)
-        self._load([self._source.first(self.config, *start) for start in starts])
+        self._load([self.world.first_network(*start) for start in starts])
         # Turns, slots and the network's changes each get a stream, so none can disturb another.
         drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
         self._episodes.streams[:, [TURN_STREAM, SLOT_STREAM]] = drawn[:, :2]
@@ -125,15 +148,15 @@ class Engine:
     def observe(self, observer: int, kind: str | None = None) -> Observed:
         """What SUs see now: the config's kind of observation, or another."""
         self.require_reset()
-        return self._run(observer, kind)
+        return self._run(observer, kind, first_turn=self.turn, last_turn=self.turn)
 
-    def seat(self, kinds: Sequence[str]) -> None:
-        """Say which kind of observation each SU acts on, since its mask depends on that."""
-        self._episodes.sees_consent[:] = [kind != "local" for kind in kinds]
+    def set_observations(self, kinds: Sequence[Sequence[str]]) -> None:
+        """Say which kind each SU of each copy acts on, since its mask depends on that."""
+        self._episodes.sees_consent[:] = np.not_equal(kinds, "local")
 
     def impose(self, partition: PartitionLike) -> None:
         """Put a partition in force without consent, as a central planner would."""
-        self._partitions.sus["leader"] = leaders_of(partition, self.config.n_sus)
+        self._partitions.sus["leader"] = checked_partition(self.config, partition)
         emissions = self._partitions.emissions.copy()
         self._run(NO_ONE, begins_period=True)
         if self.config.external_interference == "held":
@@ -174,7 +197,7 @@ class Engine:
         return self._episodes.utilities.copy()
 
     def payoffs(self) -> np.ndarray:
-        """Eq. (13) under the partition as it stands, (copies, N)."""
+        """The payoffs under the partition as it stands, (copies, N)."""
         self._run(NO_ONE, values_all=True)
         return self._partitions.sus["payoff"].copy()
 
@@ -203,11 +226,13 @@ class Engine:
             key: results[:, row] for key, row in self._results.items()
         }
 
-    def su_infos(self, masks: Iterable[np.ndarray], first_su: int = 0) -> list[dict[str, Any]]:
-        """The first copy's infos as plain numbers, for as many SUs as there are masks."""
+    def su_infos(
+        self, masks: Iterable[np.ndarray], first_su: int = 0, copy: int = 0
+    ) -> list[dict[str, Any]]:
+        """One copy's infos as plain numbers, for as many SUs as there are masks."""
         utilities, results = (
-            self._episodes.utilities[0].tolist(),
-            self._episodes.results[0].tolist(),
+            self._episodes.utilities[copy].tolist(),
+            self._episodes.results[copy].tolist(),
         )
         infos = [
             {
@@ -243,7 +268,22 @@ class Engine:
 
     def game(self, copy: int = 0) -> Game:
         """The game being played in this period."""
-        return Game(self.network(copy), self.config, held=partition_of(self._held[copy]))
+        held = partition_of(self._held[copy])
+        return Game(self.network(copy), self.config, held=held, utility=self.world.utility)
+
+    @property
+    def period(self) -> object:
+        """An object that is replaced whenever `game` changes."""
+        return self._held
+
+    def episodes(self, with_stability: bool = False) -> list[Episode]:
+        """What the monitor has kept. Stability is worked out faster here than by each `game`."""
+        assert self.monitor is not None
+        known = zip(*self.stability(), strict=True) if with_stability else [None] * self.copies
+        return [
+            self.monitor.episode(copy, self.config, self.world.utility, self._held[copy], stability)
+            for copy, stability in enumerate(known)
+        ]
 
     def _load(self, networks: list[Network]) -> None:
         self.networks = networks
@@ -264,23 +304,26 @@ class Engine:
         if self.slot % _SLOTS_OF_HISTORY_ROOM == 0:
             self._make_history_room()
         self.is_over = self.slot >= self.config.max_cycles
-        if self.is_over or not self.begins_new_game:
-            return self._run(observer, first_turn=first_turn, last_turn=last_turn)
-        self._run(NO_ONE, first_turn=first_turn, last_turn=last_turn)
+        goes_on = self.is_over or not self.begins_new_game
+        observed = self._run(
+            observer if goes_on else NO_ONE, first_turn=first_turn, last_turn=last_turn
+        )
+        if self.monitor:
+            self.monitor.add(self.networks, self._partitions.sus["leader"], self.infos())
+        if goes_on:
+            return observed
         self._next_period()
         return self._run(observer, begins_period=True)
 
     def _next_period(self) -> None:
         self._held = self._partitions.sus["leader"].copy()
-        if self._changes:
+        if self.world.changes_with_time:
             period = self.slot // self.config.slots_per_period
             # If the user's dynamics raise, there is no episode to go on with.
             networks, self.networks = self.networks, []
             self._load(
                 [
-                    self._source.next(
-                        network, self.config, period, np.random.default_rng([seed, period])
-                    )
+                    self.world.next_network(network, period, np.random.default_rng([seed, period]))
                     for network, seed in zip(networks, self._change_seeds, strict=True)
                 ]
             )
@@ -312,7 +355,11 @@ class Engine:
 
         try:
             on_threads(run_block, copies, len(self._games_by_thread))
+            for games in self._games_by_thread:
+                self._linked.check(games.scratch.calls)
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             self.networks = []
             raise
+        if begins_period or last_turn == n_sus:
+            warn_of_scale(self.world.utility, self._games_by_thread[0].scratch.calls)
         return observed

@@ -1,5 +1,7 @@
 """Checks that stand between a caller and the compiled step, which checks nothing."""
 
+import math
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,8 +9,11 @@ import numpy as np
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
+from cr_coalition_env.episode.fields import BOUND
 from cr_coalition_env.episode.spaces import observation_size
-from cr_coalition_env.game.partition import leaders_of
+from cr_coalition_env.game.partition import PartitionLike, leaders_of
+from cr_coalition_env.game.switches import ROUNDING
+from cr_coalition_env.game.utility import THROUGHPUT, Utility
 
 _MOST_BYTES = 8 * 2**30
 
@@ -28,11 +33,8 @@ def check_memory(config: Config, copies: int) -> None:
         )
 
 
-def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarray:
-    """The leaders of the partition in `reset`'s options. Other options are not ours to judge."""
-    partition = options.get("partition") if options else None
-    if partition is None:
-        return np.arange(config.n_sus)
+def checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
+    """The leaders of a partition that keeps the size cap."""
     leaders = leaders_of(partition, config.n_sus)
     largest, cap = np.bincount(leaders).max(), config.max_coalition_size
     if cap is not None and largest > cap:
@@ -40,9 +42,37 @@ def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarr
     return leaders
 
 
+def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarray:
+    """The leaders of the partition in `reset`'s options. Other options are not ours to judge."""
+    partition = options.get("partition") if options else None
+    return np.arange(config.n_sus) if partition is None else checked_partition(config, partition)
+
+
+def warn_of_scale(utility: Utility, calls: np.ndarray) -> None:
+    """Observations and gains are exact only for utilities of a moderate size."""
+    if utility is THROUGHPUT:
+        return
+    largest = calls[0]["largest"]
+    if largest > 1000:
+        harm = f"above 1000, and observations cut payoffs and gains off at {math.sinh(BOUND):.0f}"
+    elif 0 < largest < 1e-6:
+        harm = f"below 1e-06 only, and a gain below {ROUNDING:g} counts as none"
+    else:
+        return
+    warnings.warn(
+        f"the utility {utility.name} gives values {harm}. Choose a unit in which they are near 1.",
+        stacklevel=1,
+    )
+
+
 def checked_action(config: Config, su: int, action: object) -> int:
+    """An array or tensor of any shape passes if it holds one action."""
     if type(action) is int and 0 <= action <= config.n_sus + 1:
         return action  # without putting the name together, which takes longer than the check
+    if shape := tuple(getattr(action, "shape", ())):
+        if math.prod(shape) != 1:
+            raise ValueError(f"the action of su_{su} has shape {shape}; it must be one number")
+        action = action.item()  # type: ignore[attr-defined]
     return whole_number(f"the action of su_{su}", action, 0, config.n_sus + 1)
 
 

@@ -16,7 +16,7 @@ from cr_coalition_env.episode.fields import (
     put,
     put_channel,
 )
-from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, Episode, offers_row
+from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, EpisodeArrays, offers_row
 from cr_coalition_env.game.arrays import GameArrays, su_key, update_total_emissions
 from cr_coalition_env.game.history import history_entry, remembers
 from cr_coalition_env.game.payoffs import update_payoffs
@@ -112,7 +112,7 @@ def _write_stay(game: GameArrays, request: Request, su: int, row: np.ndarray) ->
 
 @inlined
 def _write_switch(
-    game: GameArrays, episode: Episode, su: int, target: int, row: np.ndarray
+    game: GameArrays, episode: EpisodeArrays, su: int, target: int, row: np.ndarray
 ) -> None:
     """The fields that every kind of observation gives for a reachable switch."""
     sus, pooled = game.partition.sus, game.partition.pooled
@@ -178,7 +178,12 @@ def _repeat_for_members(
 
 @kernel
 def observe(
-    game: GameArrays, episode: Episode, request: Request, su: int, out: np.ndarray, mask: np.ndarray
+    game: GameArrays,
+    episode: EpisodeArrays,
+    request: Request,
+    su: int,
+    out: np.ndarray,
+    mask: np.ndarray,
 ) -> None:
     """Write into `out` and `mask`, which are zeroed. Offers that are out of date are renewed."""
     sus, own = game.partition.sus, game.partition.sus[su]["leader"]

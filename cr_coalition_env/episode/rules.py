@@ -8,7 +8,7 @@ from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.config import Config
 from cr_coalition_env.game.arrays import GameArrays, su_key
 from cr_coalition_env.game.history import history_entry, remember
-from cr_coalition_env.game.payoffs import play_slot, update_payoffs
+from cr_coalition_env.game.payoffs import play_slot, slot_utility, update_payoffs
 from cr_coalition_env.game.switches import (
     ALONE,
     CONSENT,
@@ -29,7 +29,7 @@ SWITCHED, REFUSED, MASKED, COLLIDED = RESULTS = range(4)
 class Pay(NamedTuple):
     """How a slot is paid."""
 
-    is_realized: bool  # whether it is played, or paid by eq. (13)
+    is_realized: bool  # whether it is played, or paid by its averages
     switch_cost: float
     false_alarm: float
     missed_detection: float
@@ -40,7 +40,7 @@ def pay_of(config: Config) -> Pay:
     return Pay(config.reward == "realized", float(config.switch_cost), *chances)
 
 
-class Episode(NamedTuple):
+class EpisodeArrays(NamedTuple):
     streams: np.ndarray  # the random state of each of STREAMS
     turns: np.ndarray  # (N,): the SUs in this slot's order
     results: np.ndarray  # (RESULTS, N): flags, of each SU's last request and last slot
@@ -54,10 +54,10 @@ def new_offers(copies: int, n_sus: int, rows: int | None = None) -> np.ndarray:
     return np.zeros((copies, rows or n_sus, n_sus + 1), OFFER)
 
 
-def new_episodes(copies: int, config: Config) -> Episode:
+def new_episodes(copies: int, config: Config) -> EpisodeArrays:
     """Room for several episodes: each array gains a first axis."""
     n_sus, has_offers = config.n_sus, config.observation != "local"
-    return Episode(
+    return EpisodeArrays(
         streams=np.zeros((copies, len(STREAMS)), np.uint64),
         turns=np.zeros((copies, n_sus), np.int64),
         results=np.zeros((copies, len(RESULTS), n_sus), np.int8),
@@ -69,8 +69,8 @@ def new_episodes(copies: int, config: Config) -> Episode:
 
 
 @inlined
-def episode_at(episodes: Episode, copy: int) -> Episode:
-    return Episode(
+def episode_at(episodes: EpisodeArrays, copy: int) -> EpisodeArrays:
+    return EpisodeArrays(
         episodes.streams[copy],
         episodes.turns[copy],
         episodes.results[copy],
@@ -82,7 +82,7 @@ def episode_at(episodes: Episode, copy: int) -> Episode:
 
 
 @inlined
-def offers_row(episode: Episode, su: int) -> int:
+def offers_row(episode: EpisodeArrays, su: int) -> int:
     """Where the SU's offers are kept."""
     return su if len(episode.offers) > 1 else 0
 
@@ -94,7 +94,7 @@ def _draw(streams: np.ndarray, which: int) -> float:
 
 
 @kernel
-def shuffle_turns(episode: Episode) -> None:
+def shuffle_turns(episode: EpisodeArrays) -> None:
     turns = episode.turns
     for su in range(len(turns)):
         place = int(_draw(episode.streams, TURN_STREAM) * (su + 1))
@@ -109,7 +109,7 @@ def _target_of(sus: np.ndarray, action: int) -> int:
 
 @kernel
 def _is_allowed(
-    game: GameArrays, episode: Episode, su: int, target: int, checks_consent: bool
+    game: GameArrays, episode: EpisodeArrays, su: int, target: int, checks_consent: bool
 ) -> bool:
     """Whether the switch is within reach now and, if that is checked, has any consent needed."""
     offers = episode.offers[offers_row(episode, su)]
@@ -125,7 +125,7 @@ def _is_allowed(
 
 
 @inlined
-def _switch(game: GameArrays, episode: Episode, su: int, target: int) -> None:
+def _switch(game: GameArrays, episode: EpisodeArrays, su: int, target: int) -> None:
     """Make the switch, and add the coalitions left and joined to the SU's history."""
     sus = game.partition.sus
     own = sus[sus[su]["leader"]]
@@ -138,7 +138,7 @@ def _switch(game: GameArrays, episode: Episode, su: int, target: int) -> None:
 
 @kernel
 def take_turns(
-    game: GameArrays, episode: Episode, actions: np.ndarray, first: int, last: int
+    game: GameArrays, episode: EpisodeArrays, actions: np.ndarray, first: int, last: int
 ) -> None:
     """Carry out the requests of turns `first` to `last` - 1, and write their `results`.
 
@@ -166,7 +166,7 @@ def take_turns(
 
 
 @inlined
-def _draw_slot(game: GameArrays, episode: Episode, pay: Pay) -> None:
+def _draw_slot(game: GameArrays, episode: EpisodeArrays, pay: Pay) -> None:
     """Every SU's error on every channel is drawn, sensed or not, so no move changes the draws."""
     slot = game.scratch.slot
     for k in range(len(slot.free)):
@@ -178,11 +178,8 @@ def _draw_slot(game: GameArrays, episode: Episode, pay: Pay) -> None:
 
 
 @inlined
-def end_slot(game: GameArrays, episode: Episode, pay: Pay) -> None:
-    """Write each SU's utility, and draw the next slot's turn order.
-
-    Unless the slot is played, it is eq. (13) with the time c of a switch:  C̄ · max(0, 1 − τ − c).
-    """
+def end_slot(game: GameArrays, episode: EpisodeArrays, pay: Pay) -> None:
+    """Write each SU's utility, and draw the next slot's turn order."""
     slot, sus = game.scratch.slot, game.partition.sus
     for su in range(len(sus)):
         slot.signalling[su] = pay.switch_cost * episode.results[SWITCHED, su]
@@ -194,6 +191,5 @@ def end_slot(game: GameArrays, episode: Episode, pay: Pay) -> None:
     else:
         for su in range(len(sus)):
             update_payoffs(game, sus[su]["leader"])
-            time_left = max(0.0, 1.0 - sus[su]["time"] - slot.signalling[su])
-            episode.utilities[su] = sus[su]["capacity"] * time_left
+            episode.utilities[su] = slot_utility(game, su, sus[su]["capacity"], sus[su]["time"])
     shuffle_turns(episode)

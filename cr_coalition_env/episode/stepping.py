@@ -7,7 +7,7 @@ import numpy as np
 from cr_coalition_env.compiled import by_reference, entry, with_fixed_types
 from cr_coalition_env.episode.observations import Request, observe
 from cr_coalition_env.episode.rules import (
-    Episode,
+    EpisodeArrays,
     Pay,
     end_slot,
     episode_at,
@@ -36,7 +36,7 @@ class Task(NamedTuple):
 @entry
 def run(
     games: GameArrays,
-    episodes: Episode,
+    episodes: EpisodeArrays,
     pay: Pay,
     task: Task,
     request: Request,

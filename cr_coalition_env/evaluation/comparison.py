@@ -1,239 +1,254 @@
-"""One comparison, as `evaluate` and `sweep` make it: from arguments to jobs, and on to results."""
+"""Who is compared with whom: from checked arguments to jobs in one world, and on to results."""
 
-import copy
 import dataclasses
+import logging
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from cr_coalition_env.checks import unknown_name, whole_number
-from cr_coalition_env.config import Config
-from cr_coalition_env.episode.lineup import describe
-from cr_coalition_env.episode.policy import (
-    Mode,
-    Policy,
-    check_mode,
-    check_policy,
-    holds_for,
-    is_shipped,
-    reset_policy,
-)
-from cr_coalition_env.evaluation.playing.match import Match, Planner
+from cr_coalition_env.checks import declared, name_of, unknown_name, warn_once, whole_number
+from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
+from cr_coalition_env.episode.planner import Planner, Reference
+from cr_coalition_env.episode.policy import AnyPolicy, Mode, PerSU, Player, check_mode
+from cr_coalition_env.episode.team import describe
 from cr_coalition_env.evaluation.playing.parts import Job
+from cr_coalition_env.evaluation.playing.run import Run, defecting_su
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
-from cr_coalition_env.evaluation.reporting.results import Method, Results
+from cr_coalition_env.evaluation.reporting.columns import check_metric_names
+from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
+from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility, ModelError
+from cr_coalition_env.game.world import World
 from cr_coalition_env.labels import name_of_source
 from cr_coalition_env.radio.network import Network, as_lists
-from cr_coalition_env.radio.sources import ModelError, Source
 
-_EPISODES_PER_PART, _EPISODES_IN_LOCKSTEP, _SECONDS_PER_PART = 5, 40, 2.0  # each at most
-_MOST_EPISODES = 10**6
+Policies = Mapping[str, AnyPolicy | Sequence[AnyPolicy]]
+Defector = AnyPolicy | Mapping[str, AnyPolicy] | None
+
+_EPISODES_PER_PART, _EPISODES_SIDE_BY_SIDE, _SECONDS_PER_PART = 5, 40, 2.0  # each at most
 _NOT_PAIRED = (
     "network or dynamics gave different networks for one seed, so the policies would not meet the "
     "same; it must draw only from its rng, and remember nothing"
 )
-
-
-def _matches(
-    alone: Match, policies: Mapping[str, Any], references: Mapping[str, Planner]
-) -> dict[str, list[Match]]:
-    """The runs of each method."""
-    if not isinstance(policies, Mapping) or not policies:
-        raise ValueError(f"policies is {policies!r}; it must be a dict such as {{'mine': policy}}")
-    for name in [*policies, *references]:
-        if not isinstance(name, str) or not name.strip():
-            raise ValueError(f"a policy's name is {name!r}; it must be some text")
-    matches = {}
-    for name, given in policies.items():
-        runs = given if isinstance(given, list | tuple) and given else [given]
-        for policy in runs:
-            check_policy(f"policies[{name!r}]", policy)
-        matches[name] = [dataclasses.replace(alone, name=name, policy=policy) for policy in runs]
-    for name, planner in references.items():
-        if name in policies or not callable(planner):
-            raise ValueError(
-                f"references[{name!r}] is {planner!r}; it must be a callable game -> partition, "
-                "under a name that no policy has"
-            )
-        if is_too_large(planner, alone.config):
-            raise ValueError(
-                f"n_sus is {alone.config.n_sus}; the reference {name!r} is limited to "
-                f"{planner.most_sus}. A local search, such as best-found, goes further"  # type: ignore[attr-defined]
-            )
-        matches[name] = [dataclasses.replace(alone, name=name, planner=planner)]
-    return matches
-
-
-def _identity(code: object) -> str:
-    """Shipped code is known by its content. Of other code, nothing can be known for sure."""
-    import joblib
-
-    if not is_shipped(code):
-        return "unknown"
-    fresh = copy.deepcopy(code)
-    reset_policy(fresh, 0)
-    return joblib.hash(fresh)
-
-
-def _is_portable(code: object) -> bool:
-    return holds_for(code, lambda part: is_shipped(part) or getattr(part, "portable", None) is True)
+_log = logging.getLogger("cr_coalition_env")
 
 
 class Comparison:
-    """The checked arguments of one comparison, its jobs, and the report that they give."""
+    """The arguments of `evaluate` that do not depend on the world, checked."""
 
     def __init__(
         self,
-        policies: Mapping[str, Policy | Sequence[Policy]],
+        policies: Policies,
+        *,
         episodes: int,
         seed: int,
-        config: Config,
-        source: Source,
         mode: Mode,
         references: Mapping[str, Planner] | None,
         against: str | None,
-        defector: Policy | None,
+        defector: Defector,
+        metrics: Mapping[str, MetricFunction] | None,
         resume: bool,
-        scenario: str | None,
     ) -> None:
-        episodes = whole_number("episodes", episodes, 1, _MOST_EPISODES)
-        seed = whole_number("seed", seed, 0, 2**64 - 1)
+        if not isinstance(policies, Mapping) or not policies:
+            raise ValueError(
+                f"policies is {policies!r}; it must be a dict such as {{'mine': policy}}"
+            )
+        if not isinstance(references := references or {}, Mapping):
+            raise ValueError(f"references is {references!r}; it must be a dict of planners by name")
+        for name in [*policies, *references]:
+            if not isinstance(name, str) or not name.strip():
+                raise ValueError(f"a policy's name is {name!r}; it must be some text")
+            if name in policies and name in references:
+                raise ValueError(f"{name!r} names both a policy and a reference; rename one")
         check_mode(mode)
-        self._alone = Match("all alone", config, source, mode, seed)
-        _check_repeatable(source, config)
-        self._matches = _matches(self._alone, policies, references or {})
-        defector_name, defector = _named_defector(defector, self._alone)
-        self._played = {name: _how_played(runs) for name, runs in self._matches.items()}
-        if against is None:
-            against = next(filter(self._is_switch_rule, policies), None)
-        elif against not in policies:
+        self.episodes = whole_number("episodes", episodes, 1, 10**6)
+        self.seed, self.mode, self.resume = whole_number("seed", seed, 0, 2**64 - 1), mode, resume
+        self.metrics = checked_metrics(metrics)
+        check_metric_names(self.metrics)
+        self.references = {n: Reference(p, f"references[{n!r}]") for n, p in references.items()}
+        self.policies = {name: _runs_of(name, given) for name, given in policies.items()}
+        if against is not None and against not in policies:
             raise unknown_name("policy to compare against", against, policies)
-        self._setup: dict[str, Any] = {
-            "scenario": scenario,
-            "config": config.model_dump(mode="json"),
-            "network": as_lists(source.given[0]) if len(source.given) == 1 else None,
-            "source": name_of_source(source),
-            "mode": "aec" if mode == "aec" else "parallel",
-            "seed": seed,
-            "against": against,
-            "defector": defector_name,
-        }
-        self._episodes = list(range(episodes))
-        self._world = [self._setup["config"], self._setup["source"], mode, seed]
-        self._resume = resume
-        self._alone_job = self._job(self._alone, 0)
-        self._jobs = {
-            name: [self._job(match, run) for run, match in enumerate(runs)]
-            for name, runs in self._matches.items()
-        }
-
-        self._defections = {
-            name: [
-                self._job(dataclasses.replace(m, defector=defector), run)
-                for run, m in enumerate(runs)
-            ]
-            for name, runs in self._matches.items()
-            if defector is not None and name in policies
-        }
+        self.against = against or next(filter(self._is_switch_rule, policies), None)
+        self.defector_name = None if defector is None else name_of(defector)
+        if isinstance(defector, Mapping) and len(defector) == 1:
+            ((self.defector_name, defector),) = defector.items()
+        self.defector = None if defector is None else Player(defector, "defector").policy
 
     def _is_switch_rule(self, name: str) -> bool:
-        return all(getattr(match.policy, "is_switch_rule", False) for match in self._matches[name])
+        return all(declared(policy, "is_switch_rule") for policy in self.policies[name])
 
-    def _job(self, match: Match, run: int) -> Job:
-        code = [part for part in (match.policy, match.planner, match.defector) if part is not None]
-        code += match.source.functions
-        is_known = all(map(is_shipped, code))
-        seconds, episodes = match.seconds_an_episode, self._episodes
-        most = _EPISODES_IN_LOCKSTEP if match.plays_in_lockstep else _EPISODES_PER_PART
+
+def _runs_of(name: str, given: object) -> list[AnyPolicy]:
+    runs = list(given) if isinstance(given, list | tuple) and given else [given]
+    for policy in runs:
+        player = Player(policy, f"policies[{name!r}]")
+        if player.is_batched and not player.plays_side_by_side:
+            warn_once(
+                f"{name!r} is batched, but has a `reset`, so it plays one episode at a time. To "
+                "draw random numbers side by side, take `rngs` instead."
+            )
+    return runs
+
+
+class Point:
+    """A comparison in one world. `evaluate` has one point, and `sweep` has many.
+
+    Args:
+        where: The point's place in a sweep. There a reference past its limit is left out.
+    """
+
+    def __init__(self, comparison: Comparison, world: World, where: str = "") -> None:
+        self._comparison, self.world = comparison, world
+        _check_repeatable(world)
+        self._has_portable_utility = LinkedUtility(world.utility).is_compiled
+        alone = Run("all alone", world, comparison.mode, comparison.seed, comparison.metrics)
+        runs = {
+            name: [dataclasses.replace(alone, name=name, policy=policy) for policy in policies]
+            for name, policies in comparison.policies.items()
+        }
+        for name, reference in comparison.references.items():
+            if world.config.n_sus <= reference.most_sus:
+                runs[name] = [dataclasses.replace(alone, name=name, reference=reference)]
+            elif where:
+                _log.warning("%r is left out at %s, where N is past its limit.", name, where)
+            else:
+                raise ValueError(
+                    f"n_sus is {world.config.n_sus}; the reference {name!r} is limited to "
+                    f"{reference.most_sus}. A local search, such as best-found, goes further"
+                )
+        self._source = name_of_source(world)
+        self._alone = [self._job(alone, 0)]
+        self._methods = {
+            name: [*map(self._job, own, range(len(own)))] for name, own in runs.items()
+        }
+        self._defections = {
+            name: [
+                self._job(dataclasses.replace(run, defector=comparison.defector), number)
+                for number, run in enumerate(runs[name])
+            ]
+            for name in (comparison.policies if comparison.defector is not None else ())
+        }
+        by_method = [self._alone, *self._methods.values(), *self._defections.values()]
+        self.jobs = [job for jobs in by_method for job in jobs]
+
+    def _job(self, run: Run, number: int) -> Job:
+        world, episodes = self.world, list(range(self._comparison.episodes))
+        played = [_how_played(run, policy) for policy in (run.policy, run.defector)]
+        code = [run.policy, run.reference and run.reference.planner, run.defector]
+        code += [world.draw, world.dynamics, *(m.function for m in run.own_metrics.values())]
+        code = [part for each in code if each is not None for part in _parts_of(each)]
+        keys = [getattr(part, "cache_key", None) for part in code]
+        is_known = world.utility is THROUGHPUT and all(isinstance(key, str) for key in keys)
+        code += [] if self._has_portable_utility else [world.utility.function]
+        seconds = run.seconds_an_episode
+        most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
         size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
+        setting = [world.config.model_dump(mode="json"), self._source, str(world.utility), run.seed]
+        keys = [key for key in keys if isinstance(key, str)]
         return Job(
-            repr(match.name) + " with a defector" * (match.defector is not None),
-            match,
+            repr(run.name) + " with a defector" * (run.defector is not None),
+            run,
             [episodes[first : first + size] for first in episodes[::size]],
-            [self._world, match.name, run, self._played.get(match.name), *map(_identity, code)],
-            is_portable=all(map(_is_portable, code)),
-            may_resume=is_known or self._resume,
+            identity=[setting, run.name, number, played, list(run.own_metrics), keys],
+            is_portable=all(declared(part, "portable") for part in code),
+            may_resume=is_known or self._comparison.resume,
             is_known=is_known,
             guess=size * seconds,
         )
 
-    @property
-    def jobs(self) -> list[Job]:
-        by_method = [*self._jobs.values(), *self._defections.values()]
-        return [self._alone_job, *(job for jobs in by_method for job in jobs)]
-
-    def _method(self, matches: list[Match], jobs: list[Job]) -> Method:
-        fields = _fields(jobs)
-        by_slot, by_su = fields.pop("by_slot"), fields.pop("by_su")
-        alone_fields = _fields([self._alone_job])
-        if any(run != alone_fields["networks"][0] for run in fields.pop("networks")):
+    def _method(self, jobs: list[Job], alone: Mapping[str, list]) -> Method:
+        runs = [cast(Run, job.function) for job in jobs]
+        first, fields = runs[0], _fields(jobs)
+        by_slot, by_su, lone = fields.pop("by_slot"), fields.pop("by_su"), np.array(alone["by_su"])
+        if not np.allclose(fields.pop("networks"), alone["networks"], rtol=1e-10, atol=0):
             raise ModelError(_NOT_PAIRED)
-        alone = np.array(alone_fields["by_su"])
-        fields["below_alone"] = np.mean(by_su < alone * (1 - 1e-9), axis=2).tolist()
-        if matches[0] is not self._alone and matches[0].name in self._defections:
-            fields |= _fields(self._defections[matches[0].name])
-            fields["keeping"] = [[sus[e % len(sus)] for e, sus in enumerate(run)] for run in by_su]
-        is_reference = matches[0].policy is None
+        fields["below_alone"] = np.mean(by_su < lone - 1e-9 * np.abs(lone), axis=2).tolist()
+        if first.policy is not None and self._defections:
+            fields |= _fields(self._defections[first.name])
+            fields["keeping"] = [
+                [sus[defecting_su(self.world, episode)] for episode, sus in enumerate(run)]
+                for run in by_su
+            ]
+        is_reference = first.policy is None
         return Method(
-            name=matches[0].name,
+            name=first.name,
             is_reference=is_reference,
-            observation=None if is_reference else matches[0].roles()[0].config.observation,
-            played=_how_played(matches),
+            observation=None if is_reference else first.players(first.policy)[0].config.observation,
+            played="; ".join(dict.fromkeys(_how_played(run, run.policy) for run in runs)),
             by_slot=by_slot,
             by_su=by_su,
             metrics=fields,
         )
 
     def results(self) -> Results:
-        alone = self._method([self._alone], [self._alone_job])
-        methods = [self._method(runs, self._jobs[name]) for name, runs in self._matches.items()]
-        return Results(**self._setup, versions=VERSIONS, alone=alone, methods=methods)
+        """Once the jobs have finished."""
+        comparison, world, alone = self._comparison, self.world, _fields(self._alone)
+        named = {
+            **comparison.policies,
+            f"The defector {comparison.defector_name}": [comparison.defector],
+        }
+        notes = [
+            f"{name} {note}"
+            for name, policies in named.items()
+            for policy in policies
+            for part in _parts_of(policy)
+            if hasattr(part, "report_notes")
+            for note in part.report_notes(world.utility, comparison.seed)
+        ]
+        pairs = max(1, len(world.networks)) * world.config.n_sus
+        return Results(
+            scenario=world.scenario,
+            config=world.config.model_dump(mode="json"),
+            network=as_lists(world.networks[0]) if len(world.networks) == 1 else None,
+            source=self._source,
+            given_networks=len(world.networks),
+            utility=UtilityName(name=world.utility.name, unit=world.utility.unit),
+            own_metrics=list(comparison.metrics),
+            mode="aec" if comparison.mode == "aec" else "parallel",
+            seed=comparison.seed,
+            against=comparison.against,
+            defector=comparison.defector_name,
+            defector_pairs=min(comparison.episodes, pairs),
+            notes=list(dict.fromkeys(notes)),
+            versions=VERSIONS,
+            alone=self._method(self._alone, alone),
+            methods=[self._method(jobs, alone) for jobs in self._methods.values()],
+        )
 
 
-def _check_repeatable(source: Source, config: Config) -> None:
-    """A quick trial. That all policies met the same networks is checked again at the end."""
-
-    def trial() -> list[Network]:
-        networks = [source.first(config, np.random.default_rng(0), 0)]
-        if source.dynamics is not None and config.max_cycles > config.slots_per_period:
-            networks.append(source.next(networks[0], config, 1, np.random.default_rng(0)))
-        return networks
-
-    if source.functions and trial() != trial():
-        raise ModelError(_NOT_PAIRED)
+def _parts_of(code: object) -> list[object]:
+    """Those in a dict given to `per_su` make their own declarations."""
+    if (
+        isinstance(code, PerSU)
+        and isinstance(code.source, Mapping)
+        and not vars(code).get("portable")
+    ):
+        return list(code.source.values())
+    return [code]
 
 
-def _fields(jobs: list[Job]) -> dict[str, Any]:
+def _how_played(run: Run, policy: AnyPolicy | None) -> str:
+    try:
+        return "imposed" if policy is None else describe(run.players(policy), run.world.config)
+    except ValueError as error:
+        raise ValueError(f"policy {run.name!r}: {error}") from error
+
+
+def _fields(jobs: list[Job]) -> dict[str, list]:
     """Each key of the records, as [run][episode]."""
     runs = [[record for part in job.results() for record in part] for job in jobs]
     return {key: [[record[key] for record in run] for run in runs] for key in runs[0][0]}
 
 
-def _named_defector(defector: Any, alone: Match) -> tuple[str | None, Policy | None]:
-    if defector is None:
-        return None, None
-    name = getattr(defector, "__name__", type(defector).__name__)
-    if isinstance(defector, Mapping) and len(defector) == 1:
-        ((name, defector),) = defector.items()
-    check_policy("defector", defector)
-    _how_played([dataclasses.replace(alone, name=name, policy=defector)])
-    return str(name), defector
+def _check_repeatable(world: World) -> None:
+    """A quick trial. That all policies met the same networks is checked again at the end."""
 
+    def trial() -> list[Network]:
+        networks = [world.first_network(np.random.default_rng(0), 0)]
+        if world.dynamics is not None and world.config.max_cycles > world.config.slots_per_period:
+            networks.append(world.next_network(networks[0], 1, np.random.default_rng(0)))
+        return networks
 
-def is_too_large(planner: Planner, config: Config) -> bool:
-    return config.n_sus > getattr(planner, "most_sus", config.n_sus)
-
-
-def compile_model() -> None:
-    """Play one tiny slot here, so that the workers do not each compile the model."""
-    Match("", Config(n_sus=1, max_cycles=1), Source(), "aec", 0)([0])
-
-
-def _how_played(runs: list[Match]) -> str:
-    if runs[0].policy is None:
-        return "imposed"
-    try:
-        return "; ".join(dict.fromkeys(describe(match.roles(), match.config) for match in runs))
-    except ValueError as error:
-        raise ValueError(f"policy {runs[0].name!r}: {error}") from error
+    if (world.draw or world.dynamics) and trial() != trial():
+        raise ModelError(_NOT_PAIRED)

@@ -10,6 +10,7 @@ import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.config import Config
+from cr_coalition_env.game.utility import CALL
 from cr_coalition_env.radio.arrays import NetworkArrays, Physics
 from cr_coalition_env.radio.outcomes import Tree, new_tree
 from cr_coalition_env.radio.sensing import (
@@ -28,7 +29,7 @@ _SU = np.dtype(
         ("leader", "i8"),
         ("capacity", "f8"),  # eq. (11)
         ("time", "f8"),  # eq. (2)
-        ("payoff", "f8"),  # eq. (13)
+        ("payoff", "f8"),  # the utility of those two
         ("estimated", "?"),
         # The rest describe a coalition, and count only in its leader's record.
         ("size", "i8"),
@@ -76,6 +77,7 @@ class Scratch(NamedTuple):
     saved_emissions: np.ndarray  # (N, K): the true rows, while a switch is tried out
     interference: np.ndarray  # (K,): what the observing SU hears from outsiders
     slot: Slot
+    calls: np.ndarray  # (1,) of CALL: the way to the user's utility
 
 
 class GameArrays(NamedTuple):
@@ -129,6 +131,7 @@ def new_scratch(n_sus: int, n_channels: int) -> Scratch:
         saved_emissions=np.zeros(shape),
         interference=np.zeros(n_channels),
         slot=new_slot(*shape),
+        calls=np.zeros(1, CALL),
     )
 
 

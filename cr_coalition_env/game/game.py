@@ -1,8 +1,9 @@
 """The game on one network: payoffs, switches and stability as functions of a partition."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,8 +27,10 @@ from cr_coalition_env.game.partition import (
     partition_of,
 )
 from cr_coalition_env.game.switches import ALONE, OFFER, are_open
+from cr_coalition_env.game.utility import LinkedUtility, Utility, UtilityLike, as_utility
+from cr_coalition_env.game.world import config_for
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
-from cr_coalition_env.radio.network import Network, checked_network, config_for
+from cr_coalition_env.radio.network import Network, checked_network
 from cr_coalition_env.scenarios import check_keywords
 
 _PARTITIONS_WORTH_A_THREAD = 256
@@ -43,7 +46,7 @@ class Switch(NamedTuple):
 
 
 class Breakdown(NamedTuple):
-    """payoffs = capacity · max(0, 1 - sensing_time). `estimated` marks sampled ones. All (N,)."""
+    """Payoffs, and the utility's two arguments. `estimated` marks sampled ones. All are (N,)."""
 
     payoffs: np.ndarray
     capacity: np.ndarray
@@ -52,13 +55,14 @@ class Breakdown(NamedTuple):
 
 
 class Game:
-    """Saad et al.'s game. Payoffs are in bit/s/Hz, and SUs and channels count from 0.
+    """Saad et al.'s game on one network. SUs and channels count from 0.
 
     Args:
         network: It sets N and K.
         config: The settings; any of its fields, or `scenario`, may be a keyword instead.
         held: The partition that began the period, for `external_interference="held"`. By default
             all were alone.
+        utility: A `Utility`, or its bare function, in place of eq. (13).
     """
 
     def __init__(
@@ -67,23 +71,28 @@ class Game:
         config: Config | None = None,
         *,
         held: PartitionLike | None = None,
-        **settings: Any,
+        utility: UtilityLike = None,
+        **settings: object,
     ) -> None:
-        if network is None:
-            raise ValueError(
-                "network is None; it must be a Network, such as Network.random(seed=0)"
-            )
         check_keywords(settings, Game)
         self._config = config_for(network, config, settings)
+        for name in ("known_per_su", "path_loss_exponent"):
+            if name in settings:
+                warnings.warn(f"the network is given, so {name} has no effect.", stacklevel=2)
         self._network = network = checked_network(network)
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
+        self._linked = LinkedUtility(as_utility(utility))
         self._per_thread = threading.local()
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_per_thread": None}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _per_thread=threading.local())
+
+    @property
+    def utility(self) -> Utility:
+        return self._linked.utility
 
     @property
     def network(self) -> Network:
@@ -106,15 +115,17 @@ class Game:
                 new_scratch(*shape),
             )
             load_network(arrays.network, self.network, self.config)
+            self._linked.install(arrays.scratch.calls)
             arrays.partition.sus["leader"] = self._held
             queries.begin_period(arrays)
             self._per_thread.arrays = arrays
         return self._per_thread.arrays
 
-    def _query(self, query: Callable[..., None], *arguments: Any) -> None:
+    def _query(self, query: Callable[..., None], *arguments: object) -> None:
         arrays = self._arrays
         try:
             query(arrays, *arguments)
+            self._linked.check(arrays.scratch.calls)
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             del self._per_thread.arrays
             raise
@@ -133,7 +144,7 @@ class Game:
         return partition_of(self._leaders(partition))
 
     def payoffs(self, partition: PartitionLike) -> np.ndarray:
-        """Eq. (13) for each SU, (N,)."""
+        """Each SU's utility, (N,)."""
         return self._value(self._leaders(partition)[None])[0]
 
     def breakdown(self, partition: PartitionLike) -> Breakdown:

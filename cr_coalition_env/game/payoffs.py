@@ -1,12 +1,13 @@
-"""The payoffs of a partition: expected, by eq. (13), or realized in one slot."""
+"""The payoffs of a partition: expected, or realized in one slot."""
 
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.game.arrays import NOBODY, GameArrays, PartitionArrays, load_coalition
+from cr_coalition_env.game.utility import utility_of
 from cr_coalition_env.radio.outcomes import set_capacities
 from cr_coalition_env.radio.sensing import Coalition, sensing_time, set_outside_interference
-from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_utilities
+from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_rates
 from cr_coalition_env.radio.streams import absorb, scramble
 
 
@@ -50,19 +51,19 @@ def _memorise(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> None:
 
 @kernel
 def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
-    """Write a loaded coalition's payoffs into its members, against the partition's emissions.
-
-    eq. (13)   v_i(S, Π) = C̄_i · max(0, 1 − τ_i)
-    """
+    """Write a loaded coalition's payoffs into its members, against the partition's emissions."""
     set_outside_interference(coalition, game.partition.emissions)
     key = _memo_key(game.partition, coalition)
     if not _recall(game.partition.memo, key, coalition):
         set_capacities(game.network, game.physics, coalition, game.scratch.tree)
         _memorise(game.partition.memo, key, coalition)
-    for member in range(coalition.shape[0]["size"]):
+    size = coalition.shape[0]["size"]
+    for member in range(size):
         row = coalition.members[member]
         row["time"] = sensing_time(game.network, coalition, member, game.physics.sensing_fraction)
-        row["payoff"] = row["capacity"] * max(0.0, 1.0 - row["time"])
+        row["payoff"] = utility_of(
+            game.scratch.calls, row["capacity"], row["time"], size, row["su"]
+        )
 
 
 @kernel
@@ -86,10 +87,17 @@ def update_payoffs(game: GameArrays, leader: int) -> None:
 
 @kernel
 def write_payoffs(game: GameArrays, payoffs: np.ndarray) -> None:
-    """Overwrite `payoffs`, (N,), with eq. (13) for every SU."""
+    """Overwrite `payoffs`, (N,), with every SU's."""
     for su in range(len(payoffs)):
         update_payoffs(game, game.partition.sus[su]["leader"])
         payoffs[su] = game.partition.sus[su]["payoff"]
+
+
+@inlined
+def slot_utility(game: GameArrays, su: int, capacity: float, sensing_time: float) -> float:
+    """The time of any switch in this slot is added to the sensing time."""
+    sus, time = game.partition.sus, sensing_time + game.scratch.slot.signalling[su]
+    return utility_of(game.scratch.calls, capacity, time, sus[sus[su]["leader"]]["size"], su)
 
 
 @kernel
@@ -105,4 +113,6 @@ def play_slot(game: GameArrays, utilities: np.ndarray) -> None:
             count = play_coalition(
                 game.network, game.physics, coalition, scratch.tree, scratch.slot, count
             )
-    write_utilities(scratch.slot, count, game.physics.sensing_fraction, utilities)
+    write_rates(scratch.slot, count)
+    for su in range(len(sus)):
+        utilities[su] = slot_utility(game, su, scratch.slot.rates[su], scratch.slot.times[su])

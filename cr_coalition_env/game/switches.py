@@ -82,7 +82,7 @@ def is_refused(game: GameArrays, offer: np.void) -> bool:
 @kernel
 def gain_of(after: float, before: float) -> float:
     """The difference, or 0 if it is only rounding error."""
-    return after - before if abs(after - before) > ROUNDING * max(1.0, before) else 0.0
+    return after - before if abs(after - before) > ROUNDING * max(1.0, abs(before)) else 0.0
 
 
 @kernel
@@ -160,6 +160,11 @@ def _value_left(game: GameArrays, offer: np.void) -> None:
         offer["left_consent"] &= gain >= 0.0
 
 
+@inlined
+def _signed_root(payoff: float) -> float:
+    return math.copysign(math.sqrt(abs(payoff)), payoff)
+
+
 @kernel
 def _fair_gains(
     game: GameArrays, coalition: Coalition, su: int, of_mover: bool
@@ -170,7 +175,7 @@ def _fair_gains(
         row = coalition.members[member]
         after, before = row["payoff"], game.partition.sus[row["su"]]["payoff"]
         if (row["su"] == su) == of_mover and gain_of(after, before) != 0.0:
-            roots += math.sqrt(after) - math.sqrt(before)
+            roots += _signed_root(after) - _signed_root(before)
             logs += math.log(max(after, _LEAST_PAYOFF) / max(before, _LEAST_PAYOFF))
     return roots, logs
 

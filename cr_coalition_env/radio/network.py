@@ -1,6 +1,5 @@
 """A network: who hears what, and which channels tend to be free."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -155,34 +154,3 @@ def _draw_around(
     network = Network.__new__(Network)
     network.__setstate__((gains, theta, known, positions))
     return network
-
-
-def config_for(
-    network: Network | None, config: Config | None, settings: Mapping[str, Any]
-) -> Config:
-    """Combine the settings. A network overrides those that only serve to draw one."""
-    if network is None:
-        return combine(config, settings)
-    if not isinstance(network, Network):
-        raise ValueError(
-            f"network is {network!r}; it must be a Network, such as Network.load(path)"
-        )
-    network = checked_network(network)
-    fixed: dict[str, Any] = {"n_sus": network.n_sus, "n_channels": network.n_channels}
-    for name, size in fixed.items():
-        if settings.get(name, size) != size:
-            raise ValueError(
-                f"{name} is {settings[name]!r}, but the network has {size}; leave it out"
-            )
-    if settings.get("availability") is not None:
-        raise ValueError("availability is given, but the network has its own; leave it out")
-    if isinstance(config, Config):
-        fixed["availability"] = None
-        if Config.replace(config).known_per_su > network.n_channels:
-            fixed["known_per_su"] = network.n_channels
-    combined = combine(config, {**settings, **fixed})
-    if network.positions is None and combined.neighbor_range_m is not None:
-        raise ValueError(
-            f"neighbor_range_m is {combined.neighbor_range_m}, which needs a network with positions"
-        )
-    return combined

@@ -1,9 +1,9 @@
-"""One slot as it is really played, with the interference that all SUs really cause:
+"""One slot as it is really played, with the interference that all SUs really cause. SU i's rate is
 
-    u_i = max(0, 1 − r_i α − c_i) Σ_k log2(1 + g_ik P_ik / (σ² + Σ_{j≠i} g_jk P_jk))
+    Σ_k log2(1 + g_ik P_ik / (σ² + Σ_{j≠i} g_jk P_jk))
 
-SU i sensed r_i channels, and spent c_i of the slot on a switch. j runs over the whole network, and
-k over the channels that really are free.
+where j runs over the whole network, and k over the channels that really are free. Its sensing time
+is r_i α if it stopped at its r_i-th channel, and the whole slot if it found none.
 """
 
 from typing import NamedTuple
@@ -28,15 +28,17 @@ class Slot(NamedTuple):
 
     free: np.ndarray  # (K,): whether each channel is free
     looks_free: np.ndarray  # (N, K): what each SU would find on sensing it
-    signalling: np.ndarray  # (N,): c
+    signalling: np.ndarray  # (N,): the share of the slot spent on a switch
     collided: np.ndarray  # (N,): whether the SU sent any power on a busy channel
+    rates: np.ndarray  # (N,)
+    times: np.ndarray  # (N,): the share of the slot spent in sensing
     sent: Transmissions  # the whole network's, with SUs for members
 
 
 def new_slot(n_sus: int, n_channels: int) -> Slot:
     flags = (np.zeros(shape, bool) for shape in (n_channels, (n_sus, n_channels)))
     sent = new_transmissions(n_sus, n_channels)
-    return Slot._make([*flags, np.zeros(n_sus), np.zeros(n_sus, bool), sent])
+    return Slot._make([*flags, np.zeros(n_sus), np.zeros(n_sus, bool), *np.zeros((2, n_sus)), sent])
 
 
 @inlined
@@ -59,20 +61,23 @@ def play_coalition(
         one = tree.sent.stack[index]
         su = coalition.members[one["member"]]["su"]
         count = transmit(slot.sent, count, su, one["channel"], one["rank"], one["received"])
+    for place in range(coalition.shape[0]["size"]):
+        search = tree.searches[place]
+        has_stopped = search["stop_rank"] < coalition.shape[0]["ranks"]
+        time = (search["stop_rank"] + 1) * physics.sensing_fraction if has_stopped else 1.0
+        slot.times[coalition.members[search["member"]]["su"]] = time
     return count
 
 
 @inlined
-def write_utilities(slot: Slot, count: int, alpha: float, utilities: np.ndarray) -> None:
-    """Overwrite `utilities`, (N,), with u."""
-    for su in range(len(utilities)):
-        utilities[su], slot.collided[su] = 0.0, False
+def write_rates(slot: Slot, count: int) -> None:
+    """Overwrite `rates` and `collided`, once every coalition has been played."""
+    for su in range(len(slot.rates)):
+        slot.rates[su], slot.collided[su] = 0.0, False
     begin_rates(slot.sent, 0, count)
     for index in range(count - 1, -1, -1):
         one = slot.sent.stack[index]
-        su = one["member"]
         if slot.free[one["channel"]]:
-            time_left = max(0.0, 1.0 - (one["rank"] + 1) * alpha - slot.signalling[su])
-            utilities[su] += rate_of(slot.sent, index) * time_left
+            slot.rates[one["member"]] += rate_of(slot.sent, index)
         else:
-            slot.collided[su] = True
+            slot.collided[one["member"]] = True

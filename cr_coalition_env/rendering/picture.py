@@ -32,7 +32,9 @@ _PALETTE = [
 def _text(
     axes: Axes, x: float, y: float, text: object, align: str = "center", colour: str = "#222"
 ) -> None:
-    axes.text(x, y, str(text), ha=align, va="center_baseline", fontsize=7.5, color=colour)
+    axes.text(
+        x, y, str(text), ha=align, va="center_baseline", size=7.5, color=colour, parse_math=False
+    )
 
 
 def _ink_on(colour: np.ndarray) -> str:
@@ -128,15 +130,18 @@ def _draw_rows(
             x = grid_left + (k + 0.5) * _GRID / n_channels
             _text(axes, x, y, rank + 1, colour=_ink_on(cells[row, k]))
     sus = [su for su, _ in rows]
-    lengths = (_PAYOFFS - 52) * payoffs[sus] / max(payoffs.max(), 1e-12)
+    least = min(0, payoffs.min())  # the bars of negative payoffs point to the left
+    scale = (_PAYOFFS - 52) / max(max(0, payoffs.max()) - least, 1e-12)
     middles = _TABLE_TOP + (np.arange(n_sus) + 0.5) * step
-    axes.barh(middles, lengths, 0.6 * step, left=left + _NAMES, color=tints[sus])
+    axes.barh(
+        middles, scale * payoffs[sus], 0.6 * step, left + _NAMES - scale * least, color=tints[sus]
+    )
     extent = (grid_left, grid_left + _GRID, _TABLE_TOP + height, _TABLE_TOP)
     axes.imshow(cells, extent=extent, aspect="auto", interpolation="nearest")
     if labelled:
         ends = _TABLE_TOP + step * np.cumsum([0, *map(len, partition)])
         axes.hlines(ends, left, grid_left + _GRID, color="#999", lw=0.6)
-    _text(axes, left + _NAMES, _TABLE_TOP - 9, "payoff, bit/s/Hz", "left")
+    _text(axes, left + _NAMES, _TABLE_TOP - 9, f"payoff, {game.utility.unit}".strip(", "), "left")
 
 
 def paint(
@@ -157,7 +162,8 @@ def paint(
     _draw_map(axes, game, partition, tints, side)
     _draw_channels(axes, game.network.availability, left + _NAMES + _PAYOFFS)
     _draw_rows(axes, game, partition, tints, left, min(_TOP + side - _TABLE_TOP, 36 * n_sus))
-    heading = f"{title}    mean payoff {game.payoffs(partition).mean():.3f} bit/s/Hz".strip()
+    heading = f"{title}    mean payoff {game.payoffs(partition).mean():.3f}"
+    heading = f"{heading} {game.utility.unit}".strip()
     axes.text(_MARGIN, 22, heading, fontsize=11, va="center", parse_math=False)
     axes.text(_MARGIN, _TOP + side + 21, "\n".join(lines), fontsize=7.5, va="top", parse_math=False)
     axes.set(xlim=(0, width), ylim=(height, 0))

@@ -6,7 +6,7 @@ from cr_coalition_env.game.partition import Partition
 
 def describe(game: Game, partition: Partition, title: str) -> str:
     breakdown = game.breakdown(partition)
-    lines = [f"{title}: mean payoff {breakdown.payoffs.mean():.3f} bit/s/Hz"]
+    lines = [f"{title}: mean payoff {breakdown.payoffs.mean():.3f} {game.utility.unit}".strip()]
     for members in partition:
         lines.append("{" + ", ".join(map(str, members)) + "}")
         for su, order in zip(members, game.sensing_orders(members), strict=True):

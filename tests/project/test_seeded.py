@@ -14,8 +14,10 @@ def assert_same(now, then, where):
         assert len(now) == len(then), where
         for key in then if isinstance(then, dict) else range(len(then)):
             assert_same(now[key], then[key], f"{where}[{key!r}]")
+    elif isinstance(then, float):
+        assert now == pytest.approx(then, rel=1e-5, abs=1e-7), where
     else:
-        assert now == (then if then is None else pytest.approx(then, rel=1e-5, abs=1e-7)), where
+        assert now == then, where
 
 
 @pytest.mark.parametrize(

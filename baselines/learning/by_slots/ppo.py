@@ -119,13 +119,11 @@ def _loss(
 
 
 class Learner:
-    def __init__(self, config: cr.Config, network: cr.Network | None, settings: Training) -> None:
-        self._config, self._settings = config, settings
-        self._env = cr.vector_env(
-            settings.num_envs, config, network=network, mask_in_observation=False
-        )
+    def __init__(self, model: dict[str, Any], settings: Training) -> None:
+        self._env = cr.vector_env(settings.num_envs, **model | {"mask_in_observation": False})
+        self._config, self._settings = self._env.config, settings
         sample = _play(self._env, None, settings, settings.iterations)
-        features = batch_of(sample.observations, sample.masks, config).features
+        features = batch_of(sample.observations, sample.masks, self._config).features
         self.agent = Agent(features, settings.hidden)
 
     def play(self, iteration: int) -> Rollout:

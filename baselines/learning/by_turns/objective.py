@@ -23,6 +23,11 @@ def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.
     """From each SU's mean reward and utility over an episode, on the last axis."""
     total = rewards.mean(axis=-1)
     if settings.jain_weight or settings.geometric_weight:
+        if utilities.min() < -_LEAST_PAYOFF:
+            raise ValueError(
+                f"an SU's mean utility is {utilities.min():g}; with negative utilities jain_weight "
+                "and geometric_weight must be 0"
+            )
         utilities = utilities.clip(_LEAST_PAYOFF)
         # N times Jain's index, since a larger network needs more weight to stay as fair.
         total += settings.jain_weight * utilities.sum(-1) ** 2 / np.square(utilities).sum(-1)

@@ -32,7 +32,7 @@ class Minibatch(NamedTuple):
 def _critic_inputs(rollout: Rollout, outlook: Outlook) -> Tensor:
     """For each decision, what only the critic sees, and then the actor's summary."""
     steps, slots, decisions = len(rollout.payoffs), len(rollout.rewards), rollout.decisions
-    payoffs = np.log1p(rollout.payoffs)
+    payoffs = np.copysign(np.log1p(np.abs(rollout.payoffs)), rollout.payoffs)
     columns = (
         (outlook.if_like_peers - outlook.if_still) / outlook.left,
         outlook.left,
@@ -47,32 +47,24 @@ def _critic_inputs(rollout: Rollout, outlook: Outlook) -> Tensor:
 
 class Learner:
     def __init__(
-        self,
-        config: cr.Config,
-        network: cr.Network | None,
-        settings: Training,
-        others: Any,
-        with_proportions: bool,
+        self, model: dict[str, Any], settings: Training, others: object, with_proportions: bool
     ) -> None:
+        model = model | {"mode": "aec", "mask_in_observation": False}
+        self._envs = [cr.vector_env(settings.num_envs, **model)]
+        config = self._envs[0].config
         if others is None and config.reward_sharing != 1:
             raise ValueError(
                 f"reward_sharing is {config.reward_sharing}; under mode 'aec' it must be 1, unless "
                 "one SU learns --among others"
             )
         self._settings, self._others, self._with_proportions = settings, others, with_proportions
-        sizes = {config.n_sus: settings.num_envs}
         if second := settings.second_n_sus:
-            if network is not None:
+            if model.get("network") is not None:
                 raise ValueError(f"second_n_sus is {second}; with a given network it must be 0")
             if second == config.n_sus:
                 raise ValueError(f"second_n_sus is {second}; it must differ from n_sus, or be 0")
-            sizes[second] = max(1, settings.num_envs * config.n_sus // second)
-        self._envs = [
-            cr.vector_env(
-                copies, config, n_sus=n_sus, mode="aec", network=network, mask_in_observation=False
-            )
-            for n_sus, copies in sizes.items()
-        ]
+            copies = max(1, settings.num_envs * config.n_sus // second)
+            self._envs.append(cr.vector_env(copies, **model | {"n_sus": second}))
         sample = self._play(None, settings.iterations)
         self.agent = Agent(torch.from_numpy(sample.rows.features), settings.hidden)
 

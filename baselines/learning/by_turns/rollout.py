@@ -7,7 +7,6 @@ import torch
 
 from baselines.learning.by_turns.model import Agent, batch_of
 from baselines.learning.rows import Rows, rows_of
-from baselines.policies.base import Baseline
 
 PLAYS_OF_A_NETWORK = 4
 
@@ -43,14 +42,10 @@ def _choose(agent: Agent | None, rows: Rows, shape: tuple, rng: Any) -> tuple[np
     return actions, scores[np.arange(len(actions)), actions], summaries
 
 
-def _others_choose(others: Any, observations: np.ndarray, masks: np.ndarray) -> Any:
-    if isinstance(others, Baseline):
-        return others.choose(observations, masks > 0, [others.rng] * len(masks))
-    return [int(others(*seen)) for seen in zip(observations, masks, strict=True)]
-
-
 @torch.no_grad()
-def play(env: Any, agent: Agent | None, others: Any, seed: int, with_proportions: bool) -> Rollout:
+def play(
+    env: Any, agent: Agent | None, others: object, seed: int, with_proportions: bool
+) -> Rollout:
     """All SUs learn, or with `others` a different one on each network."""
     config, copies, rng = env.config, np.arange(env.num_envs), np.random.default_rng([seed, 1])
     networks = copies // PLAYS_OF_A_NETWORK
@@ -60,9 +55,10 @@ def play(env: Any, agent: Agent | None, others: Any, seed: int, with_proportions
         by_su = np.asarray(by_su, float)
         return by_su[..., learns].reshape(*by_su.shape[:-1], -1)
 
-    if hasattr(others, "reset"):
-        others.reset(int(rng.integers(2**32)))
     observations, infos = env.reset(seed=[seed + int(number) for number in networks])
+    if others is not None:
+        others_seed = int(rng.integers(2**32)) if hasattr(others, "reset") else 0
+        ask_others = env.delegate(others, ~learns, others_seed)
     steps = np.zeros(env.num_envs, np.int64)
     payoffs = np.zeros((config.max_cycles * learns[0].sum(), env.num_envs, config.n_sus))
     all_rows, decisions, paid = [], [], []
@@ -77,7 +73,7 @@ def play(env: Any, agent: Agent | None, others: Any, seed: int, with_proportions
             payoffs[steps[own], own] = infos["payoff"][own]
             steps += own
         if not own.all():
-            actions[~own] = _others_choose(others, observations[~own], masks[~own])
+            actions[~own] = ask_others()[~own]
         observations, rewards, _, _, infos = env.step(actions)
         if (turn + 1) % config.n_sus == 0:
             paid.append((rewards, infos["utility"].copy()))

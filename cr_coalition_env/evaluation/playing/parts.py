@@ -101,7 +101,8 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
     if local := [job for job in jobs if not job.is_portable]:
         _log.warning(
             "%s: playing in this process, as a worker's copy might differ from yours. "
-            "Set `portable = True` on code of yours that workers may run (docs/evaluation.md).",
+            "Set `portable = True` on each policy, metric or other function of yours that workers "
+            "may run.",
             _names(local),
         )
     pickled = {}

@@ -1,6 +1,7 @@
 """Worker processes, on this machine or on a Dask cluster. None serves more than one run."""
 
 import contextlib
+import multiprocessing
 import os
 import pickle
 import signal
@@ -8,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
+from multiprocessing.connection import Connection
 from typing import Any
 
 from cr_coalition_env.compiled.threads import available_threads
@@ -34,12 +36,12 @@ def run_copy(pickled: bytes, callers_digest: str, task: Any) -> tuple[Any, float
     return timed(function, task)
 
 
-def _serve_only(parent: int) -> None:
-    """The parent handles Ctrl-C. However it ends, its workers follow."""
+def _serve_while_open(lifeline: Connection) -> None:
+    """The parent handles Ctrl-C. However it ends, its pipe closes, and the workers follow."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.3)
+        with contextlib.suppress(EOFError, OSError):
+            lifeline.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -48,20 +50,21 @@ def _serve_only(parent: int) -> None:
 
 @contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
+    """`joblib.Parallel` would keep its workers, and with them modules edited since, for later."""
     from joblib.externals.loky import ProcessPoolExecutor
 
     threads = str(max(1, available_threads() // count))
     limits = dict.fromkeys(
         ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads
     )
-    pool = ProcessPoolExecutor(count, initializer=_serve_only, initargs=(os.getpid(),), env=limits)
+    theirs, ours = multiprocessing.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, initializer=_serve_while_open, initargs=(theirs,), env=limits)
     try:
         yield pool
     finally:
-        # Loky's own `kill_workers` prints a traceback when parts are still waiting.
-        for process in list(pool._processes.values()):
-            process.terminate()
+        ours.close()  # `shutdown(kill_workers=True)` prints a traceback if parts are still waiting
         pool.shutdown()
+        theirs.close()
 
 
 @contextlib.contextmanager

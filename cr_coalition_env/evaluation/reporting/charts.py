@@ -1,165 +1,239 @@
-"""Charts. Each method has its own colour, marker and dashes, so that none needs colour alone."""
+"""Charts as wide as a journal's column. Each method has its own marker and dashes, for grey."""
 
 import contextlib
+import re
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
+from cr_coalition_env.evaluation.reporting.columns import Summary
 from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.tables import Summary, printable, row_name
-from cr_coalition_env.evaluation.reporting.words import heading
+from cr_coalition_env.evaluation.reporting.tables import Axis, printable, row_name, with_unit
+from cr_coalition_env.evaluation.reporting.words import heading, heading_along
 
-_MARKERS = "osD^vPX*<>d"
+_MARKERS = "osD^vPX*<>dph"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
-PAYOFF = "payoff per SU, bit/s/Hz"
+_STYLE = {
+    "text.parse_math": False,  # names are text, whatever dollar signs they hold
+    "text.usetex": False,
+    "svg.hashsalt": "cr-coalition",
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "savefig.dpi": 300,
+    "font.size": 8,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+}
 
 
 class Chart(NamedTuple):
-    file_name: str
     title: str
-    figure: Figure
+    draw: Callable[[], Figure]
 
 
 @contextlib.contextmanager
 def chart_style() -> Iterator[None]:
     """Draw and save within this."""
-    style: Any = {
-        "text.parse_math": False,  # names are text, whatever dollar signs they hold
-        "text.usetex": False,
-        "svg.hashsalt": "cr-coalition",
-        "pdf.fonttype": 42,  # publishers refuse Type 3
-        "savefig.dpi": 150,
-        "font.size": 11,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.grid": True,
-        "grid.alpha": 0.25,
-    }
-    with matplotlib.rc_context(style), warnings.catch_warnings():
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
         yield
 
 
+def _wrapped(text: str, width: int, lines: int = 2) -> str:
+    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+
+
 @contextlib.contextmanager
-def _axes_of(figure: Figure, names: Sequence[str], caption: str, **labels: str) -> Iterator[Axes]:
-    """Narrow enough for a phone: the caption above, and below a legend of one line a name."""
-    lines = textwrap.wrap(caption, 78)
-    figure.set_size_inches(5.4, 3.6 + 0.15 * len(lines) + 0.13 * (len(names) + 1))
+def _axes_of(
+    figure: Figure, names: Sequence[str], caption: str, x: str, y: str, height: float = 2.2
+) -> Iterator[Axes]:
+    """The caption stands above, and a legend of the `names` below."""
+    lines = textwrap.wrap(caption, 68)
+    figure.set_size_inches(3.5, height + 0.11 * len(lines) + 0.09 * (len(names) + 1))
     figure.set_layout_engine("constrained")
-    figure.suptitle("\n".join(lines), fontsize=8, x=0.01, ha="left", color="#444")
-    axes = figure.subplots()
-    axes.set(**labels)
+    figure.suptitle("\n".join(lines), fontsize=6, x=0.01, ha="left", color="#444")
+    axes = figure.subplots(subplot_kw={"xlabel": _wrapped(x, 40, 3), "ylabel": _wrapped(y, 32, 3)})
     yield axes
-    shown = [textwrap.fill(name, 24, max_lines=2, placeholder="…") for name in names]
-    handles = [line for line in axes.lines if line.get_gid() == "method"]
-    figure.legend(
-        handles,
-        shown,
-        loc="outside lower center",
-        ncols=2,
-        frameon=False,
-        fontsize=9.5,
-        handlelength=3,
-    )
+    if names:
+        handles = [line for line in axes.lines if line.get_gid() == "method"]
+        shown, place = [_wrapped(name, 20) for name in names], "outside lower center"
+        figure.legend(
+            handles, shown, loc=place, ncols=2, frameon=False, fontsize=7, handlelength=3.5
+        )
 
 
-def _plot(axes: Axes, index: int, name: str, x: Any, y: Any, **style: Any) -> None:
-    own: dict[str, Any] = {
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-    }
-    own["markevery"] = (index % max(1, len(x) // 8), max(1, len(x) // 8)) if len(x) > 12 else 1
-    hollow = {"markerfacecolor": "white"} if name.endswith(" *") else {}
-    own.update(hollow, **style)
-    axes.plot(x, y, color=f"C{index}", gid="method", **own)
+def _plot(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -> None:
+    step = max(1, np.size(x) // 8) if np.size(x) > 12 else 1
+    own = {"marker": _MARKERS[index % len(_MARKERS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    own |= {"color": f"C{index}", "markevery": (index % step, step), "gid": "method"}
+    axes.plot(x, y, **own | style)  # type: ignore[arg-type]
 
 
-def _caption(results: Results) -> str:
-    return heading(results).rpartition(" Brackets")[0]
-
-
-def payoff_and_fairness(results: Results, summary: Summary) -> Figure:
-    figure, names = Figure(), [row_name(method) for method in results.methods]
-    caption = _caption(results)
-    with _axes_of(figure, names, caption, xlabel="Jain's fairness index", ylabel=PAYOFF) as axes:
-        for index, method in enumerate(results.methods):
-            x, y = (np.array(summary[method.name][key], float) for key in ("fairness", "payoff"))
-            bars = [x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]]
-            axes.plot(*bars, color=f"C{index}", lw=1)
-            if method.is_reference:
-                axes.axhline(y[0], color=f"C{index}", lw=0.7, ls=":")
-            _plot(axes, index, names[index], x[:1], y[:1], linestyle="", markersize=8)
+def _differences(results: Results, summary: Summary, key: str, label: str) -> Figure:
+    figure, methods = Figure(), [m for m in results.methods if m is not results.rival]
+    height = 0.8 + 0.22 * max(2, len(methods))
+    with _axes_of(figure, [], heading(results), label, "", height) as axes:
+        axes.axvline(0, color="black", lw=0.8)
+        for row, method in enumerate(methods):
+            value, low, high = np.array(summary[method.name][key], float)
+            axes.hlines(row, low, high, color="#1f4e79", lw=1.4)
+            fill = "white" if method.is_reference else "#1f4e79"
+            axes.plot(value, row, "o", color="#1f4e79", markerfacecolor=fill, markersize=3.5)
+        names = [_wrapped(row_name(method), 22) for method in methods]
+        axes.set_yticks(range(len(methods)), names, parse_math=False)
+        axes.set_ylim(max(1, len(methods)) - 0.5, -0.5)
     return figure
 
 
-def _by_slot(results: Results, caption: str) -> Figure:
-    figure, names = Figure(), [row_name(method) for method in results.methods]
-    with _axes_of(figure, names, caption, xlabel="slot", ylabel=PAYOFF) as axes:
+def _payoff_and_fairness(results: Results, summary: Summary) -> Figure:
+    figure, names = Figure(), [*map(row_name, results.methods)]
+    labels = "Jain's fairness index", with_unit("payoff per SU", results)
+    with _axes_of(figure, names, heading(results), *labels) as axes:
+        for index, method in enumerate(results.methods):
+            x, y = (np.array(summary[method.name][key], float) for key in ("fairness", "payoff"))
+            bars = [x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]]
+            axes.plot(*bars, color=f"C{index}", lw=0.7)
+            hollow = {"markerfacecolor": "white"} if method.is_reference else {}
+            _plot(axes, index, x[:1], y[:1], linestyle="", markersize=5.5, **hollow)
+    return figure
+
+
+def _by_slot(results: Results) -> Figure:
+    figure, names = Figure(), [*map(row_name, results.methods)]
+    with _axes_of(
+        figure, names, heading(results), "slot", with_unit("payoff per SU", results)
+    ) as axes:
         for index, method in enumerate(results.methods):
             means = np.mean(method.by_slot, axis=(0, 1))
-            _plot(axes, index, names[index], 1 + np.arange(len(means)), means)
+            _plot(axes, index, 1 + np.arange(len(means)), means)
         axes.locator_params("x", integer=True)
     return figure
 
 
-def _profiles(results: Results, caption: str) -> Figure:
-    figure, names = Figure(), [row_name(method) for method in results.methods]
+def _profiles(results: Results) -> Figure:
+    figure, names = Figure(), [*map(row_name, results.methods)]
     yardstick = results.ceiling or results.alone
-    scale = yardstick["payoff"][0]
-    ratios = [
-        np.divide(method["payoff"], scale, np.ones_like(method["payoff"]), where=scale > 0).ravel()
-        for method in results.methods
-    ]
-    levels = np.linspace(0, 1.05 * max(1, *(np.quantile(ratio, 0.99) for ratio in ratios)), 300)
-    across = f"τ: payoff over that of {textwrap.shorten(printable(yardstick.name), 30)}"
-    with _axes_of(
-        figure, names, caption, xlabel=across, ylabel="share of episodes at τ or more"
-    ) as axes:
+    ratios = [(method["payoff"] / yardstick["payoff"]).ravel() for method in results.methods]
+    least = min(0, *(np.quantile(ratio, 0.01) for ratio in ratios))
+    levels = np.linspace(least, 1.05 * max(1, *(np.quantile(ratio, 0.99) for ratio in ratios)), 300)
+    labels = f"payoff as a multiple of that of {yardstick.name}", "share of episodes that reach it"
+    with _axes_of(figure, names, heading(results), *labels) as axes:
         for index, ratio in enumerate(ratios):
-            shares = 1 - np.searchsorted(np.sort(ratio), levels) / len(ratio)
-            _plot(axes, index, names[index], levels, shares)
+            _plot(axes, index, levels, 1 - np.searchsorted(np.sort(ratio), levels) / len(ratio))
     return figure
 
 
-def charts_of(results: Results, summary: Summary) -> list[Chart]:
-    caption = _caption(results)
-    return [
-        Chart(
-            "payoff-and-fairness", "Payoff against fairness", payoff_and_fairness(results, summary)
-        ),
-        Chart("payoff-by-slot", "Payoff by slot", _by_slot(results, caption)),
-        Chart("profiles", "Performance profiles", _profiles(results, caption)),
-    ]
+def _file_name(metric: str, results: Results) -> str:
+    """A user's name may be no file's, or differ from another only in its case."""
+    if re.fullmatch("[a-z0-9_]{1,60}", metric) and metric not in ("defection", "collisions"):
+        return metric
+    return f"metric-{results.own_metrics.index(metric) + 1}"
 
 
-def curves(
-    setting: str, values: list[Any], lines: dict[str, list[Estimate]], y_label: str, caption: str
-) -> Figure:
+def _less_the_rivals(words: str, results: Results) -> str:
+    return f"{words} less that of {results.rival.name}"
+
+
+def charts_of(results: Results, summary: Summary) -> dict[str, Chart]:
+    """By the name of its files. A chart of what is undefined is left out."""
+    label = with_unit(_less_the_rivals("payoff", results), results)
+    title = f"Paired difference from {printable(results.rival.name)}"
+    charts = {
+        "difference": Chart(title, partial(_differences, results, summary, "difference", label))
+    }
+    if any(row["fairness"].value is not None for row in summary.values()):
+        draw = partial(_payoff_and_fairness, results, summary)
+        charts["payoff-and-fairness"] = Chart("Payoff against fairness", draw)
+    charts["payoff-by-slot"] = Chart("Payoff by slot", partial(_by_slot, results))
+    if (results.ceiling or results.alone)["payoff"].min() > 0:
+        charts["profiles"] = Chart("Performance profiles", partial(_profiles, results))
+    for name in results.own_metrics:
+        draw = partial(
+            _differences, results, summary, f"{name}_difference", _less_the_rivals(name, results)
+        )
+        charts[f"{_file_name(name, results)}-difference"] = Chart(
+            f"{title}: {printable(name)}", draw
+        )
+    return charts
+
+
+def _lines(axis: Axis, key: str) -> dict[str, tuple[int, list[Estimate]]]:
+    """By method: its number, which sets its style in every chart, and its estimates."""
+    lines, numbers = dict[str, tuple[int, list[Estimate]]](), dict[str, int]()
+    can_collide = any(results.config.get("missed_detection") for results, _ in axis.values())
+    for place, (results, summary) in enumerate(axis.values()):
+        for method in results.methods:
+            name, estimate = row_name(method), summary[method.name][key]
+            number = numbers.setdefault(name, len(numbers))
+            if key == "collision_rate" and estimate.value is None and can_collide:
+                estimate = Estimate(0, 0, 0)  # with perfect sensing
+            if estimate.value is not None:
+                lines.setdefault(name, (number, [Estimate(None)] * len(axis)))[1][place] = estimate
+    return lines
+
+
+def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Figure:
     """A line, with its intervals, for each method. Values that are not numbers stand in a row."""
-    figure = Figure()
+    figure, lines, values = Figure(), _lines(axis, key), list(axis)
     are_numbers = all(type(value) in (int, float) for value in values)
     x = np.array(values if are_numbers else range(len(values)), float)
     order = x.argsort()
-    with _axes_of(figure, list(lines), caption, xlabel=setting, ylabel=y_label) as axes:
-        for index, (name, estimates) in enumerate(lines.items()):
-            value, low, high = np.array(estimates, float)[order].T
-            if are_numbers:
-                _plot(axes, index, name, x[order], value)
+    with _axes_of(figure, list(lines), heading_along(setting, axis), setting, label, 2.4) as axes:
+        if key.endswith("difference"):
+            axes.axhline(0, color="black", lw=0.8)
+        for place, (index, estimates) in enumerate(lines.values()):
+            value, low, high = factor * np.array(estimates, float)[order].T
+            if are_numbers and len(x) > 1:
+                _plot(axes, index, x[order], value)
                 axes.fill_between(x[order], low, high, color=f"C{index}", alpha=0.15, lw=0)
             else:
-                places = x + 0.6 * ((index + 0.5) / len(lines) - 0.5)
-                _plot(axes, index, name, places, value, linestyle="", markevery=1)
-                axes.vlines(places, low, high, color=f"C{index}", lw=1)
+                places = x + 0.6 * ((place + 0.5) / len(lines) - 0.5) * (not are_numbers)
+                _plot(axes, index, places, value, linestyle="", markevery=1)
+                axes.vlines(places, low, high, color=f"C{index}", lw=0.8)
         if not are_numbers:
-            names = [textwrap.shorten(str(value), 20, placeholder="…") for value in values]
-            axes.set_xticks(x, names, rotation=20, ha="right")
+            names = [_wrapped(str(value), 20, 1) for value in values]
+            axes.set_xticks(x, names, rotation=30, ha="right", parse_math=False)
         elif all(type(value) is int for value in values):
             axes.locator_params("x", integer=True)
     return figure
+
+
+def charts_along(axes: Mapping[str, Axis]) -> dict[str, Chart]:
+    charts = {}
+    for setting, axis in axes.items():
+        first = next(iter(axis.values()))[0]
+        # By its files' name: the summary's key, the label, and what the values are multiplied by.
+        kinds = {
+            "difference": ("difference", with_unit(_less_the_rivals("payoff", first), first), 1),
+            "payoff": ("payoff", with_unit("payoff per SU", first), 1),
+            "gain": ("gain", "gain over non-cooperation, %", 100),
+            "fairness": ("fairness", "Jain's fairness index", 1),
+            "defection": ("defection_gain", "defector's gain, %", 100),
+            "collisions": ("collision_rate", "SU-slots that collide with a PU, %", 100),
+        }
+        for name in first.own_metrics:
+            kinds[_file_name(name, first)] = name, printable(name), 1
+            label = _less_the_rivals(printable(name), first)
+            kinds[f"{_file_name(name, first)}-difference"] = f"{name}_difference", label, 1
+        for name, (key, label, factor) in kinds.items():
+            if _lines(axis, key):
+                draw = partial(_curves, setting, axis, key, label, factor)
+                charts[f"{name}-by-{setting}"] = Chart(f"By {setting}: {label}", draw)
+    for scenario, point in axes.get("scenario", {}).items():
+        if chart := charts_of(*point).get("payoff-and-fairness"):
+            charts[f"payoff-and-fairness-{scenario}"] = Chart(
+                f"{chart.title}, in {scenario}", chart.draw
+            )
+    return charts

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 
+from cr_coalition_env.evaluation.reporting.columns import Summary
 from cr_coalition_env.evaluation.reporting.results import Results
-from cr_coalition_env.evaluation.reporting.tables import Summary, first_table, printable
+from cr_coalition_env.evaluation.reporting.tables import first_table, printable
 from cr_coalition_env.evaluation.reporting.words import heading, notes
 
 _MARKS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -62,10 +63,10 @@ def as_latex(results: Results, summary: Summary) -> str:
         for name, *cells in table.rows
     ]
     played = [
-        f"{printable(method.name)} was played as: {printable(results.how_played(method))}."
+        f"{printable(method.name)} was played as: {printable(method.played)}."
         for method in results.played_otherwise
     ]
-    caption = [heading(results), "Payoffs are per SU per slot.", *played, *notes(results)]
+    caption = [heading(results), "Payoffs are per SU per slot.", *played, *notes(results, summary)]
     lines = [
         "% cr-coalition-table, format_version 1",
         r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{0pt}",

@@ -1,26 +1,43 @@
-"""The result of an evaluation."""
+"""What `evaluate` and `sweep` return."""
 
+import contextlib
 import functools
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.evaluation.reporting import page
+from cr_coalition_env.evaluation.reporting import page, words
+from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
+from cr_coalition_env.evaluation.reporting.folder import make_room
 from cr_coalition_env.evaluation.reporting.latex import as_latex
-from cr_coalition_env.evaluation.reporting.results import Results, load_results, save_results
-from cr_coalition_env.evaluation.reporting.statistics import Estimate, summarise
+from cr_coalition_env.evaluation.reporting.results import (
+    Points,
+    Results,
+    load_results,
+    save_results,
+)
+from cr_coalition_env.evaluation.reporting.statistics import METHOD
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,
     as_text,
     first_table,
     further_tables,
     printable,
+    tables_along,
+    title_of,
 )
-from cr_coalition_env.evaluation.reporting.words import heading, notes, verdicts
 from cr_coalition_env.files import write_csv, write_whole
 from cr_coalition_env.files.reading import PathLike
+
+if TYPE_CHECKING:  # Matplotlib is imported only to draw
+    from matplotlib.figure import Figure
+
+    from cr_coalition_env.evaluation.reporting.charts import Chart
+
+Rows = list[dict[str, object]]
 
 
 class Report:
@@ -30,9 +47,9 @@ class Report:
         self._results = results
 
     @functools.cached_property
-    def summary(self) -> dict[str, dict[str, Estimate]]:
-        """`summary[name][metric]` has `.value`, `.low` and `.high`. See docs/evaluation.md."""
-        return {method.name: summarise(self._results, method) for method in self._results.methods}
+    def summary(self) -> Summary:
+        """`summary[name][metric]` has `.value`, `.low`, `.high` and `.reason`."""
+        return summarise(self._results)
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:
         """One policy's values, (runs, episodes); for the metric "by_su", (runs, episodes, N)."""
@@ -40,68 +57,78 @@ class Report:
         if name not in methods:
             raise unknown_name("policy", name, methods)
         method = methods[name]
-        values = method.by_episode() | ({"by_su": method.by_su} if method.by_su else {})
+        values = {**method.by_episode(), **({"by_su": method.by_su} if method.by_su else {})}
         if metric not in values:
             raise unknown_name("metric", metric, values)
-        return np.array(values[metric])
+        return np.array(values[metric], float)
 
-    def episodes(self) -> list[dict[str, Any]]:
+    def episodes(self) -> Rows:
         """A row for each policy, run and episode, as `pandas.DataFrame` takes them."""
-        results, labels, rows = self._results, self._results.labels, []
+        results, labels, rows = self._results, self._results.labels, Rows()
         for method in results.methods:
-            values, played = method.by_episode(), results.how_played(method)
+            values = method.by_episode()
             for run, episode in np.ndindex(len(method.by_slot), results.episodes):
                 by_su = method.by_su[run][episode] if method.by_su else []
                 rows.append(
                     {"policy": method.name, "run": run, "episode": episode}
                     | {metric: numbers[run][episode] for metric, numbers in values.items()}
-                    | {"is_reference": method.is_reference, "played": played, **labels}
+                    | {"is_reference": method.is_reference, "played": method.played, **labels}
                     | {f"payoff_su_{su}": payoff for su, payoff in enumerate(by_su)}
                 )
         return rows
 
-    def _summary_rows(self) -> list[dict[str, Any]]:
-        results, labels = self._results, self._results.labels
+    def _summary_rows(self) -> Rows:
+        labels = self._results.labels | {"intervals": METHOD}
         return [
             {"policy": method.name, "metric": metric, **estimate._asdict()}
-            | {"played": results.how_played(method), **labels}
-            for method in results.methods
+            | {"played": method.played, **labels, "reason": estimate.reason}
+            for method in self._results.methods
             for metric, estimate in self.summary[method.name].items()
         ]
 
-    def _opening(self) -> dict[str, Any]:
-        results = self._results
+    def _content(self, in_full: bool) -> dict[str, object]:
+        results, summary = self._results, self.summary
+        tables = {column.table: None for column in columns_of(results.metrics).values()}
         return {
-            "heading": heading(results),
-            "tables": [first_table(results, self.summary)],
+            "heading": words.heading(results),
+            "tables": [first_table(results, summary)],
             "rival": printable(results.rival.name),
-            "verdicts": verdicts(results, self.summary),
-            "notes": notes(results),
+            "verdicts": words.verdicts(results, summary),
+            "further": further_tables(results, summary) if in_full else [],
+            "notes": words.notes(results, summary, tables if in_full else ["first"]),
         }
 
-    def _text(self, further: list[Table]) -> str:
-        opening = self._opening()
-        said = [f"  {name}: {verdict}" for name, verdict in opening["verdicts"].items()]
+    def _text(self, in_full: bool) -> str:
+        content: dict = self._content(in_full)
+        said = [f"  {name}: {verdict}" for name, verdict in content["verdicts"].items()]
         if self._results.defector is None:
-            said.append("  Whether an SU would defect was not tested; give a defector for that.")
-        blocks = [
-            opening["heading"],
-            as_text(opening["tables"][0]),
-            "\n".join([f"Against {opening['rival']}:", *said]),
-            *map(as_text, further),
-            "\n".join(opening["notes"]),
-        ]
-        return "\n\n".join(blocks).rstrip()
+            said.append(
+                "  Whether an SU gains by defecting was not tested; give a defector for that."
+            )
+        blocks = [content["heading"], as_text(content["tables"][0])]
+        blocks += ["\n".join([f"Against {content['rival']}:", *said])]
+        return "\n\n".join(
+            [*blocks, *map(as_text, content["further"]), "\n".join(content["notes"])]
+        )
 
     def __repr__(self) -> str:
-        return self._text([])
+        return self._text(in_full=False)
 
     def in_full(self) -> str:
         """The text with every table."""
-        return self._text(further_tables(self._results, self.summary))
+        return self._text(in_full=True)
 
     def _repr_html_(self) -> str:
-        return page.fragment(**self._opening())
+        return page.render(**self._content(in_full=False))
+
+    def _charts(self) -> Mapping[str, "Chart"]:
+        from cr_coalition_env.evaluation.reporting.charts import charts_of
+
+        return charts_of(self._results, self.summary)
+
+    def figure(self, name: str = "difference") -> "Figure":
+        """A chart as a new Matplotlib figure, for you to restyle and save."""
+        return _figure(self._charts(), name)
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write versioned JSON: config, seed, versions, the summary and every episode."""
@@ -109,30 +136,137 @@ class Report:
             name: {metric: estimate._asdict() for metric, estimate in row.items()}
             for name, row in self.summary.items()
         }
-        save_results(path, {"summary": summary, **self._results.model_dump()})
+        save_results(path, {"summary": summary, "intervals": METHOD, **self._results.model_dump()})
 
     @classmethod
-    def load(cls, path: PathLike) -> Any:
+    def load(cls, path: PathLike) -> "Report | Sweep":
         """Read a file written by `save`, or the one in a folder. A sweep's gives a sweep."""
-        from cr_coalition_env.evaluation.reporting.sweep import Sweep
-
         loaded = load_results(Path(path, "result.json") if Path(path).is_dir() else path)
         return cls(loaded) if isinstance(loaded, Results) else Sweep(loaded)
 
     def write(self, folder: PathLike) -> None:
         """Write result.json, two CSV files, table.tex, report.html and its charts."""
-        from cr_coalition_env.evaluation.reporting.charts import chart_style, charts_of
+        results = self._results
+        _write(self, Path(folder), self._content(in_full=True), results, results.config)
+        write_whole(Path(folder, "table.tex"), as_latex(results, self.summary))
 
-        results, folder = self._results, Path(folder)
-        self.save(folder / "result.json")  # first: all the rest can be made again from it
-        write_csv(folder / "summary.csv", self._summary_rows())
-        write_csv(folder / "episodes.csv", self.episodes())
-        write_whole(folder / "table.tex", as_latex(results, self.summary))
-        with chart_style():
-            page.write_page(
-                folder,
-                charts_of(results, self.summary),
-                further=further_tables(results, self.summary),
-                settings=results.config | results.versions,
-                **self._opening(),
-            )
+
+class Sweep:
+    """Print it for a table. `reports[setting][value]` is the Report at one point."""
+
+    def __init__(self, points: Points) -> None:
+        self._points = points
+        self.reports = {
+            name: {tuple(v) if isinstance(v, list) else v: Report(results) for v, results in axis}
+            for name, axis in points.items()
+        }
+
+    @property
+    def _axes(self) -> dict[str, dict[object, tuple[Results, Summary]]]:
+        return {
+            name: {value: (report._results, report.summary) for value, report in reports.items()}
+            for name, reports in self.reports.items()
+        }
+
+    def _rows(self, rows_of: Callable[[Report], Rows]) -> Rows:
+        """Each swept setting gets a column, which holds its true value in every row."""
+        rows = Rows()
+        for name, reports in self.reports.items():
+            for report in reports.values():
+                results = report._results
+                world = results.settings.model_dump(mode="json") | {"scenario": results.scenario}
+                swept = {"swept": name} | {setting: world[setting] for setting in self.reports}
+                rows += [swept | row for row in rows_of(report)]
+        return rows
+
+    def episodes(self) -> Rows:
+        """The rows of every report, as `pandas.DataFrame` takes them."""
+        return self._rows(Report.episodes)
+
+    def _summary_rows(self) -> Rows:
+        return self._rows(Report._summary_rows)
+
+    def _tables(self) -> list[Table]:
+        return [
+            table
+            for name, axis in self._axes.items()
+            for table in tables_along(name, axis, words.heading_along(name, axis))
+        ]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            [*map(as_text, self._tables()), "\n".join(words.notes_along(self._axes))]
+        )
+
+    def in_full(self) -> str:
+        """The whole report of every point."""
+        reports = [report for axis in self.reports.values() for report in axis.values()]
+        return "\n\n\n".join(report.in_full() for report in reports)
+
+    def _repr_html_(self) -> str:
+        notes = words.notes_along(self._axes)
+        return page.render(heading="", tables=self._tables(), verdicts={}, notes=notes)
+
+    def _charts(self) -> Mapping[str, "Chart"]:
+        from cr_coalition_env.evaluation.reporting.charts import charts_along
+
+        return charts_along(self._axes)
+
+    def figure(self, name: str = "difference") -> "Figure":
+        """A chart, such as "payoff-by-n_sus". With one swept setting, "payoff" is enough."""
+        charts, short = self._charts(), f"{name}-by-{next(iter(self.reports))}"
+        return _figure(charts, short if len(self.reports) == 1 and short in charts else name)
+
+    def save(self, path: PathLike | TextIO) -> None:
+        """Write versioned JSON, which `Report.load` reads."""
+        points = {
+            name: [[value, results.model_dump()] for value, results in axis]
+            for name, axis in self._points.items()
+        }
+        save_results(path, {"sweep": points})
+
+    def write(self, folder: PathLike) -> None:
+        """Write result.json, two CSV files, report.html, and each chart as PDF and PNG."""
+        heading = " ".join(words.heading_along(*pair) for pair in self._axes.items())
+        content = {"heading": heading, "tables": [], "verdicts": {}, "further": self._tables()}
+        content["notes"] = words.notes_along(self._axes)
+        _write(self, Path(folder), content, next(iter(self._points.values()))[0][1], {})
+
+
+def _figure(charts: Mapping[str, "Chart"], name: str) -> "Figure":
+    from cr_coalition_env.evaluation.reporting.charts import chart_style
+
+    if name not in charts:
+        raise unknown_name("figure", name, charts)
+    with chart_style():
+        return charts[name].draw()
+
+
+def _files_of(result: Report | Sweep) -> list[str]:
+    names = ["result.json", "summary.csv", "episodes.csv", "report.html"]
+    names += ["table.tex"] * isinstance(result, Report)
+    return names + [f"{name}.{kind}" for name in result._charts() for kind in ("pdf", "png")]
+
+
+def _write(
+    result: Report | Sweep,
+    folder: Path,
+    content: Mapping[str, object],
+    first: Results,
+    settings: Mapping[str, object],
+) -> None:
+    earlier = ["table.tex"]
+    with contextlib.suppress(OSError, ValueError):
+        earlier = _files_of(Report.load(folder / "result.json"))
+    make_room(folder, _files_of(result), earlier)
+    result.save(folder / "result.json")  # first: all the rest can be made again from it
+    write_csv(folder / "summary.csv", result._summary_rows())
+    write_csv(folder / "episodes.csv", result.episodes())
+    columns = columns_of(first.metrics)
+    glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
+    settings = {
+        **settings,
+        "utility": f"{str(first.utility) or first.utility.name}",
+        **first.versions,
+    }
+    page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)

@@ -1,35 +1,32 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
-from typing import Annotated, Any, Literal, Self, TextIO
+import math
+import re
+from typing import Annotated, Literal, Self, TextIO
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
+from cr_coalition_env.episode.metrics import METRICS, Metric, own_metric
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.labels import changed_settings, label_of, name_of_source
+from cr_coalition_env.game.utility import THROUGHPUT
+from cr_coalition_env.labels import changed_settings, label_of, name_of_networks
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.radio.sources import Source
 
-_FORMAT_VERSION = 2
-FAIRNESS_METRICS = ("fairness", "worst_off", "geometric_mean", "below_alone")
-# Every result has these. Later versions add geometric_mean, and others where they apply.
-METRICS = (
-    "payoff",
-    "final_payoff",
-    "fairness",
-    "worst_off",
-    "below_alone",
-    "mean_size",
-    "largest_size",
-    "switches",
-    "masked",
-    "stable",
-    "stability_gap",
-    "estimated",
-)
+_FORMAT_VERSION = 3
+_FINITE = -math.inf, math.inf  # pydantic has refused infinity and NaN already
+
+
+class UtilityName(BaseModel):
+    name: str = THROUGHPUT.name
+    unit: str = THROUGHPUT.unit
+
+    def __str__(self) -> str:
+        """Empty for eq. (13), which goes without saying."""
+        return (self.name + f", in {self.unit}" * bool(self.unit)) * (self != UtilityName())
 
 
 class Method(BaseModel):
@@ -38,29 +35,32 @@ class Method(BaseModel):
     name: str
     is_reference: bool
     observation: str | None
-    metrics: dict[str, list[list[float]]]  # [run, episode]
+    metrics: dict[str, list[list[float | None]]]  # [run, episode]; None stands for undefined
     by_slot: list[list[list[float]]]  # [run, episode, slot]
     # Version 1 files lack these.
-    played: str | None = None
+    played: str = ""
     by_su: list[list[list[float]]] | None = None  # [run, episode, SU]
 
     def __getitem__(self, metric: str) -> np.ndarray:
-        return np.array(self.metrics[metric])
+        """(runs, episodes), with NaN where it is undefined or was not measured."""
+        missing = np.full(np.shape(self.metrics["payoff"]), np.nan)
+        return np.array(self.metrics.get(metric, missing), float)
 
-    def by_episode(self) -> dict[str, Any]:
+    def by_episode(self) -> dict[str, list[list[float | None]]]:
         """The metrics, and each defector's gain as a share of the mean payoff of those who keep."""
         if "defecting" not in self.metrics:
             return dict(self.metrics)
-        gains = (self["defecting"] - self["keeping"]) / (self["keeping"].mean() or 1.0)
-        return self.metrics | {"defection_gain": gains.tolist()}
+        gains, scale = self["defecting"] - self["keeping"], self["keeping"].mean()
+        shares = gains / scale if scale > 0 else np.full(gains.shape, None)
+        return self.metrics | {"defection_gain": shares.tolist()}
 
 
 class Results(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     scenario: str | None
-    config: dict[str, Any]
-    network: dict[str, Any] | None
+    config: dict[str, object]
+    network: dict[str, list] | None
     mode: Literal["aec", "parallel"]
     seed: int
     versions: dict[str, str]
@@ -69,55 +69,95 @@ class Results(BaseModel):
     methods: list[Method]
     defector: str | None = None
     source: str = ""  # the user's networks and dynamics, in words
+    # From version 3 on:
+    utility: UtilityName = UtilityName()
+    own_metrics: list[str] = []
+    given_networks: int = 0
+    defector_pairs: int = 0  # how many pairs of given network and SU the defector was tried on
+    notes: list[str] = []  # what the policies say of themselves
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
-        config = Config(**self.config)
-        slots = config.max_cycles
-        if self.network and not self.source:
-            self.source = name_of_source(Source((Network(**self.network),)))
-        episodes = real_array("alone", self.alone.by_slot, (1, "episodes", slots), 0, 1e9).shape[1]
+        config, slots = self.settings, self.settings.max_cycles
+        episodes = real_array("alone", self.alone.by_slot, (1, "episodes", slots), *_FINITE).shape[
+            1
+        ]
         for method in (self.alone, *self.methods):
-            runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), 0, 1e9))
+            runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), *_FINITE))
             if method.by_su is not None:
-                real_array("by_su", method.by_su, (runs, episodes, config.n_sus), 0, 1e9)
-            paired = ("keeping", "defecting") * ("defecting" in method.metrics)
-            for metric in (*METRICS, *paired, *method.metrics):
-                real_array(metric, method.metrics.get(metric), (runs, episodes), 0, 1e15)
+                real_array("by_su", method.by_su, (runs, episodes, config.n_sus), *_FINITE)
+            needed = ("payoff", *("keeping", "defecting") * ("defecting" in method.metrics))
+            for metric in (*needed, *method.metrics):
+                values = method.metrics.get(metric, [])
+                defined = values if metric in needed else [[v or 0 for v in run] for run in values]
+                real_array(metric, defined, (runs, episodes), *_FINITE)
         names = [method.name for method in self.methods]
         if not names or len(set(names)) < len(names) or self.against not in (None, *names):
             raise ValueError(f"methods are {names}; they must differ, and include `against`")
+        if "given_networks" not in self.model_fields_set:
+            self._migrate()
         return self
+
+    def _migrate(self) -> None:
+        """Versions 1 and 2 say only in words, or not at all, what version 3 holds as data."""
+        if self.network and not self.source:
+            self.source = name_of_networks([Network(**self.network)])
+        count = re.match(r"(\d+) given networks", self.source)
+        self.given_networks = int(count[1]) if count else int(bool(self.network))
+        pairs = math.lcm(self.given_networks or 1, self.settings.n_sus)
+        self.defector_pairs = min(self.episodes, pairs)
+        for method in (self.alone, *self.methods):
+            own = f", observation={method.observation}" * (
+                method.observation != self.config["observation"]
+            )
+            method.played = method.played or (
+                "imposed" if method.is_reference else self.rules + own
+            )
+
+    @property
+    def settings(self) -> Config:
+        return Config(**self.config)
 
     @property
     def episodes(self) -> int:
         return len(self.alone.by_slot[0])
 
     @property
-    def labels(self) -> dict[str, Any]:
+    def metrics(self) -> dict[str, Metric]:
+        return METRICS | {name: own_metric(name) for name in self.own_metrics}
+
+    @property
+    def changes(self) -> dict[str, str]:
+        return changed_settings(self.settings, self.scenario)
+
+    @property
+    def networks_played(self) -> str:
+        is_partial = self.episodes < self.given_networks
+        return f"{self.episodes} of " * is_partial + self.source
+
+    @property
+    def labels(self) -> dict[str, object]:
         """What was played, as columns of a CSV file."""
         return {
             "scenario": self.scenario,
-            "changed_settings": changed_settings(Config(**self.config), self.scenario),
-            "network": self.source,
+            "changed_settings": ", ".join(self.changes.values()),
+            "network": self.networks_played,
             "defector": self.defector,
             "seed": self.seed,
+            "against": self.rival.name,
+            "utility": self.utility.name,
+            "unit": self.utility.unit,
         }
 
     @property
     def label(self) -> str:
-        return label_of(Config(**self.config), self.scenario, self.source)
-
-    def how_played(self, method: Method) -> str:
-        if method.played or method.is_reference:
-            return method.played or "imposed"
-        is_own = method.observation != self.config["observation"]
-        return self.rules + f", observation={method.observation}" * is_own
+        changes = list(self.changes.values())
+        return label_of(self.scenario, changes, self.networks_played, str(self.utility))
 
     @property
     def played_otherwise(self) -> list[Method]:
         """The policies that were not plain callables under the run's own rules and settings."""
-        return [m for m in self.methods if not m.is_reference and self.how_played(m) != self.rules]
+        return [m for m in self.methods if not m.is_reference and m.played != self.rules]
 
     @property
     def rules(self) -> str:
@@ -136,25 +176,23 @@ class Results(BaseModel):
 
 
 # A sweep: for each setting, its values and the results at each.
-Points = dict[str, list[tuple[Any, Results]]]
+Points = dict[str, list[tuple[object, Results]]]
 _SWEPT = Literal[("scenario", *Config.model_fields)]  # type: ignore[valid-type]
-_POINTS = TypeAdapter(
-    Annotated[
-        dict[_SWEPT, Annotated[list[tuple[Any, Results]], Field(min_length=1)]], Field(min_length=1)
-    ]
-)
+_AXIS = Annotated[list[tuple[object, Results]], Field(min_length=1)]
+_POINTS = TypeAdapter(Annotated[dict[_SWEPT, _AXIS], Field(min_length=1)])
 
 
-def save_results(path: PathLike | TextIO, fields: dict[str, Any]) -> None:
+def save_results(path: PathLike | TextIO, fields: dict[str, object]) -> None:
     write_document(path, "result", _FORMAT_VERSION, fields)
 
 
 def load_results(path: PathLike) -> Results | Points:
-    keys = [*Results.model_fields, "summary", "sweep"]
+    keys = [*Results.model_fields, "summary", "intervals", "sweep"]
     with read_document(
         path, "result", _FORMAT_VERSION, optional=keys, most_megabytes=2048, keeps_text=True
     ) as fields:
-        fields.pop("summary", None)  # it is there for other programs, and is computed again
+        for key in ("summary", "intervals"):  # these are for other programs, and are made again
+            fields.pop(key, None)
         try:
             if "sweep" in fields:
                 return _POINTS.validate_python(fields["sweep"])

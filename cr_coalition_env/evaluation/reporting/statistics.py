@@ -1,107 +1,127 @@
-"""Estimates with bootstrap intervals. Scores are arrays of shape (runs, networks)."""
+"""Estimates with 95% intervals. Scores are arrays of shape (runs, episodes).
 
-from collections.abc import Callable
+Every statistic is a ratio of two means, or a mean over 1. Its error has a part from the episodes,
+and a part from the runs of each method that has several. Each part gets its own Student quantile,
+and the parts add as squares (Banerjee 1961). The interval holds the ratios r for which the mean of
+top − r · bottom lies within that margin of 0 (Fieller 1954). For a plain mean of one run, that is
+Student's interval.
+"""
+
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.evaluation.reporting.results import FAIRNESS_METRICS, METRICS, Method, Results
-
-_RESAMPLES = 2000
-_MOST_VALUES_AT_ONCE = 2_000_000
+METHOD = "95% Student intervals, or Fieller intervals for ratios, widened for skewness"
+LEAST_EPISODES = 3
+Part = tuple[np.ndarray, np.ndarray]  # means of the top and the bottom, by episode or by run
 
 
 class Estimate(NamedTuple):
-    """A value and its 95% interval. None stands for undefined, as after a single episode."""
+    """A value and its 95% interval. Each is None where it cannot be given."""
 
     value: float | None
     low: float | None = None
     high: float | None = None
 
-
-def _mean(scores: np.ndarray) -> np.ndarray:
-    return scores.mean(axis=(-2, -1))
-
-
-def _interquartile_mean(scores: np.ndarray) -> np.ndarray:
-    ordered = np.sort(scores.reshape(*scores.shape[:-2], -1))
-    quarter = ordered.shape[-1] // 4
-    return ordered[..., quarter : ordered.shape[-1] - quarter].mean(axis=-1)
+    @property
+    def reason(self) -> str:
+        """Why the value is undefined or has no interval. It is empty if none was to be had."""
+        return getattr(self, "_reason", "")
 
 
-def _difference(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return _mean(scores) - _mean(others)
+class _Withheld(Estimate):
+    _reason: str
 
 
-def _ratio(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return np.where(_mean(scores) == _mean(others), 1.0, _mean(scores) / _mean(others))
+def withheld(value: float | None, reason: str) -> Estimate:
+    estimate = _Withheld(value)
+    estimate._reason = reason
+    return estimate
 
 
-def _gain(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
-    return _ratio(scores, others) - 1
+def _student(degrees: int) -> float:
+    from scipy.special import stdtrit  # scipy.stats takes a second to import
+
+    return float(stdtrit(degrees, 0.975))
 
 
-def _improvement(scores: np.ndarray, others: np.ndarray) -> np.ndarray:
+def _estimate(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> Estimate:
+    """`parts` begins with the episodes'. `trimmed` of those cost a degree of freedom each."""
+    top, bottom = (float(means.mean()) for means in parts[0])
+    if math.isnan(top + bottom):
+        return withheld(None, "it is undefined in some episodes")
+    if bottom <= 0:
+        return withheld(None, "it is a ratio to a mean payoff that is zero or negative")
+    value, count = top / bottom, len(parts[0][0])
+    residuals = parts[0][0] - value * parts[0][1]
+    if count < LEAST_EPISODES:
+        return withheld(value + offset, f"it needs at least {LEAST_EPISODES} episodes")
+    if np.ptp(residuals) <= 1e-12 * np.abs(parts[0][0]).max():
+        return withheld(value + offset, "it was the same in every episode")
+    quantile = _student(count - trimmed - 1)
+    skewness = np.mean(residuals**3) / np.mean(residuals**2) ** 1.5
+    bounds = []
+    for side in (-1, 1):
+        extra = max(0.0, side * skewness) * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
+        quantiles = [quantile + extra, *(_student(len(runs) - 1) for runs, _ in parts[1:])]
+        spread = sum(
+            q**2 * np.cov(means - value * others, others) / len(means)
+            for q, (means, others) in zip(quantiles, parts, strict=True)
+        )
+        # With r = value + d:  (bottom² − spread₁₁) d² + 2 spread₀₁ d − spread₀₀ = 0
+        if (room := bottom**2 - spread[1, 1]) <= 0:
+            return withheld(value + offset, "the mean that it is a ratio to is too uncertain")
+        step = (side * math.sqrt(spread[0, 1] ** 2 + room * spread[0, 0]) - spread[0, 1]) / room
+        bounds.append(float(value + step + offset))
+    return Estimate(value + offset, *bounds)
+
+
+def _of_mean(by_episode: np.ndarray, *by_run: np.ndarray, trimmed: int = 0) -> Estimate:
+    means = [by_episode, *(runs for runs in by_run if len(runs) > 1)]
+    return _estimate([(each, np.ones(len(each))) for each in means], trimmed=trimmed)
+
+
+def mean(scores: np.ndarray) -> Estimate:
+    return _of_mean(scores.mean(axis=0), scores.mean(axis=1))
+
+
+def interquartile_mean(scores: np.ndarray) -> Estimate:
+    """Its error is that of the winsorised scores (Tukey and McLaughlin 1963)."""
+    ordered, quarter = np.sort(scores, axis=None), scores.size // 4
+    middle = ordered[quarter : scores.size - quarter]
+    winsorised = scores.clip(middle[0], middle[-1])
+    each = middle.mean() + (winsorised - winsorised.mean()) * scores.size / len(middle)
+    return _of_mean(each.mean(axis=0), each.mean(axis=1), trimmed=scores.shape[1] // 4 * 2)
+
+
+def difference(scores: np.ndarray, others: np.ndarray) -> Estimate:
+    by_episode = scores.mean(axis=0) - others.mean(axis=0)
+    return _of_mean(by_episode, scores.mean(axis=1), others.mean(axis=1))
+
+
+def improvement(scores: np.ndarray, others: np.ndarray) -> Estimate:
     """The chance of beating a run of the other method on the same network; a tie counts half."""
-    ours, theirs = scores[..., :, None, :], others[..., None, :, :]
+    ours, theirs = scores[:, None], others[None]
     wins = np.where(np.isclose(ours, theirs, rtol=1e-9, atol=0), 0.5, ours > theirs)
-    return wins.mean(axis=(-3, -2, -1))
+    return _of_mean(wins.mean(axis=(0, 1)), wins.mean(axis=(1, 2)), wins.mean(axis=(0, 2)))
 
 
-def bootstrap(statistic: Callable[..., np.ndarray], *scores: np.ndarray) -> Estimate:
-    """A percentile interval that resamples networks, alike for all, and each method's runs.
-
-    SciPy's bootstrap cannot resample two crossed axes.
-    """
-    networks, rng = scores[0].shape[1], np.random.default_rng(0)
-    step = max(1, _MOST_VALUES_AT_ONCE // (networks * int(np.prod([len(s) for s in scores]))))
-    draws = []
-    with np.errstate(divide="ignore", invalid="ignore"):
-        value = float(statistic(*scores))
-        for start in range(0, _RESAMPLES if networks > 1 else 0, step):
-            count = min(step, _RESAMPLES - start)
-            columns = rng.integers(networks, size=(count, 1, networks))
-            samples = (s[rng.integers(len(s), size=(count, len(s), 1)), columns] for s in scores)
-            draws.append(statistic(*samples))
-    if not np.isfinite(value):
-        return Estimate(None)
-    if not draws or not np.isfinite(resampled := np.concatenate(draws)).all():
-        return Estimate(value)
-    return Estimate(value, *np.quantile(resampled, [0.025, 0.975]).tolist())
+def ratio(
+    scores: np.ndarray, others: np.ndarray, offset: float = 0.0, shares_runs: bool = False
+) -> Estimate:
+    """The ratio of the means, plus `offset`."""
+    ours, theirs = scores.mean(axis=1), others.mean(axis=1)
+    by_run = [(ours, theirs)] if shares_runs else [(ours, 0 * ours), (0 * theirs, theirs)]
+    by_episode = scores.mean(axis=0), others.mean(axis=0)
+    return _estimate([by_episode, *(part for part in by_run if len(part[0]) > 1)], offset)
 
 
-def summarise(results: Results, method: Method) -> dict[str, Estimate]:
-    """Every metric, with None where it is undefined or the file's version lacks it."""
+def gain(scores: np.ndarray, others: np.ndarray) -> Estimate:
+    return ratio(scores, others, -1.0)
 
-    def paired(statistic: Callable[..., np.ndarray], metric: str, other: Method | None) -> Estimate:
-        if other is None or other is method or metric not in method.metrics:
-            return Estimate(None)
-        return bootstrap(statistic, method[metric], other[metric])
 
-    rival = results.rival
-    summary = {
-        "payoff": bootstrap(_mean, method["payoff"]),
-        "payoff_iqm": bootstrap(_interquartile_mean, method["payoff"]),
-        "final_payoff": bootstrap(_mean, method["final_payoff"]),
-        "gain": paired(_gain, "payoff", results.alone),
-        "final_gain": paired(_gain, "final_payoff", results.alone),
-        "difference": paired(_difference, "payoff", rival),
-        "relative_difference": paired(_gain, "payoff", rival),
-        "improvement": paired(_improvement, "payoff", rival),
-        "share": paired(_ratio, "payoff", results.ceiling),
-        "defection_gain": Estimate(None),
-        "collision_rate": Estimate(None),
-    }
-    if "defecting" in method.metrics:
-        # Each run's two payoffs belong together, so they are resampled as one complex number.
-        both = method["defecting"] + 1j * method["keeping"]
-        summary["defection_gain"] = bootstrap(lambda pair: _gain(pair.real, pair.imag), both)
-    if "collision_rate" in method.metrics:
-        summary["collision_rate"] = bootstrap(_mean, method["collision_rate"])
-    for metric in FAIRNESS_METRICS:
-        is_known = metric in method.metrics
-        summary[metric] = bootstrap(_mean, method[metric]) if is_known else Estimate(None)
-        summary[f"{metric}_difference"] = paired(_difference, metric, rival)
-    return summary | {
-        key: Estimate(float(method[key].mean())) for key in METRICS if key not in summary
-    }
+def gain_within_runs(scores: np.ndarray, others: np.ndarray) -> Estimate:
+    """For two scores of the same runs."""
+    return ratio(scores, others, -1.0, shares_runs=True)

@@ -1,64 +1,22 @@
 """A summary as tables: the cells that the terminal, the page and LaTeX all show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from tabulate import tabulate
 
+from cr_coalition_env.evaluation.reporting.columns import Column, Summary, columns_of
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
-Summary = Mapping[str, Mapping[str, Estimate]]
+Axis = Mapping[object, tuple[Results, Summary]]  # the points of a sweep along one setting
 
-_COLUMNS = {
-    "payoff": ("payoff, bit/s/Hz", ".3f"),
-    "payoff_iqm": ("interquartile mean", ".3f"),
-    "final_payoff": ("payoff, last slot", ".3f"),
-    "gain": ("gain, episode", "+.1%"),
-    "final_gain": ("gain, last slot", "+.1%"),
-    "difference": ("difference", "+.3f"),
-    "relative_difference": ("over {rival}", "+.1%"),
-    "improvement": ("P(improvement)", ".2f"),
-    "share": ("share of reference", ".1%"),
-    "defection_gain": ("defector's gain", "+.1%"),
-    "collision_rate": ("collisions with PUs", ".1%"),
-    "fairness": ("Jain index", ".3f"),
-    "worst_off": ("worst SU", ".3f"),
-    "geometric_mean": ("geometric mean", ".3f"),
-    "fairness_difference": ("Jain index", "+.3f"),
-    "worst_off_difference": ("worst SU", "+.3f"),
-    "geometric_mean_difference": ("geometric mean", "+.3f"),
-    "below_alone": ("below alone", ".0%"),
-    "mean_size": ("size", ".2f"),
-    "largest_size": ("largest", ".2f"),
-    "switches": ("switches", ".1f"),
-    "masked": ("masked", ".3g"),
-    "stable": ("stable", ".0%"),
-    "stability_gap": ("gap", ".3f"),
-}
-_FIRST = ("payoff", "relative_difference", "fairness", "defection_gain", "collision_rate")
 _FURTHER = {
-    "Payoff per SU per slot, and the paired gain over non-cooperation": (
-        "payoff_iqm",
-        "final_payoff",
-        "gain",
-        "final_gain",
-    ),
-    "Payoff over the episode, against {rival}": ("difference", "improvement", "share"),
-    "Fairness": ("worst_off", "geometric_mean", "below_alone"),
-    "Fairness, less that of {rival}": (
-        "fairness_difference",
-        "worst_off_difference",
-        "geometric_mean_difference",
-    ),
-    "Coalitions and stability": (
-        "mean_size",
-        "largest_size",
-        "switches",
-        "masked",
-        "stable",
-        "stability_gap",
-    ),
+    "payoff": "Payoff per SU per slot, and the paired gain over non-cooperation",
+    "rival": "Payoff over the episode, against {rival}",
+    "fairness": "Fairness",
+    "differences": "Paired differences from {rival}",
+    "structure": "Coalitions and stability",
 }
 
 
@@ -86,41 +44,85 @@ def row_name(method: Method) -> str:
     return printable(method.name) + " *" * method.is_reference
 
 
-def cell_of(estimate: Estimate, metric: str) -> Cell:
-    style = _COLUMNS[metric][1]
+def with_unit(words: str, results: Results) -> str:
+    return printable(f"{words}, {results.utility.unit}") if results.utility.unit else words
+
+
+def title_of(key: str, column: Column, results: Results) -> str:
+    if column.metric in results.own_metrics:  # the user's text is no template
+        return printable(column.title)
+    title = printable(column.title.format(rival=results.rival.name))
+    return with_unit(title, results) if key == "payoff" else title
+
+
+def cell_of(estimate: Estimate, column: Column) -> Cell:
     if estimate.value is None:
-        return Cell("-")
-    if estimate.low is None:
-        return Cell(f"{estimate.value:{style}}")
-    bounds = (f"{bound:{style}}".strip("+%") for bound in estimate[1:])
-    return Cell(f"{estimate.value:{style}}", f"[{', '.join(bounds)}]")
+        return Cell("undefined" if estimate.reason else "-")
+    bounds = [f"{bound:{column.style}}".strip("+%") for bound in estimate[1:] if bound is not None]
+    return Cell(f"{estimate.value:{column.style}}", f"[{', '.join(bounds)}]" * bool(bounds))
 
 
-def _table(results: Results, summary: Summary, title: str, metrics: Sequence[str]) -> Table:
-    """A column in which nothing is defined is left out."""
-    shown = [key for key in metrics if any(row[key].value is not None for row in summary.values())]
+def shown_columns(results: Results, summary: Summary, table: str) -> dict[str, Column]:
+    """A column that applies to no row is left out."""
+    return {
+        key: column
+        for key, column in columns_of(results.metrics).items()
+        if column.table == table
+        and any(row[key].value is not None or row[key].reason for row in summary.values())
+    }
+
+
+def _table(results: Results, summary: Summary, table: str) -> Table:
+    shown = shown_columns(results, summary, table)
     rows = [
-        [Cell(row_name(method)), *(cell_of(summary[method.name][key], key) for key in shown)]
-        for method in results.methods
+        [Cell(row_name(m)), *(cell_of(summary[m.name][key], shown[key]) for key in shown)]
+        for m in results.methods
     ]
-    rival = printable(results.rival.name)
-    header = ["policy", *(_COLUMNS[key][0].format(rival=rival) for key in shown)]
-    return Table(title.format(rival=rival), header, rows)
+    title = _FURTHER.get(table, "").format(rival=printable(results.rival.name))
+    return Table(title, ["policy", *(title_of(key, shown[key], results) for key in shown)], rows)
 
 
 def first_table(results: Results, summary: Summary, with_played: bool = True) -> Table:
-    table = _table(results, summary, "", _FIRST)
-    if not (with_played and results.played_otherwise):
-        return table
-    for row, method in zip(table.rows, results.methods, strict=True):
-        row.append(Cell(printable(results.how_played(method))))
-    table.header.append("played")
+    table = _table(results, summary, "first")
+    if with_played and results.played_otherwise:
+        table.header.append("played")
+        for row, method in zip(table.rows, results.methods, strict=True):
+            row.append(Cell(printable(method.played)))
     return table
 
 
 def further_tables(results: Results, summary: Summary) -> list[Table]:
-    tables = [_table(results, summary, *part) for part in _FURTHER.items()]
+    tables = [_table(results, summary, table) for table in _FURTHER]
     return [table for table in tables if len(table.header) > 1]
+
+
+def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
+    """Every point's first table; then a row for each method, with a column for each value."""
+    tables = {printable(str(value)): first_table(*point) for value, point in axis.items()}
+    longest_first = sorted(tables.values(), key=lambda table: -len(table.header))
+    header = list(dict.fromkeys(title for table in longest_first for title in table.header))
+    rows = [
+        [
+            Cell(value),
+            *(dict(zip(table.header, row, strict=True)).get(h, Cell("-")) for h in header),
+        ]
+        for value, table in tables.items()
+        for row in table.rows
+    ]
+    overview = dict[str, list[Cell]]()
+    for place, (results, summary) in enumerate(axis.values()):
+        columns = columns_of(results.metrics)
+        for method in results.methods:
+            key = "payoff" if method is results.rival else "relative_difference"
+            row = overview.setdefault(row_name(method), [Cell("-")] * len(axis))
+            row[place] = cell_of(summary[method.name][key], columns[key])
+    title = f"Payoff over {printable(results.rival.name)}, by {setting}"
+    title += f"; its own row is its {with_unit('payoff', results)}" * (results.against is not None)
+    by_method = [[Cell(name), *cells] for name, cells in overview.items()]
+    return [
+        Table(heading, [setting, *header], rows, name_columns=2),
+        Table(f"{title}.", ["policy", *tables], by_method),
+    ]
 
 
 def as_text(table: Table) -> str:

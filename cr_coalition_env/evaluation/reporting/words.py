@@ -1,8 +1,16 @@
 """A summary in words: the heading, a verdict on each policy, and what a reader must know."""
 
-from cr_coalition_env.evaluation.reporting.results import Results
-from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.tables import Summary, printable
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from cr_coalition_env.evaluation.reporting.columns import Summary
+from cr_coalition_env.evaluation.reporting.results import Method, Results
+from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
+from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_columns, title_of
+from cr_coalition_env.labels import label_of
+
+INTERVALS = f"Brackets, bars and bands are {METHOD}."
 
 
 def heading(results: Results) -> str:
@@ -10,73 +18,141 @@ def heading(results: Results) -> str:
     return (
         f"{printable(results.label)}: N={config['n_sus']}, K={config['n_channels']}, "
         f"{results.episodes} episodes of {config['max_cycles']} slots, {results.rules}, "
-        f"seed {results.seed}. Brackets are 95% bootstrap intervals."
+        f"seed {results.seed}."
     )
 
 
-def _judged(estimate: Estimate, above: str, below: str, of: str) -> str:
+def heading_along(setting: str, axis: Axis) -> str:
+    """It names all that differs from the scenario at some point, but the swept setting."""
+    points = [results for results, _ in axis.values()]
+    changes = [text for each in points for name, text in each.changes.items() if name != setting]
+    marked = [text + " at some points" * (changes.count(text) < len(points)) for text in changes]
+    first, sources = points[0], {each.networks_played for each in points}
+    source = first.networks_played if len(sources) == 1 else "networks made for each point"
+    scenario = "varied" if setting == "scenario" else first.scenario
+    words = label_of(scenario, list(dict.fromkeys(marked)), source, str(first.utility))
+    return printable(
+        f"{words}, along {setting}: {first.episodes} episodes a point, {first.rules}, "
+        f"seed {first.seed}."
+    )
+
+
+def _judged(estimate: Estimate, above: str, below: str, unclear: str, about: str) -> str:
     if estimate.low is None or estimate.high is None:
-        return f"too little data {of}"
-    if estimate.low <= 0 <= estimate.high:
-        return f"no clear difference {of}"
-    return above if estimate.low > 0 else below
+        return f"no verdict on {about}"
+    return above if estimate.low > 0 else below if estimate.high < 0 else unclear
 
 
 def verdicts(results: Results, summary: Summary) -> dict[str, str]:
-    """By policy: payoff and Jain's index against the rival's, and whether defecting pays."""
+    """By policy: payoff and Jain's index against the rival's, and how the defector fared."""
     said = {}
     for method in results.methods:
         row, parts = summary[method.name], []
         if not method.is_reference and method is not results.rival:
-            parts += [
-                _judged(row["difference"], "pays more", "pays less", "in payoff"),
-                _judged(row["fairness_difference"], "fairer", "less fair", "in fairness"),
-            ]
+            for key, about, *answers in (
+                ("difference", "payoff", "earns more", "earns less"),
+                (
+                    "fairness_difference",
+                    "fairness",
+                    "has a higher Jain index",
+                    "has a lower Jain index",
+                ),
+            ):
+                parts.append(_judged(row[key], *answers, f"no clear difference in {about}", about))  # type: ignore[call-arg]
         if "defecting" in method.metrics:
-            answers = "an SU would defect", "an SU would not defect", "from defecting"
-            parts.append(_judged(row["defection_gain"], *answers))
+            answers = [
+                f"this defector {fate}"
+                for fate in ("gains", "loses", "neither clearly gains nor loses")
+            ]
+            parts.append(_judged(row["defection_gain"], *answers, "this defector"))  # type: ignore[call-arg]
         if parts:
             said[printable(method.name)] = "; ".join(parts) + "."
     return said
 
 
-def notes(results: Results) -> list[str]:
-    lines = []
+def _on_what_was_played(results: Results) -> Iterator[str]:
+    given, episodes, config = results.given_networks, results.episodes, results.settings
+    if given:
+        yield "The intervals hold for the networks played, and not for others like them."
+    if given and episodes < given:
+        yield f"Only {episodes} of the {given} given networks were played."
+    elif given and episodes % given:
+        yield (
+            f"Of the {given} given networks, {episodes % given} were played once more than the "
+            f"others, and so weigh more. A multiple of {given} episodes plays them evenly."
+        )
     if results.defector is not None:
-        lines.append(
-            f"The defector is one SU that plays {printable(results.defector)} while the others "
-            "keep to the row's policy and rules."
+        yield (
+            f"The defector is one SU that plays {results.defector} while the others keep to the "
+            "row's policy and rules. If it does not gain, another defector still might."
         )
-    if "given network" in results.source:
-        lines.append(
-            "The intervals hold for the given networks alone, and not for others like them."
-        )
+        pairs = given * config.n_sus
+        if given and (results.defector_pairs < pairs or episodes % pairs):
+            yield (
+                f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
+                f"and not equally often on all. That needs a multiple of {pairs} episodes."
+            )
     if results.ceiling:
-        lines.append(
+        yield (
             "* A reference: its partition is imposed, and needs no consent. "
-            f"Shares are of {printable(results.ceiling.name)}."
+            f"Shares are of {results.ceiling.name}."
         )
-        if results.config["external_interference"] == "held":
-            lines.append(
+        if config.external_interference == "held":
+            yield (
                 "Under held interference a reference, even the optimum, is no ceiling: it is "
                 "chosen period by period, and sets the interference of the next."
             )
-        elif results.config["reward"] == "realized":
-            lines.append("References plan by eq. (13), so for realized rewards none is a ceiling.")
-    for method in results.methods:
-        name, runs = printable(method.name), len(method.by_slot)
-        if runs > 1:
-            means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
-            lines.append(f"{name} pools {runs} runs, with mean payoffs {means}.")
-        if method["masked"].any():
-            lines.append(f"{name} took {method['masked'].sum():.0f} masked actions, all refused.")
-        if method["estimated"].any():
-            lines.append(
-                f"{name} ended {method['estimated'].mean():.1%} of episodes with sampled payoffs."
-            )
-        if "unplanned" in method.metrics and method["unplanned"].any():
-            lines.append(
-                f"{name} had no partition to give in {method['unplanned'].mean():.1%} of episodes; "
-                "there the SUs stayed as they were."
-            )
-    return lines
+        elif config.reward == "realized":
+            yield "References plan by expected payoffs, so for realized rewards none is a ceiling."
+
+
+def _on_method(method: Method) -> Iterator[str]:
+    if (runs := len(method.by_slot)) > 1:
+        means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
+        yield f"pools {runs} runs, with mean payoffs {means}."
+    if masked := np.nansum(method["masked"]):
+        yield f"took {masked:.0f} masked actions, all refused."
+    if (share := method["estimated"].mean()) > 0:
+        yield f"ended {share:.1%} of episodes with sampled payoffs."
+    if (share := method["unplanned"].mean()) > 0:
+        yield f"had no partition to give in {share:.1%} of episodes; there the SUs did not move."
+
+
+def _on_what_is_withheld(
+    results: Results, summary: Summary, tables: Iterable[str]
+) -> Iterator[str]:
+    titles = dict[tuple[bool, str], dict[str, None]]()
+    for table in tables:
+        for key, column in shown_columns(results, summary, table).items():
+            title = title_of(key, column, results) + " (its difference)" * (table == "differences")
+            for estimate in (row[key] for row in summary.values() if row[key].reason):
+                titles.setdefault((estimate.value is None, estimate.reason), {})[title] = None
+    for (is_undefined, reason), own in titles.items():
+        what = "No value is" if is_undefined else "No interval or verdict is"
+        yield f"{what} given where {reason}: {'; '.join(own)}."
+
+
+def notes(results: Results, summary: Summary, tables: Iterable[str] = ("first",)) -> list[str]:
+    """`tables` are those that the reader is shown."""
+    lines = [
+        INTERVALS,
+        *_on_what_is_withheld(results, summary, tables),
+        *_on_what_was_played(results),
+    ]
+    lines += [f"{method.name} {note}" for method in results.methods for note in _on_method(method)]
+    return [*map(printable, [*lines, *results.notes])]
+
+
+def notes_along(axes: Mapping[str, Axis]) -> list[str]:
+    """A note that holds at every point is said once."""
+    by_point = {
+        printable(f"{name}={value}"): notes(*point)
+        for name, axis in axes.items()
+        for value, point in axis.items()
+    }
+    lines = [
+        note if all(note in others for others in by_point.values()) else f"At {point}: {note}"
+        for point, own in by_point.items()
+        for note in own
+    ]
+    return list(dict.fromkeys(lines))

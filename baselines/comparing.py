@@ -1,0 +1,129 @@
+"""`compare`: the user's policies beside the paper's, as the `evaluate` command shows them."""
+
+import logging
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import cr_coalition_env as cr
+from baselines.loading import load_policy, split_name
+from baselines.registry import PLANNERS, POLICIES, make_planner
+from cr_coalition_env.evaluation import Report, World
+
+# Each policy is an object, or any text that `--policy` takes. A list holds runs of one method.
+Entries = Mapping[str, object] | Iterable[str | Path]
+References = Mapping[str, cr.Planner | str] | Iterable[str]
+
+_ALWAYS = ("non-cooperative", "switch-rule")
+_BY_DEFAULT = ("random", "local-welfare", "learned", "learned-fair")
+# Past these N, the references would take longer than all the policies together.
+_MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
+_log = logging.getLogger("cr_coalition_env")
+
+
+def _named(entries: Entries) -> list[tuple[str, object]]:
+    if isinstance(entries, Mapping):
+        runs = {n: r if isinstance(r, list | tuple) and r else [r] for n, r in entries.items()}
+        return [(name, run) for name in runs for run in runs[name]]
+    is_one = isinstance(entries, str | Path) or not isinstance(entries, Iterable)
+    texts = [entries] if is_one else list(entries)
+    if not all(isinstance(text, str | Path) for text in texts):
+        raise ValueError(f"policies is {entries!r}; it must be a dict such as {{'mine': policy}}")
+    return [*dict.fromkeys(split_name(str(text)) for text in texts)]
+
+
+def rows_of(
+    entries: Entries, references: References, defector: object, fairness: float, seed: int
+) -> dict[str, Any]:
+    """The arguments of `cr.evaluate` or `cr.sweep` that say who is compared."""
+    if not isinstance(references, Mapping):
+        references = {
+            name: name for name in ([references] if isinstance(references, str) else references)
+        }
+    planners, policies = dict(references), {name: [load_policy(name, seed)] for name in _ALWAYS}
+    for name, source in _named(entries):
+        if isinstance(source, str) and source in PLANNERS:
+            planners[name] = source
+            continue
+        is_baseline = isinstance(source, str) and source == name
+        if str(name).replace(" ", "-") in (*POLICIES, *PLANNERS) and not is_baseline:
+            _log.warning("%r is a baseline's name, so yours is shown as '%s (yours)'.", name, name)
+            name += " (yours)"
+        if name not in _ALWAYS:
+            policies.setdefault(name, []).append(load_policy(source, seed))
+    rows, order = {}, {name: place for place, name in enumerate(PLANNERS)}
+    for name in sorted(planners, key=lambda name: order.get(name, len(order))):
+        if not isinstance(planner := planners[name], str):
+            rows[name] = planner
+        elif planner != "none":
+            title, made = make_planner(planner, fairness)
+            rows[title if name == planner else name] = made
+    if isinstance(defector, str | Path):
+        defector = None if defector == "none" else dict([split_name(str(defector))])
+    if isinstance(defector, Mapping):
+        defector = {name: load_policy(source, seed) for name, source in defector.items()}
+    return {"policies": policies, "references": rows, "defector": defector, "seed": seed}
+
+
+def compare(
+    policies: Entries = (),
+    episodes: int = 200,
+    seed: int = 0,
+    *,
+    references: References | None = None,
+    defector: object = None,
+    fairness: float = 1.0,
+    report: str | Path | None = None,
+    **keywords: Any,
+) -> Report:
+    """The `cr-coalition evaluate` command: the same rows, and the same numbers for the same seed.
+
+    Non-cooperation and the switch rule are always played, and differences are from the latter.
+
+    Args:
+        policies: A dict by name. Each is a policy, a baseline's name, a weights file,
+            "file.py:name", or a list of these that are runs of one method. A list of such texts
+            will also do. By default, four baselines.
+        episodes: How many episodes each policy plays.
+        seed: It chooses the networks, and the baselines' own draws.
+        references: Names such as "optimum", or planners by name. By default the optimum and the
+            best found are shown up to N=6, and with `report` the best found up to N=12.
+        defector: A policy or its text, or "none". With `report`, "switch-rule-best" by default.
+        fairness: The φ of the reference "fair-optimum".
+        report: A folder to write the page, charts and data to.
+        keywords: Any others of `cr.evaluate`, such as `utility`, `metrics` or a setting.
+
+    Returns:
+        The report.
+
+    Example:
+        >>> report = compare({"idle": lambda observation, mask: 0}, 3, n_sus=7, progress=False)
+        >>> list(report.summary)
+        ['non-cooperative', 'switch-rule', 'idle']
+    """
+    if defector is None and report is not None:
+        defector = "switch-rule-best"
+    rows = rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
+    if references is None and not rows["references"]:
+        n_sus = _size_of_network(keywords)
+        names = ["optimum"] * (n_sus <= _MOST_SUS_FOR_BOTH)
+        names += ["best-found"] * (
+            n_sus <= (_MOST_SUS_FOR_A_REPORT if report else _MOST_SUS_FOR_BOTH)
+        )
+        rows["references"] = dict(make_planner(name, fairness) for name in names)
+    also_keep = keywords.pop("keep", None)
+
+    def keep(result: Report) -> None:
+        if report is not None:
+            result.write(report)
+        if also_keep is not None:
+            also_keep(result)
+
+    return cr.evaluate(episodes=episodes, keep=keep, **rows, **keywords)
+
+
+def _size_of_network(keywords: Mapping[str, Any]) -> int:
+    names = ("config", "network", "dynamics", "scenario", *cr.Config.model_fields)
+    with warnings.catch_warnings(action="ignore"):  # `evaluate` gives them
+        return World(**{name: keywords[name] for name in names if name in keywords}).config.n_sus

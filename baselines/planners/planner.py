@@ -1,0 +1,62 @@
+"""The shipped planners: functions that also declare their cost and their limit."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Concatenate, Generic, ParamSpec, TypeVar
+
+import cr_coalition_env as cr
+
+Options = ParamSpec("Options")
+Plan = TypeVar("Plan", covariant=True)
+
+
+class Planner(Generic[Options, Plan]):
+    """A `cr.Planner`. `seconds` guesses its time on one core from N, and `most_sus` limits N."""
+
+    portable = True
+    __name__: str
+
+    def __init__(
+        self,
+        function: Callable[Concatenate[cr.Game, Options], Plan],
+        seconds: Callable[[int], float],
+        most_sus: int | None,
+    ) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._options = function, dict[str, object]()
+        self.seconds, self.most_sus = seconds, most_sus
+
+    def __call__(self, game: cr.Game, *args: Options.args, **kwargs: Options.kwargs) -> Plan:
+        if self.most_sus is not None and game.network.n_sus > self.most_sus:
+            raise ValueError(
+                f"n_sus is {game.network.n_sus}; {self.__name__} is exact, and limited to "
+                f"{self.most_sus}. The local search, baselines.best_found_partition or "
+                "--reference best-found, goes further"
+            )
+        return self._function(game, *args, **self._options, **kwargs)
+
+    def using(self, **options: object) -> "Planner[..., Plan]":
+        """The same planner, with these of its arguments set."""
+        planner = Planner(self._function, self.seconds, self.most_sus)
+        planner._options = options
+        return planner
+
+    @property
+    def cache_key(self) -> str:
+        return f"{self.__name__} {self._options}"
+
+    def __repr__(self) -> str:
+        return f"{self.__name__}{inspect.signature(self._function)}"
+
+    def __reduce__(self) -> str | tuple[object, ...]:
+        if not self._options:
+            return self.__name__  # as a function is pickled
+        whole = getattr(inspect.getmodule(self._function), self.__name__)
+        return functools.partial(whole.using, **self._options), ()
+
+
+def planner(
+    seconds: Callable[[int], float], most_sus: int | None = None
+) -> Callable[[Callable[Concatenate[cr.Game, Options], Plan]], Planner[Options, Plan]]:
+    return lambda function: Planner(function, seconds, most_sus)

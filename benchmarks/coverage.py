@@ -1,0 +1,106 @@
+"""How often the intervals in reports hold the truth: `python -m benchmarks.coverage [SEED]`.
+
+A population of real episodes is played several times by each policy. A trial draws some of the
+episodes, and for each run one of the plays of each. Where runs are pooled, half of the trials also
+shift each run by a normal offset, of 3% of the mean, which stands for the luck of training.
+"""
+
+import itertools
+import sys
+
+import joblib
+import numpy as np
+from scipy.stats import norm
+from tabulate import tabulate
+
+import baselines
+import cr_coalition_env as cr
+from cr_coalition_env.evaluation.reporting import statistics
+
+POPULATION, PLAYS, TRIALS, SPREAD = 2000, 3, 1000, 0.03
+EPISODES, RUNS = (3, 5, 10, 20, 50, 200), (1, 2, 3, 10)
+WORLDS = {"paper": {}, "small": {"n_sus": 4}, "imperfect": {"scenario": "imperfect", "n_sus": 6}}
+POLICIES = "switch-rule", "random", "pareto", "learned-team"
+OWN = {
+    "lone SUs": lambda episode: np.mean([len(members) == 1 for members in episode.partitions[-1]]),
+    "a rare event": lambda episode: max(map(len, episode.partitions[-1])) > 3,
+}
+MEANS = "payoff", "fairness", "worst_off", "geometric_mean", "below_alone", "collision_rate", *OWN
+
+
+def population(seed, settings):
+    """By policy and metric: (plays, episodes)."""
+    policies = {name: [baselines.make_policy(name, k) for k in range(PLAYS)] for name in POLICIES}
+    defector = baselines.make_policy("switch-rule-best")
+    report = cr.evaluate(
+        policies, POPULATION, seed, defector=defector, metrics=OWN, progress=False, **settings
+    )
+    metrics = [m for m in MEANS if report.summary["random"][m].value is not None]
+    return {n: {m: report.scores(n, m) for m in (*metrics, "defecting", "keeping")} for n in POLICIES}
+
+
+def cases(scores):
+    """Each kind of metric, its statistic, and the scores that it takes."""
+    rule = scores["switch-rule"]
+    for name, own in scores.items():
+        for metric in [metric for metric in MEANS if metric in own]:
+            yield f"mean of {metric}", statistics.mean, [own[metric]]
+            # Against itself, the switch rule stands for two equal methods.
+            kind = "equal methods" if own is rule else f"difference in {metric}"
+            if own is not rule or metric in ("payoff", "fairness"):
+                yield kind, statistics.difference, [own[metric], rule[metric]]
+        yield "interquartile mean", statistics.interquartile_mean, [own["payoff"]]
+        yield "defector's gain", statistics.gain_within_runs, [own["defecting"], own["keeping"]]
+        if name != "switch-rule":
+            yield "ratio of payoffs", statistics.gain, [own["payoff"], rule["payoff"]]
+            yield "P(improvement)", statistics.improvement, [own["payoff"], rule["payoff"]]
+
+
+def measure(kind, statistic, arrays, episodes, runs, spread, seed):
+    """The trials in which an interval was given, and those in which it held the truth."""
+    rng, scale = np.random.default_rng([seed, episodes, runs]), spread * arrays[0].mean()
+    is_shared = statistic is statistics.gain_within_runs
+    offsets = norm.ppf((np.arange(7 * PLAYS) + 0.5) / (7 * PLAYS))[:, None] * scale
+    shifted = [np.tile(a, (7, 1)) + offsets if i == 0 or kind == "equal methods" else a for i, a in enumerate(arrays)]
+    truth, given, held = statistic(*shifted).value, 0, 0
+    for _ in range(TRIALS):
+        columns, drawn = rng.integers(arrays[0].shape[1], size=episodes), []
+        for place, scores in enumerate(arrays):
+            is_pooled = place == 0 or is_shared or kind == "equal methods"
+            if place == 0 or not is_shared:
+                plays = rng.integers(PLAYS, size=(runs if is_pooled else 1, episodes))
+            is_shifted = place == 0 or kind == "equal methods"
+            drawn.append(scores[plays, columns] + is_shifted * rng.normal(0, scale, (len(plays), 1)))
+        _, low, high = statistic(*drawn)
+        given, held = given + (low is not None), held + (low is not None and low <= truth <= high)
+    return kind, episodes, runs, given, held
+
+
+def main(seed):
+    with joblib.Parallel(-1) as parallel:
+        worlds = parallel(joblib.delayed(population)(seed, each) for each in WORLDS.values())
+        sizes = [(e, r, s) for e, r, s in itertools.product(EPISODES, RUNS, (0, SPREAD)) if r > 1 or not s]
+        cells = parallel(
+            joblib.delayed(measure)(*case, *size, seed)
+            for world in worlds
+            for case in cases(world)
+            for size in sizes
+        )
+    report(cells)
+
+
+def report(cells):
+    print("The least coverage in %, over worlds, policies and runs, and the share given for one run")
+    rows = []
+    for kind in dict.fromkeys(cell[0] for cell in cells):
+        rows.append([kind])
+        for episodes in EPISODES:
+            own = np.array([cell[2:] for cell in cells if cell[:2] == (kind, episodes)])
+            given = own[own[:, 0] == 1, 1].mean() / TRIALS
+            own = own[own[:, 1] >= TRIALS / 5]  # of fewer, the coverage would be mostly noise
+            rows[-1].append(f"{100 * min(own[:, 2] / own[:, 1]):.1f} ({given:.0%})" if len(own) else "-")
+    print(tabulate(rows, ["episodes", *EPISODES], "github"))
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2026)

@@ -1,0 +1,104 @@
+"""A user's utility as an address that kernels can call, so the model's own cache stays as it is.
+
+An address holds only in the process that made it, and only while its `Callback` is alive.
+"""
+
+import ctypes
+import math
+import types
+from collections.abc import Callable
+
+import cloudpickle
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+Function = Callable[[float, float, int, int], float]
+Arguments = tuple[float, float, int, int]
+
+# The result is written through the last argument. So a call that fails in any way writes nothing.
+_PROTOTYPE = ctypes.CFUNCTYPE(
+    None, *[ctypes.c_double] * 2, *[ctypes.c_int64] * 2, ctypes.POINTER(ctypes.c_double)
+)
+_SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
+
+
+def _call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
+    _PROTOTYPE(int(address))(x, y, m, n, ctypes.cast(out, ctypes.POINTER(ctypes.c_double)))
+
+
+@intrinsic
+def _call_from_kernel(typing_context, address, x, y, m, n, out):  # type: ignore[no-untyped-def]
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        prototype = ir.FunctionType(ir.VoidType(), [value.type for value in arguments[1:]])
+        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), arguments[1:])
+        return context.get_dummy_value()
+
+    return numba.void(
+        address, numba.float64, numba.float64, numba.int64, numba.int64, out
+    ), generate
+
+
+call_address: Callable[..., None] = (
+    _call_from_python if numba.config.DISABLE_JIT else _call_from_kernel
+)
+
+
+class Callback:
+    """A function as plain Python. `error` is the last that it raised."""
+
+    is_compiled = False
+
+    def __init__(self, function: Function) -> None:
+        self.error: BaseException | None = None
+
+        def call(x: float, y: float, m: int, n: int, out: "ctypes._Pointer") -> None:
+            try:
+                out[0] = function(x, y, m, n)
+            except BaseException as error:  # Ctrl-C too, which ctypes would swallow
+                self.error = error
+
+        self._code: object = _PROTOTYPE(call)
+        self.address = ctypes.cast(self._code, ctypes.c_void_p).value or 0  # type: ignore[arg-type]
+
+    def __call__(self, *arguments: *Arguments) -> float:
+        """What a kernel would get, with NaN for a failure."""
+        result = ctypes.c_double(math.nan)
+        _call_from_python(self.address, *arguments, ctypes.addressof(result))
+        return result.value if math.isfinite(result.value) else math.nan
+
+
+class CompiledCallback(Callback):
+    is_compiled = True
+
+    def __init__(self, function: types.FunctionType) -> None:
+        compiled = numba.njit(boundscheck=True)(function)
+
+        def call(x: float, y: float, m: int, n: int, out: np.ndarray) -> None:
+            try:  # noqa: SIM105 - Numba knows no `suppress`
+                out[0] = compiled(x, y, m, n)
+            except Exception:
+                pass
+
+        self.error, self._code = None, numba.cfunc(_SIGNATURE)(call)
+        self.address = self._code.address  # type: ignore[attr-defined]
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    inner = (part for part in code.co_consts if isinstance(part, types.CodeType))
+    return [*code.co_names, *(name for part in inner for name in _names_in(part))]
+
+
+def constants_of(function: types.FunctionType) -> bytes:
+    """All that compiling would freeze: globals, closure, defaults and attributes of modules."""
+    names, scope = _names_in(function.__code__), function.__globals__
+    values = [scope[name] for name in names if name in scope]
+    values += [cell.cell_contents for cell in function.__closure__ or ()]
+    modules: list[types.ModuleType] = []
+    for value in values:  # it grows, for the attributes of a module within a module
+        if isinstance(value, types.ModuleType) and value not in modules:
+            modules.append(value)
+            values += [vars(value)[name] for name in names if name in vars(value)]
+    plain = [v.__name__ if isinstance(v, types.ModuleType) else v for v in values]
+    return cloudpickle.dumps([plain, function.__defaults__, function.__kwdefaults__])

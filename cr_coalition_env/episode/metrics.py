@@ -1,0 +1,181 @@
+"""Metrics: functions from an episode to a number. Ours are declared here, in one table."""
+
+import math
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.game.utility import ModelError
+
+# None or NaN says that the metric is undefined for this episode.
+MetricFunction = Callable[[Episode], float | None]
+
+
+class Metric(NamedTuple):
+    """A metric, and how reports show it."""
+
+    function: MetricFunction | None  # None if it compares two plays, so that `evaluate` adds it
+    title: str
+    style: str = ".3f"
+    table: str = "first"  # the report's table that holds it
+    is_compared: bool = True  # whether it gets an interval, and a paired difference
+    meaning: str = ""
+    applies: Callable[[Config], bool] = lambda config: True
+
+
+def _by_su(episode: Episode) -> np.ndarray:
+    return episode.utilities.mean(axis=0)
+
+
+def _jain_index(episode: Episode) -> float | None:
+    means = _by_su(episode)
+    return means.mean() ** 2 / np.mean(means**2) if means.min() >= 0 and means.any() else None
+
+
+def _geometric_mean(episode: Episode) -> float | None:
+    means = _by_su(episode)
+    if means.min() <= 0:
+        return 0.0 if means.min() == 0 else None
+    return np.exp(np.log(means).mean())
+
+
+def _of_structure(function: MetricFunction, title: str, style: str, meaning: str) -> Metric:
+    return Metric(function, title, style, "structure", False, meaning)
+
+
+METRICS = {
+    "payoff": Metric(
+        lambda episode: _by_su(episode).mean(),
+        "payoff",
+        meaning="The mean utility of an SU in a slot.",
+    ),
+    "final_payoff": Metric(
+        lambda episode: episode.utilities[-1].mean(), "payoff, last slot", table="payoff"
+    ),
+    "fairness": Metric(
+        _jain_index,
+        "Jain index",
+        meaning="Jain's fairness index of the SUs' mean payoffs. It is 1 if all earn the same.",
+    ),
+    "collision_rate": Metric(
+        lambda episode: episode.infos["collided"].mean(),
+        "collisions with PUs",
+        ".1%",
+        meaning="The share of an SU's slots in which it sends on a primary user's busy channel.",
+        applies=lambda config: bool(config.false_alarm or config.missed_detection),
+    ),
+    "worst_off": Metric(
+        lambda episode: _by_su(episode).min(),
+        "worst SU",
+        table="fairness",
+        meaning="The least of the SUs' mean payoffs.",
+    ),
+    "geometric_mean": Metric(
+        _geometric_mean,
+        "geometric mean",
+        table="fairness",
+        meaning="The geometric mean of the SUs' mean payoffs.",
+    ),
+    "below_alone": Metric(
+        None,
+        "below alone",
+        ".0%",
+        "fairness",
+        meaning="The share of SUs that earn less than they do when nobody cooperates.",
+    ),
+    "mean_size": _of_structure(
+        lambda episode: episode.config.n_sus / len(episode.partitions[-1]),
+        "size",
+        ".2f",
+        "The mean size of a coalition at the end. A lone SU counts as one.",
+    ),
+    "largest_size": _of_structure(
+        lambda episode: max(map(len, episode.partitions[-1])),
+        "largest",
+        ".2f",
+        "The size of the largest coalition at the end.",
+    ),
+    "switches": _of_structure(
+        lambda episode: episode.infos["switched"].sum(),
+        "switches",
+        ".1f",
+        "The moves made in an episode.",
+    ),
+    "masked": _of_structure(
+        lambda episode: episode.infos["masked"].sum(),
+        "masked",
+        ".3g",
+        "The masked actions tried in an episode.",
+    ),
+    "stable": _of_structure(
+        lambda episode: episode.stability_gap == 0,
+        "stable",
+        ".0%",
+        "The share of episodes that end with no gaining move that has consent.",
+    ),
+    "stability_gap": _of_structure(
+        lambda episode: episode.stability_gap,
+        "gap",
+        ".3f",
+        "The sum over SUs of the best gain that is still open to each at the end.",
+    ),
+    "estimated": Metric(lambda episode: episode.estimated, "sampled", ".1%", "", False),
+}
+
+
+def own_metric(name: str, function: MetricFunction | None = None) -> Metric:
+    """A user's. A stored result has its values, and no function."""
+    return Metric(function, name, "#.4g")
+
+
+def checked_metrics(metrics: object) -> dict[str, Metric]:
+    """The user's own, as the argument `metrics` gives them."""
+    if metrics is None:
+        return {}
+    if not isinstance(metrics, Mapping):
+        raise ValueError(
+            f"metrics is {reprlib.repr(metrics)}; it must be a dict such as {{'lone': function}}"
+        )
+    for name, function in metrics.items():
+        if not isinstance(name, str) or not name.strip() or name in METRICS:
+            raise ValueError(
+                f"a metric's name is {name!r}; it must be some text, and none of ours: "
+                + ", ".join(METRICS)
+            )
+        if not callable(function) or isinstance(function, type):
+            raise ValueError(
+                f"metrics[{name!r}] is {reprlib.repr(function)}; it must be a function "
+                "episode -> number"
+            )
+    return {name: own_metric(name, function) for name, function in metrics.items()}
+
+
+def measure(episode: Episode, metrics: Mapping[str, Metric]) -> dict[str, float | None]:
+    """The value of each metric that has a function, and applies. None stands for undefined."""
+    values: dict[str, float | None] = {}
+    for name, metric in metrics.items():
+        if metric.function is None or not metric.applies(episode.config):
+            continue
+        try:
+            value = metric.function(episode)
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise ModelError(f"the metric {name!r} raised {cause}") from error
+        if value is None:
+            value = math.nan
+        if (
+            not hasattr(value, "__float__")
+            or np.ndim(value)
+            or np.iscomplexobj(value)
+            or math.isinf(value)
+        ):
+            raise ModelError(
+                f"the metric {name!r} gave {reprlib.repr(value)}; it must give one finite number, "
+                "or None where it is undefined"
+            )
+        values[name] = None if math.isnan(value) else float(value)
+    return values

@@ -1,0 +1,96 @@
+"""A finished episode as metrics read it, and the monitor that collects one slot by slot."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+
+import numpy as np
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.game.game import Game
+from cr_coalition_env.game.partition import Partition, partition_of
+from cr_coalition_env.game.utility import Utility
+from cr_coalition_env.radio.network import Network
+
+Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """One finished episode, as a metric gets it. Its arrays are read-only.
+
+    Attributes:
+        utilities: What each SU earned in each slot, (slots, N).
+        networks: The network of each slot.
+        infos: The flags "switched", "refused" and "masked", and with sensing errors "collided".
+            Each is (slots, N).
+        config: The settings under which it was played.
+    """
+
+    utilities: np.ndarray = field(repr=False)
+    networks: tuple[Network, ...] = field(repr=False)
+    infos: Mapping[str, np.ndarray] = field(repr=False)
+    config: Config
+    _leaders: np.ndarray = field(repr=False)
+    _held: np.ndarray = field(repr=False)
+    _utility: Utility = field(repr=False)
+    _stability: Stability | None = field(repr=False)
+
+    @functools.cached_property
+    def partitions(self) -> tuple[Partition, ...]:
+        """The partition under which each slot was paid."""
+        return tuple(map(partition_of, self._leaders))
+
+    @functools.cached_property
+    def game(self) -> Game:
+        """The game of the last slot."""
+        held = partition_of(self._held)
+        return Game(self.networks[-1], self.config, held=held, utility=self._utility)
+
+    @functools.cached_property
+    def stability_gap(self) -> float:
+        """`Game.stability_gap` of the last partition."""
+        if self._stability is None:
+            return self.game.stability_gap(self.partitions[-1])
+        return float(self._stability[0])
+
+    @functools.cached_property
+    def estimated(self) -> bool:
+        """Whether any payoff of the last partition is sampled, and not exact."""
+        if self._stability is None:
+            return bool(self.game.breakdown(self.partitions[-1]).estimated.any())
+        return bool(self._stability[1])
+
+
+class Monitor:
+    """The slots of one episode in each of an engine's copies."""
+
+    def __init__(self) -> None:
+        self._networks: list[list[Network]] = []
+        self._slots: list[dict[str, np.ndarray]] = []
+
+    def add(
+        self, networks: list[Network], leaders: np.ndarray, infos: dict[str, np.ndarray]
+    ) -> None:
+        self._networks.append(networks)
+        self._slots.append(infos | {"leaders": leaders.copy()})
+
+    def episode(
+        self,
+        copy: int,
+        config: Config,
+        utility: Utility,
+        held: np.ndarray,
+        stability: Stability | None,
+    ) -> Episode:
+        arrays = {}
+        for key, first in self._slots[0].items():
+            # Flags are widened, so that a metric's sums and products do not overflow.
+            kind = float if first.dtype.kind == "f" else np.int64
+            arrays[key] = np.array([slot[key][copy] for slot in self._slots], kind)
+            arrays[key].flags.writeable = False
+        utilities, leaders = arrays.pop("utility"), arrays.pop("leaders")
+        networks = tuple(networks[copy] for networks in self._networks)
+        infos = MappingProxyType(arrays)
+        return Episode(utilities, networks, infos, config, leaders, held, utility, stability)

@@ -1,0 +1,135 @@
+"""The one place where policies are asked for actions: by `evaluate`, `others=` and the learner."""
+
+import copy
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cr_coalition_env.checks import name_of, warn_once
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.engine import Engine, Observed
+from cr_coalition_env.episode.guards import checked_action, checked_actions
+from cr_coalition_env.episode.policy import OWN_SETTINGS, Player
+from cr_coalition_env.episode.spaces import packaged
+from cr_coalition_env.episode.state import state_of
+from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT
+from cr_coalition_env.game.game import Game
+
+Turn = tuple[int, int, int]  # a copy, the row of what it observed, and that row's SU
+
+
+def describe(players: Sequence[Player], config: Config) -> str:
+    """How the SUs' players are played, for a row of a report."""
+    words = ["AEC" if players[0].mode == "aec" else "Parallel"]
+    if players[0].su is not None:
+        words.append("one for each SU")
+    if any(player.is_centralised for player in players):
+        words.append("centralised")
+    elif players[0].has_act and players[0].su is None:
+        words.append("as a team")
+    for name in OWN_SETTINGS:
+        values = list(dict.fromkeys(getattr(player.config, name) for player in players))
+        if values != [getattr(config, name)]:
+            words.append(f"{name}={'/'.join(map(str, values))}")
+    return ", ".join(words)
+
+
+class Team:
+    """The player of each SU in each copy of an engine. An SU whose player is None stays."""
+
+    def __init__(
+        self, engine: Engine, players: Sequence[Sequence[Player | None]], mode: str
+    ) -> None:
+        self._engine, self._players, self.is_parallel = engine, players, mode == "parallel"
+        self.observer = EVERYONE if self.is_parallel else NEXT_TO_ACT  # whom `choose` must be shown
+        self._games: dict[Player, tuple[object, Game]] = {}
+        self._tried = set[Player]()
+        engine.set_observations(
+            [[(p or engine).config.observation for p in row] for row in players]
+        )
+
+    def step(self, observed: Observed) -> Observed:
+        """Play a slot under the Parallel rules, or a turn under the AEC rules."""
+        actions = self.choose(observed)
+        if self.is_parallel:
+            return self._engine.play_slot(actions)
+        return self._engine.play_turns(actions[:, 0])
+
+    def choose(self, observed: Observed) -> np.ndarray:
+        """An action for each observation, (copies, SUs that act now)."""
+        engine, turns = self._engine, dict[Player, list[Turn]]()
+        next_sus = engine.next_sus.tolist()
+        for place, players in enumerate(self._players):
+            sus = range(len(players)) if self.is_parallel else [next_sus[place]]
+            for row, su in enumerate(sus):
+                if (player := players[su]) is not None:
+                    turns.setdefault(player, []).append((place, row, su))
+        actions = np.zeros(observed.masks.shape[:2], np.int64)
+        seen = {
+            (EVERYONE if self.is_parallel else NEXT_TO_ACT, engine.config.observation): observed
+        }
+        for player, own in turns.items():
+            view = EVERYONE if player.is_central else self.observer, player.config.observation
+            if view not in seen:
+                seen[view] = engine.observe(*view)
+            ask = self._ask_act if player.has_act else self._ask_callable
+            for (place, row, su), action in zip(own, ask(player, seen[view], own), strict=True):
+                actions[place, row] = checked_action(player.config, su, action)
+        return actions
+
+    def _ask_callable(self, player: Player, seen: Observed, turns: list[Turn]) -> Sequence[object]:
+        places, rows, _ = map(list, zip(*turns, strict=True))
+        if player.is_central:
+            places = list(dict.fromkeys(places))
+            observations, masks = (array[places].reshape(len(places), -1) for array in seen)
+        elif len(turns) == seen.masks[..., 0].size:
+            observations, masks = (array.reshape(len(turns), -1) for array in seen)
+        else:
+            observations, masks = (array[places, rows] for array in seen)
+        rngs = [player.rngs[place % len(player.rngs)] for place in places] if player.rngs else []
+        trial = None
+        if player.is_batched and self._engine.copies > 1 and player not in self._tried:
+            self._tried.add(player)
+            half = slice((len(masks) + 1) // 2)
+            few = packaged(player.config, observations[half].copy(), masks[half])
+            trial = player.ask(few, masks[half].copy(), copy.deepcopy(rngs[half]))
+        actions = player.ask(packaged(player.config, observations, masks), masks, rngs)
+        if trial is not None and not all(map(np.array_equal, trial, actions)):
+            warn_once(
+                f"{name_of(player.policy)} declares batched = True, but gave other actions when "
+                "asked again with fewer rows. If it draws at random, take `rngs` to make that "
+                "repeatable. If it mixes its rows or has memory, it must not be batched."
+            )
+        if player.is_central:
+            joint = dict(zip(places, actions, strict=True))
+            return [checked_actions(player.config, joint[place])[su] for place, _, su in turns]
+        return [a[0] if isinstance(a, list) and len(a) == 1 else a for a in actions]
+
+    def _ask_act(self, player: Player, seen: Observed, turns: list[Turn]) -> Sequence[object]:
+        """Such a player has a memory, so it plays in one copy only."""
+        engine, place = self._engine, turns[0][0]
+        shown = [(row, su) for _, row, su in turns]
+        if self.is_parallel and player.su is None:  # even an SU that another plays: a whole batch
+            shown = [(su, su) for su in range(engine.config.n_sus)]
+        paid, observations, rewards, infos = engine.rewards(player.config)[place], {}, {}, {}
+        for row, su in shown:
+            agent, mask = f"su_{su}", seen.masks[place, row].copy()
+            observation = seen.observations[place, row].copy()
+            observations[agent] = packaged(player.config, observation, mask)
+            rewards[agent], infos[agent] = float(paid[su]), engine.su_infos([mask], su, place)[0]
+        agents = list(observations)
+        extras = {name: self._central_input(name, player, place) for name in player.asks}
+        actions = player.function(observations, rewards, infos, **extras)
+        if not isinstance(actions, Mapping) or actions.keys() != set(agents):
+            given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
+            raise ValueError(f"act returned {given}; it must return a dict with the keys {agents}")
+        return [actions[f"su_{su}"] for _, _, su in turns]
+
+    def _central_input(self, name: str, player: Player, place: int) -> object:
+        """Each player has its own `Game`, which shares nothing with the engine, for a period."""
+        engine = self._engine
+        if name != "game":
+            return state_of(engine, place) if name == "state" else engine.partition(place)
+        if player not in self._games or self._games[player][0] is not engine.period:
+            self._games[player] = engine.period, engine.game(place)
+        return self._games[player][1]

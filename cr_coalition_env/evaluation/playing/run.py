@@ -1,0 +1,159 @@
+"""The episodes of one policy or planner, reduced to the numbers that reports need."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.metrics import METRICS, Metric, measure
+from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.episode.planner import Reference
+from cr_coalition_env.episode.policy import AnyPolicy, Player, fresh_copy, players_of
+from cr_coalition_env.episode.stepping import NO_ONE
+from cr_coalition_env.episode.team import Team
+from cr_coalition_env.evaluation.playing.cost import seconds_an_episode
+from cr_coalition_env.game.utility import ModelError
+from cr_coalition_env.game.world import World
+
+Record = dict[str, float | list[float] | None]
+
+
+def policy_seed(network_seed: int) -> int:
+    """32 bits, which every library's seeding takes, and unrelated to the network's stream."""
+    return int(np.random.SeedSequence([network_seed, 1]).generate_state(1)[0])
+
+
+def defecting_su(world: World, episode: int) -> int:
+    """SUs take turns, and skip one where they would fall into step with a list of networks."""
+    n_sus, count = world.config.n_sus, len(world.networks) or 1
+    return (episode + episode // math.lcm(count, n_sus) % math.gcd(count, n_sus)) % n_sus
+
+
+def _digest(episode: Episode) -> float:
+    """A sum that tells networks apart, and that another CPU's rounding hardly changes."""
+    parts = [
+        np.ravel(array)
+        for network in {id(network): network for network in episode.networks}.values()
+        for array in (np.log(network.gains + 1e-300), *network.__getstate__()[1:])
+        if array is not None
+    ]
+    values = np.concatenate(parts)
+    return float(np.abs(values) @ (2 + np.sin(np.arange(len(values)) + (values < 0))))
+
+
+@dataclass(frozen=True)
+class Run:
+    """One run of a method: a policy, or a planner whose partition is imposed each period.
+
+    With neither, all stay alone. With a defector, one SU plays that in each episode.
+    """
+
+    name: str
+    world: World
+    mode: str = "aec"
+    seed: int = 0
+    own_metrics: Mapping[str, Metric] = field(default_factory=dict)
+    policy: AnyPolicy | None = None
+    reference: Reference | None = None
+    defector: AnyPolicy | None = None
+
+    def players(self, policy: AnyPolicy | None, seeds: list[int] | None = None) -> list[Player]:
+        return players_of(policy, self.world.config, self.mode, [*map(policy_seed, seeds or ())])
+
+    @property
+    def plays_side_by_side(self) -> bool:
+        policies = [policy for policy in (self.policy, self.defector) if policy is not None]
+        return not self.reference and all(self.players(p)[0].plays_side_by_side for p in policies)
+
+    @property
+    def seconds_an_episode(self) -> float:
+        """A rough guess. Where SUs do not move, what takes time is to check stability."""
+        if self.policy is not None:
+            return seconds_an_episode(self.players(self.policy)[0].config)
+        config = self.world.config
+        plans = 1 + self.world.changes_with_time * config.max_cycles // config.slots_per_period
+        planning = self.reference.seconds(config.n_sus) if self.reference else 0
+        checking = config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
+        return plans * planning + seconds_an_episode(checking)
+
+    def new_engine(self, copies: int = 1) -> Engine:
+        if self.policy is None:  # nobody reads an observation, and local ones need least memory
+            config = self.world.config.replace(observation="local")
+        else:
+            config = self.players(self.policy)[0].config
+        return Engine(self.world.with_config(config), copies, monitored=True)
+
+    def __call__(self, episodes: list[int]) -> list[Record]:
+        groups = [episodes] if self.plays_side_by_side else [[each] for each in episodes]
+        engine, records = self.new_engine(len(groups[0])), []
+        for group in groups:
+            seeds = [self.seed * 2**32 + episode for episode in group]  # no two seeds share one
+            with self.blamed(engine, group):
+                if self.policy is None:
+                    unplanned = self._impose(engine, seeds)
+                else:
+                    team, unplanned = self.team(engine, seeds), False
+                    observed = engine.reset(seeds, team.observer)
+                    while not engine.is_over:
+                        observed = team.step(observed)
+            played = engine.episodes(with_stability=self.defector is None)
+            for number, episode in zip(group, played, strict=True):
+                with self.blamed(engine, [number]):
+                    records.append(self._record(number, episode, unplanned))
+        return records
+
+    def _record(self, number: int, episode: Episode, unplanned: bool) -> Record:
+        by_su = episode.utilities.mean(axis=0).tolist()
+        if self.defector is not None:
+            return {"defecting": by_su[defecting_su(self.world, number)]}
+        return {
+            **measure(episode, {**METRICS, **self.own_metrics}),
+            "unplanned": int(unplanned),
+            "networks": _digest(episode),
+            "by_su": by_su,
+            "by_slot": episode.utilities.mean(axis=1).tolist(),
+        }
+
+    @contextlib.contextmanager
+    def blamed(self, engine: Engine, episodes: list[int]) -> Iterator[None]:
+        which = f"episode {episodes[0]}"
+        if len(episodes) > 1:
+            which = f"one of episodes {episodes[0]} to {episodes[-1]}"
+        try:
+            yield
+        except ModelError as error:
+            raise ModelError(f"{error} (while {self.name!r} played {which})") from error
+        except Exception as error:
+            culprit = repr(self.name) + " or its defector" * (self.defector is not None)
+            raise RuntimeError(
+                f"policy {culprit} failed in {which}, slot {engine.slot}: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+
+    def team(self, engine: Engine, seeds: list[int]) -> Team:
+        engine.slot = 0  # so that a failing `reset` is not blamed on the last episode's end
+        players = self.players(self.policy, seeds)
+        rows = [list(players) for _ in seeds]
+        if self.defector is not None:
+            shares_memory = any(self.defector is player.policy for player in players)
+            defector = fresh_copy(self.defector) if shares_memory else self.defector
+            defectors = self.players(defector, seeds)  # type: ignore[arg-type]
+            for row, seed in zip(rows, seeds, strict=True):
+                su = defecting_su(self.world, seed % 2**32)
+                row[su] = defectors[su]
+        return Team(engine, rows, players[0].mode)
+
+    def _impose(self, engine: Engine, seeds: list[int]) -> bool:
+        """Play with no requests. Tell whether the planner ever had no partition to give."""
+        engine.reset(seeds, NO_ONE)
+        unplanned = False
+        while not engine.is_over:
+            if self.reference and engine.begins_new_game:
+                partition = self.reference.planner(engine.game())
+                unplanned |= partition is None
+                engine.impose(engine.partition() if partition is None else partition)
+            engine.play_slot(np.zeros(engine.config.n_sus, np.int64), NO_ONE)
+        return unplanned

@@ -1,0 +1,123 @@
+"""All that a summary holds: each metric's mean and paired difference, and the payoff's ratios."""
+
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.metrics import METRICS, Metric
+from cr_coalition_env.evaluation.reporting import statistics
+from cr_coalition_env.evaluation.reporting.results import Method, Results
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
+
+Summary = dict[str, dict[str, Estimate]]
+# What the CSV files and stored results hold besides the summary.
+_OTHER_COLUMNS = "policy run episode is_reference played scenario changed_settings network defector"
+_OTHER_COLUMNS += " seed against utility unit swept format_version"
+_OTHER_COLUMNS += " keeping defecting unplanned networks by_su by_slot"
+
+
+class Column(NamedTuple):
+    """`statistic` gets a method's scores in `metric`, and then those of any `other`."""
+
+    title: str
+    style: str
+    table: str
+    statistic: Callable[..., Estimate]
+    metric: str = "payoff"
+    other: str = ""  # "alone", "rival" or "ceiling" of the results, or "keeping" of the method
+    meaning: str = ""
+
+
+def _plain_mean(scores: np.ndarray) -> Estimate:
+    return Estimate(float(scores.mean()))
+
+
+def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
+    """In the order in which tables show them."""
+    means, differences = {}, {}
+    for name, (_, title, style, table, is_compared, meaning, _) in metrics.items():
+        statistic = statistics.mean if is_compared else _plain_mean
+        means[name] = Column(title, style, table, statistic, name, meaning=meaning)
+        if is_compared and name != "payoff":
+            difference = Column(
+                title, f"+{style}", "differences", statistics.difference, name, "rival"
+            )
+            differences[f"{name}_difference"] = difference
+    of_payoff = {
+        "payoff": means["payoff"],
+        "relative_difference": Column(
+            "over {rival}",
+            "+.1%",
+            "first",
+            statistics.gain,
+            other="rival",
+            meaning="The ratio of the two mean payoffs on the same networks, less 1.",
+        ),
+        "fairness": means["fairness"],
+        "defection_gain": Column(
+            "defector's gain",
+            "+.1%",
+            "first",
+            statistics.gain_within_runs,
+            "defecting",
+            "keeping",
+            "What one SU gains by playing the defector while the others keep to the row's policy.",
+        ),
+        "payoff_iqm": Column("interquartile mean", ".3f", "payoff", statistics.interquartile_mean),
+        "final_payoff": means["final_payoff"],
+        "gain": Column("gain, episode", "+.1%", "payoff", statistics.gain, other="alone"),
+        "final_gain": Column(
+            "gain, last slot", "+.1%", "payoff", statistics.gain, "final_payoff", "alone"
+        ),
+        "difference": Column("difference", "+.3f", "rival", statistics.difference, other="rival"),
+        "improvement": Column(
+            "P(improvement)",
+            ".2f",
+            "rival",
+            statistics.improvement,
+            other="rival",
+            meaning="The chance of a higher payoff on the same network. A tie counts half.",
+        ),
+        "share": Column(
+            "share of reference",
+            ".1%",
+            "rival",
+            statistics.ratio,
+            other="ceiling",
+            meaning="The ratio of the mean payoff to that of the best reference.",
+        ),
+    }
+    return of_payoff | means | differences
+
+
+def check_metric_names(names: Collection[str]) -> None:
+    ours = {*columns_of(METRICS), *_OTHER_COLUMNS.split(), *Config.model_fields}
+    for name in names:
+        if name in ours or name.endswith("_difference") or name.startswith("payoff_su_"):
+            raise ValueError(
+                f"a metric's name is {name!r}, which reports use, or would use for another column; "
+                "choose another"
+            )
+
+
+def summarise(results: Results) -> Summary:
+    """A column that does not apply to a method, or that an old file lacks, has no value."""
+
+    def estimate(column: Column, method: Method) -> Estimate:
+        if column.metric not in method.metrics:
+            return Estimate(None)
+        if column.other in ("", "keeping"):
+            return column.statistic(*(method[key] for key in (column.metric, column.other) if key))
+        other = getattr(results, column.other)
+        if other is None or other is method:
+            return Estimate(None)
+        return column.statistic(method[column.metric], other[column.metric])
+
+    columns = columns_of(results.metrics)
+    return {
+        method.name: {key: estimate(column, method) for key, column in columns.items()}
+        for method in results.methods
+    }
