@@ -36,7 +36,9 @@ def population(seed, settings):
         policies, POPULATION, seed, defector=defector, metrics=OWN, progress=False, **settings
     )
     metrics = [m for m in MEANS if report.summary["random"][m].value is not None]
-    return {n: {m: report.scores(n, m) for m in (*metrics, "defecting", "keeping")} for n in POLICIES}
+    return {
+        n: {m: report.scores(n, m) for m in (*metrics, "defecting", "keeping")} for n in POLICIES
+    }
 
 
 def cases(scores):
@@ -61,7 +63,10 @@ def measure(kind, statistic, arrays, episodes, runs, spread, seed):
     rng, scale = np.random.default_rng([seed, episodes, runs]), spread * arrays[0].mean()
     is_shared = statistic is statistics.gain_within_runs
     offsets = norm.ppf((np.arange(7 * PLAYS) + 0.5) / (7 * PLAYS))[:, None] * scale
-    shifted = [np.tile(a, (7, 1)) + offsets if i == 0 or kind == "equal methods" else a for i, a in enumerate(arrays)]
+    shifted = [
+        np.tile(a, (7, 1)) + offsets if i == 0 or kind == "equal methods" else a
+        for i, a in enumerate(arrays)
+    ]
     truth, given, held = statistic(*shifted).value, 0, 0
     for _ in range(TRIALS):
         columns, drawn = rng.integers(arrays[0].shape[1], size=episodes), []
@@ -70,7 +75,9 @@ def measure(kind, statistic, arrays, episodes, runs, spread, seed):
             if place == 0 or not is_shared:
                 plays = rng.integers(PLAYS, size=(runs if is_pooled else 1, episodes))
             is_shifted = place == 0 or kind == "equal methods"
-            drawn.append(scores[plays, columns] + is_shifted * rng.normal(0, scale, (len(plays), 1)))
+            drawn.append(
+                scores[plays, columns] + is_shifted * rng.normal(0, scale, (len(plays), 1))
+            )
         _, low, high = statistic(*drawn)
         given, held = given + (low is not None), held + (low is not None and low <= truth <= high)
     return kind, episodes, runs, given, held
@@ -79,7 +86,11 @@ def measure(kind, statistic, arrays, episodes, runs, spread, seed):
 def main(seed):
     with joblib.Parallel(-1) as parallel:
         worlds = parallel(joblib.delayed(population)(seed, each) for each in WORLDS.values())
-        sizes = [(e, r, s) for e, r, s in itertools.product(EPISODES, RUNS, (0, SPREAD)) if r > 1 or not s]
+        sizes = [
+            (e, r, s)
+            for e, r, s in itertools.product(EPISODES, RUNS, (0, SPREAD))
+            if r > 1 or not s
+        ]
         cells = parallel(
             joblib.delayed(measure)(*case, *size, seed)
             for world in worlds
@@ -90,7 +101,9 @@ def main(seed):
 
 
 def report(cells):
-    print("The least coverage in %, over worlds, policies and runs, and the share given for one run")
+    print(
+        "The least coverage in %, over worlds, policies and runs, and the share given for one run"
+    )
     rows = []
     for kind in dict.fromkeys(cell[0] for cell in cells):
         rows.append([kind])
@@ -98,7 +111,9 @@ def report(cells):
             own = np.array([cell[2:] for cell in cells if cell[:2] == (kind, episodes)])
             given = own[own[:, 0] == 1, 1].mean() / TRIALS
             own = own[own[:, 1] >= TRIALS / 5]  # of fewer, the coverage would be mostly noise
-            rows[-1].append(f"{100 * min(own[:, 2] / own[:, 1]):.1f} ({given:.0%})" if len(own) else "-")
+            rows[-1].append(
+                f"{100 * min(own[:, 2] / own[:, 1]):.1f} ({given:.0%})" if len(own) else "-"
+            )
     print(tabulate(rows, ["episodes", *EPISODES], "github"))
 
 

@@ -132,7 +132,11 @@ def rate(network, powers, i, interferers, heard):
     return np.log2(1 + received[i] / interference).sum()
 
 
-def payoffs(network, config, partition, allocate=None, held=None):
+def throughput(capacity, sensing_time, size, su):
+    return capacity * max(0, 1 - sensing_time)
+
+
+def payoffs(network, config, partition, allocate=None, held=None, utility=throughput):
     result, theta = np.zeros(network.n_sus), network.availability
     outsiders = partition
     if config.external_interference == "held":
@@ -149,11 +153,13 @@ def payoffs(network, config, partition, allocate=None, held=None):
                 ]
                 result[i] += chance * rate(network, powers, i, partners, heard)
         for i, order in member_orders.items():
-            result[i] *= max(0, 1 - sensing_time(network, config, order))
+            result[i] = utility(result[i], sensing_time(network, config, order), len(coalition), i)
     return result
 
 
-def played_slot(network, config, partition, free, looks_free, movers, allocate=None):
+def played_slot(
+    network, config, partition, free, looks_free, movers, allocate=None, utility=throughput
+):
     """Each SU's utility, and whether it collided."""
     ranks, powers = {}, 0
     for coalition in partition:
@@ -161,9 +167,12 @@ def played_slot(network, config, partition, free, looks_free, movers, allocate=N
         found, spent = access(network, config, own, looks_free, heard, allocate)
         ranks, powers = ranks | found, powers + spent
     result = np.zeros(network.n_sus)
-    for i, rank in ranks.items():
-        time_left = 1 - (rank + 1) * config.sensing_fraction - config.switch_cost * (i in movers)
-        result[i] = max(0, time_left) * rate(network, powers * free, i, ranks, noise_w(config))
+    for coalition in partition:
+        for i in coalition:
+            time = (ranks[i] + 1) * config.sensing_fraction if i in ranks else 1
+            time += config.switch_cost * (i in movers)
+            capacity = rate(network, powers * free, i, ranks, noise_w(config))
+            result[i] = utility(capacity, time, len(coalition), i)
     return result, (powers * ~np.asarray(free) > 0).any(axis=1)
 
 

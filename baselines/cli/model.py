@@ -52,11 +52,11 @@ class _NetworkFiles:
     """A file's network or a folder's. Around positions, the rest is drawn for each config anew."""
 
     def __init__(self, path: Path, seed: int, origin: str | None) -> None:
-        self._path, self.files, self._seed = path, [path], seed
+        self.is_folder, self.files, self._seed = path.is_dir(), [path], seed
         self._origin = (
             [*map(parse_value, origin.split(","))] if origin and "," in origin else origin
         )
-        if path.is_dir():
+        if self.is_folder:
             files = sorted(file for file in path.iterdir() if not file.name.startswith("."))
             self.files = [file for file in files if file.suffix.lower() in _NETWORK_FILES]
             if not self.files:
@@ -78,7 +78,7 @@ class _NetworkFiles:
                 raise ValueError(
                     f"{file} is {network}, but {self.files[0]} is {networks[0]}; all must be alike"
                 )
-        return networks if self._path.is_dir() else networks[0]
+        return networks if self.is_folder else networks[0]
 
 
 def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:

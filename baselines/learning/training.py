@@ -58,27 +58,26 @@ def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None
         }
 
 
+def _utility_digest(world: World) -> str:
+    """A run resumes only under a utility that has the same values, as well as the same name."""
+    game = cr.Game(cr.Network.random(world.config, 0), world.config, utility=world.utility)
+    labels = [np.arange(world.config.n_sus) // size for size in (1, 2, 3)]
+    return f"{game.batch_payoffs(labels).sum():.6g}"
+
+
 def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
-    world = World(**model)
-    network, utility, digest = model.get("network"), None, None
+    world, is_own = World(**model), model.get("utility") is not None
+    network: Any = model.get("network")
     if hasattr(network, "networks_for"):  # a digest is of one network, or of a folder's list
-        is_list = isinstance(network.networks_for(world.config), list)
-        network = list(world.networks) if is_list else world.networks[0]
-    if model.get("utility") is not None:  # a resumed run must have the same, by name and by value
-        sus = range(world.config.n_sus)
-        games = [
-            cr.Game(cr.Network.random(world.config, seed), world.config, utility=world.utility)
-            for seed in range(2)
-        ]
-        payoffs = [
-            game.batch_payoffs([[su // size for su in sus] for size in (1, 2, 3)]) for game in games
-        ]
-        utility, digest = str(world.utility), f"{np.sum(payoffs):.6g}"
+        network = list(world.networks) if network.is_folder else world.networks[0]
     return {
         "config": world.config.model_dump(mode="json"),
         "training": dataclasses.asdict(settings),
         "network": {"network_digest": network and joblib.hash(network)},
-        "utility": {"utility": utility, "utility_digest": digest},
+        "utility": {
+            "utility": str(world.utility) if is_own else None,
+            "utility_digest": _utility_digest(world) if is_own else None,
+        },
     }
 
 

@@ -34,7 +34,7 @@ class Planner(Generic[Options, Plan]):
                 f"{self.most_sus}. The local search, baselines.best_found_partition or "
                 "--reference best-found, goes further"
             )
-        return self._function(game, *args, **self._options, **kwargs)
+        return functools.partial(self._function, **self._options)(game, *args, **kwargs)  # type: ignore[arg-type]
 
     def using(self, **options: object) -> "Planner[..., Plan]":
         """The same planner, with these of its arguments set."""

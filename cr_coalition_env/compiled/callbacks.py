@@ -60,7 +60,7 @@ class Callback:
                 self.error = error
 
         self._code: object = _PROTOTYPE(call)
-        self.address = ctypes.cast(self._code, ctypes.c_void_p).value or 0  # type: ignore[arg-type]
+        self.address = ctypes.cast(self._code, ctypes.c_void_p).value or 0
 
     def __call__(self, *arguments: *Arguments) -> float:
         """What a kernel would get, with NaN for a failure."""

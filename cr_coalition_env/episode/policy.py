@@ -155,7 +155,7 @@ class Player:
                 f"{field} is {reprlib.repr(policy)}; it must be a callable (observation, "
                 f"action_mask) -> action, or have act(observations, rewards, infos){hint}"
             )
-        self.function: Callable[..., object] = function
+        self.function: Callable[..., Any] = function
         self.is_batched = declared(policy, "batched")
         if self.is_batched and self.has_act:
             raise ValueError(
@@ -191,23 +191,23 @@ class Player:
         if "rngs" in self.asks:
             self.rngs = [*map(getattr(self.policy, "make_rng", np.random.default_rng), seeds)]
 
-    def ask(self, observations: Any, masks: np.ndarray, rngs: Sequence[object]) -> Sequence[object]:
+    def ask(self, observations: Any, masks: np.ndarray, rngs: Sequence[object]) -> Sequence[Any]:
         """Call a callable on decisions that lie along a first axis."""
         if self.is_batched:
             actions = self.function(observations, masks, **dict.fromkeys(self.asks, rngs))
-            if tuple(np.shape(actions))[:1] != (len(masks),):  # type: ignore[call-overload]
+            if tuple(np.shape(actions))[:1] != (len(masks),):
                 raise ValueError(
                     f"it declares batched = True, and gave {reprlib.repr(actions)} for "
                     f"{len(masks)} observations; it must give one action for each"
                 )
-            return actions.tolist() if hasattr(actions, "tolist") else actions  # type: ignore[return-value]
+            return actions.tolist() if hasattr(actions, "tolist") else actions
         if isinstance(observations, dict):
             rows = zip(*observations.values(), strict=True)
             observations = [dict(zip(observations, row, strict=True)) for row in rows]
         return [self.function(observations[row], masks[row]) for row in range(len(masks))]
 
 
-def fresh_copy(policy: object, memo: dict[int, object] | None = None) -> object:
+def fresh_copy(policy: AnyPolicy, memo: dict[int, object] | None = None) -> AnyPolicy:
     """The policy with a memory of its own. A function is its own copy."""
     try:
         return copy.deepcopy(policy, memo)
@@ -247,7 +247,7 @@ class PerSU:
         su, field = int(agent.removeprefix("su_")), f"the policy of {agent}"
         if agent not in self._players:
             if not isinstance(self.source, Mapping):
-                policy: object = self.source(agent)
+                policy: AnyPolicy | None = self.source(agent)
             elif (policy := self.source.get(agent)) is None:
                 raise ValueError(f"per_su has no policy for {agent}; every SU needs one")
             elif not (hasattr(policy, "reset") or declared(policy, "batched")):
@@ -271,7 +271,7 @@ class PerSU:
         for agent, seen in observations.items():
             player, info = self.player(agent), infos[agent]
             if player.has_act:
-                actions |= player.function({agent: seen}, {agent: rewards[agent]}, {agent: info})  # type: ignore[arg-type]
+                actions |= player.function({agent: seen}, {agent: rewards[agent]}, {agent: info})
                 continue
             batch = {k: v[None] for k, v in seen.items()} if isinstance(seen, dict) else seen[None]
             actions[agent] = player.ask(batch, info["action_mask"][None], player.rngs)[0]

@@ -73,14 +73,16 @@ class Comparison:
         self.defector_name = None if defector is None else name_of(defector)
         if isinstance(defector, Mapping) and len(defector) == 1:
             ((self.defector_name, defector),) = defector.items()
-        self.defector = None if defector is None else Player(defector, "defector").policy
+        if defector is not None:
+            Player(defector, "defector")
+        self.defector = cast(AnyPolicy | None, defector)
 
     def _is_switch_rule(self, name: str) -> bool:
         return all(declared(policy, "is_switch_rule") for policy in self.policies[name])
 
 
-def _runs_of(name: str, given: object) -> list[AnyPolicy]:
-    runs = list(given) if isinstance(given, list | tuple) and given else [given]
+def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
+    runs = list(given) if isinstance(given, list | tuple) and given else [cast(AnyPolicy, given)]
     for policy in runs:
         player = Player(policy, f"policies[{name!r}]")
         if player.is_batched and not player.plays_side_by_side:
@@ -135,7 +137,7 @@ class Point:
     def _job(self, run: Run, number: int) -> Job:
         world, episodes = self.world, list(range(self._comparison.episodes))
         played = [_how_played(run, policy) for policy in (run.policy, run.defector)]
-        code = [run.policy, run.reference and run.reference.planner, run.defector]
+        code: list[object] = [run.policy, run.reference and run.reference.planner, run.defector]
         code += [world.draw, world.dynamics, *(m.function for m in run.own_metrics.values())]
         code = [part for each in code if each is not None for part in _parts_of(each)]
         keys = [getattr(part, "cache_key", None) for part in code]
@@ -184,7 +186,7 @@ class Point:
     def results(self) -> Results:
         """Once the jobs have finished."""
         comparison, world, alone = self._comparison, self.world, _fields(self._alone)
-        named = {
+        named: dict[str, Sequence[object]] = {
             **comparison.policies,
             f"The defector {comparison.defector_name}": [comparison.defector],
         }

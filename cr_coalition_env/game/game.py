@@ -44,6 +44,11 @@ class Switch(NamedTuple):
     gain: float
     refused_by: tuple[int, ...]
 
+    @property
+    def action(self) -> int:
+        """The environments' action that asks for this switch."""
+        return 2 + self.joins[0] if self.joins else 1
+
 
 class Breakdown(NamedTuple):
     """Payoffs, and the utility's two arguments. `estimated` marks sampled ones. All are (N,)."""
@@ -213,6 +218,12 @@ class Game:
                 )
                 found.append(Switch(mover, joins, offers["own_gain"].item(place), refused_by))
         return found
+
+    def after(self, partition: PartitionLike, switch: Switch) -> Partition:
+        """The partition that one of its `switches` leads to."""
+        labels = self._leaders(partition)
+        labels[switch.su] = labels[switch.joins[0]] if switch.joins else ALONE
+        return partition_of(labels)
 
     def stability_gap(self, partition: PartitionLike) -> float:
         """The sum over SUs of the best gain still open to each."""

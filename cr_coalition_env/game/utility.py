@@ -208,7 +208,7 @@ class LinkedUtility:
             self._callback = compiled
             return
         self._callback = callback = Callback(utility.function)
-        if not np.array_equal(*[callback(1.0, 0.25, 1, 0) for _ in range(2)], equal_nan=True):
+        if not repr(callback(1.0, 0.25, 1, 0)) == repr(callback(1.0, 0.25, 1, 0)):
             raise ModelError(
                 f"the utility {utility.name} gave two values for the same arguments; it must not "
                 "draw random numbers, or remember anything"

@@ -190,7 +190,7 @@ class World:
             idle[name] = "the networks are given"
         return idle
 
-    def _all(self, test: Callable[[Network], object]) -> bool:
+    def _all(self, test: Callable[[Network], bool | np.ndarray]) -> bool:
         return bool(self.networks) and all(np.all(test(network)) for network in self.networks)
 
     def _warn(self) -> None:

@@ -108,13 +108,13 @@ def test_every_third_iteration_plays_the_second_size():
 
     config = cr.Config(n_sus=3, max_cycles=2, reward_sharing=1)
     settings = Training(mode="aec", num_envs=8, second_n_sus=6)
-    learner = Learner(config, None, settings, None, True)
+    learner = Learner({"config": config}, settings, None, True)
     shapes = [learner.play(iteration).utilities.shape for iteration in range(6)]
     assert shapes == [(2, 8, 3), (2, 8, 3), (2, 4, 6)] * 2
     with pytest.raises(ValueError, match="second_n_sus is 6; with a given network"):
-        Learner(config, cr.Network.random(config, seed=0), settings, None, True)
+        Learner({"config": config, "network": cr.Network.random(config, 0)}, settings, None, True)
     with pytest.raises(ValueError, match="second_n_sus is 6; it must differ"):
-        Learner(config.replace(n_sus=6), None, settings, None, True)
+        Learner({"config": config, "n_sus": 6}, settings, None, True)
 
 
 @pytest.mark.trainers

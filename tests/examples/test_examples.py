@@ -37,6 +37,19 @@ def assert_scored_as(report, name, utilities):
     )
 
 
+@pytest.mark.parametrize(
+    ("name", "line"),
+    [
+        ("energy_efficiency.py", "payoff, bit/J/Hz"),
+        ("own_metric.py", "settled"),
+        ("formation_algorithm.py", "AEC, centralised"),
+    ],
+)
+def test_the_examples_of_ones_own_code(name, line, capsys):
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+    assert line in capsys.readouterr().out
+
+
 def test_hand_written_loop(run):
     example, utilities = run("hand_written_loop.py"), []
     for seed in range(FIRST_SEED, FIRST_SEED + EPISODES):

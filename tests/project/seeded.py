@@ -238,6 +238,19 @@ def _():
     return results
 
 
+def efficiency(capacity, sensing_time, size, su):
+    sending = max(0.0, 1.0 - sensing_time)
+    return capacity * sending / (sending + 0.5 * (1 - sending) + 0.1 * (size - 1))
+
+
+@call("compare Utility Episode World")
+def _():
+    utility, metrics = cr.Utility(efficiency, "bit/J/Hz"), {"last": lambda e: e.utilities[-1, 0]}
+    report = baselines.compare(["log-linear"], 3, 7, utility=utility, metrics=metrics, **SMALL)
+    world = evaluation.World(scenario="mobile", utility=utility)
+    return scores(report), report.scores("optimum", "last"), world.config.speed_kmh
+
+
 @call("sweep")
 def _():
     over = {"sensing_fraction": [0.1, 0.3]}

@@ -120,7 +120,8 @@ def _loss(
 
 class Learner:
     def __init__(self, model: dict[str, Any], settings: Training) -> None:
-        self._env = cr.vector_env(settings.num_envs, **model | {"mask_in_observation": False})
+        model = model | {"mask_in_observation": False}
+        self._env = cr.vector_env(settings.num_envs, **model)
         self._config, self._settings = self._env.config, settings
         sample = _play(self._env, None, settings, settings.iterations)
         features = batch_of(sample.observations, sample.masks, self._config).features

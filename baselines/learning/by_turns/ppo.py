@@ -64,7 +64,8 @@ class Learner:
             if second == config.n_sus:
                 raise ValueError(f"second_n_sus is {second}; it must differ from n_sus, or be 0")
             copies = max(1, settings.num_envs * config.n_sus // second)
-            self._envs.append(cr.vector_env(copies, **model | {"n_sus": second}))
+            model["n_sus"] = second
+            self._envs.append(cr.vector_env(copies, **model))
         sample = self._play(None, settings.iterations)
         self.agent = Agent(torch.from_numpy(sample.rows.features), settings.hidden)
 

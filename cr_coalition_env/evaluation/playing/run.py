@@ -140,7 +140,7 @@ class Run:
         if self.defector is not None:
             shares_memory = any(self.defector is player.policy for player in players)
             defector = fresh_copy(self.defector) if shares_memory else self.defector
-            defectors = self.players(defector, seeds)  # type: ignore[arg-type]
+            defectors = self.players(defector, seeds)
             for row, seed in zip(rows, seeds, strict=True):
                 su = defecting_su(self.world, seed % 2**32)
                 row[su] = defectors[su]

@@ -68,9 +68,15 @@ def _axes_of(
     yield axes
     if names:
         handles = [line for line in axes.lines if line.get_gid() == "method"]
-        shown, place = [_wrapped(name, 20) for name in names], "outside lower center"
+        shown = [_wrapped(name, 20) for name in names]
         figure.legend(
-            handles, shown, loc=place, ncols=2, frameon=False, fontsize=7, handlelength=3.5
+            handles,
+            shown,
+            loc="outside lower center",
+            ncols=2,
+            frameon=False,
+            fontsize=7,
+            handlelength=3.5,
         )
 
 

@@ -1,7 +1,6 @@
 """All that a summary holds: each metric's mean and paired difference, and the payoff's ratios."""
 
 from collections.abc import Callable, Collection
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np

@@ -43,7 +43,7 @@ class Method(BaseModel):
 
     def __getitem__(self, metric: str) -> np.ndarray:
         """(runs, episodes), with NaN where it is undefined or was not measured."""
-        missing = np.full(np.shape(self.metrics["payoff"]), np.nan)
+        missing = np.full((len(self.by_slot), len(self.by_slot[0])), np.nan)
         return np.array(self.metrics.get(metric, missing), float)
 
     def by_episode(self) -> dict[str, list[list[float | None]]]:

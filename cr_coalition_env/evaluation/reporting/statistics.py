@@ -62,14 +62,12 @@ def _estimate(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> E
         return withheld(value + offset, "it was the same in every episode")
     quantile = _student(count - trimmed - 1)
     skewness = np.mean(residuals**3) / np.mean(residuals**2) ** 1.5
+    covariances = [np.cov(tops - value * bottoms, bottoms) / len(tops) for tops, bottoms in parts]
     bounds = []
     for side in (-1, 1):
         extra = max(0.0, side * skewness) * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
         quantiles = [quantile + extra, *(_student(len(runs) - 1) for runs, _ in parts[1:])]
-        spread = sum(
-            q**2 * np.cov(means - value * others, others) / len(means)
-            for q, (means, others) in zip(quantiles, parts, strict=True)
-        )
+        spread = np.tensordot(np.square(quantiles), covariances, 1)
         # With r = value + d:  (bottom² − spread₁₁) d² + 2 spread₀₁ d − spread₀₀ = 0
         if (room := bottom**2 - spread[1, 1]) <= 0:
             return withheld(value + offset, "the mean that it is a ratio to is too uncertain")

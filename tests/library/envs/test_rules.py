@@ -165,7 +165,7 @@ def test_reward_sharing_blends_with_the_mean():
     np.testing.assert_allclose(list(rewards.values()), 0.75 * utilities + 0.25 * utilities.mean())
 
 
-@pytest.mark.parametrize("action", [-1, 6, 1.0, "1", None, True, np.array([1])], ids=repr)
+@pytest.mark.parametrize("action", [-1, 6, 1.0, "1", None, True, np.array([1.0])], ids=repr)
 def test_an_action_outside_the_space_changes_nothing(action):
     aec, parallel = cr.env(n_sus=4), cr.parallel_env(n_sus=4)
     aec.reset(seed=0)

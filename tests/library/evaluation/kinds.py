@@ -117,13 +117,13 @@ def policy_seed(episode):
     return int(np.random.SeedSequence([episode, 1]).generate_state(1)[0])
 
 
-def own_loop(act, mode, seed, with_state=False, **settings):
+def own_loop(act, mode, seed, asks=(), **settings):
     """Each SU's mean utility in one episode."""
     env = (cr.env if mode == "aec" else cr.parallel_env)(**settings)
     start, totals = env.reset(seed=seed), dict.fromkeys(env.possible_agents, 0.0)
 
     def ask(*told):
-        return act(*told, env.state()) if with_state else act(*told)
+        return act(*told, **{n: env.state() if n == "state" else getattr(env, n) for n in asks})
 
     if mode == "aec":
         for agent in env.agent_iter():

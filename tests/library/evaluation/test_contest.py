@@ -50,8 +50,9 @@ def test_a_defector_gets_its_own_observation_and_keeping_gains_nothing():
     summary = evaluate(
         {"same": welfare, "lazy": lazy, "offers": lambda *_: 0}, 8, defector=welfare
     ).summary
-    assert summary["same"]["defection_gain"] == (0, 0, 0)
-    assert summary["lazy"]["defection_gain"] == summary["offers"]["defection_gain"] != (0, 0, 0)
+    assert summary["same"]["defection_gain"] == (0, None, None)
+    assert summary["lazy"]["defection_gain"] == summary["offers"]["defection_gain"]
+    assert summary["lazy"]["defection_gain"].value > 0
 
 
 def test_verdicts_follow_the_intervals():
@@ -60,10 +61,11 @@ def test_verdicts_follow_the_intervals():
     }
     policies["twin"] = baselines.make_policy("switch-rule")
     text = str(cr.evaluate(policies, 40, max_cycles=4, defector=selfish, progress=False))
-    assert re.search("non-cooperative: pays less; .*; an SU would defect", text)
-    assert "learned: pays more; less fair" in text
-    assert "twin: no clear difference in payoff; no clear difference in fairness" in text
-    assert "too little data" in str(evaluate(policies, 1))
+    assert re.search("non-cooperative: earns less; .*; this defector gains", text)
+    assert "learned: earns more; has a lower Jain index" in text
+    assert "twin: no verdict on payoff; no verdict on fairness" in text
+    assert "where it was the same in every episode: over switch-rule" in text
+    assert "where it needs at least 3 episodes" in str(evaluate(policies, 1))
 
 
 def test_episodes_load_into_pandas_and_a_notebook_gets_a_table(tmp_path):
@@ -137,7 +139,7 @@ def test_an_interrupted_sweep_goes_on(tmp_path):
     )
     with pytest.raises(KeyboardInterrupt):
         run({"p": Stops(at=17)})
-    run({"p": (policy := Stops())})
+    run({"p": (policy := Stops())}, resume=True)
     assert policy.episodes == 15  # a part of each point as a check, and the one that was missing
 
 

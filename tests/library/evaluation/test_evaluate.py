@@ -130,7 +130,7 @@ def test_masked_actions_are_counted():
 def test_degenerate_runs_give_finite_reports(keywords, tmp_path):
     report = evaluate({"p": lambda *_: 0}, **keywords)
     report.write(tmp_path)
-    assert report.summary["p"]["gain"].value == 0
+    assert report.summary["p"]["gain"].value == (None if "availability" in keywords else 0)
     assert "nan" not in str(report)
 
 
@@ -141,7 +141,7 @@ def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path
     page, latex = ((tmp_path / name).read_text() for name in ("report.html", "table.tex"))
     assert "&lt;b&gt;x&lt;/b&gt;" in page
     assert "<b>" not in page
-    assert page.count("src=") == page.count('src="data:') == 3
+    assert page.count("src=") == page.count('src="data:') == 4
     assert r"a\_b\&c" in latex
     assert r"\_\$\textbackslash{}frac\{\$" in latex
     rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())

@@ -31,7 +31,9 @@ def with_settings(function, **settings):
 def test_evaluate_equals_a_hand_written_loop(kind, mode, pay):
     make, by_hand = KINDS[kind]
     expected = [
-        own_loop(by_hand(policy_seed(e)), mode, e, kind == "reads state", **SMALL, **pay)
+        own_loop(
+            by_hand(policy_seed(e)), mode, e, ["state"] * (kind == "reads state"), **SMALL, **pay
+        )
         for e in range(7)
     ]
     report = evaluate({"p": make()}, mode=mode, **pay)

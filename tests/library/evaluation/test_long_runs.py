@@ -52,7 +52,7 @@ def interrupted(tmp_path):
 
 def test_asked_to_it_goes_on(interrupted, tmp_path, caplog):
     caplog.set_level("INFO", "cr_coalition_env")
-    report = interrupted(policy := Stops())
+    report = interrupted(policy := Stops(), resume=True)
     assert policy.episodes == 10  # one part as a check, and the one that was missing
     assert "Going on from 5 finished parts of 6" in caplog.text
     np.testing.assert_array_equal(report.scores("p"), evaluate({"p": Stops()}).scores("p"))
@@ -61,14 +61,14 @@ def test_asked_to_it_goes_on(interrupted, tmp_path, caplog):
 
 def test_unasked_only_shipped_policies_go_on(interrupted, caplog):
     caplog.set_level("INFO", "cr_coalition_env")
-    interrupted(policy := Stops(), resume=False)
+    interrupted(policy := Stops())
     assert policy.episodes == 20
     assert "'p': starting afresh" in caplog.text
     assert "Going on from 2 finished parts" in caplog.text
 
 
 def test_a_policy_that_has_changed_starts_afresh(interrupted, caplog):
-    assert interrupted(Stops(play=lambda *_: 0)).summary["p"]["switches"].value == 0
+    assert interrupted(Stops(play=lambda *_: 0), resume=True).summary["p"]["switches"].value == 0
     assert "no longer match" in caplog.text
 
 

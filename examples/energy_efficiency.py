@@ -1,0 +1,20 @@
+"""Your own utility: bits per joule, so that a large coalition has a cost.
+
+From the command line: cr-coalition evaluate --utility examples/energy_efficiency.py:utility
+"""
+
+import baselines
+import cr_coalition_env as cr
+
+
+def efficiency(capacity, sensing_time, size, su):
+    """Sending takes 1 W, sensing 0.5 W, and keeping in touch with each partner 0.1 W."""
+    sending = max(0.0, 1.0 - sensing_time)
+    return capacity * sending / (sending + 0.5 * (1 - sending) + 0.1 * (size - 1))
+
+
+utility = cr.Utility(efficiency, unit="bit/J/Hz")
+
+if __name__ == "__main__":
+    references = ["optimum", "grand-coalition"]
+    print(baselines.compare(["local-welfare"], 50, references=references, utility=utility, n_sus=8))
