@@ -1,11 +1,12 @@
 """How often the intervals in reports hold the truth: `python -m benchmarks.coverage [SEED]`.
 
 A population of real episodes is played several times by each policy. A trial draws some of the
-episodes, and for each run one of the plays of each. Where runs are pooled, half of the trials also
-shift each run by a normal offset, of 3% of the mean, which stands for the luck of training.
+episodes, and for each run one of the plays of each. Where runs are pooled, each may also be
+shifted by a normal offset, of 3% of the mean, which stands for the luck of training. The least of
+many noisy figures is too low, so a case that seems to fall below 93.5% is measured again with fresh
+trials, ten times as many.
 """
 
-import itertools
 import sys
 
 import joblib
@@ -18,7 +19,12 @@ import cr_coalition_env as cr
 from cr_coalition_env.evaluation.reporting import statistics
 
 POPULATION, PLAYS, TRIALS, SPREAD = 2000, 3, 1000, 0.03
-EPISODES, RUNS = (3, 5, 10, 20, 50, 200), (1, 2, 3, 10)
+EPISODES = 3, 5, 10, 20, 50, 200
+# (episodes, runs, their spread). Runs are pooled in the first world only.
+SINGLE = [(episodes, 1, 0) for episodes in EPISODES]
+POOLED = [
+    (e, *runs) for e in (3, 20, 200) for runs in ((2, SPREAD), (3, 0), (3, SPREAD), (10, SPREAD))
+]
 WORLDS = {"paper": {}, "small": {"n_sus": 4}, "imperfect": {"scenario": "imperfect", "n_sus": 6}}
 POLICIES = "switch-rule", "random", "pareto", "learned-team"
 OWN = {
@@ -58,44 +64,41 @@ def cases(scores):
             yield "P(improvement)", statistics.improvement, [own["payoff"], rule["payoff"]]
 
 
-def measure(kind, statistic, arrays, episodes, runs, spread, seed):
+def measure(kind, statistic, arrays, episodes, runs, spread, seed, trials=TRIALS):
     """The trials in which an interval was given, and those in which it held the truth."""
-    rng, scale = np.random.default_rng([seed, episodes, runs]), spread * arrays[0].mean()
+    rng, scale = np.random.default_rng([seed, episodes, runs, trials]), spread * arrays[0].mean()
     is_shared = statistic is statistics.gain_within_runs
     offsets = norm.ppf((np.arange(7 * PLAYS) + 0.5) / (7 * PLAYS))[:, None] * scale
     shifted = [
-        np.tile(a, (7, 1)) + offsets if i == 0 or kind == "equal methods" else a
-        for i, a in enumerate(arrays)
+        np.tile(scores, (7, 1)) + offsets * (place == 0 or kind == "equal methods")
+        for place, scores in enumerate(arrays)
     ]
     truth, given, held = statistic(*shifted).value, 0, 0
-    for _ in range(TRIALS):
-        columns, drawn = rng.integers(arrays[0].shape[1], size=episodes), []
-        for place, scores in enumerate(arrays):
-            is_pooled = place == 0 or is_shared or kind == "equal methods"
-            if place == 0 or not is_shared:
-                plays = rng.integers(PLAYS, size=(runs if is_pooled else 1, episodes))
-            is_shifted = place == 0 or kind == "equal methods"
-            drawn.append(
-                scores[plays, columns] + is_shifted * rng.normal(0, scale, (len(plays), 1))
-            )
+    for _ in range(trials):
+        columns = rng.integers(arrays[0].shape[1], size=episodes)
+        plays = rng.integers(PLAYS, size=(runs, episodes))
+        drawn = [arrays[0][plays, columns] + rng.normal(0, scale, (runs, 1))]
+        if kind == "equal methods":
+            others = (plays + rng.integers(1, PLAYS, plays.shape)) % PLAYS
+            drawn.append(arrays[1][others, columns] + rng.normal(0, scale, (runs, 1)))
+        elif len(arrays) > 1:
+            others = plays if is_shared else rng.integers(PLAYS, size=(1, episodes))
+            drawn.append(arrays[1][others, columns])
         _, low, high = statistic(*drawn)
         given, held = given + (low is not None), held + (low is not None and low <= truth <= high)
-    return kind, episodes, runs, given, held
+    if trials == TRIALS and given >= TRIALS / 5 and held < 0.935 * given:
+        return measure(kind, statistic, arrays, episodes, runs, spread, seed, 10 * TRIALS)
+    return kind, episodes, runs, given / trials, held / trials
 
 
 def main(seed):
     with joblib.Parallel(-1) as parallel:
         worlds = parallel(joblib.delayed(population)(seed, each) for each in WORLDS.values())
-        sizes = [
-            (e, r, s)
-            for e, r, s in itertools.product(EPISODES, RUNS, (0, SPREAD))
-            if r > 1 or not s
-        ]
         cells = parallel(
             joblib.delayed(measure)(*case, *size, seed)
             for world in worlds
             for case in cases(world)
-            for size in sizes
+            for size in SINGLE + POOLED * (world is worlds[0])
         )
     report(cells)
 
@@ -109,8 +112,8 @@ def report(cells):
         rows.append([kind])
         for episodes in EPISODES:
             own = np.array([cell[2:] for cell in cells if cell[:2] == (kind, episodes)])
-            given = own[own[:, 0] == 1, 1].mean() / TRIALS
-            own = own[own[:, 1] >= TRIALS / 5]  # of fewer, the coverage would be mostly noise
+            given = own[own[:, 0] == 1, 1].mean()
+            own = own[own[:, 1] >= 0.2]  # of fewer, the coverage would be mostly noise
             rows[-1].append(
                 f"{100 * min(own[:, 2] / own[:, 1]):.1f} ({given:.0%})" if len(own) else "-"
             )

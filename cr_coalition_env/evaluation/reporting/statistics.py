@@ -2,11 +2,15 @@
 
 Every statistic is a ratio of two means, or a mean over 1. Its error has a part from the episodes,
 and a part from the runs of each method that has several. Each part gets its own Student quantile,
-and the parts add as squares (Banerjee 1961). The interval holds the ratios r for which the mean of
-top − r · bottom lies within that margin of 0 (Fieller 1954). For a plain mean of one run, that is
-Student's interval.
+and the parts add as squares. The interval holds the ratios r for which the mean of top − r · bottom
+lies within that margin of 0, which is Fieller's interval. For a plain mean it is Student's.
+
+Scores are skewed, so the episodes' quantile t is widened twice. It gains the first term of its
+Cornish-Fisher expansion on the side to which the n episodes lean, and a factor 1 + 3/n on both
+sides for the skewness that few episodes do not show. benchmarks/coverage.py measures the result.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +19,8 @@ import numpy as np
 
 METHOD = "95% Student intervals, or Fieller intervals for ratios, widened for skewness"
 LEAST_EPISODES = 3
+LEAST_UNUSUAL = 10  # with fewer that differ from the most common value, rare ones may be unseen
+LEAST_RUNS_FOR_A_CHANCE = 10
 Part = tuple[np.ndarray, np.ndarray]  # means of the top and the bottom, by episode or by run
 
 
@@ -41,6 +47,7 @@ def withheld(value: float | None, reason: str) -> Estimate:
     return estimate
 
 
+@functools.cache
 def _student(degrees: int) -> float:
     from scipy.special import stdtrit  # scipy.stats takes a second to import
 
@@ -60,20 +67,35 @@ def _estimate(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> E
         return withheld(value + offset, f"it needs at least {LEAST_EPISODES} episodes")
     if np.ptp(residuals) <= 1e-12 * np.abs(parts[0][0]).max():
         return withheld(value + offset, "it was the same in every episode")
+    # For a gain, what is common is that the two means are equal.
+    values = parts[0][0] + offset * parts[0][1] if offset else residuals
+    alike = np.unique((values / np.ptp(residuals)).round(9), return_counts=True)[1].max()
+    if alike > 1 + trimmed // 2 and count - alike < LEAST_UNUSUAL:
+        reason = f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value"
+        return withheld(value + offset, reason)
     quantile = _student(count - trimmed - 1)
-    skewness = np.mean(residuals**3) / np.mean(residuals**2) ** 1.5
-    covariances = [np.cov(tops - value * bottoms, bottoms) / len(tops) for tops, bottoms in parts]
+    skewness = (residuals**3).sum() / count / (residuals @ residuals / count) ** 1.5
+    covariances = [_covariance(tops - value * bottoms, bottoms) for tops, bottoms in parts]
+    of_runs = sum(
+        _student(len(p[0]) - 1) ** 2 * c for p, c in zip(parts[1:], covariances[1:], strict=True)
+    )
     bounds = []
     for side in (-1, 1):
         extra = max(0.0, side * skewness) * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
-        quantiles = [quantile + extra, *(_student(len(runs) - 1) for runs, _ in parts[1:])]
-        spread = np.tensordot(np.square(quantiles), covariances, 1)
+        spread = (quantile * (1 + 3 / count) + extra) ** 2 * covariances[0] + of_runs
         # With r = value + d:  (bottom² − spread₁₁) d² + 2 spread₀₁ d − spread₀₀ = 0
         if (room := bottom**2 - spread[1, 1]) <= 0:
             return withheld(value + offset, "the mean that it is a ratio to is too uncertain")
         step = (side * math.sqrt(spread[0, 1] ** 2 + room * spread[0, 0]) - spread[0, 1]) / room
         bounds.append(float(value + step + offset))
     return Estimate(value + offset, *bounds)
+
+
+def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of their two means, (2, 2)."""
+    both, count = np.array([first, second]), len(first)
+    both -= both.sum(axis=1, keepdims=True) / count
+    return both @ both.T / (count * (count - 1))
 
 
 def _of_mean(by_episode: np.ndarray, *by_run: np.ndarray, trimmed: int = 0) -> Estimate:
@@ -96,6 +118,7 @@ def interquartile_mean(scores: np.ndarray) -> Estimate:
 
 def difference(scores: np.ndarray, others: np.ndarray) -> Estimate:
     by_episode = scores.mean(axis=0) - others.mean(axis=0)
+    by_episode[np.abs(by_episode) <= 1e-12 * np.abs(others).max(axis=0)] = 0  # rounding error
     return _of_mean(by_episode, scores.mean(axis=1), others.mean(axis=1))
 
 
@@ -103,7 +126,13 @@ def improvement(scores: np.ndarray, others: np.ndarray) -> Estimate:
     """The chance of beating a run of the other method on the same network; a tie counts half."""
     ours, theirs = scores[:, None], others[None]
     wins = np.where(np.isclose(ours, theirs, rtol=1e-9, atol=0), 0.5, ours > theirs)
-    return _of_mean(wins.mean(axis=(0, 1)), wins.mean(axis=(1, 2)), wins.mean(axis=(0, 2)))
+    chance = _of_mean(wins.mean(axis=(0, 1)), wins.mean(axis=(1, 2)), wins.mean(axis=(0, 2)))
+    if chance.low is None or chance.high is None:
+        return chance
+    if any(1 < len(runs) < LEAST_RUNS_FOR_A_CHANCE for runs in (scores, others)):
+        reason = f"it can jump between runs, and fewer than {LEAST_RUNS_FOR_A_CHANCE} are pooled"
+        return withheld(chance.value, reason)
+    return Estimate(chance.value, max(0.0, chance.low), min(1.0, chance.high))
 
 
 def ratio(
