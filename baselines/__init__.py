@@ -1,6 +1,7 @@
 """Reference policies and partitions. They use only the library's public names."""
 
 from baselines.comparing import compare
+from baselines.planners.best_play import best_play_value
 from baselines.planners.formation import form_coalitions
 from baselines.planners.graph import best_reachable_partition, best_stable_partition
 from baselines.planners.merge_split import merge_and_split
@@ -9,6 +10,7 @@ from baselines.registry import make_policy
 
 __all__ = [
     "best_found_partition",
+    "best_play_value",
     "best_reachable_partition",
     "best_stable_partition",
     "compare",

@@ -2,23 +2,27 @@
 
 import difflib
 import functools
+import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from baselines.planners.graph import best_reachable_partition, best_stable_partition
 from baselines.planners.merge_split import grand_coalition, merge_and_split
 from baselines.planners.optimum import best_found_partition, optimal_partition
 from baselines.planners.planner import Planner
-from baselines.policies.base import Baseline
+from baselines.policies.base import Shipped
+from baselines.policies.best_play import BestPlay
 from baselines.policies.learned import TRAINED, Learned
 from baselines.policies.local_welfare import LocalWelfare
 from baselines.policies.log_linear import FAIR, LogLinear
+from baselines.policies.lookahead import Lookahead
 from baselines.policies.non_cooperative import NonCooperative
 from baselines.policies.pareto import Pareto
 from baselines.policies.switch_rule import SwitchRule
 from baselines.policies.uniform import Uniform
 
-POLICIES: dict[str, Callable[[int], Baseline]] = {
+POLICIES: dict[str, Callable[[int], Shipped]] = {
     "non-cooperative": NonCooperative,
     "random": Uniform,
     "switch-rule": SwitchRule,
@@ -31,6 +35,8 @@ POLICIES: dict[str, Callable[[int], Baseline]] = {
         name: functools.partial(Learned, path=TRAINED / f"{name}.safetensors")
         for name in ("learned", "learned-fair", "learned-team")
     },
+    "lookahead": Lookahead,
+    "best-play": BestPlay,
 }
 PLANNERS: dict[str, Planner] = {
     "optimum": optimal_partition,
@@ -43,16 +49,24 @@ PLANNERS: dict[str, Planner] = {
 }
 
 
-def make_policy(name: str | Path, seed: int = 0) -> Baseline:
+def make_policy(name: str | Path, seed: int = 0, *, depth: int | None = None) -> Any:
     """A baseline by name, or the policy in a weights file that `cr-coalition train` wrote.
 
     Args:
         name: Such as "switch-rule" or "learned-team", or a path.
         seed: It chooses the policy's own random draws. The commands and `compare` pass theirs.
+        depth: How many moves "lookahead" searches, by default 2. A name such as "lookahead-3"
+            says the same.
 
     Returns:
-        A policy `(observation, action_mask) -> action`.
+        A `cr.Policy`. "lookahead" and "best-play" are a `cr.TeamPolicy` that reads the game.
     """
+    if depth is not None:
+        if name != "lookahead":
+            raise ValueError(f"depth is {depth!r}, but {name!r} has none; only 'lookahead' has")
+        return Lookahead(seed, depth)
+    if isinstance(name, str) and (deeper := re.fullmatch("lookahead-([0-9]+)", name)):
+        return Lookahead(seed, int(deeper[1]))
     if isinstance(name, str) and name in POLICIES:
         return POLICIES[name](seed)
     if isinstance(name, str | Path) and Path(name).is_file():

@@ -110,7 +110,10 @@ class Config(BaseModel):
         4096, "Past this many outcomes, a coalition's payoffs are sampled.", ge=1, le=10**7
     )
 
-    consent: _Plain[bool] = _setting(True, "A join must leave no member of the target worse off.")
+    consent: _Plain[bool] = _setting(True, "Whether a join needs the consent of the coalition.")
+    consent_rule: Literal["each", "total"] = _setting(
+        "each", "A coalition consents if no member loses, or if their summed payoff does not fall."
+    )
     neighbor_range_m: _Plain[float | None] = _setting(
         None, "An SU discovers only coalitions with a member this near.", ge=0, le=1e8
     )

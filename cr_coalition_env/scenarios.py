@@ -20,6 +20,9 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
             switch_cost=0.1, false_alarm=0.1, missed_detection=0.1, reward="realized"
         ),
         "earlier-held": Config(partner_interference="earlier", external_interference="held"),
+        "earlier-held-total": Config(
+            partner_interference="earlier", external_interference="held", consent_rule="total"
+        ),
     }
 )
 

@@ -6,9 +6,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 import cr_coalition_env as cr
+from baselines.policies.base import Partition as Partition
 from baselines.policies.base import checked_seed
 
-Partition = tuple[tuple[int, ...], ...]
 History = frozenset[tuple[int, tuple[int, ...]]]
 
 

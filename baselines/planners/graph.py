@@ -1,6 +1,6 @@
 """Exact ceilings, from the graph whose nodes are all partitions and whose edges are switches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from baselines.planners.partitions import (
 from baselines.planners.planner import planner
 
 
-class _Graph:
+class Graph:
     """A coalition is a bit set of SUs. A partition's key, Σ_i (lowest SU with i) · N^i, is a sum
     over its coalitions, so a switch changes it by four terms."""
 
@@ -34,7 +34,21 @@ class _Graph:
         self.labels, self._coalitions, self._keys = labels[order], coalitions[order], keys[order]
         self._near = near_pairs(game) @ bits
         self.payoffs = game.batch_payoffs(self.labels)
-        self.all_alone = int(self.labels.max(axis=1).argmax())
+
+    def node_of(self, partition: Iterable[Iterable[int]]) -> int:
+        key = sum(self._terms[sum(1 << su for su in members)] for members in partition)
+        return int(self._keys.searchsorted(key))
+
+    def reachable_from(self, start: int) -> np.ndarray:
+        """Marks the nodes that switches lead to from this one, which is marked too."""
+        reached, frontier = np.zeros(len(self.labels), bool), np.array([start])
+        while len(frontier):
+            reached[frontier] = True
+            is_next = np.zeros_like(reached)
+            for _, _, ends in self.switches(frontier):
+                is_next[ends] = True
+            frontier = np.flatnonzero(is_next & ~reached)
+        return reached
 
     def switches(self, nodes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """(SU, from, to) for all switches within range and the cap that have the consent needed."""
@@ -55,8 +69,10 @@ class _Graph:
             change = terms[left ^ bit] - terms[left] + terms[target | bit] - terms[target]
             end = self._keys.searchsorted(self._keys[start] + change)
             if self._game.config.consent:
-                loses = gains_of(self.payoffs[end], self.payoffs[start]) < 0
-                consents = ~(loses & self._members[target]).any(axis=1)
+                after, before = (self.payoffs[at] * self._members[target] for at in (end, start))
+                if self._game.config.consent_rule == "total":
+                    after, before = after.sum(1, keepdims=True), before.sum(1, keepdims=True)
+                consents = (gains_of(after, before) >= 0).all(axis=1)
                 start, end = start[consents], end[consents]
             yield su, start, end
 
@@ -72,22 +88,16 @@ def best_reachable_partition(game: cr.Game) -> Partition:
 
     The mover itself may lose. No policy can end a static episode higher.
     """
-    graph = _Graph(game)
-    reached = np.zeros(len(graph.labels), bool)
-    frontier = np.array([graph.all_alone])
-    while len(frontier):
-        reached[frontier] = True
-        is_next = np.zeros_like(reached)
-        for _, _, ends in graph.switches(frontier):
-            is_next[ends] = True
-        frontier = np.flatnonzero(is_next & ~reached)
-    return graph.best_of(reached)
+    graph = Graph(game)
+    return graph.best_of(
+        graph.reachable_from(graph.node_of([su] for su in range(game.network.n_sus)))
+    )
 
 
 @planner(seconds_for_all_partitions, most_sus=10)
 def best_stable_partition(game: cr.Game) -> Partition | None:
     """The partition of greatest mean payoff that is stable outright, or None if none is."""
-    graph = _Graph(game)
+    graph = Graph(game)
     is_stable = np.ones(len(graph.labels), bool)
     for su, starts, ends in graph.switches(np.arange(len(is_stable))):
         is_stable[starts[gains_of(graph.payoffs[ends, su], graph.payoffs[starts, su]) > 0]] = False

@@ -7,6 +7,7 @@ import numpy as np
 import cr_coalition_env as cr
 from cr_coalition_env.evaluation import World
 
+Partition = tuple[tuple[int, ...], ...]
 Streams = Sequence[np.random.Generator]
 PAPERS_UTILITY = str(World().utility)
 
@@ -32,8 +33,8 @@ def new_moves(view: cr.ObservationView, masks: np.ndarray) -> np.ndarray:
     return masks & view["first_member"] & ~(view["in_history"] | view["stay"])
 
 
-class Baseline:
-    """A `cr.Policy`. Its draws depend only on the episode's seed and the one it was made with."""
+class Shipped:
+    """Makes the declarations of a policy of ours."""
 
     batched = portable = False
     _is_shipped = True
@@ -41,11 +42,33 @@ class Baseline:
 
     def __init_subclass__(cls, shipped: bool = False) -> None:
         """A user's subclass may play in any way, so it inherits no promise from a class of ours."""
-        for promise in ("batched", "portable"):
+        for promise, holds in (
+            ("batched", shipped and not hasattr(cls, "act")),
+            ("portable", shipped),
+        ):
             owner = next(parent for parent in cls.__mro__ if promise in vars(parent))
             if vars(owner).get("_is_shipped"):
-                setattr(cls, promise, shipped)
+                setattr(cls, promise, holds)
         cls._is_shipped = shipped
+
+    def _content(self) -> dict[str, object]:
+        """All that decides its play, besides its class."""
+        raise NotImplementedError
+
+    @property
+    def cache_key(self) -> str | None:
+        import joblib
+
+        return joblib.hash([type(self).__name__, self._content()]) if self._is_shipped else None
+
+    def report_notes(self, world: World, seed: int) -> list[str]:
+        if self.trained_on in (None, str(world.utility)):
+            return []
+        return [f"was trained or tuned on another utility than this one: {self.trained_on}."]
+
+
+class Baseline(Shipped, shipped=True):
+    """A `cr.Policy`. Its draws depend only on the episode's seed and the one it was made with."""
 
     def __init__(self, seed: int = 0) -> None:
         self._seed = checked_seed(seed)
@@ -74,14 +97,43 @@ class Baseline:
             return int(self.choose(observations[None], masks[None], [self.rng])[0])
         return self.choose(observations, masks, rngs or [self.rng] * len(masks))
 
-    @property
-    def cache_key(self) -> str | None:
-        import joblib
+    def _content(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "rng"}
 
-        content = {name: value for name, value in vars(self).items() if name != "rng"}
-        return joblib.hash([type(self).__name__, content]) if self._is_shipped else None
 
-    def report_notes(self, utility: cr.Utility, seed: int) -> list[str]:
-        if self.trained_on in (None, str(utility)):
-            return []
-        return [f"was trained or tuned on another utility than this one: {self.trained_on}."]
+class Centralised(Shipped, shipped=True):
+    """A `cr.TeamPolicy` that chooses each SU's `move` from the whole game."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
+        raise NotImplementedError
+
+    def forget(self) -> None:
+        """Drop what has been worked out about the last game."""
+        raise NotImplementedError
+
+    def reset(self, seed: int | None = None) -> None:
+        self._game: cr.Game | None = None
+        self.forget()
+
+    def act(
+        self, observations: dict, rewards: dict, infos: dict, game: cr.Game, partition: Partition
+    ) -> dict[str, int]:
+        if game != self._game:  # `env.game` is a new object each time, but an equal one
+            self._game = game
+            self.forget()
+        agent = next(iter(observations))
+        view = cr.ObservationView(observations[agent], infos[agent]["action_mask"])
+        slot = round(float(view["episode_progress"]) * game.config.max_cycles)
+        return {agent: self.move(game, partition, int(agent[3:]), slot) for agent in observations}
+
+    @staticmethod
+    def moves(game: cr.Game, partition: Partition, su: int) -> dict[int, Partition]:
+        """By action, where the SU can go with consent. Staying comes first, and so wins a tie."""
+        allowed = [switch for switch in game.switches(partition, su) if not switch.refused_by]
+        return {0: partition} | {switch.action: game.after(partition, switch) for switch in allowed}
+
+    def _content(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-import cr_coalition_env as cr
 from baselines.policies.base import Baseline, Streams, new_moves, view_of
+from cr_coalition_env.evaluation import World
 
 
 class SwitchRule(Baseline, shipped=True):
@@ -20,7 +20,7 @@ class SwitchRule(Baseline, shipped=True):
         if type(self) is SwitchRule:  # reports take their differences from it
             self.is_switch_rule = not best_move
 
-    def report_notes(self, utility: cr.Utility, seed: int) -> list[str]:
+    def report_notes(self, world: World, seed: int) -> list[str]:
         if self._seed != 0 or seed == 0 or self._best_move:
             return []
         return [

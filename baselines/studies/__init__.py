@@ -1,1 +1,1 @@
-"""The paper's study, run again under both readings."""
+"""The paper's study, run again under each reading."""

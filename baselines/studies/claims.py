@@ -55,6 +55,8 @@ def verdict(claim: Claim, row: Row) -> str:
     """A single run is held against the range of our runs, and a mean against our interval."""
     if "one run" in claim.words:
         return "typical" if row["run_low"] <= claim.value <= row["run_high"] else "unusual"
+    if row["low"] is None:
+        return "too noisy to tell"
     if row["low"] <= claim.value <= row["high"]:
         return "agrees" if row["high"] - row["value"] <= 0.2 * claim.value else "too noisy to tell"
     if abs(row["value"] - claim.value) <= 0.1 * claim.value:
@@ -68,14 +70,13 @@ def claims_table(rows: list[Row]) -> str:
         return f"The paper's numbers are for eq. (13), so none is set beside {rows[0]['utility']}."
     ours = {(row["figure"], row["series"], row["x"], row["reading"]): row for row in rows}
     lines = [
-        ["2", words, values, "-", "-", "network not published"]
+        ["2", words, values, *["-", "network not published"] * len(READINGS)]
         for words, values in _UNPUBLISHED.items()
     ]
     for claim in CLAIMS:
-        found = [ours[claim.figure, claim.series, claim.x, reading] for reading in READINGS]
-        cells = [f"{row['value']:.1f} ± {row['high'] - row['value']:.2g}" for row in found]
-        verdicts = dict.fromkeys(verdict(claim, row) for row in found)
-        lines.append([claim.figure, claim.words, f"{claim.value:g}", *cells, " / ".join(verdicts)])
-    return tabulate(
-        lines, ["Fig.", "quantity", "paper", *READINGS, "verdict"], "github", disable_numparse=True
-    )
+        lines.append([claim.figure, claim.words, f"{claim.value:g}"])
+        for row in (ours[claim.figure, claim.series, claim.x, reading] for reading in READINGS):
+            interval = "" if row["low"] is None else f" [{row['low']:.1f}, {row['high']:.1f}]"
+            lines[-1] += [f"{row['value']:.1f}{interval}", verdict(claim, row)]
+    columns = [title for reading in READINGS for title in (reading, "verdict")]
+    return tabulate(lines, ["Fig.", "quantity", "paper", *columns], "github", disable_numparse=True)

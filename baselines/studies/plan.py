@@ -6,10 +6,16 @@ from typing import Any, NamedTuple
 READINGS: dict[str, dict[str, Any]] = {
     "as written": {},
     "earlier + held": {"partner_interference": "earlier", "external_interference": "held"},
+    "earlier + held + total": {
+        "partner_interference": "earlier",
+        "external_interference": "held",
+        "consent_rule": "total",
+    },
 }
 _ONE_TERM: dict[str, dict[str, Any]] = {
     "earlier only": {"partner_interference": "earlier"},
     "held only": {"external_interference": "held"},
+    "total only": {"consent_rule": "total"},
 }
 # Along which Figs. 3, 4 and 5 run.
 AXES: dict[str, list[float]] = {

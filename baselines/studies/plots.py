@@ -49,24 +49,24 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
 
 def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
     x_label, panels = LAYOUTS[number]
-    figure = Figure(figsize=(9, 0.9 + 2.9 * len(panels)), layout="constrained")
-    grid = figure.subplots(len(panels), 2, sharex=True, sharey="row", squeeze=False)
+    figure = Figure(figsize=(11, 0.9 + 2.9 * len(panels)), layout="constrained")
+    grid = figure.subplots(len(panels), len(READINGS), sharex=True, sharey="row", squeeze=False)
     star = Line2D(
         [], [], marker="*", ls="", mfc="white", mec="black", ms=11, label="stated in the paper"
     )
-    for pair, (y_label, names) in zip(grid, panels.items(), strict=True):
-        for axes, reading in zip(pair, READINGS, strict=True):
+    for row_of_axes, (y_label, names) in zip(grid, panels.items(), strict=True):
+        for axes, reading in zip(row_of_axes, READINGS, strict=True):
             for index, name in enumerate(names):
                 series = [row for row in rows if (row["reading"], row["series"]) == (reading, name)]
                 _draw_series(axes, series, name, index)
             axes.grid(alpha=0.25)
             axes.margins(0.13)
         unit = f", {utility.unit}" * (y_label == _PAYOFF and bool(utility.unit))
-        pair[0].set_ylabel(y_label + unit, parse_math=False)
-        pair[0].set_ylim(bottom=min(0, pair[0].dataLim.ymin))
+        row_of_axes[0].set_ylabel(y_label + unit, parse_math=False)
+        row_of_axes[0].set_ylim(bottom=min(0, row_of_axes[0].dataLim.ymin))
         is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)
-        handles = pair[0].get_legend_handles_labels()[0] + [star] * is_stated
-        pair[0].legend(
+        handles = row_of_axes[0].get_legend_handles_labels()[0] + [star] * is_stated
+        row_of_axes[0].legend(
             handles=handles,
             fontsize=8,
             ncols=3,
@@ -74,7 +74,7 @@ def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
             bbox_to_anchor=(0, 1),
             frameon=False,
         ).set_in_layout(False)
-        for axes in pair:
+        for axes in row_of_axes:
             axes.set_title(" ", pad=10)
     for top, bottom, reading in zip(grid[0], grid[-1], READINGS, strict=True):
         top.set_title(reading, pad=24)

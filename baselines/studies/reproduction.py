@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 import cr_coalition_env as cr
 from baselines.planners.formation import form_coalitions
@@ -15,6 +14,7 @@ from baselines.studies.claims import CLAIMS, Row, claims_table
 from baselines.studies.measures import Measures, run_study
 from baselines.studies.plan import READINGS, SNAPSHOT, Point, plan
 from baselines.studies.plots import LAYOUTS, plot
+from cr_coalition_env.evaluation import estimate as estimate_mean
 from cr_coalition_env.evaluation import run_parts
 from cr_coalition_env.files import write_csv, write_picture, write_whole
 
@@ -22,16 +22,12 @@ _NETWORKS_PER_PART = 20
 
 
 def estimate(formula: str, measures: list[Measures]) -> dict[str, float | None]:
-    """A ratio of means with its 95% t interval, by the delta method. A mean is a ratio to 1."""
+    """A mean or a ratio of means with its interval, and for a mean the middle 95% of the runs."""
     top, _, bottom = formula.lstrip("%+").partition("/")
-    tops = np.array([measure[top] for measure in measures], float)
-    bottoms = np.array([measure[bottom] if bottom else 1 for measure in measures], float)
-    if bottoms.mean() <= 0:
-        return dict.fromkeys(("value", "low", "high", "run_low", "run_high"))
-    ratio = tops.mean() / bottoms.mean()
-    margin = stats.t.ppf(0.975, len(tops) - 1) * stats.sem(tops - ratio * bottoms) / bottoms.mean()
+    tops = [measure[top] for measure in measures]
+    found = estimate_mean(tops, [measure[bottom] for measure in measures] if bottom else None)
     scale, offset = {"%": (100, 0), "+": (100, -1)}.get(formula[0], (1, 0))
-    value, low, high = (float(scale * (ratio + offset + side * margin)) for side in (0, -1, 1))
+    value, low, high = (None if each is None else scale * (each + offset) for each in found)
     runs = np.quantile(tops, [0.025, 0.975]).tolist() if formula == top else [None, None]
     return {"value": value, "low": low, "high": high, "run_low": runs[0], "run_high": runs[1]}
 

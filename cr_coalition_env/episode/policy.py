@@ -31,7 +31,7 @@ class Policy(Protocol):
     """A function from one SU's observation and action mask to its action. It plays every SU.
 
     Any policy may also have these, which docs/policies.md explains: `reset(seed)`, `settings`,
-    `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(utility, seed)`.
+    `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(world, seed)`.
     """
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, /) -> SupportsIndex: ...

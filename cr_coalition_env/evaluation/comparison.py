@@ -69,7 +69,7 @@ class Comparison:
         self.policies = {name: _runs_of(name, given) for name, given in policies.items()}
         if against is not None and against not in policies:
             raise unknown_name("policy to compare against", against, policies)
-        self.against = against or next(filter(self._is_switch_rule, policies), None)
+        self.against = against or self.declaring("is_switch_rule")
         self.defector_name = None if defector is None else name_of(defector)
         if isinstance(defector, Mapping) and len(defector) == 1:
             ((self.defector_name, defector),) = defector.items()
@@ -77,8 +77,24 @@ class Comparison:
             Player(defector, "defector")
         self.defector = cast(AnyPolicy | None, defector)
 
-    def _is_switch_rule(self, name: str) -> bool:
-        return all(declared(policy, "is_switch_rule") for policy in self.policies[name])
+    def declaring(self, role: str) -> str | None:
+        """The first method all of whose runs declare this role."""
+        names = (n for n, runs in self.policies.items() if all(declared(p, role) for p in runs))
+        return next(names, None)
+
+    def notes_on(self, world: World) -> list[str]:
+        """What the policies say of themselves. Any of them may refuse the world instead."""
+        named: dict[str, Sequence[object]] = {**self.policies}
+        named[f"The defector {self.defector_name}"] = [self.defector]
+        notes = [
+            f"{name} {note}"
+            for name, policies in named.items()
+            for policy in policies
+            for part in _parts_of(policy)
+            if hasattr(part, "report_notes")
+            for note in part.report_notes(world, self.seed)
+        ]
+        return list(dict.fromkeys(notes))
 
 
 def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
@@ -103,6 +119,7 @@ class Point:
     def __init__(self, comparison: Comparison, world: World, where: str = "") -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
+        self._notes = comparison.notes_on(world)
         self._has_portable_utility = LinkedUtility(world.utility).is_compiled
         alone = Run("all alone", world, comparison.mode, comparison.seed, comparison.metrics)
         runs = {
@@ -186,18 +203,6 @@ class Point:
     def results(self) -> Results:
         """Once the jobs have finished."""
         comparison, world, alone = self._comparison, self.world, _fields(self._alone)
-        named: dict[str, Sequence[object]] = {
-            **comparison.policies,
-            f"The defector {comparison.defector_name}": [comparison.defector],
-        }
-        notes = [
-            f"{name} {note}"
-            for name, policies in named.items()
-            for policy in policies
-            for part in _parts_of(policy)
-            if hasattr(part, "report_notes")
-            for note in part.report_notes(world.utility, comparison.seed)
-        ]
         pairs = max(1, len(world.networks)) * world.config.n_sus
         return Results(
             scenario=world.scenario,
@@ -212,7 +217,8 @@ class Point:
             against=comparison.against,
             defector=comparison.defector_name,
             defector_pairs=min(comparison.episodes, pairs),
-            notes=list(dict.fromkeys(notes)),
+            notes=self._notes,
+            best_play=comparison.declaring("is_best_play"),
             versions=VERSIONS,
             alone=self._method(self._alone, alone),
             methods=[self._method(jobs, alone) for jobs in self._methods.values()],

@@ -52,6 +52,7 @@ _MEMO = np.dtype([("key", "u8"), ("capacity", "f8"), ("estimated", "?")], align=
 
 class Rules(NamedTuple):
     needs_consent: bool
+    consents_by_total: bool
     holds_interference: bool  # whether `emissions` stay as they were when the period began
     neighbor_range_m: float
     max_coalition_size: int
@@ -91,6 +92,7 @@ class GameArrays(NamedTuple):
 def rules_of(config: Config) -> Rules:
     return Rules(
         bool(config.consent),
+        config.consent_rule == "total",
         config.external_interference == "held",
         math.inf if config.neighbor_range_m is None else float(config.neighbor_range_m),
         int(config.max_coalition_size or config.n_sus),

@@ -37,7 +37,11 @@ _PARTITIONS_WORTH_A_THREAD = 256
 
 
 class Switch(NamedTuple):
-    """SU `su` leaves its coalition for the SUs `joins`, or goes alone if there are none."""
+    """SU `su` leaves its coalition for the SUs `joins`, or goes alone if there are none.
+
+    `gain` is the SU's own. `refused_by` is empty if the switch has consent. Otherwise it holds the
+    members who would lose.
+    """
 
     su: int
     joins: tuple[int, ...]
@@ -94,6 +98,17 @@ class Game:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _per_thread=threading.local())
+
+    def __eq__(self, other: object) -> bool:
+        """Equal games give equal payoffs and switches."""
+        return other is self or (isinstance(other, Game) and self._content() == other._content())
+
+    def __hash__(self) -> int:
+        return hash((self._config, self._network.gains.tobytes()))
+
+    def _content(self) -> tuple[object, ...]:
+        held = self._held.tolist() if self._config.external_interference == "held" else None
+        return self._network, self._config, held, self.utility
 
     @property
     def utility(self) -> Utility:
@@ -213,9 +228,8 @@ class Game:
             # Going alone comes last. Seeded algorithms draw from this list, so keep its order.
             for place in sorted(wanted.nonzero()[0].tolist(), key=lambda place: place == 0):
                 joins = tuple((leaders == ALONE + place).nonzero()[0].tolist())
-                refused_by = tuple(
-                    member for member in joins if self.config.consent and refuses[member]
-                )
+                is_refused = self.config.consent and not offers["consent"][place]
+                refused_by = tuple(member for member in joins if is_refused and refuses[member])
                 found.append(Switch(mover, joins, offers["own_gain"].item(place), refused_by))
         return found
 

@@ -4,6 +4,8 @@ SU i leaves its coalition for S, which turns Π into Π'. By eq. (16), S consent
 
     v_j(S ∪ {i}, Π') ≥ v_j(S, Π)   for every j in S.
 
+With `consent_rule="total"`, it is enough that this holds for the sums over S.
+
 A switch's *target* is the leader of S, or ALONE. An *offer* is what the switch would bring.
 """
 
@@ -48,7 +50,7 @@ OFFER = np.dtype(
         ("own_log_gain", "f4"),
         ("target_log_gain", "f4"),
         ("left_log_gain", "f4"),
-        ("left_consent", "?"),  # whether nobody left behind would lose
+        ("left_consent", "?"),  # whether those left behind would consent, by the same rule
         ("consent", "?"),
         ("reachable", "?"),
     ],
@@ -133,31 +135,36 @@ def _outside_gain(game: GameArrays) -> float:
 
 
 @inlined
+def _others_gain(game: GameArrays, coalition: Coalition, su: int) -> tuple[float, bool]:
+    """The summed gain of a valued coalition's members but `su`, and whether they consent."""
+    total, after, before, nobody_loses = 0.0, 0.0, 0.0, True
+    for member in range(coalition.shape[0]["size"]):
+        row = coalition.members[member]
+        if row["su"] != su:
+            payoff = game.partition.sus[row["su"]]["payoff"]
+            gain = gain_of(row["payoff"], payoff)
+            total, after, before = total + gain, after + row["payoff"], before + payoff
+            nobody_loses &= gain >= 0.0
+    return total, gain_of(after, before) >= 0.0 if game.rules.consents_by_total else nobody_loses
+
+
+@inlined
 def _value_joined(game: GameArrays, su: int, offer: np.void) -> None:
     joined = game.scratch.joined
     set_payoffs(game, joined)
-    offer["target_gain"], offer["consent"] = 0.0, True
+    offer["target_gain"], offer["consent"] = _others_gain(game, joined, su)
     for member in range(joined.shape[0]["size"]):
         row = joined.members[member]
-        gain = gain_of(row["payoff"], game.partition.sus[row["su"]]["payoff"])
         if row["su"] == su:
-            offer["own_gain"] = gain
-        else:
-            offer["target_gain"] += gain
-            offer["consent"] &= gain >= 0.0
+            offer["own_gain"] = gain_of(row["payoff"], game.partition.sus[su]["payoff"])
 
 
 @inlined
 def _value_left(game: GameArrays, offer: np.void) -> None:
     left = game.scratch.left
-    offer["left_gain"], offer["left_consent"] = 0.0, True
     if left.shape[0]["size"] > 0:
         set_payoffs(game, left)
-    for member in range(left.shape[0]["size"]):
-        row = left.members[member]
-        gain = gain_of(row["payoff"], game.partition.sus[row["su"]]["payoff"])
-        offer["left_gain"] += gain
-        offer["left_consent"] &= gain >= 0.0
+    offer["left_gain"], offer["left_consent"] = _others_gain(game, left, NOBODY)
 
 
 @inlined

@@ -14,6 +14,7 @@ from tests.helpers import alone, cases, command, random_game, succeeds
 SETTINGS = [
     {},
     {"consent": False},
+    {"consent_rule": "total"},
     {"neighbor_range_m": 1300},
     {"max_coalition_size": 2},
     {"external_interference": "held", "partner_interference": "earlier"},
@@ -25,7 +26,9 @@ def plain_graph(game):
     """Every partition's payoffs, and its allowed moves as (SU, partition)."""
     network, config, cap = game.network, game.config, game.config.max_coalition_size or 99
     payoffs = {
-        game.partition(p): reference.payoffs(network, config, p, cr.allocate_power)
+        game.partition(p): reference.payoffs(
+            network, config, p, cr.allocate_power, utility=game.utility
+        )
         for p in reference.partitions(list(range(network.n_sus)))
         if max(map(len, p)) <= cap
     }
@@ -37,7 +40,10 @@ def plain_graph(game):
                 continue
             distances = [np.hypot(*network.positions[su] - network.positions[j]) for j in joins]
             is_near = min(distances, default=0) <= (config.neighbor_range_m or np.inf)
-            loses = any(payoffs[after][j] < payoffs[partition][j] - 1e-9 for j in joins)
+            gains = [payoffs[after][j] - payoffs[partition][j] for j in joins]
+            loses = (
+                sum(gains) if config.consent_rule == "total" else min(gains, default=0)
+            ) < -1e-9
             if is_near and not (loses and config.consent):
                 yield su, after
 

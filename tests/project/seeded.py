@@ -251,6 +251,12 @@ def _():
     return scores(report), report.scores("optimum", "last"), world.config.speed_kmh
 
 
+@call("best_play_value estimate")
+def _():
+    values = [baselines.best_play_value(game(0, consent_rule=rule)) for rule in ("each", "total")]
+    return values, evaluation.estimate([1, 2, 4], [2, 3, 4]).value
+
+
 @call("sweep")
 def _():
     over = {"sensing_fraction": [0.1, 0.3]}

@@ -121,8 +121,12 @@ def play_of(name):
     env = cr.env(n_sus=7, max_cycles=8, observation=getattr(policy, "observation", "offers"))
     env.reset(seed=1)
     for _ in env.agent_iter(7 * 8):
-        observation, *_, info = env.last()
-        actions.append(int(policy(observation, info["action_mask"])))
+        observation, reward, *_, info = env.last()
+        if callable(policy):
+            actions.append(int(policy(observation, info["action_mask"])))
+        else:
+            told = ({env.agent_selection: each} for each in (observation, reward, info))
+            actions += policy.act(*told, env.game, env.partition).values()
         env.step(actions[-1])
     report = cr.evaluate({"policy": policy}, 2, n_sus=7, max_cycles=8, progress=False)
     return {"actions": actions, "payoffs": numbers_in(report.scores("policy", "by_su"))}

@@ -26,7 +26,7 @@ class Column(NamedTuple):
     table: str
     statistic: Callable[..., Estimate]
     metric: str = "payoff"
-    other: str = ""  # "alone", "rival" or "ceiling" of the results, or "keeping" of the method
+    other: str = ""  # a method that the results name, such as "rival"; or the metric "keeping"
     meaning: str = ""
 
 
@@ -54,6 +54,15 @@ def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
             statistics.gain,
             other="rival",
             meaning="The ratio of the two mean payoffs on the same networks, less 1.",
+        ),
+        "share_of_best_play": Column(
+            "share of best play",
+            ".1%",
+            "first",
+            statistics.ratio,
+            other="best_player",
+            meaning="The ratio of the mean payoff to that of best play, which no policy can expect "
+            "to pass under the AEC rules.",
         ),
         "fairness": means["fairness"],
         "defection_gain": Column(

@@ -74,6 +74,7 @@ class Results(BaseModel):
     own_metrics: list[str] = []
     given_networks: int = 0
     defector_pairs: int = 0  # how many pairs of given network and SU the defector was tried on
+    best_play: str | None = None  # the method that plays as well as can be
     notes: list[str] = []  # what the policies say of themselves
 
     @model_validator(mode="after")
@@ -167,6 +168,10 @@ class Results(BaseModel):
     def rival(self) -> Method:
         """What paired differences are from."""
         return next((method for method in self.methods if method.name == self.against), self.alone)
+
+    @property
+    def best_player(self) -> Method | None:
+        return next((method for method in self.methods if method.name == self.best_play), None)
 
     @property
     def ceiling(self) -> Method | None:

@@ -16,6 +16,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from cr_coalition_env.checks import real_array
 
 METHOD = "95% Student intervals, or Fieller intervals for ratios, widened for skewness"
 LEAST_EPISODES = 3
@@ -152,3 +155,25 @@ def gain(scores: np.ndarray, others: np.ndarray) -> Estimate:
 def gain_within_runs(scores: np.ndarray, others: np.ndarray) -> Estimate:
     """For two scores of the same runs."""
     return ratio(scores, others, -1.0, shares_runs=True)
+
+
+def estimate(scores: ArrayLike, over: ArrayLike | None = None) -> Estimate:
+    """A mean, or a ratio of two means, with the 95% interval that reports would give it.
+
+    Args:
+        scores: One for each episode, or of shape (runs, episodes) as `Report.scores` gives them.
+        over: Another method's scores in the same episodes.
+
+    Returns:
+        `.value`, `.low` and `.high`. Where one cannot be given it is None, and `.reason` says why.
+
+    Example:
+        >>> estimate([2, 4, 6], over=[1, 2, 3]).value
+        2.0
+    """
+    ours = real_array("scores", np.atleast_2d(scores), ("runs", "episodes"), -1e300, 1e300)
+    if over is None:
+        return mean(ours)
+    return ratio(
+        ours, real_array("over", np.atleast_2d(over), ("runs", ours.shape[1]), -1e300, 1e300)
+    )

@@ -95,7 +95,7 @@ def _on_what_was_played(results: Results) -> Iterator[str]:
     if results.ceiling:
         yield (
             "* A reference: its partition is imposed, and needs no consent. "
-            f"Shares are of {results.ceiling.name}."
+            f"The share of reference is of {results.ceiling.name}."
         )
         if config.external_interference == "held":
             yield (

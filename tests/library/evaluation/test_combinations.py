@@ -66,6 +66,7 @@ FEATURES = [
     [
         ({}, ""),
         ({"consent": False, "max_coalition_size": 3}, "consent=False"),
+        ({"consent_rule": "total"}, "consent_rule=total"),
         ({"neighbor_range_m": 1800, "observation": "terms"}, "neighbor_range_m=1800"),
         ({"external_interference": "held"}, "external_interference=held"),
     ],

@@ -1,0 +1,46 @@
+"""The policy that earns `best_play_value`."""
+
+import cr_coalition_env as cr
+from baselines.planners.best_play import Solution, check_exact
+from baselines.planners.formation import Partition
+from baselines.policies.base import Centralised
+from cr_coalition_env.evaluation import World
+
+
+class BestPlay(Centralised, shipped=True):
+    """Make the move after which the team can expect most, by the exact solution of the game."""
+
+    def __init__(self, seed: int = 0) -> None:
+        super().__init__()
+        self.settings = {"mode": "aec"}
+        if type(self) is BestPlay:  # reports give each policy's share of it
+            self.is_best_play = True
+
+    def report_notes(self, world: World, seed: int) -> list[str]:
+        check_exact(world.config)
+        if world.dynamics is not None:
+            raise ValueError("dynamics is given; best play is exact only on a network that stays")
+        return []
+
+    def forget(self) -> None:
+        self._solution: Solution | None = None
+        self._slot, self._waiting = -1, set[int]()
+
+    def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
+        if self._solution is None or self._solution.place_of(partition) is None:
+            self._solution, self._slot = Solution(game, partition), -1
+        if slot != self._slot or su not in self._waiting:  # it is the first turn of a slot
+            self._others = [other for other in range(game.network.n_sus) if other != su]
+            self._slot, self._waiting = slot, set(self._others)
+            self._table = self._solution.table(slot, self._others)
+        self._waiting.discard(su)
+        values = self._table[sum(1 << self._others.index(other) for other in self._waiting)]
+        moves = self.moves(game, partition, su)
+        return max(moves, key=lambda action: values[self._solution.place_of(moves[action])])  # type: ignore[union-attr]
+
+    def act(
+        self, observations: dict, rewards: dict, infos: dict, game: cr.Game, partition: Partition
+    ) -> dict[str, int]:
+        if len(observations) > 1:
+            raise ValueError("several SUs act at once; best play needs the mode 'aec'")
+        return super().act(observations, rewards, infos, game, partition)

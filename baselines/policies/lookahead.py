@@ -1,0 +1,38 @@
+"""A search a few moves ahead, written on `game` and `partition` as your own algorithm can be."""
+
+import cr_coalition_env as cr
+from baselines.planners.formation import Partition
+from baselines.policies.base import Centralised
+
+_DISCOUNT = 0.005  # of its size, a payoff loses this for each move that it lies further off
+
+
+class Lookahead(Centralised, shipped=True):
+    """Make the move after which the best partition lies within `depth` moves, counting this one.
+
+    Any SU may make the other moves, with consent. A partition is as good as its mean payoff.
+    """
+
+    def __init__(self, seed: int = 0, depth: int = 2) -> None:
+        if isinstance(depth, bool) or not isinstance(depth, int) or depth < 1:
+            raise ValueError(f"depth is {depth!r}; it must be a whole number of at least 1")
+        self.depth = depth
+        super().__init__()
+
+    def forget(self) -> None:
+        self._worths: dict[tuple[Partition, int], float] = {}
+
+    def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
+        moves = self.moves(game, partition, su)
+        return max(moves, key=lambda action: self.worth(game, moves[action], self.depth - 1))
+
+    def worth(self, game: cr.Game, partition: Partition, moves_left: int) -> float:
+        """The best mean payoff within so many moves."""
+        if (partition, moves_left) not in self._worths:
+            best = float(game.payoffs(partition).mean())
+            for switch in game.switches(partition) if moves_left else ():
+                if not switch.refused_by:
+                    further = self.worth(game, game.after(partition, switch), moves_left - 1)
+                    best = max(best, further - _DISCOUNT * abs(further))
+            self._worths[partition, moves_left] = best
+        return self._worths[partition, moves_left]

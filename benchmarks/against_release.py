@@ -1,0 +1,95 @@
+"""Throughput as a ratio to an earlier release's: `python -m benchmarks.against_release [COMMIT]`.
+
+Each version runs in a process of its own. They take turns to play the same episodes, with the same
+random actions, and the table gives the ratio of the CPU time that they took.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from tabulate import tabulate
+
+ROOT, ROUNDS = Path(__file__).parents[1], 41
+# The view, its keywords, the episodes in a turn, and any utility of our side's own.
+CASES = {
+    "parallel_env, offers": ("parallel", {}, 8, None),
+    "parallel_env, local": ("parallel", {"observation": "local"}, 16, None),
+    "env, offers": ("aec", {}, 6, None),
+    "vector_env(32), offers": ("vector", {"num_envs": 32, "threads": 1}, 1, None),
+    "parallel_env, a compiled utility": ("parallel", {}, 8, "compiled"),
+    "parallel_env, a utility in Python": ("parallel", {}, 8, "plain"),
+}
+
+
+def same_as_eq_13(capacity, sensing_time, size, su):
+    """So that both versions form the same coalitions."""
+    return capacity * max(0.0, 1.0 - sensing_time)
+
+
+def serve(is_ours: bool) -> None:
+    """For each line of input, which names a case and a seed, print the seconds that it takes."""
+    import functools
+
+    import common
+
+    import cr_coalition_env as cr
+
+    makers = {"parallel": cr.parallel_env, "aec": cr.env, "vector": cr.vector_env}
+    utilities, envs = {"compiled": same_as_eq_13, "plain": functools.partial(same_as_eq_13)}, {}
+    for line in sys.stdin:
+        case, seed = line.rsplit(" ", 1)
+        view, keywords, episodes, utility = CASES[case]
+        if case not in envs:
+            envs[case] = makers[view](
+                **keywords, **{"utility": utilities.get(utility)} if is_ours else {}
+            )
+        common.RNG.bit_generator.state = np.random.default_rng(int(seed)).bit_generator.state
+        envs[case].reset(seed=int(seed))
+        start = time.process_time()
+        for _ in range(episodes):
+            getattr(common, f"play_{view}")(envs[case])
+        print(time.process_time() - start, flush=True)
+
+
+def server(source: Path, side: str) -> subprocess.Popen:
+    return subprocess.Popen(
+        [sys.executable, __file__, side],
+        env=os.environ | {"PYTHONPATH": str(source)},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def timed(process: subprocess.Popen, case: str, seed: int) -> float:
+    print(case, seed, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def main(commit: str = "dacb9b1") -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "cr_coalition_env"], cwd=ROOT)
+        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
+        with server(Path(folder), "--theirs") as theirs, server(ROOT, "--ours") as ours:
+            rows = []
+            for case in CASES:
+                turns = [
+                    [timed(side, case, seed) for side in (theirs, ours)] for seed in range(ROUNDS)
+                ]
+                ratios = np.divide(*np.transpose(turns[1:]))  # the first compiles
+                rows.append([case, *np.quantile(ratios, [0.5, 0.25, 0.75])])
+    print(
+        tabulate(rows, ["", f"throughput over {commit}", "lower quartile", "upper"], floatfmt=".3f")
+    )
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] in (["--ours"], ["--theirs"]):
+        serve(sys.argv[1] == "--ours")
+    else:
+        main(*sys.argv[1:])
