@@ -42,8 +42,8 @@ test-lowest: $(VENV)-lowest/.ready
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
-benchmark: $(VENV)/.benchmarks
-	for name in throughput scaling startup liveness memory reading accuracy; do \
+benchmark: $(VENV)/.benchmarks $(VENV)/.trainers
+	for name in throughput against_release batching scaling startup liveness memory reading accuracy coverage; do \
 		OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.base: pyproject.toml

@@ -59,6 +59,10 @@ def timings() -> None:
         "best_found_partition, N=10": searching(baselines.best_found_partition, 10, 20),
         "best_found_partition, N=20": searching(baselines.best_found_partition, 20, 3),
     }
+    exact = "optimal_partition", "best_reachable_partition", "best_stable_partition"
+    for name in (*exact, "best_play_value"):
+        for n_sus, networks in ((8, 10), (9, 3), (10, 3)):
+            times[f"{name}, N={n_sus}"] = searching(getattr(baselines, name), n_sus, networks)
     rows = [[name, len(runs), np.mean(runs), max(runs)] for name, runs in times.items()]
     print(tabulate(rows, ["seconds", "networks", "mean", "most"], floatfmt=".3f"))
 
@@ -66,6 +70,6 @@ def timings() -> None:
 if __name__ == "__main__":
     play_parallel(cr.parallel_env())
     baselines.form_coalitions(random_game(0))
-    baselines.optimal_partition(random_game(0, n_sus=2))
+    baselines.best_play_value(random_game(0, n_sus=2))
     growth()
     timings()

@@ -11,7 +11,6 @@ from benchmarl.models import GruConfig, MlpConfig
 from torchrl.envs import ExplorationType, set_exploration_type
 
 import baselines
-import cr_coalition_env as cr
 from cr_coalition_env.adapters.benchmarl import CoalitionsTask
 
 updates = int(sys.argv[1]) if len(sys.argv) > 1 else 200
@@ -57,5 +56,4 @@ class Trained:
 
 
 policies = {name: Trained(experiment) for name, experiment in experiments.items()}
-policies["switch rule"] = baselines.make_policy("switch-rule")
-print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))
+print(report := baselines.compare(policies, episodes=min(200, 2 * updates), seed=1))

@@ -51,5 +51,5 @@ def trained(observation, action_mask):
 
 
 trained.settings = {"mode": "parallel", **as_dict}
-policies = {"PPO": trained, "switch rule": baselines.make_policy("switch-rule")}
-print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))
+policies = {"PPO": trained}
+print(report := baselines.compare(policies, episodes=min(200, 2 * updates), seed=1))

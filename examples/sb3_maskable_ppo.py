@@ -29,5 +29,5 @@ def trained(observation, action_mask):
 
 
 trained.settings = {"mode": "parallel"}
-policies = {"MaskablePPO": trained, "switch rule": baselines.make_policy("switch-rule")}
-print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))
+policies = {"MaskablePPO": trained}
+print(report := baselines.compare(policies, episodes=min(200, 2 * updates), seed=1))

@@ -48,5 +48,5 @@ def trained(observation, action_mask):
 
 
 trained.settings = {"mode": "parallel"}
-policies = {"DQN": trained, "switch rule": baselines.make_policy("switch-rule")}
-print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))
+policies = {"DQN": trained}
+print(report := baselines.compare(policies, episodes=min(200, 2 * updates), seed=1))

@@ -75,5 +75,5 @@ class Trained:
         return dict(zip(observations, actions, strict=True))
 
 
-policies = {"MAPPO": Trained(), "switch rule": baselines.make_policy("switch-rule")}
-print(report := cr.evaluate(policies, episodes=min(200, 2 * updates), seed=1))
+policies = {"MAPPO": Trained()}
+print(report := baselines.compare(policies, episodes=min(200, 2 * updates), seed=1))

@@ -22,7 +22,7 @@ def run(monkeypatch, capsys, tmp_path):
         variables = runpy.run_path(str(ROOT / "examples" / name))
         output = capsys.readouterr().out
         assert "masked actions: 0\n" in output or name.startswith("benchmarl")
-        assert "\nswitch rule " in output
+        assert "\nswitch-rule " in output
         assert "all refused" not in output
         return variables
 

@@ -82,13 +82,14 @@ def test_scenarios_policies_and_fields_are_listed():
 
 
 def test_the_table_of_results_has_every_policy_in_every_scenario():
+    decentralised = {name for name in POLICIES if callable(POLICIES[name](0))}
     table = re.search(r"^\| policy .*?\n\n", text("results.md"), re.S | re.M)[0]
     header, _, *rows = (line.split("|")[1:-1] for line in table.strip().splitlines())
     assert [cell.strip(" `") for cell in header[1:]] == list(cr.SCENARIOS)
     filled = [row[0] for row in rows if sum("[" in cell for cell in row) == len(cr.SCENARIOS)]
-    assert set(re.findall("`(.*?)`", "".join(filled))) == set(POLICIES)
+    assert set(re.findall("`(.*?)`", "".join(filled))) == decentralised
     played = re.findall(r"--policy (\S+)", blocks("results.md", "sh")[0])
-    assert {*played, "non-cooperative", "switch-rule"} == set(POLICIES)
+    assert {*played, "non-cooperative", "switch-rule"} == decentralised
 
 
 @pytest.mark.parametrize("page", PAGES)
