@@ -61,10 +61,14 @@ def make_policy(name: str | Path, seed: int = 0, *, depth: int | None = None) ->
     Returns:
         A `cr.Policy`. "lookahead" and "best-play" are a `cr.TeamPolicy` that reads the game.
     """
-    if depth is not None:
-        if name != "lookahead":
-            raise ValueError(f"depth is {depth!r}, but {name!r} has none; only 'lookahead' has")
-        return Lookahead(seed, depth)
+    if depth is not None and name != "lookahead":
+        raise ValueError(f"depth is {depth!r}, but {name!r} has none; only 'lookahead' has")
+    policy = _make(name, seed) if depth is None else Lookahead(seed, depth)
+    policy.__name__ = str(name) if depth is None else f"{name}-{depth}"
+    return policy
+
+
+def _make(name: str | Path, seed: int) -> Shipped:
     if isinstance(name, str) and (deeper := re.fullmatch("lookahead-([0-9]+)", name)):
         return Lookahead(seed, int(deeper[1]))
     if isinstance(name, str) and name in POLICIES:

@@ -1,6 +1,7 @@
 """`cr-coalition train`."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,10 @@ def train(
     settings = Training(**flags)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
+    if settings.mode == "aec" and settings.discount != Training.discount:
+        warnings.warn(
+            "--discount has no effect under --mode aec, which does not discount.", stacklevel=1
+        )
     others = load_policy(settings.among, settings.seed) if settings.among else None
     # Unless it is told otherwise, the SU that learns observes what the others do.
     asked = model["config"].model_fields_set if model["config"] else ()

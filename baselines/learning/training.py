@@ -42,6 +42,11 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     saved |= {group: defaults[group] | saved.get(group, {}) for group in defaults}
     for group in defaults:
         for name, value in notes[group].items():
+            if saved[group][name] != value and name == "utility_digest":
+                raise ValueError(
+                    f"the utility gives other values than when {path} was made; train into "
+                    "another folder"
+                )
             if saved[group][name] != value:
                 raise ValueError(
                     f"{name} is {value!r}, but {path} was made with {saved[group][name]!r}; "

@@ -1,8 +1,9 @@
 """Weights and checkpoints as safetensors files, which run no code when loaded."""
 
 import json
+import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import safetensors
@@ -67,9 +68,25 @@ def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
     save_arrays(path, "weights", arrays, notes)
 
 
+def _refuse_another_librarys(path: str | Path, error: ValueError) -> NoReturn:
+    is_foreign = zipfile.is_zipfile(path) or "format is 'pt'" in str(error)
+    if not (
+        is_foreign or Path(path).suffix.lower() in (".zip", ".pt", ".pth", ".pkl", ".ckpt", ".npy")
+    ):
+        raise error
+    raise ValueError(
+        f"{path} was not written by `cr-coalition train`, and only its own library can load it. "
+        "Load it in a Python file that defines `policy(observation, action_mask)`, and pass "
+        "--policy that_file.py:policy. The class `Trained` in each of the examples shows how"
+    ) from error
+
+
 def load_weights(path: str | Path) -> tuple[Layers, str, int, str | None]:
     """The layers, the kind of observation that they read, the version, and any own utility."""
-    arrays, notes = load_arrays(path, "weights")
+    try:
+        arrays, notes = load_arrays(path, "weights")
+    except ValueError as error:
+        _refuse_another_librarys(path, error)
     try:
         layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
         inputs = [weight.shape[1] for weight, _ in layers]

@@ -38,6 +38,7 @@ class Shipped:
 
     batched = portable = False
     _is_shipped = True
+    __name__: str  # what a report calls it, if it has no other name
     trained_on: str | None = None  # the utility that it was trained or tuned for
 
     def __init_subclass__(cls, shipped: bool = False) -> None:

@@ -1,5 +1,6 @@
 """A BenchMARL task for any scenario, on the vector view."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ with needs_extra("benchmarl"):
 
 __all__ = ["CoalitionsTask"]
 
+_OUR_OWN = {"mask_in_observation": False, "render_mode": "rgb_array"}
 _ENDS = ("done", "terminated", "truncated")
 
 
@@ -27,6 +29,7 @@ class _Copies(EnvBase):
     def __init__(self, copies: CoalitionsVector, seed: int | None, device: Any) -> None:
         super().__init__(device=device, batch_size=torch.Size([copies.num_envs]))
         self._copies, self._next_seed, config = copies, seed, copies.config
+        self._info_keys = ["utility", "masked", *copies._engine.logged(0)]
         self.group_map = {"su": [f"su_{su}" for su in range(config.n_sus)]}
         envs, sus = self.batch_size, torch.Size([copies.num_envs, config.n_sus])
 
@@ -40,7 +43,7 @@ class _Copies(EnvBase):
             observation=Unbounded(torch.Size(copies.observation_space.shape or ())),
             action_mask=flags(*sus, config.n_sus + 2),
             info=Composite(
-                {key: Unbounded(torch.Size([*sus, 1])) for key in ("utility", "masked")}, shape=sus
+                {key: Unbounded(torch.Size([*sus, 1])) for key in self._info_keys}, shape=sus
             ),
         )
         self.observation_spec["state"] = Unbounded(torch.Size([*envs, *state_space(config).shape]))
@@ -57,9 +60,7 @@ class _Copies(EnvBase):
         by_su = {
             "observation": observations,
             "action_mask": infos["action_mask"].astype(bool),
-            "info": {
-                key: infos[key][..., None].astype(np.float32) for key in ("utility", "masked")
-            },
+            "info": {key: infos[key][..., None].astype(np.float32) for key in self._info_keys},
         }
         ends = {
             key: np.full((*self.batch_size, 1), is_over and key != "terminated") for key in _ENDS
@@ -102,11 +103,17 @@ class CoalitionsTask(TaskClass):
 
     def __init__(self, scenario: str = "paper", **settings: Any) -> None:
         super().__init__(scenario.upper(), {"scenario": scenario, **settings})
+        for name, needed in _OUR_OWN.items():
+            if settings.get(name, needed) != needed:
+                warnings.warn(
+                    f"{name} is {settings[name]!r}, but BenchMARL needs {needed!r}, which is used.",
+                    stacklevel=2,
+                )
         self._max_steps = self._new_copies(1).config.max_cycles
         self._calls = 0
 
     def _new_copies(self, num_envs: int) -> CoalitionsVector:
-        keywords = self.config | {"mask_in_observation": False, "render_mode": "rgb_array"}
+        keywords = self.config | _OUR_OWN
         return CoalitionsVector(num_envs, **keywords)
 
     def get_env_fun(

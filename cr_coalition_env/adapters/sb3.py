@@ -1,82 +1,167 @@
-"""A Stable-Baselines3 VecEnv on the flat vector view."""
+"""A Stable-Baselines3 VecEnv on the flat vector view, and a callback for held-out networks."""
 
+import inspect
+import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cr_coalition_env.adapters.extras import needs_extra
-from cr_coalition_env.adapters.rows import info_by_row, row_of
-from cr_coalition_env.envs.flat import flat_view
+from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
+from cr_coalition_env.checks import whole_number
+from cr_coalition_env.files.reading import PathLike
 
 with needs_extra("sb3"):
-    from stable_baselines3.common.vec_env import VecEnv
+    from stable_baselines3.common.callbacks import BaseCallback
+    from stable_baselines3.common.vec_env import (
+        VecEnv,
+        sync_envs_normalization,
+        unwrap_vec_normalize,
+    )
+    from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-__all__ = ["SB3VecEnv"]
+__all__ = ["HeldOutCallback", "SB3VecEnv"]
 
 
 class SB3VecEnv(VecEnv):
     """Row `copy * N + su` is one SU of one copy, so that all SUs share the model's parameters.
 
+    SB3 takes each row for an environment, so its own evaluation counts each SU as an episode.
+
     Args:
-        env: What `cr_coalition_env.vector_env` returns, flat or not.
+        env: What `cr.vector_env` returns. If it is flat, it may be under Gymnasium's wrappers.
     """
 
     def __init__(self, env: Any) -> None:
-        self._env = env = flat_view(env)
-        self._copies = env.unwrapped.copies
+        self._wrapped = Wrapped(env)
+        env = self._wrapped.env
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
+        self.metadata["render_fps"] = env.metadata["render_fps"]
 
     def reset(self) -> Any:
         """After `seed(s)`, copy i plays the seed s + i."""
-        observations, infos = self._env.reset(seed=self._seeds[0], options=self._options[0])
+        if any(repr(options) != repr(self._options[0]) for options in self._options):
+            raise ValueError(
+                "the rows have different options; they reset together, so give one dict"
+            )
+        keywords = {"seed": self._seeds[0], "options": self._options[0] or None}
+        observations, self.reset_infos = self._wrapped.reset(**keywords)
         self._reset_seeds()
         self._reset_options()
-        self.reset_infos = info_by_row(infos)
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = np.ravel(actions)
 
-    def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, _, truncations, batch_infos = self._env.step(self._actions)
-        infos, is_over = info_by_row(batch_infos), bool(truncations[0])
+    def step_wait(self) -> tuple[Any, np.ndarray, np.ndarray, list[Info]]:
+        observations, rewards, terminations, truncations, infos = self._wrapped.step(self._actions)
+        ends = np.logical_or(terminations, truncations)
         for row, info in enumerate(infos):
-            info["TimeLimit.truncated"] = is_over
-            if is_over:
+            info["TimeLimit.truncated"] = bool(truncations[row] and not terminations[row])
+            if ends[row]:
                 info["terminal_observation"] = row_of(observations, row)
-        if is_over:  # SB3 resets in the same step, where Gymnasium waits for the next
-            observations, batch_infos = self._env.reset()
-            self.reset_infos = info_by_row(batch_infos)
-        return observations, rewards.astype(np.float32), truncations, infos
+        if ends[0]:  # SB3 resets in the same step, where Gymnasium waits for the next
+            observations, self.reset_infos = self._wrapped.reset()
+        return observations, np.asarray(rewards, np.float32), ends, infos
 
     def action_masks(self) -> np.ndarray:
-        return self._env.unwrapped.action_masks()
+        """The present masks, as any wrappers leave them, (rows, N + 2)."""
+        self._wrapped.flat.action_masks()  # before the first reset, this says so
+        return self._wrapped.masks.copy()
 
     def env_method(
-        self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any
+        self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         rows = list(self._get_indices(indices))
         if method_name == "action_masks":
             return list(self.action_masks()[rows])
-        return [getattr(self._copies, method_name)(*arguments, **keywords)] * len(rows)
+        return [self._wrapped.get(method_name)(*arguments, **keywords)] * len(rows)
 
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self._copies, attr_name) for _ in self._get_indices(indices)]
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [self._wrapped.get(attr_name) for _ in self._get_indices(indices)]
 
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if indices is not None:
             raise ValueError(
                 f"indices is {indices!r}; rows share one environment, so it must be None"
             )
-        setattr(self._copies, attr_name, value)
+        self._wrapped.set(attr_name, value)
 
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        is_wrapped = any(isinstance(wrapper, wrapper_class) for wrapper in self._wrapped.wrappers())
+        return [is_wrapped for _ in self._get_indices(indices)]
 
-    def get_images(self) -> Sequence[np.ndarray | None]:
+    def get_images(self) -> Sequence[Any]:
         """One frame for each copy."""
-        return list(self._copies.render())
+        return list(self._wrapped.env.render() or ())
 
     def close(self) -> None:
-        self._env.close()
+        self._wrapped.env.close()
+
+
+class HeldOutCallback(BaseCallback):
+    """Score the model on the same held-out networks each time, with masks, and log the result.
+
+    Args:
+        env: An `SB3VecEnv` on `cr.vector_env(networks, flat=True, metrics=True)`, under the same
+            VecEnv wrappers as in training. The statistics of `VecNormalize` are copied to it.
+        every: The steps of the training environment between two scorings.
+        seed: It plays the first networks of `cr.evaluate` with this seed.
+        best_model: Where to save the model of the greatest payoff. The statistics of any
+            `VecNormalize` are saved beside it, with the ending ".vecnormalize.pkl".
+
+    Attributes:
+        history: For each scoring, the mean of each metric, and "timesteps".
+    """
+
+    def __init__(
+        self, env: VecEnv, every: int, seed: int = 1, best_model: PathLike | None = None
+    ) -> None:
+        super().__init__()
+        self._env, self._every, self._best_model = env, whole_number("every", every, 1), best_model
+        self._seed = whole_number("seed", seed, 0) * 2**32
+        self.history: list[dict[str, float]] = []
+        self._play(lambda observations: np.zeros(env.num_envs, int))  # to refuse a wrong one now
+
+    def _play(self, choose: Any) -> dict[str, float]:
+        env, normaliser = self._env, unwrap_vec_normalize(self._env)
+        if normaliser is not None:
+            normaliser.training = False
+        env.seed(self._seed)
+        observations, ends = env.reset(), np.zeros(1, bool)
+        while not ends[0]:
+            observations, _, ends, infos = env.step(choose(observations))
+        if not infos[0].get("episode_over"):
+            raise ValueError(
+                "the held-out environment gave no metrics; make it with metrics=True, and let no "
+                "wrapper end its episodes early"
+            )
+        keys = [key for key in infos[0] if key.startswith("episode_") and key != "episode_over"]
+        return {k.removeprefix("episode_"): float(np.mean([i[k] for i in infos])) for k in keys}
+
+    def _on_step(self) -> bool:
+        if self.n_calls % self._every:
+            return True
+        normaliser, memory = self.model.get_vec_normalize_env(), list[Any]([None])
+        if normaliser is not None:
+            sync_envs_normalization(self.training_env, self._env)
+        takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
+
+        def choose(observations: Any) -> np.ndarray:
+            masks = {"action_masks": np.array(self._env.env_method("action_masks"))}
+            keywords: dict[str, Any] = {"deterministic": True, **(masks if takes_masks else {})}
+            actions, memory[0] = self.model.predict(observations, memory[0], **keywords)
+            return actions
+
+        scores = self._play(choose)
+        for name, value in scores.items():
+            self.logger.record(f"held_out/{name}", value)
+        best = max((earlier["payoff"] for earlier in self.history), default=-math.inf)
+        if self._best_model is not None and scores["payoff"] > best:
+            self.model.save(str(self._best_model))
+            if normaliser is not None:
+                normaliser.save(str(Path(self._best_model).with_suffix(".vecnormalize.pkl")))
+        self.history.append(scores | {"timesteps": self.num_timesteps})
+        return True

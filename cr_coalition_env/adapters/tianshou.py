@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from cr_coalition_env.adapters.extras import needs_extra
-from cr_coalition_env.adapters.rows import info_by_row
-from cr_coalition_env.envs.flat import flat_view
+from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
 
 with needs_extra("tianshou"):
     from tianshou.env import BaseVectorEnv
@@ -20,23 +19,25 @@ class TianshouVectorEnv(BaseVectorEnv):
     So each transition holds that SU's own reward and its own next observation.
 
     Args:
-        env: What `cr_coalition_env.vector_env` returns, flat or not.
+        env: What `cr.vector_env` returns. If it is flat, it may be under Gymnasium's wrappers.
     """
 
     def __init__(self, env: Any) -> None:
-        self._env = env = flat_view(env)
-        if env.unwrapped.config.mask_in_observation:
+        self._wrapped = Wrapped(env)
+        self._env = env = self._wrapped.env
+        if self._wrapped.flat.config.mask_in_observation:
             raise ValueError("mask_in_observation is True; this adds the mask, so it must be False")
         self.env_num, self.is_async, self.is_closed = env.num_envs, False, False
         self._seed: int | None = None
 
     def get_env_attr(self, key: str, id: Any = None) -> list[Any]:
-        name = f"single_{key}" if key.endswith("_space") else key
-        return [getattr(self._env, name)] * len(self._wrap_id(id))
+        is_space = key in ("observation_space", "action_space")
+        value = getattr(self._env, f"single_{key}") if is_space else self._wrapped.get(key)
+        return [value] * len(self._wrap_id(id))
 
     def set_env_attr(self, key: str, value: Any, id: Any = None) -> None:
         self._check_all(id)
-        setattr(self._env, key, value)
+        self._wrapped.set(key, value)
 
     def _check_all(self, rows: Any) -> None:
         if not np.array_equal(self._wrap_id(rows), np.arange(self.env_num)):
@@ -45,11 +46,10 @@ class TianshouVectorEnv(BaseVectorEnv):
                 f"play together, so n_episode must be a multiple of {self.env_num}"
             )
 
-    def _by_row(self, observations: np.ndarray, infos: dict[str, Any]) -> tuple[Any, Any]:
-        masks = infos["action_mask"].astype(bool)
-        seen = [{"obs": obs, "mask": mask} for obs, mask in zip(observations, masks, strict=True)]
-        told = [info | {"env_id": row} for row, info in enumerate(info_by_row(infos))]
-        return np.array(seen), np.array(told)
+    def _by_row(self, observations: Any, infos: list[Info]) -> tuple[np.ndarray, np.ndarray]:
+        masks = self._wrapped.masks
+        seen = [{"obs": row_of(observations, row), "mask": mask} for row, mask in enumerate(masks)]
+        return np.array(seen), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
 
     def seed(self, seed: Any = None) -> list[Any]:
         """At the next reset, copy i plays the seed `seed` + i."""
@@ -59,11 +59,11 @@ class TianshouVectorEnv(BaseVectorEnv):
     def reset(self, env_id: Any = None, **keywords: Any) -> tuple[Any, Any]:
         self._check_all(env_id)
         keywords, self._seed = {"seed": self._seed} | keywords, None
-        return self._by_row(*self._env.reset(**keywords))
+        return self._by_row(*self._wrapped.reset(**keywords))
 
     def step(self, action: Any, id: Any = None) -> Any:
         self._check_all(id)
-        observations, rewards, terminations, truncations, infos = self._env.step(action)
+        observations, rewards, terminations, truncations, infos = self._wrapped.step(action)
         seen, told = self._by_row(observations, infos)
         return seen, rewards, terminations, truncations, told
 

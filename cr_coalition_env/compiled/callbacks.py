@@ -4,6 +4,7 @@ An address holds only in the process that made it, and only while its `Callback`
 """
 
 import ctypes
+import functools
 import math
 import types
 from collections.abc import Callable
@@ -12,7 +13,7 @@ import cloudpickle
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 Function = Callable[[float, float, int, int], float]
 Arguments = tuple[float, float, int, int]
@@ -52,6 +53,7 @@ class Callback:
 
     def __init__(self, function: Function) -> None:
         self.error: BaseException | None = None
+        function = in_python(function)
 
         def call(x: float, y: float, m: int, n: int, out: "ctypes._Pointer") -> None:
             try:
@@ -69,11 +71,38 @@ class Callback:
         return result.value if math.isfinite(result.value) else math.nan
 
 
+def _rebuilt(function: types.FunctionType, wrap: Callable[..., object]) -> types.FunctionType:
+    """A copy in which each helper under the user's own `njit` is `wrap` of its Python function."""
+
+    def swap(value: object) -> object:
+        return wrap(value.py_func) if is_jitted(value) else value  # type: ignore[attr-defined]
+
+    names, scope = _names_in(function.__code__), function.__globals__
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    if not any(map(is_jitted, [*map(scope.get, names), *cells])):
+        return function
+    scope = scope | {name: swap(scope[name]) for name in names if name in scope}
+    closure = tuple(types.CellType(swap(value)) for value in cells)
+    return types.FunctionType(function.__code__, scope, None, function.__defaults__, closure)
+
+
+def _checked(function: types.FunctionType) -> Function:
+    return numba.njit(boundscheck=True)(_rebuilt(function, _checked))
+
+
+def in_python(function: Function) -> Function:
+    """Without the user's own `njit`, which checks no index and never reads a global again."""
+    function = function.py_func if is_jitted(function) else function  # type: ignore[attr-defined]
+    if isinstance(function, functools.partial):
+        return functools.partial(in_python(function.func), *function.args, **function.keywords)
+    return _rebuilt(function, in_python) if isinstance(function, types.FunctionType) else function
+
+
 class CompiledCallback(Callback):
     is_compiled = True
 
     def __init__(self, function: types.FunctionType) -> None:
-        compiled = numba.njit(boundscheck=True)(function)
+        compiled = _checked(function)
 
         def call(x: float, y: float, m: int, n: int, out: np.ndarray) -> None:
             try:  # noqa: SIM105 - Numba knows no `suppress`
@@ -100,5 +129,6 @@ def constants_of(function: types.FunctionType) -> bytes:
         if isinstance(value, types.ModuleType) and value not in modules:
             modules.append(value)
             values += [vars(value)[name] for name in names if name in vars(value)]
+    values += [constants_of(value.py_func) for value in values if is_jitted(value)]
     plain = [v.__name__ if isinstance(v, types.ModuleType) else v for v in values]
     return cloudpickle.dumps([plain, function.__defaults__, function.__kwdefaults__])

@@ -15,11 +15,17 @@ from numba.extending import intrinsic
 from cr_coalition_env.compiled.kernels import inlined
 
 _STEPS_BETWEEN_CHECKS = 1_000_000  # of an innermost loop
-helper = threading.local()  # signals reach only the main thread, so it tells helpers to `stop`
+
+
+class _Helper(threading.local):
+    stop: threading.Event | None = None  # signals reach only the main thread, so it tells helpers
+
+
+helper = _Helper()
 
 
 def check() -> None:
-    if hasattr(helper, "stop") and helper.stop.is_set():
+    if helper.stop is not None and helper.stop.is_set():
         raise InterruptedError
 
 

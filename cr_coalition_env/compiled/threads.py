@@ -4,7 +4,7 @@ import functools
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numba
 
@@ -25,20 +25,31 @@ def available_threads() -> int:
     return max(1, min(cores or 1, _cores_paid_for(), numba.config.NUMBA_NUM_THREADS))
 
 
+@functools.cache
+def _helpers() -> ThreadPoolExecutor:
+    """They are kept between calls, since starting a thread would be serial work in every step."""
+    return ThreadPoolExecutor(1024, "cr-coalition")
+
+
+def _dismiss_helpers() -> None:
+    _helpers().shutdown()
+    _helpers.cache_clear()
+
+
+if hasattr(os, "register_at_fork"):  # a child would wait for threads that it does not have
+    os.register_at_fork(before=_dismiss_helpers)
+
+
 def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -> None:
     """Call `task(thread, block)` on blocks that cover `range(items)`.
 
-    Items differ widely in cost, so threads take ever smaller blocks as they fall idle. No thread
-    outlives the call, so that a process can fork or pickle at any time.
+    Items differ widely in cost, so threads take ever smaller blocks as they fall idle. No task
+    outlives the call.
     """
     if threads == 1:
         task(0, slice(0, items))
         return
-    blocks, start = [], 0
-    while start < items:
-        blocks.append(slice(start, min(items, start + 2 + (items - start) // (3 * threads))))
-        start = blocks[-1].stop
-    waiting, stop = iter(blocks), threading.Event()
+    waiting, stop = iter(_blocks(items, threads)), threading.Event()
 
     def work(thread: int) -> None:
         for block in waiting:
@@ -49,11 +60,24 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
         interrupts.helper.stop = stop
         work(thread)
 
-    with ThreadPoolExecutor(threads - 1) as pool:
-        try:
-            helpers = [pool.submit(help_out, thread) for thread in range(1, threads)]
-            work(0)
-            for helper in helpers:
-                helper.result()
-        finally:
-            stop.set()
+    helpers = []
+    try:
+        for thread in range(1, threads):
+            helpers.append(_helpers().submit(help_out, thread))
+        work(0)
+        for helper in helpers:
+            helper.result()
+    except BaseException:
+        stop.set()
+        wait(helpers)
+        raise
+
+
+@functools.lru_cache(maxsize=64)
+def _blocks(items: int, threads: int) -> list[slice]:
+    blocks, start = [], 0
+    while start < items:
+        size = max(1, items // (16 * threads), (items - start) // (2 * threads))
+        blocks.append(slice(start, min(items, start + size)))
+        start += size
+    return blocks

@@ -6,28 +6,24 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
-from cr_coalition_env.config import Config
 from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.envs.view import Adjustable
 from cr_coalition_env.episode.spaces import JointActions, observation_space
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.radio.network import Network
 
 
-class FlatVector(VectorEnv):
+class FlatVector(Adjustable, VectorEnv):
     """Row `copy * N + su` is one SU of one copy. Seeds, networks and partitions go by copy."""
 
     def __init__(self, copies: CoalitionsVector) -> None:
-        self.copies, self._n_sus = copies, copies.config.n_sus
+        self.copies, self._n_sus, self._engine = copies, copies.config.n_sus, copies._engine
         self.num_envs = copies.num_envs * self._n_sus
         self.metadata, self.render_mode = copies.metadata, copies.render_mode
         self.single_observation_space = observation_space(self.config)
         self.single_action_space = spaces.Discrete(self._n_sus + 2)
         self.observation_space = observation_space(self.config, (self.num_envs,))
         self.action_space = JointActions([self._n_sus + 2] * self.num_envs)
-
-    @property
-    def config(self) -> Config:
-        return self.copies.config
 
     @property
     def networks(self) -> list[Network]:
@@ -74,17 +70,8 @@ class FlatVector(VectorEnv):
         return self.copies.state().repeat(self._n_sus, axis=0)
 
     def render(self) -> Any:
-        frames = self.copies.render()
-        return frames and tuple(frame for frame in frames for _ in range(self._n_sus))
+        """A frame for each copy, since all its rows would show the same."""
+        return self.copies.render()
 
     def close_extras(self, **keywords: Any) -> None:
         self.copies.close()
-
-
-def flat_view(env: object) -> Any:
-    """An adapter's argument as a flat view, with any wrappers that it has."""
-    if type(env) is CoalitionsVector:
-        return FlatVector(env)
-    if not isinstance(getattr(env, "unwrapped", None), FlatVector):
-        raise ValueError(f"env is {env!r}; it must come from cr.vector_env(num_envs, flat=True)")
-    return env

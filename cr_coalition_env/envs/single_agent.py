@@ -158,4 +158,4 @@ class Central(_GymnasiumView):
 
     def _info(self) -> dict[str, Any]:
         by_su = {key: values[0] for key, values in self._engine.infos().items()}
-        return {"action_mask": self._mask.copy(), **by_su}
+        return {"action_mask": self._mask.copy(), **by_su, **self._engine.logged(0)}

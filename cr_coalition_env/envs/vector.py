@@ -14,6 +14,7 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import DrawsFromEngine, new_metadata
 from cr_coalition_env.episode.engine import Engine, Observed
 from cr_coalition_env.episode.guards import checked_actions
+from cr_coalition_env.episode.metrics import Logged
 from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
@@ -49,6 +50,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         network: Networks = None,
         dynamics: Dynamics = None,
         utility: UtilityLike = None,
+        metrics: Logged = False,
         render_mode: str | None = None,
         threads: int | None = None,
         **settings: Any,
@@ -61,7 +63,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
                 available_threads(), 1 + self.num_envs * world.config.n_sus // _SUS_WORTH_A_THREAD
             )
         threads = min(whole_number("threads", threads, 1, 1024), self.num_envs)
-        self._engine = Engine(world, self.num_envs, threads)
+        self._engine = Engine(world, self.num_envs, threads, logged=metrics, is_long_lived=True)
         self.render_mode = render_mode
         self._renderers = [Renderer(render_mode, copy) for copy in range(self.num_envs)]
         self.metadata = new_metadata("cr_coalition_vector_v0")
@@ -86,8 +88,9 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return observed, self._engine.infos()
 
     @property
-    def config(self) -> Config:
-        return self._engine.config
+    def is_over(self) -> bool:
+        """Whether the episodes have ended, so that the next step resets."""
+        return self._engine.is_over
 
     @property
     def networks(self) -> list[Network]:
@@ -151,7 +154,8 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         observed, infos = self._arrange(observed)
         self._masks = observed.masks.astype(bool)
         infos = {"action_mask": observed.masks, **infos}
-        infos |= {f"_{key}": np.ones(self.num_envs, bool) for key in infos}
+        flags = np.ones((len(infos), self.num_envs), bool)
+        infos |= {f"_{key}": flag for key, flag in zip(infos, flags, strict=True)}
         if self.render_mode == "human":
             self.render()
         return packaged(self.config, *observed), infos

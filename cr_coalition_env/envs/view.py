@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.metrics import Logged
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
@@ -22,10 +23,31 @@ def new_metadata(name: str) -> dict[str, Any]:
     return {"name": name, "render_modes": list(RENDER_MODES), "render_fps": 2}
 
 
-class DrawsFromEngine:
-    """Makes `np_random` the generator that the engine draws its (first) copy's episodes from."""
+ADJUSTABLE = ("max_cycles", "reward_sharing", "reward_fairness")
+
+
+def _adjustable(name: str) -> Any:
+    def change(view: "Adjustable", value: object) -> None:
+        view._engine.config = view.config.replace(**{name: value})
+
+    return property(lambda view: getattr(view.config, name), change, doc="It may be assigned.")
+
+
+class Adjustable:
+    """The settings that can be changed after the environment is made, as for a curriculum."""
 
     _engine: Engine
+    max_cycles, reward_sharing, reward_fairness = map(_adjustable, ADJUSTABLE)
+
+    @property
+    def config(self) -> Config:
+        """The settings in force."""
+        return self._engine.config
+
+
+class DrawsFromEngine(Adjustable):
+    """Makes `np_random` the generator that the engine draws its (first) copy's episodes from."""
+
     _np_random_seed: int | None
 
     @property
@@ -53,6 +75,7 @@ class View(DrawsFromEngine):
         network: Play this network, one of a list, or what a function `rng -> Network` gives.
         dynamics: A function `(network, period, rng) -> Network` for the step between periods.
         utility: A `Utility`, or its bare function, in place of eq. (13).
+        metrics: True, or your own by name: the last step's infos then hold the episode's metrics.
         render_mode: "ansi", "rgb_array" or "human".
     """
 
@@ -65,13 +88,13 @@ class View(DrawsFromEngine):
         network: Networks = None,
         dynamics: Dynamics = None,
         utility: UtilityLike = None,
+        metrics: Logged = False,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         check_keywords(settings, View, type(self))
-        self._engine = Engine(
-            World(config, network=network, dynamics=dynamics, utility=utility, **settings)
-        )
+        world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
+        self._engine = Engine(world, logged=metrics, is_long_lived=True)
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode
         self.metadata = dict(self.metadata)
@@ -80,10 +103,6 @@ class View(DrawsFromEngine):
 
     def _set_spaces(self) -> None:
         raise NotImplementedError
-
-    @property
-    def config(self) -> Config:
-        return self._engine.config
 
     @property
     def network(self) -> Network:
@@ -97,14 +116,6 @@ class View(DrawsFromEngine):
     def game(self) -> Game:
         """The game of the present period."""
         return self._engine.game()
-
-    @property
-    def max_cycles(self) -> int:
-        return self.config.max_cycles
-
-    @max_cycles.setter
-    def max_cycles(self, slots: int) -> None:
-        self._engine.config = self.config.replace(max_cycles=slots)
 
     def state(self) -> np.ndarray:
         return state_of(self._engine)

@@ -1,23 +1,25 @@
 """Episodes on one or many networks in lockstep: seeds, the clock and periods."""
 
+import math
 import pickle
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode import stepping
-from cr_coalition_env.episode.fields import widths
+from cr_coalition_env.episode.fields import BOUND, widths
 from cr_coalition_env.episode.generators import Generators
 from cr_coalition_env.episode.guards import (
     check_memory,
     checked_action,
     checked_partition,
     checked_start,
-    warn_of_scale,
 )
+from cr_coalition_env.episode.metrics import Log, Logged
 from cr_coalition_env.episode.monitor import Episode, Monitor
 from cr_coalition_env.episode.observations import Request
 from cr_coalition_env.episode.rules import (
@@ -33,17 +35,18 @@ from cr_coalition_env.episode.rules import (
     pay_of,
 )
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
-from cr_coalition_env.game.arrays import GameArrays, new_partitions, new_scratch, rules_of
+from cr_coalition_env.game.arrays import GameArrays, new_memo, new_partitions, new_scratch, rules_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.partition import Partition, PartitionLike, partition_of
 from cr_coalition_env.game.switches import are_open
 from cr_coalition_env.game.utility import LinkedUtility
 from cr_coalition_env.game.world import World
-from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
-from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.arrays import load_network, new_networks, physics_of
+from cr_coalition_env.radio.network import Network, NetworkBatch
 
 _SLOTS_OF_HISTORY_ROOM = 8
+_KEPT_BITS = 21  # 2**21 valued members of coalitions, over all threads, take 48 MiB
 
 
 class Observed(NamedTuple):
@@ -54,16 +57,32 @@ class Observed(NamedTuple):
 
 
 class Engine:
-    """If it is `monitored`, it keeps every slot of the episodes under way, for `episodes`."""
+    """The state of several copies of one world.
+
+    Args:
+        monitored: Keep every slot of the episodes under way, for `episodes`.
+        logged: Also put their metrics, and any of the user's, in the infos.
+        is_long_lived: It will play many episodes, so a large memo of given networks repays itself.
+    """
 
     def __init__(
-        self, world: World, copies: int = 1, threads: int = 1, monitored: bool = False
+        self,
+        world: World,
+        copies: int = 1,
+        threads: int = 1,
+        *,
+        monitored: bool = False,
+        logged: Logged = False,
+        is_long_lived: bool = False,
     ) -> None:
         config = world.config
         check_memory(config, copies)
         self.world, self.config, self.copies = world, config, copies
-        self.monitor = Monitor() if monitored else None
-        self.networks: list[Network] = []
+        self._log = None if logged is None or logged is False else Log(logged, config, copies)
+        self.monitor = Monitor() if monitored or self._log else None
+        self._keeps_memo = is_long_lived and bool(world.networks) and not world.changes_with_time
+        self._loads = 0
+        self.networks: NetworkBatch | None = None
         self.slot = self.turn = 0
         self._pay = pay_of(config)
         self._results = {"switched": SWITCHED, "refused": REFUSED, "masked": MASKED}
@@ -86,7 +105,15 @@ class Engine:
 
     def __getstate__(self) -> bytes:
         # As bytes: joblib and Ray would hand arrays back read-only, and compiled code writes them.
-        return pickle.dumps(self.__dict__)
+        light = [
+            games._replace(scratch=games.scratch._replace(kept=new_memo(0)))
+            for games in self._games_by_thread
+        ]
+        state = self.__dict__ | {"_games_by_thread": light}
+        try:
+            return pickle.dumps(state)
+        except (pickle.PicklingError, AttributeError):  # the user's lambda or local function
+            return cloudpickle.dumps(state)
 
     def __setstate__(self, state: bytes) -> None:
         self.__dict__.update(pickle.loads(state))
@@ -110,9 +137,19 @@ class Engine:
         self._link(LinkedUtility(self.world.utility))  # a global that it reads may have changed
         if self.monitor:
             self.monitor = Monitor()
+        if self._log:
+            self._log.clear()
+        if self._keeps_memo and self._loads and not len(self._games_by_thread[0].scratch.kept):
+            entries = (
+                2 ** min(_KEPT_BITS, 2 * self.config.n_sus + 2)
+                >> (len(self._games_by_thread) - 1).bit_length()
+            )
+            self._games_by_thread = [
+                games._replace(scratch=games.scratch._replace(kept=new_memo(entries)))
+                for games in self._games_by_thread
+            ]
         rngs = [self.generators[copy] for copy in range(self.copies)]
-        starts = zip(rngs, self.generators.take_seeds(), strict=True)
-        self._load([self.world.first_network(*start) for start in starts])
+        self._load(self.world.first_networks(rngs, self.generators.take_seeds()))
         # Turns, slots and the network's changes each get a stream, so none can disturb another.
         drawn = np.array([rng.bit_generator.random_raw(3) for rng in rngs])
         self._episodes.streams[:, [TURN_STREAM, SLOT_STREAM]] = drawn[:, :2]
@@ -162,9 +199,10 @@ class Engine:
         if self.config.external_interference == "held":
             self._partitions.emissions[:] = emissions
 
-    def require_reset(self) -> None:
-        if not self.networks:
+    def require_reset(self) -> NetworkBatch:
+        if self.networks is None:
             raise RuntimeError("there is no episode yet, or it was cut short; call reset() first")
+        return self.networks
 
     def require_running(self) -> None:
         self.require_reset()
@@ -221,6 +259,19 @@ class Engine:
 
     def infos(self) -> dict[str, np.ndarray]:
         """Every info but the mask, each (copies, N)."""
+        logged = self._log.values.items() if self._log else ()
+        by_su = {key: values[:, None].repeat(self.config.n_sus, axis=1) for key, values in logged}
+        return self._slot_infos() | by_su
+
+    def logged(self, copy: int) -> dict[str, float]:
+        """The infos that are the same for all SUs of a copy."""
+        return (
+            {key: values[copy].item() for key, values in self._log.values.items()}
+            if self._log
+            else {}
+        )
+
+    def _slot_infos(self) -> dict[str, np.ndarray]:
         results = self._episodes.results.copy()
         return {"utility": self.utilities} | {
             key: results[:, row] for key, row in self._results.items()
@@ -247,7 +298,7 @@ class Engine:
         if "collided" in self._results:
             for su, info in enumerate(infos, first_su):
                 info["collided"] = results[COLLIDED][su]
-        return infos
+        return [info | self.logged(copy) for info in infos] if self._log else infos
 
     def su_info(self, su: int, mask: np.ndarray) -> dict[str, Any]:
         return self.su_infos([mask.copy()], su)[0]
@@ -263,8 +314,7 @@ class Engine:
         return partition_of(self.leaders(copy))
 
     def network(self, copy: int = 0) -> Network:
-        self.require_reset()
-        return self.networks[copy]
+        return self.require_reset()[copy]
 
     def game(self, copy: int = 0) -> Game:
         """The game being played in this period."""
@@ -285,11 +335,15 @@ class Engine:
             for copy, stability in enumerate(known)
         ]
 
-    def _load(self, networks: list[Network]) -> None:
-        self.networks = networks
-        for copy, network in enumerate(networks):
-            load_network(network_at(self._networks, copy), network, self.config)
-        self._partitions.changes["network"] += np.uint64(1)
+    def _load(self, networks: NetworkBatch) -> None:
+        self.networks, self._loads = networks, self._loads + 1
+        load_network(self._networks, networks, self.config)
+        # A given network keeps its number, and so what the memo holds of it. Others get a new one.
+        numbers = self._partitions.changes["network"]
+        numbers[:] = len(self.world.networks) + self._loads
+        for copy, network in networks.made.items():
+            if (place := self.world.number_of(network)) is not None:
+                numbers[copy] = place + 1
 
     def _make_history_room(self) -> None:
         # A switch adds at most two entries, and an SU switches at most once a slot.
@@ -309,7 +363,11 @@ class Engine:
             observer if goes_on else NO_ONE, first_turn=first_turn, last_turn=last_turn
         )
         if self.monitor:
-            self.monitor.add(self.networks, self._partitions.sus["leader"], self.infos())
+            self.monitor.add(
+                self.require_reset(), self._partitions.sus["leader"], self._slot_infos()
+            )
+        if self._log and self.is_over:
+            self._log.measure(self.episodes())
         if goes_on:
             return observed
         self._next_period()
@@ -320,13 +378,12 @@ class Engine:
         if self.world.changes_with_time:
             period = self.slot // self.config.slots_per_period
             # If the user's dynamics raise, there is no episode to go on with.
-            networks, self.networks = self.networks, []
-            self._load(
-                [
-                    self.world.next_network(network, period, np.random.default_rng([seed, period]))
-                    for network, seed in zip(networks, self._change_seeds, strict=True)
-                ]
-            )
+            networks, self.networks = self.require_reset(), None
+            rngs = (np.random.default_rng([seed, period]) for seed in self._change_seeds)
+            following = [
+                self.world.next_network(networks[c], period, rng) for c, rng in enumerate(rngs)
+            ]
+            self._load(NetworkBatch.of(following))
             self._episodes.history.fill(0)
 
     def _run(
@@ -345,7 +402,7 @@ class Engine:
         request = Request(kind != "local", kind == "terms", own_width, row_width, *self.progress)
         rows = n_sus if observer == EVERYONE else int(observer != NO_ONE)
         observed = Observed(
-            np.zeros((copies, rows, own_width + (n_sus + 2) * row_width), np.float32),
+            np.empty((copies, rows, own_width + (n_sus + 2) * row_width), np.float32),
             np.zeros((copies, rows, n_sus + 2), np.int8),
         )
 
@@ -358,8 +415,8 @@ class Engine:
             for games in self._games_by_thread:
                 self._linked.check(games.scratch.calls)
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
-            self.networks = []
+            self.networks = None
             raise
         if begins_period or last_turn == n_sus:
-            warn_of_scale(self.world.utility, self._games_by_thread[0].scratch.calls)
+            self._linked.warn_of_scale(self._games_by_thread[0].scratch.calls, math.sinh(BOUND))
         return observed

@@ -1,5 +1,7 @@
 """Checks that stand between a caller and the compiled step, which checks nothing."""
 
+import difflib
+import functools
 import math
 import warnings
 from collections.abc import Mapping
@@ -9,13 +11,11 @@ import numpy as np
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.fields import BOUND
 from cr_coalition_env.episode.spaces import observation_size
 from cr_coalition_env.game.partition import PartitionLike, leaders_of
-from cr_coalition_env.game.switches import ROUNDING
-from cr_coalition_env.game.utility import THROUGHPUT, Utility
 
 _MOST_BYTES = 8 * 2**30
+_KEYWORDS = [*Config.model_fields, "config", "scenario", "network", "dynamics", "utility", "seed"]
 
 
 def check_memory(config: Config, copies: int) -> None:
@@ -43,26 +43,20 @@ def checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
 
 
 def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarray:
-    """The leaders of the partition in `reset`'s options. Other options are not ours to judge."""
+    """The leaders of the partition in `reset`'s options. Other options may be a wrapper's."""
+    for key in (options or {}).keys() - {"partition"}:
+        if difflib.get_close_matches(str(key).lower(), ["partition", "coalitions"], cutoff=0.75):
+            warnings.warn(
+                f"reset ignores the option {key!r}. Did you mean 'partition'?", stacklevel=4
+            )
+        elif difflib.get_close_matches(str(key).lower(), _KEYWORDS, cutoff=0.9):
+            warnings.warn(
+                f"reset ignores the option {key!r}; its only option is 'partition'. Give a seed to "
+                "reset itself, and a network or a setting when you make the environment.",
+                stacklevel=4,
+            )
     partition = options.get("partition") if options else None
     return np.arange(config.n_sus) if partition is None else checked_partition(config, partition)
-
-
-def warn_of_scale(utility: Utility, calls: np.ndarray) -> None:
-    """Observations and gains are exact only for utilities of a moderate size."""
-    if utility is THROUGHPUT:
-        return
-    largest = calls[0]["largest"]
-    if largest > 1000:
-        harm = f"above 1000, and observations cut payoffs and gains off at {math.sinh(BOUND):.0f}"
-    elif 0 < largest < 1e-6:
-        harm = f"below 1e-06 only, and a gain below {ROUNDING:g} counts as none"
-    else:
-        return
-    warnings.warn(
-        f"the utility {utility.name} gives values {harm}. Choose a unit in which they are near 1.",
-        stacklevel=1,
-    )
 
 
 def checked_action(config: Config, su: int, action: object) -> int:
@@ -91,5 +85,9 @@ def checked_turns(config: Config, actions: Any, sus: np.ndarray) -> np.ndarray:
 
 def checked_actions(config: Config, actions: Any, leading: tuple[int, ...] = ()) -> np.ndarray:
     """An array of shape (*leading, N)."""
-    sus = np.broadcast_to(np.arange(config.n_sus), (*leading, config.n_sus))
-    return checked_turns(config, actions, sus)
+    return checked_turns(config, actions, _every_su(config.n_sus, leading))
+
+
+@functools.lru_cache(maxsize=16)
+def _every_su(n_sus: int, leading: tuple[int, ...]) -> np.ndarray:
+    return np.broadcast_to(np.arange(n_sus), (*leading, n_sus))

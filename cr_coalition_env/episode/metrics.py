@@ -14,6 +14,12 @@ from cr_coalition_env.game.utility import ModelError
 # None or NaN says that the metric is undefined for this episode.
 MetricFunction = Callable[[Episode], float | None]
 
+Logged = bool | Mapping[str, MetricFunction] | None  # the views' argument `metrics`
+
+
+def _always(config: Config) -> bool:
+    return True
+
 
 class Metric(NamedTuple):
     """A metric, and how reports show it."""
@@ -24,7 +30,7 @@ class Metric(NamedTuple):
     table: str = "first"  # the report's table that holds it
     is_compared: bool = True  # whether it gets an interval, and a paired difference
     meaning: str = ""
-    applies: Callable[[Config], bool] = lambda config: True
+    applies: Callable[[Config], bool] = _always
 
 
 def _by_su(episode: Episode) -> np.ndarray:
@@ -179,3 +185,30 @@ def measure(episode: Episode, metrics: Mapping[str, Metric]) -> dict[str, float 
             )
         values[name] = None if math.isnan(value) else float(value)
     return values
+
+
+def logged_metrics(own: Mapping[str, Metric]) -> dict[str, Metric]:
+    """For a trainer's log: the user's, and those of ours that take no further search or play."""
+    if "over" in own:
+        raise ValueError("a metric's name is 'over', which the infos use already; choose another")
+    left_out = ("below_alone", "stable", "stability_gap", "estimated")
+    return {name: METRICS[name] for name in METRICS if name not in left_out} | dict(own)
+
+
+class Log:
+    """Infos for a trainer. They are there from the reset on, and are 0 until the last step."""
+
+    def __init__(self, logged: Logged, config: Config, copies: int) -> None:
+        self._own = checked_metrics({} if logged is True else logged)
+        metrics = logged_metrics(self._own)
+        self._keys = [f"episode_{n}" for n in metrics if metrics[n].applies(config)]
+        self._copies = copies
+        self.clear()
+
+    def clear(self) -> None:
+        self.values = {key: np.zeros(self._copies) for key in ("episode_over", *self._keys)}
+
+    def measure(self, episodes: list[Episode]) -> None:
+        metrics = logged_metrics(self._own)
+        rows = np.array([[1, *measure(episode, metrics).values()] for episode in episodes], float)
+        self.values = dict(zip(self.values, rows.T, strict=True))

@@ -11,7 +11,7 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition, partition_of
 from cr_coalition_env.game.utility import Utility
-from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.network import Network, NetworkBatch
 
 Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
 
@@ -67,11 +67,11 @@ class Monitor:
     """The slots of one episode in each of an engine's copies."""
 
     def __init__(self) -> None:
-        self._networks: list[list[Network]] = []
+        self._networks: list[NetworkBatch] = []
         self._slots: list[dict[str, np.ndarray]] = []
 
     def add(
-        self, networks: list[Network], leaders: np.ndarray, infos: dict[str, np.ndarray]
+        self, networks: NetworkBatch, leaders: np.ndarray, infos: dict[str, np.ndarray]
     ) -> None:
         self._networks.append(networks)
         self._slots.append(infos | {"leaders": leaders.copy()})

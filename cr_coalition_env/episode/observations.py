@@ -185,7 +185,9 @@ def observe(
     out: np.ndarray,
     mask: np.ndarray,
 ) -> None:
-    """Write into `out` and `mask`, which are zeroed. Offers that are out of date are renewed."""
+    """Overwrite `out`, write into the zeroed `mask`, and renew offers that are out of date."""
+    for place in range(len(out)):
+        out[place] = 0.0
     sus, own = game.partition.sus, game.partition.sus[su]["leader"]
     _write_own(game, request, su, out)
     if not request.has_offers:

@@ -59,9 +59,14 @@ def check_mode(mode: object) -> None:
 
 def _signature(function: Callable[..., object]) -> inspect.Signature:
     try:
-        return inspect.signature(function)
+        signature = inspect.signature(function)
     except (TypeError, ValueError):  # a function written in C is taken on trust
         return inspect.signature(lambda *arguments: None)
+    is_open = all(
+        p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in signature.parameters.values()
+    )
+    forward = getattr(function, "forward", None)  # to which a PyTorch module passes its arguments
+    return _signature(forward) if is_open and callable(forward) else signature
 
 
 def _asked_by(
@@ -90,12 +95,18 @@ def _is_played_by_act(policy: object) -> bool:
     named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     if any("mask" in parameter.name for parameter in named[:3]):
         return False
-    if sum(parameter.default is parameter.empty for parameter in named) == 3:
-        return True
     doubt = (
         f"{name_of(policy)} is callable, and also has act{_signature(act)}. Set its `played_by` "
         "to 'act' or 'call', to say which of the two is the policy"
     )
+    if sum(parameter.default is parameter.empty for parameter in named) == 3:
+        nearest = next(c for c in type(policy).__mro__ if vars(c).keys() & {"act", "__call__"})
+        is_inherited = "act" not in vars(nearest) and "act" not in getattr(policy, "__dict__", ())
+        if is_inherited:  # from a parent, or from what it wraps, while `__call__` is its own
+            warn_once(f"{doubt}. Its `act` is being played.")
+        return True
+    if inspect.isbuiltin(act):  # such as an activation function
+        return False
     is_open = not named and any(p.kind is p.VAR_POSITIONAL for p in parameters)
     if is_open or any(p.name.startswith(("reward", "info")) for p in named):
         raise ValueError(doubt)

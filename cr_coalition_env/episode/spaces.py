@@ -14,6 +14,7 @@ from cr_coalition_env.episode.fields import (
     BY_CHANNEL,
     CHANNEL_FLAGS_START,
     OWN,
+    ROW,
     ROW_BLOCKS,
     Field,
     unscaled,
@@ -71,7 +72,7 @@ def _recognise(length: int, actions: int, has_offers: bool) -> tuple[str, int, i
             return kind, n_channels, widths(kind, n_channels)[0]
     raise ValueError(
         f"an observation of length {length} does not go with an action_mask of length {actions}; "
-        "both must come from one environment"
+        "both must come from one environment, and the observation must not be normalised or stacked"
     )
 
 
@@ -94,12 +95,21 @@ class ObservationView:
         self.kind, self._channels, own_width = _recognise(flat.shape[-1], actions, has_offers)
         self.own = flat[..., :own_width]
         self.rows = flat[..., own_width:].reshape(*flat.shape[:-1], actions, -1)
+        # A raw observation always has these flags set. Normalising turns a constant into 0.
+        self._is_raw = flat.item(own_width + ROW.stay.place) == 1 and flat.item(
+            OWN.has_offers.place
+        ) in (0, 1)
 
     def keys(self) -> list[str]:
         by_channel = [*BY_CHANNEL._fields, "channels"] if self.kind == "local" else []
         return [*_OWN_FIELDS, *_ROW_FIELDS[self.kind], *by_channel]
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if not self._is_raw:
+            raise ValueError(
+                f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. It "
+                "has been normalised or rescaled; read the one that the environment itself gave"
+            )
         if field := _ROW_FIELDS[self.kind].get(name):
             return unscaled(self.rows[..., field.place], field.scale)
         if field := _OWN_FIELDS.get(name):

@@ -49,7 +49,7 @@ def run(
     """Do the task on copies `first_copy` to `last_copy` - 1, changing them in place.
 
     The networks, partitions and episodes have a first axis of copies, as do `actions`, (copies, N),
-    and the zeroed `observations` and `masks`, (copies, SUs observing, ...).
+    and `observations` and the zeroed `masks`, (copies, SUs observing, ...).
     """
     for copy in range(first_copy, last_copy):
         network, partition = network_at(games.network, copy), partition_at(games.partition, copy)

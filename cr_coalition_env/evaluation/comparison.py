@@ -119,7 +119,7 @@ class Point:
     def __init__(self, comparison: Comparison, world: World, where: str = "") -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
-        self._notes = comparison.notes_on(world)
+        self._notes = world.notes() + comparison.notes_on(world)
         self._has_portable_utility = LinkedUtility(world.utility).is_compiled
         alone = Run("all alone", world, comparison.mode, comparison.seed, comparison.metrics)
         runs = {

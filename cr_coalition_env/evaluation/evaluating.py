@@ -139,12 +139,15 @@ def sweep(
     for name, value in _swept_values(over, settings):
         with warnings.catch_warnings(record=True, action="always") as caught:
             own, utility = settings | {name: value}, as_utility(utility)
-            world = World(config, network=network, dynamics=dynamics, utility=utility, **own)
+            try:
+                world = World(config, network=network, dynamics=dynamics, utility=utility, **own)
+            except ValueError as error:
+                raise ValueError(f"in the sweep, at {name}={value!r}: {error}") from error
         varied = SCENARIOS[str(value)].model_fields_set if name == "scenario" else {name}
         for idle in varied & world.idle.keys():
             raise ValueError(
-                f"over[{name!r}] holds {value!r}, but {world.idle[idle]}, so {idle} has no effect; "
-                "sweep something else"
+                f"over[{name!r}] holds {value!r}, but {world.idle[idle]}, so {idle} has no "
+                "effect on it; sweep something else"
             )
         for warning in caught:
             warnings.warn(warning.message, stacklevel=2)

@@ -43,7 +43,7 @@ _SU = np.dtype(
 _CHANGES = np.dtype(
     [
         ("version", "i8"),  # rises with each change of network or partition
-        ("network", "u8"),  # rises with each change of network
+        ("network", "u8"),  # a number that tells this network from any other played
         ("summed_at", "i8"),  # the version for which `total_emissions` stands
     ]
 )
@@ -78,6 +78,7 @@ class Scratch(NamedTuple):
     saved_emissions: np.ndarray  # (N, K): the true rows, while a switch is tried out
     interference: np.ndarray  # (K,): what the observing SU hears from outsiders
     slot: Slot
+    kept: np.ndarray  # of _MEMO. Unless it is empty, all copies use it in place of their own
     calls: np.ndarray  # (1,) of CALL: the way to the user's utility
 
 
@@ -97,6 +98,10 @@ def rules_of(config: Config) -> Rules:
         math.inf if config.neighbor_range_m is None else float(config.neighbor_range_m),
         int(config.max_coalition_size or config.n_sus),
     )
+
+
+def new_memo(entries: int) -> np.ndarray:
+    return np.zeros(entries, _MEMO)
 
 
 def new_partitions(copies: int, n_sus: int, n_channels: int) -> PartitionArrays:
@@ -133,6 +138,7 @@ def new_scratch(n_sus: int, n_channels: int) -> Scratch:
         saved_emissions=np.zeros(shape),
         interference=np.zeros(n_channels),
         slot=new_slot(*shape),
+        kept=new_memo(0),
         calls=np.zeros(1, CALL),
     )
 

@@ -149,6 +149,7 @@ class Game:
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             del self._per_thread.arrays
             raise
+        self._linked.warn_of_scale(arrays.scratch.calls)
 
     def _leaders(self, partition: PartitionLike) -> np.ndarray:
         return leaders_of(partition, self.network.n_sus)

@@ -54,9 +54,10 @@ def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
     """Write a loaded coalition's payoffs into its members, against the partition's emissions."""
     set_outside_interference(coalition, game.partition.emissions)
     key = _memo_key(game.partition, coalition)
-    if not _recall(game.partition.memo, key, coalition):
+    memo = game.scratch.kept if len(game.scratch.kept) > 0 else game.partition.memo
+    if not _recall(memo, key, coalition):
         set_capacities(game.network, game.physics, coalition, game.scratch.tree)
-        _memorise(game.partition.memo, key, coalition)
+        _memorise(memo, key, coalition)
     size = coalition.shape[0]["size"]
     for member in range(size):
         row = coalition.members[member]

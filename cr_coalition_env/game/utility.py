@@ -20,6 +20,7 @@ from cr_coalition_env.compiled.callbacks import (
     Function,
     call_address,
     constants_of,
+    in_python,
 )
 
 _ARGUMENTS = ("capacity", "sensing_time", "size", "su")
@@ -104,7 +105,7 @@ class Utility:
         _check_arguments(self)
 
     def __call__(self, capacity: float, sensing_time: float, size: int, su: int) -> float:
-        return self.function(capacity, sensing_time, size, su)
+        return in_python(self.function)(capacity, sensing_time, size, su)
 
     def __str__(self) -> str:
         return self.name + f", in {self.unit}" * bool(self.unit)
@@ -227,6 +228,21 @@ class LinkedUtility:
         """Overwrite `calls`, (1,) of CALL."""
         calls.fill(0)
         calls["address"] = self._callback.address if self._callback else 0
+
+    def warn_of_scale(self, calls: np.ndarray, most_observed: float = math.inf) -> None:
+        """Gains, and any observations, are exact only for values of a moderate size."""
+        largest = calls[0]["largest"] if self._callback else 0
+        if largest > most_observed / 11:  # an observation also sums them over a coalition
+            harm = f"above 1000, and observations cut payoffs and gains off at {most_observed:.0f}"
+        elif 0 < largest < 1e-6:
+            harm = "below 1e-06 only, and a gain below 1e-12 counts as none"
+        else:
+            return
+        warnings.warn(
+            f"the utility {self.utility.name} gives values {harm}. Choose a unit in which they are "
+            "near 1.",
+            stacklevel=1,
+        )
 
     def check(self, calls: np.ndarray) -> None:
         """After compiled code has run: raise the failure that it left word of, if any."""

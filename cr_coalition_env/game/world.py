@@ -1,6 +1,7 @@
 """What is played: the settings, the networks, their dynamics and the utility, resolved once."""
 
 import copy
+import operator
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
@@ -10,7 +11,7 @@ import numpy as np
 from cr_coalition_env.config import Config, given_settings
 from cr_coalition_env.game.utility import ModelError, UtilityLike, as_utility
 from cr_coalition_env.radio import dynamics as our_dynamics
-from cr_coalition_env.radio.network import Network, checked_network, draw_network
+from cr_coalition_env.radio.network import Network, NetworkBatch, checked_network, draw_networks
 from cr_coalition_env.scenarios import SCENARIOS, combine
 
 
@@ -85,6 +86,7 @@ class World:
         self.dynamics, self.utility = dynamics, as_utility(utility)
         self.networks: tuple[Network, ...] = ()
         self.draw: Draw | None = None
+        self._numbers: dict[int, int] | None = None
         if network is None:
             self.config = combine(config, settings)
         elif hasattr(network, "networks_for"):
@@ -113,6 +115,15 @@ class World:
         world.config = config
         return world
 
+    def number_of(self, network: Network) -> int | None:
+        """Its place among the given networks, if it is one of those very objects."""
+        if self._numbers is None:
+            self._numbers = {id(given): place for place, given in enumerate(self.networks)}
+        return self._numbers.get(id(network))
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_numbers": None}
+
     def is_same(self, other: "World") -> bool:
         """For two that were made from the same arguments, but for their settings."""
         ours, theirs = ((w.config, w.scenario, w.networks) for w in (self, other))
@@ -128,7 +139,14 @@ class World:
             return self._checked(self.draw(rng), "what network(rng) returned")
         if (count := len(self.networks)) > 1:
             return self.networks[rng.integers(count) if seed is None else seed % count]
-        return self.networks[0] if self.networks else draw_network(self.config, rng)
+        return self.networks[0] if self.networks else draw_networks(self.config, [rng])[0]
+
+    def first_networks(
+        self, rngs: Sequence[np.random.Generator], seeds: Sequence[int | None]
+    ) -> NetworkBatch:
+        if self.draw is None and not self.networks:
+            return draw_networks(self.config, rngs)
+        return NetworkBatch.of([*map(self.first_network, rngs, seeds)])
 
     def next_network(self, network: Network, period: int, rng: np.random.Generator) -> Network:
         if self.dynamics is None:
@@ -164,7 +182,7 @@ class World:
         if self.dynamics is not None:
             replaced = [name for name in _OUR_DYNAMICS if getattr(config, name)]
             replaced += ["period_s"] * (config.period_s != default.period_s)
-            idle = dict.fromkeys(replaced, "dynamics replaces our own step")
+            idle = dict.fromkeys(replaced, "the step between periods is given as dynamics")
         if network is None:
             return idle
         asked = given_settings(SCENARIOS[self.scenario or "paper"])
@@ -185,10 +203,22 @@ class World:
             if hasattr(network, "networks_for"):
                 drawing = combine(given, settings)
                 usually = drawing.replace(**{name: usual[name]})
-                if network.networks_for(drawing) != network.networks_for(usually):
+                made = (np.ravel(np.array(network.networks_for(c))) for c in (drawing, usually))
+                if not any(map(operator.eq, *made)):
                     continue
-            idle[name] = "the networks are given"
+            idle[name] = "a network is given"
         return idle
+
+    def notes(self) -> list[str]:
+        """For a report, whose heading names every setting that was changed: those to no effect."""
+        config, reasons = self.config, dict(self.idle)
+        if config.max_cycles <= config.slots_per_period:
+            changing = [name for name in _OUR_DYNAMICS if getattr(config, name)]
+            changing += ["dynamics"] * (self.dynamics is not None)
+            reasons |= dict.fromkeys(changing, "an episode ends within its first period")
+        if config.consent_rule != "each" and not config.consent:
+            reasons["consent_rule"] = "no consent is needed"
+        return [f"{name} had no effect, since {reason}." for name, reason in reasons.items()]
 
     def _all(self, test: Callable[[Network], bool | np.ndarray]) -> bool:
         return bool(self.networks) and all(np.all(test(network)) for network in self.networks)
@@ -196,7 +226,7 @@ class World:
     def _warn(self) -> None:
         config, is_own = self.config, bool(self.networks or self.draw)
         for name, reason in self.idle.items():
-            warnings.warn(f"{reason}, so {name} has no effect.", stacklevel=4)
+            warnings.warn(f"{reason}, so {name} has no effect on it.", stacklevel=4)
         for name, what, is_given in (
             ("traffic_every_s", "θ", is_own or config.availability is not None),
             ("fading_every_s", "gains", is_own),

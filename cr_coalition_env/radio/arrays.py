@@ -9,7 +9,7 @@ import numpy as np
 
 from cr_coalition_env.compiled import inlined
 from cr_coalition_env.config import Config
-from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.network import Network, NetworkBatch
 
 _LINK = np.dtype(
     [
@@ -57,12 +57,13 @@ def network_at(networks: NetworkArrays, copy: int) -> NetworkArrays:
     )
 
 
-def load_network(arrays: NetworkArrays, network: Network, config: Config) -> None:
+def load_network(arrays: NetworkArrays, network: Network | NetworkBatch, config: Config) -> None:
+    """Overwrite one network's arrays, or with a batch those of as many."""
     noise_w = 10 ** (config.noise_dbm / 10 - 3)
-    weights = network.gains * network.availability
+    weights = network.gains * network.availability[..., None, :]
     arrays.links["snr"] = network.gains * (config.max_power_w / noise_w)
     arrays.links["weight"] = weights
-    arrays.links["preferred"] = (-weights).argsort(axis=1, kind="stable")
+    arrays.links["preferred"] = (-weights).argsort(axis=-1, kind="stable")
     arrays.links["known"] = network.known
     arrays.availability[:] = network.availability
     arrays.positions[:] = 0.0 if network.positions is None else network.positions

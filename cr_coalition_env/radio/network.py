@@ -1,5 +1,6 @@
 """A network: who hears what, and which channels tend to be free."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +21,7 @@ _ARRAYS = ("gains", "availability", "known", "positions")
 
 def path_gain(positions: np.ndarray, exponent: float) -> np.ndarray:
     """d^(-μ) as a column, with a distance below 1 m counted as 1 m."""
-    return np.maximum(np.hypot(positions[:, :1], positions[:, 1:]), 1.0) ** -exponent
+    return np.maximum(np.hypot(positions[..., :1], positions[..., 1:]), 1.0) ** -exponent
 
 
 def draw_fading(rng: np.random.Generator, n_sus: int, n_channels: int) -> np.ndarray:
@@ -97,7 +98,7 @@ class Network:
         config: Config | None = None, seed: int | np.random.Generator | None = None
     ) -> "Network":
         """Draw a network: the one that an environment with this config plays after this seed."""
-        return draw_network(combine(config, {}), generator(seed))
+        return draw_networks(combine(config, {}), [generator(seed)])[0]
 
     @staticmethod
     def from_csv(
@@ -111,7 +112,7 @@ class Network:
         """
         config = combine(config, {})
         positions, known = read_positions(path, config.n_channels, origin)
-        return _draw_around(positions, known, config, generator(seed))
+        return _draw_around(positions[None], known, config, [generator(seed)])[0]
 
     @staticmethod
     def load(path: PathLike) -> "Network":
@@ -136,21 +137,56 @@ def checked_network(network: Network) -> Network:
     return Network(*(getattr(network, name) for name in _ARRAYS))
 
 
-def draw_network(config: Config, rng: np.random.Generator) -> Network:
-    return _draw_around((rng.random((config.n_sus, 2)) - 0.5) * config.area_m, None, config, rng)
+class NetworkBatch:
+    """Networks of one size, as arrays with a first axis. A `Network` is made only if it is needed.
+
+    Drawing and loading many as one keeps a reset of many copies short, which no thread can share.
+    """
+
+    def __init__(
+        self, gains: np.ndarray, availability: np.ndarray, known: np.ndarray, positions: np.ndarray
+    ) -> None:
+        self.gains, self.availability = gains, availability
+        self.known, self.positions = known, positions
+        self.made: dict[int, Network] = {}
+
+    @staticmethod
+    def of(networks: Sequence[Network]) -> "NetworkBatch":
+        nowhere = np.zeros((networks[0].n_sus, 2))
+        arrays = [
+            (n.gains, n.availability, n.known, nowhere if n.positions is None else n.positions)
+            for n in networks
+        ]
+        batch = NetworkBatch(*map(np.array, zip(*arrays, strict=True)))
+        batch.made = dict(enumerate(networks))
+        return batch
+
+    def __getitem__(self, place: int) -> Network:
+        if place not in self.made:
+            # These arrays are valid as drawn, and checking them would double the cost of a reset.
+            self.made[place] = network = Network.__new__(Network)
+            network.__setstate__(tuple(getattr(self, name)[place] for name in _ARRAYS))
+        return self.made[place]
+
+
+def draw_networks(config: Config, rngs: Sequence[np.random.Generator]) -> NetworkBatch:
+    """One from each generator."""
+    uniform = np.array([rng.random((config.n_sus, 2)) for rng in rngs])
+    return _draw_around((uniform - 0.5) * config.area_m, None, config, rngs)
 
 
 def _draw_around(
-    positions: np.ndarray, known: np.ndarray | None, config: Config, rng: np.random.Generator
-) -> Network:
-    shape = (len(positions), config.n_channels)
-    gains = draw_fading(rng, *shape) * path_gain(positions, config.path_loss_exponent)
-    theta = rng.random(config.n_channels)
+    positions: np.ndarray,
+    known: np.ndarray | None,
+    config: Config,
+    rngs: Sequence[np.random.Generator],
+) -> NetworkBatch:
+    n_sus, n_channels = positions.shape[1], config.n_channels
+    fading = np.array([draw_fading(rng, n_sus, n_channels) for rng in rngs])
+    # The first row is θ. Any others put the channels of each SU in a random order.
+    uniform = np.array([rng.random((1 + n_sus * (known is None), n_channels)) for rng in rngs])
     if config.availability is not None:
-        theta = np.array(config.availability)
-    if known is None:
-        known = rng.random(shape).argsort(axis=1) < config.known_per_su
-    # These arrays are valid as drawn, and checking them would double the cost of a reset.
-    network = Network.__new__(Network)
-    network.__setstate__((gains, theta, known, positions))
-    return network
+        uniform[:, 0] = config.availability
+    known = uniform[:, 1:].argsort(axis=2) < config.known_per_su if known is None else known[None]
+    gains = fading * path_gain(positions, config.path_loss_exponent)
+    return NetworkBatch(gains, uniform[:, 0], known, positions)

@@ -23,7 +23,7 @@ def test_on_many_networks_estimates_are_near_the_t_interval_and_the_bootstrap():
     measures = [{"a": x, "b": y} for x, y in zip(a, b, strict=True)]
     mean, gain = estimate("a", measures), estimate("+a/b", measures)
     assert (mean["low"], mean["high"]) == pytest.approx(
-        tuple(stats.ttest_1samp(a, 0).confidence_interval()), abs=0.01
+        tuple(stats.ttest_1samp(a, 0).confidence_interval()), rel=0.01
     )
     resampled = stats.bootstrap(
         (a, b), lambda x, y: 100 * (x.mean() / y.mean() - 1), paired=True, random_state=0

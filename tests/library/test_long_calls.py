@@ -8,6 +8,7 @@ import pytest
 
 import baselines
 import cr_coalition_env as cr
+from baselines.registry import POLICIES
 from cr_coalition_env.compiled import interrupts
 from cr_coalition_env.evaluation import Progress
 from cr_coalition_env.evaluation.playing import progress
@@ -88,7 +89,7 @@ def test_what_could_never_end_is_refused(words, tmp_path, monkeypatch):
     assert "at most 7 days are allowed" in command(*words.split(), "--n-sus", 2048).stderr
 
 
-@pytest.mark.parametrize("name", baselines.registry.POLICIES)
+@pytest.mark.parametrize("name", [name for name in POLICIES if POLICIES[name](0).batched])
 def test_episodes_in_lockstep_score_as_they_do_one_by_one(name):
     policy = baselines.make_policy(name, 3)
 

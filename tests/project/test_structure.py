@@ -1,6 +1,7 @@
 import ast
 import importlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -30,7 +31,8 @@ def test_baselines_and_examples_use_only_public_names():
             elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "cr":
                 used.add(("cr_coalition_env", node.attr))
     for module, name in [pair for pair in used if ".adapters." in pair[0]]:  # these need extras
-        assert f'__all__ = ["{name}"]' in (ROOT / f"{module.replace('.', '/')}.py").read_text()
+        source = (ROOT / f"{module.replace('.', '/')}.py").read_text()
+        assert re.search(rf'__all__ = \[.*"{name}"', source)
         used.remove((module, name))
     assert {
         (m, name)

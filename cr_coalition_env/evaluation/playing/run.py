@@ -125,7 +125,12 @@ class Run:
         try:
             yield
         except ModelError as error:
-            raise ModelError(f"{error} (while {self.name!r} played {which})") from error
+            who = (
+                f"{self.name!r} played"
+                if self.policy is not None or self.reference
+                else "all SUs stayed alone in"
+            )
+            raise ModelError(f"{error} (while {who} {which})") from error
         except Exception as error:
             culprit = repr(self.name) + " or its defector" * (self.defector is not None)
             raise RuntimeError(

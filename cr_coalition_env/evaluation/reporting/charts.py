@@ -94,6 +94,11 @@ def _differences(results: Results, summary: Summary, key: str, label: str) -> Fi
         axes.axvline(0, color="black", lw=0.8)
         for row, method in enumerate(methods):
             value, low, high = np.array(summary[method.name][key], float)
+            if np.isnan(low):
+                said = "undefined" if np.isnan(value) else "no interval"
+                axes.annotate(
+                    said, (np.nan_to_num(value), row), (4, 2), textcoords="offset points", size=6
+                )
             axes.hlines(row, low, high, color="#1f4e79", lw=1.4)
             fill = "white" if method.is_reference else "#1f4e79"
             axes.plot(value, row, "o", color="#1f4e79", markerfacecolor=fill, markersize=3.5)
@@ -134,7 +139,7 @@ def _profiles(results: Results) -> Figure:
     ratios = [(method["payoff"] / yardstick["payoff"]).ravel() for method in results.methods]
     least = min(0, *(np.quantile(ratio, 0.01) for ratio in ratios))
     levels = np.linspace(least, 1.05 * max(1, *(np.quantile(ratio, 0.99) for ratio in ratios)), 300)
-    labels = f"payoff as a multiple of that of {yardstick.name}", "share of episodes that reach it"
+    labels = f"payoff as a multiple of that of {yardstick.name}", "share of episodes"
     with _axes_of(figure, names, heading(results), *labels) as axes:
         for index, ratio in enumerate(ratios):
             _plot(axes, index, levels, 1 - np.searchsorted(np.sort(ratio), levels) / len(ratio))
@@ -148,13 +153,13 @@ def _file_name(metric: str, results: Results) -> str:
     return f"metric-{results.own_metrics.index(metric) + 1}"
 
 
-def _less_the_rivals(words: str, results: Results) -> str:
-    return f"{words} less that of {results.rival.name}"
+def _difference_in(words: str, results: Results) -> str:
+    return f"difference from {results.rival.name} in {words}"
 
 
 def charts_of(results: Results, summary: Summary) -> dict[str, Chart]:
     """By the name of its files. A chart of what is undefined is left out."""
-    label = with_unit(_less_the_rivals("payoff", results), results)
+    label = with_unit(_difference_in("payoff", results), results)
     title = f"Paired difference from {printable(results.rival.name)}"
     charts = {
         "difference": Chart(title, partial(_differences, results, summary, "difference", label))
@@ -167,7 +172,7 @@ def charts_of(results: Results, summary: Summary) -> dict[str, Chart]:
         charts["profiles"] = Chart("Performance profiles", partial(_profiles, results))
     for name in results.own_metrics:
         draw = partial(
-            _differences, results, summary, f"{name}_difference", _less_the_rivals(name, results)
+            _differences, results, summary, f"{name}_difference", _difference_in(name, results)
         )
         charts[f"{_file_name(name, results)}-difference"] = Chart(
             f"{title}: {printable(name)}", draw
@@ -196,18 +201,23 @@ def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Fi
     are_numbers = all(type(value) in (int, float) for value in values)
     x = np.array(values if are_numbers else range(len(values)), float)
     order = x.argsort()
-    with _axes_of(figure, list(lines), heading_along(setting, axis), setting, label, 2.4) as axes:
+    caption = heading_along(setting, axis)
+    if any(e.value is not None and e.low is None for _, line in lines.values() for e in line):
+        caption += " A point with no bar has no interval."
+    with _axes_of(figure, list(lines), caption, setting, label, 2.4) as axes:
         if key.endswith("difference"):
             axes.axhline(0, color="black", lw=0.8)
         for place, (index, estimates) in enumerate(lines.values()):
             value, low, high = factor * np.array(estimates, float)[order].T
-            if are_numbers and len(x) > 1:
-                _plot(axes, index, x[order], value)
-                axes.fill_between(x[order], low, high, color=f"C{index}", alpha=0.15, lw=0)
-            else:
-                places = x + 0.6 * ((place + 0.5) / len(lines) - 0.5) * (not are_numbers)
-                _plot(axes, index, places, value, linestyle="", markevery=1)
-                axes.vlines(places, low, high, color=f"C{index}", lw=0.8)
+            # Each method stands a little aside, so that its bars can be told from the others'.
+            room = np.diff(x[order]).min() if len(x) > 1 else 0
+            places = x[order] + ((place + 0.5) / len(lines) - 0.5) * room * (
+                0.12 if are_numbers else 0.6
+            )
+            _plot(
+                axes, index, places, value, markevery=1, **{} if are_numbers else {"linestyle": ""}
+            )
+            axes.vlines(places, low, high, color=f"C{index}", lw=0.7)
         if not are_numbers:
             names = [_wrapped(str(value), 20, 1) for value in values]
             axes.set_xticks(x, names, rotation=30, ha="right", parse_math=False)
@@ -222,7 +232,7 @@ def charts_along(axes: Mapping[str, Axis]) -> dict[str, Chart]:
         first = next(iter(axis.values()))[0]
         # By its files' name: the summary's key, the label, and what the values are multiplied by.
         kinds = {
-            "difference": ("difference", with_unit(_less_the_rivals("payoff", first), first), 1),
+            "difference": ("difference", with_unit(_difference_in("payoff", first), first), 1),
             "payoff": ("payoff", with_unit("payoff per SU", first), 1),
             "gain": ("gain", "gain over non-cooperation, %", 100),
             "fairness": ("fairness", "Jain's fairness index", 1),
@@ -231,7 +241,7 @@ def charts_along(axes: Mapping[str, Axis]) -> dict[str, Chart]:
         }
         for name in first.own_metrics:
             kinds[_file_name(name, first)] = name, printable(name), 1
-            label = _less_the_rivals(printable(name), first)
+            label = _difference_in(printable(name), first)
             kinds[f"{_file_name(name, first)}-difference"] = f"{name}_difference", label, 1
         for name, (key, label, factor) in kinds.items():
             if _lines(axis, key):

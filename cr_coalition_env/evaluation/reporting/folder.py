@@ -1,31 +1,49 @@
-"""A report's folder holds one run, and a file that we did not write is never lost from it."""
+"""A report's folder holds one run, and nothing that we did not write is ever lost from it."""
 
+import contextlib
+import hashlib
 import itertools
 import logging
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
-# All our files name their format, and our tables have these columns.
-_MARK = re.compile(
-    rb"cr-coalition-(result|table|report|picture)|^[^\n]*policy,[^\n]*,format_version\r?\n"
-)
+from cr_coalition_env.files import read_document, write_document
+
+_LIST = ".report-files.json"  # the checksum of each file, as we wrote it
+# Where there is no such list, as from an earlier release, our files are known by their format.
+_MARK = re.compile(rb"cr-coalition-(result|table|report|picture)|^.*policy,.*,format_version\r?\n")
 _log = logging.getLogger("cr_coalition_env")
 
 
-def _is_ours(path: Path) -> bool:
-    return _MARK.search(path.read_bytes()) is not None
+def _checksum(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def make_room(folder: Path, names: Collection[str], earlier: Collection[str]) -> None:
-    """Prepare to write the files `names`, where the files `earlier` are of another run."""
-    for path in (folder / name for name in {*names, *earlier}):
-        if not path.is_file():
+@contextlib.contextmanager
+def replacing_run(
+    folder: Path, names: Collection[str], earlier: Callable[[], Collection[str]]
+) -> Iterator[None]:
+    """Write the files `names` within this. `earlier` gives those of the run that is there."""
+    try:
+        with read_document(folder / _LIST, "file-list", 1, required=["files"]) as fields:
+            sums: dict[str, str] = dict(fields["files"])
+    except (OSError, ValueError, TypeError):
+        sums = {}
+    for name in {*names, *(sums or earlier())}:
+        if not (path := folder / Path(name).name).is_file():
             continue
-        if _is_ours(path):
-            if path.name != "result.json":  # that is replaced in one step
+        if sums.get(name) == _checksum(path) or (
+            name not in sums and _MARK.search(path.read_bytes())
+        ):
+            if name != "result.json":  # that is replaced in one step
                 path.unlink()
-        elif path.name in names:
+        else:
             others = (path.with_stem(f"{path.stem}-yours-{n}") for n in itertools.count(1))
             aside = path.rename(next(other for other in others if not other.exists()))
-            _log.warning("%s was no report's file, so it is kept as %s.", path, aside.name)
+            _log.warning("%s is not as a report wrote it, so it is kept as %s.", path, aside.name)
+    (folder / _LIST).unlink(missing_ok=True)
+    yield
+    write_document(
+        folder / _LIST, "file-list", 1, {"files": {n: _checksum(folder / n) for n in names}}
+    )

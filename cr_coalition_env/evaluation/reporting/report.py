@@ -11,7 +11,7 @@ import numpy as np
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.evaluation.reporting import page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
-from cr_coalition_env.evaluation.reporting.folder import make_room
+from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.latex import as_latex
 from cr_coalition_env.evaluation.reporting.results import (
     Points,
@@ -148,7 +148,6 @@ class Report:
         """Write result.json, two CSV files, table.tex, report.html and its charts."""
         results = self._results
         _write(self, Path(folder), self._content(in_full=True), results, results.config)
-        write_whole(Path(folder, "table.tex"), as_latex(results, self.summary))
 
 
 class Sweep:
@@ -255,18 +254,18 @@ def _write(
     first: Results,
     settings: Mapping[str, object],
 ) -> None:
-    earlier = ["table.tex"]
-    with contextlib.suppress(OSError, ValueError):
-        earlier = _files_of(Report.load(folder / "result.json"))
-    make_room(folder, _files_of(result), earlier)
-    result.save(folder / "result.json")  # first: all the rest can be made again from it
-    write_csv(folder / "summary.csv", result._summary_rows())
-    write_csv(folder / "episodes.csv", result.episodes())
+    def earlier() -> list[str]:
+        with contextlib.suppress(OSError, ValueError):
+            return _files_of(Report.load(folder / "result.json"))
+        return []
+
     columns = columns_of(first.metrics)
     glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
-    settings = {
-        **settings,
-        "utility": f"{str(first.utility) or first.utility.name}",
-        **first.versions,
-    }
-    page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)
+    settings = {**settings, "utility": str(first.utility) or first.utility.name, **first.versions}
+    with replacing_run(folder, _files_of(result), earlier):
+        result.save(folder / "result.json")  # first: all the rest can be made again from it
+        write_csv(folder / "summary.csv", result._summary_rows())
+        write_csv(folder / "episodes.csv", result.episodes())
+        if isinstance(result, Report):
+            write_whole(folder / "table.tex", as_latex(first, result.summary))
+        page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)

@@ -10,7 +10,7 @@ from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_columns, title_of
 from cr_coalition_env.labels import label_of
 
-INTERVALS = f"Brackets, bars and bands are {METHOD}."
+INTERVALS = f"Brackets and bars are {METHOD}."
 
 
 def heading(results: Results) -> str:
@@ -28,7 +28,9 @@ def heading_along(setting: str, axis: Axis) -> str:
     changes = [text for each in points for name, text in each.changes.items() if name != setting]
     marked = [text + " at some points" * (changes.count(text) < len(points)) for text in changes]
     first, sources = points[0], {each.networks_played for each in points}
-    source = first.networks_played if len(sources) == 1 else "networks made for each point"
+    source = first.networks_played
+    if len(sources) > 1:
+        source = f"{first.given_networks} given network(s), drawn anew for each point"
     scenario = "varied" if setting == "scenario" else first.scenario
     words = label_of(scenario, list(dict.fromkeys(marked)), source, str(first.utility))
     return printable(
@@ -78,8 +80,8 @@ def _on_what_was_played(results: Results) -> Iterator[str]:
         yield f"Only {episodes} of the {given} given networks were played."
     elif given and episodes % given:
         yield (
-            f"Of the {given} given networks, {episodes % given} were played once more than the "
-            f"others, and so weigh more. A multiple of {given} episodes plays them evenly."
+            f"{episodes % given} of the {given} given networks had one more episode than the "
+            f"others, and so more weight. A multiple of {given} episodes plays them evenly."
         )
     if results.defector is not None:
         yield (

@@ -39,7 +39,7 @@ def test_defection_equals_a_hand_written_loop(mode):
     np.testing.assert_allclose(report.scores("p", "geometric_mean")[0], kept.prod(axis=1) ** 0.25)
     gain = report.summary["p"]["defection_gain"]
     assert gain.value == pytest.approx(after.mean() / before.mean() - 1)
-    assert gain.low < gain.value < gain.high
+    assert gain.reason if gain.low is None else gain.low < gain.value < gain.high
     assert report.scores("p", "defection_gain").mean() == pytest.approx(gain.value)
 
 
@@ -126,9 +126,9 @@ def test_a_sweep_is_evaluate_at_each_point(tmp_path, caplog):
     overview = str(sweep).partition("Payoff over rule, by n_sus")[2].splitlines()[3:6]
     for column, report in enumerate(sweep.reports["n_sus"].values()):
         mine, rule = (report.scores(name).mean() for name in policies)
-        cells = [re.findall(r"(\S+) \[", line) for line in overview]
+        cells = [re.findall(r" ([+-]?\d[\d.]*%?)(?= \[|  |$)", line) for line in overview]
         assert [cells[0][column], cells[1][column]] == [f"{mine / rule - 1:+.1%}", f"{rule:.3f}"]
-    assert re.fullmatch(r"best \* +\S+ \[.*\] +-", overview[2])
+    assert re.fullmatch(r"best \* +\S+( \[.*\])? +-", overview[2])
     assert "The defaults with max_cycles=2, along n_sus" in str(sweep)
     assert str(Report.load(tmp_path)) == str(sweep)
 

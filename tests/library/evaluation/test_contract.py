@@ -234,3 +234,25 @@ def test_the_learners_others_play_as_they_do_in_evaluate(make):
     for _ in range(20):
         total += env.step(ask())[1]
     np.testing.assert_allclose(total / 4, scores(make())[0])
+
+
+def test_a_call_of_its_own_that_an_inherited_act_hides_is_warned_of(caplog):
+    parent = type("Parent", (), {"act": greedy_act})
+    scores(type("Child", (parent,), {"__call__": Stays.__call__})())
+    assert "Child is callable, and also has act" in caplog.text
+
+
+@pytest.mark.trainers
+def test_a_pytorch_module_is_read_by_its_forward():
+    import torch
+
+    class Actor(torch.nn.Module):
+        batched = True
+
+        def forward(self, observations, masks, rngs=None):
+            return kinds.best(np.array([rng.random(masks.shape[1]) for rng in rngs]), masks)
+
+    for activation in (torch.nn.ReLU(), torch.tanh):
+        actor = Actor()
+        actor.act = activation
+        np.testing.assert_array_equal(scores(actor), scores(kinds.Dice()))

@@ -28,7 +28,7 @@ def test_a_ratios_bounds_are_where_the_difference_stops_being_clear():
 
 
 def test_the_spread_between_runs_gets_students_quantile_for_so_few():
-    scores = np.array([[1.0], [2.0], [4.0]]) + 1e-6 * np.arange(50)
+    scores = np.array([[1.0], [2.0], [4.0]]) + np.zeros(50)
     student = stats.ttest_1samp(scores.mean(axis=1), 0).confidence_interval()
     assert statistics.mean(scores)[1:] == pytest.approx(tuple(student))
 
@@ -51,6 +51,7 @@ def test_by_hand():
         ),
         (statistics.mean(np.arange(200)[None] // 195 * 1.0), "fewer than 10 episodes differ"),
         (statistics.gain(np.array([[1, 2, 4.0]]), np.array([[0.1, 0.2, 3]])), "too uncertain"),
+        (statistics.estimate([1, 2, 3, 4, 4.9], over=[1, 2, 3, 4, 5]), "fewer than 10 episodes"),
     ],
 )
 def test_an_interval_that_could_not_be_trusted_is_withheld_with_its_reason(estimate, reason):

@@ -43,7 +43,7 @@ def test_a_list_that_is_not_played_evenly_says_how_far_it_got():
     short, uneven = (evaluate(n, network=NETWORKS, defector=kinds.greedy) for n in (4, 8))
     assert "on 4 of 6 given networks" in str(short)
     assert short.episodes()[0]["network"].startswith("4 of 6")
-    assert "2 were played once more than the others" in str(uneven)
+    assert "2 of the 6 given networks had one more episode" in str(uneven)
     assert "tried on 8 of the 24 pairs" in str(uneven)
 
 
@@ -70,7 +70,8 @@ def test_a_setting_without_effect_is_refused_in_a_sweep_and_warned_of_elsewhere(
     setting = {name: next(value for value in values if value not in (3, 3000, "paper", 0))}
     for use in (functools.partial(evaluate, 1), cr.parallel_env, cr.vector_env):
         with pytest.warns(UserWarning, match="has no effect"):
-            use(network=NETWORKS, **setting, **more)
+            result = use(network=NETWORKS, **setting, **more)
+        assert not isinstance(result, Report) or "had no effect, since" in str(result)
 
 
 @pytest.mark.filterwarnings("error")
@@ -96,6 +97,19 @@ def test_a_sweep_on_a_file_of_positions_is_evaluate_at_each_value(tmp_path):
             single = succeeds("evaluate", *flags, setting, "--policy=switch-rule", "--json", "-")
             assert {key: json.loads(single)[key] for key in point} == point
     assert "area_m has no effect" in command("sweep", *flags, "--over", "area_m=3000,4000").stderr
+    cr.Network.random(cr.Config(n_sus=3), 0).save(tmp_path / "whole.json")
+    assert "has no effect" in command("sweep", "--network", tmp_path, "--over", over[0]).stderr
+
+
+def test_dynamics_that_never_come_into_play_are_noted():
+    assert "speed_kmh had no effect, since an episode ends" in str(evaluate(1, speed_kmh=9))
+
+
+def test_a_folder_from_an_earlier_release_is_replaced_too(tmp_path):
+    evaluate(3, n_sus=3).write(tmp_path)
+    (tmp_path / ".report-files.json").unlink()
+    sweep({"n_sus": [2]}).write(tmp_path)
+    assert not [*tmp_path.glob("*.tex"), *tmp_path.glob("profiles*"), *tmp_path.glob("*yours*")]
 
 
 def test_a_users_reference_keeps_the_size_cap():
@@ -109,11 +123,18 @@ def test_a_folder_holds_one_run_and_keeps_the_users_files(tmp_path, caplog):
         (tmp_path / name).write_text(text)
     evaluate(3, n_sus=3, metrics={"m": lambda episode: 1}).write(tmp_path)
     write_picture(tmp_path / "difference-restyled.png", np.zeros((2, 2, 3), np.uint8))
-    (tmp_path / "profiles.png").write_text("replaced by the user")
+    with (tmp_path / "table.tex").open("a") as table:
+        table.write("% edited")
     sweep({"n_sus": [2]}).write(tmp_path)
     sweep({"n_sus": [2]}).write(tmp_path / "fresh")
     fresh = {path.name for path in (tmp_path / "fresh").iterdir()}
-    kept = {"notes.txt", "summary-yours-1.csv", "difference-restyled.png", "profiles.png", "fresh"}
+    kept = {
+        "notes.txt",
+        "summary-yours-1.csv",
+        "difference-restyled.png",
+        "table-yours-1.tex",
+        "fresh",
+    }
     assert {path.name for path in tmp_path.iterdir()} == fresh | kept
     assert (tmp_path / "summary-yours-1.csv").read_text() == "a,b\n"
     assert "kept as summary-yours-1.csv" in caplog.text

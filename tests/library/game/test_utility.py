@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import gymnasium
+import numba
 import numpy as np
 import pytest
 
@@ -179,12 +180,29 @@ def test_where_numba_would_compute_otherwise_python_does(caplog):
 WEIGHTS = np.ones(2)
 
 
+@numba.njit
+def weight(su):
+    return WEIGHTS[su] * COST
+
+
+def test_the_users_own_njit_does_not_freeze_a_global(monkeypatch, caplog):
+    utility, paid = numba.njit(lambda c, t, size, su: c * weight(su % 2)), []
+    for cost in (1.0, 2.0):
+        monkeypatch.setattr(sys.modules[__name__], "COST", cost)
+        paid.append(game_of(0, utility).payoffs(alone(4)))
+        utility(1.0, 1.0, 1, 1)
+    np.testing.assert_allclose(paid[1], 2 * paid[0])
+    assert not caplog.messages
+
+
 @pytest.mark.parametrize("form", [lambda f: f, functools.partial], ids=["compiled", "plain"])
 @pytest.mark.parametrize(
     ("function", "message"),
     [
         (lambda c, t, size, su: c / (size - 2), r"size=2, su=\d, raised ZeroDivisionError"),
         (lambda c, t, size, su: c * WEIGHTS[su], "su=[23], raised IndexError"),
+        (numba.njit(lambda c, t, size, su: c * WEIGHTS[su]), "su=[23], raised IndexError"),
+        (lambda c, t, size, su: c * weight(su), "su=[23], raised IndexError"),
         (lambda c, t, size, su: math.nan if size == 2 else c, r"size=2, su=\d, gave nan"),
         (lambda c, t, size, su: math.inf, r"capacity=[\d.]+, sensing_time=[\d.]+, .* gave inf"),
         (lambda c, t, size, su: None, "gave None"),
@@ -231,6 +249,8 @@ def test_a_bad_utility_is_refused_at_once(utility, message):
 def test_a_scale_that_observations_cannot_hold_is_warned_of(factor, message):
     with pytest.warns(UserWarning, match=message):
         cr.parallel_env(utility=lambda c, t, size, su: factor * c).reset(seed=0)
+    with pytest.warns(UserWarning, match="below 1e-06"):
+        game_of(0, lambda c, t, size, su: 1e-15 * c).switches(alone(4))
 
 
 def test_with_negative_utilities_what_loses_its_meaning_is_undefined(tmp_path):
@@ -309,4 +329,4 @@ def test_weights_remember_their_utility(tmp_path):
     assert "another utility than this one: loss" in succeeds(*scoring)
     assert "another utility" not in succeeds(*scoring, *flag)
     (tmp_path / "u.py").write_text("def loss(c, t, size, su): return c - 8")
-    assert "utility_digest is" in command(*train, *flag, "--resume").stderr
+    assert "the utility gives other values" in command(*train, *flag, "--resume").stderr

@@ -1,0 +1,103 @@
+"""A flat vector view under Gymnasium's wrappers, for libraries that want an item for each row."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from cr_coalition_env.envs.flat import FlatVector
+from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.envs.view import ADJUSTABLE
+
+Info = dict[str, Any]
+
+
+def row_of(batch: Any, row: int) -> Any:
+    """Gymnasium's flag `_key` says whether a row has `key`."""
+    if not isinstance(batch, dict):
+        return batch[row]
+    keys = (
+        key for key in batch if key[0] != "_" and (f"_{key}" not in batch or batch[f"_{key}"][row])
+    )
+    return {key: row_of(batch[key], row) for key in keys}
+
+
+class Wrapped:
+    """What the outermost wrapper says is what counts. What cannot be honoured is refused."""
+
+    masks: np.ndarray  # the present ones, (rows, N + 2) of bool
+
+    def __init__(self, env: object) -> None:
+        env = FlatVector(env) if type(env) is CoalitionsVector else env
+        if not (isinstance(env, VectorEnv) and isinstance(env.unwrapped, FlatVector)):
+            raise ValueError(
+                f"env is {env!r}; it must come from cr.vector_env(num_envs, flat=True)"
+            )
+        self.env, self.flat = env, env.unwrapped
+        self._names = ", ".join(type(wrapper).__name__ for wrapper in self.wrappers())
+        actions = env.single_action_space
+        if env.num_envs != self.flat.num_envs or not isinstance(actions, spaces.Discrete):
+            raise self._refusal("changes the number of rows, or makes the actions not Discrete")
+        self._shape = env.num_envs, int(actions.n)
+
+    def wrappers(self) -> Iterator[VectorWrapper]:
+        """The outermost first."""
+        layer = self.env
+        while isinstance(layer, VectorWrapper):
+            yield layer
+            layer = layer.env
+
+    def _refusal(self, deed: str) -> ValueError:
+        return ValueError(f"a wrapper ({self._names}) {deed}, which this adapter cannot honour")
+
+    def reset(self, **keywords: Any) -> tuple[Any, list[Info]]:
+        observations, infos = self.env.reset(**keywords)
+        return observations, self._by_row(observations, infos)
+
+    def step(
+        self, actions: np.ndarray
+    ) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, list[Info]]:
+        observations, rewards, terminations, truncations, infos = self.env.step(actions)
+        ends = np.logical_or(terminations, truncations)
+        if ends.any() and not ends.all():
+            raise self._refusal("ends some rows before the others, though all run in lockstep")
+        if self.flat.copies.is_over and not ends.all():
+            raise self._refusal("hides the end of an episode")
+        return observations, rewards, terminations, truncations, self._by_row(observations, infos)
+
+    def _by_row(self, observations: object, infos: object) -> list[Info]:
+        """A wrapper may change the masks in three places. An action must be allowed in all."""
+        if not isinstance(infos, dict):
+            raise self._refusal("gives infos that are no dict")
+        owner: Any = next((each for each in self.wrappers() if hasattr(each, "action_masks")), None)
+        given = [infos.get("action_mask"), owner and owner.action_masks()]
+        given.append(observations.get("action_mask") if isinstance(observations, dict) else None)
+        ours = self.flat.action_masks()
+        changed = [
+            np.asarray(m, bool) for m in given if m is not None and not np.array_equal(m, ours)
+        ]
+        if any(masks.shape != self._shape for masks in changed or [ours]):
+            raise self._refusal(f"leaves masks that do not have the actions' shape {self._shape}")
+        self.masks = np.logical_and.reduce(changed or [ours])
+        infos = infos | {"action_mask": self.masks.astype(np.int8)}
+        return [row_of(infos, row) for row in range(len(self.masks))]
+
+    def get(self, name: str) -> Any:
+        for layer in (*self.wrappers(), self.flat.copies, self.flat.config):
+            if hasattr(layer, name):
+                return getattr(layer, name)
+        raise AttributeError(f"neither the environment nor its wrappers have {name!r}")
+
+    def set(self, name: str, value: object) -> None:
+        """Gymnasium's wrappers all have such names as `render_mode`, but only pass them on."""
+        owners = [
+            w for w in self.wrappers() if hasattr(w, name) and not hasattr(VectorWrapper, name)
+        ]
+        if not owners and name not in (*ADJUSTABLE, "np_random"):
+            raise ValueError(
+                f"setting {name!r} would have no effect. Allowed: {', '.join(ADJUSTABLE)}, "
+                "np_random, or an attribute of a wrapper. For another, make a new environment"
+            )
+        setattr(owners[0] if owners else self.flat.copies, name, value)
