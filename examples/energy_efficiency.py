@@ -3,6 +3,8 @@
 From the command line: cr-coalition evaluate --utility examples/energy_efficiency.py:utility
 """
 
+import argparse
+
 import baselines
 import cr_coalition_env as cr
 
@@ -16,5 +18,12 @@ def efficiency(capacity, sensing_time, size, su):
 utility = cr.Utility(efficiency, unit="bit/J/Hz")
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("episodes", type=int, nargs="?", default=50)
+    episodes = parser.parse_args().episodes
     references = ["optimum", "grand-coalition"]
-    print(baselines.compare(["local-welfare"], 50, references=references, utility=utility, n_sus=8))
+    print(
+        baselines.compare(
+            ["local-welfare"], episodes, references=references, utility=utility, n_sus=8
+        )
+    )

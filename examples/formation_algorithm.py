@@ -3,6 +3,8 @@
 From the command line: cr-coalition evaluate --policy examples/formation_algorithm.py:MaxMin
 """
 
+import argparse
+
 import baselines
 
 
@@ -22,6 +24,9 @@ class MaxMin:
 
 
 if __name__ == "__main__":
-    report = baselines.compare({"max-min": MaxMin()}, 30, n_sus=7, max_cycles=8)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("episodes", type=int, nargs="?", default=30)
+    episodes = parser.parse_args().episodes
+    report = baselines.compare({"max-min": MaxMin()}, episodes, n_sus=7, max_cycles=8)
     print(report)
     print(report.summary["max-min"]["worst_off_difference"])

@@ -1,54 +1,68 @@
-"""REINFORCE in NumPy on the Parallel environment: a weight for each feature of a row."""
+"""REINFORCE in NumPy on the Parallel environment, with a weight for each feature of a row.
 
-import sys
+It saves the model under runs/. To score that on another day:
+
+    cr-coalition evaluate --policy examples/hand_written_loop.py:Trained
+"""
+
+import argparse
+from pathlib import Path
 
 import numpy as np
 
 import baselines
 import cr_coalition_env as cr
 
-updates = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-env = cr.parallel_env(reward_sharing=1.0, max_cycles=5)
-rng = np.random.default_rng(0)
-observations, infos = env.reset(seed=0)
-weights = np.zeros(
-    cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).rows.shape[1]
-)
-masked, improvements = 0, []
+SAVED = Path("runs/reinforce.npy")
 
 
-def chances_of(observation, mask):
+def chances_of(weights, observation, mask):
     rows = cr.ObservationView(observation, mask).rows
     scores = np.where(mask, rows @ weights, -np.inf)
-    chances = np.exp(scores - scores.max())
-    return rows, chances / chances.sum()
+    chances = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    return rows, chances / chances.sum(axis=-1, keepdims=True)
 
 
-for _ in range(updates):
-    observations, infos = env.reset()
-    first = standing = env.game.payoffs(env.partition).mean()
-    gradient = np.zeros_like(weights)
-    while env.agents:
-        actions, direction = {}, 0.0
-        for agent in env.agents:
-            rows, chances = chances_of(observations[agent], infos[agent]["action_mask"])
-            actions[agent] = rng.choice(len(rows), p=chances)
-            direction += rows[actions[agent]] - chances @ rows
-        observations, rewards, _, _, infos = env.step(actions)
-        gradient += (rewards["su_0"] - standing) * direction
-        standing = rewards["su_0"]
-        masked += sum(info["masked"] for info in infos.values())
-    weights += 0.2 * gradient
-    improvements.append(standing - first)
+def train(updates):
+    env, rng = cr.parallel_env(reward_sharing=1.0, max_cycles=5), np.random.default_rng(0)
+    observations, infos = env.reset(seed=0)
+    view = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"])
+    weights, masked = np.zeros(view.rows.shape[1]), 0
+    for _ in range(updates):
+        observations, infos = env.reset()
+        standing, gradient = env.game.payoffs(env.partition).mean(), 0.0
+        while env.agents:
+            actions, direction = {}, 0.0
+            for agent in env.agents:
+                rows, chances = chances_of(
+                    weights, observations[agent], infos[agent]["action_mask"]
+                )
+                actions[agent] = rng.choice(len(rows), p=chances)
+                direction += rows[actions[agent]] - chances @ rows
+            observations, rewards, _, _, infos = env.step(actions)
+            gradient += (rewards["su_0"] - standing) * direction
+            standing = rewards["su_0"]
+            masked += sum(info["masked"] for info in infos.values())
+        weights += 0.2 * gradient
+    print(f"masked actions: {masked}")
+    SAVED.parent.mkdir(exist_ok=True)
+    np.save(SAVED, weights)
+    return weights
 
-print(f"gain over all alone in the last episodes: {np.mean(improvements[-100:]):.3f} bit/s/Hz")
-print(f"masked actions: {masked}")
+
+class Trained:
+    batched, settings = True, {"mode": "parallel"}
+
+    def __init__(self):
+        self.weights = np.load(SAVED)
+
+    def __call__(self, observations, action_masks):
+        return chances_of(self.weights, observations, action_masks)[1].argmax(axis=1)
 
 
-def trained(observation, action_mask):
-    return chances_of(observation, action_mask)[1].argmax()
-
-
-trained.settings = {"mode": "parallel"}
-policies = {"REINFORCE": trained}
-print(report := baselines.compare(policies, episodes=min(200, 2 * updates), seed=1))
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("updates", type=int, nargs="?", default=1000)
+    updates = parser.parse_args().updates
+    weights = train(updates)
+    print(baselines.compare({"REINFORCE": Trained()}, episodes=min(200, 2 * updates), seed=1))

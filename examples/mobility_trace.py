@@ -1,6 +1,6 @@
 """Your own mobility: replay a trace, with a row for each SU in each period."""
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -30,10 +30,9 @@ def replay(network, period, rng):
     return moved(network, walk[period])
 
 
-episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-policies = {name: baselines.make_policy(name) for name in ("switch-rule", "learned")}
-print(
-    report := cr.evaluate(
-        policies, episodes, network=start, dynamics=replay, max_cycles=10 * len(walk)
-    )
-)
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("episodes", type=int, nargs="?", default=200)
+    episodes = parser.parse_args().episodes
+    keywords = {"network": start, "dynamics": replay, "max_cycles": 10 * len(walk)}
+    print(report := baselines.compare(["learned"], episodes, references=[], **keywords))

@@ -3,6 +3,8 @@
 From the command line: cr-coalition evaluate --metric examples/own_metric.py:lone_share
 """
 
+import argparse
+
 import baselines
 import cr_coalition_env as cr
 
@@ -22,7 +24,10 @@ def settling_slot(episode: cr.Episode) -> int:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("episodes", type=int, nargs="?", default=50)
+    episodes = parser.parse_args().episodes
     metrics = {"lone": lone_share, "settled": settling_slot}
-    report = baselines.compare(["local-welfare"], 50, metrics=metrics)
+    report = baselines.compare(["local-welfare"], episodes, metrics=metrics)
     print(report)
     print(report.summary["local-welfare"]["lone_difference"])

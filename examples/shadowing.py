@@ -1,6 +1,6 @@
 """Your own channel model: log-normal shadowing of 8 dB on top of ours."""
 
-import sys
+import argparse
 
 import baselines
 import cr_coalition_env as cr
@@ -15,6 +15,8 @@ def shadowed(rng):
     )
 
 
-episodes = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-policies = {name: baselines.make_policy(name) for name in ("switch-rule", "learned")}
-print(report := cr.evaluate(policies, episodes, network=shadowed))
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("episodes", type=int, nargs="?", default=200)
+    episodes = parser.parse_args().episodes
+    print(report := baselines.compare(["learned"], episodes, network=shadowed))

@@ -1,18 +1,14 @@
 """Run by test_examples.py, inside a loopback-only network namespace."""
 
-import runpy
-import sys
 from unittest import mock
 
 import numpy as np
 
 from cr_coalition_env.envs.parallel import CoalitionsParallel
-from tests.examples.test_examples import EPISODES, FIRST_SEED, assert_scored_as
-from tests.helpers import ROOT
+from tests.examples.test_examples import EPISODES, FIRST_SEED, assert_scored_as, run_example
 
 if __name__ == "__main__":
-    sys.argv = ["rllib_ppo.py", "2"]
-    example, reset = runpy.run_path(str(ROOT / "examples" / sys.argv[0])), CoalitionsParallel.reset
+    example, reset = run_example("rllib_ppo.py"), CoalitionsParallel.reset
     utilities = []
     for seed in range(FIRST_SEED, FIRST_SEED + EPISODES):
         with mock.patch.object(
@@ -23,5 +19,5 @@ if __name__ == "__main__":
         utilities.append(
             [np.mean([i["utility"] for i in infos[f"su_{su}"][1:]]) for su in range(10)]
         )
-    assert_scored_as(example["report"], "PPO", utilities)
+    assert_scored_as("rllib_ppo.py:Trained", utilities)
     print("the same as RLlib's own rollout")

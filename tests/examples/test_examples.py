@@ -1,40 +1,63 @@
-"""Each example trains, and `evaluate` then scores its model as the trainer's own rollout does."""
+"""Each example trains and saves. A fresh process then scores it as the trainer's rollout does."""
 
 import runpy
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 
 import cr_coalition_env as cr
+from cr_coalition_env.evaluation import Report
 from tests.helpers import ROOT
 from tests.isolation import run_isolated
 
-FIRST_SEED, EPISODES = 2**32, 4  # those of `evaluate(seed=1)` after two updates
+FIRST_SEED, EPISODES = 2**32, 4  # those of `evaluate --seed 1`
+
+
+def run_example(name, argument="2"):
+    sys.argv[:] = [name, argument]
+    return runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
 
 
 @pytest.fixture
 def run(monkeypatch, capsys, tmp_path):
-    def run_example(name):
+    def run_here(name):
         monkeypatch.chdir(tmp_path)
         monkeypatch.setenv("WANDB_MODE", "disabled")
-        monkeypatch.setattr(sys, "argv", [name, "2"])
-        variables = runpy.run_path(str(ROOT / "examples" / name))
-        output = capsys.readouterr().out
-        assert "masked actions: 0\n" in output or name.startswith("benchmarl")
+        monkeypatch.setattr(sys, "argv", [])
+        with pytest.raises(SystemExit):
+            run_example(name, "--help")
+        assert capsys.readouterr().out.startswith("usage:")
+        variables = run_example(name)
+        output = variables["output"] = capsys.readouterr().out
+        assert "masked actions: 0\n" in output or "masked actions:" not in output
         assert "\nswitch-rule " in output
         assert "all refused" not in output
         return variables
 
-    return run_example
+    return run_here
 
 
-def assert_scored_as(report, name, utilities):
+def assert_scored_as(policy, utilities):
     """`utilities` is by episode and SU."""
-    assert report.summary[name]["switches"].value > 0
+    start = [sys.executable, "-c", "from baselines.cli import main; main()", "evaluate"]
+    flags = ["--episodes", str(EPISODES), "--seed", "1", "--workers", "1", "--json", "score.json"]
+    subprocess.run([*start, "--policy", f"mine={ROOT}/examples/{policy}", *flags], check=True)
+    report = Report.load("score.json")
+    assert report.summary["mine"]["switches"].value > 0
     np.testing.assert_allclose(
-        report.scores(name, "by_su")[0], np.reshape(utilities, (EPISODES, 10)), rtol=1e-5
+        report.scores("mine", "by_su")[0], np.reshape(utilities, (EPISODES, 10)), rtol=1e-5
     )
+
+
+def own_rollout(choose, flat=True):
+    env, total = cr.vector_env(EPISODES, flat=flat), 0
+    observations, infos = env.reset(seed=FIRST_SEED)
+    for _ in range(20):
+        observations, rewards, _, _, infos = env.step(choose(observations, infos["action_mask"]))
+        total += rewards
+    return total / 20
 
 
 @pytest.mark.parametrize(
@@ -45,49 +68,56 @@ def assert_scored_as(report, name, utilities):
         ("formation_algorithm.py", "AEC, centralised"),
     ],
 )
-def test_the_examples_of_ones_own_code(name, line, capsys):
-    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
-    assert line in capsys.readouterr().out
+def test_the_examples_of_ones_own_code(name, line, run):
+    assert line in run(name)["output"]
 
 
 def test_hand_written_loop(run):
-    example, utilities = run("hand_written_loop.py"), []
-    for seed in range(FIRST_SEED, FIRST_SEED + EPISODES):
-        env = cr.parallel_env()
-        (observations, infos), total = env.reset(seed=seed), 0
-        while env.agents:
-            chances = {
-                a: example["chances_of"](observations[a], infos[a]["action_mask"])[1] for a in infos
-            }
-            observations, rewards, _, _, infos = env.step({a: chances[a].argmax() for a in infos})
-            total += np.array(list(rewards.values()))
-        utilities.append(total / 20)
-    assert_scored_as(example["report"], "REINFORCE", utilities)
+    example = run("hand_written_loop.py")
+
+    def choose(*seen):
+        return [
+            example["chances_of"](example["weights"], *one)[1].argmax()
+            for one in zip(*seen, strict=True)
+        ]
+
+    assert_scored_as("hand_written_loop.py:Trained", own_rollout(choose))
 
 
 @pytest.mark.trainers
-def test_sb3(run):
+def test_sb3_behind_vec_normalize(run):
     from sb3_contrib.common.maskable.evaluation import evaluate_policy
-    from stable_baselines3.common.vec_env import VecMonitor
+    from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
     example = run("sb3_maskable_ppo.py")
     env = VecMonitor(example["SB3VecEnv"](cr.vector_env(EPISODES, flat=True)))
+    env = VecNormalize(env, training=False)
+    env.obs_rms = example["model"].get_vec_normalize_env().obs_rms
     env.seed(FIRST_SEED)
     returns, _ = evaluate_policy(example["model"], env, env.num_envs, return_episode_rewards=True)
-    assert_scored_as(example["report"], "MaskablePPO", np.divide(returns, 20))
+    assert_scored_as("sb3_maskable_ppo.py:Trained", np.divide(returns, 20))
 
 
 @pytest.mark.trainers
 def test_cleanrl(run):
     import torch
 
-    example, env = run("cleanrl_ppo.py"), cr.vector_env(EPISODES, flat=True)
-    (observations, infos), total = env.reset(seed=FIRST_SEED), 0
-    for _ in range(20):
-        choice = example["choices"](torch.tensor(observations), torch.tensor(infos["action_mask"]))
-        observations, rewards, _, _, infos = env.step(choice.mode.numpy())
-        total += rewards
-    assert_scored_as(example["report"], "PPO", total / 20)
+    example = run("cleanrl_ppo.py")
+
+    def choose(*seen):
+        return example["choices"](example["actor"], *map(torch.tensor, seen)).mode.numpy()
+
+    assert_scored_as("cleanrl_ppo.py:Trained", own_rollout(choose))
+
+
+@pytest.mark.trainers
+def test_a_graph_network_plays_another_size(run):
+    example = run("pyg_graph_ppo.py")
+
+    def choose(*seen):
+        return example["actor"](*example["graph_of"](*seen)).mode.numpy()
+
+    assert_scored_as("pyg_graph_ppo.py:Trained", own_rollout(choose, flat=False))
 
 
 @pytest.mark.trainers
@@ -97,7 +127,7 @@ def test_tianshou(run):
     env.seed(FIRST_SEED)
     collector = example["Collector"](example["policy"], env, example["VectorReplayBuffer"](800, 40))
     returns = collector.collect(n_episode=40, reset_before_collect=True).returns
-    assert_scored_as(example["report"], "DQN", returns / 20)
+    assert_scored_as("tianshou_dqn.py:Trained", returns / 20)
     # Row 3's transitions are SU 3's own.
     own, single = collector.buffer[np.arange(60, 80)], cr.parallel_env()
     seen, infos = single.reset(seed=FIRST_SEED)
@@ -122,20 +152,20 @@ def test_torchrl_with_separate_networks(run):
                 20, example["actor"], tensordict=env.reset(seed=seed), auto_reset=False
             )
         utilities.append(steps["next", "su", "info", "utility"].mean(0))
-    assert_scored_as(example["report"], "MAPPO", utilities)
+    assert_scored_as("torchrl_mappo.py:Trained", utilities)
 
 
 @pytest.mark.benchmarl
 def test_benchmarl_with_a_recurrent_model(run):
     from torchrl.envs import ExplorationType, set_exploration_type
 
-    example = run("benchmarl_mappo_qmix.py")
-    for name, experiment in example["experiments"].items():
+    experiments = run("benchmarl_mappo_qmix.py")["experiments"].values()
+    for name, experiment in zip(("Trained", "TrainedQmix"), experiments, strict=True):
         experiment.test_env.set_seed(FIRST_SEED)
         with set_exploration_type(ExplorationType.DETERMINISTIC):
             steps = experiment.test_env.rollout(20, experiment.policy)
         utilities = steps["next", "su", "info", "utility"].mean(1)[:EPISODES]
-        assert_scored_as(example["report"], name, utilities)
+        assert_scored_as(f"benchmarl_mappo_qmix.py:{name}", utilities)
 
 
 @pytest.mark.benchmarl
@@ -145,7 +175,7 @@ def test_benchmarls_copies_meet_different_networks(scenario):
 
     from cr_coalition_env.adapters.benchmarl import CoalitionsTask
 
-    task = CoalitionsTask(scenario)
+    task = CoalitionsTask(scenario, metrics=scenario == "small")
     envs = [task.get_env_fun(3, False, 0, "cpu")() for _ in range(3)]
     testing, training, again = ([*env.reset()["state"], *env.reset()["state"]] for env in envs)
     assert len({state.numpy().tobytes() for state in testing + training}) == 12

@@ -1,7 +1,8 @@
 """Ctrl-C reaches compiled code, and a run says how long it will take."""
 
 import signal
-import threading
+import sys
+import traceback
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ def interrupt_soon():
 
 def test_an_interrupted_game_goes_on_giving_right_payoffs(interrupt_soon):
     game = random_game(0, n_sus=1500)
-    expected, threads = game.payoffs(alone(1500)), threading.active_count()
+    expected = game.payoffs(alone(1500))
     for call in (
         lambda: game.switches([range(1499), [1499]], su=1499),
         lambda: game.batch_payoffs(np.zeros((600, 1500))),
@@ -43,7 +44,11 @@ def test_an_interrupted_game_goes_on_giving_right_payoffs(interrupt_soon):
         with pytest.raises(Interrupted):
             call()
         np.testing.assert_array_equal(game.payoffs(alone(1500)), expected)
-    assert threading.active_count() == threads
+    assert "value_block" not in {
+        frame.name
+        for top in sys._current_frames().values()
+        for frame in traceback.extract_stack(top)
+    }
 
 
 def test_an_interrupted_environment_needs_a_reset(interrupt_soon):

@@ -71,20 +71,16 @@ def _estimate(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> E
     residuals = parts[0][0] - value * parts[0][1]
     if count < LEAST_EPISODES:
         return withheld(value + offset, f"it needs at least {LEAST_EPISODES} episodes")
-    rounding = 1e-12 * np.abs(parts[0][0]).max()
-    quantile, skewness = _student(count - trimmed - 1), 0.0
-    if np.ptp(residuals) > rounding:
-        alike = np.unique((residuals / np.ptp(residuals)).round(9), return_counts=True)[1].max()
-        if np.ptp(parts[0][1]):  # in a ratio, it is common for top and bottom to be equal
-            alike = max(alike, (np.abs(parts[0][0] - parts[0][1]) <= rounding).sum())
-        if alike > 1 + trimmed // 2 and count - alike < LEAST_UNUSUAL:
-            reason = f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value"
-            return withheld(value + offset, reason)
-        skewness = (residuals**3).sum() / count / (residuals @ residuals / count) ** 1.5
-    elif np.ptp(parts[0][1]) or all(
-        np.ptp(tops) <= 1e-12 * np.abs(tops).max() for tops, _ in parts[1:]
-    ):
-        return withheld(value + offset, "it was the same in every episode")
+    if np.ptp(residuals) <= 1e-12 * np.abs(parts[0][0]).max():
+        return withheld(value + offset, "it was, on average over runs, the same in every episode")
+    # In a ratio, what is common is for top and bottom to be equal.
+    values = parts[0][0] - parts[0][1] if np.ptp(parts[0][1]) else residuals
+    alike = np.unique((values / np.ptp(residuals)).round(9), return_counts=True)[1].max()
+    if alike > 1 + trimmed // 2 and count - alike < LEAST_UNUSUAL:
+        reason = f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value"
+        return withheld(value + offset, reason)
+    quantile = _student(count - trimmed - 1)
+    skewness = (residuals**3).sum() / count / (residuals @ residuals / count) ** 1.5
     covariances = [_covariance(tops - value * bottoms, bottoms) for tops, bottoms in parts]
     of_runs = sum(
         _student(len(p[0]) - 1) ** 2 * c for p, c in zip(parts[1:], covariances[1:], strict=True)

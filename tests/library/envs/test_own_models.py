@@ -105,7 +105,7 @@ def test_settings_that_would_be_lost_get_a_warning():
 @pytest.mark.parametrize("name", ["shadowing", "mobility_trace"])
 def test_the_examples(name, monkeypatch):
     monkeypatch.setattr(sys, "argv", [name, "2"])
-    example = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    example = runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert "from your function" in str(example["report"])
     if name == "mobility_trace":
         env = cr.parallel_env(network=example["start"], dynamics=example["replay"], max_cycles=40)

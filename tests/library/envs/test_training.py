@@ -68,7 +68,9 @@ def infos_of(view):
 )
 def test_the_last_infos_hold_what_evaluate_reports(view):
     mode = "aec" if view in ("aec", "turns", "single") else "parallel"
-    report = cr.evaluate({"p": policy}, 1, mode=mode, metrics={"first": first}, progress=False, **SMALL)
+    report = cr.evaluate(
+        {"p": policy}, 1, mode=mode, metrics={"first": first}, progress=False, **SMALL
+    )
     *earlier, last = infos_of(view)
     names = [key[8:] for key in last if key.startswith("episode_") and key != "episode_over"]
     assert {"payoff", "fairness", "mean_size", "largest_size", "collision_rate", "first"} < set(

@@ -64,7 +64,7 @@ def test_verdicts_follow_the_intervals():
     assert re.search("non-cooperative: earns less; .*; this defector gains", text)
     assert "learned: earns more; has a lower Jain index" in text
     assert "twin: no verdict on payoff; no verdict on fairness" in text
-    assert "where it was the same in every episode: over switch-rule" in text
+    assert "over runs, the same in every episode: over switch-rule" in text
     assert "where it needs at least 3 episodes" in str(evaluate(policies, 1))
 
 

@@ -28,7 +28,7 @@ def test_a_ratios_bounds_are_where_the_difference_stops_being_clear():
 
 
 def test_the_spread_between_runs_gets_students_quantile_for_so_few():
-    scores = np.array([[1.0], [2.0], [4.0]]) + np.zeros(50)
+    scores = np.array([[1.0], [2.0], [4.0]]) + 1e-6 * np.arange(50)
     student = stats.ttest_1samp(scores.mean(axis=1), 0).confidence_interval()
     assert statistics.mean(scores)[1:] == pytest.approx(tuple(student))
 
