@@ -23,7 +23,9 @@ CASES = {
     "vector_env(32), offers": ("vector", {"num_envs": 32, "threads": 1}, 1, None),
     "parallel_env, a compiled utility": ("parallel", {}, 8, "compiled"),
     "parallel_env, a utility in Python": ("parallel", {}, 8, "plain"),
+    "parallel_env, one network, after 100,000 decisions": ("parallel", {"network": 0}, 8, None),
 }
+KINDS = "offers", "terms", "local"
 
 
 def same_as_eq_13(capacity, sensing_time, size, su):
@@ -36,6 +38,7 @@ def serve(is_ours: bool) -> None:
     import functools
 
     import common
+    from serial_share import serial_share
 
     import cr_coalition_env as cr
 
@@ -43,8 +46,13 @@ def serve(is_ours: bool) -> None:
     utilities, envs = {"compiled": same_as_eq_13, "plain": functools.partial(same_as_eq_13)}, {}
     for line in sys.stdin:
         case, seed = line.rsplit(" ", 1)
+        if case in KINDS:
+            print(serial_share(case), flush=True)
+            continue
         view, keywords, episodes, utility = CASES[case]
         if case not in envs:
+            if "network" in keywords:
+                keywords, episodes = {"network": cr.Network.random(seed=keywords["network"])}, 500
             envs[case] = makers[view](
                 **keywords, **{"utility": utilities.get(utility)} if is_ours else {}
             )
@@ -83,6 +91,12 @@ def main(commit: str = "dacb9b1") -> None:
                 ]
                 ratios = np.divide(*np.transpose(turns[1:]))  # the first compiles
                 rows.append([case, *np.quantile(ratios, [0.5, 0.25, 0.75])])
+            shares = [
+                [timed(side, kind, 0) for kind in KINDS for side in (theirs, ours)]
+                for _ in range(5)
+            ]
+    for kind, (then, now) in zip(KINDS, np.median(shares, axis=0).reshape(-1, 2), strict=True):
+        print(f"serial share, {kind}: {now:.1%}, from {then:.1%}; ratio {now / then:.2f}")
     print(
         tabulate(rows, ["", f"throughput over {commit}", "lower quartile", "upper"], floatfmt=".3f")
     )

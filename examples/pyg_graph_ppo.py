@@ -1,7 +1,8 @@
 """A graph network in PyTorch Geometric, trained with PPO at N=6, that plays any N.
 
-Each SU is a node, with its own block of the observation. An edge leads from SU j to SU i if i can ask
-to join j, and holds that action's row. Messages pass between SUs, so the policy is centralised.
+Each SU is a node, with its own block of the observation. An edge leads from SU j to SU i if j leads
+a coalition that i can ask to join, and holds that action's row. Messages pass between SUs, so the
+policy is centralised.
 
 It saves the model under runs/. To score that on another day:
 

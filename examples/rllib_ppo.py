@@ -21,7 +21,7 @@ import cr_coalition_env as cr
 
 SAVED = Path("runs/rllib.pt")
 AS_DICT = {"mask_in_observation": True, "observation_key": "observations"}
-MODEL = {"fcnet_hiddens": [256, 256]}
+MODEL = {"vf_share_layers": False}
 
 
 def train(updates):

@@ -1,7 +1,9 @@
 """A training run: progress, logs, checkpoints and resuming."""
 
 import dataclasses
+import math
 import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -29,9 +31,17 @@ def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
         arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
-    save_weights(folder / "policy.safetensors", for_numpy(agent), notes | curve[-1])
-    write_csv(folder / "curve.csv", curve)
+    # The checkpoint comes first, since the other two can be made again from it.
     save_arrays(folder / "checkpoint.safetensors", "checkpoint", arrays, notes | {"curve": curve})
+    save_weights(folder / "policy.safetensors", for_numpy(agent), notes | curve[-1])
+    try:
+        write_csv(folder / "curve.csv", curve)
+    except OSError as error:  # on Windows, while a spreadsheet has it open
+        warnings.warn(
+            f"training goes on without renewing its log: {error}. Once that file is closed, "
+            "--resume writes it again.",
+            stacklevel=1,
+        )
 
 
 def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -40,6 +50,10 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     # A setting that came after the checkpoint had its default then.
     defaults = _notes({}, Training())
     saved |= {group: defaults[group] | saved.get(group, {}) for group in defaults}
+    # Another kind of CPU rounds a network that is drawn around positions differently.
+    sums = [each["network"]["network_sum"] for each in (saved, notes)]
+    if sums[0] is None or (sums[1] is not None and math.isclose(*sums, rel_tol=1e-12)):
+        saved["network"] |= notes["network"] if sums[0] else {"network_sum": sums[1]}
     for group in defaults:
         for name, value in notes[group].items():
             if saved[group][name] != value and name == "utility_digest":
@@ -70,6 +84,15 @@ def _utility_digest(world: World) -> str:
     return f"{game.batch_payoffs(labels).sum():.6g}"
 
 
+def _network_sum(world: World) -> float | None:
+    """A number that tells given networks apart, but for rounding."""
+    arrays = [
+        a for n in world.networks for a in (np.log(n.gains + 1e-300), n.availability, n.known)
+    ]
+    values = np.concatenate([np.abs(array, dtype=float).ravel() for array in arrays] or [[]])
+    return float(values @ (2 + np.sin(np.arange(len(values))))) if arrays else None
+
+
 def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
     world, is_own = World(**model), model.get("utility") is not None
     network: Any = model.get("network")
@@ -78,7 +101,10 @@ def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
     return {
         "config": world.config.model_dump(mode="json"),
         "training": dataclasses.asdict(settings),
-        "network": {"network_digest": network and joblib.hash(network)},
+        "network": {
+            "network_digest": network and joblib.hash(network),
+            "network_sum": _network_sum(world),
+        },
         "utility": {
             "utility": str(world.utility) if is_own else None,
             "utility_digest": _utility_digest(world) if is_own else None,
@@ -127,9 +153,13 @@ def train(
     """
     checkpoint = folder / "checkpoint.safetensors"
     if resume and not checkpoint.exists():
-        raise ValueError(f"there is no {checkpoint} to resume from")
-    if not resume and (checkpoint.exists() or (folder / "policy.safetensors").exists()):
+        raise ValueError(f"there is no {checkpoint} to resume from; leave out --resume")
+    if not resume and checkpoint.exists():
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
+    if not resume and (weights := folder / "policy.safetensors").exists():
+        raise ValueError(
+            f"{weights} has no checkpoint to go on from; remove it, or choose another folder"
+        )
     started = time.monotonic()
     notes = _notes(model, settings)
     arrays, saved = _load(checkpoint, notes) if resume else ({}, {"curve": []})
@@ -150,6 +180,7 @@ def train(
         optimiser = Adam(learner.agent.parameters())
         if resume:
             _restore(arrays, learner.agent, optimiser)
+            _save(folder, learner.agent, optimiser, notes, curve)  # the last save may be unfinished
         earlier_seconds = curve[-1]["seconds"] if curve else 0.0
         with SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1) as log:
             for iteration in range(done, settings.iterations):

@@ -1,6 +1,7 @@
 """Channel availability from a user's file. Its shape is decided first; see docs/own-data.md."""
 
 import re
+import warnings
 from typing import Literal
 
 import numpy as np
@@ -151,6 +152,20 @@ def read_availability(
         threshold_db = float(real_array("threshold_db", threshold_db, (), -1000, 1000))
     if channel_hz is not None:
         channel_hz = float(real_array("channel_hz", channel_hz, (), 1, 1e12))
+    theta = _read(path, ones, threshold_db, channel_hz)
+    if threshold_db is not None and np.ptp(theta) == 0 and theta[0] in (0, 1):
+        side, state = ("at or below", "free") if theta[0] else ("above", "busy")
+        warnings.warn(
+            f"{path}: every sample is {side} threshold_db={threshold_db:g}, so every channel is "
+            f"always {state}. Check that the threshold is in the file's own unit.",
+            stacklevel=2,
+        )
+    return theta
+
+
+def _read(
+    path: PathLike, ones: str | None, threshold_db: float | None, channel_hz: float | None
+) -> np.ndarray:
     text = "" if is_matrix_file(path) else read_text(path, MOST_MEGABYTES)
     if is_sweep(text):
         return read_sweep(path, text, threshold_db, channel_hz)

@@ -4,12 +4,23 @@ import contextlib
 import csv
 import io
 import os
+import time
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
 from cr_coalition_env.files.reading import PathLike
+
+
+def _replace(draft: Path, target: Path) -> None:
+    """Windows refuses while a file is open elsewhere, as a virus scanner has it for a moment."""
+    for seconds in (0.05, 0.2):
+        with contextlib.suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(seconds)
+    draft.replace(target)
 
 
 def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
@@ -31,7 +42,7 @@ def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        _replace(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:

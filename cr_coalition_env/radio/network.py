@@ -1,5 +1,6 @@
 """A network: who hears what, and which channels tend to be free."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +16,7 @@ from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
 
 GREATEST_GAIN = 1e12
+_LEAST_SUSPECT_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
 _FORMAT_VERSION = 1
 _ARRAYS = ("gains", "availability", "known", "positions")
 
@@ -59,7 +61,29 @@ class Network:
         known: ArrayLike,
         positions: ArrayLike | None = None,
     ) -> None:
-        checked = real_array("gains", gains, ("SUs", "channels"), 0, GREATEST_GAIN)
+        self._take(gains, availability, known, positions)
+        if self.gains.any() and self.gains[self.gains > 0].min() >= _LEAST_SUSPECT_GAIN:
+            warnings.warn(
+                f"gains run from {self.gains.min():g} to {self.gains.max():g}, which looks like "
+                "decibels or like path loss. They must be linear power gains, such as 1e-9; from a "
+                "path loss in dB, pass 10 ** (-loss / 10).",
+                stacklevel=2,
+            )
+
+    def _take(
+        self,
+        gains: ArrayLike,
+        availability: ArrayLike,
+        known: ArrayLike,
+        positions: ArrayLike | None,
+    ) -> None:
+        checked = real_array("gains", gains, ("SUs", "channels"), -GREATEST_GAIN, GREATEST_GAIN)
+        if checked.min() < 0:
+            place = [int(index) for index in np.argwhere(checked < 0)[0]]
+            raise ValueError(
+                f"gains{place} is {checked[*place]}; it must be a linear power gain, from 0 to "
+                f"{GREATEST_GAIN:g}. From gains in dB, pass 10 ** (gains / 10)"
+            )
         n_sus = whole_number("the number of rows (SUs) in gains", len(checked), 1, MOST_SUS)
         width = whole_number("the number of channels in gains", checked.shape[1], 1, MOST_CHANNELS)
         if positions is not None:
@@ -134,7 +158,9 @@ def as_lists(network: Network) -> dict[str, Any]:
 
 def checked_network(network: Network) -> Network:
     """A new one with the same arrays: a subclass or a pickle need not have been checked."""
-    return Network(*(getattr(network, name) for name in _ARRAYS))
+    checked = Network.__new__(Network)
+    checked._take(*(getattr(network, name) for name in _ARRAYS))
+    return checked
 
 
 class NetworkBatch:

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import queue
 import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -65,6 +66,17 @@ def _names(jobs: Sequence[Job]) -> str:
     return ", ".join(dict.fromkeys(job.name for job in jobs))
 
 
+def _agree(first: object, second: object) -> bool:
+    """Whether two results are equal, but for the rounding of another kind of CPU."""
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_agree(first[k], second[k]) for k in first)
+    if isinstance(first, list | tuple) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_agree, first, second))
+    return first == second
+
+
 def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
     """Take up the saved parts that may be used, after playing each job's last one again."""
     refused, changed = [], []
@@ -72,7 +84,7 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
         parts = saved.load(number)
         if parts and not job.may_resume:
             refused.append(job)
-        elif parts and job.function(job.tasks[max(parts)]) != parts[max(parts)]:
+        elif parts and not _agree(job.function(job.tasks[max(parts)]), parts[max(parts)]):
             changed.append(job)
         else:
             job.finished = parts

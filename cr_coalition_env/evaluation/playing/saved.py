@@ -20,8 +20,10 @@ def _identify_code() -> tuple[dict[str, str], str]:
     names = ("cr-coalition-env", "numpy", "numba", "gymnasium", "pettingzoo")
     digest = hashlib.sha256()
     for package in ("cr_coalition_env", "baselines"):
-        for source in sorted((Path(__file__).parents[3] / package).rglob("*.py")):
-            digest.update(source.read_bytes())
+        for source in sorted(
+            (Path(__file__).parents[3] / package).rglob("*.py"), key=Path.as_posix
+        ):
+            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))  # as Git for Windows has it
     return {name: importlib.metadata.version(name) for name in names}, digest.hexdigest()
 
 

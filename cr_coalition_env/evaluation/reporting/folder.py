@@ -30,20 +30,24 @@ def replacing_run(
             sums: dict[str, str] = dict(fields["files"])
     except (OSError, ValueError, TypeError):
         sums = {}
+    stale: list[Path] = []
     for name in {*names, *(sums or earlier())}:
         if not (path := folder / Path(name).name).is_file():
             continue
         if sums.get(name) == _checksum(path) or (
             name not in sums and _MARK.search(path.read_bytes())
         ):
-            if name != "result.json":  # that is replaced in one step
-                path.unlink()
+            stale += [path] * (name not in names)  # the others are replaced, each in one step
         else:
             others = (path.with_stem(f"{path.stem}-yours-{n}") for n in itertools.count(1))
             aside = path.rename(next(other for other in others if not other.exists()))
             _log.warning("%s is not as a report wrote it, so it is kept as %s.", path, aside.name)
     (folder / _LIST).unlink(missing_ok=True)
-    yield
+    try:
+        yield
+    finally:  # only now: if one is locked, the new result is safe already
+        for path in stale:
+            path.unlink()
     write_document(
         folder / _LIST, "file-list", 1, {"files": {n: _checksum(folder / n) for n in names}}
     )
