@@ -101,7 +101,7 @@ def _differences(results: Results, summary: Summary, key: str, label: str) -> Fi
                 )
             axes.hlines(row, low, high, color="#1f4e79", lw=1.4)
             fill = "white" if method.is_reference else "#1f4e79"
-            axes.plot(value, row, "o", color="#1f4e79", markerfacecolor=fill, markersize=3.5)
+            axes.plot(value, row, "o", color="#1f4e79", markerfacecolor=fill, markersize=2.8)
         names = [_wrapped(row_name(method), 22) for method in methods]
         axes.set_yticks(range(len(methods)), names, parse_math=False)
         axes.set_ylim(max(1, len(methods)) - 0.5, -0.5)

@@ -31,8 +31,9 @@ def heading_along(setting: str, axis: Axis) -> str:
     source = first.networks_played
     if len(sources) > 1:
         source = f"{first.given_networks} given network(s), drawn anew for each point"
-    scenario = "varied" if setting == "scenario" else first.scenario
-    words = label_of(scenario, list(dict.fromkeys(marked)), source, str(first.utility))
+    words = label_of(first.scenario, list(dict.fromkeys(marked)), source, str(first.utility))
+    if setting == "scenario":
+        words = words.replace(f"Scenario {first.scenario}", "Each scenario", 1)
     return printable(
         f"{words}, along {setting}: {first.episodes} episodes a point, {first.rules}, "
         f"seed {first.seed}."
