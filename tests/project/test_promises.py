@@ -166,7 +166,7 @@ def test_a_stored_sweep_is_reported_again(tmp_path):
         )
 
 
-@pytest.mark.parametrize("file", ["result-1.json", "result-2.json"])
+@pytest.mark.parametrize("file", ["result-1.json", "result-2.json", "result-3.json"])
 def test_a_stored_result_is_reported_again(file, tmp_path):
     report = Report.load(STORED / file)
     report.write(tmp_path)
@@ -174,6 +174,12 @@ def test_a_stored_result_is_reported_again(file, tmp_path):
     for name, row in stored(file)["summary"].items():
         for metric, estimate in row.items():
             assert report.summary[name][metric].value == pytest.approx(estimate["value"])
+
+
+def test_a_stored_result_opens_without_the_users_utility_and_metric():
+    report = Report.load(STORED / "result-3.json")
+    assert report.scores("non-cooperative", "lone").tolist() == [[4, 4, 4, 4]]
+    assert "efficiency, in bit/J/Hz" in str(report)
 
 
 def test_a_solution_keeps_its_fields(tmp_path):
