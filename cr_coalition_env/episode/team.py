@@ -65,9 +65,7 @@ class Team:
                 if (player := players[su]) is not None:
                     turns.setdefault(player, []).append((place, row, su))
         actions = np.zeros(observed.masks.shape[:2], np.int64)
-        seen = {
-            (EVERYONE if self.is_parallel else NEXT_TO_ACT, engine.config.observation): observed
-        }
+        seen = {(self.observer, engine.config.observation): observed}
         for player, own in turns.items():
             view = EVERYONE if player.is_central else self.observer, player.config.observation
             if view not in seen:
