@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
 
-.PHONY: evaluate test lint test-trainers test-rllib test-benchmarl test-kernels test-lowest test-install benchmark
+.PHONY: evaluate test lint test-trainers test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
@@ -17,6 +17,10 @@ test: $(VENV)/.test
 test-kernels: $(VENV)/.test
 	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -n 2 $(KERNEL_TESTS) $(ARGS)
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 $(KERNEL_TESTS) tests/library/envs $(ARGS)
+
+# The model as it is compiled when Numba's internals have changed.
+test-fallback: $(VENV)/.test
+	CR_COALITION_PUBLIC_NJIT=1 $(BIN)/pytest tests/library/test_fallback.py $(ARGS)
 
 # mypy checks the adapters and the learner against the real libraries.
 lint: $(VENV)/.lint $(VENV)/.trainers

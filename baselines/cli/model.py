@@ -13,7 +13,8 @@ from baselines.cli.options import SEED, UTILITY, Callback, with_options
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
-_MEANINGS = ("ones", "threshold_db", "channel_hz")
+_OF_TRACES = ("ones", "threshold_db", "channel_hz", "columns", "header", "channels_in")
+_OF_POSITIONS = ("origin", "position_columns", "position_header")
 _NETWORK_FILES = (".json", ".csv", ".tsv", ".txt")
 
 
@@ -27,8 +28,18 @@ def parse_value(text: str) -> Any:
     return {"none": None, "true": True, "false": False}.get(text.lower(), text)
 
 
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _columns(text: str | None) -> list[str] | dict[str, str] | None:
+    if text and all("=" in word for word in text.split(",")):
+        return {key: value for key, _, value in (word.partition("=") for word in text.split(","))}
+    return None if text is None else text.split(",")
+
+
 def _setting_flag(name: str) -> Callable[[Callback], Callback]:
-    field, flag = cr.Config.model_fields[name], "--" + name.replace("_", "-")
+    field, flag = cr.Config.model_fields[name], _flag(name)
     words = f"{field.description}  [default: {field.default}]"
     if field.annotation is bool:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
@@ -51,11 +62,9 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
 class _NetworkFiles:
     """A file's network or a folder's. Around positions, the rest is drawn for each config anew."""
 
-    def __init__(self, path: Path, seed: int, origin: str | None) -> None:
+    def __init__(self, path: Path, seed: int, layout: dict[str, Any]) -> None:
         self.is_folder, self.files, self._seed = path.is_dir(), [path], seed
-        self._origin = (
-            [*map(parse_value, origin.split(","))] if origin and "," in origin else origin
-        )
+        self._layout = {name.removeprefix("position_"): value for name, value in layout.items()}
         if self.is_folder:
             files = sorted(file for file in path.iterdir() if not file.name.startswith("."))
             self.files = [file for file in files if file.suffix.lower() in _NETWORK_FILES]
@@ -70,7 +79,7 @@ class _NetworkFiles:
         networks = [
             cr.Network.load(file)
             if file.suffix.lower() == ".json"
-            else cr.Network.from_csv(file, config, self._seed + number, origin=self._origin)
+            else cr.Network.from_csv(file, config, self._seed + number, **self._layout)
             for number, file in enumerate(self.files)
         ]
         for file, network in zip(self.files, networks, strict=True):
@@ -86,27 +95,31 @@ def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:
     model = _settings({name: flags.pop(name) for name in cr.Config.model_fields})
     model |= {name: flags.pop(name) for name in ("scenario", "utility", "config", "network")}
     model["config"] = model["config"] and cr.Config.load(model["config"])
-    meaning = {name: value for name in _MEANINGS if (value := flags.pop(name)) is not None}
+    meaning, layout = (
+        {name: value for name in names if (value := flags.pop(name)) is not None}
+        for names in (_OF_TRACES, _OF_POSITIONS)
+    )
     if trace := flags.pop("availability_file"):
         if "availability" in model:
             raise ValueError("--availability and --availability-file are both given; keep one")
         model["availability"] = cr.read_availability(trace, **meaning)
     elif meaning:
-        raise ValueError(f"--{next(iter(meaning)).replace('_', '-')} needs --availability-file")
+        name = next(iter(meaning))
+        advice = f"; for positions, give --position-{name}" * (f"position_{name}" in _OF_POSITIONS)
+        raise ValueError(f"{_flag(name)} needs --availability-file{advice}")
     if model.get("availability") is not None:
         model.setdefault("n_channels", len(model["availability"]))
-    origin = flags.pop("origin")
     if model["network"]:
-        model["network"] = source = _NetworkFiles(model["network"], seed, origin)
+        model["network"] = source = _NetworkFiles(model["network"], seed, layout)
         saved = [file for file in source.files if file.suffix.lower() == ".json"]
-        if saved and (origin or "availability" in model):
-            raise ValueError(
-                f"{saved[0]} has its own positions and θ; leave out --origin and any availability"
-            )
+        if saved and (layout or "availability" in model):
+            given = _flag(next(iter(layout))) if layout else "the availability"
+            raise ValueError(f"{saved[0]} has its own positions and θ; leave out {given}")
         if saved == source.files:
             model["network"] = source.networks_for(None)
-    elif origin:
-        raise ValueError("--origin describes a file of positions; it needs --network")
+    elif layout:
+        flag = _flag(next(iter(layout)))
+        raise ValueError(f"{flag} describes a file of positions; it needs --network")
     return model
 
 
@@ -131,7 +144,21 @@ def with_model(command: Callback) -> Callback:
         click.option(
             "--origin",
             metavar="X,Y|LAT,LON|centre",
-            help="Where the base station is, in that table.",
+            callback=lambda _, __, text: (
+                [*map(parse_value, text.split(","))] if text and "," in text else text
+            ),
+            help="Where the base station is, in a table of positions.",
+        ),
+        click.option(
+            "--position-columns",
+            metavar="X,Y|lat=A,lon=B",
+            callback=lambda _, __, text: _columns(text),
+            help="The columns of that table that hold the positions, by name or position from 0.",
+        ),
+        click.option(
+            "--position-header/--no-position-header",
+            default=None,
+            help="Whether the first row of that table names its columns.",
         ),
         click.option(
             "--availability-file",
@@ -143,6 +170,22 @@ def with_model(command: Callback) -> Callback:
         ),
         click.option("--threshold-db", type=float, help="The power above which it counts as busy."),
         click.option("--channel-hz", type=float, help="Join its bins into channels this wide."),
+        click.option(
+            "--columns",
+            metavar="A,B,...",
+            callback=lambda _, __, text: None if text is None else text.split(","),
+            help="The availability file's columns of samples, by name or position from 0.",
+        ),
+        click.option(
+            "--header/--no-header",
+            default=None,
+            help="Whether the first row of the availability file names its columns.",
+        ),
+        click.option(
+            "--channels-in",
+            metavar="columns|rows|COLUMN",
+            help="Whether a channel is a column or a row, or which column names a row's channel.",
+        ),
         UTILITY,
         *map(_setting_flag, cr.Config.model_fields),
     ]

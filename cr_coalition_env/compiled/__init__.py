@@ -1,9 +1,26 @@
-"""The project's use of Numba."""
+"""The project's use of Numba. `backend.py` says what each of these names is for."""
 
-from cr_coalition_env.compiled.entries import entry as entry
-from cr_coalition_env.compiled.entries import with_fixed_types as with_fixed_types
-from cr_coalition_env.compiled.interrupts import new_work as new_work
-from cr_coalition_env.compiled.interrupts import spend as spend
-from cr_coalition_env.compiled.kernels import inlined as inlined
-from cr_coalition_env.compiled.kernels import kernel as kernel
-from cr_coalition_env.compiled.references import by_reference as by_reference
+import numpy as np
+
+from cr_coalition_env.compiled.choice import choose
+
+BACKEND = choose()
+entry, with_fixed_types = BACKEND.entry, BACKEND.with_fixed_types
+kernel, inlined = BACKEND.kernel, BACKEND.inlined
+by_reference, call_address = BACKEND.by_reference, BACKEND.call_address
+
+_check_for_interrupt = BACKEND.check_for_interrupt
+_STEPS_BETWEEN_CHECKS = 1_000_000  # of an innermost loop
+
+
+def new_work() -> np.ndarray:
+    return np.zeros(1, np.int64)
+
+
+@inlined
+def spend(work: np.ndarray, steps: int) -> None:
+    """Add to the count `work`, (1,), and let Ctrl-C in every few milliseconds."""
+    work[0] += steps
+    if work[0] > _STEPS_BETWEEN_CHECKS:
+        work[0] = 0
+        _check_for_interrupt()

@@ -12,8 +12,7 @@ from collections.abc import Callable
 import cloudpickle
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, is_jitted
+from numba.extending import is_jitted
 
 Function = Callable[[float, float, int, int], float]
 Arguments = tuple[float, float, int, int]
@@ -25,25 +24,8 @@ _PROTOTYPE = ctypes.CFUNCTYPE(
 _SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
 
 
-def _call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
+def call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
     _PROTOTYPE(int(address))(x, y, m, n, ctypes.cast(out, ctypes.POINTER(ctypes.c_double)))
-
-
-@intrinsic
-def _call_from_kernel(typing_context, address, x, y, m, n, out):  # type: ignore[no-untyped-def]
-    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
-        prototype = ir.FunctionType(ir.VoidType(), [value.type for value in arguments[1:]])
-        builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
-
-    return numba.void(
-        address, numba.float64, numba.float64, numba.int64, numba.int64, out
-    ), generate
-
-
-call_address: Callable[..., None] = (
-    _call_from_python if numba.config.DISABLE_JIT else _call_from_kernel
-)
 
 
 class Callback:
@@ -67,7 +49,7 @@ class Callback:
     def __call__(self, *arguments: *Arguments) -> float:
         """What a kernel would get, with NaN for a failure."""
         result = ctypes.c_double(math.nan)
-        _call_from_python(self.address, *arguments, ctypes.addressof(result))
+        call_from_python(self.address, *arguments, ctypes.addressof(result))
         return result.value if math.isfinite(result.value) else math.nan
 
 

@@ -4,7 +4,11 @@ import functools
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
+import numpy as np
+
+MOST_DB = 200  # no power is this far from its unit, but most frequencies and times are
 _STATE_WORDS = {"free": "free", "idle": "free", "busy": "busy", "occupied": "busy"}
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "?")
@@ -38,6 +42,12 @@ def reading(cell: str) -> float | str | None:
     if word in _STATE_WORDS or word in _TRUTHS:
         return _STATE_WORDS.get(word) or _TRUTHS[word]
     return reading(word) if word != cell else None
+
+
+def numbers_in(cells: Iterable[str]) -> np.ndarray:
+    """The finite numbers among these cells."""
+    values = np.array([value for value in map(reading, cells) if isinstance(value, float)])
+    return values[np.isfinite(values)]
 
 
 def is_gap(cell: str) -> bool:

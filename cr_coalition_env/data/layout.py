@@ -1,14 +1,20 @@
 """Finding the delimiter, the header and the first row of data in a text file."""
 
+import re
 from collections.abc import Callable
 
-from cr_coalition_env.data.cells import is_gap, is_state, is_value, reading
-from cr_coalition_env.data.tables import Row, Table, split_rows, table_of
-from cr_coalition_env.files.reading import PathLike
+import numpy as np
+
+from cr_coalition_env.data.cells import MOST_DB, is_gap, is_state, is_value, numbers_in, reading
+from cr_coalition_env.data.tables import Row, Table
+from cr_coalition_env.data.text import TextTable, split_rows
 
 _DELIMITERS = ";\t|, "  # the first wins a tie: a comma may be a decimal mark, and a space anything
-_LINES_LOOKED_AT = 160
+LINES_LOOKED_AT = 160
 _CHARACTERS_LOOKED_AT = 2**21
+_COLUMNS_LOOKED_AT = 200
+_RULE = re.compile(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*")  # drawn under a header
+_FAR_DB = 30  # a first row that lies this far above every later sample is not like them
 
 
 def _width(row: Row) -> int:
@@ -30,15 +36,39 @@ def _merit(rows: list[Row], delimiter: str, recognises: Callable[[Row], bool]) -
     return fits and values > 0, len(typical.cells) > 1 and values > (delimiter == " ")
 
 
-def _heads_the_rest(row: Row, below: list[Row]) -> bool:
+def _heads_powers(source: str, pairs: list[tuple[str, list[str]]]) -> bool:
+    """Whether these first cells number their columns, as '0,1,2' or '2412,2437' over powers do."""
+    first = numbers_in([cell for cell, _ in pairs])
+    body = numbers_in([cell for _, column in pairs for cell in column])
+    if len(first) < len(pairs) or not len(body) or first.min() < 0 or body.max() > MOST_DB:
+        return False
+    start = int(first[0] == 1)
+    counts = [cell for cell, _ in pairs] == [str(start + place) for place in range(len(pairs))]
+    is_far, rises = first.min() > body.max() + _FAR_DB, (np.diff(first) > 0).all()
+    if counts and (len(pairs) > 2 or is_far or (len(pairs) == 2 and (body % 1).any())):
+        return True
+    if is_far and (first.min() > MOST_DB or (rises and len(pairs) > 1 and body.max() < 0)):
+        return True
+    if is_far and len(body) > len(first):
+        raise ValueError(
+            f"{source}: the first row, which begins with {pairs[0][0]}, is not like the others. "
+            "Say whether it names the columns, with header=True or header=False (the flag --header "
+            "or --no-header)"
+        )
+    return False
+
+
+def heads_the_rest(source: str, row: Row, below: list[Row]) -> bool:
     """Whether a row of values is a header after all."""
-    columns = [
-        [other.cells[i] for other in below if i < len(other.cells)] for i in range(_width(row))
-    ]
+    places = range(min(_width(row), _COLUMNS_LOOKED_AT))
+    columns = [[other.cells[i] for other in below if i < len(other.cells)] for i in places]
     pairs = [pair for pair in zip(row.cells, columns, strict=False) if pair[1]]
     for cell, column in pairs:  # such as 'busy' over numbers
         if isinstance(reading(cell), str) and not any(isinstance(reading(c), str) for c in column):
             return True
+    times = [column for cell, column in pairs if re.search(r"\d[:/-]\d", cell)]
+    if len(times) > 1 and all(reading(cell) is not None for column in times for cell in column):
+        return True  # dates or times over samples
     if row.cells[:3] == ["", "0", "1"] or row.cells == ["", "0"]:  # as pandas writes over an index
         return bool(below) and len(set(columns[0]) - {""}) == len(below)
     # Such as '0,1,2' or '2412,2417' over states.
@@ -47,8 +77,12 @@ def _heads_the_rest(row: Row, below: list[Row]) -> bool:
         for cell, column in pairs
         if any(map(is_state, column)) and all(is_state(c) or is_gap(c) for c in column)
     ]
-    are_numbers = any(not is_state(name) and not is_gap(name) for name in names)
-    return are_numbers and len(set(names)) == len(names) > 1
+    if len(names) == len(pairs) or len(names) > 1:
+        are_numbers = any(not is_state(name) and not is_gap(name) for name in names)
+        return are_numbers and len(set(names)) == len(names) > 1
+    # The first column may be a clock, under a corner cell that is empty or 0.
+    has_corner = len(pairs) > 2 and (is_gap(pairs[0][0]) or reading(pairs[0][0]) == 0)
+    return _heads_powers(source, pairs) or (has_corner and _heads_powers(source, pairs[1:]))
 
 
 def _first_data_row(rows: list[Row]) -> int:
@@ -58,14 +92,16 @@ def _first_data_row(rows: list[Row]) -> int:
         cells = [row.cells[column] for column in columns if column < len(row.cells)]
         is_whole = len(row.cells) >= _width(typical) and any(cells)
         if is_whole and all(map(is_value, cells)) and not row.is_comment:
-            below = [other for other in rows[index + 1 :] if not other.is_comment]
-            return index + _heads_the_rest(row, below)
+            return index
     return len(rows)
 
 
 def _header(above: list[Row], width: int, recognises: Callable[[Row], bool]) -> Row | None:
     """The last row above the data that is neither a title, which is narrow, nor spoilt data."""
-    wide = [row for row in above if _width(row) >= width] or [*filter(recognises, above)]
+    wide = [
+        row for row in above if _width(row) == width or (_width(row) > width and not row.is_comment)
+    ]
+    wide = wide or [*filter(recognises, above)]
     named = [
         row
         for row in wide
@@ -74,18 +110,46 @@ def _header(above: list[Row], width: int, recognises: Callable[[Row], bool]) -> 
     return next(iter(named[-1:] or wide), None)
 
 
-def read_table(path: PathLike, text: str, recognises: Callable[[Row], bool]) -> Table:
+def _is_ragged(rows: list[Row]) -> bool:
+    return len({_width(row) for row in rows if is_value(row.cells[0]) and not row.is_comment}) > 1
+
+
+def read_table(
+    source: str,
+    text: str,
+    recognises: Callable[[Row], bool],
+    has_header: bool | None,
+    numbers_may_head: bool,
+) -> Table:
     """`recognises(row)` tells a header by its names. Any other is found by its place."""
-    top = "\n".join(text[:_CHARACTERS_LOOKED_AT].split("\n", _LINES_LOOKED_AT)[:_LINES_LOOKED_AT])
-    splits = {mark: list(split_rows(path, top, mark, strict=False)) for mark in _DELIMITERS}
+    lines = text[:_CHARACTERS_LOOKED_AT].split("\n", LINES_LOOKED_AT)[:LINES_LOOKED_AT]
+    if len(lines) > 1 and len(lines) < LINES_LOOKED_AT and len(text) > _CHARACTERS_LOOKED_AT:
+        lines.pop()  # it is cut short
+    top = "\n".join("" if _RULE.fullmatch(line) else line for line in lines)
+    splits = {mark: list(split_rows(source, top, mark, strict=False)) for mark in _DELIMITERS}
     usable = [mark for mark in _DELIMITERS if splits[mark]]
     if not usable:
-        raise ValueError(f"{path}: there are no rows at its top")
+        raise ValueError(f"{source}: there are no rows at its top")
     delimiter = max(usable, key=lambda mark: _merit(splits[mark], mark, recognises))
-    rows = splits[delimiter]
+    if delimiter == "\t" and _is_ragged(splits["\t"]) and not _is_ragged(splits[" "]):
+        delimiter = " "  # which stands for any mixture of tabs and spaces
+    rows, width = splits[delimiter], _width(_typical(splits[delimiter]))
     start = _first_data_row(rows)
-    header = _header(rows[:start], _width(_typical(rows)), recognises)
+    if delimiter == " ":  # in aligned columns, a name may hold single spaces
+        for place, row in enumerate(rows[:start]):
+            names = re.split(r"\s{2,}|\t", lines[row.line - 1].strip("# \t"))
+            rows[place] = row._replace(cells=names) if len(names) == width < _width(row) else row
+    header = _header(rows[:start], width, recognises)
     if start == len(rows) or (start == len(rows) - 1 and header is None and recognises(rows[-1])):
         # Nothing is data, so let the error be about the first row below a header.
         header = next(filter(recognises, rows), rows[0])
-    return table_of(path, text, delimiter, header, header.line + 1 if header else rows[start].line)
+    elif has_header is False:
+        return TextTable(source, text, delimiter, None, rows[start].line)
+    elif header is None or header.is_comment:
+        below = [row for row in rows[start + 1 :] if not row.is_comment]
+        looks = has_header is None and numbers_may_head
+        if (has_header and not header) or (looks and heads_the_rest(source, rows[start], below)):
+            header = rows[start]
+    first_line = header.line + 1 if header else rows[start].line
+    first_line += first_line <= len(lines) and bool(_RULE.fullmatch(lines[first_line - 1]))
+    return TextTable(source, text, delimiter, header, first_line)

@@ -3,18 +3,20 @@
 import logging
 import re
 import warnings
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import MOST_SUS
 from cr_coalition_env.data.cells import CLOCKS, header_name
-from cr_coalition_env.data.layout import read_table
-from cr_coalition_env.data.tables import MOST_MEGABYTES, Row, Table
-from cr_coalition_env.files.reading import PathLike, read_text
+from cr_coalition_env.data.sources import Source, open_table, text_of
+from cr_coalition_env.data.tables import Column, Row, Table
 
 FARTHEST_M = 1e9
+Columns = Iterable[Column] | Mapping[str, Column]
+Origin = ArrayLike | str | None
 
 _AROUND = "(?:pos|position|coord|coords|coordinate|loc|location|utm|gps|map|node|su|ue|user|p)?"
 _LENGTH = "(m|meters?|metres?|km)?"
@@ -88,7 +90,7 @@ def _projected(degrees: np.ndarray, origin: np.ndarray) -> np.ndarray:
     return flat * stretch[:, None]
 
 
-def _from_degrees(table: Table, columns: list[int], origin: Any) -> np.ndarray:
+def _from_degrees(table: Table, columns: list[int], origin: np.ndarray | str | None) -> np.ndarray:
     if origin is None:
         raise table.header_error(
             "these are latitudes and longitudes, so give the base station's with "
@@ -105,14 +107,14 @@ def _from_degrees(table: Table, columns: list[int], origin: Any) -> np.ndarray:
     return _projected(degrees, origin)
 
 
-def _from_lengths(table: Table, columns: list[int], origin: Any) -> np.ndarray:
+def _from_lengths(table: Table, columns: list[int], origin: np.ndarray | str | None) -> np.ndarray:
     units = [1000 if table.names[column].endswith("km") else 1 for column in columns]
     metres = _coordinates(table, columns, [FARTHEST_M] * 2, units)
     spread, reach = np.ptp(metres, axis=0).max(), np.abs(metres).max(axis=0)
     if len(metres) > 1 and 0 < spread < min(2, reach.max() / 10) and reach.max() <= 180:
         warnings.warn(
-            f"{table.path}: these positions look like degrees, but are read as metres. If they "
-            "are degrees, head the columns lat and lon, and give origin (the flag --origin).",
+            f"{table.source}: these positions look like degrees, but are read as metres. If they "
+            "are degrees, give columns={'lat': ..., 'lon': ...} and origin.",
             stacklevel=4,
         )
     if origin is None:
@@ -120,7 +122,7 @@ def _from_lengths(table: Table, columns: list[int], origin: Any) -> np.ndarray:
     return metres - (metres.mean(axis=0) if isinstance(origin, str) else origin * units)
 
 
-def _warn_if_far(path: PathLike, positions: np.ndarray) -> None:
+def _warn_if_far(path: str, positions: np.ndarray) -> None:
     nearest, spread = np.hypot(*positions.T).min(), np.ptp(positions, axis=0).max()
     if nearest > _FAR_M or (len(positions) > 2 and nearest > max(_FAR_M / 10, 5 * spread)):
         warnings.warn(
@@ -144,34 +146,75 @@ def _check_one_row_an_su(table: Table) -> None:
             )
 
 
+def _declare(table: Table, columns: Columns) -> None:
+    """Give the declared columns our own names, and take away the names of all others."""
+    if isinstance(columns, Mapping):
+        found, names = table.find_all(columns.values()), [header_name(str(n)) for n in columns]
+    else:
+        found = table.find_all(columns)
+        names = [table.names[column] for column in found[:2]]
+        names = [*(names if _is_header(Row(0, names)) else ["x_m", "y_m"]), "known"][: len(found)]
+    others = [name for name in names if _axis_of(name) is None]
+    if (
+        not _is_header(Row(0, names))
+        or len(found) != 2 + len(others)
+        or {*others} - {"known", "su"}
+    ):
+        raise ValueError(
+            f"columns is {columns!r}; it must list the columns of x, y and perhaps the known "
+            "channels, or be a dict with the keys x_m and y_m, x_km and y_km, or lat and lon, and "
+            "perhaps known and su"
+        )
+    ours = dict(zip(found, names, strict=True))
+    table.names = [ours.get(column, "") for column in range(len(table.names))]
+
+
 def read_positions(
-    path: PathLike, n_channels: int, origin: Any = None
+    source: Source,
+    n_channels: int,
+    origin: Origin = None,
+    columns: Columns | None = None,
+    header: bool | None = None,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Positions in metres, (N, 2), and the known channels, (N, K), if the file lists them."""
+    """Positions in metres, (N, 2), and the known channels, (N, K), if the source lists them."""
     if isinstance(origin, str) and origin not in ("centre", "center"):
         raise ValueError(f"origin is {origin!r}; it must be a pair of numbers, or 'centre'")
     if origin is not None and not isinstance(origin, str):
         origin = real_array("origin", origin, (2,), -FARTHEST_M, FARTHEST_M)
-    table = read_table(path, read_text(path, MOST_MEGABYTES), _is_header)
-    if table.header is None or not _is_header(table.header):
-        found = f"the columns are {table.header.cells}" if table.header else "it has no header"
-        raise table.header_error(f"{found}; it needs x_m and y_m, or lat and lon")
+    text = text_of(source)
+    # A first SU may lie far from all others, so numbers alone are never taken for a header.
+    table = open_table(source, text, header, _is_header, numbers_may_head=False)
     _check_one_row_an_su(table)
-    if "su" in table.names:
-        table.sort_by(table.names.index("su"))
-    axes = [_axis_of(cell) for cell in table.header.cells]
+    if (
+        columns is None
+        and not table.header
+        and len(table.names) == 2
+        and (header is False or not text)
+    ):
+        columns = table.places
+    if columns is not None:
+        _declare(table, columns)
+    if not _is_header(Row(0, table.names)):
+        names = table.labels(range(len(table.names)))
+        raise table.header_error(
+            f"{f'the columns are {names}' if table.header else 'it has no header'}; it needs x_m "
+            "and y_m, or lat and lon, or say which they are with columns= (the flag "
+            "--position-columns)"
+        )
+    if su := table.named(["su"]):
+        table.sort_by(table.only(su))
+    axes = [*map(_axis_of, table.names)]
     pair = ("x", "y") if {"x", "y"} <= set(axes) else ("latitude", "longitude")
-    columns = [table.only([i for i, name in enumerate(axes) if name == axis]) for axis in pair]
+    places = [table.only([i for i, name in enumerate(axes) if name == axis]) for axis in pair]
     known = [table.only(table.named(_KNOWN))] if table.named(_KNOWN) else []
-    table.leave_out([*columns, *known, *table.named(["su"])], () if known else _KNOWN)
-    positions = (_from_lengths if "x" in pair else _from_degrees)(table, columns, origin)
-    _warn_if_far(path, positions)
-    names = " and ".join(table.header.cells[column] for column in columns)
+    table.leave_out([*places, *known, *su], () if known else _KNOWN)
+    positions = (_from_lengths if "x" in pair else _from_degrees)(table, places, origin)
+    _warn_if_far(table.source, positions)
     _log.info(
-        "%s: read %d SUs from %s, the farthest %.0f m from the base station.",
-        path,
+        "%s: read %d SUs from %s and %s, the farthest %.0f m from the base station.",
+        table.source,
         len(positions),
-        names,
+        *map(table.label, places),
         np.hypot(*positions.T).max(),
     )
     return positions, _known_channels(table, known[0], n_channels) if known else None

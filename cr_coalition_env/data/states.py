@@ -9,16 +9,16 @@ import numpy as np
 
 from cr_coalition_env.config import MOST_CHANNELS
 from cr_coalition_env.data.cells import reading
-from cr_coalition_env.files.reading import PathLike
 
-ASK_FOR_ONES = "say what a 1 means, with ones='busy' or ones='free' (the flag --ones)"
-ASK_FOR_THRESHOLD = "if these are powers in dB, give threshold_db (the flag --threshold-db)"
+_ASK_FOR_ONES = "say what a 1 means, with ones='busy' or ones='free' (the flag --ones)"
+_ASK_FOR_THRESHOLD = "if these are powers in dB, give threshold_db (the flag --threshold-db)"
+ASK_FOR_COLUMNS = "name the columns that hold samples with columns= (the flag --columns)"
 _MOST_NAMED = 20
 _log = logging.getLogger("cr_coalition_env")
 
 
 class Meaning(NamedTuple):
-    """What the user said that numbers mean. Busy is never guessed from free."""
+    """What the user said that the numbers mean. Whether 1 is busy or free is never guessed."""
 
     ones: str | None
     threshold_db: float | None
@@ -34,16 +34,21 @@ class Meaning(NamedTuple):
         if value is not None and self.threshold_db is not None:
             return float(value <= self.threshold_db)
         if value is None or not (value in (0, 1) or (self.takes_shares and 0 <= value <= 1)):
-            advice = "" if value is None else f"; {ASK_FOR_THRESHOLD}"
-            raise ValueError(f"it must be free, busy, 0 or 1{advice}")
+            advice = (
+                f"if this column is no channel, {ASK_FOR_COLUMNS}"
+                if value is None
+                else _ASK_FOR_THRESHOLD
+            )
+            allowed = "free, busy, 0 or 1" if self.threshold_db is None else "a power in dB"
+            raise ValueError(f"it must be {allowed}; {advice}")
         if self.ones is None:
-            raise ValueError(ASK_FOR_ONES)
+            raise ValueError(_ASK_FOR_ONES)
         return value if self.ones == "free" else 1 - value
 
     def can_read(self, matrix: np.ndarray) -> bool:
-        return self.threshold_db is not None or (
-            self.ones is not None and not no_states(matrix).any()
-        )
+        if self.threshold_db is not None or self.ones is None:
+            return self.threshold_db is not None
+        return bool(((matrix == 0) | (matrix == 1) | np.isnan(matrix)).all())
 
     def tally(self, matrix: np.ndarray) -> np.ndarray:
         """For each column of a matrix that it can read: the cells free, measured, and missing."""
@@ -55,28 +60,24 @@ class Meaning(NamedTuple):
         return np.column_stack([is_free.sum(axis=0), len(matrix) - gaps, gaps])
 
 
-def no_states(matrix: np.ndarray) -> np.ndarray:
-    return (matrix != 0) & (matrix != 1) & ~np.isnan(matrix)
-
-
-def check_channel_count(path: PathLike, count: int, advice: str = "") -> None:
+def check_channel_count(source: str, count: int, advice: str = "") -> None:
     if not 1 <= count <= MOST_CHANNELS:
-        raise ValueError(f"{path}: {count} channels; 1 to {MOST_CHANNELS} are allowed{advice}")
+        raise ValueError(f"{source}: {count} channels; 1 to {MOST_CHANNELS} are allowed{advice}")
 
 
 def shares(
-    path: PathLike,
+    source: str,
     shape: str,
     labels: Sequence[str],
     free: np.ndarray,
     measured: np.ndarray,
-    gaps: int = 0,
+    gaps: float = 0,
 ) -> np.ndarray:
     """θ, from each channel's free and measured samples. It says what was read."""
-    check_channel_count(path, len(labels))
+    check_channel_count(source, len(labels))
     if not measured.all():
         raise ValueError(
-            f"{path}: {labels[int(measured.argmin())]} is never measured; fill it or remove it"
+            f"{source}: {labels[int(measured.argmin())]} is never measured; fill it or remove it"
         )
     samples = " to ".join(
         dict.fromkeys(f"{count:.0f}" for count in (measured.min(), measured.max()))
@@ -90,7 +91,7 @@ def shares(
     _log.log(
         logging.WARNING if is_renumbered and len(labels) > 1 else logging.INFO,
         "%s: read %s of %d channel%s%s: %s.",
-        path,
+        source,
         shape,
         len(labels),
         "s" * (len(labels) > 1),
@@ -99,6 +100,6 @@ def shares(
     )
     if gaps:
         _log.warning(
-            "%s: %d cells are gaps; θ is a share of the cells that were measured.", path, gaps
+            "%s: %d cells are gaps; θ is a share of the cells that were measured.", source, gaps
         )
     return free / measured

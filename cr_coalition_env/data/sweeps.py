@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.data.states import check_channel_count, shares
-from cr_coalition_env.files.reading import PathLike
 
 _LINE = re.compile(
     r'(?m)^(?:"[^"\n]*"|[^,;\t\n]+)([,;\t])'  # a date
@@ -46,7 +45,7 @@ def _new_hop(where: str, limits: list[str], values: int) -> _Hop:
     return _Hop(low + step * (np.arange(min(bins, values)) + 0.5), step, [], [], [])
 
 
-def _hops(path: PathLike, text: str) -> list[_Hop]:
+def _hops(path: str, text: str) -> list[_Hop]:
     """A new sweep begins when a hop comes round again, since time stamps need not change."""
     first = _LINE.search(text)
     assert first is not None
@@ -78,7 +77,7 @@ def _hops(path: PathLike, text: str) -> list[_Hop]:
     return list(hops.values())
 
 
-def _decibels(path: PathLike, hop: _Hop) -> np.ndarray:
+def _decibels(path: str, hop: _Hop) -> np.ndarray:
     """(sweeps, bins). On Windows, rtl_power writes an infinity or a NaN as -1.#J."""
     lines = [re.sub(r"-?1\.#\w+", "nan", line) if "#" in line else line for line in hop.powers]
     try:
@@ -90,7 +89,7 @@ def _decibels(path: PathLike, hop: _Hop) -> np.ndarray:
 
 
 def read_sweep(
-    path: PathLike, text: str, threshold_db: float | None, channel_hz: float | None
+    path: str, text: str, threshold_db: float | None, channel_hz: float | None
 ) -> np.ndarray:
     """A channel is busy in a sweep if the mean power of its bins lies above the threshold."""
     if threshold_db is None:

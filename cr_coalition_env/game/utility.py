@@ -13,12 +13,11 @@ import numba
 import numpy as np
 
 from cr_coalition_env.checks import name_of, warn_once
-from cr_coalition_env.compiled import inlined
+from cr_coalition_env.compiled import call_address, inlined
 from cr_coalition_env.compiled.callbacks import (
     Callback,
     CompiledCallback,
     Function,
-    call_address,
     constants_of,
     in_python,
 )

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS, Config
-from cr_coalition_env.data.positions import FARTHEST_M, read_positions
+from cr_coalition_env.data.positions import FARTHEST_M, Columns, Origin, read_positions
+from cr_coalition_env.data.sources import Source
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
@@ -126,16 +127,37 @@ class Network:
 
     @staticmethod
     def from_csv(
-        path: PathLike, config: Config | None = None, seed: int = 0, *, origin: Any = None
+        path: Source,
+        config: Config | None = None,
+        seed: int = 0,
+        *,
+        origin: Origin = None,
+        columns: Columns | None = None,
+        header: bool | None = None,
     ) -> "Network":
-        """Read SU positions, and known channels if given. The rest is drawn as in `random`.
+        """Make a network from the positions of its SUs. The rest is drawn as in `random`.
 
         Args:
-            origin: Where the base station is: a pair in the file's own units, (x, y) or
+            path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame, with a row for
+                each SU. It may also list the channels that each SU knows.
+            config: The settings from which the rest is drawn.
+            seed: The seed for that draw.
+            origin: Where the base station is: a pair in the source's own units, (x, y) or
                 (latitude, longitude), or "centre" for the mean of the SUs' positions.
+            columns: The columns of x and y in metres, and perhaps of the known channels, by name
+                or by position from 0. For other units, give a dict such as `{"lat": 1, "lon": 2}`
+                or `{"x_km": "east", "y_km": "north"}`.
+            header: Whether the first row names the columns.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> cr.Network.from_csv([[100, 200], [-300, 50]]).n_sus
+            2
         """
         config = combine(config, {})
-        positions, known = read_positions(path, config.n_channels, origin)
+        positions, known = read_positions(path, config.n_channels, origin, columns, header)
         return _draw_around(positions[None], known, config, [generator(seed)])[0]
 
     @staticmethod

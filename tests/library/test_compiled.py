@@ -114,7 +114,7 @@ def test_a_damaged_cache_is_compiled_again_and_unchecked_code_is_never_taken_for
         ("*.nbi", lambda data: data[:30]),
         ("*.nbc", lambda data: data[:2000] + bytes([data[2000] ^ 1]) + data[2001:]),
     ):
-        (file,) = tmp_path.rglob(pattern)
+        (file,) = tmp_path.rglob(f"queries{pattern}")
         file.write_bytes(damage(file.read_bytes()))
         done = run()
         assert done.stdout == "[1 0] 0\n"
@@ -132,3 +132,28 @@ def test_a_containers_quota_caps_the_threads(monkeypatch):
         mock.patch("builtins.open", mock.mock_open(read_data="100000 100000")),
     ):
         assert threads.available_threads() == 1
+
+
+CHOICE = """
+import numba.core.caching, numba.core.codegen, numba.core.pythonapi, numba.cpython.tupleobj
+{}
+import cr_coalition_env as cr
+from cr_coalition_env.compiled import BACKEND
+print(BACKEND.name)
+"""
+
+
+@pytest.mark.parametrize(
+    ("change", "is_off", "backend"),
+    [
+        ("del numba.core.caching.IndexDataCacheFile", "0", "public njit"),
+        ("del numba.core.codegen.JITCodeLibrary", "1", "plain Python"),
+        # This one is missed only when a kernel is compiled.
+        ("del numba.core.pythonapi.PythonAPI.call_method", "0", "public njit"),
+    ],
+)
+def test_a_changed_internal_of_numba_is_got_round(change, is_off, backend, tmp_path):
+    """`make test-fallback` checks the numbers that the public way gives."""
+    done = python(CHOICE.format(change), NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT=is_off)
+    assert done.stdout == f"{backend}\n"
+    assert ("the first compilation is slow" in done.stderr) == (backend == "public njit")

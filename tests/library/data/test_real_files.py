@@ -112,7 +112,7 @@ def test_arrays_and_powers(tmp_path):
     for name, ones, message in [
         ("a.npy", None, "say what a 1 means"),
         ("p.npy", "busy", "threshold_db"),
-        ("wide.npy", "busy", "transposing"),
+        ("wide.npy", "busy", "channels_in=.rows"),
         ("objects.npy", "busy", "allow_pickle"),
         ("two.mat", "busy", "just one matrix"),
     ]:

@@ -112,7 +112,7 @@ def test_ways_to_write_a_number(text, x, file):
         ("x,y,knwon\n1,2,3", "line 1: unknown column 'knwon'. Did you mean 'known'"),
         ("x,y,known\n1,2,3 14", "line 2: known is '3 14'; .* 0 to 13"),
         ("x,y,known\n1,2,", "line 1: the column of known channels is empty"),
-        ("x,y,X\n1,2,3", "line 1: the column 'x' appears twice"),
+        ("x,y,X\n1,2,3", "line 1: the columns 'x' and 'X' give the same thing"),
         ("su,x,y\n1,0,0\n2,0,0", "line 3: su is '2'; it counts from 0"),
         ("lat,lon\n1,2", "line 1: these are latitudes.*origin"),
         ("east_ft,north_ft\n1,2", "the columns are .*; it needs x_m and y_m"),

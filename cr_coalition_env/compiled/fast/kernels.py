@@ -9,8 +9,7 @@ which would otherwise cost more than the arithmetic.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from llvmlite import ir
 from numba import types
@@ -19,7 +18,7 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global
 from numba.extending import lower_builtin
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from cr_coalition_env.compiled.backend import Function
 
 
 def _drop_negative_indices(function: ir.Function) -> None:
@@ -94,5 +93,4 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel so hot or small that a call would cost more than its work."""
     return _register(function, inline=True)

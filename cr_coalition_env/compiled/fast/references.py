@@ -7,7 +7,7 @@ our bundles that is hundreds of arguments, and compiling takes minutes.
 import hashlib
 from typing import Any
 
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
@@ -48,13 +48,10 @@ def _read_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 
 @intrinsic
-def _by_reference(typing_context: Any, bundle: Any) -> Any:
+def by_reference(typing_context: Any, bundle: Any) -> Any:
     """A stand-in with the same fields. It lives on the caller's stack, so never return it."""
 
     def store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])
 
     return _Reference(bundle)(bundle), store
-
-
-by_reference: Any = (lambda bundle: bundle) if config.DISABLE_JIT else _by_reference

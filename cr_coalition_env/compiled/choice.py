@@ -1,0 +1,71 @@
+"""Choosing how the model is compiled, and telling the user why the first run is slow."""
+
+import contextlib
+import logging
+import os
+from typing import Any
+
+import numba
+
+from cr_coalition_env.compiled.backend import PLAIN_PYTHON, Backend
+from cr_coalition_env.compiled.cache import FOLDER
+
+_log = logging.getLogger("cr_coalition_env")
+
+
+def _announce_the_first_compilation() -> None:
+    from numba.core import event
+
+    class Notice(event.Listener):
+        is_given = False
+
+        def on_start(self, started: Any) -> None:
+            package = (started.data["dispatcher"].py_func.__module__ or "").split(".")
+            if not self.is_given and package[0] == "cr_coalition_env" and "compiled" not in package:
+                self.is_given = True
+                later = "later runs reuse it" if FOLDER else "set NUMBA_CACHE_DIR to keep it"
+                _log.info("Compiling the model, which takes about half a minute; %s.", later)
+
+        def on_end(self, ended: Any) -> None:
+            """Numba requires this hook."""
+
+    event.register("numba:compile", Notice())
+
+
+def _fast() -> Backend:
+    """The trial takes a second, so its success is noted beside the compiled code."""
+    from cr_coalition_env.compiled import fast
+
+    _announce_the_first_compilation()
+    passed = FOLDER and FOLDER / "trial-passed"
+    if not (passed and passed.exists()):
+        fast.try_out()
+        with contextlib.suppress(OSError):
+            if passed:
+                passed.touch()
+    return fast.FAST
+
+
+def _public(reason: str) -> Backend:
+    from cr_coalition_env.compiled.public import PUBLIC
+
+    has_compiled = FOLDER is not None and any(FOLDER.glob("public/*/*"))
+    _log.log(
+        logging.INFO if has_compiled else logging.WARNING,
+        "The model uses Numba's public njit, because %s. The numbers are the same, but the first "
+        "compilation is slow, taking several minutes, and each step is slower too.",
+        reason,
+    )
+    return PUBLIC
+
+
+def choose() -> Backend:
+    if numba.config.DISABLE_JIT:
+        return PLAIN_PYTHON
+    if os.environ.get("CR_COALITION_PUBLIC_NJIT", "0") not in ("", "0"):
+        return _public("CR_COALITION_PUBLIC_NJIT is set")
+    try:
+        return _fast()
+    except Exception as error:  # a changed internal can fail in any way
+        cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"
+        return _public(f"the internals of Numba {numba.__version__} are not as expected ({cause})")

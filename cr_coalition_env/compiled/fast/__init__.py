@@ -1,0 +1,52 @@
+"""Fast compilation, which rests on Numba's internals. Nothing outside this folder does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cr_coalition_env.compiled.backend import Backend
+from cr_coalition_env.compiled.callbacks import Callback
+from cr_coalition_env.compiled.fast.calls import call_address, check_for_interrupt
+from cr_coalition_env.compiled.fast.entries import entry, with_fixed_types
+from cr_coalition_env.compiled.fast.kernels import inlined, kernel
+from cr_coalition_env.compiled.fast.references import by_reference
+
+FAST = Backend(
+    "fast",
+    entry,
+    with_fixed_types,
+    kernel,
+    inlined,
+    by_reference,
+    call_address,
+    check_for_interrupt,
+)
+
+
+class _Bundle(NamedTuple):
+    values: np.ndarray
+
+
+@inlined
+def _twice(value: float) -> float:
+    return 2 * value
+
+
+@kernel
+def _call_with_last(bundle: _Bundle, address: int) -> None:
+    check_for_interrupt()
+    call_address(address, _twice(bundle.values[-1]), 1.0, 0, 0, bundle.values.ctypes.data)
+
+
+@with_fixed_types
+@entry
+def _use_every_part(bundle: _Bundle, address: int) -> None:
+    _call_with_last(by_reference(bundle), address)
+
+
+def try_out() -> None:
+    """Compile and run a tiny model. It raises an error if the internals are not as expected."""
+    bundle, callback = _Bundle(np.array([0.0, 3.0])), Callback(lambda x, y, m, n: x + y)
+    _use_every_part(bundle, callback.address)
+    if bundle.values.tolist() != [7, 3]:
+        raise ArithmeticError(f"a trial gave {bundle.values}, and not [7, 3]")

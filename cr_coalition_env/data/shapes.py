@@ -1,0 +1,216 @@
+"""The shape of a table of measurements: shares by channel, a wide trace or a long one."""
+
+import re
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from cr_coalition_env.config import MOST_CHANNELS
+from cr_coalition_env.data import traces
+from cr_coalition_env.data.cells import CLOCKS, header_name, is_gap, is_state, numbers_in, reading
+from cr_coalition_env.data.columns import (
+    ASK_FOR_CHANNELS,
+    could_name_channels,
+    holds_states,
+    measured_columns,
+    numbered_alike,
+    sample_columns,
+    unlike_samples,
+)
+from cr_coalition_env.data.states import ASK_FOR_COLUMNS, Meaning, check_channel_count, shares
+from cr_coalition_env.data.tables import Column, Row, Table
+
+_FREE = ("free", "p_free", "is_free", "idle", "available", "availability", "theta", "θ")
+_BUSY = ("busy", "p_busy", "is_busy", "occupied", "is_occupied", "occupancy", "duty_cycle")
+_PER_CENT = ("_%", "_percent", "_pct")
+_SHARES = tuple(name + unit for name in _FREE + _BUSY for unit in ("", *_PER_CENT))
+_NUMBERS = re.compile(r"(ch|chan|channel)(_(id|no|num|number|index|idx))?")
+_FREQUENCIES = re.compile(r"((cent(er|re)|channel)_)?(f|freq|frequency)(_[kmg]?hz)?|[kmg]?hz")
+_NO_SAMPLE = -999  # or lower: a usual code for a missing value
+
+
+def is_header(row: Row) -> bool:
+    return any(header_name(cell) in _SHARES for cell in row.cells)
+
+
+def _channel_column(table: Table) -> int | None:
+    """Where a file gives both a channel's number and its frequency, the number counts."""
+    for form in (_NUMBERS, _FREQUENCIES):
+        found = [column for column, name in enumerate(table.names) if form.fullmatch(name)]
+        if found and not (table.names[found[0]] == "f" and holds_states(table, found[0])):
+            return table.only(found)
+    return None
+
+
+def _read_shares(table: Table, column: int, channel: int | None) -> np.ndarray:
+    check_channel_count(table.source, len(table.rows))
+    name, theta = table.names[column], []
+    for row, (number,) in zip(table.rows, table.numbers([column]), strict=True):
+        share = (
+            number / 100 if name.endswith(_PER_CENT) or row.cells[column].endswith("%") else number
+        )
+        if not 0 <= share <= 1:
+            raise table.cell_error(row, column, "it must be from 0 to 1, or from 0% to 100%")
+        theta.append(float(1 - share if name.startswith(_BUSY) else share))
+    places = {f"row {place}": place for place in range(len(theta))}
+    if channel is not None:
+        cells = table.column(channel)
+        ordered = traces.in_channel_order(table, channel, cells)
+        for label, same in ordered.items():
+            if len(same) > 1:
+                raise table.header_error(
+                    f"{label} has several rows; a table needs one, and a long trace needs a time"
+                )
+        places = {label: cells.index(same[0]) for label, same in ordered.items()}
+    ordered_theta = np.array(theta)[list(places.values())]
+    return shares(table.source, "a table", list(places), ordered_theta, np.ones(len(theta)))
+
+
+def _read_named_column(
+    table: Table, meaning: Meaning, column: int, channel: int | None, channels_in: Column | None
+) -> np.ndarray:
+    """One column's name says free or busy: a table, a long trace, or one channel's trace."""
+    name, cells = table.names[column], [cell for cell in table.column(column) if not is_gap(cell)]
+    says = "busy" if name.startswith(_BUSY) else "free"
+    if meaning.ones not in (None, says):
+        raise table.header_error(f"ones is {meaning.ones!r}, but the column says the opposite")
+    if meaning.threshold_db is not None:
+        raise table.header_error(f"threshold_db is given, but {name!r} holds no powers")
+    has_clock = any(
+        n and CLOCKS.fullmatch(n) and not n.startswith(("unnamed", "index")) for n in table.names
+    )
+    are_states = all(map(is_state, cells)) and not name.endswith(_PER_CENT)
+    are_words = any(isinstance(reading(cell), str) for cell in cells)
+    repeats = channel is not None and len(set(table.column(channel))) < len(table.column(column))
+    if channel is None:
+        rivals = [c for c in measured_columns(table) if c != column and holds_states(table, c)]
+        is_plain = are_states and not rivals and (has_clock or are_words or meaning.ones)
+        is_trace = channels_in == "columns" or (channels_in is None and is_plain)
+        if channels_in is None and not is_trace and (has_clock or (are_states and len(cells) > 1)):
+            raise table.header_error(
+                f"{name!r} could be a table of channels, or a trace; {ASK_FOR_CHANNELS}"
+            )
+    else:
+        is_trace = (repeats or are_states) and (has_clock or are_words or (repeats and are_states))
+        is_trace |= repeats and channels_in is not None
+    if not is_trace:
+        return _read_shares(table, column, channel)
+    if name.endswith(_PER_CENT):
+        raise table.header_error(f"a trace takes shares from 0 to 1, and not {name!r}")
+    meaning = Meaning(says, None, takes_shares=channel is not None or channels_in is not None)
+    if channel is None:
+        return traces.read_wide(table, meaning, [column])
+    return traces.read_long(table, meaning, channel, [column])
+
+
+def _long_columns(table: Table, meaning: Meaning, channel: int) -> list[int]:
+    """With nothing declared, a long trace has one column of samples beside its channels."""
+    measured, cells = measured_columns(table), table.column(channel)
+    states = [
+        column
+        for column in measured
+        if column != channel
+        and not _FREQUENCIES.fullmatch(table.names[column])
+        and holds_states(table, column) == (meaning.threshold_db is None)
+    ]
+    if len(states) != 1:
+        cause = f"beside {table.label(channel)!r} it needs one column of samples, or one headed "
+        raise table.header_error(
+            f"{cause}'free' or 'busy'; {ASK_FOR_COLUMNS}, and {ASK_FOR_CHANNELS}"
+        )
+    if len(set(cells)) == len(cells) and len(measured) == len(table.names):
+        cause = f"{table.label(states[0])!r} is not headed 'free' or 'busy', and no channel repeats"
+        raise table.header_error(f"{cause}; if these are samples, {ASK_FOR_CHANNELS}")
+    if doubt := unlike_samples(table, states[0], meaning):
+        raise table.header_error(f"{doubt}; {ASK_FOR_COLUMNS}")
+    return states
+
+
+def _row_labels(table: Table, columns: list[int]) -> int | None:
+    """Under channels_in="rows", the column that is left over names the channels."""
+    chosen = set(columns)
+    others = [column for column in range(len(table.names)) if column not in chosen]
+    if len(others) > 1 and table.header:
+        likely = [column for column in others if could_name_channels(table, column)]
+        others = likely or [
+            column for column in others if not CLOCKS.fullmatch(table.names[column])
+        ]
+    if len(others) > 1:
+        raise table.header_error(
+            f"any of {table.labels(others)} could name each row's channel; give that column's "
+            "name or position as channels_in (the flag --channels-in)"
+        )
+    return others[0] if others else None
+
+
+def _warn_of_odd_samples(table: Table, meaning: Meaning, columns: list[int]) -> None:
+    for column in columns[:200] if meaning.threshold_db is not None else ():
+        cause, lowest = unlike_samples(table, column, meaning), numbers_in(table.column(column))
+        if len(lowest) and lowest.min() <= _NO_SAMPLE:
+            cause = f"{table.label(column)} holds {lowest.min():g}, which counts as free and no gap"
+        if cause:
+            warnings.warn(f"{table.source}: {cause}.", stacklevel=5)
+            return
+
+
+def _check_that_rows_are_moments(table: Table, left_out: Iterable[int]) -> None:
+    for column in left_out:
+        if could_name_channels(table, column):
+            raise table.header_error(
+                f"{table.label(column)}, which begins with {table.column(column)[0]}, could hold "
+                f"the channel or frequency of each row; {ASK_FOR_CHANNELS}"
+            )
+
+
+def _read_trace(
+    table: Table,
+    meaning: Meaning,
+    columns: list[int] | None,
+    channel: int | None,
+    channels_in: Column | None,
+) -> np.ndarray:
+    if channels_in is None and channel is not None:
+        columns = columns or _long_columns(table, meaning, channel)
+    elif channels_in is None:
+        _check_that_rows_are_moments(table, [0] * (0 not in (columns or ())))
+        columns = columns or sample_columns(table, meaning, channel, None)
+        _check_that_rows_are_moments(table, sorted({*range(len(table.names))} - {*columns}))
+        if not table.header and (moments := len(table.column(0))) < len(columns) <= MOST_CHANNELS:
+            read = f"{table.source}: read as {moments} moments of {len(columns)} channels"
+            warnings.warn(f"{read}; {ASK_FOR_CHANNELS}.", stacklevel=4)
+    columns = columns or sample_columns(table, meaning, channel, channels_in)
+    if channel is None and channels_in == "rows":
+        channel = _row_labels(table, columns)
+    _warn_of_odd_samples(table, meaning, columns)
+    if channel is None and channels_in != "rows":
+        theta = traces.read_wide(table, meaning, columns)
+    else:
+        theta = traces.read_rows(table, meaning, channel, columns)
+    table.leave_out({*columns, channel}, ())
+    return theta
+
+
+def read_shape(
+    table: Table, meaning: Meaning, wanted: Iterable[Column] | None, channels_in: Column | None
+) -> np.ndarray:
+    """θ. `wanted` and `channels_in` are what the user declared, if anything."""
+    if channels_in is None or channels_in == "rows":
+        channel = _channel_column(table)
+    else:
+        channel = None if channels_in == "columns" else table.find("channels_in", channels_in)
+    columns = None if wanted is None else table.find_all(wanted)
+    columns = columns and ([column for column in columns if column != channel] or columns)
+    is_wide = any(holds_states(table, column) for column in numbered_alike(table))
+    if channels_in is None and channel is not None and (len(columns) > 1 if columns else is_wide):
+        cause = f"with {table.label(channel)!r} beside several columns of samples, this could be"
+        raise table.header_error(f"{cause} a wide trace or a long one; {ASK_FOR_CHANNELS}")
+    named = [column for column in table.named(_SHARES) if columns in (None, [column])]
+    if not named or (is_wide and not columns):
+        meaning = meaning._replace(takes_shares=bool(columns))
+        return _read_trace(table, meaning, columns, channel, channels_in)
+    if channel is None and channels_in == "rows":
+        channel = _row_labels(table, named)
+    theta = _read_named_column(table, meaning, table.only(named), channel, channels_in)
+    table.leave_out([*named, channel], ["channel"] * (channel is None and not columns))
+    return theta
