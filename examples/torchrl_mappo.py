@@ -8,7 +8,6 @@ It saves the model under runs/. To score that on another day:
 import argparse
 from pathlib import Path
 
-import numpy as np
 import torch
 from tensordict import TensorDict
 from tensordict.nn import TensorDictModule
@@ -73,9 +72,13 @@ def train(updates):
 
 
 class Trained:
-    """Each SU has its own network, so this must know which SU is which: it has `act`."""
+    """Each SU has its own network, so this must know which SU is which.
 
-    settings = {"mode": "parallel"}  # noqa: RUF012
+    With the mode "central", each row holds the observations of all SUs of one episode. Each
+    network still reads only its own SU's part.
+    """
+
+    batched, settings = True, {"mode": "central"}
 
     def __init__(self):
         self.actor = make_actor()
@@ -84,11 +87,11 @@ class Trained:
 
     @torch.no_grad()
     @set_exploration_type(ExplorationType.DETERMINISTIC)
-    def act(self, observations, rewards, infos):
-        masks = np.stack([info["action_mask"] > 0 for info in infos.values()])
-        sus = {"observation": np.stack(list(observations.values())), "action_mask": masks}
-        actions = self.actor(TensorDict(su=TensorDict(sus, [N_SUS])))["su", "action"]
-        return dict(zip(observations, actions, strict=True))
+    def __call__(self, observations, action_masks):
+        shape = len(observations), N_SUS
+        sus = {"observation": observations, "action_mask": action_masks > 0}
+        sus = TensorDict({key: array.reshape(*shape, -1) for key, array in sus.items()}, shape)
+        return self.actor(TensorDict({"su": sus}, shape[:1]))["su", "action"]
 
 
 if __name__ == "__main__":

@@ -110,7 +110,7 @@ def open_table(
     name, has_header = name_of(source), has_header if has_header is None else bool(has_header)
     if text is not None:
         return read_table(name, text, recognises, has_header, numbers_may_head)
-    if hasattr(source, "iloc") and getattr(source, "size", 0):
+    if hasattr(source, "iloc") and all(getattr(source, "shape", ())):
         return _from_frame(
             name, source, has_header is not False, has_header is None and numbers_may_head
         )

@@ -48,7 +48,7 @@ def test_it_gives_the_numbers_of_the_fast_way(tmp_path):
 
 def test_ctrl_c_stops_a_long_step():
     cr.parallel_env(n_sus=2).reset()
-    env = cr.parallel_env(n_sus=200, n_channels=100, consent=False, observation="local")
+    env = cr.parallel_env(n_sus=1000, consent=False, observation="local")
     env.reset(seed=0)
     threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
