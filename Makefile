@@ -5,13 +5,16 @@ TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
 
-.PHONY: evaluate test lint test-trainers test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
+.PHONY: evaluate test docs lint test-trainers test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+docs: $(VENV)/.docs
+	$(BIN)/sphinx-build -q -E --fail-on-warning --conf-dir docs . build/docs
 
 # A short set of tests, with the kernels as plain Python and then with every index checked.
 test-kernels: $(VENV)/.test
@@ -55,7 +58,7 @@ $(VENV)/.base: pyproject.toml
 	$(BIN)/pip install -q -e .
 	touch $@
 
-$(VENV)/.test $(VENV)/.lint $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.base
+$(VENV)/.test $(VENV)/.lint $(VENV)/.docs $(VENV)/.benchmarks: $(VENV)/.%: $(VENV)/.base
 	$(BIN)/pip install -q -e ".[$*]"
 	touch $@
 

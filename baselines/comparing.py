@@ -77,29 +77,33 @@ def compare(
     report: str | Path | None = None,
     **keywords: Any,
 ) -> Report:
-    """The `cr-coalition evaluate` command: the same rows, and the same numbers for the same seed.
+    """Compare policies with the paper's switch rule, as `cr-coalition evaluate` does.
 
-    Non-cooperation and the switch rule are always played, and differences are from the latter.
+    Non-cooperation and the switch rule are always played, and differences are taken from the switch
+    rule. The command gives the same numbers for the same seed.
 
     Args:
-        policies: A dict by name. Each is a policy, a baseline's name, a weights file,
-            "file.py:name", or a list of these that are runs of one method. A list of such texts
-            will also do. By default, four baselines.
+        policies: A dict by name. Each value is a policy, a baseline's name, a weights file,
+            "file.py:name", or a list of these that are training runs of one method. You can also
+            give a plain list of such texts. By default four baselines are played.
         episodes: How many episodes each policy plays.
-        seed: It chooses the networks, and the baselines' own draws.
-        references: Names such as "optimum", or planners by name. By default the optimum and the
-            best found are shown up to N=6, and with `report` the best found up to N=12.
-        defector: A policy or its text, or "none". With `report`, "switch-rule-best" by default.
+        seed: It chooses the networks, and the baselines' own random draws.
+        references: Names such as "optimum", or a dict of planners by name. By default the optimum
+            and the best partition found are shown up to N=6, and with `report` the best found is
+            shown up to N=12.
+        defector: A policy, or its name, that one SU plays in a second run of each episode. With
+            `report` it is "switch-rule-best" unless you give "none".
         fairness: The φ of the reference "fair-optimum".
-        report: A folder to write the page, charts and data to.
-        keywords: Any others of `cr.evaluate`, such as `utility`, `metrics` or a setting.
+        report: A folder to which a web page, the charts and the data are written.
+        **keywords: Any other arguments of `cr.evaluate`, such as `utility`, `metrics`, `scenario`
+            or a setting such as `n_sus`. `help(cr.evaluate)` lists them all.
 
     Returns:
-        The report.
+        A `Report`. You can print it, read its `summary`, or ask it for a `figure`.
 
-    Example:
-        >>> report = compare({"idle": lambda observation, mask: 0}, 3, n_sus=7, progress=False)
-        >>> list(report.summary)
+    Examples:
+        >>> policies = {"idle": lambda observation, action_mask: 0}
+        >>> list(baselines.compare(policies, episodes=3, n_sus=7, progress=False).summary)
         ['non-cooperative', 'switch-rule', 'idle']
     """
     if defector is None and report is not None:

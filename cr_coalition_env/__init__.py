@@ -1,4 +1,9 @@
-"""Coalition formation in cognitive radio, for PettingZoo and Gymnasium."""
+"""Coalition formation in cognitive radio, for PettingZoo and Gymnasium.
+
+Import it as `cr`. `parallel_env`, `env` and `vector_env` make environments, `Game` gives the
+payoffs of any partition of one `Network`, and `evaluate` compares policies. The package `baselines`
+holds the reference policies, and `baselines.compare` plays yours beside them.
+"""
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.data.availability import read_availability
@@ -15,6 +20,7 @@ from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
 from cr_coalition_env.rendering.renderer import draw
 from cr_coalition_env.scenarios import SCENARIOS
+from cr_coalition_env.version import __version__
 
 __all__ = [
     "SCENARIOS",
@@ -28,6 +34,7 @@ __all__ = [
     "StateView",
     "TeamPolicy",
     "Utility",
+    "__version__",
     "allocate_power",
     "draw",
     "env",

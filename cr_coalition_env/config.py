@@ -1,8 +1,10 @@
 """Every setting, with its default and its limits."""
 
+import inspect
 import reprlib
+import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, Unpack
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -10,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from cr_coalition_env.checks import real_array, unknown_name
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.keywords import ConfigKeywords
 
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
@@ -75,91 +78,167 @@ def given_settings(config: "Config") -> dict[str, Any]:
 
 
 class Config(BaseModel):
-    """Frozen, validated settings. docs/settings.md lists them."""
+    """All settings of the model and the environment. A config is checked, and cannot be changed.
+
+    Args:
+        **settings: Any of the settings below. The others keep their defaults.
+
+    Examples:
+        >>> cr.Config(n_sus=6).replace(sensing_fraction=0.1).n_sus
+        6
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    n_sus: _Plain[int] = _setting(10, "Secondary users, N.", "n", ge=1, le=MOST_SUS)
-    n_channels: _Plain[int] = _setting(14, "Channels, K.", "k", ge=1, le=MOST_CHANNELS)
+    n_sus: _Plain[int] = _setting(
+        10, "The number of secondary users (SUs), N.", "n", ge=1, le=MOST_SUS
+    )
+    n_channels: _Plain[int] = _setting(
+        14, "The number of channels, K.", "k", ge=1, le=MOST_CHANNELS
+    )
     known_per_su: _Plain[int] = _setting(
-        3, "Channels that each SU knows; the default shrinks to K.", ge=0, le=MOST_CHANNELS
+        3,
+        "How many channels each SU knows by itself. The default shrinks to K if K is less.",
+        ge=0,
+        le=MOST_CHANNELS,
     )
     area_m: _Plain[float] = _setting(
-        3000.0, "Side of the square around the base station.", ge=1e-3, le=1e7
+        3000.0,
+        "The side, in metres, of the square around the base station in which the SUs lie.",
+        ge=1e-3,
+        le=1e7,
     )
     availability: tuple[float, ...] | None = _setting(
-        None, "θ, the chance that each channel is free; None draws it uniformly.", "theta θ"
+        None,
+        "θ, the probability that each channel is free. With None it is drawn uniformly.",
+        "theta θ",
     )
-    path_loss_exponent: _Plain[float] = _setting(3.0, "Path loss exponent, μ.", "mu μ", ge=0, le=10)
-    max_power_w: _Plain[float] = _setting(0.01, "Each SU's power budget.", ge=1e-12, le=1e6)
-    noise_dbm: _Plain[float] = _setting(-90.0, "Noise on each channel.", ge=-200, le=100)
+    path_loss_exponent: _Plain[float] = _setting(
+        3.0, "μ, the power of the distance by which a signal weakens.", "mu μ", ge=0, le=10
+    )
+    max_power_w: _Plain[float] = _setting(
+        0.01, "The transmit power that each SU can spend, in watts.", ge=1e-12, le=1e6
+    )
+    noise_dbm: _Plain[float] = _setting(
+        -90.0, "The noise power on each channel, in dBm.", ge=-200, le=100
+    )
     sensing_fraction: _Plain[float] = _setting(
-        0.05, "α, the share of a slot that sensing one channel takes.", "alpha α", ge=0, lt=1
+        0.05, "α, the share of a slot that it takes to sense one channel.", "alpha α", ge=0, lt=1
     )
 
     power_allocation: Literal["sum_rate", "own_channel"] = _setting(
-        "sum_rate", "Solve eq. (9), or keep full power on the channel found."
+        "sum_rate",
+        "Whether partners split their power for the greatest sum rate, as in eq. (9), or each "
+        "keeps its full power on the channel that it found.",
     )
     partner_interference: Literal["all", "earlier"] = _setting(
-        "all", "Count every partner, or only those of the same or an earlier rank."
+        "all",
+        "Whether all partners on a channel interfere with an SU, or only those that found their "
+        "channel no later than it did.",
     )
     external_interference: Literal["current", "held"] = _setting(
-        "current", "From the partition being valued, or from the one that began the period."
+        "current",
+        "Whether interference from other coalitions comes from the partition that is being "
+        "valued, or is held at that of the partition that began the period.",
     )
     max_outcomes: _Plain[int] = _setting(
-        4096, "Past this many outcomes, a coalition's payoffs are sampled.", ge=1, le=10**7
+        4096,
+        "A coalition with more sensing outcomes than this has its payoffs estimated from a sample.",
+        ge=1,
+        le=10**7,
     )
 
-    consent: _Plain[bool] = _setting(True, "Whether a join needs the consent of the coalition.")
+    consent: _Plain[bool] = _setting(True, "Whether an SU needs a coalition's consent to join it.")
     consent_rule: Literal["each", "total"] = _setting(
-        "each", "A coalition consents if no member loses, or if their summed payoff does not fall."
+        "each",
+        "Whether a coalition consents if none of its members would lose, or if their total "
+        "payoff would not fall.",
     )
     neighbor_range_m: _Plain[float | None] = _setting(
-        None, "An SU discovers only coalitions with a member this near.", ge=0, le=1e8
+        None,
+        "An SU can join only coalitions that have a member within this many metres.",
+        ge=0,
+        le=1e8,
     )
     max_coalition_size: _Plain[int | None] = _setting(
-        None, "No join may make a coalition larger.", ge=1, le=MOST_SUS
+        None, "No SU may join a coalition that already has this many members.", ge=1, le=MOST_SUS
     )
 
-    slots_per_period: _Plain[int] = _setting(10, "Slots that stand for one period.", ge=1, le=10**9)
-    period_s: _Plain[float] = _setting(30.0, "Length of a period, η.", "eta η", ge=1e-6, le=1e9)
-    speed_kmh: _Plain[float] = _setting(0.0, "Speed of each SU's random walk.", ge=0, le=1e5)
+    slots_per_period: _Plain[int] = _setting(
+        10,
+        "How many slots stand for one period. The network changes only between periods.",
+        ge=1,
+        le=10**9,
+    )
+    period_s: _Plain[float] = _setting(
+        30.0, "η, the length of a period in seconds.", "eta η", ge=1e-6, le=1e9
+    )
+    speed_kmh: _Plain[float] = _setting(
+        0.0, "The speed of each SU's random walk, in km/h.", ge=0, le=1e5
+    )
     traffic_every_s: _Plain[float | None] = _setting(
-        None, "All θ are drawn anew this often.", ge=1e-6, le=1e12
+        None,
+        "The number of seconds after which every channel's θ is drawn again.",
+        ge=1e-6,
+        le=1e12,
     )
     fading_every_s: _Plain[float | None] = _setting(
-        None, "The fading is drawn anew this often.", ge=1e-6, le=1e12
+        None, "The number of seconds after which the fading is drawn again.", ge=1e-6, le=1e12
     )
 
     switch_cost: _Plain[float] = _setting(
-        0.0, "The share of a slot that signalling takes from an SU that moves in it.", ge=0, le=1
+        0.0,
+        "The share of a slot that an SU loses to signalling when it changes coalition.",
+        ge=0,
+        le=1,
     )
     false_alarm: _Plain[float] = _setting(
-        0.0, "The chance that a free channel looks busy; it needs realized rewards.", ge=0, le=1
+        0.0,
+        "The probability that a free channel is sensed as busy. It needs realized rewards.",
+        ge=0,
+        le=1,
     )
     missed_detection: _Plain[float] = _setting(
-        0.0, "The chance that a busy channel looks free; it needs realized rewards.", ge=0, le=1
+        0.0,
+        "The probability that a busy channel is sensed as free. It needs realized rewards.",
+        ge=0,
+        le=1,
     )
 
-    max_cycles: _Plain[int] = _setting(20, "Slots in an episode.", ge=1, le=10**9)
+    max_cycles: _Plain[int] = _setting(20, "The number of slots in an episode.", ge=1, le=10**9)
     reward: Literal["expected", "realized"] = _setting(
-        "expected", "Pay the utility of the averages, or play the slot."
+        "expected",
+        "Whether an SU earns its expected utility, or what it gets when the channels' states are "
+        "drawn and the slot is played.",
     )
     reward_sharing: _Plain[float] = _setting(
-        0.0, "Weight of the mean utility in each reward; 1 is a team reward.", ge=0, le=1
+        0.0,
+        "The weight of all SUs' mean in each SU's reward. With 0 the SUs are selfish, and with 1 "
+        "they are a team.",
+        ge=0,
+        le=1,
     )
     reward_fairness: _Plain[float] = _setting(
-        0.0, "φ: a utility is paid as its α-fair value; 1 is logarithmic.", "phi φ", ge=0, le=1
+        0.0,
+        "φ, which makes the reward a concave (α-fair) function of the utility. With 1 it is the "
+        "logarithm.",
+        "phi φ",
+        ge=0,
+        le=1,
     )
     observation: Literal["offers", "terms", "local"] = _setting(
-        "offers", "Every offer, the terms of those accepted, or only what an SU measures."
+        "offers",
+        "Whether an SU sees what every move would bring, only what accepted moves would bring, "
+        "or only its own measurements.",
     )
     mask_in_observation: _Plain[bool] = _setting(
-        False, "Give a Dict observation that also holds the action mask."
+        False, "Whether the observation is a Dict that also holds the action mask."
     )
-    observation_key: str = _setting("observation", "The observation's key in that Dict.")
+    observation_key: str = _setting(
+        "observation", "The key under which that Dict holds the observation."
+    )
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, **settings: Unpack[ConfigKeywords]) -> None:
         for name in settings:
             if name not in Config.model_fields:
                 raise unknown_setting(name, Config.model_fields)
@@ -170,7 +249,7 @@ class Config(BaseModel):
             super().__init__(**settings)
         except ValidationError as error:
             name = str(error.errors()[0]["loc"][0])
-            value = reprlib.repr(settings[name])
+            value = reprlib.repr(settings.get(name))
             raise ValueError(f"{name} is {value}; it must be {allowed_values(name)}") from None
         if "known_per_su" not in settings:
             self.__dict__["known_per_su"] = min(self.known_per_su, self.n_channels)
@@ -198,18 +277,38 @@ class Config(BaseModel):
                 f"observation_key is {self.observation_key!r}; it must be some other text"
             )
 
-    def replace(self, **changes: Any) -> "Config":
-        """A validated copy with these settings changed."""
-        return Config(**{**given_settings(self), **changes})
+    def replace(self, **changes: Unpack[ConfigKeywords]) -> "Config":
+        """Make a copy in which some settings are changed.
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
+        Args:
+            **changes: The new values, by name.
+
+        Returns:
+            The new config, which has been checked.
+        """
+        return Config(**(given_settings(self) | dict[str, Any](changes)))
+
+    def model_copy(
+        self, *, update: Mapping[str, Any] | None = None, deep: bool = False
+    ) -> "Config":
         """Pydantic's own would skip validation."""
         return self.replace(**(update or {}))
 
     def rewards(self, utilities: np.ndarray) -> np.ndarray:
-        """What utilities, (..., N), are paid as: their α-fair values, and then shared.
+        """Turn utilities into rewards, by `reward_fairness` and then `reward_sharing`.
 
-        ((u + ε)^(1−φ) − ε^(1−φ)) / (1 − φ),   which is log(1 + u / ε) at φ = 1
+        A utility u becomes ((u + ε)^(1−φ) − ε^(1−φ)) / (1 − φ), which is log(1 + u / ε) at φ = 1.
+        It is then blended with the mean over the SUs.
+
+        Args:
+            utilities: An array whose last axis is the SUs.
+
+        Returns:
+            The rewards, in the same shape.
+
+        Examples:
+            >>> cr.Config(reward_sharing=0.5).rewards([1.0, 3.0]).tolist()
+            [1.5, 2.5]
         """
         values, power = np.array(utilities, float), 1 - self.reward_fairness
         if self.reward_fairness:
@@ -227,14 +326,25 @@ class Config(BaseModel):
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read settings from a TOML or JSON file. Those left out keep their defaults."""
+        """Read settings from a file. Those that it leaves out keep their defaults.
+
+        Args:
+            path: A TOML or JSON file whose keys are settings.
+
+        Returns:
+            The config.
+        """
         with read_document(
             path, "config", _FORMAT_VERSION, optional=list(cls.model_fields), most_megabytes=1
         ) as settings:
             return cls(**settings)
 
     def save(self, path: PathLike) -> None:
-        """Write every setting as versioned JSON."""
+        """Write every setting to a file that `load` can read.
+
+        Args:
+            path: The JSON file to write.
+        """
         write_document(path, "config", _FORMAT_VERSION, self.model_dump())
 
     def __eq__(self, other: object) -> bool:
@@ -246,3 +356,22 @@ class Config(BaseModel):
 
 
 _DEFAULTS = {name: field.default for name, field in Config.model_fields.items()}
+
+
+def lists_settings(documented: _T) -> _T:
+    """Add every setting to a docstring, ahead of its examples, so that `help` shows them."""
+    lines = [
+        textwrap.fill(
+            f"{name}: {field.description} The default is {field.default!r}.",
+            width=92,
+            initial_indent=" " * 4,
+            subsequent_indent=" " * 8,
+        )
+        for name, field in Config.model_fields.items()
+    ]
+    text, heading, examples = inspect.cleandoc(documented.__doc__ or "").partition("\n\nExamples:")
+    documented.__doc__ = "\n".join([text, "", "Settings:", *lines]) + heading + examples
+    return documented
+
+
+lists_settings(Config)

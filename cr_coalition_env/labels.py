@@ -63,7 +63,21 @@ def label(
     network: Network | None = None,
     utility: UtilityLike = None,
 ) -> str:
-    """Such as 'Scenario mobile with n_sus=6': all that differs from the scenario or defaults."""
+    """Describe what is played, for the caption of a table or a figure.
+
+    Args:
+        config: The settings.
+        scenario: The name of the scenario that they start from, if any.
+        network: A network of your own, which is named by a fingerprint.
+        utility: A utility of your own.
+
+    Returns:
+        Text that names all that differs from the scenario or the defaults.
+
+    Examples:
+        >>> cr.evaluation.label(cr.SCENARIOS["mobile"].replace(n_sus=6), "mobile")
+        'Scenario mobile with n_sus=6'
+    """
     return _label(config, scenario, name_of_networks([network] if network else []), utility)
 
 

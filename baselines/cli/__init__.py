@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+import cr_coalition_env as cr
 from baselines.cli.evaluate import evaluate, report, sweep
 from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
@@ -39,11 +40,11 @@ class _Commands(click.Group):
     commands=[evaluate, sweep, report, solve, watch, train, reproduce],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-@click.version_option(package_name="cr-coalition-env")
+@click.version_option(cr.__version__)
 @click.option("--traceback", is_flag=True, help="Show where an error came from.")
 @click.pass_context
 def main(context: click.Context, traceback: bool) -> None:
-    """Coalition formation in cognitive radio."""
+    """Compare, explain and train policies for coalition formation in cognitive radio."""
     log, handler = logging.getLogger("cr_coalition_env"), logging.StreamHandler()
     said: set[str] = set()
 

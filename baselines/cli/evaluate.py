@@ -34,7 +34,10 @@ _log = logging.getLogger("cr_coalition_env")
 
 _OUTPUTS = [
     click.option(
-        "--report", "folder", type=Output(folder=True), help="Write a page, charts and data here."
+        "--report",
+        "folder",
+        type=Output(folder=True),
+        help="Write a web page, the charts and the data to this folder.",
     ),
     JSON,
     click.option("--full", is_flag=True, help="Print every table, not only the first."),
@@ -45,21 +48,23 @@ _COMPARISON = [
         "policies",
         multiple=True,
         metavar="[NAME=]POLICY",
-        help="A baseline, a weights file, module:name or file.py:name, shown beside "
-        "non-cooperative and switch-rule. Repeat it for more; those with one NAME are pooled.",
+        help="A policy to show beside non-cooperative and switch-rule: a baseline's name, a "
+        "weights file, module:name or file.py:name. "
+        "Repeat the flag for more. Policies with the same NAME are pooled as runs of one method.",
     ),
     click.option(
         "--reference",
         "references",
         multiple=True,
         type=click.Choice([*PLANNERS, "none"]),
-        help="A row whose partition is imposed. Repeat it for more.",
+        help="Add a row for a planner, whose partition is imposed without consent. Repeat the flag "
+        "for more.",
     ),
     FAIRNESS,
     click.option(
         "--defector",
         metavar="POLICY|none",
-        help="Play each episode again with one SU on this policy.  "
+        help="Play each episode again with one SU on this policy, to see whether that SU gains.  "
         "[default: with evaluate --report, switch-rule-best]",
     ),
     click.option(
@@ -67,17 +72,28 @@ _COMPARISON = [
         "metrics",
         multiple=True,
         metavar="[NAME=]file.py:name",
-        help="Your own function from an episode to a number. Repeat it for more.",
+        help="Your own function from an episode to a number. Repeat the flag for more.",
     ),
     click.option(
         "--against",
         metavar="NAME",
-        help="Whom paired differences are from.  [default: switch-rule]",
+        help="The policy from which differences are taken.  [default: switch-rule]",
     ),
-    click.option("--episodes", type=int, default=200, show_default=True),
+    click.option(
+        "--episodes",
+        type=int,
+        default=200,
+        show_default=True,
+        help="How many episodes each policy plays.",
+    ),
     MODE,
     *_OUTPUTS,
-    click.option("--resume", is_flag=True, help="Your code is unchanged: use its saved parts too."),
+    click.option(
+        "--resume",
+        is_flag=True,
+        help="Go on from an interrupted run. By this you say that your own code has not changed "
+        "since.",
+    ),
     WORKERS,
     SCHEDULER,
     QUIET,
@@ -162,7 +178,8 @@ def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
     "--over",
     multiple=True,
     metavar="NAME=A,B,C",
-    help="A setting, or scenario, and its values; 'scenario' alone means all. Repeat it to sweep "
+    help="A setting and the values to try. 'scenario' alone means every scenario. Repeat the flag "
+    "to sweep "
     "others, one at a time.  [default: N, α and K, as in the paper's Figs. 3 to 5]",
 )
 @with_options(_COMPARISON)

@@ -85,7 +85,8 @@ class _NetworkFiles:
         for file, network in zip(self.files, networks, strict=True):
             if network.gains.shape != networks[0].gains.shape:
                 raise ValueError(
-                    f"{file} is {network}, but {self.files[0]} is {networks[0]}; all must be alike"
+                    f"{file} is {network}, but {self.files[0]} is {networks[0]}; all networks must "
+                    "have the same numbers of SUs and channels"
                 )
         return networks if self.is_folder else networks[0]
 
@@ -133,13 +134,18 @@ def with_model(command: Callback) -> Callback:
     options: list[Callable[[Callback], Callback]] = [
         SEED,
         click.option(
-            "--scenario", metavar="|".join(cr.SCENARIOS), help="Named settings to start from."
+            "--scenario",
+            metavar="|".join(cr.SCENARIOS),
+            help="Start from this named set of settings.",
         ),
-        click.option("--config", type=INPUT_FILE, help="TOML or JSON; flags override it."),
+        click.option(
+            "--config", type=INPUT_FILE, help="A TOML or JSON file of settings. Flags override it."
+        ),
         click.option(
             "--network",
             type=click.Path(exists=True, path_type=Path),
-            help="A saved .json, a table of positions, or a folder of them.",
+            help="Play your own networks: a saved .json file, a table of positions, or a folder of "
+            "such files.",
         ),
         click.option(
             "--origin",
@@ -163,13 +169,22 @@ def with_model(command: Callback) -> Callback:
         click.option(
             "--availability-file",
             type=INPUT_FILE,
-            help="Shares, a trace or a power sweep; it sets θ and K.",
+            help="A table, a measured trace or a power sweep that tells how often each channel is "
+            "free. It sets θ and K.",
         ),
         click.option(
             "--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."
         ),
-        click.option("--threshold-db", type=float, help="The power above which it counts as busy."),
-        click.option("--channel-hz", type=float, help="Join its bins into channels this wide."),
+        click.option(
+            "--threshold-db",
+            type=float,
+            help="The power in that file above which a channel counts as busy.",
+        ),
+        click.option(
+            "--channel-hz",
+            type=float,
+            help="Join the bins of a power sweep into channels of this width.",
+        ),
         click.option(
             "--columns",
             metavar="A,B,...",

@@ -43,36 +43,58 @@ class Output(click.Path):
             self.fail(f"{path} must end in {self._suffix}", parameter, context)
         nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
         if nearest != path and not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            self.fail(f"cannot write {path}: {nearest} is no writable folder", parameter, context)
+            self.fail(
+                f"cannot write {path}: {nearest} is not a folder that you can write to",
+                parameter,
+                context,
+            )
         return path
 
 
-SEED = click.option("--seed", type=click.IntRange(0, 2**31), default=0, show_default=True)
+SEED = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**31),
+    default=0,
+    show_default=True,
+    help="The seed of the networks and of all other random draws.",
+)
 QUIET = click.option("--quiet", is_flag=True, help="Show no progress.")
 MODE = click.option(
     "--mode",
     type=click.Choice(["aec", "parallel", "central"]),
     default="aec",
     show_default=True,
-    help="The rules, for policies whose own settings name none.",
+    help="Whether the SUs take turns (aec) or act at once, for policies that do not say so "
+    "themselves. With central, one call chooses for all SUs.",
 )
 JSON = click.option(
-    "--json", "json_file", type=Output(dash=True), help="Write the result here; - prints it."
+    "--json",
+    "json_file",
+    type=Output(dash=True),
+    help="Write the result to this JSON file, or print it if you give -.",
 )
 WORKERS = click.option(
-    "--workers", type=click.IntRange(1, 1024), help="Processes.  [default: all cores]"
+    "--workers",
+    type=click.IntRange(1, 1024),
+    help="How many processes to use.  [default: one for each core]",
 )
-SCHEDULER = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+SCHEDULER = click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Run on the Dask cluster at this address, and not on this machine.",
+)
 FAIRNESS = click.option(
     "--fairness",
     type=click.FloatRange(0, 1),
     default=1.0,
     show_default=True,
-    help="The φ of fair-optimum; 1 maximises Σ log u.",
+    help="How much fair-optimum values fairness, φ. With 1 it maximises the sum of the logarithms "
+    "of the payoffs.",
 )
 UTILITY = click.option(
     "--utility",
     metavar="file.py:name",
     callback=lambda _context, _flag, text: text and load_code("utility", text),
-    help="Your own function, or cr.Utility, in place of eq. (13).",
+    help="A function or cr.Utility of yours that says what an SU earns, in place of its "
+    "throughput.",
 )

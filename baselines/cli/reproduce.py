@@ -11,10 +11,18 @@ from cr_coalition_env.evaluation import World
 
 
 @click.command(cls=Command)
-@click.option("--out", type=Output(folder=True), default="reproduction", show_default=True)
-@click.option("--quick", is_flag=True, help="Few networks, and no optimum past N=8.")
 @click.option(
-    "--networks", type=click.IntRange(2, 10**5), help="For each point.  [default: 500; quick: 12]"
+    "--out",
+    type=Output(folder=True),
+    default="reproduction",
+    show_default=True,
+    help="The folder for the plots and CSV files.",
+)
+@click.option("--quick", is_flag=True, help="Use few networks, and leave out the optimum past N=8.")
+@click.option(
+    "--networks",
+    type=click.IntRange(2, 10**5),
+    help="How many networks each point rests on.  [default: 500; quick: 12]",
 )
 @SEED
 @UTILITY
@@ -30,9 +38,9 @@ def reproduce(
     utility: Any,
     **running: Any,
 ) -> None:
-    """Redo the paper's Figs. 2 to 10.
+    """Redo the paper's Figs. 2 to 10, and compare the numbers.
 
-    If it is interrupted, the same command goes on.
+    If it is interrupted, repeat the command, and it goes on from where it was.
     """
     from baselines.studies import claims, reproduction  # they load Matplotlib and SciPy
 

@@ -72,12 +72,17 @@ def as_text(solution: dict[str, Any]) -> str:
         ]
         for s in solution["switches"]
     ]
-    stability = f"Not stable outright: the gap is {solution['stability_gap']:.3g}."
+    gap = solution["stability_gap"]
+    stability = f"It is not stable outright: the gains that are still open add up to {gap:.3g}."
     blocks = [
         f"Partition: {' '.join(map(_braced, solution['partition']))}",
         f"Mean payoff {solution['mean_payoff']:.3f} {solution['utility']['unit']}".strip()
         + ". "
-        + ("Stable outright." if solution["stable_outright"] else stability),
+        + (
+            "It is stable outright, since no SU can gain by a move that has consent."
+            if solution["stable_outright"]
+            else stability
+        ),
         tabulate(
             sus,
             ["SU", "coalition", "sensing order", "sensing time", "capacity", "payoff", ""],

@@ -26,11 +26,14 @@ _SUS_SOLVED_AT_ONCE = 10
     type=click.Choice(["switch-rule", *PLANNERS]),
     default="switch-rule",
     show_default=True,
+    help="How the coalitions are formed.",
 )
 @FAIRNESS
 @click.option("--picture", type=Output(suffix=".png"), help="Draw the partition to this PNG.")
 @JSON
-@click.option("--save-network", type=Output(suffix=".json"), help="Write the network here.")
+@click.option(
+    "--save-network", type=Output(suffix=".json"), help="Write the network to this JSON file."
+)
 @with_model
 def solve(
     method: str,
@@ -63,7 +66,10 @@ def solve(
         else:
             partition = planner(game, seed) if method == "merge-and-split" else planner(game)
         if partition is None:
-            raise ValueError("no partition of this network is stable outright")
+            raise ValueError(
+                "no partition of this network is stable outright: in each one, some SU can gain by "
+                "a move that has consent"
+            )
         solution, title = explain(game, partition), title.capitalize()
         bar.advance()
     words = label(config, world.scenario, network, world.utility)
@@ -83,5 +89,6 @@ def solve(
     click.echo(f"{title}. {words}\n\n{as_text(solution)}")
     if method not in PLANNERS and not solution["stable_outright"]:
         click.echo(
-            "\nEach open switch leads to a coalition in that SU's history, so the rule has ended."
+            "\nThe rule has ended all the same, because each open switch leads to a coalition that "
+            "the SU has been in before."
         )

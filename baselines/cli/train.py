@@ -25,10 +25,19 @@ def _with_training_flags(command: Callback) -> Callback:
 
 
 @click.command(cls=Command)
-@click.option("--out", type=Output(folder=True), default="runs/ppo", show_default=True)
+@click.option(
+    "--out",
+    type=Output(folder=True),
+    default="runs/ppo",
+    show_default=True,
+    help="The folder for the weights, the checkpoint and the log.",
+)
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out.")
 @click.option(
-    "--minutes", default=30.0, show_default=True, help="Stop early, resumably, after this long."
+    "--minutes",
+    default=30.0,
+    show_default=True,
+    help="Stop after this many minutes. You can go on later with --resume.",
 )
 @_with_training_flags
 @QUIET

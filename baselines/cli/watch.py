@@ -14,15 +14,27 @@ from cr_coalition_env.files import write_picture
 
 
 @click.command(cls=Command)
-@click.option("--policy", "text", default="switch-rule", show_default=True, help="As for evaluate.")
-@click.option("--out", type=Output(suffix=".gif"), default="episode.gif", show_default=True)
+@click.option(
+    "--policy",
+    "text",
+    default="switch-rule",
+    show_default=True,
+    help="A baseline's name, a weights file, module:name or file.py:name.",
+)
+@click.option(
+    "--out",
+    type=Output(suffix=".gif"),
+    default="episode.gif",
+    show_default=True,
+    help="The GIF file to write.",
+)
 @MODE
 @QUIET
 @with_model
 def watch(text: str, out: Path, mode: Any, quiet: bool, model: dict[str, Any], seed: int) -> None:
     """Save one episode of a policy as a GIF.
 
-    It has a frame for each slot and, in the first, for each switch.
+    It has a frame for each slot and, in the first slot, for each switch.
     """
     name, source = split_name(text)
     policy = load_policy(source, seed)

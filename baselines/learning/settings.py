@@ -11,29 +11,46 @@ def _setting(default: float, low: float, high: float, description: str) -> Any:
 @dataclasses.dataclass(frozen=True)
 class Training:
     seed: int = _setting(0, 0, 2**31, "Seed of the weights, the actions and the networks.")
-    iterations: int = _setting(300, 1, 10**7, "Updates; each follows one episode of every copy.")
-    num_envs: int = _setting(128, 1, 65536, "Networks played at once.")
-    hidden: int = _setting(64, 4, 1024, "Width of the hidden layers.")
-    learning_rate: float = _setting(3e-3, 0, 1, "Adam's step; it falls linearly to 0.")
-    epochs: int = _setting(3, 1, 100, "Passes over each batch of episodes.")
-    minibatches: int = _setting(8, 1, 1024, "Steps in each pass.")
-    discount: float = _setting(0.95, 0, 0.9999, "Discount for each slot, under the Parallel rules.")
-    gae_lambda: float = _setting(0.5, 0, 1, "GAE's λ, for each step of the learner.")
-    clip: float = _setting(0.2, 0, 10, "PPO's clipping range.")
-    entropy_bonus: float = _setting(0.04, 0, 10, "Weight of the entropy; it falls linearly to 0.")
-    jain_weight: float = _setting(
-        0.0, 0, 1000, "Under aec, also reward N times Jain's index of the SUs' mean payoffs."
+    iterations: int = _setting(
+        300, 1, 10**7, "How many updates to make. Each follows one episode of every copy."
     )
-    geometric_weight: float = _setting(0.0, 0, 1000, "Under aec, also reward their geometric mean.")
+    num_envs: int = _setting(128, 1, 65536, "How many networks are played at once.")
+    hidden: int = _setting(64, 4, 1024, "The width of the hidden layers.")
+    learning_rate: float = _setting(3e-3, 0, 1, "Adam's learning rate, which falls linearly to 0.")
+    epochs: int = _setting(3, 1, 100, "How many passes are made over each batch of episodes.")
+    minibatches: int = _setting(8, 1, 1024, "How many gradient steps are made in each pass.")
+    discount: float = _setting(
+        0.95, 0, 0.9999, "The discount for each slot, under the Parallel rules."
+    )
+    gae_lambda: float = _setting(0.5, 0, 1, "The λ of generalised advantage estimation.")
+    clip: float = _setting(0.2, 0, 10, "The clipping range of PPO.")
+    entropy_bonus: float = _setting(
+        0.04, 0, 10, "The weight of the entropy bonus, which falls linearly to 0."
+    )
+    jain_weight: float = _setting(
+        0.0,
+        0,
+        1000,
+        "With --mode aec, also reward N times Jain's index of the SUs' mean payoffs, with this "
+        "weight.",
+    )
+    geometric_weight: float = _setting(
+        0.0,
+        0,
+        1000,
+        "With --mode aec, also reward the geometric mean of those payoffs, with this weight.",
+    )
     second_n_sus: int = _setting(
-        0, 0, 2048, "Under aec, play every third iteration at this N, for as many decisions."
+        0, 0, 2048, "With --mode aec, play every third iteration with this many SUs."
     )
 
     mode: str = dataclasses.field(
-        default="parallel", metadata={"help": "The rules to train under: parallel or aec."}
+        default="parallel",
+        metadata={"help": "Whether the SUs act at once (parallel) or take turns (aec)."},
     )
     among: str = dataclasses.field(
-        default="", metadata={"help": "Under aec, train one SU, while the others play this policy."}
+        default="",
+        metadata={"help": "With --mode aec, train one SU while the others play this policy."},
     )
 
     def __post_init__(self) -> None:

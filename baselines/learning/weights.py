@@ -44,7 +44,7 @@ def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], dic
             arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
     except (safetensors.SafetensorError, TypeError) as error:
         raise ValueError(
-            f"{path}: not a safetensors file of {kind}, or cut off ({error})"
+            f"{path}: this is not a safetensors file of {kind}, or cut off ({error})"
         ) from None
     if metadata.get("format") != f"cr-coalition-{kind}":
         raise ValueError(

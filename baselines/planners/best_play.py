@@ -103,9 +103,9 @@ def best_play_value(game: cr.Game) -> float:
     Returns:
         The expected payoff per SU per slot, over the random orders of the turns.
 
-    Example:
+    Examples:
         >>> game = cr.Game(cr.Network.random(cr.Config(n_sus=4), seed=0))
-        >>> bool(best_play_value(game) >= game.payoffs([[0], [1], [2], [3]]).mean())
+        >>> bool(baselines.best_play_value(game) >= game.payoffs([[0], [1], [2], [3]]).mean())
         True
     """
     return Solution(game, tuple((su,) for su in range(game.network.n_sus))).value

@@ -76,13 +76,24 @@ def form_coalitions(
     best_move: bool = False,
     history: Literal["joined-and-left", "paper"] = "joined-and-left",
 ) -> Formation:
-    """Let SUs switch, in a new random order each round, until a round has no switch.
+    """Run the paper's switch rule, Algorithm 2, until a whole round passes with no switch.
 
     Args:
-        start: The first partition. By default all are alone.
-        best_move: Take the open switch that gains most, not a random one.
-        history: "paper" records only the coalitions that an SU left. The rule may then never end,
-            which is detected and reported in `cycle`.
+        game: The game to play.
+        seed: It chooses the order of the SUs in each round, and their moves.
+        start: The first partition. By default all SUs are alone.
+        best_move: With True an SU takes the move that gains most, and not a random one that gains.
+        history: With "paper" an SU remembers only the coalitions that it left. The rule may then
+            never end, which is detected and reported in `cycle`.
+
+    Returns:
+        A named tuple of the last `partition`, the number of `switches`, the `path` of partitions,
+        the `histories` and any `cycle`.
+
+    Examples:
+        >>> game = cr.Game(cr.Network.random(cr.Config(n_sus=3), seed=0))
+        >>> baselines.form_coalitions(game).path[0]
+        ((0,), (1,), (2,))
     """
     if history not in ("joined-and-left", "paper"):
         raise ValueError(f"history is {history!r}; it must be 'joined-and-left' or 'paper'")

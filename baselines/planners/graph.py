@@ -84,9 +84,15 @@ class Graph:
 
 @planner(seconds_for_all_partitions, most_sus=10)
 def best_reachable_partition(game: cr.Game) -> Partition:
-    """The partition of greatest mean payoff that single moves with consent reach from all alone.
+    """Find the best partition that single moves with consent can reach from all alone.
 
-    The mover itself may lose. No policy can end a static episode higher.
+    The SU that moves may itself lose. On a static network, no policy can end an episode higher.
+
+    Args:
+        game: A game of at most 10 SUs.
+
+    Returns:
+        The reachable partition of greatest mean payoff.
     """
     graph = Graph(game)
     return graph.best_of(
@@ -96,7 +102,14 @@ def best_reachable_partition(game: cr.Game) -> Partition:
 
 @planner(seconds_for_all_partitions, most_sus=10)
 def best_stable_partition(game: cr.Game) -> Partition | None:
-    """The partition of greatest mean payoff that is stable outright, or None if none is."""
+    """Find the best partition in which no SU can gain by a move with consent.
+
+    Args:
+        game: A game of at most 10 SUs.
+
+    Returns:
+        The stable partition of greatest mean payoff, or None if no partition is stable.
+    """
     graph = Graph(game)
     is_stable = np.ones(len(graph.labels), bool)
     for su, starts, ends in graph.switches(np.arange(len(is_stable))):

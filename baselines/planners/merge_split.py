@@ -29,10 +29,17 @@ def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> I
 
 @planner(lambda n_sus: 0.01 * (n_sus / 10) ** 3)
 def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
-    """From all alone, merge two coalitions or split one in two while that is a Pareto gain.
+    """From all alone, merge two coalitions or split one in two for as long as that helps.
 
-    That is, one of the SUs involved gains and none of them loses. Outsiders may lose, which could
-    lead in a circle, so no partition is entered twice.
+    A change is made if one of the SUs involved gains and none of them loses. Other SUs may lose,
+    which could lead in a circle, so no partition is entered twice.
+
+    Args:
+        game: The game to plan for.
+        seed: It chooses the order in which changes are tried.
+
+    Returns:
+        The last partition.
     """
     rng = np.random.default_rng([checked_seed(seed), 4])
     partition = canonical([su] for su in range(game.network.n_sus))

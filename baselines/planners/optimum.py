@@ -22,10 +22,20 @@ _LEAST_PAYOFF = 1e-300  # under a logarithm: so first of all, as few SUs as can 
 
 @planner(seconds_for_all_partitions, most_sus=12)
 def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
-    """The exact optimum, by valuing every partition in compiled code on all cores.
+    """Find the partition of greatest mean payoff by trying all of them, ignoring consent.
 
     Args:
-        fairness: φ, from 0 to 1. It maximises Σ u^(1−φ), or Σ log u at 1.
+        game: A game of at most 12 SUs.
+        fairness: φ, from 0 to 1. Above 0 it maximises Σ u^(1−φ), and at 1 it maximises Σ log u.
+
+    Returns:
+        The best partition that keeps the size cap.
+
+    Examples:
+        >>> game = cr.Game(cr.Network.random(cr.Config(n_sus=3), seed=0))
+        >>> best = baselines.optimal_partition(game)
+        >>> bool(game.payoffs(best).mean() >= game.payoffs([[0, 1, 2]]).mean())
+        True
     """
     if (
         isinstance(fairness, bool)
@@ -80,9 +90,17 @@ def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple
 
 @planner(lambda n_sus: 0.15 * (n_sus / 10) ** 3.5)
 def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
-    """The best partition that a local search finds: a lower bound on the optimum, for any N.
+    """Search locally for a partition of high mean payoff, at any N and ignoring consent.
 
-    It climbs from all alone by moves and swaps. Each restart sets a random half of the SUs alone.
+    It starts with all SUs alone, and moves or swaps SUs for as long as that helps.
+
+    Args:
+        game: The game to plan for.
+        seed: It chooses the order of the search.
+        restarts: How often it sets a random half of the SUs alone and searches again.
+
+    Returns:
+        The best partition that it met, whose mean payoff is a lower bound on the optimum.
     """
     if not isinstance(restarts, int) or restarts < 0:
         raise ValueError(f"restarts is {restarts!r}; it must be a whole number of at least 0")

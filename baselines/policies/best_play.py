@@ -19,7 +19,9 @@ class BestPlay(Centralised, shipped=True):
     def report_notes(self, world: World, seed: int) -> list[str]:
         check_exact(world.config)
         if world.dynamics is not None:
-            raise ValueError("dynamics is given; best play is exact only on a network that stays")
+            raise ValueError(
+                "dynamics is given; best play is exact only on a network that does not change"
+            )
         return []
 
     def forget(self) -> None:
@@ -42,5 +44,8 @@ class BestPlay(Centralised, shipped=True):
         self, observations: dict, rewards: dict, infos: dict, game: cr.Game, partition: Partition
     ) -> dict[str, int]:
         if len(observations) > 1:
-            raise ValueError("several SUs act at once; best play needs the mode 'aec'")
+            raise ValueError(
+                "several SUs act at once here, but best play needs them to take turns; use the "
+                "mode 'aec'"
+            )
         return super().act(observations, rewards, infos, game, partition)

@@ -26,7 +26,10 @@ class TianshouVectorEnv(BaseVectorEnv):
         self._wrapped = Wrapped(env)
         self._env = env = self._wrapped.env
         if self._wrapped.flat.config.mask_in_observation:
-            raise ValueError("mask_in_observation is True; this adds the mask, so it must be False")
+            raise ValueError(
+                "mask_in_observation is True; this adapter adds the mask itself, so it must be "
+                "False"
+            )
         self.env_num, self.is_async, self.is_closed = env.num_envs, False, False
         self._seed: int | None = None
 

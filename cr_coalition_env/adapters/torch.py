@@ -13,12 +13,14 @@ __all__ = ["RowScorer"]
 
 
 class RowScorer(nn.Module):
-    """Observations, (..., size), to logits, (..., N + 2), for any N. Mask them as usual.
+    """An actor that scores every action from its own row of the observation, for any N.
 
-    A plain MLP must learn N + 2 times over what a row means. This learns it once.
+    A plain MLP must learn what a row means once for each action. This uses the same weights for
+    all.
 
     Args:
-        config: The environment's, for its kind of observation.
+        config: The environment's settings, which tell the kind of observation.
+        hidden: The width of the hidden layers.
     """
 
     def __init__(self, config: Config, hidden: int = 32) -> None:
@@ -32,6 +34,14 @@ class RowScorer(nn.Module):
         )
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        """Score the actions. You must apply the action mask yourself.
+
+        Args:
+            observations: A tensor whose last axis is one SU's observation.
+
+        Returns:
+            Logits, with a last axis of N + 2.
+        """
         own = observations[..., None, : self._own_width]
         rows = observations[..., self._own_width :].unflatten(-1, (-1, self._row_width))
         return self.score(self.own(own) + self.row(rows)).squeeze(-1)

@@ -59,7 +59,7 @@ def read_availability(
         theta = read_sweep(name, text, threshold_db, channel_hz)
     elif channel_hz is not None:
         raise ValueError(
-            f"channel_hz is {channel_hz:g}, but {name} is no power sweep; leave it out"
+            f"channel_hz is {channel_hz:g}, but {name} is not a power sweep; leave it out"
         )
     elif ones and threshold_db is not None:
         raise ValueError(f"ones and threshold_db are both given; {name} holds states or powers")

@@ -80,9 +80,9 @@ def unlike_samples(table: Table, column: int, meaning: Meaning) -> str | None:
         return None
     numbers, start = numbers_in(cells), f"{table.label(column)} holds {cells[0]!r}"
     if 2 * sum(reading(cell) is None for cell in cells) > len(cells):
-        return f"{start}, which is text and no power"
+        return f"{start}, which is text and not a power"
     if abs(_level(table, column)) > MOST_DB > abs(threshold) and numbers.max() > -MOST_DB * 2:
-        return f"{start}, which is no power in dB"
+        return f"{start}, which is not a power in dB"
     if len(numbers) and threshold < 0 <= numbers.min() and numbers.max() <= 1:
         return f"{start} and nothing outside 0 to 1, which are states or watts, and not dB"
     return None

@@ -35,7 +35,7 @@ class Meaning(NamedTuple):
             return float(value <= self.threshold_db)
         if value is None or not (value in (0, 1) or (self.takes_shares and 0 <= value <= 1)):
             advice = (
-                f"if this column is no channel, {ASK_FOR_COLUMNS}"
+                f"if this column is not a channel, {ASK_FOR_COLUMNS}"
                 if value is None
                 else _ASK_FOR_THRESHOLD
             )

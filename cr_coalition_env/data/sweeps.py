@@ -37,10 +37,13 @@ def _new_hop(where: str, limits: list[str], values: int) -> _Hop:
         low, high, step = map(float, limits)
         bins = round((high - low) / step)
     except (ValueError, ZeroDivisionError, OverflowError):
-        raise ValueError(f"{where}: {limits} must be the lowest, highest and bin's Hz") from None
+        raise ValueError(
+            f"{where}: {limits} must be the lowest frequency, the highest frequency and the width "
+            "of a bin, in Hz"
+        ) from None
     if bins < 1 or step <= 0 or abs(values - bins) > _SPARE_BINS:
         raise ValueError(
-            f"{where}: {values} powers for {bins} bins; the line is cut off, or no sweep"
+            f"{where}: {values} powers for {bins} bins; the line is cut off, or this is not a sweep"
         )
     return _Hop(low + step * (np.arange(min(bins, values)) + 0.5), step, [], [], [])
 
@@ -62,7 +65,9 @@ def _hops(path: str, text: str) -> list[_Hop]:
         hop = hops.get(limits)
         if values < 1 or (hop and values != hop.powers[0].count(",") + 1):
             if number < above + len(lines):
-                raise ValueError(f"{path}, line {number}: it is cut off, or no line of a sweep")
+                raise ValueError(
+                    f"{path}, line {number}: it is cut off, or it is not a line of a sweep"
+                )
             _log.warning("%s: left out line %d, the last, which is cut off.", path, number)
             break
         if hop is None:

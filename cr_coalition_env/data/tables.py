@@ -163,7 +163,9 @@ class Table:
                 marks = re.findall("[.,]", cell)
                 if marks and marks.count(marks[-1]) == 1 and not _EITHER_WAY.fullmatch(cell):
                     if mark not in (None, marks[-1]):
-                        raise self.cell_error(row, column, f"cells above use {mark!r} for decimals")
+                        raise self.cell_error(
+                            row, column, f"the cells above use {mark!r} for decimals"
+                        )
                     mark = marks[-1]
         return mark
 

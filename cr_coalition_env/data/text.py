@@ -49,7 +49,7 @@ def split_rows(source: str, text: str, delimiter: str, strict: bool = True) -> I
     except csv.Error as error:
         if strict:
             raise ValueError(
-                f"{source}, line {reader.line_num}: cut off or misquoted ({error})"
+                f"{source}, line {reader.line_num}: the line is cut off or misquoted ({error})"
             ) from None
 
 

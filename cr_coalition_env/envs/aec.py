@@ -12,13 +12,19 @@ from cr_coalition_env.episode.stepping import EVERYONE
 
 
 class CoalitionsAEC(AgentsView, AECEnv):
-    """SUs act in a new random order each slot, and each sees fresh offers."""
+    """What `env` returns. The SUs act in a new random order in each slot."""
 
     # A turn changes what later SUs see, so PettingZoo must not convert this view to Parallel.
     metadata = new_metadata("cr_coalition_v0") | {"is_parallelizable": False}
     infos: dict[str, dict[str, Any]]
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> None:
+        """Start an episode on a new network.
+
+        Args:
+            seed: It chooses the network and all random draws. Without it, the last stream goes on.
+            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+        """
         self._take_in(self._engine.reset([seed], options=options))
         self.agents = list(self.possible_agents)
         self.rewards = dict.fromkeys(self.agents, 0.0)
@@ -30,6 +36,14 @@ class CoalitionsAEC(AgentsView, AECEnv):
         self._show()
 
     def observe(self, agent: str) -> Any:
+        """Give what an SU sees now.
+
+        Args:
+            agent: Its name, such as "su_0".
+
+        Returns:
+            Its observation, which `ObservationView` reads by name.
+        """
         if agent not in self._su_of:
             raise unknown_name("agent", agent, self._su_of)
         self._engine.require_reset()
@@ -41,6 +55,12 @@ class CoalitionsAEC(AgentsView, AECEnv):
         return packaged(self.config, observation.copy(), mask)
 
     def step(self, action: Any) -> None:
+        """Play the turn of `agent_selection`. Rewards come after the last turn of a slot.
+
+        Args:
+            action: 0 stays, 1 goes alone, and 2 + j asks to join the coalition of SU j. It must be
+                None once the agent is truncated.
+        """
         engine = self._engine
         if engine.is_over and self.agents:
             self._was_dead_step(action)

@@ -14,7 +14,11 @@ from cr_coalition_env.radio.network import Network
 
 
 class FlatVector(Adjustable, VectorEnv):
-    """Row `copy * N + su` is one SU of one copy. Seeds, networks and partitions go by copy."""
+    """What `vector_env(flat=True)` returns. Row `copy * N + su` is one SU of one copy.
+
+    Args:
+        copies: The vector environment whose arrays are laid out in rows.
+    """
 
     def __init__(self, copies: CoalitionsVector) -> None:
         self.copies, self._n_sus, self._engine = copies, copies.config.n_sus, copies._engine
@@ -27,10 +31,12 @@ class FlatVector(Adjustable, VectorEnv):
 
     @property
     def networks(self) -> list[Network]:
+        """The `Network` of each copy."""
         return self.copies.networks
 
     @property
     def partitions(self) -> list[Partition]:
+        """The coalitions of each copy as they stand."""
         return self.copies.partitions
 
     @property
@@ -50,11 +56,29 @@ class FlatVector(Adjustable, VectorEnv):
         return batch.reshape(self.num_envs, *batch.shape[2:])
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict[str, Any]]:
+        """Start an episode in every copy.
+
+        Args:
+            seed: Copy i gets this seed plus i. You can also give a list with one seed for each
+                copy.
+            options: `{"partition": [[0, 2], [1]]}` starts every copy from that partition.
+
+        Returns:
+            The observations and the infos, by row.
+        """
         observations, infos = self.copies.reset(seed=seed, options=options)
         self._np_random_seed = self.copies.np_random_seed
         return self._rows(observations), self._rows(infos)
 
     def step(self, actions: Any) -> Any:
+        """Play one slot in every copy, or reset them all if their episodes have ended.
+
+        Args:
+            actions: One action for each row.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, by row.
+        """
         if np.shape(actions) != (self.num_envs,):
             raise ValueError(
                 f"actions has shape {tuple(np.shape(actions))}; it must be ({self.num_envs},), "
@@ -64,14 +88,33 @@ class FlatVector(Adjustable, VectorEnv):
         return tuple(map(self._rows, self.copies.step(by_copy)))
 
     def action_masks(self) -> np.ndarray:
+        """Tell which actions are allowed now.
+
+        Returns:
+            Booleans of shape (rows, N + 2).
+        """
         return self._rows(self.copies.action_masks())
 
     def state(self) -> np.ndarray:
+        """Describe the whole network and partition, as a centralised critic needs them.
+
+        Returns:
+            For each row, the state of its copy, which `StateView` reads by name.
+        """
         return self.copies.state().repeat(self._n_sus, axis=0)
 
     def render(self) -> Any:
-        """A frame for each copy, since all its rows would show the same."""
+        """Show the copies in the way that `render_mode` asks for.
+
+        Returns:
+            A frame for each copy, since all its rows would show the same.
+        """
         return self.copies.render()
 
     def close_extras(self, **keywords: Any) -> None:
+        """Close any window. Gymnasium's `close` calls this.
+
+        Args:
+            **keywords: They are ignored.
+        """
         self.copies.close()

@@ -16,13 +16,25 @@ ByAgent = dict[str, Any]
 
 
 class CoalitionsParallel(AgentsView, ParallelEnv):
-    """All see the slot's start. Requests are carried out in random order, each checked again."""
+    """What `parallel_env` returns. All SUs choose at the start of the slot.
+
+    Their requests are carried out in a random order, and each is checked again at that moment.
+    """
 
     metadata = new_metadata("cr_coalition_v0")
 
     def reset(
         self, seed: int | None = None, options: dict | None = None
     ) -> tuple[ByAgent, ByAgent]:
+        """Start an episode on a new network.
+
+        Args:
+            seed: It chooses the network and all random draws. Without it, the last stream goes on.
+            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+
+        Returns:
+            The observations and the infos, each as a dict by agent.
+        """
         observed = self._engine.reset([seed], options=options)
         self.agents = list(self.possible_agents)
         return self._by_agent(observed)
@@ -30,6 +42,15 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
+        """Play one slot.
+
+        Args:
+            actions: Every agent's action. 0 stays, 1 goes alone, and 2 + j asks to join the
+                coalition of SU j.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each as a dict by agent.
+        """
         engine, agents = self._engine, self.possible_agents
         engine.require_running()
         observations, infos = self._by_agent(engine.play_slot(self._requests(actions)))
@@ -47,7 +68,10 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
                 if agent not in self._su_of:
                     raise unknown_name("agent", agent, self._su_of)
             missing = next(agent for agent in self._su_of if agent not in actions)
-            raise ValueError(f"actions has no entry for {missing}; every agent needs one (0 stays)")
+            raise ValueError(
+                f"actions has no entry for {missing}; every agent needs an action, and 0 means "
+                "that it stays"
+            )
         config = self.config
         return np.array(
             [checked_action(config, su, actions[agent]) for agent, su in self._su_of.items()]

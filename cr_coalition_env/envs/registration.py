@@ -1,50 +1,176 @@
 """The constructors, and the ids that importing the library registers."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import pettingzoo
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.config import Config
+from cr_coalition_env.config import Config, lists_settings
 from cr_coalition_env.envs.aec import CoalitionsAEC
 from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.parallel import CoalitionsParallel
 from cr_coalition_env.envs.turns import TurnsVector
 from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.episode.metrics import Logged
+from cr_coalition_env.game.utility import UtilityLike
+from cr_coalition_env.game.world import Dynamics, Networks
+from cr_coalition_env.keywords import Settings
+from cr_coalition_env.scenarios import check_keywords
 
 
-def env(config: Config | None = None, **keywords: Any) -> CoalitionsAEC:
-    """The AEC environment. Keywords: any Config field, `scenario`, `network`, `render_mode`."""
-    return CoalitionsAEC(config, **keywords)
+@lists_settings
+def env(
+    config: Config | None = None,
+    *,
+    network: Networks = None,
+    dynamics: Dynamics = None,
+    utility: UtilityLike = None,
+    metrics: Logged = False,
+    render_mode: str | None = None,
+    **settings: Unpack[Settings],
+) -> CoalitionsAEC:
+    """Make the PettingZoo AEC environment, in which the SUs act one after another.
+
+    Each agent is a secondary user (SU), named "su_0", "su_1" and so on. Its action is 0 to stay, 1
+    to go alone, or 2 + j to ask to join the coalition of SU j. `infos[agent]["action_mask"]` marks
+    the allowed actions. Its observation tells its own situation and what each action would bring,
+    and `ObservationView` reads that by name. At the end of each slot it earns its utility, which by
+    default is its throughput in bit/s/Hz. The episode is truncated after `max_cycles` slots.
+
+    Args:
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks in place of random ones: a `Network`, a list of them, or a
+            function from a NumPy generator to a `Network`.
+        dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
+            metrics. A dict of your own functions of an `Episode` adds those too.
+        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
+        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
+            `n_sus`.
+
+    Returns:
+        A PettingZoo `AECEnv`.
+
+    Examples:
+        >>> env = cr.env(n_sus=3, max_cycles=2)
+        >>> env.reset(seed=0)
+        >>> for agent in env.agent_iter():
+        ...     observation, reward, terminated, truncated, info = env.last()
+        ...     env.step(None if truncated else 0)  # every SU stays alone
+        >>> env.partition
+        ((0,), (1,), (2,))
+    """
+    return CoalitionsAEC(
+        config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
+        render_mode=render_mode, **settings,
+    )  # fmt: skip
 
 
-def parallel_env(config: Config | None = None, **keywords: Any) -> CoalitionsParallel:
-    """The Parallel environment. It takes the keywords of `env`."""
-    return CoalitionsParallel(config, **keywords)
+@lists_settings
+def parallel_env(
+    config: Config | None = None,
+    *,
+    network: Networks = None,
+    dynamics: Dynamics = None,
+    utility: UtilityLike = None,
+    metrics: Logged = False,
+    render_mode: str | None = None,
+    **settings: Unpack[Settings],
+) -> CoalitionsParallel:
+    """Make the PettingZoo Parallel environment, in which all SUs act at once.
+
+    Each agent is a secondary user (SU), named "su_0", "su_1" and so on. Its action is 0 to stay, 1
+    to go alone, or 2 + j to ask to join the coalition of SU j. `infos[agent]["action_mask"]` marks
+    the allowed actions. Its observation tells its own situation and what each action would bring,
+    and `ObservationView` reads that by name. At the end of each slot it earns its utility, which by
+    default is its throughput in bit/s/Hz. The episode is truncated after `max_cycles` slots.
+
+    Args:
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks in place of random ones: a `Network`, a list of them, or a
+            function from a NumPy generator to a `Network`.
+        dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
+            metrics. A dict of your own functions of an `Episode` adds those too.
+        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
+        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
+            `n_sus`.
+
+    Returns:
+        A PettingZoo `ParallelEnv`.
+
+    Examples:
+        >>> env = cr.parallel_env(n_sus=3, consent=False)
+        >>> observations, infos = env.reset(seed=0)
+        >>> actions = {"su_0": 2 + 1, "su_1": 0, "su_2": 0}  # SU 0 joins SU 1
+        >>> observations, rewards, terminations, truncations, infos = env.step(actions)
+        >>> env.partition
+        ((0, 1), (2,))
+    """
+    return CoalitionsParallel(
+        config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
+        render_mode=render_mode, **settings,
+    )  # fmt: skip
 
 
+@lists_settings
 def vector_env(
     num_envs: int = 64,
     config: Config | None = None,
     *,
     flat: bool = False,
     mode: str = "parallel",
-    **keywords: Any,
+    threads: int | None = None,
+    network: Networks = None,
+    dynamics: Dynamics = None,
+    utility: UtilityLike = None,
+    metrics: Logged = False,
+    render_mode: str | None = None,
+    **settings: Unpack[Settings],
 ) -> Any:
-    """Many environments as arrays. It takes the keywords of `env`, and `threads`.
+    """Make a Gymnasium vector environment, which steps many networks at once on all cores.
+
+    Actions, observations and rewards mean the same as in `parallel_env`, and come as arrays of
+    shape (num_envs, N, ...). The step after an episode's last resets all copies.
 
     Args:
-        flat: Give one row for each SU of each copy, as single-agent code and wrappers expect.
-        mode: With "parallel" a step is a slot; with "aec" it is one SU's turn in each copy.
+        num_envs: The number of copies, each of which plays its own network.
+        flat: With True, the arrays have one row for each SU of each copy, as single-agent trainers
+            and Gymnasium's wrappers expect.
+        mode: With "parallel" a step is a whole slot. With "aec" it is one SU's turn in each copy.
+        threads: The number of threads, by default one for each core. No result depends on it.
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks in place of random ones: a `Network`, a list of them, or a
+            function from a NumPy generator to a `Network`.
+        dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
+            metrics. A dict of your own functions of an `Episode` adds those too.
+        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
+        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
+            `n_sus`.
+
+    Returns:
+        A Gymnasium `VectorEnv`.
+
+    Examples:
+        >>> observations, infos = cr.vector_env(8, n_sus=3).reset(seed=0)
+        >>> infos["action_mask"].shape
+        (8, 3, 5)
     """
+    check_keywords(settings, vector_env)
     if mode not in ("parallel", "aec"):
         raise unknown_name("mode", mode, ("parallel", "aec"))
     if flat and mode == "aec":
         raise ValueError("flat is True, which needs the mode 'parallel'")
-    if flat:
-        return FlatVector(CoalitionsVector(num_envs, config, **keywords))
-    return (TurnsVector if mode == "aec" else CoalitionsVector)(num_envs, config, **keywords)
+    copies = (TurnsVector if mode == "aec" else CoalitionsVector)(
+        num_envs, config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
+        render_mode=render_mode, threads=threads, **settings,
+    )  # fmt: skip
+    return FlatVector(copies) if flat else copies
 
 
 if hasattr(pettingzoo, "register"):  # from PettingZoo 1.27 on

@@ -29,7 +29,11 @@ class _GymnasiumView(View, gymnasium.Env):
     _mask: np.ndarray
 
     def action_masks(self) -> np.ndarray:
-        """The present mask as booleans, as MaskablePPO reads it."""
+        """Tell which actions are allowed now, as MaskablePPO asks.
+
+        Returns:
+            N + 2 booleans for each SU that you play, end to end.
+        """
         self._engine.require_reset()
         return self._mask.astype(bool)
 
@@ -46,12 +50,16 @@ class _GymnasiumView(View, gymnasium.Env):
 
 
 class SingleSU(_GymnasiumView):
-    """You are one SU under the AEC rules. A step runs from your turn to your next.
+    """The Gymnasium environment "cr_coalition/SingleSU-v0", in which you play one SU.
+
+    The SUs take turns, and a step runs from your turn to your next.
 
     Args:
-        su: Which SU you are.
-        others: The policy of all other SUs, of any kind that `evaluate` takes. By default they
+        config: A `Config` to start from.
+        su: The number of the SU that you play.
+        others: The policy of all other SUs, of any form that `evaluate` takes. By default they
             stay. If its settings ask for the Parallel rules, all play by those.
+        **keywords: Any other arguments of `parallel_env`.
     """
 
     metadata = new_metadata("cr_coalition_single_su_v0")
@@ -89,6 +97,7 @@ class SingleSU(_GymnasiumView):
         return twin
 
     def close(self) -> None:
+        """Close any window, and let another environment play the policy `others`."""
         super().close()
         if _played_by.get(id(self._others)) is self:
             del _played_by[id(self._others)]
@@ -98,6 +107,15 @@ class SingleSU(_GymnasiumView):
         self.action_space = spaces.Discrete(self.config.n_sus + 2)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
+        """Start an episode on a new network, and play up to your first turn.
+
+        Args:
+            seed: It chooses the network and all random draws. Without it, the last stream goes on.
+            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+
+        Returns:
+            Your observation and info.
+        """
         self._begin(seed, options)
         players: list[Player | None] = [None] * self.config.n_sus
         mode = "aec"
@@ -111,6 +129,14 @@ class SingleSU(_GymnasiumView):
         return self._await_turn(self._engine.reset(None, self._team.observer, options))
 
     def step(self, action: Any) -> Step:
+        """Play your turn, and the other SUs' turns up to your next.
+
+        Args:
+            action: 0 stays, 1 goes alone, and 2 + j asks to join the coalition of SU j.
+
+        Returns:
+            Your observation, reward, termination, truncation and info.
+        """
         engine = self._engine
         engine.require_running()
         action = checked_action(self.config, self._su, action)
@@ -133,7 +159,10 @@ class SingleSU(_GymnasiumView):
 
 
 class Central(_GymnasiumView):
-    """You choose for every SU under the Parallel rules, for their mean reward."""
+    """The Gymnasium environment "cr_coalition/Central-v0", in which you choose for all SUs.
+
+    It takes the arguments of `parallel_env`, and plays by the same rules.
+    """
 
     metadata = new_metadata("cr_coalition_central_v0")
 
@@ -148,10 +177,27 @@ class Central(_GymnasiumView):
         self.action_space = JointActions([n_sus + 2] * n_sus)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
+        """Start an episode on a new network.
+
+        Args:
+            seed: It chooses the network and all random draws. Without it, the last stream goes on.
+            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+
+        Returns:
+            The observations of all SUs, end to end, and the info.
+        """
         self._begin(seed, options)
         return self._package(self._engine.reset(None, options=options)), self._info()
 
     def step(self, action: Any) -> Step:
+        """Play one slot.
+
+        Args:
+            action: One action for each SU.
+
+        Returns:
+            The observation, the SUs' mean reward, the termination, the truncation and the info.
+        """
         engine = self._engine
         observation = self._package(engine.play_slot(checked_actions(self.config, action)))
         return observation, float(engine.rewards().mean()), False, engine.is_over, self._info()

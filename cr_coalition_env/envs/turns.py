@@ -18,11 +18,11 @@ from cr_coalition_env.episode.team import Team
 
 
 class TurnsVector(CoalitionsVector):
-    """Copy i, seeded s, plays as `env` seeded s + i.
+    """What `vector_env(mode="aec")` returns. Copy i, seeded s, plays as `env` seeded s + i.
 
     Observations, masks and actions are those of the SU `infos["su"]`, with shape (envs, ...).
-    Rewards and the other infos are (envs, N); rewards are 0 except after a slot's last turn. For
-    a critic, `infos["payoff"]` is every SU's payoff under the partition as it stands.
+    Rewards and the other infos have shape (envs, N), and rewards are 0 except after a slot's last
+    turn. For a critic, `infos["payoff"]` is every SU's payoff under the partition as it stands.
     """
 
     _observer = NEXT_TO_ACT
@@ -48,7 +48,8 @@ class TurnsVector(CoalitionsVector):
         rows = [players_of(policy, self.config, "aec", [seed])] * self.num_envs
         if rows[0][0].mode != "aec":
             raise ValueError(
-                "the policy's settings ask for the Parallel rules; here they are 'aec'"
+                "the policy's settings ask for the Parallel rules; this environment plays by the "
+                "AEC rules"
             )
         if not rows[0][0].plays_side_by_side:
             seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()

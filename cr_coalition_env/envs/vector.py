@@ -30,14 +30,10 @@ _SUS_WORTH_A_THREAD = 40
 
 
 class CoalitionsVector(DrawsFromEngine, VectorEnv):
-    """Copies under the Parallel rules. Copy i, seeded s, plays as `parallel_env` seeded s + i.
+    """What `vector_env` returns. Copy i, seeded s, plays as `parallel_env` seeded s + i.
 
-    Observations, actions, rewards and infos have shape (envs, N, ...). Terminations and
-    truncations have shape (envs,), since all SUs of a copy end together.
-
-    Args:
-        num_envs: How many copies.
-        threads: By default, every core that there is work for. Results do not depend on it.
+    Observations, actions, rewards and infos have shape (envs, N, ...). Terminations and truncations
+    have shape (envs,), since all SUs of a copy end together.
     """
 
     _observer = EVERYONE
@@ -94,15 +90,27 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
 
     @property
     def networks(self) -> list[Network]:
+        """The `Network` of each copy."""
         return [self._engine.network(copy) for copy in range(self.num_envs)]
 
     @property
     def partitions(self) -> list[Partition]:
+        """The coalitions of each copy as they stand."""
         return [self._engine.partition(copy) for copy in range(self.num_envs)]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode in every copy.
+
+        Args:
+            seed: Copy i gets this seed plus i. You can also give a list with one seed for each
+                copy.
+            options: `{"partition": [[0, 2], [1]]}` starts every copy from that partition.
+
+        Returns:
+            The observations and the infos.
+        """
         if options and not np.all(options.get("reset_mask", True)):
             raise ValueError(
                 "reset_mask leaves copies out; they run in lockstep, so all must reset"
@@ -119,6 +127,14 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return self._package(self._engine.reset(seeds, self._observer, options))
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Play one step in every copy, or reset them all if their episodes have ended.
+
+        Args:
+            actions: An array of the shape of `action_space`.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos.
+        """
         engine = self._engine
         if engine.is_over:
             observations, infos = self._package(engine.reset(None, self._observer))
@@ -129,24 +145,50 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return observations, self._rewards(), np.zeros_like(truncations), truncations, infos
 
     def action_masks(self) -> np.ndarray:
-        """The present masks as booleans, (envs, N, N + 2)."""
+        """Tell which actions are allowed now.
+
+        Returns:
+            Booleans in the shape of the actions, with a last axis of N + 2.
+        """
         self._engine.require_reset()
         return self._masks.copy()
 
     def state(self) -> np.ndarray:
+        """Describe each copy's whole network and partition, as a centralised critic needs them.
+
+        Returns:
+            One row for each copy, which `StateView` reads by name.
+        """
         return np.stack([state_of(self._engine, copy) for copy in range(self.num_envs)])
 
     def render(self) -> Any:
-        """A frame for each copy. The "human" mode shows the first."""
+        """Show the copies in the way that `render_mode` asks for.
+
+        Returns:
+            A frame for each copy. The mode "human" shows the first copy, and returns None.
+        """
         if self.render_mode in (None, "human"):
             return self.render_copy(0)
         return tuple(map(self.render_copy, range(self.num_envs)))
 
     def render_copy(self, copy: int) -> Any:
+        """Show one copy in the way that `render_mode` asks for.
+
+        Args:
+            copy: Its number, from 0.
+
+        Returns:
+            Its frame.
+        """
         return self._renderers[copy].render(self._engine)
 
     def close_extras(self, **keywords: Any) -> None:
         # Gymnasium may also close an environment whose constructor refused its arguments.
+        """Close any window. Gymnasium's `close` calls this.
+
+        Args:
+            **keywords: They are ignored.
+        """
         for renderer in getattr(self, "_renderers", ()):
             renderer.close()
 

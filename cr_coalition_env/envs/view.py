@@ -28,9 +28,10 @@ ADJUSTABLE = ("max_cycles", "reward_sharing", "reward_fairness")
 
 def _adjustable(name: str) -> Any:
     def change(view: "Adjustable", value: object) -> None:
-        view._engine.config = view.config.replace(**{name: value})
+        view._engine.config = view.config.model_copy(update={name: value})
 
-    return property(lambda view: getattr(view.config, name), change, doc="It may be assigned.")
+    words = f"The setting `{name}`, which you can assign while the environment is in use."
+    return property(lambda view: getattr(view.config, name), change, doc=words)
 
 
 class Adjustable:
@@ -52,6 +53,7 @@ class DrawsFromEngine(Adjustable):
 
     @property
     def np_random(self) -> np.random.Generator:
+        """The generator from which episodes are drawn."""
         return self._engine.generators[0]
 
     @np_random.setter
@@ -61,6 +63,7 @@ class DrawsFromEngine(Adjustable):
 
     @property
     def np_random_seed(self) -> int:
+        """The seed of that generator, or -1 if it is unknown."""
         seed = getattr(self, "_np_random_seed", None)
         return -1 if seed is None else seed
 
@@ -68,15 +71,9 @@ class DrawsFromEngine(Adjustable):
 
 
 class View(DrawsFromEngine):
-    """One episode at a time.
+    """What the environments that play one episode at a time have in common.
 
-    Args:
-        config: The settings; any of its fields, or `scenario`, may be a keyword instead.
-        network: Play this network, one of a list, or what a function `rng -> Network` gives.
-        dynamics: A function `(network, period, rng) -> Network` for the step between periods.
-        utility: A `Utility`, or its bare function, in place of eq. (13).
-        metrics: True, or your own by name: the last step's infos then hold the episode's metrics.
-        render_mode: "ansi", "rgb_array" or "human".
+    It takes the arguments of `parallel_env`.
     """
 
     metadata: dict[str, Any]
@@ -106,25 +103,41 @@ class View(DrawsFromEngine):
 
     @property
     def network(self) -> Network:
+        """The `Network` that is being played now."""
         return self._engine.network()
 
     @property
     def partition(self) -> Partition:
+        """The coalitions as they stand, each as a tuple of SUs."""
         return self._engine.partition()
 
     @property
     def game(self) -> Game:
-        """The game of the present period."""
+        """The `Game` on the present network, which gives the payoffs of any partition."""
         return self._engine.game()
 
     def state(self) -> np.ndarray:
+        """Describe the whole network and partition, as a centralised critic needs them.
+
+        Returns:
+            A float32 vector, which `StateView` reads by name.
+        """
         return state_of(self._engine)
 
     def render(self, _mode: object = None) -> Any:
-        """RLlib's wrappers pass a mode; `render_mode` decides all the same."""
+        """Show the network and its coalitions in the way that `render_mode` asks for.
+
+        Args:
+            _mode: It is ignored. RLlib's wrappers pass one.
+
+        Returns:
+            Text for "ansi", an array of shape (height, width, 3) for "rgb_array", and otherwise
+            None.
+        """
         return self._renderer.render(self._engine)
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         self._renderer.close()
 
     def _show(self) -> None:
@@ -146,7 +159,24 @@ class AgentsView(View):
         }
 
     def observation_space(self, agent: str) -> spaces.Space:
+        """Give the space of an agent's observations, which is the same for all agents.
+
+        Args:
+            agent: Its name, such as "su_0".
+
+        Returns:
+            A float32 `Box`, or a `Dict` if `mask_in_observation` is set.
+        """
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space:
+        """Give the space of an agent's actions.
+
+        Args:
+            agent: Its name, such as "su_0".
+
+        Returns:
+            `Discrete(N + 2)`, in which 0 stays, 1 goes alone, and 2 + j joins the coalition of SU
+            j.
+        """
         return self.action_spaces[agent]

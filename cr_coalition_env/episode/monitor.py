@@ -18,13 +18,13 @@ Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """One finished episode, as a metric gets it. Its arrays are read-only.
+    """One finished episode, which is what a metric of your own is given. It is read-only.
 
     Attributes:
-        utilities: What each SU earned in each slot, (slots, N).
-        networks: The network of each slot.
+        utilities: What each SU earned in each slot, of shape (slots, N).
+        networks: The `Network` of each slot.
         infos: The flags "switched", "refused" and "masked", and with sensing errors "collided".
-            Each is (slots, N).
+            Each has shape (slots, N).
         config: The settings under which it was played.
     """
 
@@ -39,7 +39,7 @@ class Episode:
 
     @functools.cached_property
     def partitions(self) -> tuple[Partition, ...]:
-        """The partition under which each slot was paid."""
+        """The partition in which the SUs earned each slot's utility."""
         return tuple(map(partition_of, self._leaders))
 
     @functools.cached_property
@@ -50,7 +50,7 @@ class Episode:
 
     @functools.cached_property
     def stability_gap(self) -> float:
-        """`Game.stability_gap` of the last partition."""
+        """The last partition's `Game.stability_gap`, which is 0 if no SU can gain by a move."""
         if self._stability is None:
             return self.game.stability_gap(self.partitions[-1])
         return float(self._stability[0])

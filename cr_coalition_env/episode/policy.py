@@ -28,10 +28,18 @@ _ACT = "act(observations, rewards, infos), and after those any of state, game an
 
 @runtime_checkable
 class Policy(Protocol):
-    """A function from one SU's observation and action mask to its action. It plays every SU.
+    """The type of a function from one SU's observation and action mask to its action.
 
-    Any policy may also have these, which docs/policies.md explains: `reset(seed)`, `settings`,
-    `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(world, seed)`.
+    The same function plays every SU. A policy may also declare `reset(seed)`, `settings`,
+    `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(world, seed)`, which
+    docs/policies.md explains.
+
+    Examples:
+        >>> def selfish(observation, action_mask):
+        ...     gains = cr.ObservationView(observation, action_mask)["own_gain"]
+        ...     return (gains * action_mask).argmax()
+        >>> isinstance(selfish, cr.Policy)
+        True
     """
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray, /) -> SupportsIndex: ...
@@ -39,14 +47,23 @@ class Policy(Protocol):
 
 @runtime_checkable
 class TeamPolicy(Protocol):
-    """An object that chooses for all SUs that act now, from PettingZoo's dictionaries by agent.
-
-    `act` is also given `state`, `game` or `partition` if it has a parameter of that name.
-    """
+    """The type of an object that chooses for all SUs that act now."""
 
     def act(
         self, observations: Any, rewards: Any, infos: Any, /, *args: Any, **kwargs: Any
-    ) -> Mapping[str, SupportsIndex]: ...
+    ) -> Mapping[str, SupportsIndex]:
+        """Choose the actions of one SU under the AEC rules, or of all under the Parallel rules.
+
+        Args:
+            observations: The observations of the SUs that act, as a dict by agent.
+            rewards: Their last rewards, as a dict by agent.
+            infos: Their infos, which hold the action masks, as a dict by agent.
+            *args: Nothing more is passed by position.
+            **kwargs: `state`, `game` and `partition`, each only if you name it as a parameter.
+
+        Returns:
+            The actions, as a dict with the same keys.
+        """
 
 
 AnyPolicy = Policy | TeamPolicy | Callable[..., object]
@@ -129,7 +146,7 @@ def _settings_of(policy: object) -> dict[str, object]:
     if not isinstance(given, Mapping) or (
         given and not any(difflib.get_close_matches(str(name), ours, cutoff=0.85) for name in given)
     ):
-        warn_once(f"{name_of(policy)}.settings is no dict of our settings, and is not read.")
+        warn_once(f"{name_of(policy)}.settings is not a dict of our settings, and is not read.")
         return settings
     for name in given:
         if name not in ("mode", *OWN_SETTINGS):
@@ -345,5 +362,5 @@ def players_of(
     )
     for player, settings in zip(players, own, strict=True):
         player.mode = "aec" if next(iter(modes), mode) == "aec" else "parallel"
-        player.config = config.replace(**settings) if settings else config
+        player.config = config.model_copy(update=settings) if settings else config
     return players * (config.n_sus // len(players))

@@ -77,14 +77,25 @@ def _recognise(length: int, actions: int, has_offers: bool) -> tuple[str, int, i
 
 
 class ObservationView:
-    """An observation's fields by name, in their natural units: `view["own_gain"]`.
+    """Reads the fields of an observation by name and in their own units, as `view["own_gain"]`.
 
-    It takes any kind of observation, flat or Dict, with any leading batch axes.
+    A field of the SU itself, such as "payoff", is one number. A field of the actions, such as
+    "own_gain" or "consent", has one value for each of the N + 2 actions.
+
+    Args:
+        observation: An observation as the environment gave it, or a batch of them.
+        action_mask: The mask that came with it.
 
     Attributes:
-        kind: The setting `observation` that gave it.
-        own: The SU's own block, scaled for a neural network, (..., features).
-        rows: One scaled row for each action, (..., actions, features).
+        kind: "offers", "terms" or "local".
+        own: The fields of the SU itself, scaled for a neural network, of shape (..., features).
+        rows: The scaled fields of each action, of shape (..., actions, features).
+
+    Examples:
+        >>> observations, infos = cr.parallel_env(n_sus=3).reset(seed=0)
+        >>> view = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"])
+        >>> view["own_gain"].shape
+        (5,)
     """
 
     def __init__(self, observation: ArrayLike | dict, action_mask: ArrayLike) -> None:
@@ -101,6 +112,11 @@ class ObservationView:
         ) in (0, 1)
 
     def keys(self) -> list[str]:
+        """List the fields of this kind of observation.
+
+        Returns:
+            Their names.
+        """
         by_channel = [*BY_CHANNEL._fields, "channels"] if self.kind == "local" else []
         return [*_OWN_FIELDS, *_ROW_FIELDS[self.kind], *by_channel]
 

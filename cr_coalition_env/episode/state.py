@@ -61,7 +61,18 @@ def state_of(engine: Engine, copy: int = 0) -> np.ndarray:
 
 
 class StateView:
-    """The fields of `env.state()` by name, with any leading batch axes: `view["partners"]`."""
+    """Reads the fields of `env.state()` by name, as `view["partners"]`.
+
+    Args:
+        state: A state, or a batch of them.
+        config: The settings of the environment that gave it.
+
+    Examples:
+        >>> env = cr.parallel_env(n_sus=3)
+        >>> _ = env.reset(seed=0)
+        >>> cr.StateView(env.state(), env.config)["partners"].shape
+        (3, 3)
+    """
 
     def __init__(self, state: ArrayLike, config: Config) -> None:
         config, flat = combine(config, {}), np.asarray(state)
@@ -75,6 +86,11 @@ class StateView:
             self._values[name] = unscaled(stored.reshape((*flat.shape[:-1], *shape)), scale)
 
     def keys(self) -> list[str]:
+        """List the fields of the state.
+
+        Returns:
+            Their names.
+        """
         return list(self._values)
 
     def __getitem__(self, name: str) -> np.ndarray:

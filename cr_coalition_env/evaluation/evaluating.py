@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar
+from typing import TypeVar, Unpack
 
 import numpy as np
 
-from cr_coalition_env.config import Config, unknown_setting
+from cr_coalition_env.config import Config, lists_settings, unknown_setting
 from cr_coalition_env.episode.metrics import MetricFunction
 from cr_coalition_env.episode.planner import Planner
 from cr_coalition_env.episode.policy import Mode
@@ -18,6 +18,7 @@ from cr_coalition_env.evaluation.reporting.report import Report, Sweep
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility
 from cr_coalition_env.game.world import Dynamics, Networks, World
+from cr_coalition_env.keywords import Settings
 from cr_coalition_env.scenarios import SCENARIOS, check_keywords
 
 Result = TypeVar("Result", Report, Sweep)
@@ -38,6 +39,7 @@ def _play(
     return result
 
 
+@lists_settings
 def evaluate(
     policies: Policies,
     episodes: int = 200,
@@ -58,34 +60,46 @@ def evaluate(
     resume: bool = False,
     keep: Callable[[Report], object] | None = None,
     progress: bool = True,
-    **settings: object,
+    **settings: Unpack[Settings],
 ) -> Report:
-    """Compare policies on the same networks. `baselines.compare` adds the paper's to them.
+    """Play policies on the same networks, and compare them.
 
-    A plain callable is one object that plays all SUs. If it has memory, use `per_su` or `act`.
+    It plays only the policies that you give. `baselines.compare` adds the paper's to them.
 
     Args:
-        policies: By name. A list holds several runs of one method, which are pooled.
+        policies: A dict of policies by name. A list of policies under one name is taken for several
+            training runs of one method, and they are pooled. A plain function plays all SUs, so use
+            `per_su` for a policy that has memory.
         episodes: How many episodes each policy plays.
-        seed: Episode e plays what `reset(seed=seed * 2**32 + e)` gives.
-        config: The settings; any of its fields, or `scenario`, may be a keyword instead.
-        network: Your own network, list or function, as for the environments.
-        dynamics: Your own step between periods, as for the environments.
-        utility: A `Utility`, or its bare function, in place of eq. (13).
-        metrics: Your own functions from an `Episode` to a number, by name.
-        mode: For policies whose own `settings` name none: "aec", "parallel" or "central".
-        references: Planners by name. Their partitions are imposed without consent.
-        against: The policy that paired differences are from. By default the switch rule, if here.
-        defector: Play each episode again with one SU on this policy, or on `{name: policy}`.
-        workers: Processes for code that is `portable`; None uses every core.
-        scheduler: The address of a Dask scheduler to use instead.
-        parts: A folder for finished parts, from which the same call goes on if interrupted.
-        resume: Says that your own code is unchanged, so that its saved parts are used too.
-        keep: Called with the report, to save it, before any part is deleted.
+        seed: It chooses the networks. Episode e plays what `reset(seed=seed * 2**32 + e)` gives.
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks, as for `parallel_env`.
+        dynamics: Your own change of the network between periods, as for `parallel_env`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        metrics: A dict of your own functions from an `Episode` to a number, by name.
+        mode: The rules for policies whose own `settings` name none. The SUs take turns with "aec",
+            and act at once with "parallel" or "central".
+        references: A dict of planners by name. Their partitions are imposed without consent.
+        against: The name of the policy from which differences are taken. By default it is the
+            switch rule, if that is among the policies.
+        defector: A policy, or `{name: policy}`. Each episode is played again with one SU on this
+            policy, to see whether that SU gains.
+        workers: The number of processes for code that is `portable`. None uses every core.
+        scheduler: The address of a Dask scheduler to use in place of local processes.
+        parts: A folder for finished parts, from which the same call goes on if it is interrupted.
+        resume: True says that your own code is unchanged, so that its saved parts are used too.
+        keep: A function that is called with the report, to save it, before any part is deleted.
         progress: Whether to show progress on standard error.
+        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`.
 
     Returns:
-        The report. Print it, read its `summary`, or `write` it to a folder.
+        A `Report`. You can print it, read its `summary`, or `write` it to a folder.
+
+    Examples:
+        >>> policies = {"switch rule": baselines.make_policy("switch-rule")}
+        >>> report = cr.evaluate(policies, episodes=5, n_sus=4, progress=False)
+        >>> report.scores("switch rule").shape
+        (1, 5)
     """
     check_keywords(settings, evaluate)
     world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
@@ -97,6 +111,7 @@ def evaluate(
     return _play([point], lambda: Report(point.results()), keep, parts, workers, scheduler, label)
 
 
+@lists_settings
 def sweep(
     policies: Policies,
     over: Mapping[str, Iterable[object]],
@@ -118,17 +133,41 @@ def sweep(
     resume: bool = False,
     keep: Callable[[Sweep], object] | None = None,
     progress: bool = True,
-    **settings: object,
+    **settings: Unpack[Settings],
 ) -> Sweep:
-    """Run `evaluate` at each value of a setting. The other arguments are those of `evaluate`.
+    """Run `evaluate` at each value of a setting.
 
     Args:
-        over: The values of a setting, or of "scenario". Several are swept one at a time.
-        references: One with the attribute `most_sus` is left out past that N.
-        workers: By default, every core.
+        policies: A dict of policies by name, as for `evaluate`.
+        over: The values of a setting or of "scenario", such as `{"n_sus": [4, 8]}`. Several
+            settings are swept one at a time, and not as a grid.
+        episodes: How many episodes each policy plays at each value.
+        seed: It chooses the networks, as for `evaluate`.
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks, as for `parallel_env`.
+        dynamics: Your own change of the network between periods, as for `parallel_env`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        metrics: A dict of your own functions from an `Episode` to a number, by name.
+        mode: The rules for policies whose own `settings` name none, as for `evaluate`.
+        references: A dict of planners by name. One that has `most_sus` is left out past that N.
+        against: The name of the policy from which differences are taken.
+        defector: A policy that one SU plays in a second run of each episode.
+        workers: The number of processes for code that is `portable`, by default one for each core.
+        scheduler: The address of a Dask scheduler to use in place of local processes.
+        parts: A folder for finished parts, from which the same call goes on if it is interrupted.
+        resume: True says that your own code is unchanged, so that its saved parts are used too.
+        keep: A function that is called with the sweep, to save it, before any part is deleted.
+        progress: Whether to show progress on standard error.
+        **settings: `scenario`, and any field of `Config` that is not swept.
 
     Returns:
-        The sweep. Its `reports[setting][value]` is the report at one point.
+        A `Sweep`, whose `reports[setting][value]` is the `Report` at one value.
+
+    Examples:
+        >>> policies = {"switch rule": baselines.make_policy("switch-rule")}
+        >>> sweep = cr.sweep(policies, {"n_sus": [3, 4]}, episodes=3, workers=1, progress=False)
+        >>> list(sweep.reports["n_sus"])
+        [3, 4]
     """
     check_keywords(settings, sweep)
     comparison = Comparison(
@@ -138,7 +177,7 @@ def sweep(
     points, axes = list[Point](), dict[str, list[tuple[object, Point]]]()
     for name, value in _swept_values(over, settings):
         with warnings.catch_warnings(record=True, action="always") as caught:
-            own, utility = settings | {name: value}, as_utility(utility)
+            own, utility = {**settings, name: value}, as_utility(utility)
             try:
                 world = World(config, network=network, dynamics=dynamics, utility=utility, **own)
             except ValueError as error:

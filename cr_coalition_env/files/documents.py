@@ -16,7 +16,14 @@ from cr_coalition_env.files.writing import write_whole
 def write_document(
     path: PathLike | TextIO, kind: str, version: int, fields: Mapping[str, Any]
 ) -> None:
-    """Write JSON, one field a line. Every float comes back exactly."""
+    """Write JSON with a format version, from which every float comes back exactly.
+
+    Args:
+        path: The file to write, or an open text stream.
+        kind: What it holds, such as "network".
+        version: The version of that kind's format.
+        fields: The content, by key.
+    """
     document = {"format": f"cr-coalition-{kind}", "format_version": version, **fields}
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in document.items())
     write_whole(path, "{\n" + ",\n".join(lines) + "\n}\n")
@@ -39,7 +46,7 @@ def _parse(text: str, is_toml: bool) -> dict[str, Any]:
     except (json.JSONDecodeError, tomllib.TOMLDecodeError) as error:
         cause = str(error).replace("end of document", f"line {len(text.splitlines())}, the end")
         language = "TOML" if is_toml else "JSON"
-        raise ValueError(f"not valid {language}, or cut off: {cause}") from None
+        raise ValueError(f"it is not valid {language}, or it is cut off: {cause}") from None
     except RecursionError:
         raise ValueError("its brackets are nested too deeply") from None
     if not isinstance(document, dict):
@@ -68,10 +75,21 @@ def read_document(
     most_megabytes: int = 256,
     keeps_text: bool = False,
 ) -> Iterator[dict[str, Any]]:
-    """Give the fields of a JSON or TOML file of this kind and at most this version.
+    """Open a JSON or TOML file that has a format version, for use in a `with` block.
 
-    A ValueError raised inside the `with` block gains the file's name and the field's line. A file
-    with no version, as typed by hand, is version 1.
+    A ValueError that is raised inside the block gains the file's name and the field's line.
+
+    Args:
+        path: The file to read.
+        kind: What it must hold, such as "network".
+        version: The newest version that is allowed. A file that states none is version 1.
+        required: The keys that it must have.
+        optional: The other keys that it may have.
+        most_megabytes: A larger file is refused.
+        keeps_text: True if it holds names, so that a file that is not Unicode must be refused.
+
+    Yields:
+        Its fields, as a dict.
     """
     text = read_text(path, most_megabytes, keeps_text=keeps_text)
     is_toml = Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{")

@@ -12,7 +12,13 @@ _FRAME_MS, _LAST_FRAME_MS = 450, 2500
 
 
 def write_picture(path: PathLike, picture: Any) -> None:
-    """Write a Matplotlib figure as .png or .pdf, an RGB array as .png, or a list as .gif."""
+    """Write a picture to a file, whole or not at all.
+
+    Args:
+        path: The file to write, whose ending chooses the format.
+        picture: A Matplotlib figure for .png or .pdf, an RGB array for .png, or a list of such
+            arrays for .gif.
+    """
     from PIL import Image, PngImagePlugin
 
     data, kind = io.BytesIO(), Path(path).suffix[1:].lower()

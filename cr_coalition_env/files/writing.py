@@ -24,9 +24,11 @@ def _replace(draft: Path, target: Path) -> None:
 
 
 def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
-    """Replace `path` in one step, making its folder if need be. Text is written as UTF-8.
+    """Replace a file in one step, so that it is never left half written.
 
-    An open text stream, such as `sys.stdout`, may stand for the path.
+    Args:
+        path: The file, whose folder is made if need be, or an open text stream.
+        content: Bytes, or text that is written as UTF-8.
     """
     data = content.encode() if isinstance(content, str) else content
     if not isinstance(path, str | os.PathLike):
@@ -58,7 +60,13 @@ def _as_text(cell: object) -> object:
 
 
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]], version: int = 1) -> None:
-    """Write rows with a column for every key, and a last column `format_version`."""
+    """Write a CSV file in which no text can be taken for a spreadsheet's formula.
+
+    Args:
+        path: The file to write.
+        rows: A dict for each row. Every key becomes a column.
+        version: The value of the last column, `format_version`.
+    """
     table = [{**row, "format_version": version} for row in rows]
     columns = [
         key for key in dict.fromkeys(key for row in table for key in row) if key != "format_version"

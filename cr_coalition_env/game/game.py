@@ -3,14 +3,14 @@
 import threading
 import warnings
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.compiled.threads import available_threads, on_threads
-from cr_coalition_env.config import Config
+from cr_coalition_env.config import Config, lists_settings
 from cr_coalition_env.game import queries
 from cr_coalition_env.game.arrays import (
     GameArrays,
@@ -29,6 +29,7 @@ from cr_coalition_env.game.partition import (
 from cr_coalition_env.game.switches import ALONE, OFFER, are_open
 from cr_coalition_env.game.utility import LinkedUtility, Utility, UtilityLike, as_utility
 from cr_coalition_env.game.world import config_for
+from cr_coalition_env.keywords import Settings
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network, checked_network
 from cr_coalition_env.scenarios import check_keywords
@@ -37,10 +38,14 @@ _PARTITIONS_WORTH_A_THREAD = 256
 
 
 class Switch(NamedTuple):
-    """SU `su` leaves its coalition for the SUs `joins`, or goes alone if there are none.
+    """One move that an SU could make.
 
-    `gain` is the SU's own. `refused_by` is empty if the switch has consent. Otherwise it holds the
-    members who would lose.
+    Attributes:
+        su: The SU that would move.
+        joins: The members of the coalition that it would join. It is empty for going alone.
+        gain: How much the SU's own payoff would rise.
+        refused_by: The members who would lose, if the coalition refuses. It is empty if the move
+            has consent.
     """
 
     su: int
@@ -55,7 +60,14 @@ class Switch(NamedTuple):
 
 
 class Breakdown(NamedTuple):
-    """Payoffs, and the utility's two arguments. `estimated` marks sampled ones. All are (N,)."""
+    """The payoffs of a partition, and what they are made of. Each is an array of N values.
+
+    Attributes:
+        payoffs: Each SU's utility.
+        capacity: Its mean rate while it sends, in bit/s/Hz, which is C̄ of eq. (11).
+        sensing_time: The mean share of the slot that it spends in sensing, which is τ of eq. (2).
+        estimated: Whether its capacity comes from a sample, because its coalition is very large.
+    """
 
     payoffs: np.ndarray
     capacity: np.ndarray
@@ -63,15 +75,29 @@ class Breakdown(NamedTuple):
     estimated: np.ndarray
 
 
+@lists_settings
 class Game:
-    """Saad et al.'s game on one network. SUs and channels count from 0.
+    """The coalition game on one network, which gives the payoffs and moves of any partition.
+
+    SUs and channels are numbered from 0.
 
     Args:
-        network: It sets N and K.
-        config: The settings; any of its fields, or `scenario`, may be a keyword instead.
-        held: The partition that began the period, for `external_interference="held"`. By default
-            all were alone.
-        utility: A `Utility`, or its bare function, in place of eq. (13).
+        network: The network, which also sets N and K.
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        held: The partition that began the period, which matters only under
+            `external_interference="held"`. By default all SUs were alone.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`.
+
+    Examples:
+        >>> network = cr.Network([[15e-10, 3e-10], [7e-10, 3e-10]], [0.8, 0.5], [[1, 0], [0, 1]])
+        >>> game = cr.Game(network, sensing_fraction=0.1)
+        >>> game.payoffs([[0], [1]]).round(2).tolist()
+        [2.3, 0.45]
+        >>> game.payoffs([[0, 1]]).round(2).tolist()
+        [1.83, 0.84]
+        >>> game.switches([[0], [1]], su=1)[0].refused_by
+        (0,)
     """
 
     def __init__(
@@ -81,7 +107,7 @@ class Game:
         *,
         held: PartitionLike | None = None,
         utility: UtilityLike = None,
-        **settings: object,
+        **settings: Unpack[Settings],
     ) -> None:
         check_keywords(settings, Game)
         self._config = config_for(network, config, settings)
@@ -112,14 +138,17 @@ class Game:
 
     @property
     def utility(self) -> Utility:
+        """The `Utility` that SUs earn."""
         return self._linked.utility
 
     @property
     def network(self) -> Network:
+        """The `Network` on which the game is played."""
         return self._network
 
     @property
     def config(self) -> Config:
+        """The settings in force."""
         return self._config
 
     @property
@@ -161,22 +190,48 @@ class Game:
         return out
 
     def partition(self, partition: PartitionLike) -> Partition:
-        """The checked partition, in the form that the library returns: sorted tuples."""
+        """Check a partition, and put it in the form that the library returns.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+
+        Returns:
+            The same coalitions as sorted tuples, in the order of their lowest members.
+        """
         return partition_of(self._leaders(partition))
 
     def payoffs(self, partition: PartitionLike) -> np.ndarray:
-        """Each SU's utility, (N,)."""
+        """Compute what each SU earns in a slot.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+
+        Returns:
+            An array of N utilities.
+        """
         return self._value(self._leaders(partition)[None])[0]
 
     def breakdown(self, partition: PartitionLike) -> Breakdown:
-        """The payoffs with their two factors, and which of them are estimates."""
+        """Compute the payoffs together with the quantities that they are made of.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+
+        Returns:
+            A named tuple of the arrays `payoffs`, `capacity`, `sensing_time` and `estimated`.
+        """
         payoffs, sus = self.payoffs(partition), self._arrays.partition.sus
         return Breakdown(payoffs, *(sus[name].copy() for name in ("capacity", "time", "estimated")))
 
     def batch_payoffs(self, labels: ArrayLike) -> np.ndarray:
-        """The payoffs of many partitions, (P, N), computed on all cores.
+        """Compute the payoffs of many partitions at once, on all cores.
 
-        Each row of `labels`, (P, N), gives the SUs of one coalition the same whole number.
+        Args:
+            labels: One row of N whole numbers for each partition. SUs that have the same number in
+                a row are in one coalition, so `[0, 1, 0]` stands for `[[0, 2], [1]]`.
+
+        Returns:
+            An array of shape (partitions, N).
         """
         given = real_array("labels", labels, ("partitions", self.network.n_sus), -1e15, 1e15)
         rows = given.astype(np.int64)
@@ -192,15 +247,29 @@ class Game:
         return out
 
     def slot_utilities(self, partition: PartitionLike, free: ArrayLike) -> np.ndarray:
-        """What each SU really gets, (slots, N), when the channels `free`, (slots, K), are free.
+        """Compute what each SU really gets in slots in which certain channels are free.
 
-        Nobody moves, and nobody errs in sensing.
+        No SU moves in these slots, and none makes an error in sensing.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+            free: Whether each channel is free in each slot, of shape (slots, K).
+
+        Returns:
+            An array of shape (slots, N).
         """
         states = flag_array("free", free, ("slots", self.network.n_channels))
         return self._value(self._leaders(partition)[None], states)
 
     def sensing_orders(self, coalition: Iterable[int]) -> np.ndarray:
-        """Algorithm 1: channels in the order sensed, (members ascending, channels known)."""
+        """Find the order in which each member of a coalition senses channels, by Algorithm 1.
+
+        Args:
+            coalition: Its members, such as `[0, 2]`.
+
+        Returns:
+            One row of channels for each member, from the lowest member up.
+        """
         members, buffers = members_of(coalition, self.network.n_sus), self._arrays.scratch.joined
         buffers.shape["size"] = len(members)
         buffers.members["su"][: len(members)] = members
@@ -208,15 +277,28 @@ class Game:
         return buffers.orders[: len(members), : buffers.shape["ranks"][0]].copy()
 
     def switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
-        """Every move within range and the size cap, gaining or not, of one SU or of all.
+        """List every move that the range and the size cap allow, whether or not it gains.
 
-        They are listed by SU, then by the lowest member of the coalition joined, and going alone
-        comes last.
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+            su: The SU whose moves are wanted. By default they are those of all SUs.
+
+        Returns:
+            Named tuples with `su`, `joins`, `gain`, `refused_by` and `action`. They are ordered by
+            SU, then by the lowest member of the coalition joined, and going alone comes last.
         """
         return self._switches(partition, su, only_open=False)
 
     def open_switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
-        """The moves that gain and have consent. A partition with none is stable outright."""
+        """List the moves that gain and have consent. A partition with none is stable outright.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+            su: The SU whose moves are wanted. By default they are those of all SUs.
+
+        Returns:
+            The moves, in the form and order of `switches`.
+        """
         return self._switches(partition, su, only_open=True)
 
     def _switches(self, partition: PartitionLike, su: int | None, only_open: bool) -> list[Switch]:
@@ -235,13 +317,28 @@ class Game:
         return found
 
     def after(self, partition: PartitionLike, switch: Switch) -> Partition:
-        """The partition that one of its `switches` leads to."""
+        """Find the partition to which a move leads.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+            switch: One of the moves that `switches` lists for that partition.
+
+        Returns:
+            The new partition.
+        """
         labels = self._leaders(partition)
         labels[switch.su] = labels[switch.joins[0]] if switch.joins else ALONE
         return partition_of(labels)
 
     def stability_gap(self, partition: PartitionLike) -> float:
-        """The sum over SUs of the best gain still open to each."""
+        """Measure how far a partition is from being stable.
+
+        Args:
+            partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+
+        Returns:
+            The sum over SUs of the best gain that each could still get by a move with consent.
+        """
         best = np.zeros(self.network.n_sus)
         for switch in self.open_switches(partition):
             best[switch.su] = max(best[switch.su], switch.gain)

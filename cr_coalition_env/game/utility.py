@@ -69,7 +69,7 @@ def utility_of(calls: np.ndarray, capacity: float, time: float, size: int, su: i
 
 @dataclass(frozen=True)
 class Utility:
-    """What an SU earns in a slot, in place of eq. (13). Pass it as `utility=`.
+    """What an SU earns in a slot, in place of its throughput. Pass it as `utility=`.
 
     Args:
         function: `(capacity, sensing_time, size, su) -> float`. The arguments are C̄ of eq. (11)
@@ -78,10 +78,10 @@ class Utility:
         unit: The unit of its values, for reports and pictures.
         name: What reports call it. By default, the function's own name.
 
-    Example:
+    Examples:
         >>> def costly(capacity, sensing_time, size, su):
         ...     return capacity * max(0.0, 1.0 - sensing_time) - 0.05 * (size - 1)
-        >>> print(Utility(costly, unit="bit/s/Hz"))
+        >>> print(cr.Utility(costly, unit="bit/s/Hz"))
         costly, in bit/s/Hz
     """
 

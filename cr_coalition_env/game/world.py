@@ -56,17 +56,24 @@ def config_for(network: object, config: Config | None, settings: Mapping[str, ob
 
 
 class World:
-    """What an environment or a comparison plays. It takes the arguments of `cr.env`.
+    """The settings, networks, dynamics and utility that are played, combined and checked once.
+
+    Args:
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks, as for `parallel_env`.
+        dynamics: Your own change of the network between periods, as for `parallel_env`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        **settings: `scenario`, and any field of `Config`.
 
     Attributes:
         config: All settings, combined and checked.
         scenario: The name of the scenario that they start from, or None.
         networks: The given networks. There are none if networks are drawn.
-        utility: The `cr.Utility` in force.
+        utility: The `Utility` in force.
         idle: The settings that were asked for and have no effect, each with the reason.
 
-    Example:
-        >>> World(scenario="mobile", n_sus=6).config.speed_kmh
+    Examples:
+        >>> cr.evaluation.World(scenario="mobile", n_sus=6).config.speed_kmh
         36.0
     """
 
@@ -110,13 +117,27 @@ class World:
         self.networks = tuple(self._checked(network, name) for name, network in named.items())
 
     def with_config(self, config: Config) -> "World":
-        """The same networks and utility, under settings that differ only in how they are played."""
+        """Make a copy that has the same networks and utility.
+
+        Args:
+            config: Settings that differ only in what an SU is shown or how it is rewarded.
+
+        Returns:
+            The copy.
+        """
         world = copy.copy(self)
         world.config = config
         return world
 
     def number_of(self, network: Network) -> int | None:
-        """Its place among the given networks, if it is one of those very objects."""
+        """Find a network among the given ones.
+
+        Args:
+            network: The very object, and not an equal one.
+
+        Returns:
+            Its place among them, or None.
+        """
         if self._numbers is None:
             self._numbers = {id(given): place for place, given in enumerate(self.networks)}
         return self._numbers.get(id(network))
@@ -125,16 +146,33 @@ class World:
         return vars(self) | {"_numbers": None}
 
     def is_same(self, other: "World") -> bool:
-        """For two that were made from the same arguments, but for their settings."""
+        """Tell whether two worlds play the same.
+
+        Args:
+            other: One that was made from the same arguments, but for its settings.
+
+        Returns:
+            Whether their settings, scenarios and networks are equal.
+        """
         ours, theirs = ((w.config, w.scenario, w.networks) for w in (self, other))
         return ours == theirs
 
     @property
     def changes_with_time(self) -> bool:
+        """Whether the network changes between periods."""
         return self.dynamics is not None or our_dynamics.changes_with_time(self.config)
 
     def first_network(self, rng: np.random.Generator, seed: int | None) -> Network:
-        """Successive seeds go round a list evenly. An episode with no seed picks at random."""
+        """Choose or draw the network on which an episode starts.
+
+        Args:
+            rng: The episode's generator.
+            seed: The episode's seed. Successive seeds go round a list of networks evenly, and with
+                None one is picked at random.
+
+        Returns:
+            The network.
+        """
         if self.draw is not None:
             return self._checked(self.draw(rng), "what network(rng) returned")
         if (count := len(self.networks)) > 1:
@@ -144,11 +182,30 @@ class World:
     def first_networks(
         self, rngs: Sequence[np.random.Generator], seeds: Sequence[int | None]
     ) -> NetworkBatch:
+        """Do the same as `first_network` for many episodes at once.
+
+        Args:
+            rngs: The generator of each episode.
+            seeds: The seed of each episode.
+
+        Returns:
+            The networks, which can be indexed by episode.
+        """
         if self.draw is None and not self.networks:
             return draw_networks(self.config, rngs)
         return NetworkBatch.of([*map(self.first_network, rngs, seeds)])
 
     def next_network(self, network: Network, period: int, rng: np.random.Generator) -> Network:
+        """Change a network from one period to the next.
+
+        Args:
+            network: The network of the period that has ended.
+            period: The number of the period that begins, from 1.
+            rng: The generator of the episode's changes.
+
+        Returns:
+            The network of the new period.
+        """
         if self.dynamics is None:
             return our_dynamics.advance(network, self.config, period, rng)
         following = self.dynamics(network, period, rng)
@@ -202,7 +259,7 @@ class World:
                 continue
             if hasattr(network, "networks_for"):
                 drawing = combine(given, settings)
-                usually = drawing.replace(**{name: usual[name]})
+                usually = drawing.model_copy(update={name: usual[name]})
                 made = (np.ravel(np.array(network.networks_for(c))) for c in (drawing, usually))
                 if not any(map(operator.eq, *made)):
                     continue
@@ -210,7 +267,11 @@ class World:
         return idle
 
     def notes(self) -> list[str]:
-        """For a report, whose heading names every setting that was changed: those to no effect."""
+        """Say which of the changed settings had no effect, since a report's heading names them.
+
+        Returns:
+            A sentence for each.
+        """
         config, reasons = self.config, dict(self.idle)
         if config.max_cycles <= config.slots_per_period:
             changing = [name for name in _OUR_DYNAMICS if getattr(config, name)]

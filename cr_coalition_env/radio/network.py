@@ -40,14 +40,18 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Network:
-    """N SUs and K channels. The arrays are read-only copies.
+    """One radio network of N SUs and K channels. Its arrays are read-only.
 
     Args:
-        gains: g, linear power gains to the base station, (N, K).
-        availability: θ, the chance that each channel is free, (K,).
-        known: Whether SU i knows channel k, (N, K).
-        positions: Metres from the base station, (N, 2). Only mobility, changing fading and a
-            neighbour range need them.
+        gains: g, each SU's linear power gain to the base station on each channel, of shape (N, K).
+        availability: θ, the probability that each channel is free, of shape (K,).
+        known: Whether each SU knows each channel by itself, of shape (N, K).
+        positions: The SUs' coordinates in metres from the base station, of shape (N, 2). Only
+            mobility, changing fading and a neighbour range need them.
+
+    Examples:
+        >>> cr.Network([[1e-9, 3e-10], [7e-10, 3e-10]], [0.8, 0.5], [[1, 0], [0, 1]])
+        Network(n_sus=2, n_channels=2)
     """
 
     gains: np.ndarray
@@ -112,17 +116,27 @@ class Network:
 
     @property
     def n_sus(self) -> int:
+        """The number of SUs, N."""
         return self.gains.shape[0]
 
     @property
     def n_channels(self) -> int:
+        """The number of channels, K."""
         return self.gains.shape[1]
 
     @staticmethod
     def random(
         config: Config | None = None, seed: int | np.random.Generator | None = None
     ) -> "Network":
-        """Draw a network: the one that an environment with this config plays after this seed."""
+        """Draw a network at random, as the environments do.
+
+        Args:
+            config: The settings from which it is drawn, such as `n_sus` and `area_m`.
+            seed: A whole number, or a NumPy generator.
+
+        Returns:
+            The network that an environment with this config plays after `reset(seed=seed)`.
+        """
         return draw_networks(combine(config, {}), [generator(seed)])[0]
 
     @staticmethod
@@ -162,14 +176,25 @@ class Network:
 
     @staticmethod
     def load(path: PathLike) -> "Network":
-        """Read a file written by `save`."""
+        """Read a network from a file.
+
+        Args:
+            path: A JSON file that `save` wrote, or your own with the same keys.
+
+        Returns:
+            The network.
+        """
         with read_document(
             path, "network", _FORMAT_VERSION, required=_ARRAYS[:3], optional=_ARRAYS[3:]
         ) as arrays:
             return Network(**arrays)
 
     def save(self, path: PathLike) -> None:
-        """Write versioned JSON from which `load` returns every value exactly."""
+        """Write the network to a file, from which `load` gets every value back exactly.
+
+        Args:
+            path: The JSON file to write.
+        """
         write_document(path, "network", _FORMAT_VERSION, as_lists(self))
 
 

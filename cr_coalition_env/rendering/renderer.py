@@ -16,7 +16,17 @@ RENDER_MODES = ("ansi", "rgb_array", "human")
 
 
 def draw(game: Game, partition: PartitionLike, title: str = "", caption: str = "") -> np.ndarray:
-    """The environments' picture of a partition, (height, width, 3) uint8."""
+    """Draw a network and its coalitions, as the environments do.
+
+    Args:
+        game: The game, which holds the network and gives the payoffs.
+        partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
+        title: Text to put above the picture.
+        caption: Text to put below it.
+
+    Returns:
+        An RGB image of shape (height, width, 3), which `PIL.Image.fromarray` can show or save.
+    """
     from cr_coalition_env.rendering.picture import paint
 
     checked = partition_of(leaders_of(partition, game.network.n_sus))

@@ -74,11 +74,19 @@ def test_scenarios_policies_and_fields_are_listed():
             for k, v in config.model_dump(exclude_defaults=True).items()
         )
         assert f"| `{name}` | {settings or 'the defaults'} |" in text("settings.md")
-    assert all(f"| `{name}` |" in text("evaluation.md") for name in POLICIES)
+    assert all(f"| `{name}` |" in text("baselines.md") for name in POLICIES)
     for kind in ("offers", "terms", "local"):
         observations, infos = cr.parallel_env(observation=kind).reset()
         names = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).keys()
         assert [name for name in names if f"`{name}`" not in text("environments.md")] == []
+
+
+@pytest.mark.parametrize("kind", ["offers", "terms", "local"])
+def test_the_card_gives_the_true_lengths(kind):
+    formula = re.search(rf'^\| `"{kind}"`.*\| (.*) \|$', text("environments.md"), re.M)[1]
+    length = eval(re.sub(r"(?<=[\d)]) (?=[(K])", " * ", formula), {"N": 7, "K": 5})
+    env = cr.env(n_sus=7, n_channels=5, observation=kind)
+    assert env.observation_space("su_0").shape == (length,)
 
 
 def test_the_table_of_results_has_every_policy_in_every_scenario():

@@ -1,6 +1,6 @@
 """One episode of a policy, as pictures."""
 
-from typing import cast
+from typing import Unpack, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cr_coalition_env.evaluation.playing.progress import Progress
 from cr_coalition_env.evaluation.playing.run import Run
 from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks, World
+from cr_coalition_env.keywords import Settings
 from cr_coalition_env.labels import label_of_world
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
@@ -31,11 +32,24 @@ def film(
     utility: UtilityLike = None,
     mode: Mode = "aec",
     progress: bool = False,
-    **settings: object,
+    **settings: Unpack[Settings],
 ) -> list[np.ndarray]:
-    """The episode that `reset(seed=seed)` begins, played as `evaluate` plays it.
+    """Play one episode of a policy as `evaluate` would, and draw it.
 
-    There is a frame for each slot and, in the first slot of a small network, for each switch.
+    Args:
+        policy: A policy of any form that `evaluate` takes.
+        name: What the caption calls it.
+        seed: The episode is the one that `reset(seed=seed)` begins.
+        config: A `Config` to start from. Settings that you give as keywords override it.
+        network: Your own networks, as for `parallel_env`.
+        dynamics: Your own change of the network between periods, as for `parallel_env`.
+        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        mode: The rules, if the policy's own `settings` name none.
+        progress: Whether to show progress on standard error.
+        **settings: `scenario`, and any field of `Config`.
+
+    Returns:
+        An RGB image for each slot and, in the first slot of a small network, for each switch.
     """
     check_keywords(settings, film)
     check_mode(mode)

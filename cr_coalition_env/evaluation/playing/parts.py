@@ -92,7 +92,7 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
         saved.delete(number)
     if refused:
         _log.warning(
-            "%s: starting afresh, as it may have changed since its parts were saved. "
+            "%s: starting afresh, because it may have changed since its parts were saved. "
             "With --resume or resume=True, an interrupted run goes on from them.",
             _names(refused),
         )
@@ -112,7 +112,7 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
     """The jobs that workers can take."""
     if local := [job for job in jobs if not job.is_portable]:
         _log.warning(
-            "%s: playing in this process, as a worker's copy might differ from yours. "
+            "%s: playing in this process, because a worker's copy might differ from yours. "
             "Set `portable = True` on each policy, metric or other function of yours that workers "
             "may run.",
             _names(local),
@@ -184,7 +184,7 @@ def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finishe
                 yield from _shared_with(pool, jobs, pickled)
             return
         except BrokenProcessPool:
-            _log.warning("A worker was lost; going on with the parts that are left.")
+            _log.warning("A worker was lost. The run goes on with the parts that are left.")
     raise RuntimeError(f"workers were lost {_ATTEMPTS} times, perhaps for lack of memory")
 
 
@@ -247,16 +247,20 @@ def run_parts(
     progress: str | None = None,
     keep: Callable[[list[Any]], object] | None = None,
 ) -> list[Any]:
-    """`[function(task) for task in tasks]`, where tasks and results are plain JSON data.
+    """Call a function on many tasks in parallel, in a way that can be resumed.
 
     Args:
-        function: New workers get pickled copies, so it must depend on nothing but its task.
-        identity: JSON data that holds whatever decides the results, besides the tasks.
-        folder: Keep finished parts under here, so that the same call goes on from them.
-        workers: Processes; by default one for each core.
-        scheduler: The address of a Dask scheduler to use instead.
-        progress: The label of a progress bar.
-        keep: Called with the results, to save them, before any part is deleted.
+        function: Workers get pickled copies of it, so it must depend on nothing but its task.
+        tasks: Its arguments. Each task and each result must be plain JSON data.
+        identity: JSON data that holds whatever else decides the results.
+        folder: A folder for finished parts, from which the same call goes on if it is interrupted.
+        workers: The number of processes, by default one for each core.
+        scheduler: The address of a Dask scheduler to use in place of local processes.
+        progress: The label of a progress bar. Without one, no progress is shown.
+        keep: A function that is called with the results, to save them, before any part is deleted.
+
+    Returns:
+        The same as `[function(task) for task in tasks]`.
     """
     job = Job(progress or "the run", function, tasks, identity)
     with running([job], folder, workers, scheduler, progress):

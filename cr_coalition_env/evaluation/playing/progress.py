@@ -16,14 +16,19 @@ _SECONDS_WORTH_ADVICE = 20
 
 
 class Progress:
-    """A context in which `total` things get done, of which `done` already are.
+    """A context manager that shows the progress of some work on standard error.
 
-    It speaks from a thread, so it goes on while one of them takes long.
+    It writes from a thread of its own, so it goes on while one piece of work takes long.
 
     Args:
-        config: What is played. With it the time is guessed at once, and an endless run refused.
-        episodes: The work left, in episodes on one core.
-        seconds: The same in seconds, where the caller has a better guess.
+        things: What is being counted, such as "slots".
+        total: How many there are to do.
+        shown: Whether to show anything.
+        done: How many are done already.
+        config: What is played. With it, the time is guessed at once, and a run that would take over
+            a week is refused.
+        episodes: The work that is left, in episodes on one core.
+        seconds: The same in seconds, if you have a better guess.
     """
 
     def __init__(
@@ -68,7 +73,13 @@ class Progress:
         self._bar.close()
 
     def advance(self, count: int = 1, note: str = "", seconds_left: float | None = None) -> None:
-        """By default, what is left is taken to go as fast as what is done."""
+        """Count some work as done.
+
+        Args:
+            count: How many things were finished.
+            note: Text to show after the count.
+            seconds_left: A guess at the time left. By default the pace so far is taken to hold.
+        """
         self._done, self._note, now = self._done + count, note, time.monotonic()
         if seconds_left is None and self._done > self._done_before:
             pace = (now - self._started) / (self._done - self._done_before)

@@ -11,20 +11,22 @@ from typing import Any
 
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.version import __version__
 
 _FORMAT_VERSION = 1
 _log = logging.getLogger("cr_coalition_env")
 
 
 def _identify_code() -> tuple[dict[str, str], str]:
-    names = ("cr-coalition-env", "numpy", "numba", "gymnasium", "pettingzoo")
+    names = ("numpy", "numba", "gymnasium", "pettingzoo")
     digest = hashlib.sha256()
     for package in ("cr_coalition_env", "baselines"):
         for source in sorted(
             (Path(__file__).parents[3] / package).rglob("*.py"), key=Path.as_posix
         ):
             digest.update(source.read_bytes().replace(b"\r\n", b"\n"))  # as Git for Windows has it
-    return {name: importlib.metadata.version(name) for name in names}, digest.hexdigest()
+    versions = {name: importlib.metadata.version(name) for name in names}
+    return {"cr-coalition-env": __version__, **versions}, digest.hexdigest()
 
 
 # Read at import, so that they describe the code that is running, whatever is edited later.
@@ -60,7 +62,7 @@ class SavedParts:
                 write_document(path, "part", _FORMAT_VERSION, {"result": result})
             except OSError as error:
                 self._can_write = False
-                _log.warning("Going on without saving parts: %s", error)
+                _log.warning("The run goes on without saving parts: %s", error)
 
     def delete(self, job: int) -> None:
         if self._root is not None:

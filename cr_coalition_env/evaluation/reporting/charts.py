@@ -1,6 +1,7 @@
 """Charts as wide as a journal's column. Each method has its own marker and dashes, for grey."""
 
 import contextlib
+import io
 import re
 import textwrap
 import warnings
@@ -36,6 +37,14 @@ _STYLE = {
     "axes.grid": True,
     "grid.alpha": 0.25,
 }
+
+
+class _NotebookFigure(Figure):
+    """A notebook shows a plain Figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=150)
+        return picture.getvalue()
 
 
 class Chart(NamedTuple):
@@ -88,7 +97,7 @@ def _plot(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -
 
 
 def _differences(results: Results, summary: Summary, key: str, label: str) -> Figure:
-    figure, methods = Figure(), [m for m in results.methods if m is not results.rival]
+    figure, methods = _NotebookFigure(), [m for m in results.methods if m is not results.rival]
     height = 0.8 + 0.22 * max(2, len(methods))
     with _axes_of(figure, [], heading(results), label, "", height) as axes:
         axes.axvline(0, color="black", lw=0.8)
@@ -109,7 +118,7 @@ def _differences(results: Results, summary: Summary, key: str, label: str) -> Fi
 
 
 def _payoff_and_fairness(results: Results, summary: Summary) -> Figure:
-    figure, names = Figure(), [*map(row_name, results.methods)]
+    figure, names = _NotebookFigure(), [*map(row_name, results.methods)]
     labels = "Jain's fairness index", with_unit("payoff per SU", results)
     with _axes_of(figure, names, heading(results), *labels) as axes:
         for index, method in enumerate(results.methods):
@@ -122,7 +131,7 @@ def _payoff_and_fairness(results: Results, summary: Summary) -> Figure:
 
 
 def _by_slot(results: Results) -> Figure:
-    figure, names = Figure(), [*map(row_name, results.methods)]
+    figure, names = _NotebookFigure(), [*map(row_name, results.methods)]
     with _axes_of(
         figure, names, heading(results), "slot", with_unit("payoff per SU", results)
     ) as axes:
@@ -134,7 +143,7 @@ def _by_slot(results: Results) -> Figure:
 
 
 def _profiles(results: Results) -> Figure:
-    figure, names = Figure(), [*map(row_name, results.methods)]
+    figure, names = _NotebookFigure(), [*map(row_name, results.methods)]
     yardstick = results.ceiling or results.alone
     ratios = [(method["payoff"] / yardstick["payoff"]).ravel() for method in results.methods]
     least = min(0, *(np.quantile(ratio, 0.01) for ratio in ratios))
@@ -197,7 +206,7 @@ def _lines(axis: Axis, key: str) -> dict[str, tuple[int, list[Estimate]]]:
 
 def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Figure:
     """A line, with its intervals, for each method. Values that are not numbers stand in a row."""
-    figure, lines, values = Figure(), _lines(axis, key), list(axis)
+    figure, lines, values = _NotebookFigure(), _lines(axis, key), list(axis)
     are_numbers = all(type(value) in (int, float) for value in values)
     x = np.array(values if are_numbers else range(len(values)), float)
     order = x.argsort()

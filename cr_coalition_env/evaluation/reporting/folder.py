@@ -41,7 +41,11 @@ def replacing_run(
         else:
             others = (path.with_stem(f"{path.stem}-yours-{n}") for n in itertools.count(1))
             aside = path.rename(next(other for other in others if not other.exists()))
-            _log.warning("%s is not as a report wrote it, so it is kept as %s.", path, aside.name)
+            _log.warning(
+                "%s was not written by a report, or has been edited since, so it is kept as %s.",
+                path,
+                aside.name,
+            )
     (folder / _LIST).unlink(missing_ok=True)
     try:
         yield

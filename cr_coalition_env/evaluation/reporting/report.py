@@ -41,18 +41,37 @@ Rows = list[dict[str, object]]
 
 
 class Report:
-    """Print it for the table and the verdicts. `evaluate` and `Report.load` make one."""
+    """The result of a comparison. Print it to see a table, and a verdict on each policy.
+
+    You get one from `evaluate`, `baselines.compare` or `Report.load`.
+
+    Args:
+        results: The scores of every episode.
+
+    Examples:
+        >>> report = baselines.compare(["local-welfare"], episodes=30, n_sus=7, progress=False)
+        >>> report.summary["local-welfare"]["difference"].low > 0
+        True
+    """
 
     def __init__(self, results: Results) -> None:
         self._results = results
 
     @functools.cached_property
     def summary(self) -> Summary:
-        """`summary[name][metric]` has `.value`, `.low`, `.high` and `.reason`."""
+        """The estimates. `summary[name][metric]` has `value`, `low`, `high` and `reason`."""
         return summarise(self._results)
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:
-        """One policy's values, (runs, episodes); for the metric "by_su", (runs, episodes, N)."""
+        """Give one policy's score in every episode.
+
+        Args:
+            name: The policy's name in the report.
+            metric: The name of a metric, or "by_su" for each SU's payoff.
+
+        Returns:
+            An array of shape (runs, episodes), or (runs, episodes, N) for "by_su".
+        """
         methods = {method.name: method for method in self._results.methods}
         if name not in methods:
             raise unknown_name("policy", name, methods)
@@ -63,7 +82,11 @@ class Report:
         return np.array(values[metric], float)
 
     def episodes(self) -> Rows:
-        """A row for each policy, run and episode, as `pandas.DataFrame` takes them."""
+        """Give all scores as a table that `pandas.DataFrame` takes.
+
+        Returns:
+            A dict for each policy, run and episode.
+        """
         results, labels, rows = self._results, self._results.labels, Rows()
         for method in results.methods:
             values = method.by_episode()
@@ -103,10 +126,10 @@ class Report:
         said = [f"  {name}: {verdict}" for name, verdict in content["verdicts"].items()]
         if self._results.defector is None:
             said.append(
-                "  Whether an SU gains by defecting was not tested; give a defector for that."
+                "  Whether an SU gains by defecting was not tested. To test it, give a defector."
             )
         blocks = [content["heading"], as_text(content["tables"][0])]
-        blocks += ["\n".join([f"Against {content['rival']}:", *said])]
+        blocks += ["\n".join([f"Compared with {content['rival']}:", *said])]
         return "\n\n".join(
             [*blocks, *map(as_text, content["further"]), "\n".join(content["notes"])]
         )
@@ -115,7 +138,11 @@ class Report:
         return self._text(in_full=False)
 
     def in_full(self) -> str:
-        """The text with every table."""
+        """Give the report with every table, where printing it shows only the first.
+
+        Returns:
+            The text.
+        """
         return self._text(in_full=True)
 
     def _repr_html_(self) -> str:
@@ -127,11 +154,23 @@ class Report:
         return charts_of(self._results, self.summary)
 
     def figure(self, name: str = "difference") -> "Figure":
-        """A chart as a new Matplotlib figure, for you to restyle and save."""
+        """Draw one chart, as wide as a journal's column.
+
+        Args:
+            name: "difference", "payoff-and-fairness", "payoff-by-slot", "profiles", or the name of
+                a metric of your own followed by "-difference".
+
+        Returns:
+            A new Matplotlib figure, for you to restyle and save.
+        """
         return _figure(self._charts(), name)
 
     def save(self, path: PathLike | TextIO) -> None:
-        """Write versioned JSON: config, seed, versions, the summary and every episode."""
+        """Write the settings, the seed, the summary and every episode to one file.
+
+        Args:
+            path: The JSON file to write, or an open text stream.
+        """
         summary = {
             name: {metric: estimate._asdict() for metric, estimate in row.items()}
             for name, row in self.summary.items()
@@ -140,18 +179,36 @@ class Report:
 
     @classmethod
     def load(cls, path: PathLike) -> "Report | Sweep":
-        """Read a file written by `save`, or the one in a folder. A sweep's gives a sweep."""
+        """Read a saved result, without playing it again.
+
+        Args:
+            path: A file that `save` wrote, or a folder that `write` filled.
+
+        Returns:
+            The report, or a `Sweep` if that is what was saved.
+        """
         loaded = load_results(Path(path, "result.json") if Path(path).is_dir() else path)
         return cls(loaded) if isinstance(loaded, Results) else Sweep(loaded)
 
     def write(self, folder: PathLike) -> None:
-        """Write result.json, two CSV files, table.tex, report.html and its charts."""
+        """Write a web page, each chart as PDF and PNG, two CSV files, a LaTeX table and the JSON.
+
+        Args:
+            folder: Where to put them. The files of an earlier report there are replaced.
+        """
         results = self._results
         _write(self, Path(folder), self._content(in_full=True), results, results.config)
 
 
 class Sweep:
-    """Print it for a table. `reports[setting][value]` is the Report at one point."""
+    """What `sweep` returns. Print it to see a table for each swept setting.
+
+    Args:
+        points: The scores at each value of each setting.
+
+    Attributes:
+        reports: `reports[setting][value]` is the `Report` at one value.
+    """
 
     def __init__(self, points: Points) -> None:
         self._points = points
@@ -179,7 +236,11 @@ class Sweep:
         return rows
 
     def episodes(self) -> Rows:
-        """The rows of every report, as `pandas.DataFrame` takes them."""
+        """Give the scores at all values as a table that `pandas.DataFrame` takes.
+
+        Returns:
+            A dict for each value, policy, run and episode.
+        """
         return self._rows(Report.episodes)
 
     def _summary_rows(self) -> Rows:
@@ -198,7 +259,11 @@ class Sweep:
         )
 
     def in_full(self) -> str:
-        """The whole report of every point."""
+        """Give the whole report at every value.
+
+        Returns:
+            The text.
+        """
         reports = [report for axis in self.reports.values() for report in axis.values()]
         return "\n\n\n".join(report.in_full() for report in reports)
 
@@ -212,12 +277,23 @@ class Sweep:
         return charts_along(self._axes)
 
     def figure(self, name: str = "difference") -> "Figure":
-        """A chart, such as "payoff-by-n_sus". With one swept setting, "payoff" is enough."""
+        """Draw one chart along a swept setting.
+
+        Args:
+            name: A name such as "payoff-by-n_sus". If one setting was swept, "payoff" is enough.
+
+        Returns:
+            A new Matplotlib figure, for you to restyle and save.
+        """
         charts, short = self._charts(), f"{name}-by-{next(iter(self.reports))}"
         return _figure(charts, short if len(self.reports) == 1 and short in charts else name)
 
     def save(self, path: PathLike | TextIO) -> None:
-        """Write versioned JSON, which `Report.load` reads."""
+        """Write the whole sweep to one file, which `Report.load` reads.
+
+        Args:
+            path: The JSON file to write, or an open text stream.
+        """
         points = {
             name: [[value, results.model_dump()] for value, results in axis]
             for name, axis in self._points.items()
@@ -225,7 +301,11 @@ class Sweep:
         save_results(path, {"sweep": points})
 
     def write(self, folder: PathLike) -> None:
-        """Write result.json, two CSV files, report.html, and each chart as PDF and PNG."""
+        """Write a web page, each chart as PDF and PNG, two CSV files and the JSON.
+
+        Args:
+            folder: Where to put them. The files of an earlier report there are replaced.
+        """
         heading = " ".join(words.heading_along(*pair) for pair in self._axes.items())
         content = {"heading": heading, "tables": [], "verdicts": {}, "further": self._tables()}
         content["notes"] = words.notes_along(self._axes)

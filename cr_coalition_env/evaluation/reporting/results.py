@@ -117,7 +117,7 @@ class Results(BaseModel):
 
     @property
     def settings(self) -> Config:
-        return Config(**self.config)
+        return Config().model_copy(update=self.config)
 
     @property
     def episodes(self) -> int:

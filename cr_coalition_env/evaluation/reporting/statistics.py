@@ -170,8 +170,8 @@ def estimate(scores: ArrayLike, over: ArrayLike | None = None) -> Estimate:
     Returns:
         `.value`, `.low` and `.high`. Where one cannot be given it is None, and `.reason` says why.
 
-    Example:
-        >>> estimate([2, 4, 6], over=[1, 2, 3]).value
+    Examples:
+        >>> cr.evaluation.estimate([2, 4, 6], over=[1, 2, 3]).value
         2.0
     """
     ours = real_array("scores", np.atleast_2d(scores), ("runs", "episodes"), -1e300, 1e300)

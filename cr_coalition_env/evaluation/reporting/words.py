@@ -40,9 +40,33 @@ def heading_along(setting: str, axis: Axis) -> str:
     )
 
 
-def _judged(estimate: Estimate, above: str, below: str, unclear: str, about: str) -> str:
+# What is said if the interval lies above zero, lies below it, holds it, or is withheld.
+_OF_RIVAL = {
+    "difference": (
+        "It earns more.",
+        "It earns less.",
+        "There is no clear difference in payoff.",
+        "There is no verdict on payoff.",
+    ),
+    "fairness_difference": (
+        "It has a higher Jain index, so payoffs are more equal.",
+        "It has a lower Jain index, so payoffs are less equal.",
+        "There is no clear difference in fairness.",
+        "There is no verdict on fairness.",
+    ),
+}
+_OF_DEFECTOR = (
+    "This defector gains by departing from it.",
+    "This defector loses by departing from it.",
+    "This defector neither clearly gains nor loses.",
+    "There is no verdict on this defector.",
+)
+
+
+def _judged(estimate: Estimate, answers: tuple[str, str, str, str]) -> str:
+    above, below, unclear, withheld = answers
     if estimate.low is None or estimate.high is None:
-        return f"no verdict on {about}"
+        return withheld
     return above if estimate.low > 0 else below if estimate.high < 0 else unclear
 
 
@@ -50,26 +74,13 @@ def verdicts(results: Results, summary: Summary) -> dict[str, str]:
     """By policy: payoff and Jain's index against the rival's, and how the defector fared."""
     said = {}
     for method in results.methods:
-        row, parts = summary[method.name], []
+        row, sentences = summary[method.name], []
         if not method.is_reference and method is not results.rival:
-            for key, about, *answers in (
-                ("difference", "payoff", "earns more", "earns less"),
-                (
-                    "fairness_difference",
-                    "fairness",
-                    "has a higher Jain index",
-                    "has a lower Jain index",
-                ),
-            ):
-                parts.append(_judged(row[key], *answers, f"no clear difference in {about}", about))  # type: ignore[call-arg]
+            sentences = [_judged(row[key], answers) for key, answers in _OF_RIVAL.items()]
         if "defecting" in method.metrics:
-            answers = [
-                f"this defector {fate}"
-                for fate in ("gains", "loses", "neither clearly gains nor loses")
-            ]
-            parts.append(_judged(row["defection_gain"], *answers, "this defector"))  # type: ignore[call-arg]
-        if parts:
-            said[printable(method.name)] = "; ".join(parts) + "."
+            sentences.append(_judged(row["defection_gain"], _OF_DEFECTOR))
+        if sentences:
+            said[printable(method.name)] = " ".join(sentences)
     return said
 
 
@@ -97,16 +108,17 @@ def _on_what_was_played(results: Results) -> Iterator[str]:
             )
     if results.ceiling:
         yield (
-            "* A reference: its partition is imposed, and needs no consent. "
-            f"The share of reference is of {results.ceiling.name}."
+            "* This row is a reference, whose partition is imposed and needs no consent. "
+            f"The share of reference compares each row with {results.ceiling.name}."
         )
         if config.external_interference == "held":
             yield (
-                "Under held interference a reference, even the optimum, is no ceiling: it is "
+                "Under held interference a reference, even the optimum, is not an upper bound. It "
+                "is "
                 "chosen period by period, and sets the interference of the next."
             )
         elif config.reward == "realized":
-            yield "References plan by expected payoffs, so for realized rewards none is a ceiling."
+            yield "References plan by expected payoffs, so realized rewards can exceed theirs."
 
 
 def _on_method(method: Method) -> Iterator[str]:
@@ -114,7 +126,7 @@ def _on_method(method: Method) -> Iterator[str]:
         means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
         yield f"pools {runs} runs, with mean payoffs {means}."
     if masked := np.nansum(method["masked"]):
-        yield f"took {masked:.0f} masked actions, all refused."
+        yield f"took {masked:.0f} masked actions, which were all refused."
     if (share := method["estimated"].mean()) > 0:
         yield f"ended {share:.1%} of episodes with sampled payoffs."
     if (share := method["unplanned"].mean()) > 0:
