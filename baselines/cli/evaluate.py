@@ -179,8 +179,7 @@ def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
     multiple=True,
     metavar="NAME=A,B,C",
     help="A setting and the values to try. 'scenario' alone means every scenario. Repeat the flag "
-    "to sweep "
-    "others, one at a time.  [default: N, α and K, as in the paper's Figs. 3 to 5]",
+    "to sweep others, one at a time.  [default: N, α and K, as in the paper's Figs. 3 to 5]",
 )
 @with_options(_COMPARISON)
 @with_model

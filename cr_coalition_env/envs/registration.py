@@ -28,7 +28,7 @@ def env(
     utility: UtilityLike = None,
     metrics: Logged = False,
     render_mode: str | None = None,
-    **settings: Unpack[Settings],
+    **keywords: Unpack[Settings],
 ) -> CoalitionsAEC:
     """Make the PettingZoo AEC environment, in which the SUs act one after another.
 
@@ -47,7 +47,7 @@ def env(
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
             metrics. A dict of your own functions of an `Episode` adds those too.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
-        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
+        **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
             `n_sus`.
 
     Returns:
@@ -64,7 +64,7 @@ def env(
     """
     return CoalitionsAEC(
         config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        render_mode=render_mode, **settings,
+        render_mode=render_mode, **keywords,
     )  # fmt: skip
 
 
@@ -77,7 +77,7 @@ def parallel_env(
     utility: UtilityLike = None,
     metrics: Logged = False,
     render_mode: str | None = None,
-    **settings: Unpack[Settings],
+    **keywords: Unpack[Settings],
 ) -> CoalitionsParallel:
     """Make the PettingZoo Parallel environment, in which all SUs act at once.
 
@@ -96,7 +96,7 @@ def parallel_env(
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
             metrics. A dict of your own functions of an `Episode` adds those too.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
-        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
+        **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
             `n_sus`.
 
     Returns:
@@ -112,7 +112,7 @@ def parallel_env(
     """
     return CoalitionsParallel(
         config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        render_mode=render_mode, **settings,
+        render_mode=render_mode, **keywords,
     )  # fmt: skip
 
 
@@ -129,7 +129,7 @@ def vector_env(
     utility: UtilityLike = None,
     metrics: Logged = False,
     render_mode: str | None = None,
-    **settings: Unpack[Settings],
+    **keywords: Unpack[Settings],
 ) -> Any:
     """Make a Gymnasium vector environment, which steps many networks at once on all cores.
 
@@ -150,7 +150,7 @@ def vector_env(
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
             metrics. A dict of your own functions of an `Episode` adds those too.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
-        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
+        **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
             `n_sus`.
 
     Returns:
@@ -161,14 +161,14 @@ def vector_env(
         >>> infos["action_mask"].shape
         (8, 3, 5)
     """
-    check_keywords(settings, vector_env)
+    check_keywords(keywords, vector_env)
     if mode not in ("parallel", "aec"):
         raise unknown_name("mode", mode, ("parallel", "aec"))
     if flat and mode == "aec":
         raise ValueError("flat is True, which needs the mode 'parallel'")
     copies = (TurnsVector if mode == "aec" else CoalitionsVector)(
         num_envs, config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        render_mode=render_mode, threads=threads, **settings,
+        render_mode=render_mode, threads=threads, **keywords,
     )  # fmt: skip
     return FlatVector(copies) if flat else copies
 

@@ -120,7 +120,7 @@ def test_watch_saves_a_gif():
         ("evaluate --policy math:sqrt --workers 1", "must take (observation, action_mask)"),
         ("evaluate --n-sus 13 --reference optimum", "best-found"),
         ("evaluate --config missing.toml", "missing.toml"),
-        ("evaluate --report a-file/report", "no writable folder"),
+        ("evaluate --report a-file/report", "is not a folder that you can write to"),
         ("solve --network a-file", "no rows"),
         ("report a-file", "not valid"),
         ("watch --out film.mp4", "must end in .gif"),

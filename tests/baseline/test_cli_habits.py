@@ -47,8 +47,8 @@ def test_every_output_names_what_differs_from_the_scenario(tmp_path):
 
 def test_under_held_the_optimum_is_called_no_ceiling():
     flags = "evaluate", "--n-sus", 3, "--episodes", 1, "--workers", 1
-    assert "no ceiling" in succeeds(*flags, "--scenario", "earlier-held")
-    assert "no ceiling" not in succeeds(*flags)
+    assert "not an upper bound" in succeeds(*flags, "--scenario", "earlier-held")
+    assert "not an upper bound" not in succeeds(*flags)
 
 
 def test_a_users_policy_is_never_pooled_into_a_baseline(tmp_path):

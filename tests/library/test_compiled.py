@@ -135,7 +135,7 @@ def test_a_containers_quota_caps_the_threads(monkeypatch):
 
 
 CHOICE = """
-import numba.core.caching, numba.core.codegen, numba.core.pythonapi, numba.cpython.tupleobj
+import numba.core.codegen, numba.core.pythonapi, numba.cpython.tupleobj
 {}
 import cr_coalition_env as cr
 from cr_coalition_env.compiled import BACKEND
@@ -146,7 +146,7 @@ print(BACKEND.name)
 @pytest.mark.parametrize(
     ("change", "is_off", "backend"),
     [
-        ("del numba.core.caching.IndexDataCacheFile", "0", "public njit"),
+        ("del numba.core.codegen.JITCodeLibrary", "0", "public njit"),
         ("del numba.core.codegen.JITCodeLibrary", "1", "plain Python"),
         # This one is missed only when a kernel is compiled.
         ("del numba.core.pythonapi.PythonAPI.call_method", "0", "public njit"),

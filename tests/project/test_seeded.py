@@ -31,5 +31,6 @@ def test_a_seeded_call_gives_what_it_gave(name, tmp_path, monkeypatch):
 def test_every_public_function_and_command_has_a_stored_result():
     covered = {word for name in STORED for word in name.partition(":")[0].split()}
     public = {name for _, name, thing in exported() if not getattr(thing, "_is_protocol", False)}
+    public.remove("__version__")  # it changes with each release
     assert public | {f"command-{name}" for name in main.commands} <= covered
     assert STORED.keys() == CALLS.keys()

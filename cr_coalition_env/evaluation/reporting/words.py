@@ -113,9 +113,8 @@ def _on_what_was_played(results: Results) -> Iterator[str]:
         )
         if config.external_interference == "held":
             yield (
-                "Under held interference a reference, even the optimum, is not an upper bound. It "
-                "is "
-                "chosen period by period, and sets the interference of the next."
+                "Under held interference a reference, even the optimum, is not an upper bound. "
+                "It is chosen period by period, and sets the interference of the next."
             )
         elif config.reward == "realized":
             yield "References plan by expected payoffs, so realized rewards can exceed theirs."

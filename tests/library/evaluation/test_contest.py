@@ -61,9 +61,9 @@ def test_verdicts_follow_the_intervals():
     }
     policies["twin"] = baselines.make_policy("switch-rule")
     text = str(cr.evaluate(policies, 40, max_cycles=4, defector=selfish, progress=False))
-    assert re.search("non-cooperative: earns less; .*; this defector gains", text)
-    assert "learned: earns more; has a lower Jain index" in text
-    assert "twin: no verdict on payoff; no verdict on fairness" in text
+    assert re.search("non-cooperative: It earns less. .* This defector gains", text)
+    assert "learned: It earns more. It has a lower Jain index" in text
+    assert "twin: There is no verdict on payoff. There is no verdict on fairness." in text
     assert "over runs, the same in every episode: over switch-rule" in text
     assert "where it needs at least 3 episodes" in str(evaluate(policies, 1))
 

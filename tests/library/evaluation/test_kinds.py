@@ -161,7 +161,7 @@ def test_a_callables_own_act_and_settings_are_left_alone(caplog):
 
     report = evaluate({"old": Agent(), "plain": kinds.greedy})
     np.testing.assert_array_equal(report.scores("old"), report.scores("plain"))
-    assert "Agent.settings is no dict of our settings" in caplog.text
+    assert "Agent.settings is not a dict of our settings" in caplog.text
 
 
 @pytest.mark.trainers
