@@ -13,6 +13,7 @@ root_doc, include_patterns = "README", ["README.md", "CONTRIBUTING.md", "docs/*.
 nitpicky = True
 nitpick_ignore_regex = [("py:class", r"(numpy|collections)\..*")]  # types of other libraries
 html_theme, html_copy_source = "furo", False
+html_static_path = html_css_files = ["site.css"]
 
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # a test runs the tutorial, and checks its stored output
