@@ -2,8 +2,9 @@
 
 import logging
 import os
+import re
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,9 @@ from cr_coalition_env.files.reading import MEGABYTE, PathLike, read_text
 
 Source = PathLike | ArrayLike
 _MOST_MEGABYTES = 64
+_SUMMARY = re.compile(
+    r'[ "]*((?:grand )?totals?|sum|mean|average|avg|median):?[ "]*([,;\t]|$| +-?\d)', re.I
+)
 _log = logging.getLogger("cr_coalition_env")
 
 
@@ -71,6 +75,16 @@ def _load(path: PathLike) -> np.ndarray:
         raise ValueError(f"{path}: {error}") from None
 
 
+def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
+    """A spreadsheet's closing row would pass for one more sample, channel or SU."""
+    for row in last_rows:
+        if found := _SUMMARY.match(str(row)):
+            raise ValueError(
+                f"{name}: the row {found[1]!r} at its end sums up the others, and is not a "
+                "measurement; remove it"
+            )
+
+
 def _from_frame(name: str, frame: Any, has_labels: bool, looks_for_header: bool) -> Table:
     """Labels that only count the columns are no header. The index is kept as a column."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
@@ -82,6 +96,7 @@ def _from_frame(name: str, frame: Any, has_labels: bool, looks_for_header: bool)
     levels = [] if only_counts else [level or "" for level in index.names]
     if levels:
         frame = frame.set_axis(range(width), axis=1).rename_axis([None] * len(levels)).reset_index()
+    _refuse_a_summary(name, frame.iloc[-4:, 0])
     header = Row(0, [*map(str, levels), *names])
     return Table(name, header, range(-len(levels), width), frame.to_numpy())
 
@@ -109,6 +124,7 @@ def open_table(
         raise ValueError(f"header is {has_header!r}; it must be True, False or None")
     name, has_header = name_of(source), has_header if has_header is None else bool(has_header)
     if text is not None:
+        _refuse_a_summary(name, text[-(2**16) :].rstrip().split("\n")[1:][-4:])
         return read_table(name, text, recognises, has_header, numbers_may_head)
     if hasattr(source, "iloc") and all(getattr(source, "shape", ())):
         return _from_frame(

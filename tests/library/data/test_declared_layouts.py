@@ -209,3 +209,21 @@ def test_each_declaration_is_a_flag(file, tmp_path):
     assert "N=2, K=3" in result.stdout, result.output
     assert "3 channels, with 2 samples each" in result.stderr
     assert "give --position-columns" in command("solve", *positions, "--columns", "1,2").output
+
+
+@pytest.mark.parametrize(("label", "mark"), [("Total", ","), ('"mean"', ";"), ("Average", " ")])
+def test_a_closing_summary_is_no_sample_and_no_su(file, label, mark):
+    row = mark.join([label, "-90", "-55"])
+    rows = "time,a,b\n1,-91,-50\n2,-89,-60\n".replace(",", mark)
+    assert cr.read_availability(file(rows), threshold_db=-70).tolist() == [1, 0]
+    with pytest.raises(ValueError, match="sums up the others"):
+        cr.read_availability(file(rows + row), threshold_db=-70, columns=["a", "b"])
+    with pytest.raises(ValueError, match="sums up the others"):
+        cr.Network.from_csv(file(rows + row), columns=["a", "b"])
+
+
+def test_a_frames_closing_summary_is_no_sample():
+    frame = pd.DataFrame({"a": [-91, -89], "b": [-50, -60]})
+    frame.loc["mean"] = frame.mean()
+    with pytest.raises(ValueError, match="the row 'mean' at its end"):
+        cr.read_availability(frame, threshold_db=-70)
