@@ -4,6 +4,7 @@ import dataclasses
 import math
 import time
 import warnings
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +37,20 @@ def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -
     save_weights(folder / "policy.safetensors", for_numpy(agent), notes | curve[-1])
     try:
         write_csv(folder / "curve.csv", curve)
-    except OSError as error:  # on Windows, while a spreadsheet has it open
+    except (OSError, ValueError) as error:  # on Windows, while a spreadsheet has it open
         warnings.warn(
             f"training goes on without renewing its log: {error}. Once that file is closed, "
             "--resume writes it again.",
             stacklevel=1,
         )
+
+
+def _tensorboard(folder: Path, step: int) -> AbstractContextManager[SummaryWriter | None]:
+    try:
+        return SummaryWriter(str(folder), purge_step=step)
+    except OSError as error:
+        warnings.warn(f"training goes on without its TensorBoard log: {error}", stacklevel=1)
+        return nullcontext()
 
 
 def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -182,7 +191,7 @@ def train(
             _restore(arrays, learner.agent, optimiser)
             _save(folder, learner.agent, optimiser, notes, curve)  # the last save may be unfinished
         earlier_seconds = curve[-1]["seconds"] if curve else 0.0
-        with SummaryWriter(str(folder / "tensorboard"), purge_step=done + 1) as log:
+        with _tensorboard(folder / "tensorboard", done + 1) as log:
             for iteration in range(done, settings.iterations):
                 rollout, seconds = learner.play(iteration), time.monotonic() - started
                 measured = {
@@ -191,7 +200,7 @@ def train(
                     "entropy": _update(learner, optimiser, rollout, settings, iteration),
                 }
                 done = iteration + 1
-                for name, value in measured.items():
+                for name, value in measured.items() if log else ():
                     log.add_scalar(name, value, done)
                 clock = {
                     "decisions": (curve[-1]["decisions"] if curve else 0) + rollout.utilities.size,

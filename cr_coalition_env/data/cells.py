@@ -26,8 +26,8 @@ def clean(cell: str) -> str:
 
 
 def header_name(cell: str) -> str:
-    """'X (m)' and ' x_M ' both become 'x_m'."""
-    return "_".join(re.findall(r"[^\W_]+|%", cell.casefold()))
+    """'X (m)' and ' x_M ' both become 'x_m'. 'bin_-1' keeps its sign."""
+    return "_".join(re.findall(r"(?<![^\W_])-\d+|[^\W_]+|%", cell.casefold()))
 
 
 @functools.lru_cache(maxsize=2**16)

@@ -25,11 +25,13 @@ NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?")
 _CHANNEL_WORDS = ("c", "ch", "chan", "channel", "f", "freq", "mhz", "band")
 _FLAGS = re.compile(
     r"(\w+_)?(valid|flag|ok|error|status|quality|fix|lock|locked|sync|any|all)(_\w+)?"
+    r"|max|min|mean|avg|average|median|threshold"
 )
 _QUANTITIES = re.compile(
     r"rssi|rsrp|rsrq|si?nr|noise|power|freq|temp|humid|pressure|speed|dist|gain|volt"
     r"|(?<![a-z])(?:hum|lat|lon|lng|alt|x|y|latitude|longitude|altitude)(?![a-z])"
 )
+_DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d/\d\d?/\d|\d:\d\d")
 _WEAK_DB = -40  # a column below this and one above 0 are hardly of one kind
 
 
@@ -84,7 +86,10 @@ def unlike_samples(table: Table, column: int, meaning: Meaning) -> str | None:
     if abs(_level(table, column)) > MOST_DB > abs(threshold) and numbers.max() > -MOST_DB * 2:
         return f"{start}, which is not a power in dB"
     if len(numbers) and threshold < 0 <= numbers.min() and numbers.max() <= 1:
-        return f"{start} and nothing outside 0 to 1, which are states or watts, and not dB"
+        return (
+            f"{start} and nothing outside 0 to 1, which are states (give ones=) or watts "
+            "(convert them to dB)"
+        )
     return None
 
 
@@ -92,7 +97,7 @@ def _check_one_kind(table: Table, columns: list[int], others: list[int], meaning
     """`others` are the measurements that would be left out, so none may be like a channel."""
     for column in columns:
         if cause := unlike_samples(table, column, meaning):
-            raise table.header_error(f"{cause}; {ASK_FOR_COLUMNS}")
+            raise table.header_error(f"{cause}; if it is not a channel, {ASK_FOR_COLUMNS}")
     are_powers = meaning.threshold_db is not None
     levels = {column: _level(table, column) for column in columns + others} if are_powers else {}
     is_weak = any(levels.get(column, 0) < 0 for column in columns)
@@ -139,7 +144,9 @@ def _is_label(table: Table, column: int, meaning: Meaning) -> bool:
     steps, is_whole = np.diff(numbers), ((numbers % 1 == 0) & (numbers >= 0)).all()
     if meaning.threshold_db is None:
         return not holds_states(table, column) and bool((steps >= 0).all() or is_whole)
-    rises = len(numbers) > 2 and numbers[0] >= 0 and (steps > 0).all()
+    # Times before a trigger are negative.
+    nears_zero = len(numbers) > 7 and numbers[0] > meaning.threshold_db and numbers[-1] > _WEAK_DB
+    rises = len(numbers) > 2 and (numbers[0] >= 0 or nears_zero) and (steps > 0).all()
     return bool(rises or numbers.min() > MOST_DB > meaning.threshold_db)
 
 
@@ -148,7 +155,11 @@ def could_name_channels(table: Table, column: int) -> bool:
     name, cells = table.names[column], table.column(column)
     if re.search("freq|hz|chan|band|arfcn|^ch$", name) and not form_of(name):
         return len({*cells}) > 1 and not holds_states(table, column)
-    numbers = numbers_in(cells)
+    numbers, forms = numbers_in(cells), {*map(form_of, cells)}
+    if len({*cells}) > 1 and not name and forms in ({f"{word}0"} for word in _CHANNEL_WORDS):
+        return True
+    if column == 0 and table.header and not len(numbers) and len(table.names) > 1:
+        return all(map(_DATE_OR_TIME.search, table.header.cells[1:]))  # the columns are moments
     if column > 0 or (name and CLOCKS.fullmatch(name)) or len(numbers) < 2 or numbers.min() < 0:
         return False
     steps = np.diff(numbers)
@@ -159,13 +170,14 @@ def could_name_channels(table: Table, column: int) -> bool:
     return bool(is_even and 1e-7 * numbers[0] < step < numbers[0] / 4 and not is_epoch)
 
 
-def _unnamed(table: Table, meaning: Meaning, are_moments: bool) -> list[int]:
+def _unnamed(table: Table, meaning: Meaning, channel: int | None, are_moments: bool) -> list[int]:
     """One or two leading columns may be a clock, or name each row's channel."""
     width, first = len(table.names), 0
-    while first < min(2, width - 1) and _is_label(table, first, meaning):
+    while first < min(2, width - 1) and (first == channel or _is_label(table, first, meaning)):
         first += 1
     moments = list(zip(*map(table.column, range(first)), strict=True))
-    has_numbers = first == 2 and all(reading(cell) is not None for cell in moments[0])
+    numeric = [numbers for c in range(first) if len(numbers := numbers_in(table.column(c)))]
+    has_numbers = len(numeric) == 2 or any(1 < len({*each}) < len(each) for each in numeric)
     if (
         are_moments
         and first
@@ -175,8 +187,9 @@ def _unnamed(table: Table, meaning: Meaning, are_moments: bool) -> list[int]:
         raise table.header_error(
             f"with no header, this could be a wide trace or a long one; {ASK_FOR_CHANNELS}"
         )
-    _check_one_kind(table, list(range(first, width))[:200], [], meaning)
-    return list(range(first, width))
+    columns = [column for column in range(first, width) if column != channel]
+    _check_one_kind(table, columns[:200], [], meaning)
+    return columns
 
 
 def sample_columns(
@@ -184,7 +197,7 @@ def sample_columns(
 ) -> list[int]:
     """`channel` names each row's channel, if any column is known to."""
     if not table.header:
-        return [c for c in _unnamed(table, meaning, channels_in is None) if c != channel]
+        return _unnamed(table, meaning, channel, channels_in is None)
     may_label = channels_in == "rows" or table.names[0] in ("0", "0_0", "nan")  # a matrix's corner
     return _named(
         table, meaning, {channel, 0 if may_label and _is_label(table, 0, meaning) else None}

@@ -1,6 +1,7 @@
 """Finding the delimiter, the header and the first row of data in a text file."""
 
 import re
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -14,6 +15,11 @@ LINES_LOOKED_AT = 160
 _CHARACTERS_LOOKED_AT = 2**21
 _COLUMNS_LOOKED_AT = 200
 _RULE = re.compile(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*")  # drawn under a header
+_DECIBELS = re.compile(r"[(\[]?db(m|w|fs|[uμ]v)?(/\w+)?[)\]]?", re.I)
+_ASK_FOR_HEADER = (
+    "Say whether it names the columns, with header=True or header=False (the flag --header or "
+    "--no-header)"
+)
 _FAR_DB = 30  # a first row that lies this far above every later sample is not like them
 
 
@@ -36,25 +42,34 @@ def _merit(rows: list[Row], delimiter: str, recognises: Callable[[Row], bool]) -
     return fits and values > 0, len(typical.cells) > 1 and values > (delimiter == " ")
 
 
+def _rises_evenly(numbers: np.ndarray) -> bool:
+    steps = np.diff(numbers)
+    return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
+
+
 def _heads_powers(source: str, pairs: list[tuple[str, list[str]]]) -> bool:
     """Whether these first cells number their columns, as '0,1,2' or '2412,2437' over powers do."""
     first = numbers_in([cell for cell, _ in pairs])
     body = numbers_in([cell for _, column in pairs for cell in column])
-    if len(first) < len(pairs) or not len(body) or first.min() < 0 or body.max() > MOST_DB:
+    body = body[(body <= MOST_DB) | ~np.isin(body, first)]  # the header may come again
+    if len(first) < len(pairs) or not len(body) or body.max() > MOST_DB:
         return False
     start = int(first[0] == 1)
     counts = [cell for cell, _ in pairs] == [str(start + place) for place in range(len(pairs))]
-    is_far, rises = first.min() > body.max() + _FAR_DB, (np.diff(first) > 0).all()
+    is_far = first.min() >= 0 and first.min() > body.max() + _FAR_DB
+    rises = (np.diff(first) > 0).all()
     if counts and (len(pairs) > 2 or is_far or (len(pairs) == 2 and (body % 1).any())):
         return True
     if is_far and (first.min() > MOST_DB or (rises and len(pairs) > 1 and body.max() < 0)):
         return True
-    if is_far and len(body) > len(first):
-        raise ValueError(
-            f"{source}: the first row, which begins with {pairs[0][0]}, is not like the others. "
-            "Say whether it names the columns, with header=True or header=False (the flag --header "
-            "or --no-header)"
-        )
+    is_scale = _rises_evenly(first) and not _rises_evenly(numbers_in(c[0] for _, c in pairs))
+    if len(body) > len(first) and (is_far or is_scale):
+        doubt = f"{source}: the first row, which begins with {pairs[0][0]}, is not like the others"
+        # A burst of power could look like this, but hardly in whole numbers or in even steps.
+        if first.max() > body.max() + 10 if is_scale else not (first % 1).any():
+            raise ValueError(f"{doubt}. {_ASK_FOR_HEADER}")
+        if is_far or len(body) > 3 * len(first):
+            warnings.warn(f"{doubt}, and is read as a sample. {_ASK_FOR_HEADER}.", stacklevel=6)
     return False
 
 
@@ -114,6 +129,13 @@ def _is_ragged(rows: list[Row]) -> bool:
     return len({_width(row) for row in rows if is_value(row.cells[0]) and not row.is_comment}) > 1
 
 
+def _refuse_a_second_header(source: str, text: str, line: str) -> None:
+    """Where files were joined, a header of numbers would pass for a sample."""
+    if not line.startswith("#") and f"\n{line}\n" in text[text.index(line) :]:
+        number = text.count("\n", 0, text.rindex(f"\n{line}\n")) + 2
+        raise ValueError(f"{source}, line {number}: the header appears again; remove it here")
+
+
 def read_table(
     source: str,
     text: str,
@@ -151,5 +173,10 @@ def read_table(
         if (has_header and not header) or (looks and heads_the_rest(source, rows[start], below)):
             header = rows[start]
     first_line = header.line + 1 if header else rows[start].line
+    if header and width > 1 and any(map(_DECIBELS.fullmatch, header.cells)):  # a row of units
+        names_row = _header([row for row in rows if row.line == header.line - 1], width, recognises)
+        header = names_row if names_row and not names_row.is_comment else header
+    if header and not all(map(is_state, header.cells)) and len(numbers_in(header.cells)):
+        _refuse_a_second_header(source, text, lines[header.line - 1])
     first_line += first_line <= len(lines) and bool(_RULE.fullmatch(lines[first_line - 1]))
     return TextTable(source, text, delimiter, header, first_line)

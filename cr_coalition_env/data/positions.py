@@ -146,8 +146,17 @@ def _check_one_row_an_su(table: Table) -> None:
             )
 
 
-def _declare(table: Table, columns: Columns) -> None:
+def _declare(table: Table, columns: Columns, first_row_is_sure: bool) -> None:
     """Give the declared columns our own names, and take away the names of all others."""
+    first = [*filter(None, table.rows[0].cells)]
+    if not (table.header or first_row_is_sure) and first == [*map(str, range(len(first)))]:
+        raise table.header_error(
+            "this row could number the columns, as pandas does, or be an SU; give header=True or "
+            "header=False (the flag --position-header or --no-position-header)"
+        )
+    for ids in map(table.column, table.named(["su"])):
+        if len(set(ids)) < len(ids):
+            raise table.header_error("su repeats; keep one row for each SU")
     if isinstance(columns, Mapping):
         found, names = table.find_all(columns.values()), [header_name(str(n)) for n in columns]
     else:
@@ -193,7 +202,7 @@ def read_positions(
     ):
         columns = table.places
     if columns is not None:
-        _declare(table, columns)
+        _declare(table, columns, first_row_is_sure=header is not None or not text)
     if not _is_header(Row(0, table.names)):
         names = table.labels(range(len(table.names)))
         raise table.header_error(

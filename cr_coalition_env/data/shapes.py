@@ -8,7 +8,15 @@ import numpy as np
 
 from cr_coalition_env.config import MOST_CHANNELS
 from cr_coalition_env.data import traces
-from cr_coalition_env.data.cells import CLOCKS, header_name, is_gap, is_state, numbers_in, reading
+from cr_coalition_env.data.cells import (
+    CLOCKS,
+    MOST_DB,
+    header_name,
+    is_gap,
+    is_state,
+    numbers_in,
+    reading,
+)
 from cr_coalition_env.data.columns import (
     ASK_FOR_CHANNELS,
     could_name_channels,
@@ -19,6 +27,7 @@ from cr_coalition_env.data.columns import (
     unlike_samples,
 )
 from cr_coalition_env.data.states import ASK_FOR_COLUMNS, Meaning, check_channel_count, shares
+from cr_coalition_env.data.sweeps import is_sweep
 from cr_coalition_env.data.tables import Column, Row, Table
 
 _FREE = ("free", "p_free", "is_free", "idle", "available", "availability", "theta", "θ")
@@ -27,7 +36,7 @@ _PER_CENT = ("_%", "_percent", "_pct")
 _SHARES = tuple(name + unit for name in _FREE + _BUSY for unit in ("", *_PER_CENT))
 _NUMBERS = re.compile(r"(ch|chan|channel)(_(id|no|num|number|index|idx))?")
 _FREQUENCIES = re.compile(r"((cent(er|re)|channel)_)?(f|freq|frequency)(_[kmg]?hz)?|[kmg]?hz")
-_NO_SAMPLE = -999  # or lower: a usual code for a missing value
+_NO_SAMPLE = 999  # or more, of either sign: a usual code for a missing value
 
 
 def is_header(row: Row) -> bool:
@@ -146,15 +155,22 @@ def _row_labels(table: Table, columns: list[int]) -> int | None:
 
 def _warn_of_odd_samples(table: Table, meaning: Meaning, columns: list[int]) -> None:
     for column in columns[:200] if meaning.threshold_db is not None else ():
-        cause, lowest = unlike_samples(table, column, meaning), numbers_in(table.column(column))
-        if len(lowest) and lowest.min() <= _NO_SAMPLE:
-            cause = f"{table.label(column)} holds {lowest.min():g}, which counts as free and no gap"
+        cause, numbers = unlike_samples(table, column, meaning), numbers_in(table.column(column))
+        codes = numbers[np.abs(numbers) >= _NO_SAMPLE]
+        if len(codes) and (codes[0] < 0 or abs(meaning.threshold_db or 0) < MOST_DB):
+            state = "free" if codes[0] < 0 else "busy"
+            cause = f"{table.label(column)} holds {codes[0]:g}, which counts as {state} and no gap"
         if cause:
             warnings.warn(f"{table.source}: {cause}.", stacklevel=5)
             return
 
 
 def _check_that_rows_are_moments(table: Table, left_out: Iterable[int]) -> None:
+    if is_sweep(",".join(table.rows[0].cells)) and len({*table.column(2)}) > 1:
+        raise table.header_error(
+            "these rows are hops of a power sweep, at different frequencies; give the sweep's own "
+            "file, without columns="
+        )
     for column in left_out:
         if could_name_channels(table, column):
             raise table.header_error(

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cr_coalition_env.data.cells import clean
+from cr_coalition_env.data.cells import clean, is_value
 from cr_coalition_env.data.tables import FIRST_ROWS, Piece, Row, Table
 
 _ROWS_AT_ONCE = 600  # any more, and the garbage collector takes most of the time
@@ -87,6 +87,8 @@ class TextTable(Table):
             cause = f"the file is cut off, or a cell holds a {self.delimiter!r} and needs quotes"
             if self.header and row.line <= self._first_line + 1:
                 cause += "; if the header does not fit, give header=False and columns= by position"
+            elif len(row.cells) == 1 and not is_value(row.cells[0]):
+                cause = f"if {row.cells[0]!r} is a footer or a remark, remove it"
             above = "header" if self.header else "row"
             raise self.error(row, f"{len(row.cells)} cells under a {above} of {width}; {cause}")
         return Row(row.line, [row.cells[place] for place in self.places])

@@ -66,6 +66,15 @@ def test_training_outlives_a_locked_log(tmp_path):
 
 
 @pytest.mark.trainers
+def test_training_outlives_logs_that_cannot_be_written(tmp_path):
+    (tmp_path / "curve.csv").mkdir()
+    (tmp_path / "tensorboard").touch()
+    result = command(*TRAIN, tmp_path)
+    assert "Trained 6 of 6" in result.stdout
+    assert "without its TensorBoard log" in result.stderr
+
+
+@pytest.mark.trainers
 @pytest.mark.parametrize(("file", "flags"), [("checkpoint", []), ("policy", ["--resume"])])
 def test_a_run_that_is_killed_in_its_first_save_goes_on(file, flags, tmp_path, other_rounding):
     (tmp_path / "p.csv").write_text("x_m,y_m\n300,200\n-500,100\n800,-700\n")

@@ -227,3 +227,74 @@ def test_a_frames_closing_summary_is_no_sample():
     frame.loc["mean"] = frame.mean()
     with pytest.raises(ValueError, match="the row 'mean' at its end"):
         cr.read_availability(frame, threshold_db=-70)
+
+
+@pytest.mark.parametrize("names", ["-100,0,100", "-1,0,1", "-0.5,0,0.5"])
+def test_a_scale_of_offsets_is_no_sample(names, file):
+    with pytest.raises(ValueError, match="not like the others"):
+        cr.read_availability(file(f"{names}\n{POWERS}"), threshold_db=-70)
+    theta = cr.read_availability(file(f"{names}\n{POWERS}"), threshold_db=-70, header=True)
+    assert theta.tolist() == [1, 0.5, 1]
+
+
+@pytest.mark.parametrize(("first", "free"), [("12.3,15.1,9.4", 0), ("-90,-85,-80", 1)])
+def test_an_odd_first_row_that_may_be_a_sample_is_read_with_a_warning(first, free, file):
+    with pytest.warns(match="is read as a sample"):
+        theta = cr.read_availability(file(f"{first}\n{POWERS}"), threshold_db=-70)
+    assert theta.tolist() == [(free + count) / 5 for count in (4, 2, 4)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(f"{t - 6},{row}\n" for t, row in enumerate(POWERS.split() * 2)),
+        f"bin_-1,bin_0,bin_1\n{POWERS}",
+        f"a,b,c\ndBm,dBm,dBm\n{POWERS}",
+        "a,b,c,max\n" + POWERS.replace("\n", ",-50\n"),
+    ],
+)
+def test_times_before_zero_signs_units_and_summaries_are_understood(text, file):
+    assert cr.read_availability(file(text), threshold_db=-70).tolist() == [1, 0.5, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"2412,2437,2462\n{POWERS}" * 2, "line 6: the header appears again"),
+        (f"1,6,11\n{POWERS}" * 2, "line 6: the header appears again"),
+        (f"a,b,c\n{POWERS}END\n", "'END' is a footer"),
+        (",1700000000,1700000001\nch0,-90,-50\nch1,-91,-92\n", "channel or frequency of each row"),
+        (",10:00:00,10:00:01\nwifi,-90,-50\nble,-91,-92\n", "channel or frequency of each row"),
+        ("".join(f"10:00:0{t},{c},-80\n" for t in range(3) for c in (11, 12)), "long one"),
+    ],
+)
+def test_what_is_no_sample_or_no_moment_is_refused(text, cause, file):
+    with pytest.raises(ValueError, match=cause):
+        cr.read_availability(file(text), threshold_db=-70, header=text[:2] == "1," or None)
+
+
+def test_a_long_trace_of_states_with_no_header_is_not_pooled(file):
+    text = "".join(f"10:00:0{t},{c},{t * c % 2}\n" for t in range(4) for c in (11, 12))
+    with pytest.raises(ValueError, match="wide trace or a long one"):
+        cr.read_availability(file(text), "busy")
+    assert cr.read_availability(file(text), "busy", channels_in=1).tolist() == [0.5, 1]
+
+
+def test_the_hops_of_a_sweep_are_not_merged(file):
+    hops = (f"2026-01-01,10:00:00,{low},{low + 2000},1000,8,-80,-50\n" for low in (10000, 12000))
+    path = file("".join(hops))
+    for source in (path, pd.read_csv(path, header=None)):
+        with pytest.raises(ValueError, match="hops of a power sweep"):
+            cr.read_availability(source, threshold_db=-70, columns=[6, 7])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("0,1\n100,200\n300,-50", "could number the columns"),
+        ("e,n,su\n100,200,1\n300,-50,1", "su repeats"),
+    ],
+)
+def test_declared_positions_gain_no_su(text, cause, file):
+    with pytest.raises(ValueError, match=cause):
+        cr.Network.from_csv(file(text), columns=[0, 1])
