@@ -25,7 +25,7 @@ _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.ge
 
 
 def _setting(default: Any, description: str, symbols: str = "", **limits: float) -> Any:
-    """`symbols` are what the paper calls it, which a user may try as its name."""
+    """`symbols` are what the paper or other libraries call it, which a user may try as its name."""
     extra = {"symbols": symbols.split()}
     return Field(default, description=description, json_schema_extra=extra, **limits)  # type: ignore[call-overload]
 
@@ -91,7 +91,11 @@ class Config(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     n_sus: _Plain[int] = _setting(
-        10, "The number of secondary users (SUs), N.", "n", ge=1, le=MOST_SUS
+        10,
+        "The number of secondary users (SUs), N.",
+        "n n_agents num_agents n_users",
+        ge=1,
+        le=MOST_SUS,
     )
     n_channels: _Plain[int] = _setting(
         14, "The number of channels, K.", "k", ge=1, le=MOST_CHANNELS

@@ -56,7 +56,7 @@ def load(name):
 class Trained:
     """MAPPO. Its SUs share their weights, so each observation can stand in for a whole group."""
 
-    batched, settings = True, {"mode": "parallel"}
+    batched, settings = True, {"mode": "parallel", "observation": "offers"}
 
     def __init__(self):
         self.policy = load("MAPPO").policy
@@ -74,7 +74,7 @@ class Trained:
 class TrainedQmix:
     """All SUs in one batch. What the recurrent model writes under "next" is carried on."""
 
-    settings = {"mode": "parallel"}  # noqa: RUF012
+    settings = {"mode": "parallel", "observation": "offers"}  # noqa: RUF012
 
     def __init__(self):
         experiment = load("QMIX")

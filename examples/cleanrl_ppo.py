@@ -64,7 +64,7 @@ def train(updates, kind):
     env = gymnasium.wrappers.vector.RecordEpisodeStatistics(env)
     actor, critic, masked = make_actor(kind), mlp(1), 0
     optimiser = torch.optim.Adam([*actor.parameters(), *critic.parameters()])
-    env.reset(seed=0)
+    env.reset(seed=10**9)  # far from any network that `evaluate` plays
     for update in range(updates):
         optimiser.param_groups[0]["lr"] = 3e-3 * (1 - update / updates)
         batch, infos = collect(env, actor, critic)
@@ -92,7 +92,7 @@ def train(updates, kind):
 
 
 class Trained:
-    batched, settings = True, {"mode": "parallel"}
+    batched, settings = True, {"mode": "parallel", "observation": "offers"}
 
     def __init__(self):
         saved = torch.load(SAVED)

@@ -51,7 +51,7 @@ def train(updates):
 
 
 class Trained:
-    batched, settings = True, {"mode": "parallel"}
+    batched, settings = True, {"mode": "parallel", "observation": "offers"}
 
     def __init__(self):
         self.weights = np.load(SAVED)

@@ -91,7 +91,7 @@ def train(updates):
 class Trained:
     """With the mode "central", each row holds the observations of all SUs of one network."""
 
-    batched, settings = True, {"mode": "central"}
+    batched, settings = True, {"mode": "central", "observation": "offers"}
 
     def __init__(self):
         self.actor = GraphActor()

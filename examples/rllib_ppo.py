@@ -44,7 +44,7 @@ def train(updates):
         .rl_module(rl_module_spec=spec)
         .training(train_batch_size_per_learner=200, minibatch_size=200, num_epochs=4, gamma=0.9)
         .callbacks(on_episode_step=count_masked)
-        .debugging(seed=0)
+        .debugging(seed=10**9)  # far from any network that `evaluate` plays
         .build_algo()
     )
     for update in range(updates):
@@ -59,7 +59,7 @@ def train(updates):
 class Trained:
     """The module alone, which needs no running Ray."""
 
-    batched, settings = True, {"mode": "parallel", **AS_DICT}
+    batched, settings = True, {"mode": "parallel", "observation": "offers", **AS_DICT}
 
     def __init__(self):
         env = cr.parallel_env(**AS_DICT)

@@ -54,7 +54,7 @@ def train(updates):
         gae_lambda=0.5,
         ent_coef=0.003,
         policy_kwargs={"activation_fn": torch.nn.ReLU},
-        seed=0,
+        seed=10**9,  # far from any network that `evaluate` plays
     )
     model.learn(updates * model.n_steps * env.num_envs, callback=held_out)
     for scores in held_out.history:
@@ -68,7 +68,7 @@ def train(updates):
 class Trained:
     """The saved model, with the statistics that it was trained behind."""
 
-    batched, settings = True, {"mode": "parallel"}
+    batched, settings = True, {"mode": "parallel", "observation": "offers"}
 
     def __init__(self):
         self.model = MaskablePPO.load(SAVED / "model.zip")

@@ -35,7 +35,7 @@ def train(updates):
     torch.manual_seed(0)
     np.random.seed(0)  # noqa: NPY002 - Tianshou explores with NumPy's global stream
     env, policy = TianshouVectorEnv(cr.vector_env(8, flat=True)), make_policy()
-    env.seed(0)
+    env.seed(10**9)  # far from any network that `evaluate` plays
     algorithm = DQN(
         policy=policy, optim=AdamOptimizerFactory(lr=1e-3), gamma=0.9, target_update_freq=100
     )
@@ -58,7 +58,7 @@ def train(updates):
 
 
 class Trained:
-    batched, settings = True, {"mode": "parallel"}
+    batched, settings = True, {"mode": "parallel", "observation": "offers"}
 
     def __init__(self):
         self.policy = make_policy()

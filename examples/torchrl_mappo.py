@@ -48,7 +48,8 @@ def make_actor():
 def train(updates):
     torch.manual_seed(0)
     game, actor = cr.parallel_env(n_sus=N_SUS, reward_sharing=1.0), make_actor()
-    env = PettingZooWrapper(game, categorical_actions=True, seed=0)  # its one group is "su"
+    # Its one group is "su". The seed lies far from any network that `evaluate` plays.
+    env = PettingZooWrapper(game, categorical_actions=True, seed=10**9)
     loss = ClipPPOLoss(actor, module(1, "state_value", centralized=True))
     keys = {name: ("su", name) for name in ("reward", "action", "done", "terminated")}
     loss.set_keys(value=("su", "state_value"), **keys)
@@ -78,7 +79,7 @@ class Trained:
     network still reads only its own SU's part.
     """
 
-    batched, settings = True, {"mode": "central"}
+    batched, settings = True, {"mode": "central", "observation": "offers"}
 
     def __init__(self):
         self.actor = make_actor()

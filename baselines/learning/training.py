@@ -200,8 +200,9 @@ def train(
                     "entropy": _update(learner, optimiser, rollout, settings, iteration),
                 }
                 done = iteration + 1
-                for name, value in measured.items() if log else ():
-                    log.add_scalar(name, value, done)
+                if log:
+                    for name, value in measured.items():
+                        log.add_scalar(name, value, done)
                 clock = {
                     "decisions": (curve[-1]["decisions"] if curve else 0) + rollout.utilities.size,
                     "seconds": earlier_seconds + seconds,

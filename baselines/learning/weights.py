@@ -69,6 +69,8 @@ def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
 
 
 def _refuse_another_librarys(path: str | Path, error: ValueError) -> NoReturn:
+    if Path(path).suffix.lower() == ".py":
+        raise ValueError(f"{path} is Python; say which policy in it to play, as {path}:name")
     is_foreign = zipfile.is_zipfile(path) or "format is 'pt'" in str(error)
     if not (
         is_foreign or Path(path).suffix.lower() in (".zip", ".pt", ".pth", ".pkl", ".ckpt", ".npy")

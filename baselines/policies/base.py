@@ -65,7 +65,7 @@ class Shipped:
     def report_notes(self, world: World, seed: int) -> list[str]:
         if self.trained_on in (None, str(world.utility)):
             return []
-        return [f"was trained or tuned on another utility than this one: {self.trained_on}."]
+        return [f"was trained or tuned on another utility, namely {self.trained_on}."]
 
 
 class Baseline(Shipped, shipped=True):

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 VecEnv on the flat vector view, and a callback for held-out networks."""
 
+import copy
 import inspect
 import math
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorObservationWrapper
 
 from cr_coalition_env.adapters.extras import needs_extra
 from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
@@ -17,8 +19,9 @@ with needs_extra("sb3"):
     from stable_baselines3.common.callbacks import BaseCallback
     from stable_baselines3.common.vec_env import (
         VecEnv,
-        sync_envs_normalization,
-        unwrap_vec_normalize,
+        VecEnvWrapper,
+        VecFrameStack,
+        VecNormalize,
     )
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
@@ -101,13 +104,25 @@ class SB3VecEnv(VecEnv):
         self._wrapped.env.close()
 
 
+def _observation_wrappers(env: VecEnv) -> list[Any]:
+    """SB3's and Gymnasium's, the outermost first."""
+    layers: list[object] = []
+    while isinstance(env, VecEnvWrapper):
+        layers.append(env)
+        env = env.venv
+    layers += env._wrapped.wrappers() if isinstance(env, SB3VecEnv) else ()
+    kinds = VecNormalize, VecFrameStack, VectorObservationWrapper
+    return [each for each in layers if isinstance(each, kinds) and vars(each).get("norm_obs", True)]
+
+
 class HeldOutCallback(BaseCallback):
     """Score the model on the same held-out networks each time, with masks, and log the result.
 
     Args:
         env: An `SB3VecEnv` on `cr.vector_env(networks, flat=True, metrics=True)`, under the same
-            VecEnv wrappers as in training. The statistics of `VecNormalize` are copied to it.
-        every: The steps of the training environment between two scorings.
+            observation wrappers as in training. Their normalising statistics are copied to it.
+        every: The calls of the training environment's `step` between two scorings. The model is
+            also scored when training ends.
         seed: It plays the first networks of `cr.evaluate` with this seed.
         best_model: Where to save the model of the greatest payoff. The statistics of any
             `VecNormalize` are saved beside it, with the ending ".vecnormalize.pkl".
@@ -126,9 +141,7 @@ class HeldOutCallback(BaseCallback):
         self._play(lambda observations: np.zeros(env.num_envs, int))  # to refuse a wrong one now
 
     def _play(self, choose: Any) -> dict[str, float]:
-        env, normaliser = self._env, unwrap_vec_normalize(self._env)
-        if normaliser is not None:
-            normaliser.training = False
+        env = self._env
         env.seed(self._seed)
         observations, ends = env.reset(), np.zeros(1, bool)
         while not ends[0]:
@@ -141,12 +154,36 @@ class HeldOutCallback(BaseCallback):
         keys = [key for key in infos[0] if key.startswith("episode_") and key != "episode_over"]
         return {k.removeprefix("episode_"): float(np.mean([i[k] for i in infos])) for k in keys}
 
+    def _init_callback(self) -> None:
+        envs = self.training_env, self._env
+        if envs[0].unwrapped is envs[1].unwrapped:
+            raise ValueError("env is the training environment; make another one to hold out")
+        theirs, ours = ([type(w).__name__ for w in _observation_wrappers(env)] for env in envs)
+        if theirs != ours:
+            raise ValueError(
+                f"the held-out observations pass through {ours}, and those of training through "
+                f"{theirs}; give both environments the same wrappers"
+            )
+
+    def _copy_statistics(self) -> None:
+        pairs = zip(*map(_observation_wrappers, (self.training_env, self._env)), strict=True)
+        for theirs, ours in pairs:
+            for name in {"obs_rms", "clip_obs", "epsilon"} & vars(theirs).keys():
+                setattr(ours, name, copy.deepcopy(getattr(theirs, name)))
+            ours.training = ours.update_running_mean = False  # SB3's name, and Gymnasium's
+
     def _on_step(self) -> bool:
-        if self.n_calls % self._every:
-            return True
+        if self.n_calls % self._every == 0:
+            self._score()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._score()
+        self.logger.dump(self.num_timesteps)
+
+    def _score(self) -> None:
+        self._copy_statistics()
         normaliser, memory = self.model.get_vec_normalize_env(), list[Any]([None])
-        if normaliser is not None:
-            sync_envs_normalization(self.training_env, self._env)
         takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
 
         def choose(observations: Any) -> np.ndarray:
@@ -164,4 +201,3 @@ class HeldOutCallback(BaseCallback):
             if normaliser is not None:
                 normaliser.save(str(Path(self._best_model).with_suffix(".vecnormalize.pkl")))
         self.history.append(scores | {"timesteps": self.num_timesteps})
-        return True

@@ -1,5 +1,7 @@
 """Channel availability from a user's measurements. See docs/own-data.md."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable
 from typing import Literal

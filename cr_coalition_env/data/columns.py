@@ -156,7 +156,7 @@ def could_name_channels(table: Table, column: int) -> bool:
     if re.search("freq|hz|chan|band|arfcn|^ch$", name) and not form_of(name):
         return len({*cells}) > 1 and not holds_states(table, column)
     numbers, forms = numbers_in(cells), {*map(form_of, cells)}
-    if len({*cells}) > 1 and not name and forms in ({f"{word}0"} for word in _CHANNEL_WORDS):
+    if len({*cells}) > 1 and not name and any(forms == {f"{w}0"} for w in _CHANNEL_WORDS):
         return True
     if column == 0 and table.header and not len(numbers) and len(table.names) > 1:
         return all(map(_DATE_OR_TIME.search, table.header.cells[1:]))  # the columns are moments

@@ -1,5 +1,7 @@
 """The constructors, and the ids that importing the library registers."""
 
+from __future__ import annotations
+
 from typing import Any, Unpack
 
 import gymnasium

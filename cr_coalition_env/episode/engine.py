@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -138,6 +139,12 @@ class Engine:
         if self.monitor:
             self.monitor = Monitor()
         if self._log:
+            if self.slot and not self.is_over:
+                warnings.warn(
+                    "an episode was reset before its last slot, so its metrics stayed 0. To "
+                    "shorten episodes, set max_cycles instead of ending them with a wrapper.",
+                    stacklevel=3,
+                )
             self._log.clear()
         if self._keeps_memo and self._loads and not len(self._games_by_thread[0].scratch.kept):
             entries = (

@@ -45,7 +45,8 @@ def checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
 def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarray:
     """The leaders of the partition in `reset`'s options. Other options may be a wrapper's."""
     for key in (options or {}).keys() - {"partition"}:
-        if difflib.get_close_matches(str(key).lower(), ["partition", "coalitions"], cutoff=0.75):
+        words = [str(key).lower(), *str(key).lower().split("_")]
+        if any(difflib.get_close_matches(w, ["partition", "coalitions"], 1, 0.75) for w in words):
             warnings.warn(
                 f"reset ignores the option {key!r}. Did you mean 'partition'?", stacklevel=4
             )

@@ -1,5 +1,7 @@
 """What a policy is. Every form that a user may give is converted here, once, into a `Player`."""
 
+from __future__ import annotations
+
 import copy
 import difflib
 import inspect

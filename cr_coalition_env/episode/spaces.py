@@ -1,5 +1,7 @@
 """Observations as Python gets them: their space, their packaging, and reading them by name."""
 
+from __future__ import annotations
+
 import functools
 from typing import Any
 

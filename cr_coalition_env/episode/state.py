@@ -3,6 +3,8 @@
 To add a field, declare it in `_fields` and give its value in `state_of`.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

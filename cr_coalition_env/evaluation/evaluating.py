@@ -1,5 +1,7 @@
 """`evaluate` and `sweep`: every policy plays the same networks, in one world or in several."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar, Unpack

@@ -1,5 +1,7 @@
 """The game on one network: payoffs, switches and stability as functions of a partition."""
 
+from __future__ import annotations
+
 import threading
 import warnings
 from collections.abc import Callable, Iterable

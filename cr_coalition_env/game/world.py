@@ -1,5 +1,7 @@
 """What is played: the settings, the networks, their dynamics and the utility, resolved once."""
 
+from __future__ import annotations
+
 import copy
 import operator
 import warnings
@@ -116,7 +118,7 @@ class World:
         self.config = config_for(next(iter(named.values())), config, settings)
         self.networks = tuple(self._checked(network, name) for name, network in named.items())
 
-    def with_config(self, config: Config) -> "World":
+    def with_config(self, config: Config) -> World:
         """Make a copy that has the same networks and utility.
 
         Args:
@@ -145,7 +147,7 @@ class World:
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_numbers": None}
 
-    def is_same(self, other: "World") -> bool:
+    def is_same(self, other: World) -> bool:
         """Tell whether two worlds play the same.
 
         Args:

@@ -1,5 +1,7 @@
 """A network: who hears what, and which channels tend to be free."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -127,7 +129,7 @@ class Network:
     @staticmethod
     def random(
         config: Config | None = None, seed: int | np.random.Generator | None = None
-    ) -> "Network":
+    ) -> Network:
         """Draw a network at random, as the environments do.
 
         Args:
@@ -148,7 +150,7 @@ class Network:
         origin: Origin = None,
         columns: Columns | None = None,
         header: bool | None = None,
-    ) -> "Network":
+    ) -> Network:
         """Make a network from the positions of its SUs. The rest is drawn as in `random`.
 
         Args:
@@ -175,7 +177,7 @@ class Network:
         return _draw_around(positions[None], known, config, [generator(seed)])[0]
 
     @staticmethod
-    def load(path: PathLike) -> "Network":
+    def load(path: PathLike) -> Network:
         """Read a network from a file.
 
         Args:
@@ -224,7 +226,7 @@ class NetworkBatch:
         self.made: dict[int, Network] = {}
 
     @staticmethod
-    def of(networks: Sequence[Network]) -> "NetworkBatch":
+    def of(networks: Sequence[Network]) -> NetworkBatch:
         nowhere = np.zeros((networks[0].n_sus, 2))
         arrays = [
             (n.gains, n.availability, n.known, nowhere if n.positions is None else n.positions)

@@ -44,7 +44,7 @@ def missing_from_docstring(thing):
     if thing in (cr.Episode, cr.Policy, cr.TeamPolicy, cr.Planner):  # users do not make these
         names = []
     missing = [name for name in names if not re.search(rf"^\s+\**{name}: ", text, re.M)]
-    gives = signature.return_annotation not in (None, signature.empty)
+    gives = signature.return_annotation not in (None, "None", signature.empty)
     return missing + ["Returns"] * (gives and not re.search("Returns:|Yields:", text))
 
 
@@ -94,3 +94,9 @@ def test_the_tutorial_runs_without_pytorch_and_shows_what_is_stored(tmp_path):
     assert shown(notebook)[1:] == stored
     assert stored[-1][1]
     assert (tmp_path / "difference.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_help_shows_a_signature_that_can_be_read():
+    for public in (cr.parallel_env, cr.evaluate, cr.Network, cr.read_availability):
+        assert "numpy._typing" not in str(inspect.signature(public))
+        assert "collections.abc" not in str(inspect.signature(public))

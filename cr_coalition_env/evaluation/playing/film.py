@@ -1,5 +1,7 @@
 """One episode of a policy, as pictures."""
 
+from __future__ import annotations
+
 from typing import Unpack, cast
 
 import numpy as np

@@ -23,6 +23,7 @@ from cr_coalition_env.evaluation.reporting.words import heading, heading_along
 
 _MARKERS = "osD^vPX*<>dph"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
+_BARS, _STAR = " Bars are 95% intervals.", " * marks a partition imposed without consent."
 _STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "text.usetex": False,
@@ -96,10 +97,14 @@ def _plot(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -
     axes.plot(x, y, **own | style)  # type: ignore[arg-type]
 
 
+def _caption(results: Results, has_bars: bool = True) -> str:
+    return heading(results) + _BARS * has_bars + _STAR * bool(results.ceiling)
+
+
 def _differences(results: Results, summary: Summary, key: str, label: str) -> Figure:
     figure, methods = _NotebookFigure(), [m for m in results.methods if m is not results.rival]
     height = 0.8 + 0.22 * max(2, len(methods))
-    with _axes_of(figure, [], heading(results), label, "", height) as axes:
+    with _axes_of(figure, [], _caption(results), label, "", height) as axes:
         axes.axvline(0, color="black", lw=0.8)
         for row, method in enumerate(methods):
             value, low, high = np.array(summary[method.name][key], float)
@@ -120,7 +125,7 @@ def _differences(results: Results, summary: Summary, key: str, label: str) -> Fi
 def _payoff_and_fairness(results: Results, summary: Summary) -> Figure:
     figure, names = _NotebookFigure(), [*map(row_name, results.methods)]
     labels = "Jain's fairness index", with_unit("payoff per SU", results)
-    with _axes_of(figure, names, heading(results), *labels) as axes:
+    with _axes_of(figure, names, _caption(results), *labels) as axes:
         for index, method in enumerate(results.methods):
             x, y = (np.array(summary[method.name][key], float) for key in ("fairness", "payoff"))
             bars = [x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]]
@@ -133,7 +138,11 @@ def _payoff_and_fairness(results: Results, summary: Summary) -> Figure:
 def _by_slot(results: Results) -> Figure:
     figure, names = _NotebookFigure(), [*map(row_name, results.methods)]
     with _axes_of(
-        figure, names, heading(results), "slot", with_unit("payoff per SU", results)
+        figure,
+        names,
+        _caption(results, has_bars=False),
+        "slot",
+        with_unit("payoff per SU", results),
     ) as axes:
         for index, method in enumerate(results.methods):
             means = np.mean(method.by_slot, axis=(0, 1))
@@ -149,7 +158,7 @@ def _profiles(results: Results) -> Figure:
     least = min(0, *(np.quantile(ratio, 0.01) for ratio in ratios))
     levels = np.linspace(least, 1.05 * max(1, *(np.quantile(ratio, 0.99) for ratio in ratios)), 300)
     labels = f"payoff as a multiple of that of {yardstick.name}", "share of episodes"
-    with _axes_of(figure, names, heading(results), *labels) as axes:
+    with _axes_of(figure, names, _caption(results, has_bars=False), *labels) as axes:
         for index, ratio in enumerate(ratios):
             _plot(axes, index, levels, 1 - np.searchsorted(np.sort(ratio), levels) / len(ratio))
     return figure
@@ -210,7 +219,8 @@ def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Fi
     are_numbers = all(type(value) in (int, float) for value in values)
     x = np.array(values if are_numbers else range(len(values)), float)
     order = x.argsort()
-    caption = heading_along(setting, axis)
+    caption = heading_along(setting, axis) + _BARS
+    caption += _STAR * any(results.ceiling for results, _ in axis.values())
     if any(e.value is not None and e.low is None for _, line in lines.values() for e in line):
         caption += " A point with no bar has no interval."
     with _axes_of(figure, list(lines), caption, setting, label, 2.4) as axes:

@@ -38,6 +38,10 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from cr_coalition_env.evaluation.reporting.charts import Chart
 
 Rows = list[dict[str, object]]
+_NEEDS = {
+    "payoff-and-fairness": words.WHY_NO_FAIRNESS,
+    "profiles": "It shows ratios to a payoff that is not positive in every episode.",
+}
 
 
 class Report:
@@ -126,7 +130,8 @@ class Report:
         said = [f"  {name}: {verdict}" for name, verdict in content["verdicts"].items()]
         if self._results.defector is None:
             said.append(
-                "  Whether an SU gains by defecting was not tested. To test it, give a defector."
+                "  Whether one SU gains by playing another policy was not tested. To test it, give "
+                "defector= (the flag --defector)."
             )
         blocks = [content["heading"], as_text(content["tables"][0])]
         blocks += ["\n".join([f"Compared with {content['rival']}:", *said])]
@@ -156,6 +161,8 @@ class Report:
     def figure(self, name: str = "difference") -> "Figure":
         """Draw one chart, as wide as a journal's column.
 
+        Its caption names what was played. `figure.suptitle("")` removes it.
+
         Args:
             name: "difference", "payoff-and-fairness", "payoff-by-slot", "profiles", or the name of
                 a metric of your own followed by "-difference".
@@ -163,7 +170,10 @@ class Report:
         Returns:
             A new Matplotlib figure, for you to restyle and save.
         """
-        return _figure(self._charts(), name)
+        charts = self._charts()
+        if name in _NEEDS and name not in charts:
+            raise ValueError(f"the figure {name!r} cannot be drawn for this report. {_NEEDS[name]}")
+        return _figure(charts, name)
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write the settings, the seed, the summary and every episode to one file.

@@ -10,6 +10,8 @@ Cornish-Fisher expansion on the side to which the n episodes lean, and a factor 
 sides for the skewness that few episodes do not show. benchmarks/coverage.py measures the result.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence

@@ -1,6 +1,6 @@
 """A summary in words: the heading, a verdict on each policy, and what a reader must know."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_columns, title_of
 from cr_coalition_env.labels import label_of
 
-INTERVALS = f"Brackets and bars are {METHOD}."
+INTERVALS = f"Brackets in tables, and bars in charts, are {METHOD}."
+WHY_NO_FAIRNESS = "Jain's index is undefined if any payoff is negative, or if all are zero."
 
 
 def heading(results: Results) -> str:
@@ -84,7 +85,7 @@ def verdicts(results: Results, summary: Summary) -> dict[str, str]:
     return said
 
 
-def _on_what_was_played(results: Results) -> Iterator[str]:
+def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[str]:
     given, episodes, config = results.given_networks, results.episodes, results.settings
     if given:
         yield "The intervals hold for the networks played, and not for others like them."
@@ -107,10 +108,9 @@ def _on_what_was_played(results: Results) -> Iterator[str]:
                 f"and not equally often on all. That needs a multiple of {pairs} episodes."
             )
     if results.ceiling:
-        yield (
-            "* This row is a reference, whose partition is imposed and needs no consent. "
-            f"The share of reference compares each row with {results.ceiling.name}."
-        )
+        yield "* This row is a reference, whose partition is imposed and needs no consent."
+        if "rival" in tables:
+            yield f"The share of reference compares each row with {results.ceiling.name}."
         if config.external_interference == "held":
             yield (
                 "Under held interference a reference, even the optimum, is not an upper bound. "
@@ -142,16 +142,18 @@ def _on_what_is_withheld(
             for estimate in (row[key] for row in summary.values() if row[key].reason):
                 titles.setdefault((estimate.value is None, estimate.reason), {})[title] = None
     for (is_undefined, reason), own in titles.items():
-        what = "No value is" if is_undefined else "No interval or verdict is"
-        yield f"{what} given where {reason}: {'; '.join(own)}."
+        what = "no value" if is_undefined else "no interval or verdict"
+        yield f"At least one row has {what} for {'; '.join(own)}, because {reason}."
+    if any(row["fairness"].value is None for row in summary.values()):
+        yield WHY_NO_FAIRNESS
 
 
-def notes(results: Results, summary: Summary, tables: Iterable[str] = ("first",)) -> list[str]:
+def notes(results: Results, summary: Summary, tables: Collection[str] = ("first",)) -> list[str]:
     """`tables` are those that the reader is shown."""
     lines = [
         INTERVALS,
         *_on_what_is_withheld(results, summary, tables),
-        *_on_what_was_played(results),
+        *_on_what_was_played(results, tables),
     ]
     lines += [f"{method.name} {note}" for method in results.methods for note in _on_method(method)]
     return [*map(printable, [*lines, *results.notes])]

@@ -1,5 +1,7 @@
 """The search for the maximum of eq. (9), and its public face."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

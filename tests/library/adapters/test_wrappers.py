@@ -124,12 +124,44 @@ def test_the_held_out_callback_scores_what_evaluate_scores(tmp_path):
         ]
 
     row = cr.evaluate({"p": trained}, 2, 3, mode="parallel", n_sus=3, max_cycles=4).summary["p"]
-    assert len(callback.history) == 2
+    assert len(callback.history) == 3  # the last is at the end of training
     for name in ("payoff", "fairness", "mean_size", "switches", "masked"):
         assert callback.history[-1][name] == pytest.approx(row[name].value)
     assert {path.name for path in tmp_path.iterdir()} == {"best.zip", "best.vecnormalize.pkl"}
     with pytest.raises(ValueError, match="metrics=True"):
         HeldOutCallback(SB3VecEnv(flat()), 8)
+
+
+@pytest.mark.parametrize("library", ["gymnasium", "sb3"])
+def test_held_out_observations_are_normalised_as_in_training(library):
+    from gymnasium.wrappers.vector import NormalizeObservation
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from cr_coalition_env.adapters.sb3 import HeldOutCallback, SB3VecEnv
+
+    one, other, bare = (flat(max_cycles=4, metrics=True) for _ in range(3))
+    if library == "sb3":
+        env = scaler = VecNormalize(SB3VecEnv(one), clip_obs=0.5)
+        held_out = VecNormalize(SB3VecEnv(other))
+    else:
+        env, held_out = (
+            SB3VecEnv(scaler := NormalizeObservation(one)),
+            SB3VecEnv(NormalizeObservation(other)),
+        )
+    model = MaskablePPO("MlpPolicy", env, n_steps=8, batch_size=48, learning_rate=0, seed=0)
+    model.learn(96, callback := HeldOutCallback(held_out, every=1000))
+
+    def trained(observation, mask):
+        seen = (observation - scaler.obs_rms.mean) / np.sqrt(scaler.obs_rms.var + 1e-8)
+        seen = seen.clip(-0.5, 0.5) if library == "sb3" else seen
+        return model.predict(seen, action_masks=mask, deterministic=True)[0]
+
+    row = cr.evaluate({"p": trained}, 2, 1, mode="parallel", n_sus=3, max_cycles=4).summary["p"]
+    assert [scores["payoff"] for scores in callback.history] == [pytest.approx(row["payoff"].value)]
+    for wrong, cause in ((SB3VecEnv(bare), "same wrappers"), (env, "the training environment")):
+        with pytest.raises(ValueError, match=cause):
+            model.learn(48, HeldOutCallback(wrong, 8))
 
 
 def test_the_learner_observes_what_it_is_told_to(tmp_path):

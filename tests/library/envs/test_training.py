@@ -142,3 +142,18 @@ def test_coalitions_kept_across_resets_change_no_reward(settings):
 def test_another_librarys_model_is_shown_the_way(name, tmp_path):
     (tmp_path / name).write_bytes(b"PK\x03\x04")
     assert "--policy that_file.py:policy" in command("evaluate", "--policy", tmp_path / name).stderr
+
+
+def test_a_python_file_without_a_name_is_shown_the_way(tmp_path):
+    (tmp_path / "mine.py").write_text("def policy(observation, mask): return 0")
+    assert "mine.py:name" in command("evaluate", "--policy", tmp_path / "mine.py").stderr
+
+
+def test_an_episode_that_is_cut_short_warns_of_its_metrics():
+    env = cr.parallel_env(n_sus=2, metrics=True)
+    env.reset(seed=0)
+    env.step(dict.fromkeys(env.agents, 0))
+    with pytest.warns(match="its metrics stayed 0"):
+        env.reset()
+    with pytest.warns(match="Did you mean 'partition'"):
+        env.reset(options={"initial_partition": [[0, 1]]})

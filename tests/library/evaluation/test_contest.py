@@ -64,8 +64,8 @@ def test_verdicts_follow_the_intervals():
     assert re.search("non-cooperative: It earns less. .* This defector gains", text)
     assert "learned: It earns more. It has a lower Jain index" in text
     assert "twin: There is no verdict on payoff. There is no verdict on fairness." in text
-    assert "over runs, the same in every episode: over switch-rule" in text
-    assert "where it needs at least 3 episodes" in str(evaluate(policies, 1))
+    assert re.search("verdict for over switch-rule.*the same in every episode", text)
+    assert "because it needs at least 3 episodes" in str(evaluate(policies, 1))
 
 
 def test_episodes_load_into_pandas_and_a_notebook_gets_a_table(tmp_path):

@@ -71,7 +71,7 @@ def test_a_metric_that_is_undefined_once_is_not_averaged_over_the_rest():
     )
     assert 0 < np.isnan(report.scores("p", "m")).sum() < 6
     assert report.summary["p"]["m"].value is None
-    assert "undefined in some episodes: m." in str(report)
+    assert "no value for m, because it is undefined in some episodes." in str(report)
 
 
 @pytest.mark.parametrize(

@@ -326,7 +326,17 @@ def test_weights_remember_their_utility(tmp_path):
         "--workers",
         1,
     )
-    assert "another utility than this one: loss" in succeeds(*scoring)
+    assert "another utility, namely loss" in succeeds(*scoring)
     assert "another utility" not in succeeds(*scoring, *flag)
     (tmp_path / "u.py").write_text("def loss(c, t, size, su): return c - 8")
     assert "the utility gives other values" in command(*train, *flag, "--resume").stderr
+
+
+def test_a_report_says_why_a_chart_of_fairness_is_missing():
+    def loss(capacity, sensing_time, size, su):
+        return -1.0 - sensing_time
+
+    report = cr.evaluate({"idle": lambda *_: 0}, 3, n_sus=3, max_cycles=1, utility=loss)
+    assert "undefined if any payoff is negative" in str(report)
+    with pytest.raises(ValueError, match="any payoff is negative"):
+        report.figure("payoff-and-fairness")
