@@ -1,5 +1,6 @@
 """Algorithm 2: the switch rule, run to its end."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +11,7 @@ from baselines.policies.base import Partition as Partition
 from baselines.policies.base import checked_seed
 
 History = frozenset[tuple[int, tuple[int, ...]]]
+_MANY_SWITCHES = 2000
 
 
 class Formation(NamedTuple):
@@ -20,7 +22,7 @@ class Formation(NamedTuple):
         switches: How many switches were made.
         path: Every partition from the start to the last.
         histories: For each SU, the coalitions that it will not join again.
-        cycle: Empty if the rule ended. Else the partitions among which it must move for ever.
+        cycle: The partitions among which the rule must move for ever, if it came to any.
     """
 
     partition: Partition
@@ -75,6 +77,7 @@ def form_coalitions(
     *,
     best_move: bool = False,
     history: Literal["joined-and-left", "paper"] = "joined-and-left",
+    max_switches: int | None = None,
 ) -> Formation:
     """Run the paper's switch rule, Algorithm 2, until a whole round passes with no switch.
 
@@ -84,7 +87,8 @@ def form_coalitions(
         start: The first partition. By default all SUs are alone.
         best_move: With True an SU takes the move that gains most, and not a random one that gains.
         history: With "paper" an SU remembers only the coalitions that it left. The rule may then
-            never end, which is detected and reported in `cycle`.
+            never end, which is detected and reported in `cycle`. It may also wander for very long.
+        max_switches: Stop after the round in which `switches` reaches this, ended or not.
 
     Returns:
         A named tuple of the last `partition`, the number of `switches`, the `path` of partitions,
@@ -97,6 +101,8 @@ def form_coalitions(
     """
     if history not in ("joined-and-left", "paper"):
         raise ValueError(f"history is {history!r}; it must be 'joined-and-left' or 'paper'")
+    if max_switches is not None and (type(max_switches) is not int or max_switches < 1):
+        raise ValueError(f"max_switches is {max_switches!r}; it must be a positive int, or None")
     n_sus = game.network.n_sus
     rng = np.random.default_rng([checked_seed(seed), 2])  # apart from Network.random(seed)
     path = [game.partition([[su] for su in range(n_sus)] if start is None else start)]
@@ -119,6 +125,14 @@ def form_coalitions(
         if not is_over and history == "paper" and (path[-1], len(visited)) in round_starts:
             cycle = _trap(game, path[-1], visited)
             is_over = bool(cycle)
+        if max_switches is not None:
+            is_over |= len(path) > max_switches
+        elif history == "paper" and switches_before <= _MANY_SWITCHES < len(path):
+            warnings.warn(
+                f"the rule has made {_MANY_SWITCHES} switches under the paper's history, and may "
+                "go on for hours; give max_switches to stop it",
+                stacklevel=2,
+            )
     histories = tuple(
         frozenset(members for i, members in visited if i == su) for su in range(n_sus)
     )

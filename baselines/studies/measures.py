@@ -54,7 +54,11 @@ def optimum(world: World, seed: int) -> Measures:
 
 
 def cycles(world: World, seed: int) -> Measures:
-    return {"cycles": int(bool(form_coalitions(_game(world, seed), seed, history="paper").cycle))}
+    """Under consent by total, the rule can wander for hours in what is not quite a closed cycle."""
+    most = 50 * world.config.n_sus
+    formed = form_coalitions(_game(world, seed), seed, history="paper", max_switches=most)
+    is_cut_short = formed.switches >= most and not formed.cycle
+    return {"cycles": int(bool(formed.cycle)), "cut_short": int(is_cut_short)}
 
 
 def _each_period(world: World, seed: int, periods: int) -> list[Formation]:

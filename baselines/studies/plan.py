@@ -55,6 +55,7 @@ _OPTIMUM = {
     "3": {"optimum": "optimum", "optimum over switch rule": "+optimum/formed"},
     "findings": {"best found, share of optimum": "%found/optimum", "best found is exact": "%exact"},
 }
+_CYCLES = {"paper's history cycles": "%cycles", "paper's history is cut short": "%cut_short"}
 
 
 class Point(NamedTuple):
@@ -105,9 +106,7 @@ def _points_of(reading: str, networks: int, quick: bool) -> Iterator[Point]:
         for speed in (18, 36, 54, 72):
             yield from points("mobility", speed, figures, n_sus=n_sus, speed_kmh=speed)
     for n_sus in (4, 10, 20):
-        yield from points(
-            "cycles", n_sus, {"findings": {"paper's history cycles": "%cycles"}}, n_sus=n_sus
-        )
+        yield from points("cycles", n_sus, {"findings": _CYCLES}, n_sus=n_sus)
 
 
 def plan(networks: int, quick: bool) -> list[Point]:

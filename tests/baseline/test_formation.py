@@ -1,4 +1,5 @@
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -38,6 +39,16 @@ def test_the_papers_history_cycles_where_ours_ends(seed):
     assert baselines.form_coalitions(game, seed).cycle == ()
     cycle = baselines.form_coalitions(game, seed, history="paper").cycle
     assert set(cycle) == {((0,), (1,), (2,)), ((0, 1), (2,)), ((0, 2), (1,))}
+
+
+def test_a_rule_that_wanders_warns_and_can_be_stopped():
+    reading = {"partner_interference": "earlier", "external_interference": "held"}
+    game = random_game(4, consent_rule="total", **reading)
+    formed = baselines.form_coalitions(game, 4, history="paper", max_switches=200)
+    assert 200 <= formed.switches < 210
+    assert not formed.cycle
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="max_switches"):
+        baselines.form_coalitions(game, 4, history="paper")
 
 
 def test_the_gain_at_the_defaults_is_about_22_per_cent():
