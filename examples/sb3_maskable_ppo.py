@@ -42,7 +42,7 @@ def make_env(networks):
 
 
 def train(updates):
-    env, held_out = make_env(32), HeldOutCallback(make_env(32), every=1000, seed=1)
+    env, held_out = make_env(32), HeldOutCallback(make_env(32), every=1200, seed=1)
     model = MaskablePPO(
         "MlpPolicy",
         env,
