@@ -55,9 +55,9 @@ def optimum(world: World, seed: int) -> Measures:
 
 def cycles(world: World, seed: int) -> Measures:
     """Under consent by total, the rule can wander for hours in what is not quite a closed cycle."""
-    most = 50 * world.config.n_sus
+    most = 50 * world.config.n_sus if world.config.consent_rule == "total" else None
     formed = form_coalitions(_game(world, seed), seed, history="paper", max_switches=most)
-    is_cut_short = formed.switches >= most and not formed.cycle
+    is_cut_short = most is not None and formed.switches >= most and not formed.cycle
     return {"cycles": int(bool(formed.cycle)), "cut_short": int(is_cut_short)}
 
 
