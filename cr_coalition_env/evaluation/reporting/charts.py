@@ -23,7 +23,7 @@ from cr_coalition_env.evaluation.reporting.words import heading, heading_along
 
 _MARKERS = "osD^vPX*<>dph"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
-_BARS, _STAR = " Bars are 95% intervals.", " * marks a partition imposed without consent."
+_BARS, _STAR = " Bars are 95% intervals.", " A name with * is an imposed partition."
 _STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "text.usetex": False,
