@@ -150,14 +150,20 @@ def _is_label(table: Table, column: int, meaning: Meaning) -> bool:
     return bool(rises or numbers.min() > MOST_DB > meaning.threshold_db)
 
 
+def _are_channel_names(cells: set[str]) -> bool:
+    """Whether they differ only in their numbers, as 'ch0' and 'ch1' do."""
+    forms = {*map(form_of, cells)}
+    return len(cells) > 1 and any(forms == {f"{word}0"} for word in _CHANNEL_WORDS)
+
+
 def could_name_channels(table: Table, column: int) -> bool:
     """Whether its name or, without one, its numbers could be those of channels or frequencies."""
     name, cells = table.names[column], table.column(column)
     if re.search("freq|hz|chan|band|arfcn|^ch$", name) and not form_of(name):
         return len({*cells}) > 1 and not holds_states(table, column)
-    numbers, forms = numbers_in(cells), {*map(form_of, cells)}
-    if len({*cells}) > 1 and not name and any(forms == {f"{w}0"} for w in _CHANNEL_WORDS):
+    if not name and _are_channel_names({*cells}):
         return True
+    numbers = numbers_in(cells)
     if column == 0 and table.header and not len(numbers) and len(table.names) > 1:
         return all(map(_DATE_OR_TIME.search, table.header.cells[1:]))  # the columns are moments
     if column > 0 or (name and CLOCKS.fullmatch(name)) or len(numbers) < 2 or numbers.min() < 0:

@@ -66,7 +66,8 @@ def _heads_powers(source: str, pairs: list[tuple[str, list[str]]]) -> bool:
     if len(body) > len(first) and (is_far or is_scale):
         doubt = f"{source}: the first row, which begins with {pairs[0][0]}, is not like the others"
         # A burst of power could look like this, but hardly in whole numbers or in even steps.
-        if first.max() > body.max() + 10 if is_scale else not (first % 1).any():
+        is_unlike_a_burst = first.max() > body.max() + 10 if is_scale else not (first % 1).any()
+        if is_unlike_a_burst:
             raise ValueError(f"{doubt}. {_ASK_FOR_HEADER}")
         if is_far or len(body) > 3 * len(first):
             warnings.warn(f"{doubt}, and is read as a sample. {_ASK_FOR_HEADER}.", stacklevel=6)
@@ -131,8 +132,8 @@ def _is_ragged(rows: list[Row]) -> bool:
 
 def _refuse_a_second_header(source: str, text: str, line: str) -> None:
     """Where files were joined, a header of numbers would pass for a sample."""
-    if not line.startswith("#") and f"\n{line}\n" in text[text.index(line) :]:
-        number = text.count("\n", 0, text.rindex(f"\n{line}\n")) + 2
+    if not line.startswith("#") and (again := text.rfind(f"\n{line}\n", text.index(line))) >= 0:
+        number = text.count("\n", 0, again) + 2
         raise ValueError(f"{source}, line {number}: the header appears again; remove it here")
 
 

@@ -165,12 +165,15 @@ def _warn_of_odd_samples(table: Table, meaning: Meaning, columns: list[int]) -> 
             return
 
 
-def _check_that_rows_are_moments(table: Table, left_out: Iterable[int]) -> None:
+def _refuse_hops(table: Table) -> None:
     if is_sweep(",".join(table.rows[0].cells)) and len({*table.column(2)}) > 1:
         raise table.header_error(
             "these rows are hops of a power sweep, at different frequencies; give the sweep's own "
             "file, without columns="
         )
+
+
+def _check_that_rows_are_moments(table: Table, left_out: Iterable[int]) -> None:
     for column in left_out:
         if could_name_channels(table, column):
             raise table.header_error(
@@ -189,6 +192,7 @@ def _read_trace(
     if channels_in is None and channel is not None:
         columns = columns or _long_columns(table, meaning, channel)
     elif channels_in is None:
+        _refuse_hops(table)
         _check_that_rows_are_moments(table, [0] * (0 not in (columns or ())))
         columns = columns or sample_columns(table, meaning, channel, None)
         _check_that_rows_are_moments(table, sorted({*range(len(table.names))} - {*columns}))

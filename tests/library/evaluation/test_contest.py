@@ -64,7 +64,8 @@ def test_verdicts_follow_the_intervals():
     assert re.search("non-cooperative: It earns less. .* This defector gains", text)
     assert "learned: It earns more. It has a lower Jain index" in text
     assert "twin: There is no verdict on payoff. There is no verdict on fairness." in text
-    assert re.search("verdict for over switch-rule.*the same in every episode", text)
+    assert "over switch-rule, because it was, on average over runs, the same in every" in text
+    assert "over runs, the same in every episode." in text
     assert "because it needs at least 3 episodes" in str(evaluate(policies, 1))
 
 
