@@ -7,6 +7,7 @@ the release cannot make.
 
 import contextlib
 import csv
+import functools
 import json
 import sys
 import tempfile
@@ -249,6 +250,74 @@ def _():
     report = baselines.compare(["log-linear"], 3, 7, utility=utility, metrics=metrics, **SMALL)
     world = evaluation.World(scenario="mobile", utility=utility)
     return scores(report), report.scores("optimum", "last"), world.config.speed_kmh
+
+
+def estimates(report):
+    """Each value with its interval, for the keys that release 0.2.0 had."""
+    keys = "payoff relative_difference fairness payoff_iqm final_payoff gain final_gain difference"
+    keys += " improvement worst_off geometric_mean fairness_difference worst_off_difference"
+    given = {}
+    for name, row in report.summary.items():
+        given[name] = {key: row[key] for key in keys.split() if row[key].low is not None}
+    return given
+
+
+@call("compare: with intervals")
+def _():
+    names = ["random", "pareto", "fair-welfare", "learned-team", "lookahead", "best-play"]
+    pooled = {"pooled": [baselines.make_policy("random", seed) for seed in range(3)]}
+    return estimates(baselines.compare({name: name for name in names} | pooled, 14, 7, **SMALL))
+
+
+WEIGHTS = np.array([1.0, 2.0, 0.5, 1.5, 3.0, 1.0])
+
+
+def weighted(capacity, sensing_time, size, su):
+    return WEIGHTS[su] * capacity * max(0.0, 1.0 - sensing_time) - 0.02 * size
+
+
+@call("Game Utility: compiled, and in Python")
+def _():
+    utilities = weighted, functools.partial(weighted)
+    games = [cr.Game(game(2).network, utility=utility) for utility in utilities]
+    return [[one.breakdown(PARTITION), one.switches(PARTITION)] for one in games]
+
+
+class Counts:
+    """It has a memory, and neither a `reset` nor a generator."""
+
+    turns = 0
+
+    def __call__(self, observation, mask):
+        self.turns += 1
+        return np.flatnonzero(mask)[self.turns % mask.sum()]
+
+
+def dice(observations, masks, rngs):
+    return [rng.choice(np.flatnonzero(mask)) for rng, mask in zip(rngs, masks, strict=True)]
+
+
+dice.batched = True
+
+
+@call("evaluate per_su: copied, batched and given networks")
+def _():
+    policies = {"copied": cr.per_su({su: Counts() for su in range(5)}), "batched": dice}
+    networks = [game(seed, 5).network for seed in range(3)]
+    return scores(cr.evaluate(policies, 6, 7, network=networks, defector=dice, **SMALL))
+
+
+@call("vector_env: delegating")
+def _():
+    partitions = []
+    for policy in baselines.make_policy("switch-rule"), Remembers(), Counts(), dice:
+        env = cr.vector_env(3, mode="aec", n_sus=4, max_cycles=3)
+        env.reset(seed=5)
+        choose = env.delegate(policy, np.ones((3, 4), bool), 9)
+        while not env.is_over:
+            env.step(choose())
+        partitions.append(env.partitions)
+    return partitions
 
 
 @call("best_play_value estimate")

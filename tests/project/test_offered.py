@@ -1,0 +1,71 @@
+"""Each release's defaults, orders of columns and keys, files and pickles still hold."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pytest
+
+import cr_coalition_env as cr
+from cr_coalition_env.evaluation import Report
+from tests.project import offered
+from tests.project.seeded import PARTITION, SMALL, STORED
+
+RELEASES = sorted(path.with_suffix("") for path in STORED.glob("offered-*.json"))
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def promised(part):
+    for release in RELEASES:
+        yield from json.loads(release.with_suffix(".json").read_text())[part].items()
+
+
+def test_no_argument_or_flag_has_lost_its_place_or_its_default():
+    now = offered.defaults()
+    for name, defaults in promised("defaults"):
+        kept = [pair for pair in now[name].items() if pair[0] in defaults]
+        assert kept == list(defaults.items()), name
+
+
+def test_new_columns_and_keys_come_after_the_old_ones(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    now = offered.orders()
+    for name, order in promised("orders"):
+        assert now[name][: len(order)] == order, name
+
+
+@each_release
+@pytest.mark.parametrize("kind", ["report", "sweep"])
+def test_a_stored_folder_is_known_as_ours_and_keeps_its_values(release, kind, tmp_path):
+    folder = shutil.copytree(release / kind, tmp_path / kind)
+    before = offered.rows_in(folder / "episodes.csv")
+    Report.load(folder).write(folder)
+    assert list(folder.glob("*yours*")) == []
+    for now, then in zip(offered.rows_in(folder / "episodes.csv"), before, strict=True):
+        assert {column: now[column] for column in then} == then
+
+
+@each_release
+def test_a_stored_config_and_network_are_those_that_were_saved(release):
+    assert cr.Config.load(release / "config.json") == cr.SCENARIOS["mobile"]
+    drawn = cr.Network.random(cr.Config(n_sus=3), 0)
+    np.testing.assert_allclose(cr.Network.load(release / "network.json").gains, drawn.gains)
+
+
+@each_release
+def test_what_was_pickled_loads_and_does_the_same(release):
+    now = offered.pickled_things()
+    then = {name: pickle.loads((release / f"{name}.pickle").read_bytes()) for name in now}
+    assert [name for name in now if type(then[name]) is not type(now[name])] == []
+    for name in ("space", "config", "planner"):
+        assert then[name] == now[name]
+    assert then["utility"](2.0, 0.25, 3, 0) == now["utility"](2.0, 0.25, 3, 0)
+    assert then["estimate"].reason
+    np.testing.assert_allclose(then["game"].payoffs(PARTITION), now["game"].payoffs(PARTITION))
+    np.testing.assert_allclose(
+        then["report"].scores("local-welfare"), now["report"].scores("local-welfare")
+    )
+    for name in ("policy", "per_su"):
+        report = cr.evaluate({"then": then[name], "now": now[name]}, 2, **SMALL)
+        assert report.scores("then").tolist() == report.scores("now").tolist()
