@@ -209,7 +209,9 @@ class Config(BaseModel):
         le=1,
     )
 
-    max_cycles: _Plain[int] = _setting(20, "The number of slots in an episode.", ge=1, le=10**9)
+    max_cycles: _Plain[int] = _setting(
+        20, "The number of slots in an episode.", "max_episode_steps max_steps", ge=1, le=10**9
+    )
     reward: Literal["expected", "realized"] = _setting(
         "expected",
         "Whether an SU earns its expected utility, or what it gets when the channels' states are "

@@ -2,6 +2,7 @@ import matplotlib
 import pytest
 
 import cr_coalition_env as cr
+from cr_coalition_env.checks import warn_once
 
 matplotlib.use("Agg")
 
@@ -18,3 +19,8 @@ def pytest_sessionstart(session):
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def nothing_warned_of_yet():
+    warn_once.cache_clear()

@@ -1,10 +1,11 @@
 """A training run: progress, logs, checkpoints and resuming."""
 
+import contextlib
 import dataclasses
+import hashlib
 import math
 import time
 import warnings
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -45,12 +46,14 @@ def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -
         )
 
 
-def _tensorboard(folder: Path, step: int) -> AbstractContextManager[SummaryWriter | None]:
+def _tensorboard(
+    folder: Path, step: int
+) -> contextlib.AbstractContextManager[SummaryWriter | None]:
     try:
         return SummaryWriter(str(folder), purge_step=step)
     except OSError as error:
         warnings.warn(f"training goes on without its TensorBoard log: {error}", stacklevel=1)
-        return nullcontext()
+        return contextlib.nullcontext()
 
 
 def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -66,10 +69,7 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     for group in defaults:
         for name, value in notes[group].items():
             if saved[group][name] != value and name == "utility_digest":
-                raise ValueError(
-                    f"the utility gives other values than when {path} was made; train into "
-                    "another folder"
-                )
+                raise _other_utility(path)
             if saved[group][name] != value:
                 raise ValueError(
                     f"{name} is {value!r}, but {path} was made with {saved[group][name]!r}; "
@@ -91,6 +91,36 @@ def _utility_digest(world: World) -> str:
     game = cr.Game(cr.Network.random(world.config, 0), world.config, utility=world.utility)
     labels = [np.arange(world.config.n_sus) // size for size in (1, 2, 3)]
     return f"{game.batch_payoffs(labels).sum():.6g}"
+
+
+def _inputs(world: World, others: object) -> dict[str, object]:
+    """Give digests that tell apart utilities, and policies of the other SUs, of the same name."""
+    values = []
+    for size in range(1, world.config.n_sus + 1):
+        for capacity, sensing_time, su in (0.3, 0.1, size - 1), (2.0, 0.2, 0), (9.0, 0.05, 0):
+            with contextlib.suppress(Exception):  # it need not be defined for these
+                values.append(f"{world.utility(capacity, sensing_time, size, su):.6g}")
+    return {
+        "utility": hashlib.sha256(" ".join(values).encode()).hexdigest(),
+        "among": getattr(others, "cache_key", None),
+    }
+
+
+def _check_inputs(now: dict[str, object], then: dict[str, object], path: Path) -> None:
+    if now["utility"] != then["utility"]:
+        raise _other_utility(path)
+    if now["among"] != then["among"]:
+        warnings.warn(
+            f"the policy of --among may have changed since {path} was made, and the run goes on "
+            "among the present one.",
+            stacklevel=1,
+        )
+
+
+def _other_utility(path: Path) -> ValueError:
+    return ValueError(
+        f"the utility gives other values than when {path} was made; train into another folder"
+    )
 
 
 def _network_sum(world: World) -> float | None:
@@ -172,6 +202,9 @@ def train(
     started = time.monotonic()
     notes = _notes(model, settings)
     arrays, saved = _load(checkpoint, notes) if resume else ({}, {"curve": []})
+    with warnings.catch_warnings(action="ignore"):  # `_notes` gave them
+        notes["inputs"] = _inputs(World(**model), others)
+    _check_inputs(notes["inputs"], saved.get("inputs", notes["inputs"]), checkpoint)
     if settings.mode == "aec":  # a run goes on with the inputs that it began with
         notes["with_proportions"] = saved.get("with_proportions", not resume)
     curve = saved["curve"]

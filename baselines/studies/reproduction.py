@@ -21,7 +21,7 @@ from cr_coalition_env.files import write_csv, write_picture, write_whole
 _NETWORKS_PER_PART = 20
 
 
-def estimate(formula: str, measures: list[Measures]) -> dict[str, float | None]:
+def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | None]:
     """A mean or a ratio of means with its interval, and for a mean the middle 95% of the runs."""
     top, _, bottom = formula.lstrip("%+").partition("/")
     tops = [measure[top] for measure in measures]
@@ -29,7 +29,8 @@ def estimate(formula: str, measures: list[Measures]) -> dict[str, float | None]:
     scale, offset = {"%": (100, 0), "+": (100, -1)}.get(formula[0], (1, 0))
     value, low, high = (None if each is None else scale * (each + offset) for each in found)
     runs = np.quantile(tops, [0.025, 0.975]).tolist() if formula == top else [None, None]
-    return {"value": value, "low": low, "high": high, "run_low": runs[0], "run_high": runs[1]}
+    interval = {"value": value, "low": low, "high": high}
+    return {**interval, "run_low": runs[0], "run_high": runs[1], "reason": found.reason}
 
 
 def _tasks(point: Point, seed: int) -> list[str]:
@@ -76,14 +77,20 @@ def _write_snapshot(folder: Path, seed: int, utility: cr.Utility) -> None:
     write_csv(folder / "fig2-snapshot.csv", rows)
 
 
+def as_shown(rows: list[Row]) -> list[Row]:
+    """Drop the rough intervals, which plots and verdicts must not use."""
+    return [row | {"low": None, "high": None} if row.get("reason") else row for row in rows]
+
+
 def write_figures(folder: Path, rows: list[Row], utility: cr.Utility) -> None:
     for figure in dict.fromkeys(row["figure"] for row in rows):
         own = [row for row in rows if row["figure"] == figure]
         name = f"fig{figure}" if figure.isdigit() else figure
-        write_csv(folder / f"{name}.csv", own)
+        write_csv(folder / f"{name}.csv", own, added=["reason"])
         if figure in LAYOUTS:
-            write_picture(folder / f"{name}.png", plot(figure, own, utility))
-    write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims_table(rows)}\n")
+            write_picture(folder / f"{name}.png", plot(figure, as_shown(own), utility))
+    claims = claims_table(as_shown(rows))
+    write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims}\n")
 
 
 def reproduce(
@@ -117,4 +124,4 @@ def reproduce(
         folder / "parts" if is_papers else None,
     )
     run_parts(study, [*map(json.loads, tasks)], folder=parts, keep=keep, **running)
-    return rows
+    return as_shown(rows)

@@ -3,8 +3,8 @@
 import copy
 import inspect
 import math
+import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from gymnasium.vector import VectorObservationWrapper
 
 from cr_coalition_env.adapters.extras import needs_extra
 from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
-from cr_coalition_env.checks import whole_number
+from cr_coalition_env.checks import warn_once, whole_number
 from cr_coalition_env.files.reading import PathLike
 
 with needs_extra("sb3"):
@@ -45,10 +45,12 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Any:
         """After `seed(s)`, copy i plays the seed s + i."""
-        if any(repr(options) != repr(self._options[0]) for options in self._options):
+        if len({repr(options.get("partition")) for options in self._options}) > 1:
             raise ValueError(
                 "the rows have different options; they reset together, so give one dict"
             )
+        if len(set(map(repr, self._options))) > 1:
+            warn_once("The rows reset together, so all get the first row's options. Give one dict.")
         keywords = {"seed": self._seeds[0], "options": self._options[0] or None}
         observations, self.reset_infos = self._wrapped.reset(**keywords)
         self._reset_seeds()
@@ -98,7 +100,8 @@ class SB3VecEnv(VecEnv):
 
     def get_images(self) -> Sequence[Any]:
         """One frame for each copy."""
-        return list(self._wrapped.env.render() or ())
+        frames, flat = list(self._wrapped.env.render() or ()), self._wrapped.flat
+        return frames[:: flat.config.n_sus] if len(frames) == flat.num_envs else frames
 
     def close(self) -> None:
         self._wrapped.env.close()
@@ -125,7 +128,8 @@ class HeldOutCallback(BaseCallback):
             also scored when training ends.
         seed: It plays the first networks of `cr.evaluate` with this seed.
         best_model: Where to save the model of the greatest payoff. The statistics of any
-            `VecNormalize` are saved beside it, with the ending ".vecnormalize.pkl".
+            `VecNormalize` are saved beside it: ".vecnormalize.pkl" is added to its name, in place
+            of any ".zip".
 
     Attributes:
         history: For each scoring, the mean of each metric, and "timesteps".
@@ -199,5 +203,6 @@ class HeldOutCallback(BaseCallback):
         if self._best_model is not None and scores["payoff"] > best:
             self.model.save(str(self._best_model))
             if normaliser is not None:
-                normaliser.save(str(Path(self._best_model).with_suffix(".vecnormalize.pkl")))
+                stem = os.fspath(self._best_model).removesuffix(".zip")
+                normaliser.save(f"{stem}.vecnormalize.pkl")
         self.history.append(scores | {"timesteps": self.num_timesteps})

@@ -7,11 +7,14 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from cr_coalition_env.checks import warn_once
+from cr_coalition_env.config import Config
 from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.envs.view import ADJUSTABLE
 
 Info = dict[str, Any]
+_FIXED = ("config", "scenario", "network", "dynamics", "utility", "metrics", "render_mode")
 
 
 def row_of(batch: Any, row: int) -> Any:
@@ -38,9 +41,9 @@ class Wrapped:
         self.env, self.flat = env, env.unwrapped
         self._names = ", ".join(type(wrapper).__name__ for wrapper in self.wrappers())
         actions = env.single_action_space
-        if env.num_envs != self.flat.num_envs or not isinstance(actions, spaces.Discrete):
-            raise self._refusal("changes the number of rows, or makes the actions not Discrete")
-        self._shape = env.num_envs, int(actions.n)
+        self._shape = (
+            (env.num_envs, int(actions.n)) if isinstance(actions, spaces.Discrete) else None
+        )
 
     def wrappers(self) -> Iterator[VectorWrapper]:
         """The outermost first."""
@@ -78,11 +81,17 @@ class Wrapped:
         changed = [
             np.asarray(m, bool) for m in given if m is not None and not np.array_equal(m, ours)
         ]
-        if any(masks.shape != self._shape for masks in changed or [ours]):
-            raise self._refusal(f"leaves masks that do not have the actions' shape {self._shape}")
+        if len({masks.shape for masks in changed}) > 1:
+            raise self._refusal("gives masks of several shapes")
         self.masks = np.logical_and.reduce(changed or [ours])
+        if self.masks.shape != self._shape:
+            warn_once(
+                f"A wrapper ({self._names}) changes the actions or the rows, and leaves masks of "
+                f"shape {self.masks.shape}, which do not fit them. A trainer that uses masks needs "
+                "the wrapper to change infos['action_mask'] too."
+            )
         infos = infos | {"action_mask": self.masks.astype(np.int8)}
-        return [row_of(infos, row) for row in range(len(self.masks))]
+        return [row_of(infos, row) for row in range(self.env.num_envs)]
 
     def get(self, name: str) -> Any:
         for layer in (*self.wrappers(), self.flat.copies, self.flat.config):
@@ -96,8 +105,11 @@ class Wrapped:
             w for w in self.wrappers() if hasattr(w, name) and not hasattr(VectorWrapper, name)
         ]
         if not owners and name not in (*ADJUSTABLE, "np_random"):
-            raise ValueError(
-                f"setting {name!r} would have no effect. Allowed: {', '.join(ADJUSTABLE)}, "
-                "np_random, or an attribute of a wrapper. For another, make a new environment"
+            advice = (
+                f"Allowed: {', '.join(ADJUSTABLE)}, np_random, or an attribute of a wrapper. For "
+                "another, make a new environment"
             )
+            if name in Config.model_fields or name in _FIXED:
+                raise ValueError(f"setting {name!r} would have no effect. {advice}")
+            warn_once(f"{name!r} is kept, but has no effect on the environment. {advice}.")
         setattr(owners[0] if owners else self.flat.copies, name, value)

@@ -7,13 +7,13 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.envs.view import Adjustable
+from cr_coalition_env.envs.view import DrawsFromEngine
 from cr_coalition_env.episode.spaces import JointActions, observation_space
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.radio.network import Network
 
 
-class FlatVector(Adjustable, VectorEnv):
+class FlatVector(DrawsFromEngine, VectorEnv):
     """What `vector_env(flat=True)` returns. Row `copy * N + su` is one SU of one copy.
 
     Args:
@@ -39,14 +39,6 @@ class FlatVector(Adjustable, VectorEnv):
         """The coalitions of each copy as they stand."""
         return self.copies.partitions
 
-    @property
-    def _np_random(self) -> np.random.Generator:
-        return self.copies.np_random
-
-    @_np_random.setter
-    def _np_random(self, generator: np.random.Generator) -> None:
-        self.copies.np_random = generator
-
     def _rows(self, batch: Any) -> Any:
         """What is by copy and SU is laid end to end. What is by copy alone is repeated."""
         if isinstance(batch, dict):
@@ -67,7 +59,6 @@ class FlatVector(Adjustable, VectorEnv):
             The observations and the infos, by row.
         """
         observations, infos = self.copies.reset(seed=seed, options=options)
-        self._np_random_seed = self.copies.np_random_seed
         return self._rows(observations), self._rows(infos)
 
     def step(self, actions: Any) -> Any:
@@ -107,9 +98,12 @@ class FlatVector(Adjustable, VectorEnv):
         """Show the copies in the way that `render_mode` asks for.
 
         Returns:
-            A frame for each copy, since all its rows would show the same.
+            A frame for each row, as Gymnasium's wrappers expect. The rows of a copy share theirs.
         """
-        return self.copies.render()
+        frames = self.copies.render()
+        if frames is None:
+            return None
+        return tuple(frame for frame in frames for _ in range(self._n_sus))
 
     def close_extras(self, **keywords: Any) -> None:
         """Close any window. Gymnasium's `close` calls this.

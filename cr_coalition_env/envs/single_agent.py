@@ -1,17 +1,22 @@
 """The two Gymnasium views: play one SU, or choose for all."""
 
 import copy
+import inspect
 import logging
+import traceback
+import warnings
 import weakref
 from typing import Any
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
+from gymnasium.wrappers import TimeLimit
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
+from cr_coalition_env.episode.copies import Contents, copy_with_own_generators, reseed_copy
 from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
 from cr_coalition_env.episode.policy import AnyPolicy, Player, players_of
@@ -40,8 +45,24 @@ class _GymnasiumView(View, gymnasium.Env):
     def _begin(self, seed: int | None, options: dict | None) -> None:
         checked_start(self.config, options)  # before anything changes
         self._engine.generators.seed([seed])
-        if seed is not None:
-            self._np_random_seed = seed
+        if self._engine.networks is None:
+            self._warn_of_longer_limit()
+
+    def _warn_of_longer_limit(self) -> None:
+        """Warn of a `TimeLimit` that can never be reached.
+
+        Gymnasium tells an environment nothing of its wrappers, but they are the callers of `reset`.
+        """
+        for frame, _ in traceback.walk_stack(inspect.currentframe()):
+            caller = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
+            if isinstance(caller, TimeLimit) and caller.unwrapped is self:
+                limit = getattr(caller, "_max_episode_steps", 0)
+                if limit > self.config.max_cycles:
+                    warnings.warn(
+                        f"max_episode_steps is {limit}, but episodes end after max_cycles="
+                        f"{self.config.max_cycles} steps. Give max_cycles={limit} instead.",
+                        stacklevel=1,
+                    )
 
     def _package(self, observed: Observed) -> Any:
         self._mask = observed.masks.flatten()
@@ -75,6 +96,7 @@ class SingleSU(_GymnasiumView):
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
         self._copied: np.random.Generator | None = None
+        self._as_copied: Contents | None = None  # what `others` held when it was copied
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
@@ -82,14 +104,9 @@ class SingleSU(_GymnasiumView):
         player = players_of(others, self.config, "aec", field="others")[0]
         if player.plays_side_by_side or _played_by.setdefault(id(others), self) is self:
             return others
-        try:
-            twin = copy.deepcopy(others)
-        except Exception as error:
-            raise ValueError(
-                f"others is playing in another environment, and cannot be copied ({error}); give "
-                "each environment its own"
-            ) from error
+        twin = copy_with_own_generators(others)
         if twin is not others:
+            self._as_copied = Contents(copy_with_own_generators(twin))
             _log.warning(
                 "others is playing in another environment, so this one plays a copy, which will "
                 "not follow later changes to it."
@@ -124,6 +141,9 @@ class SingleSU(_GymnasiumView):
                 self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
             seeds = [int(self._others_seeds.integers(2**31))]
             others = players_of(self._others, self.config, mode, seeds)
+            if self._as_copied is not None:
+                reseed_copy(self._others, self._as_copied, seeds[0])
+                self._as_copied = None
             players, mode = [*others[: self._su], None, *others[self._su + 1 :]], others[0].mode
         self._team = Team(self._engine, [players], mode)
         return self._await_turn(self._engine.reset(None, self._team.observer, options))

@@ -9,9 +9,10 @@ from gymnasium.vector.utils import batch_space
 
 from cr_coalition_env.checks import flag_array
 from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.episode.copies import Contents, warn_if_changed
 from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_turns
-from cr_coalition_env.episode.policy import AnyPolicy, fresh_copy, players_of
+from cr_coalition_env.episode.policy import AnyPolicy, players_of, players_of_copy
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
 from cr_coalition_env.episode.team import Team
@@ -51,12 +52,25 @@ class TurnsVector(CoalitionsVector):
                 "the policy's settings ask for the Parallel rules; this environment plays by the "
                 "AEC rules"
             )
+        watched: list[tuple[object, Contents]] = []
         if not rows[0][0].plays_side_by_side:
             seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()
-            rows = [players_of(fresh_copy(policy), self.config, "aec", [each]) for each in seeds]
+            rows = [players_of_copy(policy, self.config, "aec", [each]) for each in seeds]
+            for copy, su in np.argwhere(plays)[: self.config.n_sus]:
+                twin = rows[copy][su].policy
+                if twin is not policy and not hasattr(twin, "reset"):
+                    watched.append((twin, Contents(twin)))
         players = np.where(plays, np.array(rows, object), None)  # type: ignore[call-overload]
-        team = Team(self._engine, players.tolist(), "aec")
-        return lambda: team.choose(self._observed)[:, 0]
+        team, engine = Team(self._engine, players.tolist(), "aec"), self._engine
+
+        def choose() -> np.ndarray:
+            actions = team.choose(self._observed)[:, 0]
+            if engine.turn == self.config.n_sus - 1 and engine.slot in (0, self.max_cycles - 1):
+                for twin, as_made in watched:
+                    warn_if_changed(twin, as_made)
+            return actions
+
+        return choose
 
     def _play(self, actions: Any) -> Observed:
         return self._engine.play_turns(checked_turns(self.config, actions, self._engine.next_sus))

@@ -122,7 +122,6 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
             seeds = seed
         elif seed is not None:
             first = whole_number("seed", seed, 0)
-            self._np_random_seed = first
             seeds = range(first, first + self.num_envs)
         return self._package(self._engine.reset(seeds, self._observer, options))
 

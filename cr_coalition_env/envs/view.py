@@ -49,8 +49,6 @@ class Adjustable:
 class DrawsFromEngine(Adjustable):
     """Makes `np_random` the generator that the engine draws its (first) copy's episodes from."""
 
-    _np_random_seed: int | None
-
     @property
     def np_random(self) -> np.random.Generator:
         """The generator from which episodes are drawn."""
@@ -59,13 +57,11 @@ class DrawsFromEngine(Adjustable):
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
         self._engine.generators.draw_from(generator)
-        self._np_random_seed = -1  # Gymnasium's word for unknown
 
     @property
     def np_random_seed(self) -> int:
         """The seed of that generator, or -1 if it is unknown."""
-        seed = getattr(self, "_np_random_seed", None)
-        return -1 if seed is None else seed
+        return self._engine.generators.first_seed
 
     _np_random: Any = np_random  # Gymnasium's checker reads this
 

@@ -17,7 +17,6 @@ from cr_coalition_env.episode.generators import Generators
 from cr_coalition_env.episode.guards import (
     check_memory,
     checked_action,
-    checked_partition,
     checked_start,
 )
 from cr_coalition_env.episode.metrics import Log, Logged
@@ -39,7 +38,7 @@ from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Tas
 from cr_coalition_env.game.arrays import GameArrays, new_memo, new_partitions, new_scratch, rules_of
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.history import with_room
-from cr_coalition_env.game.partition import Partition, PartitionLike, partition_of
+from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
 from cr_coalition_env.game.switches import are_open
 from cr_coalition_env.game.utility import LinkedUtility
 from cr_coalition_env.game.world import World
@@ -200,7 +199,7 @@ class Engine:
 
     def impose(self, partition: PartitionLike) -> None:
         """Put a partition in force without consent, as a central planner would."""
-        self._partitions.sus["leader"] = checked_partition(self.config, partition)
+        self._partitions.sus["leader"] = leaders_of(partition, self.config.n_sus)
         emissions = self._partitions.emissions.copy()
         self._run(NO_ONE, begins_period=True)
         if self.config.external_interference == "held":

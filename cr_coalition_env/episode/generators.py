@@ -16,6 +16,8 @@ class Generators:
     environment, and workers that are forked, would all play the same networks.
     """
 
+    first_seed = -1  # that of the first copy's generator; -1 is Gymnasium's word for unknown
+
     def __init__(self, copies: int) -> None:
         self._generators: list[np.random.Generator | None] = [None] * copies
         self._is_seeded = [False] * copies
@@ -39,6 +41,8 @@ class Generators:
                 self._generators[copy], self._is_seeded[copy] = new, True
             elif is_clone and not self._is_seeded[copy]:
                 self._generators[copy] = None
+        if given[0] is not None:
+            self.first_seed = -1 if self._new_seeds[0] is None else self._new_seeds[0]
 
     def take_seeds(self) -> list[int | None]:
         """The seeds that no episode has begun from yet."""

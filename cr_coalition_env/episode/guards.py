@@ -33,7 +33,7 @@ def check_memory(config: Config, copies: int) -> None:
         )
 
 
-def checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
+def _checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
     """The leaders of a partition that keeps the size cap."""
     leaders = leaders_of(partition, config.n_sus)
     largest, cap = np.bincount(leaders).max(), config.max_coalition_size
@@ -57,7 +57,7 @@ def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarr
                 stacklevel=4,
             )
     partition = options.get("partition") if options else None
-    return np.arange(config.n_sus) if partition is None else checked_partition(config, partition)
+    return np.arange(config.n_sus) if partition is None else _checked_partition(config, partition)
 
 
 def checked_action(config: Config, su: int, action: object) -> int:

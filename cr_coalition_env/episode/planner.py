@@ -8,6 +8,7 @@ from typing import Protocol, runtime_checkable
 
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike
+from cr_coalition_env.signatures import can_take
 
 
 @runtime_checkable
@@ -38,4 +39,6 @@ class Reference:
         self._seconds: Callable[[int], float] | None = getattr(planner, "seconds", None)
 
     def seconds(self, n_sus: int) -> float:
-        return self._seconds(n_sus) if callable(self._seconds) else 0.0
+        if callable(self._seconds) and can_take(self._seconds, 1):
+            return self._seconds(n_sus)
+        return 0.0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import difflib
 import inspect
 import reprlib
@@ -13,6 +12,21 @@ import numpy as np
 
 from cr_coalition_env.checks import declared, name_of, unknown_name, warn_once
 from cr_coalition_env.config import OBSERVATION_KINDS, Config
+from cr_coalition_env.episode.copies import (
+    Contents,
+    Maker,
+    copy_sharing_generators,
+    copy_with_own_generators,
+    reseed_copy,
+    warn_if_changed,
+)
+from cr_coalition_env.signatures import (
+    can_take,
+    inner_signature,
+    named_parameters,
+    own_signature,
+    parameter_named,
+)
 
 Mode = Literal["aec", "parallel", "central"]
 MODES = ("aec", "parallel", "central")
@@ -76,66 +90,66 @@ def check_mode(mode: object) -> None:
         raise unknown_name("mode", mode, MODES)
 
 
-def _signature(function: Callable[..., object]) -> inspect.Signature:
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # a function written in C is taken on trust
-        return inspect.signature(lambda *arguments: None)
-    is_open = all(
-        p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in signature.parameters.values()
-    )
-    forward = getattr(function, "forward", None)  # to which a PyTorch module passes its arguments
-    return _signature(forward) if is_open and callable(forward) else signature
-
-
-def _asked_by(
-    function: Callable[..., object], given: int, names: Sequence[str]
-) -> list[str] | None:
-    """The `names` that it takes after `given` arguments, or None if it cannot be called so."""
-    signature = _signature(function)
-    asked = [name for name in names if name in signature.parameters]
-    try:
-        signature.bind(*range(given), **dict.fromkeys(asked))
-    except TypeError:
-        return None
+def _asked_by(function: Callable[..., object], names: Sequence[str]) -> list[str]:
+    """List those of `names` that a function asks us to fill in."""
+    asked = []
+    for name in names:
+        parameter = parameter_named(function, name)
+        if parameter is None:
+            continue
+        has_own_value = parameter.default is not parameter.empty and parameter.default is not None
+        if name in ("game", "partition") and has_own_value:
+            warn_once(
+                f"The parameter `{name}` of {name_of(function)} keeps its own default. To be given "
+                f"the {name}, let it have none."
+            )
+        else:
+            asked.append(name)
     return asked
 
 
 def _is_played_by_act(policy: object) -> bool:
-    """A callable object may have an `act` of another shape, for its own use."""
+    """Tell whether `act` is the policy. A callable object may have an `act` for its own use."""
     act, choice = getattr(policy, "act", None), getattr(policy, "played_by", None)
     if not (callable(act) and callable(policy)):
         return callable(act)
-    if choice is not None:
-        if choice not in ("act", "call"):
-            raise unknown_name("played_by", choice, ("act", "call"))
+    if isinstance(choice, str) and choice in ("act", "call"):
         return choice == "act"
-    parameters = [p for p in _signature(act).parameters.values() if p.name not in _CENTRAL_INPUTS]
-    named = [p for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    if any("mask" in parameter.name for parameter in named[:3]):
+    if choice is not None:
+        warn_once(f"{name_of(policy)}.played_by is neither 'act' nor 'call', and is not read.")
+    signature = inner_signature(act)
+    named = [each for each in named_parameters(signature) if each.name not in _CENTRAL_INPUTS]
+    if any("mask" in each.name for each in named[:3]) or inspect.isbuiltin(act):
         return False
     doubt = (
-        f"{name_of(policy)} is callable, and also has act{_signature(act)}. Set its `played_by` "
+        f"{name_of(policy)} is callable, and also has act{signature}. Set its `played_by` "
         "to 'act' or 'call', to say which of the two is the policy"
     )
-    if sum(parameter.default is parameter.empty for parameter in named) == 3:
+    has_our_names = any(each.name.startswith(("reward", "info")) for each in named)
+    if sum(each.default is each.empty for each in named) == 3:
         nearest = next(c for c in type(policy).__mro__ if vars(c).keys() & {"act", "__call__"})
+        # It may come from a parent, or from what the policy wraps, while `__call__` is its own.
         is_inherited = "act" not in vars(nearest) and "act" not in getattr(policy, "__dict__", ())
-        if is_inherited:  # from a parent, or from what it wraps, while `__call__` is its own
+        if is_inherited or not has_our_names:
             warn_once(f"{doubt}. Its `act` is being played.")
         return True
-    if inspect.isbuiltin(act):  # such as an activation function
-        return False
-    is_open = not named and any(p.kind is p.VAR_POSITIONAL for p in parameters)
-    if is_open or any(p.name.startswith(("reward", "info")) for p in named):
-        raise ValueError(doubt)
-    if _asked_by(act, 3, _CENTRAL_INPUTS) is not None:
+    if has_our_names or can_take(act, 3):
         warn_once(f"{doubt}. It is being called.")
     return False
 
 
+def _are_ours(settings: object) -> bool:
+    """Tell whether an attribute `settings` is meant for us. Misspellings are taken to be."""
+    if not isinstance(settings, Mapping):
+        return False
+    names, mode = ["mode", *Config.model_fields], str(settings.get("mode", "aec")).lower()
+    if not difflib.get_close_matches(mode, MODES):
+        return False
+    return all(difflib.get_close_matches(str(name), names, cutoff=0.85) for name in settings)
+
+
 def _settings_of(policy: object) -> dict[str, object]:
-    """The policy's own `settings`. An attribute `observation` is short for that one setting."""
+    """Read a policy's `settings`. An attribute `observation` is short for that one setting."""
     kind, given = getattr(policy, "observation", None), getattr(policy, "settings", None)
     settings: dict[str, object] = {}
     if isinstance(kind, str) and kind in OBSERVATION_KINDS:
@@ -144,15 +158,12 @@ def _settings_of(policy: object) -> dict[str, object]:
         warn_once(f"{name_of(policy)}.observation is none of {OBSERVATION_KINDS}, and is not read.")
     if given is None:
         return settings
-    ours = ["mode", *Config.model_fields]
-    if not isinstance(given, Mapping) or (
-        given and not any(difflib.get_close_matches(str(name), ours, cutoff=0.85) for name in given)
-    ):
-        warn_once(f"{name_of(policy)}.settings is not a dict of our settings, and is not read.")
+    if not isinstance(given, Mapping) or not (isinstance(policy, PerSU) or _are_ours(given)):
+        warn_once(
+            f"{name_of(policy)}.settings is not a dict of our settings, and is not read. We read "
+            f"one whose keys are among {OWN_SETTINGS} and 'mode', which is one of {MODES}."
+        )
         return settings
-    for name in given:
-        if name not in ("mode", *OWN_SETTINGS):
-            raise unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
     check_mode(given.get("mode", "aec"))
     return settings | dict(given)
 
@@ -170,6 +181,7 @@ class Player:
 
     config: Config
     mode: str
+    has_played = False
 
     def __init__(self, policy: object, field: str, su: int | None = None) -> None:
         if inspect.isclass(policy):
@@ -188,18 +200,19 @@ class Player:
         self.function: Callable[..., Any] = function
         self.is_batched = declared(policy, "batched")
         if self.is_batched and self.has_act:
-            raise ValueError(
-                f"{field} has `act` and declares batched = True, which is for callables; remove "
-                "one of them, or set played_by = 'call'"
+            self.is_batched = False
+            warn_once(
+                f"{name_of(policy)} is played by its `act`, so batched = True is not read. Remove "
+                "it, or set played_by = 'call'."
             )
         if self.has_act:
-            asks = _asked_by(function, 3, _CENTRAL_INPUTS)
+            count, asks = 3, _asked_by(function, _CENTRAL_INPUTS)
         else:
-            asks = _asked_by(function, 2, ["rngs"] * self.is_batched)
-        if asks is None:
+            count, asks = 2, _asked_by(function, ["rngs"] if self.is_batched else [])
+        if not can_take(function, count, asks):
             raise ValueError(
-                f"{field} takes {_signature(function)}; it must take (observation, action_mask), "
-                f"and with batched = True also rngs; or it must have {_ACT}"
+                f"{field} takes {own_signature(function)}; it must take (observation, "
+                f"action_mask), and with batched = True also rngs; or it must have {_ACT}"
             )
         self.asks, self.settings, self.is_central = asks, _settings_of(policy), False
         self.rngs: list[np.random.Generator] = []
@@ -221,8 +234,14 @@ class Player:
         if "rngs" in self.asks:
             self.rngs = [*map(getattr(self.policy, "make_rng", np.random.default_rng), seeds)]
 
+    def act(self, observations: Mapping, rewards: Mapping, infos: Mapping, **inputs: object) -> Any:
+        """Call a team policy."""
+        self.has_played = True
+        return self.function(observations, rewards, infos, **inputs)
+
     def ask(self, observations: Any, masks: np.ndarray, rngs: Sequence[object]) -> Sequence[Any]:
         """Call a callable on decisions that lie along a first axis."""
+        self.has_played = True
         if self.is_batched:
             actions = self.function(observations, masks, **dict.fromkeys(self.asks, rngs))
             if tuple(np.shape(actions))[:1] != (len(masks),):
@@ -237,18 +256,6 @@ class Player:
         return [self.function(observations[row], masks[row]) for row in range(len(masks))]
 
 
-def fresh_copy(policy: AnyPolicy, memo: dict[int, object] | None = None) -> AnyPolicy:
-    """The policy with a memory of its own. A function is its own copy."""
-    try:
-        return copy.deepcopy(policy, memo)
-    except Exception as error:
-        warn_once(
-            f"{name_of(policy)} cannot be copied ({error}), so any memory that it has runs on from "
-            "one episode into another. Give it a reset(seed)."
-        )
-        return policy
-
-
 class PerSU:
     """A policy for each SU. `per_su` makes one."""
 
@@ -259,38 +266,61 @@ class PerSU:
     ) -> None:
         self.source, self.settings = source, settings
         self._players: dict[str, Player] = {}
-        self._seed, self._begun, self._copies = 0, set[str](), dict[int, object]()
-        self._is_seeded = False
+        self._maker = Maker()
+        self._as_made: dict[str, Contents] = {}  # of the policies whose play is still to be checked
+        self._checked: set[str] = set()
+        self._seed, self._is_seeded = 0, False
+        self._begun: set[str] = set()
+        self._copies: dict[int, object] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out what goes by the addresses of objects, which a copy does not share."""
+        return vars(self) | {"_as_made": {}, "_copies": {}}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"_maker": Maker(), "_as_made": {}, "_checked": set()} | state)
 
     def reset(self, seed: int | None = None) -> None:
-        """A policy with no `reset` is made anew, so that it remembers no earlier episode."""
+        """Begin an episode. A policy with no `reset` is made anew, so that it remembers nothing."""
+        for agent, contents in self._as_made.items():
+            if self._players[agent].has_played:
+                warn_if_changed(self._players[agent].policy, contents)
+                self._checked.add(agent)
         self._players = {a: p for a, p in self._players.items() if hasattr(p.policy, "reset")}
-        self._seed, self._is_seeded, self._begun, self._copies = (
-            seed or 0,
-            seed is not None,
-            set(),
-            {},
-        )
+        self._seed = self._seed + 2**16 if seed is None else seed
+        self._is_seeded = seed is not None
+        self._begun, self._copies, self._as_made = set(), {}, {}
 
     def player(self, agent: str) -> Player:
-        """SU i's is reset with the episode's seed plus i."""
-        su, field = int(agent.removeprefix("su_")), f"the policy of {agent}"
+        """Get this SU's player, and reset it on its first use in an episode."""
+        su = int(agent.removeprefix("su_"))
+        seed = (self._seed + su) % 2**32
         if agent not in self._players:
-            if not isinstance(self.source, Mapping):
-                policy: AnyPolicy | None = self.source(agent)
-            elif (policy := self.source.get(agent)) is None:
-                raise ValueError(f"per_su has no policy for {agent}; every SU needs one")
-            elif not (hasattr(policy, "reset") or declared(policy, "batched")):
-                policy = fresh_copy(policy, self._copies)
-            self._players[agent] = Player(policy, field, su)
+            self._players[agent] = Player(self._new(agent, seed), f"the policy of {agent}", su)
         player = self._players[agent]
         if agent not in self._begun and (self._is_seeded or "rngs" in player.asks):
             self._begun.add(agent)
-            player.reset([(self._seed + su) % 2**32])
+            player.reset([seed])
             for other in self._players.values():  # SUs that share an object share its draws
                 if other.policy is player.policy:
                     other.rngs = player.rngs
         return player
+
+    def _new(self, agent: str, seed: int) -> AnyPolicy:
+        if isinstance(self.source, Mapping):
+            if agent not in self.source:
+                raise ValueError(f"per_su has no policy for {agent}; every SU needs one")
+            policy = self.source[agent]
+            if hasattr(policy, "reset") or declared(policy, "batched"):
+                return policy
+            policy = copy_sharing_generators(policy, self._copies)
+            is_new = policy is not self.source[agent]
+        else:
+            policy = self._maker.make(self.source, agent, seed)
+            is_new = not hasattr(policy, "reset")
+        if is_new and agent not in self._checked:
+            self._as_made[agent] = Contents(policy)
+        return policy
 
     def member(self, agent: str) -> object:
         return self.player(agent).policy
@@ -301,7 +331,7 @@ class PerSU:
         for agent, seen in observations.items():
             player, info = self.player(agent), infos[agent]
             if player.has_act:
-                actions |= player.function({agent: seen}, {agent: rewards[agent]}, {agent: info})
+                actions |= player.act({agent: seen}, {agent: rewards[agent]}, {agent: info})
                 continue
             batch = {k: v[None] for k, v in seen.items()} if isinstance(seen, dict) else seen[None]
             actions[agent] = player.ask(batch, info["action_mask"][None], player.rngs)[0]
@@ -314,7 +344,8 @@ def per_su(
 ) -> PerSU:
     """Give each SU a policy of its own, with its own memory or its own weights.
 
-    A policy with no `reset(seed)` is made anew for each episode, or copied anew from the dict.
+    A policy with no `reset(seed)` is made anew for each episode, or copied anew from the dict. Its
+    generators of NumPy, Python or PyTorch still draw other numbers in every episode.
 
     Args:
         policies: A function from an agent's name to its policy, or a dict by that name.
@@ -326,11 +357,11 @@ def per_su(
     if isinstance(policies, Mapping):
         named = {k if isinstance(k, str) else f"su_{k}": v for k, v in policies.items()}
         if len(named) < len(policies):
-            raise ValueError("per_su names an SU twice, by its number and its name; keep one")
+            warn_once("per_su names an SU twice, by its number and its name. The later one plays.")
         for agent, policy in named.items():
             Player(policy, f"the policy of {agent}")
         return PerSU(named, settings)
-    if not callable(policies) or _asked_by(policies, 1, ()) is None:
+    if not callable(policies) or not can_take(policies, 1):
         raise ValueError(
             f"policies is {reprlib.repr(policies)}; it must be a function agent -> policy, or a "
             "dict such as {'su_0': policy, ...}"
@@ -364,5 +395,18 @@ def players_of(
     )
     for player, settings in zip(players, own, strict=True):
         player.mode = "aec" if next(iter(modes), mode) == "aec" else "parallel"
+        for name in settings.keys() - set(OWN_SETTINGS):  # it is harmless if it holds already
+            if name not in Config.model_fields or np.any(settings[name] != getattr(config, name)):
+                raise unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
         player.config = config.model_copy(update=settings) if settings else config
     return players * (config.n_sus // len(players))
+
+
+def players_of_copy(
+    policy: AnyPolicy, config: Config, mode: str, seeds: Sequence[int]
+) -> list[Player]:
+    """Do as `players_of` with a copy of the policy, which has its own memory and its own draws."""
+    twin = copy_with_own_generators(policy)
+    players = players_of(twin, config, mode, seeds)
+    reseed_copy(twin, Contents(policy), seeds[0])
+    return players

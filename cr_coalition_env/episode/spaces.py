@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.fields import (
     BOUND,
@@ -64,17 +64,57 @@ def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> np.nd
     return {config.observation_key: observation, "action_mask": mask.copy()}
 
 
+class _Layout(NamedTuple):
+    kind: str
+    n_channels: int  # it shows only in a local observation
+    own_width: int
+    constant_flags: list[int]  # the places of some flags that the environment always sets
+
+
 @functools.lru_cache(maxsize=256)
-def _recognise(length: int, actions: int, has_offers: bool) -> tuple[str, int, int]:
-    """The kind of such an observation, its K if that shows, and where its rows begin."""
+def _layouts(length: int, actions: int) -> dict[bool, _Layout]:
+    """Find the layouts of such an observation, by whether they have offers."""
     without_channels = _size("local", actions, 0)
     n_channels = (length - without_channels) // (_size("local", actions, 1) - without_channels)
+    layouts = {}
     for kind in ROW_BLOCKS:
-        if (kind != "local") == has_offers and _size(kind, actions, max(1, n_channels)) == length:
-            return kind, n_channels, widths(kind, n_channels)[0]
-    raise ValueError(
-        f"an observation of length {length} does not go with an action_mask of length {actions}; "
-        "both must come from one environment, and the observation must not be normalised or stacked"
+        if _size(kind, actions, max(1, n_channels)) == length:
+            own, row = widths(kind, n_channels)
+            flags = [ROW.stay.place, ROW.reachable.place, ROW.first_member.place]
+            flags.append(row + ROW.alone.place)
+            layouts[kind != "local"] = _Layout(kind, n_channels, own, [own + f for f in flags])
+    return layouts
+
+
+def _layout_of(flat: np.ndarray, actions: int) -> _Layout:
+    layouts, has_offers = _layouts(flat.shape[-1], actions), flat.item(OWN.has_offers.place)
+    if has_offers in layouts:
+        return layouts[has_offers]
+    if not layouts or has_offers in (0, 1):
+        raise ValueError(
+            f"an observation of length {flat.shape[-1]} does not go with an action_mask of length "
+            f"{actions}; both must come from one environment, and the observation must not be "
+            "normalised or stacked"
+        )
+    # Noise hides that flag, so take the layout whose constant flags are nearest to 1.
+    return min(layouts.values(), key=lambda each: np.abs(flat[..., each.constant_flags] - 1).sum())
+
+
+def _doubt(flags: np.ndarray, name: str) -> None:
+    """Refuse an observation that was normalised or rescaled, and warn of one that may be noisy.
+
+    `flags` are `has_offers`, and then some that are always 1. Noise would not move those alike.
+    """
+    has_offers, *ones = flags.reshape(-1, flags.shape[-1])[0]
+    if has_offers != 1 and np.ptp(ones) < 1e-4 and abs(ones[0] - 1) > 0.4:
+        raise ValueError(
+            f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. It "
+            "has been normalised or rescaled; read the one that the environment itself gave"
+        )
+    warn_once(
+        "An observation's flags are not 0 and 1. If it was normalised or rescaled, ObservationView "
+        "reads wrong values from it. If you added noise on purpose, pass noisy=True; a flag then "
+        "still reads as set wherever it is above 0."
     )
 
 
@@ -87,6 +127,8 @@ class ObservationView:
     Args:
         observation: An observation as the environment gave it, or a batch of them.
         action_mask: The mask that came with it.
+        noisy: True says that you have added noise to it on purpose. Otherwise you are warned if its
+            flags are not 0 and 1.
 
     Attributes:
         kind: "offers", "terms" or "local".
@@ -100,18 +142,19 @@ class ObservationView:
         (5,)
     """
 
-    def __init__(self, observation: ArrayLike | dict, action_mask: ArrayLike) -> None:
+    def __init__(
+        self, observation: ArrayLike | dict, action_mask: ArrayLike, *, noisy: bool = False
+    ) -> None:
         if isinstance(observation, dict):
             observation = next(v for key, v in observation.items() if key != "action_mask")
         flat, actions = np.asarray(observation), np.shape(action_mask)[-1]
-        has_offers = bool(flat.item(OWN.has_offers.place))
-        self.kind, self._channels, own_width = _recognise(flat.shape[-1], actions, has_offers)
+        self.kind, self._channels, own_width, flags = _layout_of(flat, actions)
         self.own = flat[..., :own_width]
         self.rows = flat[..., own_width:].reshape(*flat.shape[:-1], actions, -1)
-        # A raw observation always has these flags set. Normalising turns a constant into 0.
-        self._is_raw = flat.item(own_width + ROW.stay.place) == 1 and flat.item(
-            OWN.has_offers.place
-        ) in (0, 1)
+        self._altered_flags: np.ndarray | None = None
+        is_raw = flat.item(flags[0]) == 1 and flat.item(OWN.has_offers.place) in (0, 1)
+        if not (is_raw or noisy):
+            self._altered_flags = flat[..., [OWN.has_offers.place, *flags]]
 
     def keys(self) -> list[str]:
         """List the fields of this kind of observation.
@@ -123,11 +166,8 @@ class ObservationView:
         return [*_OWN_FIELDS, *_ROW_FIELDS[self.kind], *by_channel]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if not self._is_raw:
-            raise ValueError(
-                f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. It "
-                "has been normalised or rescaled; read the one that the environment itself gave"
-            )
+        if self._altered_flags is not None:
+            _doubt(self._altered_flags, name)
         if field := _ROW_FIELDS[self.kind].get(name):
             return unscaled(self.rows[..., field.place], field.scale)
         if field := _OWN_FIELDS.get(name):

@@ -117,7 +117,7 @@ class Team:
             rewards[agent], infos[agent] = float(paid[su]), engine.su_infos([mask], su, place)[0]
         agents = list(observations)
         extras = {name: self._central_input(name, player, place) for name in player.asks}
-        actions = player.function(observations, rewards, infos, **extras)
+        actions = player.act(observations, rewards, infos, **extras)
         if not isinstance(actions, Mapping) or actions.keys() != set(agents):
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise ValueError(f"act returned {given}; it must return a dict with the keys {agents}")

@@ -1,6 +1,7 @@
 """Who is compared with whom: from checked arguments to jobs in one world, and on to results."""
 
 import dataclasses
+import inspect
 import logging
 from collections.abc import Mapping, Sequence
 from typing import cast
@@ -21,6 +22,7 @@ from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility, ModelError
 from cr_coalition_env.game.world import World
 from cr_coalition_env.labels import name_of_source
 from cr_coalition_env.radio.network import Network, as_lists
+from cr_coalition_env.signatures import can_take
 
 Policies = Mapping[str, AnyPolicy | Sequence[AnyPolicy]]
 Defector = AnyPolicy | Mapping[str, AnyPolicy] | None
@@ -91,10 +93,26 @@ class Comparison:
             for name, policies in named.items()
             for policy in policies
             for part in _parts_of(policy)
-            if hasattr(part, "report_notes")
-            for note in part.report_notes(world, self.seed)
+            for note in _notes_of(part, world, self.seed)
         ]
         return list(dict.fromkeys(notes))
+
+
+def _notes_of(policy: object, world: World, seed: int) -> list[str]:
+    notes = getattr(policy, "report_notes", None)
+    if notes is None:
+        return []
+    if callable(notes) and can_take(notes, 2):
+        return notes(world, seed)
+    warn_once(f"{name_of(policy)}.report_notes does not take (world, seed), and is not read.")
+    return []
+
+
+def _cache_key_of(code: object) -> object:
+    """Read the code's own `cache_key`. A wrapper that forwards it may play in another way."""
+    if inspect.getattr_static(code, "cache_key", None) is None and not inspect.ismethod(code):
+        return None
+    return getattr(code, "cache_key", None)
 
 
 def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
@@ -157,13 +175,14 @@ class Point:
         code: list[object] = [run.policy, run.reference and run.reference.planner, run.defector]
         code += [world.draw, world.dynamics, *(m.function for m in run.own_metrics.values())]
         code = [part for each in code if each is not None for part in _parts_of(each)]
-        keys = [getattr(part, "cache_key", None) for part in code]
+        keys = [_cache_key_of(part) for part in code]
         is_known = world.utility is THROUGHPUT and all(isinstance(key, str) for key in keys)
         code += [] if self._has_portable_utility else [world.utility.function]
         seconds = run.seconds_an_episode
         most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
         size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
         setting = [world.config.model_dump(mode="json"), self._source, str(world.utility), run.seed]
+        needs_trial = not all(isinstance(key, str) for key in keys)
         keys = [key for key in keys if isinstance(key, str)]
         return Job(
             repr(run.name) + " with a defector" * (run.defector is not None),
@@ -173,7 +192,9 @@ class Point:
             is_portable=all(declared(part, "portable") for part in code),
             may_resume=is_known or self._comparison.resume,
             is_known=is_known,
+            needs_trial=needs_trial,
             guess=size * seconds,
+            least_guess=size * run.least_seconds_an_episode,
         )
 
     def _method(self, jobs: list[Job], alone: Mapping[str, list]) -> Method:
@@ -182,6 +203,13 @@ class Point:
         by_slot, by_su, lone = fields.pop("by_slot"), fields.pop("by_su"), np.array(alone["by_su"])
         if not np.allclose(fields.pop("networks"), alone["networks"], rtol=1e-10, atol=0):
             raise ModelError(_NOT_PAIRED)
+        if np.any(fields.pop("oversized")):
+            note = (
+                f"{first.name} imposed coalitions larger than max_coalition_size="
+                f"{self.world.config.max_coalition_size}, which no policy may form."
+            )
+            warn_once(note)
+            self._notes = list(dict.fromkeys([*self._notes, note]))
         fields["below_alone"] = np.mean(by_su < lone - 1e-9 * np.abs(lone), axis=2).tolist()
         if first.policy is not None and self._defections:
             fields |= _fields(self._defections[first.name])
@@ -203,6 +231,7 @@ class Point:
     def results(self) -> Results:
         """Once the jobs have finished."""
         comparison, world, alone = self._comparison, self.world, _fields(self._alone)
+        methods = [self._method(jobs, alone) for jobs in self._methods.values()]
         pairs = max(1, len(world.networks)) * world.config.n_sus
         return Results(
             scenario=world.scenario,
@@ -221,7 +250,7 @@ class Point:
             best_play=comparison.declaring("is_best_play"),
             versions=VERSIONS,
             alone=self._method(self._alone, alone),
-            methods=[self._method(jobs, alone) for jobs in self._methods.values()],
+            methods=methods,
         )
 
 

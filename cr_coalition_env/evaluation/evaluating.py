@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import TypeVar, Unpack
 
@@ -21,7 +20,7 @@ from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility
 from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.keywords import Settings
-from cr_coalition_env.scenarios import SCENARIOS, check_keywords
+from cr_coalition_env.scenarios import check_keywords
 
 Result = TypeVar("Result", Report, Sweep)
 
@@ -177,21 +176,13 @@ def sweep(
         against=against, defector=defector, metrics=metrics, resume=resume,
     )  # fmt: skip
     points, axes = list[Point](), dict[str, list[tuple[object, Point]]]()
+    utility = as_utility(utility)
     for name, value in _swept_values(over, settings):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            own, utility = {**settings, name: value}, as_utility(utility)
-            try:
-                world = World(config, network=network, dynamics=dynamics, utility=utility, **own)
-            except ValueError as error:
-                raise ValueError(f"in the sweep, at {name}={value!r}: {error}") from error
-        varied = SCENARIOS[str(value)].model_fields_set if name == "scenario" else {name}
-        for idle in varied & world.idle.keys():
-            raise ValueError(
-                f"over[{name!r}] holds {value!r}, but {world.idle[idle]}, so {idle} has no "
-                "effect on it; sweep something else"
-            )
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=2)
+        own = {**settings, name: value}
+        try:
+            world = World(config, network=network, dynamics=dynamics, utility=utility, **own)
+        except ValueError as error:
+            raise ValueError(f"in the sweep, at {name}={value!r}: {error}") from error
         point = next((p for p in points if p.world.is_same(world)), None)
         if point is None:
             points.append(point := Point(comparison, world, f"{name}={value}"))

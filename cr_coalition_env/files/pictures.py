@@ -1,6 +1,7 @@
 """Frames and figures as PNG, PDF and GIF files."""
 
 import io
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,13 @@ from cr_coalition_env.files.writing import write_whole
 
 _NOTE = "cr-coalition-picture, format_version 1"
 _FRAME_MS, _LAST_FRAME_MS = 450, 2500
+
+
+def embedded_fonts() -> AbstractContextManager[None]:
+    """Make Matplotlib embed TrueType fonts. Its default is Type 3, which publishers refuse."""
+    import matplotlib
+
+    return matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
 
 
 def write_picture(path: PathLike, picture: Any) -> None:
@@ -24,7 +32,8 @@ def write_picture(path: PathLike, picture: Any) -> None:
     data, kind = io.BytesIO(), Path(path).suffix[1:].lower()
     if hasattr(picture, "savefig"):
         notes = {"Subject": _NOTE, "CreationDate": None} if kind == "pdf" else {"Comment": _NOTE}
-        picture.savefig(data, format=kind, metadata=notes)
+        with embedded_fonts():
+            picture.savefig(data, format=kind, metadata=notes)
     elif kind == "gif":
         first, *rest = map(Image.fromarray, picture)
         timing = {"duration": [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS], "loop": 0}

@@ -6,7 +6,7 @@ import io
 import os
 import time
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TextIO
 
@@ -59,19 +59,25 @@ def _as_text(cell: object) -> object:
     return cell
 
 
-def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]], version: int = 1) -> None:
+def write_csv(
+    path: PathLike,
+    rows: Iterable[Mapping[str, object]],
+    version: int = 1,
+    *,
+    added: Sequence[str] = (),
+) -> None:
     """Write a CSV file in which no text can be taken for a spreadsheet's formula.
 
     Args:
         path: The file to write.
         rows: A dict for each row. Every key becomes a column.
-        version: The value of the last column, `format_version`.
+        version: The value of the column `format_version`, which follows the others.
+        added: Columns that come after even that one, so that all older ones keep their places.
     """
     table = [{**row, "format_version": version} for row in rows]
-    columns = [
-        key for key in dict.fromkeys(key for row in table for key in row) if key != "format_version"
-    ]
-    columns.append("format_version")
+    keys = dict.fromkeys(key for row in table for key in row)
+    columns = [key for key in keys if key != "format_version" and key not in added]
+    columns += ["format_version", *(key for key in added if key in keys)]
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerows([map(_as_text, columns)] if table else [])

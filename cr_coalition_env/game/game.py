@@ -119,6 +119,7 @@ class Game:
         self._network = network = checked_network(network)
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
         self._linked = LinkedUtility(as_utility(utility))
+        self._fingerprint = self._linked.fingerprint()
         self._per_thread = threading.local()
 
     def __getstate__(self) -> dict[str, object]:
@@ -126,6 +127,8 @@ class Game:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _per_thread=threading.local())
+        if "_fingerprint" not in state:  # it was pickled by release 0.2.0
+            self._fingerprint = self._linked.fingerprint()
 
     def __eq__(self, other: object) -> bool:
         """Equal games give equal payoffs and switches."""
@@ -136,7 +139,7 @@ class Game:
 
     def _content(self) -> tuple[object, ...]:
         held = self._held.tolist() if self._config.external_interference == "held" else None
-        return self._network, self._config, held, self.utility
+        return self._network, self._config, held, self.utility, self._fingerprint
 
     @property
     def utility(self) -> Utility:

@@ -1,5 +1,7 @@
 """What an SU earns: eq. (13), or the user's own function of the same quantities."""
 
+import contextlib
+import hashlib
 import inspect
 import math
 import pickle
@@ -18,9 +20,10 @@ from cr_coalition_env.compiled.callbacks import (
     Callback,
     CompiledCallback,
     Function,
-    constants_of,
-    in_python,
+    NotRepeatable,
 )
+from cr_coalition_env.compiled.snapshots import NotCompilable, digest_of, in_python
+from cr_coalition_env.signatures import can_take, inner_signature, named_parameters, own_signature
 
 _ARGUMENTS = ("capacity", "sensing_time", "size", "su")
 # Trial arguments, on which two copies of a function must agree.
@@ -113,28 +116,36 @@ class Utility:
         """A plain function is pickled whole, with its globals as they stand now."""
         if self is THROUGHPUT:
             return "THROUGHPUT"
-        function = self.function
-        if isinstance(function, types.FunctionType):  # no module holds the copy under its name
-            parts = function.__globals__, None, function.__defaults__, function.__closure__
-            function = types.FunctionType(function.__code__, *parts)
-            function.__kwdefaults__ = self.function.__kwdefaults__
-            vars(function).update(vars(self.function))
         trial = _on_trial(Callback(self.function))
-        return _unpickled, (cloudpickle.dumps(function), self.unit, self.name, trial)
+        return _unpickled, (_pickled_whole(self.function), self.unit, self.name, trial)
+
+
+def _pickled_whole(function: Function) -> bytes:
+    if not isinstance(function, types.FunctionType):
+        return cloudpickle.dumps(function)
+    # No module holds this copy under its name, so it is pickled by value.
+    parts = function.__globals__, None, function.__defaults__, function.__closure__
+    twin = types.FunctionType(function.__code__, *parts)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    vars(twin).update(vars(function))
+    return cloudpickle.dumps(twin)
 
 
 def _check_arguments(utility: Utility) -> None:
-    try:
-        signature = inspect.signature(utility.function)
-    except (TypeError, ValueError):  # a function written in C
-        return
-    wanted = f"it must take ({', '.join(_ARGUMENTS)}), in that order"
+    function = utility.function
+    signature = own_signature(function)
+    if not named_parameters(signature):  # a wrapper that hands its arguments on
+        signature = inner_signature(function)
     try:
         given = signature.bind(*_ARGUMENTS).arguments
-    except TypeError:
-        raise ValueError(f"the utility {utility.name} takes {signature}; {wanted}") from None
-    if any(name in _ARGUMENTS and name != meant for name, meant in given.items()):
-        raise ValueError(f"the utility {utility.name} takes {signature}; {wanted}")
+    except TypeError:  # which a wrapper may make up for
+        given = {}
+    is_misordered = any(name in _ARGUMENTS and name != meant for name, meant in given.items())
+    if is_misordered or not can_take(function, len(_ARGUMENTS)):
+        raise ValueError(
+            f"the utility {utility.name} takes {signature}; it must take "
+            f"({', '.join(_ARGUMENTS)}), in that order"
+        )
 
 
 THROUGHPUT = Utility(throughput, "bit/s/Hz", "eq. (13)")
@@ -167,7 +178,7 @@ def _unpickled(function: bytes, unit: str, name: str, trial: np.ndarray) -> Util
 
 
 # By a function's code and all that it reads, so that changing a global compiles it again.
-_compiled: dict[tuple[types.CodeType, bytes], Callback] = {}
+_compiled: dict[tuple[types.CodeType, bytes], CompiledCallback] = {}
 _cannot_compile: dict[types.CodeType, str] = {}
 
 
@@ -180,7 +191,7 @@ def _compile(utility: Utility) -> Callback | str:
     if code in _cannot_compile:
         return _cannot_compile[code]
     try:
-        key = code, constants_of(function)
+        key = code, digest_of(function)
         if key not in _compiled:
             with warnings.catch_warnings(action="ignore"):
                 callback = CompiledCallback(function)
@@ -189,10 +200,19 @@ def _compile(utility: Utility) -> Callback | str:
                 return _cannot_compile.setdefault(code, "Numba gives other values than Python")
             _compiled[key] = callback
         return _compiled[key]
+    except NotCompilable as cause:
+        return str(cause)
     except Exception as error:
         lines = [line for line in str(error).splitlines() if line.strip()]
         causes = [line for line in lines if not line.startswith("Failed in")] or [repr(error)]
         return _cannot_compile.setdefault(code, f"Numba cannot compile it ({causes[0][:150]})")
+
+
+def _not_repeatable(utility: Utility) -> ModelError:
+    return ModelError(
+        f"the utility {utility.name} gave two values for the same arguments; it must not draw "
+        "random numbers, or remember anything"
+    )
 
 
 class LinkedUtility:
@@ -208,15 +228,32 @@ class LinkedUtility:
             self._callback = compiled
             return
         self._callback = callback = Callback(utility.function)
-        if not repr(callback(1.0, 0.25, 1, 0)) == repr(callback(1.0, 0.25, 1, 0)):
-            raise ModelError(
-                f"the utility {utility.name} gave two values for the same arguments; it must not "
-                "draw random numbers, or remember anything"
-            )
+        values = []
+        with np.errstate(all="ignore"):
+            for arguments in _TRIALS:
+                values.append(callback(*arguments))
+                if isinstance(callback.error, NotRepeatable):
+                    raise _not_repeatable(utility)
+        callback.error, self._trial = None, np.array(values).tobytes()
         warn_once(f"The utility {utility.name} runs as plain Python, which is slower: {compiled}.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return LinkedUtility, (self.utility,)
+        """A copy pays as this one does, even if a global has changed since it was compiled."""
+        utility = self.utility
+        if isinstance(self._callback, CompiledCallback):
+            utility = Utility(self._callback.snapshot, utility.unit, utility.name)
+        return LinkedUtility, (utility,)
+
+    def fingerprint(self) -> bytes:
+        """Give bytes that differ between two links of one utility if what it reads has changed."""
+        if self._callback is None:
+            return b""
+        if isinstance(self._callback, CompiledCallback):
+            return self._callback.digest
+        digest = hashlib.sha256(self._trial)
+        with contextlib.suppress(Exception):  # the trial is all there is of what cannot be pickled
+            digest.update(_pickled_whole(self.utility.function))
+        return digest.digest()
 
     @property
     def is_compiled(self) -> bool:
@@ -250,6 +287,8 @@ class LinkedUtility:
         error, self._callback.error = self._callback.error, None
         if error is not None and not isinstance(error, Exception):
             raise error  # such as Ctrl-C
+        if isinstance(error, NotRepeatable):
+            raise _not_repeatable(self.utility)
         arguments = {name: calls[0][name].item() for name in _ARGUMENTS}
         shown = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
         where = f"the utility {self.utility.name}, at {shown},"

@@ -109,3 +109,8 @@ def test_episodes_in_lockstep_score_as_they_do_one_by_one(name):
     np.testing.assert_array_equal(
         report.scores("together", "by_su"), report.scores("apart", "by_su")
     )
+
+
+def test_a_run_is_not_refused_for_coalitions_that_may_never_form(caplog):
+    Progress("episodes", 200, shown=False, config=cr.Config(n_sus=300, consent=False), episodes=200)
+    assert "this may take roughly" in caplog.text

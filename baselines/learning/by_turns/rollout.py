@@ -57,7 +57,9 @@ def play(
 
     observations, infos = env.reset(seed=[seed + int(number) for number in networks])
     if others is not None:
-        others_seed = int(rng.integers(2**32)) if hasattr(others, "reset") else 0
+        # Seeded runs depend on this: only a policy with a `reset` draws from the learner's stream.
+        source = rng if hasattr(others, "reset") else np.random.default_rng([seed, 2])
+        others_seed = int(source.integers(2**32))
         ask_others = env.delegate(others, ~learns, others_seed)
     steps = np.zeros(env.num_envs, np.int64)
     payoffs = np.zeros((config.max_cycles * learns[0].sum(), env.num_envs, config.n_sus))

@@ -6,6 +6,7 @@ is several times faster.
 
 import math
 
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
 
 _MOST_DAYS = 7
@@ -53,10 +54,20 @@ def advice(config: Config) -> str:
     )
 
 
-def refuse_if_endless(seconds: float, config: Config) -> None:
-    if seconds > _MOST_DAYS * 86400:
+def least_seconds_an_episode(config: Config) -> float:
+    """Guess the time of an episode in which no coalition forms, which no policy can beat."""
+    return seconds_an_episode(config.replace(max_coalition_size=2))
+
+
+def refuse_if_endless(seconds: float, least_seconds: float, config: Config) -> None:
+    """Refuse a run that is too long whatever the policies do, and warn of one that may be."""
+    if seconds <= _MOST_DAYS * 86400:
+        return
+    size = f"n_sus={config.n_sus} and max_cycles={config.max_cycles}"
+    remedy = advice(config) or "Ask for fewer episodes or SUs, or set neighbor_range_m."
+    if least_seconds > _MOST_DAYS * 86400:
         raise ValueError(
-            f"with n_sus={config.n_sus} and max_cycles={config.max_cycles}, this would take "
-            f"roughly {in_words(seconds)}; at most {_MOST_DAYS} days are allowed. "
-            + (advice(config) or "Ask for fewer episodes or SUs, or set neighbor_range_m.")
+            f"with {size}, this would take roughly {in_words(seconds)}; at most {_MOST_DAYS} days "
+            f"are allowed. {remedy}"
         )
+    warn_once(f"With {size}, this may take roughly {in_words(seconds)}. {remedy}")

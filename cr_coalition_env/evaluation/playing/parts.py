@@ -44,7 +44,9 @@ class Job:
     is_portable: bool = True  # whether a pickled copy, in another process, does the same
     may_resume: bool = True
     is_known: bool = True  # whether `identity` leaves nothing out
+    needs_trial: bool = False  # whether to check that no state runs on from one task to the next
     guess: float = 0.0  # the seconds that a task takes
+    least_guess: float = 0.0  # the same, if no coalition forms
     finished: dict[int, Any] = field(default_factory=dict)
     timings: list[float] = field(default_factory=list)
 
@@ -77,23 +79,40 @@ def _agree(first: object, second: object) -> bool:
     return first == second
 
 
+def _take_up(job: Job, attempts: dict[int, dict[int, Any]]) -> int | None:
+    """Take the parts of earlier attempts that still hold, and give the newest such attempt.
+
+    An attempt holds if it agrees with the newer ones, and its last part comes out the same again.
+    """
+    newest = None
+    for attempt, parts in sorted(attempts.items(), reverse=True):
+        if any(not _agree(job.finished[i], parts[i]) for i in parts.keys() & job.finished.keys()):
+            continue
+        last = max(parts.keys() - job.finished.keys(), default=None)
+        if last is not None and _agree(job.function(job.tasks[last]), parts[last]):
+            job.finished |= parts
+            newest = attempt if newest is None else newest
+    return newest
+
+
 def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
-    """Take up the saved parts that may be used, after playing each job's last one again."""
+    """Take up the saved parts that may be used. The others are kept until the run has ended."""
     refused, changed = [], []
     for number, job in enumerate(jobs):
-        parts = saved.load(number)
-        if parts and not job.may_resume:
+        attempts = saved.load(number)
+        if not attempts:
+            continue
+        if not job.may_resume:
             refused.append(job)
-        elif parts and not _agree(job.function(job.tasks[max(parts)]), parts[max(parts)]):
+        elif (attempt := _take_up(job, attempts)) is None:
             changed.append(job)
         else:
-            job.finished = parts
-            continue
-        saved.delete(number)
+            saved.go_on_with(number, attempt)
     if refused:
         _log.warning(
             "%s: starting afresh, because it may have changed since its parts were saved. "
-            "With --resume or resume=True, an interrupted run goes on from them.",
+            "They are kept until this run ends, and with --resume or resume=True an interrupted "
+            "run goes on from them.",
             _names(refused),
         )
     if changed:
@@ -147,8 +166,10 @@ def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes])
     """Workers take the pickled jobs, while this process runs the others."""
     arrived = queue.SimpleQueue[Future]()
     sent: dict[Future, tuple[Job, int]] = {}
-    for job, index in _in_turn(pickled):
-        future = pool.submit(run_copy, pickled[job], SOURCE_DIGEST, job.tasks[index])
+
+    def send(job: Job, index: int) -> None:
+        task = job.tasks[index]
+        future = pool.submit(run_copy, pickled[job], SOURCE_DIGEST, task, job.needs_trial)
         sent[future] = job, index
         future.add_done_callback(arrived.put)
 
@@ -160,7 +181,17 @@ def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes])
         except NotTheSame as cause:
             if pickled.pop(job, None):
                 _log.warning("%s: playing in this process, as %s.", job.name, cause)
+            return
+        if job.needs_trial:
+            job.needs_trial = False
+            for index in job.waiting():
+                send(job, index)
 
+    for job in pickled:  # the rest of such a job waits for its trial
+        if job.needs_trial and job.waiting():
+            send(job, job.waiting()[0])
+    for job, index in _in_turn(job for job in pickled if not job.needs_trial):
+        send(job, index)
     for finished in _here([job for job in jobs if job not in pickled]):
         yield finished
         while not arrived.empty():
@@ -204,33 +235,25 @@ def running(
     workers = available_threads() if workers is None else whole_number("workers", workers, 1, 1024)
     saved = SavedParts(folder, [[job.identity, list(job.tasks)] for job in jobs])
 
-    def seconds_left() -> float:
-        shared = sum(job.seconds_left() for job in jobs) / (
-            _CORES_OF_A_CLUSTER if scheduler else workers
-        )
-        return max(shared, sum(job.seconds_left() for job in jobs if not job.is_portable))
+    def shared_out(seconds_of: Callable[[Job], float]) -> float:
+        shared = sum(map(seconds_of, jobs)) / (_CORES_OF_A_CLUSTER if scheduler else workers)
+        return max(shared, sum(seconds_of(job) for job in jobs if not job.is_portable))
 
     if config is not None:
-        refuse_if_endless(seconds_left(), config)
+        least = shared_out(lambda job: job.least_guess * len(job.tasks))
+        refuse_if_endless(shared_out(Job.seconds_left), least, config)
     _resume(jobs, saved)
     numbers = {job: number for number, job in enumerate(jobs)}
     total, done = sum(len(job.tasks) for job in jobs), sum(len(job.finished) for job in jobs)
-    with (
-        Progress(
-            f"{progress}, parts",
-            total,
-            bool(progress),
-            done,
-            config=config,
-            seconds=seconds_left() or None,
-        ) as bar,
-        contextlib.closing(_finish(jobs, workers, scheduler)) as finished,  # type: ignore[type-var]
-    ):
+    bar = Progress(f"{progress}, parts", total, bool(progress), done, config=config, episodes=0)
+    bar.advance(0, seconds_left=shared_out(Job.seconds_left) or None)
+    with bar, contextlib.closing(_finish(jobs, workers, scheduler)) as finished:  # type: ignore[type-var]
         for job, index, (result, seconds) in finished:
             job.finished[index] = result
             saved.save(numbers[job], index, result)
             job.timings.append(seconds)
-            bar.advance(seconds_left=seconds_left() if config and not scheduler else None)
+            is_timed_here = config is not None and not scheduler
+            bar.advance(seconds_left=shared_out(Job.seconds_left) if is_timed_here else None)
     yield
     for number in numbers.values():
         saved.delete(number)

@@ -25,8 +25,8 @@ class Progress:
         total: How many there are to do.
         shown: Whether to show anything.
         done: How many are done already.
-        config: What is played. With it, the time is guessed at once, and a run that would take over
-            a week is refused.
+        config: What is played. With it, the time is guessed at once, and a run that is sure to take
+            over a week is refused.
         episodes: The work that is left, in episodes on one core.
         seconds: The same in seconds, if you have a better guess.
     """
@@ -43,11 +43,13 @@ class Progress:
         seconds: float | None = None,
     ) -> None:
         self._things, self._total, self._done, self._done_before = things, total, done, done
-        self._shown, self._note, self._advice = shown, "", ""
+        self._shown, self._note, self._config = shown, "", config
         if config is not None:
-            seconds = episodes * cost.seconds_an_episode(config) if seconds is None else seconds
-            cost.refuse_if_endless(seconds, config)
-            self._advice = cost.advice(config) if seconds > _SECONDS_WORTH_ADVICE else ""
+            least = seconds
+            if seconds is None or least is None:
+                seconds = episodes * cost.seconds_an_episode(config)
+                least = episodes * cost.least_seconds_an_episode(config)
+            cost.refuse_if_endless(seconds, least, config)
         self._started = time.monotonic()
         self._end = None if seconds is None else self._started + seconds
         self._stop = threading.Event()
@@ -58,8 +60,9 @@ class Progress:
             total=self._total, bar_format="{desc} |{bar}|", disable=not self._in_terminal
         )
         self._show()
-        if self._advice:
-            self._write("\n" * self._in_terminal + self._advice)
+        is_long = self._end is not None and self._end - self._started > _SECONDS_WORTH_ADVICE
+        if self._config is not None and is_long and (advice := cost.advice(self._config)):
+            self._write(f"\n{advice}" if self._in_terminal else advice)
         self._speaker = threading.Thread(target=self._keep_showing, daemon=True)
         if self._shown:
             self._speaker.start()

@@ -11,10 +11,10 @@ from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.metrics import METRICS, Metric, measure
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.planner import Reference
-from cr_coalition_env.episode.policy import AnyPolicy, Player, fresh_copy, players_of
+from cr_coalition_env.episode.policy import AnyPolicy, Player, players_of, players_of_copy
 from cr_coalition_env.episode.stepping import NO_ONE
 from cr_coalition_env.episode.team import Team
-from cr_coalition_env.evaluation.playing.cost import seconds_an_episode
+from cr_coalition_env.evaluation.playing.cost import least_seconds_an_episode, seconds_an_episode
 from cr_coalition_env.game.utility import ModelError
 from cr_coalition_env.game.world import World
 
@@ -42,6 +42,11 @@ def _digest(episode: Episode) -> float:
     ]
     values = np.concatenate(parts)
     return float(np.abs(values) @ (2 + np.sin(np.arange(len(values)) + (values < 0))))
+
+
+def _breaks_the_cap(episode: Episode) -> bool:
+    cap = episode.config.max_coalition_size
+    return cap is not None and any(len(each) > cap for p in episode.partitions for each in p)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,12 @@ class Run:
         checking = config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
         return plans * planning + seconds_an_episode(checking)
 
+    @property
+    def least_seconds_an_episode(self) -> float:
+        if self.policy is None:
+            return self.seconds_an_episode
+        return least_seconds_an_episode(self.players(self.policy)[0].config)
+
     def new_engine(self, copies: int = 1) -> Engine:
         if self.policy is None:  # nobody reads an observation, and local ones need least memory
             config = self.world.config.replace(observation="local")
@@ -113,6 +124,7 @@ class Run:
             **measure(episode, {**METRICS, **self.own_metrics}),
             "unplanned": int(unplanned),
             "networks": _digest(episode),
+            "oversized": self.reference is not None and _breaks_the_cap(episode),
             "by_su": by_su,
             "by_slot": episode.utilities.mean(axis=1).tolist(),
         }
@@ -143,9 +155,11 @@ class Run:
         players = self.players(self.policy, seeds)
         rows = [list(players) for _ in seeds]
         if self.defector is not None:
-            shares_memory = any(self.defector is player.policy for player in players)
-            defector = fresh_copy(self.defector) if shares_memory else self.defector
-            defectors = self.players(defector, seeds)
+            if any(self.defector is player.policy for player in players):  # it needs its own memory
+                own_seeds = [policy_seed(seed) for seed in seeds]
+                defectors = players_of_copy(self.defector, self.world.config, self.mode, own_seeds)
+            else:
+                defectors = self.players(self.defector, seeds)
             for row, seed in zip(rows, seeds, strict=True):
                 su = defecting_su(self.world, seed % 2**32)
                 row[su] = defectors[su]

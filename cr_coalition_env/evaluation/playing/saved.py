@@ -34,7 +34,11 @@ VERSIONS, SOURCE_DIGEST = _identify_code()
 
 
 class SavedParts:
-    """A folder that holds, for each job, a folder named after all that is known to decide it."""
+    """A folder that holds, for each job, a folder named after all that is known to decide it.
+
+    A run that starts afresh is a new attempt, and its files have that number after the part's. So
+    it neither overwrites nor mixes with the parts of an earlier attempt.
+    """
 
     def __init__(self, root: PathLike | None, identities: list[object]) -> None:
         self._root = None if root is None else Path(root)
@@ -43,21 +47,32 @@ class SavedParts:
             Path(root or "") / hashlib.sha256(text.encode()).hexdigest()[:24]
             for text in (json.dumps([each, VERSIONS, SOURCE_DIGEST]) for each in identities)
         ]
+        self._attempts = [0] * len(identities)
+        self._newest: list[dict[int, Any]] = [{} for _ in identities]  # the parts that were there
 
-    def load(self, job: int) -> dict[int, Any]:
-        parts = {}
+    def load(self, job: int) -> dict[int, dict[int, Any]]:
+        """Read a job's parts, by attempt and index."""
+        attempts: dict[int, dict[int, Any]] = {}
         with contextlib.suppress(OSError):
             for path in self._folders[job].glob("*.json") if self._root else ():
                 with (
                     contextlib.suppress(OSError, ValueError),  # damaged, so it is made again
                     read_document(path, "part", _FORMAT_VERSION, required=["result"]) as part,
                 ):
-                    parts[int(path.stem)] = part["result"]
-        return parts
+                    index, _, attempt = path.stem.partition("-")
+                    attempts.setdefault(int(attempt or 0), {})[int(index)] = part["result"]
+        self._attempts[job] = max(attempts, default=-1) + 1
+        self._newest[job] = attempts[max(attempts)] if attempts else {}
+        return attempts
+
+    def go_on_with(self, job: int, attempt: int) -> None:
+        self._attempts[job] = attempt
 
     def save(self, job: int, index: int, result: Any) -> None:
-        if self._can_write:
-            path = self._folders[job] / f"{index}.json"
+        is_there = index in self._newest[job] and self._newest[job][index] == result
+        if self._can_write and not is_there:
+            attempt = self._attempts[job]
+            path = self._folders[job] / (f"{index}-{attempt}.json" if attempt else f"{index}.json")
             try:
                 write_document(path, "part", _FORMAT_VERSION, {"result": result})
             except OSError as error:

@@ -13,6 +13,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from cr_coalition_env.compiled.threads import available_threads
+from cr_coalition_env.episode.copies import Contents
 from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST
 
 
@@ -25,15 +26,27 @@ def timed(function: Callable[[Any], Any], task: Any) -> tuple[Any, float]:
     return function(task), time.monotonic() - started
 
 
-def run_copy(pickled: bytes, callers_digest: str, task: Any) -> tuple[Any, float]:
-    """A copy for each task, so that no task sees what another left, nor do threads share one."""
+def run_copy(pickled: bytes, callers_digest: str, task: Any, twice: bool) -> tuple[Any, float]:
+    """Run a task on a copy of its own, so that no task sees what another left.
+
+    Every copy starts in the same state. `twice` checks that this is harmless, by running the task
+    again: nothing may run on from the first time, such as a generator that `reset` does not seed.
+    """
     if callers_digest != SOURCE_DIGEST:
         raise NotTheSame("the workers have another version of cr-coalition-env")
     try:
         function = pickle.loads(pickled)
     except Exception as error:
         raise NotTheSame(f"a worker cannot load it ({error!r})") from None
-    return timed(function, task)
+    result, seconds = timed(function, task)
+    if twice:
+        states = Contents(function).states()
+        if function(task) != result or Contents(function).states() != states:
+            raise NotTheSame(
+                "it has a memory or a random generator that no reset(seed) renews, so each "
+                "worker's copy would replay the same draws"
+            )
+    return result, seconds
 
 
 def _serve_while_open(lifeline: Connection) -> None:

@@ -7,11 +7,12 @@ import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
@@ -20,6 +21,7 @@ from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, printable, row_name, with_unit
 from cr_coalition_env.evaluation.reporting.words import heading, heading_along
+from cr_coalition_env.files.pictures import embedded_fonts
 
 _MARKERS = "osD^vPX*<>dph"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
@@ -28,7 +30,6 @@ _STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "text.usetex": False,
     "svg.hashsalt": "cr-coalition",
-    "pdf.fonttype": 42,  # publishers refuse Type 3
     "savefig.dpi": 300,
     "font.size": 8,
     "lines.linewidth": 1.1,
@@ -41,7 +42,12 @@ _STYLE = {
 
 
 class _NotebookFigure(Figure):
-    """A notebook shows a plain Figure only after pyplot has been used."""
+    """A figure that a notebook shows without pyplot, and that saves with fonts fit for a paper."""
+
+    def savefig(self, fname: object, **keywords: Any) -> None:
+        # PdfPages embeds its fonts when it closes, by the settings of that moment.
+        with contextlib.nullcontext() if isinstance(fname, PdfPages) else embedded_fonts():
+            super().savefig(fname, **keywords)  # type: ignore[arg-type]
 
     def _repr_png_(self) -> bytes:
         self.savefig(picture := io.BytesIO(), format="png", dpi=150)

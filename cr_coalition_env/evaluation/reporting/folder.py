@@ -12,7 +12,7 @@ from cr_coalition_env.files import read_document, write_document
 
 _LIST = ".report-files.json"  # the checksum of each file, as we wrote it
 # Where there is no such list, as from an earlier release, our files are known by their format.
-_MARK = re.compile(rb"cr-coalition-(result|table|report|picture)|^.*policy,.*,format_version\r?\n")
+_MARK = re.compile(rb"cr-coalition-(result|table|report|picture)|^.*policy,.*,format_version\b")
 _log = logging.getLogger("cr_coalition_env")
 
 
@@ -30,14 +30,14 @@ def replacing_run(
             sums: dict[str, str] = dict(fields["files"])
     except (OSError, ValueError, TypeError):
         sums = {}
-    stale: list[Path] = []
+    ours: list[str] = []
     for name in {*names, *(sums or earlier())}:
         if not (path := folder / Path(name).name).is_file():
             continue
         if sums.get(name) == _checksum(path) or (
             name not in sums and _MARK.search(path.read_bytes())
         ):
-            stale += [path] * (name not in names)  # the others are replaced, each in one step
+            ours.append(path.name)
         else:
             others = (path.with_stem(f"{path.stem}-yours-{n}") for n in itertools.count(1))
             aside = path.rename(next(other for other in others if not other.exists()))
@@ -47,11 +47,18 @@ def replacing_run(
                 aside.name,
             )
     (folder / _LIST).unlink(missing_ok=True)
+    stale = [name for name in ours if name not in names]  # the others are each replaced in one step
     try:
         yield
-    finally:  # only now: if one is locked, the new result is safe already
-        for path in stale:
-            path.unlink()
-    write_document(
-        folder / _LIST, "file-list", 1, {"files": {n: _checksum(folder / n) for n in names}}
-    )
+    except BaseException:  # the earlier run's files stay, and the next writing removes them
+        with contextlib.suppress(OSError):
+            _write_list(folder, [name for name in [*names, *stale] if (folder / name).is_file()])
+        raise
+    for name in stale:
+        (folder / name).unlink()
+    _write_list(folder, names)
+
+
+def _write_list(folder: Path, names: Collection[str]) -> None:
+    sums = {name: _checksum(folder / name) for name in names}
+    write_document(folder / _LIST, "file-list", 1, {"files": sums})

@@ -19,7 +19,7 @@ from cr_coalition_env.evaluation.reporting.results import (
     load_results,
     save_results,
 )
-from cr_coalition_env.evaluation.reporting.statistics import METHOD
+from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,
     as_text,
@@ -65,6 +65,13 @@ class Report:
     def summary(self) -> Summary:
         """The estimates. `summary[name][metric]` has `value`, `low`, `high` and `reason`."""
         return summarise(self._results)
+
+    @functools.cached_property
+    def _shown(self) -> Summary:
+        return {
+            name: {key: as_shown(estimate) for key, estimate in row.items()}
+            for name, row in self.summary.items()
+        }
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:
         """Give one policy's score in every episode.
@@ -114,7 +121,7 @@ class Report:
         ]
 
     def _content(self, in_full: bool) -> dict[str, object]:
-        results, summary = self._results, self.summary
+        results, summary = self._results, self._shown
         tables = {column.table: None for column in columns_of(results.metrics).values()}
         return {
             "heading": words.heading(results),
@@ -156,7 +163,7 @@ class Report:
     def _charts(self) -> Mapping[str, "Chart"]:
         from cr_coalition_env.evaluation.reporting.charts import charts_of
 
-        return charts_of(self._results, self.summary)
+        return charts_of(self._results, self._shown)
 
     def figure(self, name: str = "difference") -> "Figure":
         """Draw one chart, as wide as a journal's column.
@@ -182,7 +189,7 @@ class Report:
             path: The JSON file to write, or an open text stream.
         """
         summary = {
-            name: {metric: estimate._asdict() for metric, estimate in row.items()}
+            name: {metric: _with_reason(estimate) for metric, estimate in row.items()}
             for name, row in self.summary.items()
         }
         save_results(path, {"summary": summary, "intervals": METHOD, **self._results.model_dump()})
@@ -230,7 +237,7 @@ class Sweep:
     @property
     def _axes(self) -> dict[str, dict[object, tuple[Results, Summary]]]:
         return {
-            name: {value: (report._results, report.summary) for value, report in reports.items()}
+            name: {value: (report._results, report._shown) for value, report in reports.items()}
             for name, reports in self.reports.items()
         }
 
@@ -322,6 +329,12 @@ class Sweep:
         _write(self, Path(folder), content, next(iter(self._points.values()))[0][1], {})
 
 
+def _with_reason(estimate: Estimate) -> dict[str, object]:
+    if estimate.reason:
+        return {**estimate._asdict(), "reason": estimate.reason}
+    return estimate._asdict()
+
+
 def _figure(charts: Mapping[str, "Chart"], name: str) -> "Figure":
     from cr_coalition_env.evaluation.reporting.charts import chart_style
 
@@ -357,5 +370,5 @@ def _write(
         write_csv(folder / "summary.csv", result._summary_rows())
         write_csv(folder / "episodes.csv", result.episodes())
         if isinstance(result, Report):
-            write_whole(folder / "table.tex", as_latex(first, result.summary))
+            write_whole(folder / "table.tex", as_latex(first, result._shown))
         page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from gymnasium.spaces import Discrete
 from gymnasium.vector import VectorRewardWrapper, VectorWrapper
 from gymnasium.wrappers.vector import DictInfoToList
 
@@ -101,7 +102,7 @@ def test_an_attribute_takes_effect_or_is_refused(adapt):
     _, rewards, ends, _ = adapter.played()
     np.testing.assert_allclose(rewards, 2 * before.reshape(2, 3).mean(axis=1).repeat(3), rtol=1e-6)
     assert ends.all()
-    for name in ("n_sus", "render_mode", "wieght"):
+    for name in ("n_sus", "render_mode"):
         with pytest.raises(ValueError, match=f"setting '{name}' would have no effect"):
             adapter.put(name, 1)
 
@@ -171,3 +172,44 @@ def test_the_learner_observes_what_it_is_told_to(tmp_path):
     words = "train --mode aec --among switch-rule --observation local --n-sus 3 --iterations 1"
     succeeds(*words.split(), "--num-envs", 4, "--out", tmp_path)
     assert baselines.make_policy(tmp_path / "policy.safetensors").observation == "local"
+
+
+def test_an_attribute_of_the_users_own_is_kept_with_a_warning(adapt, caplog):
+    adapter = adapt(flat())
+    adapter.put("phase", 2)
+    assert adapter.fetch("phase")[0] == 2
+    assert "'phase' is kept, but has no effect" in caplog.text
+
+
+class StayOrAsk(VectorWrapper):
+    """It has two actions, and leaves the masks as they are."""
+
+    single_action_space = Discrete(2)
+
+    def step(self, actions):
+        return self.env.step(2 * np.asarray(actions))
+
+
+def test_a_wrapper_may_change_the_actions_for_a_trainer_that_uses_no_masks(caplog):
+    from cr_coalition_env.adapters.sb3 import SB3VecEnv
+
+    env, plain = SB3VecEnv(StayOrAsk(flat())), flat()
+    env.seed(0), env.reset(), plain.reset(seed=0)
+    rewards = env.step(np.ones(6, int))[1]
+    np.testing.assert_allclose(rewards, plain.step(np.full(6, 2))[1], rtol=1e-6)
+    assert "leaves masks of shape (6, 5), which do not fit" in caplog.text
+
+
+def test_each_best_model_has_statistics_of_its_own(tmp_path):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from cr_coalition_env.adapters.sb3 import HeldOutCallback, SB3VecEnv
+
+    for name in ("rate_0.5", "rate_0.9.zip"):
+        held_out = VecNormalize(SB3VecEnv(flat(metrics=True)))
+        callback = HeldOutCallback(held_out, every=99, best_model=tmp_path / name)
+        model = MaskablePPO("MlpPolicy", VecNormalize(SB3VecEnv(flat())), n_steps=2, batch_size=12)
+        model.learn(12, callback=callback)
+    names = sorted(path.name for path in tmp_path.glob("*.pkl"))
+    assert names == ["rate_0.5.vecnormalize.pkl", "rate_0.9.vecnormalize.pkl"]

@@ -118,10 +118,12 @@ def test_the_horizon_and_the_reward_can_be_assigned(make):
     assert np.ptp(rewards) == 0
 
 
-def test_a_video_has_one_picture_for_each_network():
+def test_the_flat_view_gives_each_row_its_networks_frame():
     env = cr.vector_env(2, flat=True, n_sus=3, render_mode="ansi")
     env.reset(seed=0)
-    assert len(set(env.render())) == len(env.render()) == 2
+    first, second = env.copies.render()
+    assert first != second
+    assert env.render() == (first,) * 3 + (second,) * 3
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_a_defector_gets_its_own_observation_and_keeping_gains_nothing():
     summary = evaluate(
         {"same": welfare, "lazy": lazy, "offers": lambda *_: 0}, 8, defector=welfare
     ).summary
-    assert summary["same"]["defection_gain"] == (0, None, None)
+    assert summary["same"]["defection_gain"] == (0, 0, 0)
     assert summary["lazy"]["defection_gain"] == summary["offers"]["defection_gain"]
     assert summary["lazy"]["defection_gain"].value > 0
 

@@ -1,4 +1,4 @@
-"""What a policy declares is what is played. What could be read in two ways is refused."""
+"""What a policy declares is what is played. What could be read in two ways is warned of."""
 
 import functools
 import os
@@ -128,10 +128,10 @@ def test_keywords_of_any_name_do_not_hide_act():
         lambda *arguments, **keywords: greedy_act(*arguments),
     ],
 )
-def test_a_policy_with_two_readings_must_say_which(act):
+def test_a_policy_with_two_readings_is_called_until_it_says_which(act, caplog):
     policy = type("Mine", (Stays,), {"act": act})()
-    with pytest.raises(ValueError, match="Set its `played_by` to 'act' or 'call'"):
-        scores(policy)
+    np.testing.assert_array_equal(scores(policy), scores(Stays()))
+    assert caplog.text.count("Set its `played_by` to 'act' or 'call'") == 1
     for policy.played_by, alike in (("act", kinds.greedy), ("call", Stays())):
         np.testing.assert_array_equal(scores(policy), scores(alike))
 
@@ -141,7 +141,6 @@ def test_a_policy_with_two_readings_must_say_which(act):
     [
         (lambda observation, mask, game: 0, "or it must have act"),
         (type("Typo", (), {"act": lambda self, o, r, i, partitions: {}})(), "any of state, game"),
-        (type("Both", (), {"act": greedy_act, "batched": True})(), "remove one of them"),
     ],
 )
 def test_a_policy_that_cannot_be_called_is_refused_on_entry(policy, message):

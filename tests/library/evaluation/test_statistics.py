@@ -54,9 +54,9 @@ def test_by_hand():
         (statistics.estimate([1, 2, 3, 4, 4.9], over=[1, 2, 3, 4, 5]), "fewer than 10 episodes"),
     ],
 )
-def test_an_interval_that_could_not_be_trusted_is_withheld_with_its_reason(estimate, reason):
-    assert estimate.value is not None
-    assert estimate[1:] == (None, None)
+def test_an_interval_that_could_not_be_trusted_is_not_shown_and_has_its_reason(estimate, reason):
+    assert -np.inf < estimate.low <= estimate.value <= estimate.high < np.inf
+    assert statistics.as_shown(estimate) == (estimate.value, None, None)
     assert reason in estimate.reason
 
 
@@ -88,3 +88,14 @@ def test_intervals_cover_and_equal_methods_seldom_get_a_verdict(population, epis
         )
     assert np.all(np.nanmean(held, axis=0) >= [0.92, 0.92, 0.93])
     assert np.isfinite(held)[:, [0, 2]].mean() > 0.9
+
+
+def test_a_rough_interval_warns_when_it_is_read_and_holds_the_mean_of_a_rare_event(caplog):
+    rng, given, held = np.random.default_rng(0), 0, 0
+    for _ in range(400):
+        estimate = statistics.mean(5.0 * (rng.random((1, 20)) < 0.15))
+        if "differ from its most common value" in estimate.reason:
+            given, held = given + 1, held + (estimate.low <= 5 * 0.15 <= estimate.high)
+    assert given > 300
+    assert held >= 0.95 * given
+    assert caplog.text.count("is only rough") == 1

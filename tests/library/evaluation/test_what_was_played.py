@@ -63,9 +63,9 @@ def test_a_defector_that_loses_shows_nothing_of_others():
         ({"speed_kmh": [0, 9]}, {"dynamics": lambda network, period, rng: network}),
     ],
 )
-def test_a_setting_without_effect_is_refused_in_a_sweep_and_warned_of_elsewhere(over, more):
-    with pytest.raises(ValueError, match="has no effect"):
-        sweep(over, network=NETWORKS, **more)
+def test_a_setting_without_effect_is_warned_of(over, more):
+    with pytest.warns(UserWarning, match="has no effect"):
+        assert "had no effect, since" in str(sweep(over, network=NETWORKS, **more))
     ((name, values),) = over.items()
     setting = {name: next(value for value in values if value not in (3, 3000, "paper", 0))}
     for use in (functools.partial(evaluate, 1), cr.parallel_env, cr.vector_env):
@@ -112,9 +112,12 @@ def test_a_folder_from_an_earlier_release_is_replaced_too(tmp_path):
     assert not [*tmp_path.glob("*.tex"), *tmp_path.glob("profiles*"), *tmp_path.glob("*yours*")]
 
 
-def test_a_users_reference_keeps_the_size_cap():
-    with pytest.raises(RuntimeError, match="coalition of 5; max_coalition_size is 2"):
-        evaluate(1, n_sus=5, max_coalition_size=2, references={"all": lambda game: [range(5)]})
+def test_a_reference_past_the_size_cap_is_played_and_marked(caplog):
+    grand = {"references": {"all": lambda game: [range(5)]}, "n_sus": 5}
+    capped = evaluate(2, max_coalition_size=2, **grand)
+    assert capped.scores("all").tolist() == evaluate(2, **grand).scores("all").tolist()
+    for text in (str(capped), caplog.text):
+        assert "all imposed coalitions larger than max_coalition_size=2" in text
 
 
 def test_a_folder_holds_one_run_and_keeps_the_users_files(tmp_path, caplog):
