@@ -157,7 +157,7 @@ class Maker:
         self._first_states: set[bytes] = set()
 
     def make(self, function: Callable[[str], Copied], agent: str, seed: int) -> Copied:
-        """Make a policy. A generator that starts as one of the first policies' did is seeded anew."""
+        """Make a policy, and seed anew any generator that starts as an earlier one did."""
         before = [(each, _state_of(each)) for each in _global_generators()]
         policy = function(agent)
         if hasattr(policy, "reset"):  # it is made only once
