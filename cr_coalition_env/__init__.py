@@ -5,17 +5,20 @@ payoffs of any partition of one `Network`, and `evaluate` compares policies. The
 holds the reference policies, and `baselines.compare` plays yours beside them.
 """
 
+from cr_coalition_env import moved as _moved
 from cr_coalition_env.config import Config
+from cr_coalition_env.data import networks as _networks  # noqa: F401 - it gives Network its files
 from cr_coalition_env.data.availability import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
 from cr_coalition_env.episode.monitor import Episode
-from cr_coalition_env.episode.planner import Planner
-from cr_coalition_env.episode.policy import Policy, TeamPolicy, per_su
 from cr_coalition_env.episode.spaces import ObservationView
 from cr_coalition_env.episode.state import StateView
 from cr_coalition_env.evaluation.evaluating import evaluate, sweep
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.utility import Utility
+from cr_coalition_env.players.per_su import per_su
+from cr_coalition_env.players.planner import Planner
+from cr_coalition_env.players.policy import Policy, TeamPolicy
 from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
 from cr_coalition_env.rendering.renderer import draw
@@ -45,3 +48,5 @@ __all__ = [
     "sweep",
     "vector_env",
 ]
+
+_moved.keep_old_paths()

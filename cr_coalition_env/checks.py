@@ -11,6 +11,10 @@ from typing import Any
 import numpy as np
 
 
+class ModelError(ValueError):
+    """The user's utility, networks or dynamics gave what cannot be played."""
+
+
 def unknown_name(
     kind: str, name: object, allowed: Iterable[str], meant: Sequence[str] = ()
 ) -> ValueError:

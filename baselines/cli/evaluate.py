@@ -11,7 +11,6 @@ import click
 import platformdirs
 
 import cr_coalition_env as cr
-from baselines.cli.habits import Command
 from baselines.cli.model import parse_value, with_model
 from baselines.cli.options import (
     FAIRNESS,
@@ -21,6 +20,7 @@ from baselines.cli.options import (
     SCHEDULER,
     STANDARD_OUTPUT,
     WORKERS,
+    Command,
     Output,
     with_options,
 )

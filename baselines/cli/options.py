@@ -1,5 +1,6 @@
 """The flags that several commands share."""
 
+import collections
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import click
 
+import cr_coalition_env as cr
 from baselines.loading import load_code
 
 Callback = Callable[..., None]
@@ -22,6 +24,28 @@ def with_options(
         return command
 
     return add
+
+
+class Command(click.Command):
+    """A command that warns of a repeated flag, and knows the paper's symbols for settings."""
+
+    def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
+        given = collections.Counter(word.partition("=")[0] for word in words)
+        for flag in self.params:
+            times = sum(given[name] for name in (*flag.opts, *flag.secondary_opts))
+            if times > 1 and not flag.multiple:
+                click.echo(
+                    f"Warning: {flag.opts[0]} is given {times} times; the last counts.", err=True
+                )
+        try:
+            return super().parse_args(context, words)
+        except click.NoSuchOption as error:
+            symbol = error.option_name.lstrip("-").lower()
+            for name, schema in cr.Config.model_json_schema()["properties"].items():
+                if symbol in schema["symbols"]:
+                    advice = f"{error.message} Did you mean --{name.replace('_', '-')}?"
+                    raise click.UsageError(advice, context) from None
+            raise
 
 
 class Output(click.Path):

@@ -5,8 +5,7 @@ from typing import Any
 
 import click
 
-from baselines.cli.habits import Command
-from baselines.cli.options import QUIET, SCHEDULER, SEED, UTILITY, WORKERS, Output
+from baselines.cli.options import QUIET, SCHEDULER, SEED, UTILITY, WORKERS, Command, Output
 from cr_coalition_env.evaluation import World
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.habits import Command
 from baselines.cli.model import with_model
-from baselines.cli.options import FAIRNESS, JSON, STANDARD_OUTPUT, Output
+from baselines.cli.options import FAIRNESS, JSON, STANDARD_OUTPUT, Command, Output
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
 from baselines.registry import PLANNERS, make_planner

@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from baselines.cli.habits import Command
 from baselines.cli.model import with_model
-from baselines.cli.options import QUIET, Callback, Output
+from baselines.cli.options import QUIET, Callback, Command, Output
 from baselines.learning.settings import Training
 from baselines.loading import load_policy
 

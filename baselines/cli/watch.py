@@ -5,9 +5,8 @@ from typing import Any
 
 import click
 
-from baselines.cli.habits import Command
 from baselines.cli.model import with_model
-from baselines.cli.options import MODE, QUIET, Output
+from baselines.cli.options import MODE, QUIET, Command, Output
 from baselines.loading import load_policy, split_name
 from cr_coalition_env.evaluation import film
 from cr_coalition_env.files import write_picture

@@ -125,3 +125,15 @@ def in_python(function: Function) -> Function:
 
 def _without_njit(value: object) -> object:
     return in_python(value) if callable(value) and is_jitted(value) else value
+
+
+def pickled_whole(function: Callable[..., object]) -> bytes:
+    """Pickle a function with its globals as they stand now, even if a module holds it."""
+    if not isinstance(function, types.FunctionType):
+        return cloudpickle.dumps(function)
+    # No module holds this copy under its name, so it is pickled by value.
+    parts = function.__globals__, None, function.__defaults__, function.__closure__
+    twin = types.FunctionType(function.__code__, *parts)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    vars(twin).update(vars(function))
+    return cloudpickle.dumps(twin)

@@ -16,13 +16,15 @@ from gymnasium.wrappers import TimeLimit
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
-from cr_coalition_env.episode.copies import Contents, copy_with_own_generators, reseed_copy
 from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
-from cr_coalition_env.episode.policy import AnyPolicy, Player, players_of
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
-from cr_coalition_env.episode.team import Team
+from cr_coalition_env.players.copies import Contents, copy_with_own_generators, reseed_copy
+from cr_coalition_env.players.lineup import players_of
+from cr_coalition_env.players.player import Player
+from cr_coalition_env.players.policy import AnyPolicy
+from cr_coalition_env.players.team import Team
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
 _log = logging.getLogger("cr_coalition_env")

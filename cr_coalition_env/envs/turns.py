@@ -9,13 +9,14 @@ from gymnasium.vector.utils import batch_space
 
 from cr_coalition_env.checks import flag_array
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.episode.copies import Contents, warn_if_changed
 from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_turns
-from cr_coalition_env.episode.policy import AnyPolicy, players_of, players_of_copy
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
-from cr_coalition_env.episode.team import Team
+from cr_coalition_env.players.copies import Contents, warn_if_changed
+from cr_coalition_env.players.lineup import players_of, players_of_copy
+from cr_coalition_env.players.policy import AnyPolicy
+from cr_coalition_env.players.team import Team
 
 
 class TurnsVector(CoalitionsVector):

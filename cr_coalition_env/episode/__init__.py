@@ -1,1 +1,1 @@
-"""The engine, its rules, what an SU observes, and how policies are played on it."""
+"""The engine, its rules, what an SU observes, and what is measured of an episode."""

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.monitor import Episode
-from cr_coalition_env.game.utility import ModelError
 
 # None or NaN says that the metric is undefined for this episode.
 MetricFunction = Callable[[Episode], float | None]

@@ -8,19 +8,28 @@ from typing import cast
 
 import numpy as np
 
-from cr_coalition_env.checks import declared, name_of, unknown_name, warn_once, whole_number
+from cr_coalition_env.checks import (
+    ModelError,
+    declared,
+    name_of,
+    unknown_name,
+    warn_once,
+    whole_number,
+)
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
-from cr_coalition_env.episode.planner import Planner, Reference
-from cr_coalition_env.episode.policy import AnyPolicy, Mode, PerSU, Player, check_mode
-from cr_coalition_env.episode.team import describe
 from cr_coalition_env.evaluation.playing.parts import Job
 from cr_coalition_env.evaluation.playing.run import Run, defecting_su
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.columns import check_metric_names
+from cr_coalition_env.evaluation.reporting.labels import name_of_source
 from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
-from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility, ModelError
+from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility
 from cr_coalition_env.game.world import World
-from cr_coalition_env.labels import name_of_source
+from cr_coalition_env.players.lineup import describe
+from cr_coalition_env.players.per_su import PerSU
+from cr_coalition_env.players.planner import Planner, Reference
+from cr_coalition_env.players.player import Player
+from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
 from cr_coalition_env.radio.network import Network, as_lists
 from cr_coalition_env.signatures import can_take
 

@@ -9,8 +9,6 @@ import numpy as np
 
 from cr_coalition_env.config import Config, lists_settings, unknown_setting
 from cr_coalition_env.episode.metrics import MetricFunction
-from cr_coalition_env.episode.planner import Planner
-from cr_coalition_env.episode.policy import Mode
 from cr_coalition_env.evaluation.comparison import Comparison, Defector, Point, Policies
 from cr_coalition_env.evaluation.playing.cost import seconds_an_episode
 from cr_coalition_env.evaluation.playing.parts import running
@@ -20,6 +18,8 @@ from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility
 from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.keywords import Settings
+from cr_coalition_env.players.planner import Planner
+from cr_coalition_env.players.policy import Mode
 from cr_coalition_env.scenarios import check_keywords
 
 Result = TypeVar("Result", Report, Sweep)

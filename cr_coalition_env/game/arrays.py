@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.compiled.links import CALL
 from cr_coalition_env.config import Config
-from cr_coalition_env.game.utility import CALL
 from cr_coalition_env.radio.arrays import NetworkArrays, Physics
 from cr_coalition_env.radio.outcomes import Tree, new_tree
 from cr_coalition_env.radio.sensing import (

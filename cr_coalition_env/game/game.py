@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Unpack
 
 import numpy as np
@@ -30,11 +30,10 @@ from cr_coalition_env.game.partition import (
 )
 from cr_coalition_env.game.switches import ALONE, OFFER, are_open
 from cr_coalition_env.game.utility import LinkedUtility, Utility, UtilityLike, as_utility
-from cr_coalition_env.game.world import config_for
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network, checked_network
-from cr_coalition_env.scenarios import check_keywords
+from cr_coalition_env.scenarios import check_keywords, combine
 
 _PARTITIONS_WORTH_A_THREAD = 256
 
@@ -75,6 +74,34 @@ class Breakdown(NamedTuple):
     capacity: np.ndarray
     sensing_time: np.ndarray
     estimated: np.ndarray
+
+
+def config_for(network: object, config: Config | None, settings: Mapping[str, object]) -> Config:
+    """Combine the settings. A network overrides N, K and θ."""
+    if not isinstance(network, Network):
+        raise ValueError(
+            f"network is {network!r}; it must be a Network, such as Network.random(seed=0) or "
+            "Network.load(path)"
+        )
+    network = checked_network(network)
+    fixed: dict[str, int | None] = {"n_sus": network.n_sus, "n_channels": network.n_channels}
+    for name, size in fixed.items():
+        if settings.get(name, size) != size:
+            raise ValueError(
+                f"{name} is {settings[name]!r}, but the network has {size}; leave it out"
+            )
+    if settings.get("availability") is not None:
+        raise ValueError("availability is given, but the network has its own; leave it out")
+    if isinstance(config, Config):
+        fixed["availability"] = None
+        if Config.replace(config).known_per_su > network.n_channels:
+            fixed["known_per_su"] = network.n_channels
+    combined = combine(config, {**settings, **fixed})
+    if network.positions is None and combined.neighbor_range_m is not None:
+        raise ValueError(
+            f"neighbor_range_m is {combined.neighbor_range_m}, which needs a network with positions"
+        )
+    return combined
 
 
 @lists_settings

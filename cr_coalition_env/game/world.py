@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import copy
-import operator
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
 
-from cr_coalition_env.config import Config, given_settings
-from cr_coalition_env.game.utility import ModelError, UtilityLike, as_utility
+from cr_coalition_env.checks import ModelError
+from cr_coalition_env.config import Config
+from cr_coalition_env.game import idle
+from cr_coalition_env.game.game import config_for
+from cr_coalition_env.game.utility import UtilityLike, as_utility
 from cr_coalition_env.radio import dynamics as our_dynamics
 from cr_coalition_env.radio.network import Network, NetworkBatch, checked_network, draw_networks
-from cr_coalition_env.scenarios import SCENARIOS, combine
+from cr_coalition_env.scenarios import combine
 
 
 class NetworkMaker(Protocol):
@@ -26,35 +27,6 @@ class NetworkMaker(Protocol):
 Draw = Callable[[np.random.Generator], Network]
 Networks = Network | Sequence[Network] | Draw | NetworkMaker | None
 Dynamics = Callable[[Network, int, np.random.Generator], Network] | None
-_OUR_DYNAMICS = ("speed_kmh", "traffic_every_s", "fading_every_s")
-
-
-def config_for(network: object, config: Config | None, settings: Mapping[str, object]) -> Config:
-    """Combine the settings. A network overrides N, K and θ."""
-    if not isinstance(network, Network):
-        raise ValueError(
-            f"network is {network!r}; it must be a Network, such as Network.random(seed=0) or "
-            "Network.load(path)"
-        )
-    network = checked_network(network)
-    fixed: dict[str, int | None] = {"n_sus": network.n_sus, "n_channels": network.n_channels}
-    for name, size in fixed.items():
-        if settings.get(name, size) != size:
-            raise ValueError(
-                f"{name} is {settings[name]!r}, but the network has {size}; leave it out"
-            )
-    if settings.get("availability") is not None:
-        raise ValueError("availability is given, but the network has its own; leave it out")
-    if isinstance(config, Config):
-        fixed["availability"] = None
-        if Config.replace(config).known_per_su > network.n_channels:
-            fixed["known_per_su"] = network.n_channels
-    combined = combine(config, {**settings, **fixed})
-    if network.positions is None and combined.neighbor_range_m is not None:
-        raise ValueError(
-            f"neighbor_range_m is {combined.neighbor_range_m}, which needs a network with positions"
-        )
-    return combined
 
 
 class World:
@@ -108,8 +80,10 @@ class World:
         else:
             self._take(network, config, settings)
         self.scenario = str(settings["scenario"]) if settings.get("scenario") else None
-        self.idle = self._idle_settings(network, config, settings)
-        self._warn()
+        self.idle = {} if dynamics is None else idle.under_own_dynamics(self.config)
+        if network is not None:
+            self.idle |= idle.on_given_networks(self, network, config, settings)
+        idle.warn(self)
 
     def _take(self, given: object, config: Config | None, settings: Mapping[str, object]) -> None:
         named = {"network": given}
@@ -232,74 +206,13 @@ class World:
             raise ModelError(f"{what}: {error}") from None
         return network
 
-    def _idle_settings(
-        self, network: Networks, given: Config | None, settings: Mapping[str, object]
-    ) -> dict[str, str]:
-        config, default, idle = self.config, SCENARIOS["paper"], {}
-        moves = self.dynamics is None and config.speed_kmh
-        fades = self.dynamics is None and config.fading_every_s
-        if self.dynamics is not None:
-            replaced = [name for name in _OUR_DYNAMICS if getattr(config, name)]
-            replaced += ["period_s"] * (config.period_s != default.period_s)
-            idle = dict.fromkeys(replaced, "the step between periods is given as dynamics")
-        if network is None:
-            return idle
-        asked = given_settings(SCENARIOS[self.scenario or "paper"])
-        asked |= (given_settings(given) if given else {}) | dict(settings)
-        usual = dict(default) | {"known_per_su": min(default.known_per_su, config.n_channels)}
-        holds = {  # whether it is used, or is true of the given networks all the same
-            "n_sus": lambda n_sus: n_sus == config.n_sus,
-            "area_m": lambda _: moves,
-            "path_loss_exponent": lambda _: moves or fades,
-            "known_per_su": lambda count: self._all(lambda n: n.known.sum(axis=1) == count),
-            "availability": lambda theta: self._all(
-                lambda n: np.array_equal(n.availability, theta)
-            ),
-        }
-        for name in [name for name in holds if name in asked]:
-            if np.array_equal(asked[name], usual[name]) or holds[name](asked[name]):
-                continue
-            if hasattr(network, "networks_for"):
-                drawing = combine(given, settings)
-                usually = drawing.model_copy(update={name: usual[name]})
-                made = (np.ravel(np.array(network.networks_for(c))) for c in (drawing, usually))
-                if not any(map(operator.eq, *made)):
-                    continue
-            idle[name] = "a network is given"
-        return idle
-
     def notes(self) -> list[str]:
         """Say which of the changed settings had no effect, since a report's heading names them.
 
         Returns:
             A sentence for each.
         """
-        config, reasons = self.config, dict(self.idle)
-        if config.max_cycles <= config.slots_per_period:
-            changing = [name for name in _OUR_DYNAMICS if getattr(config, name)]
-            changing += ["dynamics"] * (self.dynamics is not None)
-            reasons |= dict.fromkeys(changing, "an episode ends within its first period")
-        if config.consent_rule != "each" and not config.consent:
-            reasons["consent_rule"] = "no consent is needed"
-        return [f"{name} had no effect, since {reason}." for name, reason in reasons.items()]
-
-    def _all(self, test: Callable[[Network], bool | np.ndarray]) -> bool:
-        return bool(self.networks) and all(np.all(test(network)) for network in self.networks)
-
-    def _warn(self) -> None:
-        config, is_own = self.config, bool(self.networks or self.draw)
-        for name, reason in self.idle.items():
-            warnings.warn(f"{reason}, so {name} has no effect on it.", stacklevel=4)
-        for name, what, is_given in (
-            ("traffic_every_s", "θ", is_own or config.availability is not None),
-            ("fading_every_s", "gains", is_own),
-        ):
-            if getattr(config, name) and is_given and self.dynamics is None:
-                warnings.warn(
-                    f"{name} is {getattr(config, name):g}, so the given {what} will be drawn anew, "
-                    "at random, during the episode.",
-                    stacklevel=4,
-                )
+        return idle.notes(self.config, self.idle, has_own_dynamics=self.dynamics is not None)
 
 
 def _as_network(network: object) -> Network:

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
+import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS, Config
-from cr_coalition_env.data.positions import FARTHEST_M, Columns, Origin, read_positions
-from cr_coalition_env.data.sources import Source
-from cr_coalition_env.files.documents import read_document, write_document
-from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
 
 GREATEST_GAIN = 1e12
+FARTHEST_M = 1e9
 _LEAST_SUSPECT_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
-_FORMAT_VERSION = 1
-_ARRAYS = ("gains", "availability", "known", "positions")
+ARRAYS = ("gains", "availability", "known", "positions")
 
 
 def path_gain(positions: np.ndarray, exponent: float) -> np.ndarray:
@@ -61,6 +58,11 @@ class Network:
     known: np.ndarray
     positions: np.ndarray | None
 
+    # The model knows nothing of files, so data/networks.py supplies these methods.
+    from_csv: ClassVar[Callable[..., Network]]
+    load: ClassVar[Callable[[str | os.PathLike[str]], Network]]
+    save: ClassVar[Callable[[Network, str | os.PathLike[str]], None]]
+
     def __init__(
         self,
         gains: ArrayLike,
@@ -99,10 +101,10 @@ class Network:
         self.__setstate__((checked, theta, flag_array("known", known, (n_sus, width)), positions))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in _ARRAYS)
+        return tuple(getattr(self, name) for name in ARRAYS)
 
     def __setstate__(self, arrays: tuple[Any, ...]) -> None:
-        for name, array in zip(_ARRAYS, arrays, strict=True):
+        for name, array in zip(ARRAYS, arrays, strict=True):
             if array is not None:
                 # Backed by bytes, so that not even `setflags` can make it writable.
                 array = np.ndarray(array.shape, array.dtype, array.tobytes())
@@ -141,74 +143,16 @@ class Network:
         """
         return draw_networks(combine(config, {}), [generator(seed)])[0]
 
-    @staticmethod
-    def from_csv(
-        path: Source,
-        config: Config | None = None,
-        seed: int = 0,
-        *,
-        origin: Origin = None,
-        columns: Columns | None = None,
-        header: bool | None = None,
-    ) -> Network:
-        """Make a network from the positions of its SUs. The rest is drawn as in `random`.
-
-        Args:
-            path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame, with a row for
-                each SU. It may also list the channels that each SU knows.
-            config: The settings from which the rest is drawn.
-            seed: The seed for that draw.
-            origin: Where the base station is: a pair in the source's own units, (x, y) or
-                (latitude, longitude), or "centre" for the mean of the SUs' positions.
-            columns: The columns of x and y in metres, and perhaps of the known channels, by name
-                or by position from 0. For other units, give a dict such as `{"lat": 1, "lon": 2}`
-                or `{"x_km": "east", "y_km": "north"}`.
-            header: Whether the first row names the columns.
-
-        Returns:
-            The network.
-
-        Examples:
-            >>> cr.Network.from_csv([[100, 200], [-300, 50]]).n_sus
-            2
-        """
-        config = combine(config, {})
-        positions, known = read_positions(path, config.n_channels, origin, columns, header)
-        return _draw_around(positions[None], known, config, [generator(seed)])[0]
-
-    @staticmethod
-    def load(path: PathLike) -> Network:
-        """Read a network from a file.
-
-        Args:
-            path: A JSON file that `save` wrote, or your own with the same keys.
-
-        Returns:
-            The network.
-        """
-        with read_document(
-            path, "network", _FORMAT_VERSION, required=_ARRAYS[:3], optional=_ARRAYS[3:]
-        ) as arrays:
-            return Network(**arrays)
-
-    def save(self, path: PathLike) -> None:
-        """Write the network to a file, from which `load` gets every value back exactly.
-
-        Args:
-            path: The JSON file to write.
-        """
-        write_document(path, "network", _FORMAT_VERSION, as_lists(self))
-
 
 def as_lists(network: Network) -> dict[str, Any]:
-    arrays = zip(_ARRAYS, network.__getstate__(), strict=True)
+    arrays = zip(ARRAYS, network.__getstate__(), strict=True)
     return {name: array.tolist() for name, array in arrays if array is not None}
 
 
 def checked_network(network: Network) -> Network:
     """A new one with the same arrays: a subclass or a pickle need not have been checked."""
     checked = Network.__new__(Network)
-    checked._take(*(getattr(network, name) for name in _ARRAYS))
+    checked._take(*(getattr(network, name) for name in ARRAYS))
     return checked
 
 
@@ -240,17 +184,17 @@ class NetworkBatch:
         if place not in self.made:
             # These arrays are valid as drawn, and checking them would double the cost of a reset.
             self.made[place] = network = Network.__new__(Network)
-            network.__setstate__(tuple(getattr(self, name)[place] for name in _ARRAYS))
+            network.__setstate__(tuple(getattr(self, name)[place] for name in ARRAYS))
         return self.made[place]
 
 
 def draw_networks(config: Config, rngs: Sequence[np.random.Generator]) -> NetworkBatch:
     """One from each generator."""
     uniform = np.array([rng.random((config.n_sus, 2)) for rng in rngs])
-    return _draw_around((uniform - 0.5) * config.area_m, None, config, rngs)
+    return draw_around((uniform - 0.5) * config.area_m, None, config, rngs)
 
 
-def _draw_around(
+def draw_around(
     positions: np.ndarray,
     known: np.ndarray | None,
     config: Config,

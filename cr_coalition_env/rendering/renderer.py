@@ -8,9 +8,8 @@ import numpy as np
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.game.game import Game
-from cr_coalition_env.game.partition import PartitionLike, leaders_of, partition_of
+from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
 from cr_coalition_env.rendering.colours import Colours, recolour
-from cr_coalition_env.rendering.text import describe
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 
@@ -33,6 +32,18 @@ def draw(game: Game, partition: PartitionLike, title: str = "", caption: str = "
     return paint(game, checked, recolour({}, checked), title, caption)
 
 
+def _as_text(game: Game, partition: Partition, title: str) -> str:
+    breakdown = game.breakdown(partition)
+    lines = [f"{title}: mean payoff {breakdown.payoffs.mean():.3f} {game.utility.unit}".strip()]
+    for members in partition:
+        lines.append("{" + ", ".join(map(str, members)) + "}")
+        for su, order in zip(members, game.sensing_orders(members), strict=True):
+            payoff = f"{'~' * int(breakdown.estimated[su])}{breakdown.payoffs[su]:.3f}"
+            channels = " ".join(map(str, order)) or "nothing"
+            lines.append(f"  su_{su:<4} payoff {payoff:>7}  senses {channels}")
+    return "\n".join(lines)
+
+
 class Renderer:
     def __init__(self, mode: str | None, copy: int = 0, caption: str = "") -> None:
         if mode is not None and mode not in RENDER_MODES:
@@ -51,7 +62,7 @@ class Renderer:
         game, partition = engine.game(self._copy), engine.partition(self._copy)
         title = f"Slot {engine.slot} of {engine.config.max_cycles}"
         if self._mode == "ansi":
-            return describe(game, partition, title)
+            return _as_text(game, partition, title)
         from cr_coalition_env.rendering.picture import paint
 
         self._colours = recolour(self._colours, partition)

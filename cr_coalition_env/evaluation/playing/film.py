@@ -8,14 +8,14 @@ import numpy as np
 
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.policy import AnyPolicy, Mode, check_mode
-from cr_coalition_env.episode.team import describe
 from cr_coalition_env.evaluation.playing.progress import Progress
 from cr_coalition_env.evaluation.playing.run import Run
+from cr_coalition_env.evaluation.reporting.labels import label_of_world
 from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.keywords import Settings
-from cr_coalition_env.labels import label_of_world
+from cr_coalition_env.players.lineup import describe
+from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 

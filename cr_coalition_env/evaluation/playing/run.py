@@ -7,16 +7,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cr_coalition_env.checks import ModelError
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.metrics import METRICS, Metric, measure
 from cr_coalition_env.episode.monitor import Episode
-from cr_coalition_env.episode.planner import Reference
-from cr_coalition_env.episode.policy import AnyPolicy, Player, players_of, players_of_copy
 from cr_coalition_env.episode.stepping import NO_ONE
-from cr_coalition_env.episode.team import Team
 from cr_coalition_env.evaluation.playing.cost import least_seconds_an_episode, seconds_an_episode
-from cr_coalition_env.game.utility import ModelError
 from cr_coalition_env.game.world import World
+from cr_coalition_env.players.lineup import players_of, players_of_copy
+from cr_coalition_env.players.planner import Reference
+from cr_coalition_env.players.player import Player
+from cr_coalition_env.players.policy import AnyPolicy
+from cr_coalition_env.players.team import Team
 
 Record = dict[str, float | list[float] | None]
 

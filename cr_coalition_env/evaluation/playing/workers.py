@@ -13,8 +13,8 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from cr_coalition_env.compiled.threads import available_threads
-from cr_coalition_env.episode.copies import Contents
 from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST
+from cr_coalition_env.players.copies import Contents
 
 
 class NotTheSame(Exception):

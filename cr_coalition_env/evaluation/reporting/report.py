@@ -13,12 +13,8 @@ from cr_coalition_env.evaluation.reporting import page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.latex import as_latex
-from cr_coalition_env.evaluation.reporting.results import (
-    Points,
-    Results,
-    load_results,
-    save_results,
-)
+from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
+from cr_coalition_env.evaluation.reporting.results import Points, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,

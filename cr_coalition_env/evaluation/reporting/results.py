@@ -1,22 +1,20 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
 import math
-import re
-from typing import Annotated, Literal, Self, TextIO
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.metrics import METRICS, Metric, own_metric
-from cr_coalition_env.files import read_document, write_document
-from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.evaluation.reporting.labels import (
+    changed_settings,
+    label_of,
+)
 from cr_coalition_env.game.utility import THROUGHPUT
-from cr_coalition_env.labels import changed_settings, label_of, name_of_networks
-from cr_coalition_env.radio.network import Network
 
-_FORMAT_VERSION = 3
 _FINITE = -math.inf, math.inf  # pydantic has refused infinity and NaN already
 
 
@@ -95,25 +93,7 @@ class Results(BaseModel):
         names = [method.name for method in self.methods]
         if not names or len(set(names)) < len(names) or self.against not in (None, *names):
             raise ValueError(f"methods are {names}; they must differ, and include `against`")
-        if "given_networks" not in self.model_fields_set:
-            self._migrate()
         return self
-
-    def _migrate(self) -> None:
-        """Versions 1 and 2 say only in words, or not at all, what version 3 holds as data."""
-        if self.network and not self.source:
-            self.source = name_of_networks([Network(**self.network)])
-        count = re.match(r"(\d+) given networks", self.source)
-        self.given_networks = int(count[1]) if count else int(bool(self.network))
-        pairs = math.lcm(self.given_networks or 1, self.settings.n_sus)
-        self.defector_pairs = min(self.episodes, pairs)
-        for method in (self.alone, *self.methods):
-            own = f", observation={method.observation}" * (
-                method.observation != self.config["observation"]
-            )
-            method.played = method.played or (
-                "imposed" if method.is_reference else self.rules + own
-            )
 
     @property
     def settings(self) -> Config:
@@ -182,27 +162,3 @@ class Results(BaseModel):
 
 # A sweep: for each setting, its values and the results at each.
 Points = dict[str, list[tuple[object, Results]]]
-_SWEPT = Literal[("scenario", *Config.model_fields)]  # type: ignore[valid-type]
-_AXIS = Annotated[list[tuple[object, Results]], Field(min_length=1)]
-_POINTS = TypeAdapter(Annotated[dict[_SWEPT, _AXIS], Field(min_length=1)])
-
-
-def save_results(path: PathLike | TextIO, fields: dict[str, object]) -> None:
-    write_document(path, "result", _FORMAT_VERSION, fields)
-
-
-def load_results(path: PathLike) -> Results | Points:
-    keys = [*Results.model_fields, "summary", "intervals", "sweep"]
-    with read_document(
-        path, "result", _FORMAT_VERSION, optional=keys, most_megabytes=2048, keeps_text=True
-    ) as fields:
-        for key in ("summary", "intervals"):  # these are for other programs, and are made again
-            fields.pop(key, None)
-        try:
-            if "sweep" in fields:
-                return _POINTS.validate_python(fields["sweep"])
-            return Results(**fields)
-        except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, first["loc"])) or "methods"
-            raise ValueError(f"{where} is not valid: {first['msg']}") from None

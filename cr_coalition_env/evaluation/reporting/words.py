@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 import numpy as np
 
 from cr_coalition_env.evaluation.reporting.columns import Summary
+from cr_coalition_env.evaluation.reporting.labels import label_of
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_columns, title_of
-from cr_coalition_env.labels import label_of
 
 INTERVALS = f"Brackets in tables, and bars in charts, are {METHOD}."
 WHY_NO_FAIRNESS = "Jain's index is undefined if any payoff is negative, or if all are zero."

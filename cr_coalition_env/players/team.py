@@ -6,32 +6,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cr_coalition_env.checks import name_of, warn_once
-from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine, Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions
-from cr_coalition_env.episode.policy import OWN_SETTINGS, Player
 from cr_coalition_env.episode.spaces import packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT
 from cr_coalition_env.game.game import Game
+from cr_coalition_env.players.player import Player
 
 Turn = tuple[int, int, int]  # a copy, the row of what it observed, and that row's SU
-
-
-def describe(players: Sequence[Player], config: Config) -> str:
-    """How the SUs' players are played, for a row of a report."""
-    words = ["AEC" if players[0].mode == "aec" else "Parallel"]
-    if players[0].su is not None:
-        words.append("one for each SU")
-    if any(player.is_centralised for player in players):
-        words.append("centralised")
-    elif players[0].has_act and players[0].su is None:
-        words.append("as a team")
-    for name in OWN_SETTINGS:
-        values = list(dict.fromkeys(getattr(player.config, name) for player in players))
-        if values != [getattr(config, name)]:
-            words.append(f"{name}={'/'.join(map(str, values))}")
-    return ", ".join(words)
 
 
 class Team:

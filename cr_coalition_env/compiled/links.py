@@ -1,0 +1,175 @@
+"""How compiled code reaches a user's utility, and how its failures come back to Python."""
+
+import contextlib
+import hashlib
+import math
+import reprlib
+import types
+import warnings
+
+import numba
+import numpy as np
+
+from cr_coalition_env.checks import ModelError, warn_once
+from cr_coalition_env.compiled import call_address, inlined
+from cr_coalition_env.compiled.callbacks import Callback, CompiledCallback, Function, NotRepeatable
+from cr_coalition_env.compiled.snapshots import NotCompilable, digest_of, in_python, pickled_whole
+from cr_coalition_env.compiled.trials import TRIALS, agree, on_trial
+
+ARGUMENTS = ("capacity", "sensing_time", "size", "su")
+
+# Where compiled code finds the user's function, and leaves word of what it gave.
+CALL = np.dtype(
+    [
+        ("value", "f8"),  # first, so that the record's address is its address
+        ("address", "i8"),  # 0 stands for eq. (13)
+        ("largest", "f8"),  # the greatest size of any value so far
+        ("failed", "?"),  # if so, the fields below are the arguments of that call
+        *zip(ARGUMENTS, ("f8", "f8", "i8", "i8"), strict=True),
+    ],
+    align=True,
+)
+
+
+@inlined
+def call_utility(calls: np.ndarray, capacity: float, time: float, size: int, su: int) -> float:
+    """Call the user's function. After a failure it gives 0, until Python has seen that failure."""
+    call = calls[0]
+    if call["failed"]:
+        return 0.0
+    call["value"] = math.nan
+    call_address(call["address"], capacity, time, size, su, calls.ctypes.data)
+    if math.isfinite(call["value"]):
+        call["largest"] = max(call["largest"], abs(call["value"]))
+        return call["value"]
+    call["capacity"], call["sensing_time"], call["size"], call["su"] = capacity, time, size, su
+    call["failed"] = True
+    return 0.0
+
+
+# By a function's code and all that it reads, so that changing a global compiles it again.
+_compiled: dict[tuple[types.CodeType, bytes], CompiledCallback] = {}
+_cannot_compile: dict[types.CodeType, str] = {}
+
+
+def _compile(given: Function) -> Callback | str:
+    """The compiled function, or the reason why there is none."""
+    function = getattr(given, "py_func", given)  # beneath Numba's `njit`
+    if not isinstance(function, types.FunctionType):
+        return "Numba compiles only plain functions"
+    code = function.__code__
+    if code in _cannot_compile:
+        return _cannot_compile[code]
+    try:
+        key = code, digest_of(function)
+        if key not in _compiled:
+            with warnings.catch_warnings(action="ignore"):
+                callback = CompiledCallback(function)
+            # Numba's arithmetic is not always Python's: there, 2 ** -1 is 0.
+            if not agree(on_trial(callback), on_trial(Callback(given))):
+                return _cannot_compile.setdefault(code, "Numba gives other values than Python")
+            _compiled[key] = callback
+        return _compiled[key]
+    except NotCompilable as cause:
+        return str(cause)
+    except Exception as error:
+        lines = [line for line in str(error).splitlines() if line.strip()]
+        causes = [line for line in lines if not line.startswith("Failed in")] or [repr(error)]
+        return _cannot_compile.setdefault(code, f"Numba cannot compile it ({causes[0][:150]})")
+
+
+def _not_repeatable(name: str) -> ModelError:
+    return ModelError(
+        f"the utility {name} gave two values for the same arguments; it must not draw "
+        "random numbers, or remember anything"
+    )
+
+
+class Link:
+    """A user's function as it stands now, at an address that compiled code can call.
+
+    Args:
+        function: The utility's function, or None for eq. (13).
+        name: What errors call it.
+    """
+
+    def __init__(self, function: Function | None, name: str) -> None:
+        self._function, self._name = function, name
+        self._callback: Callback | None = None
+        if function is None:
+            return
+        compiled = "NUMBA_DISABLE_JIT is set" if numba.config.DISABLE_JIT else _compile(function)
+        if isinstance(compiled, Callback):
+            self._callback = compiled
+            return
+        self._callback = callback = Callback(function)
+        values = []
+        with np.errstate(all="ignore"):
+            for arguments in TRIALS:
+                values.append(callback(*arguments))
+                if isinstance(callback.error, NotRepeatable):
+                    raise _not_repeatable(name)
+        callback.error, self._trial = None, np.array(values).tobytes()
+        warn_once(f"The utility {name} runs as plain Python, which is slower: {compiled}.")
+
+    @property
+    def snapshot(self) -> Function | None:
+        """The copy of the function that was compiled, if it was."""
+        return self._callback.snapshot if isinstance(self._callback, CompiledCallback) else None
+
+    def fingerprint(self) -> bytes:
+        """Give bytes that differ between two links of one utility if what it reads has changed."""
+        if self._callback is None or self._function is None:
+            return b""
+        if isinstance(self._callback, CompiledCallback):
+            return self._callback.digest
+        digest = hashlib.sha256(self._trial)
+        with contextlib.suppress(Exception):  # the trial is all there is of what cannot be pickled
+            digest.update(pickled_whole(self._function))
+        return digest.digest()
+
+    @property
+    def is_compiled(self) -> bool:
+        """If so, it depends on nothing but its pickle."""
+        return self._callback is None or self._callback.is_compiled
+
+    def install(self, calls: np.ndarray) -> None:
+        """Overwrite `calls`, (1,) of CALL."""
+        calls.fill(0)
+        calls["address"] = self._callback.address if self._callback else 0
+
+    def warn_of_scale(self, calls: np.ndarray, most_observed: float = math.inf) -> None:
+        """Gains, and any observations, are exact only for values of a moderate size."""
+        largest = calls[0]["largest"] if self._callback else 0
+        if largest > most_observed / 11:  # an observation also sums them over a coalition
+            harm = f"above 1000, and observations cut payoffs and gains off at {most_observed:.0f}"
+        elif 0 < largest < 1e-6:
+            harm = "below 1e-06 only, and a gain below 1e-12 counts as none"
+        else:
+            return
+        warnings.warn(
+            f"the utility {self._name} gives values {harm}. Choose a unit in which they are "
+            "near 1.",
+            stacklevel=1,
+        )
+
+    def check(self, calls: np.ndarray) -> None:
+        """After compiled code has run: raise the failure that it left word of, if any."""
+        if self._callback is None or self._function is None or not calls[0]["failed"]:
+            return
+        error, self._callback.error = self._callback.error, None
+        if error is not None and not isinstance(error, Exception):
+            raise error  # such as Ctrl-C
+        if isinstance(error, NotRepeatable):
+            raise _not_repeatable(self._name)
+        arguments = {name: calls[0][name].item() for name in ARGUMENTS}
+        shown = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        where = f"the utility {self._name}, at {shown},"
+        try:  # compiled code keeps no exception, so Python is asked for it
+            with np.errstate(all="ignore"):
+                value = in_python(self._function)(*arguments.values())
+        except Exception as again:
+            raise ModelError(f"{where} raised {type(again).__name__}: {again}") from again
+        if isinstance(value, float) and math.isfinite(value):
+            raise ModelError(f"{where} failed, though not when it was called again") from error
+        raise ModelError(f"{where} gave {reprlib.repr(value)}; it must give a finite number")

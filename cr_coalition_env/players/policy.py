@@ -1,0 +1,69 @@
+"""What a policy is: its two forms, and the settings that it can have."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Protocol, SupportsIndex, runtime_checkable
+
+import numpy as np
+
+from cr_coalition_env.checks import unknown_name
+
+Mode = Literal["aec", "parallel", "central"]
+MODES = ("aec", "parallel", "central")
+# These change what a policy is shown or paid, and not the world.
+OWN_SETTINGS = (
+    "observation",
+    "mask_in_observation",
+    "observation_key",
+    "reward_sharing",
+    "reward_fairness",
+)
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """The type of a function from one SU's observation and action mask to its action.
+
+    The same function plays every SU. A policy may also declare `reset(seed)`, `settings`,
+    `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(world, seed)`, which
+    docs/policies.md explains.
+
+    Examples:
+        >>> def selfish(observation, action_mask):
+        ...     gains = cr.ObservationView(observation, action_mask)["own_gain"]
+        ...     return (gains * action_mask).argmax()
+        >>> isinstance(selfish, cr.Policy)
+        True
+    """
+
+    def __call__(self, observation: np.ndarray, action_mask: np.ndarray, /) -> SupportsIndex: ...
+
+
+@runtime_checkable
+class TeamPolicy(Protocol):
+    """The type of an object that chooses for all SUs that act now."""
+
+    def act(
+        self, observations: Any, rewards: Any, infos: Any, /, *args: Any, **kwargs: Any
+    ) -> Mapping[str, SupportsIndex]:
+        """Choose the actions of one SU under the AEC rules, or of all under the Parallel rules.
+
+        Args:
+            observations: The observations of the SUs that act, as a dict by agent.
+            rewards: Their last rewards, as a dict by agent.
+            infos: Their infos, which hold the action masks, as a dict by agent.
+            *args: Nothing more is passed by position.
+            **kwargs: `state`, `game` and `partition`, each only if you name it as a parameter.
+
+        Returns:
+            The actions, as a dict with the same keys.
+        """
+
+
+AnyPolicy = Policy | TeamPolicy | Callable[..., object]
+
+
+def check_mode(mode: object) -> None:
+    if mode not in MODES:
+        raise unknown_name("mode", mode, MODES)
