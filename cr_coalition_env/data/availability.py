@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from cr_coalition_env.checks import real_array
+from cr_coalition_env.data.layout import ASK_FOR_HEADER
 from cr_coalition_env.data.shapes import is_header, read_shape
 from cr_coalition_env.data.sources import Source, name_of, open_table, text_of
 from cr_coalition_env.data.states import Meaning
@@ -29,7 +30,7 @@ def read_availability(
     """Read the availability θ of each channel: the share of the time in which it is free.
 
     The source may be a table of shares, a measured trace or a power sweep. If you declare no
-    layout, it is read only when it has one plausible reading, and is otherwise refused.
+    layout and it could be read in two ways, a warning names the keyword that settles it.
 
     Args:
         path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame.
@@ -57,6 +58,7 @@ def read_availability(
     if channel_hz is not None:
         channel_hz = float(real_array("channel_hz", channel_hz, (), 1, 1e12))
     name, text = name_of(path), text_of(path)
+    doubts: list[str] = []
     if text and is_sweep(text) and columns is None:
         theta = read_sweep(name, text, threshold_db, channel_hz)
     elif channel_hz is not None:
@@ -67,23 +69,20 @@ def read_availability(
         raise ValueError(f"ones and threshold_db are both given; {name} holds states or powers")
     else:
         table = open_table(path, text, header, is_header)
-        if (
-            text
-            and header is None
-            and not table.header
-            and table.rows[0].cells in (["0"], ["0", "1"])
-        ):
-            warnings.warn(
-                f"{name}: the first row is read as a sample. If it numbers the columns, as pandas "
-                "does, give header=True (the flag --header).",
-                stacklevel=2,
+        doubts = table.doubts
+        counts_columns = not table.header and table.rows[0].cells in (["0"], ["0", "1"])
+        if text and header is None and counts_columns and not doubts:
+            doubts.append(
+                "the first row is read as a sample, but could number the columns, as pandas "
+                f"does; {ASK_FOR_HEADER}"
             )
         theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
     if threshold_db is not None and np.ptp(theta) == 0 and theta[0] in (0, 1):
         side, state = ("at or below", "free") if theta[0] else ("above", "busy")
-        warnings.warn(
-            f"{name}: every sample is {side} threshold_db={threshold_db:g}, so every channel is "
-            f"always {state}. Check that the threshold is in the file's own unit.",
-            stacklevel=2,
+        doubts.append(
+            f"every sample is {side} threshold_db={threshold_db:g}, so every channel is always "
+            f"{state}; check that the threshold is in the file's own unit"
         )
+    if doubts:
+        warnings.warn(f"{name}: {'. Also, '.join(doubts)}.", stacklevel=2)
     return theta

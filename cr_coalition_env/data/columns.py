@@ -1,4 +1,7 @@
-"""Which columns of a trace hold samples, when the user has not said. Any doubt is refused."""
+"""Which columns of a trace hold samples, when the user has not said.
+
+What cannot be right is refused. What only may be wrong is read, and added to the table's doubts.
+"""
 
 import re
 from collections import Counter
@@ -11,6 +14,7 @@ from cr_coalition_env.data.cells import (
     REMARKS,
     is_gap,
     is_state,
+    is_value,
     numbers_in,
     reading,
 )
@@ -31,8 +35,18 @@ _QUANTITIES = re.compile(
     r"rssi|rsrp|rsrq|si?nr|noise|power|freq|temp|humid|pressure|speed|dist|gain|volt"
     r"|(?<![a-z])(?:hum|lat|lon|lng|alt|x|y|latitude|longitude|altitude)(?![a-z])"
 )
+_ONE_QUANTITY = re.compile(  # a whole name, perhaps with its unit
+    r"(rssi|rsrp|rsrq|si?nr|noise|power|temp|hum|pressure|speed|dist|gain|volt|lat|lon|lng|alt)"
+    r"(?:erature|idity|ance|age|g?itude|_floor)?(?:_(?:dbm?|deg|[cfmv%]|km|hpa))?"
+)
+_COUNTERS = re.compile(
+    r"(\w+_)?(seq\w*|count|counter|ticks?|\w*time|\w*stamp|elapsed|millis|micros|packet|scan|record"
+    r"|index|idx|id|n|i|k|no|nr|num|number)(_\w+)?"
+)
+_OF_CHANNELS = re.compile(r"freq|hz|chan|band|arfcn|(?<![a-z])ch(?![a-z])")
 _DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d/\d\d?/\d|\d:\d\d")
 _WEAK_DB = -40  # a column below this and one above 0 are hardly of one kind
+_MANY_RISES = 7  # with no fall between them, which a measured power hardly does
 
 
 def measured_columns(table: Table) -> list[int]:
@@ -75,65 +89,176 @@ def _level(table: Table, column: int) -> float:
     return float(np.median(numbers)) if len(numbers) else np.nan
 
 
-def unlike_samples(table: Table, column: int, meaning: Meaning) -> str | None:
-    """Why the column cannot hold powers, if it should and cannot."""
-    cells, threshold = [c for c in table.column(column) if not is_gap(c)], meaning.threshold_db
-    if threshold is None or not cells:
+def unlike_samples(table: Table, columns: list[int], meaning: Meaning) -> str | None:
+    """Why these columns cannot hold powers, if they should and cannot."""
+    if meaning.threshold_db is None:
         return None
-    numbers, start = numbers_in(cells), f"{table.label(column)} holds {cells[0]!r}"
-    if 2 * sum(reading(cell) is None for cell in cells) > len(cells):
-        return f"{start}, which is text and not a power"
-    if abs(_level(table, column)) > MOST_DB > abs(threshold) and numbers.max() > -MOST_DB * 2:
-        return f"{start}, which is not a power in dB"
-    if len(numbers) and threshold < 0 <= numbers.min() and numbers.max() <= 1:
+    for column in columns:
+        cells = [cell for cell in table.column(column) if not is_gap(cell)]
+        if 2 * sum(reading(cell) is None for cell in cells) > len(cells):
+            return f"{table.label(column)} holds {cells[0]!r}, which is text and not a power"
+        if meaning.threshold_db < 0 and _level(table, column) > MOST_DB:
+            return f"{table.label(column)} holds {cells[0]!r}, which is not a power in dB"
+    if meaning.threshold_db < 0 and all(_lies_in_0_to_1(table, column) for column in columns):
         return (
-            f"{start} and nothing outside 0 to 1, which are states (give ones=) or watts "
-            "(convert them to dB)"
+            f"{table.label(columns[0])} holds nothing outside 0 to 1, so these are states (give "
+            "ones=) or watts (convert them to dB)"
         )
     return None
 
 
-def _check_one_kind(table: Table, columns: list[int], others: list[int], meaning: Meaning) -> None:
-    """`others` are the measurements that would be left out, so none may be like a channel."""
-    for column in columns:
-        if cause := unlike_samples(table, column, meaning):
-            raise table.header_error(f"{cause}; if it is not a channel, {ASK_FOR_COLUMNS}")
-    are_powers = meaning.threshold_db is not None
-    levels = {column: _level(table, column) for column in columns + others} if are_powers else {}
-    is_weak = any(levels.get(column, 0) < 0 for column in columns)
-    for column in others:
-        is_numbered = form_of(table.label(column)) is not None
-        is_alike = levels[column] < _WEAK_DB if are_powers else holds_states(table, column)
-        if is_alike and (is_numbered or (are_powers and not is_weak)):
-            raise table.header_error(
-                f"{table.label(column)!r} does not fit its neighbours, such as "
-                f"{table.label(columns[0])!r}, but could be a channel; {ASK_FOR_COLUMNS}"
-            )
-    if are_powers and columns != numbered_alike(table):
-        kinds = {tuple(_QUANTITIES.findall(table.names[column])) for column in columns}
-        own = np.array([levels[column] for column in columns])
-        if len(kinds) > 1 or ((own < _WEAK_DB).any() and (own >= 0).any()):
-            raise table.header_error(
-                f"{table.labels(columns)} are not all of one kind; {ASK_FOR_COLUMNS}"
-            )
+def _lies_in_0_to_1(table: Table, column: int) -> bool:
+    numbers = numbers_in(table.column(column))
+    return len(numbers) > 0 and numbers.min() >= 0 and numbers.max() <= 1
+
+
+def _rises(table: Table, column: int) -> int:
+    """How often its first numbers rise, or 0 if they ever fall."""
+    steps = np.diff(numbers_in(table.column(column)))
+    return 0 if (steps < 0).any() else int((steps > 0).sum())
+
+
+def _check_powers(table: Table, columns: list[int], meaning: Meaning) -> None:
+    """Refuse columns that cannot all be channels' powers, and doubt those that may not be."""
+    if meaning.threshold_db is None:
+        return
+    if cause := unlike_samples(table, columns, meaning):
+        raise table.header_error(
+            f"{cause}; if it is not a channel, {ASK_FOR_COLUMNS}, and if it names each row's "
+            "channel or frequency, give it as channels_in="
+        )
+    names, mixed = (
+        [table.names[c] for c in columns],
+        f"{table.labels(columns)} are not all of one kind",
+    )
+    if len({found[1] for found in map(_ONE_QUANTITY.fullmatch, names) if found}) > 1:
+        raise table.header_error(f"{mixed}; {ASK_FOR_COLUMNS}")
+    levels = np.array([_level(table, column) for column in columns])
+    odd = [
+        column
+        for column, level in zip(columns, levels, strict=True)
+        if abs(level) > MOST_DB > abs(meaning.threshold_db)
+        or (meaning.threshold_db < 0 and _lies_in_0_to_1(table, column))
+    ]
+    may_be_mixed = len({tuple(_QUANTITIES.findall(name)) for name in names}) > 1 or (
+        (levels < _WEAK_DB).any() and (levels >= 0).any()
+    )
+    if odd:
+        doubt = f"{table.label(odd[0])} is read as a channel, but hardly holds powers in dB"
+    elif set(columns) == set(numbered_alike(table)):
+        return
+    elif may_be_mixed:
+        doubt = f"{table.labels(columns)} are read as channels, but may not be of one kind"
+    elif len(columns) > 1 and _rises(table, columns[0]) >= _MANY_RISES:
+        doubt = f"{table.label(columns[0])} is read as a channel, but only rises, as a clock does"
+    elif columns[0] == 0 and levels[0] >= 0 and could_name_channels(table, 0):
+        if _are_named_as_channels(table, columns):
+            return
+        doubt = f"{table.label(0)} is read as a channel, but could hold each row's frequency"
+    else:
+        return
+    table.doubts.append(f"{doubt}; {ASK_FOR_COLUMNS}")
+
+
+def _is_like_a_channel(table: Table, column: int, meaning: Meaning) -> bool:
+    """Whether it holds states, or weak powers, and does not run one way as a clock does."""
+    cells = table.column(column)
+    numbers = numbers_in(cells)
+    steps = np.diff(numbers)
+    if CLOCKS.fullmatch(table.names[column]) and len(numbers):
+        goes_both_ways = (steps > 0).any() and (steps < 0).any()
+        if not goes_both_ways or not table.names[column]:
+            return False
+    if meaning.threshold_db is not None:
+        return _level(table, column) < _WEAK_DB
+    return holds_states(table, column) and not all(map(is_gap, cells))
+
+
+def _is_counter(table: Table, column: int, is_first: bool) -> bool:
+    """Whether a column beside powers counts the rows, whatever number it starts from."""
+    name, numbers = table.names[column], numbers_in(table.column(column))
+    steps, rises = np.diff(numbers), _rises(table, column)
+    if not len(steps):
+        return False
+    if _COUNTERS.fullmatch(name):
+        if len(steps) < _MANY_RISES:
+            return rises > 0 and numbers[-1] >= 0
+        return rises > 0 or bool((steps > 0).mean() > 0.8)  # it may wrap round
+    if not is_first or _OF_CHANNELS.search(name) or _QUANTITIES.search(name):
+        return False
+    if rises == len(steps) and abs(numbers[0]) > MOST_DB:
+        return True
+    if table.contents and rises == len(steps) > 1 and numbers[-1] >= 0:
+        return True  # a matrix cannot name its clock
+    return rises >= _MANY_RISES and bool(numbers[-1] > 0 or (steps == 1).all() or table.contents)
+
+
+def _doubt_a_negative_clock(table: Table, column: int) -> None:
+    numbers = numbers_in(table.column(column))
+    is_named = _COUNTERS.fullmatch(table.names[column])
+    if len(numbers) and -MOST_DB < numbers[0] < 0 and not is_named:
+        table.doubts.append(
+            f"{table.label(column)} only rises, and is left out as a clock, but could hold powers; "
+            + ASK_FOR_COLUMNS
+        )
+
+
+def _unnumbered(table: Table, measured: list[int], meaning: Meaning) -> list[int]:
+    """The channels among columns whose names have no common form."""
+    columns = [c for c in measured if not _FLAGS.fullmatch(table.names[c])] or measured
+    if meaning.threshold_db is None:
+        return [column for column in columns if holds_states(table, column)] or columns
+    counters = [column for column in columns if _is_counter(table, column, column == columns[0])]
+    if len(counters) == len(columns):
+        return columns
+    for column in counters:
+        _doubt_a_negative_clock(table, column)
+    return [column for column in columns if column not in counters]
 
 
 def _named(table: Table, meaning: Meaning, but: set[int | None]) -> list[int]:
-    alike = [column for column in numbered_alike(table) if column not in but]
-    others = sorted({*measured_columns(table)} - {*alike} - but)
-    if not alike:
-        others = [c for c in others if not _FLAGS.fullmatch(table.names[c])] or others
-        states = [column for column in others if holds_states(table, column)]
-        alike, others = states if states and meaning.threshold_db is None else others, []
-    if not alike:
+    """The channels among columns that have names."""
+    free = [c for c, name in enumerate(table.names) if c not in but and name not in REMARKS]
+    measured = [column for column in measured_columns(table) if column not in but]
+    like = [column for column in free if _is_like_a_channel(table, column, meaning)]
+    columns = [column for column in numbered_alike(table) if column not in but]
+    misfits = [c for c in like if c in measured and c not in columns and form_of(table.label(c))]
+    if columns and misfits and meaning.threshold_db is None:
+        table.doubts.append(
+            f"{table.label(misfits[0])!r} does not fit its neighbours, such as "
+            f"{table.label(columns[0])!r}, but is read as a channel; {ASK_FOR_COLUMNS}"
+        )
+        columns = sorted({*columns, *misfits, *_unnumbered(table, measured, meaning)})
+    if not measured:  # channels may be named as clocks are, such as 'ts_1' and 'ts_2'
+        words = {table.names[column].partition("_")[0] for column in like}
+        columns = [column for column in free if table.names[column].partition("_")[0] in words]
+    columns = columns or _unnumbered(table, measured, meaning)
+    if not columns:
         raise table.header_error(f"no column looks like one of samples; {ASK_FOR_COLUMNS}")
-    for name, count in Counter(table.names[column] for column in alike).most_common(1):
+    for name, count in Counter(table.names[column] for column in columns).most_common(1):
         if count > 1:
             raise table.header_error(f"the column {name!r} appears twice; {ASK_FOR_COLUMNS}")
-    _check_one_kind(table, alike, others, meaning)
-    if all(re.fullmatch(r"(?:c|ch|channel)?_?[0-9]{1,3}", table.names[c]) for c in alike):
-        return sorted(alike, key=lambda column: int(table.names[column].lstrip("chanel_")))
-    return alike
+    _check_powers(table, columns, meaning)
+    _doubt_what_is_left_out(table, columns, sorted({*like} - {*columns}))
+    if all(re.fullmatch(r"(?:c|ch|channel)?_?[0-9]{1,3}", table.names[c]) for c in columns):
+        return sorted(columns, key=lambda column: int(table.names[column].lstrip("chanel_")))
+    return columns
+
+
+def _doubt_what_is_left_out(table: Table, columns: list[int], others: list[int]) -> None:
+    """Doubt the `others`, which hold what channels do, unless their names explain them."""
+    for column in others:
+        name = table.names[column]
+        is_explained = (
+            _FLAGS.fullmatch(name) or _QUANTITIES.search(name) or _is_counter(table, column, False)
+        )
+        is_the_only_weak = _level(table, column) < 0 and all(_level(table, c) >= 0 for c in columns)
+        if not is_explained or form_of(name) or is_the_only_weak:
+            table.doubts.append(
+                f"{table.label(column)!r} is left out, since its name does not fit those such as "
+                f"{table.label(columns[0])!r}, but could be a channel; {ASK_FOR_COLUMNS}"
+            )
+            return
 
 
 def _is_label(table: Table, column: int, meaning: Meaning) -> bool:
@@ -150,51 +275,102 @@ def _is_label(table: Table, column: int, meaning: Meaning) -> bool:
     return bool(rises or numbers.min() > MOST_DB > meaning.threshold_db)
 
 
-def _are_channel_names(cells: set[str]) -> bool:
-    """Whether they differ only in their numbers, as 'ch0' and 'ch1' do."""
+def _are_named_as_channels(table: Table, columns: list[int]) -> bool:
+    """Whether each has a name such as 'ch0', 'band_a' or '2412 MHz'."""
+    forms = [f"{word}0" for word in _CHANNEL_WORDS]
+    names = [table.names[column] for column in columns]
+    return all(_OF_CHANNELS.search(name) or form_of(name) in forms for name in names)
+
+
+def _names_channels_in_words(table: Table, column: int) -> bool:
+    """Whether its cells are such as 'ch0' and 'ch1', or are words beside a header of times."""
+    cells = {*table.column(column)}
     forms = {*map(form_of, cells)}
-    return len(cells) > 1 and any(forms == {f"{word}0"} for word in _CHANNEL_WORDS)
+    if (
+        not table.names[column]
+        and len(cells) > 1
+        and any(forms == {f"{w}0"} for w in _CHANNEL_WORDS)
+    ):
+        return True
+    if column > 0 or not table.header or len(table.names) == 1 or any(map(is_value, cells)):
+        return False
+    return all(map(_DATE_OR_TIME.search, table.header.cells[1:]))
+
+
+def _is_named_as_frequency(table: Table, column: int) -> bool:
+    return bool(_OF_CHANNELS.search(table.names[column])) and not form_of(table.names[column])
 
 
 def could_name_channels(table: Table, column: int) -> bool:
     """Whether its name or, without one, its numbers could be those of channels or frequencies."""
     name, cells = table.names[column], table.column(column)
-    if re.search("freq|hz|chan|band|arfcn|^ch$", name) and not form_of(name):
+    if _is_named_as_frequency(table, column):
         return len({*cells}) > 1 and not holds_states(table, column)
-    if not name and _are_channel_names({*cells}):
+    if _names_channels_in_words(table, column):
         return True
     numbers = numbers_in(cells)
-    if column == 0 and table.header and not len(numbers) and len(table.names) > 1:
-        return all(map(_DATE_OR_TIME.search, table.header.cells[1:]))  # the columns are moments
-    if column > 0 or (name and CLOCKS.fullmatch(name)) or len(numbers) < 2 or numbers.min() < 0:
+    is_clock = name and (CLOCKS.fullmatch(name) or _COUNTERS.fullmatch(name))
+    if column > 0 or is_clock or len(numbers) < 2 or numbers.min() < 0:
         return False
     steps = np.diff(numbers)
     step = float(np.median(steps))
     is_even = (np.abs(steps - step) < 0.01 * step).mean() > 0.6
     is_epoch = 1e9 < numbers[0] < 2.2e9 and step > 0 and 86400 % step == 0
-    # A clock starts near 0, or ticks unevenly, or in steps that are tiny beside its reading.
+    # Most clocks start near 0, or tick unevenly, or in steps that are tiny beside their reading.
     return bool(is_even and 1e-7 * numbers[0] < step < numbers[0] / 4 and not is_epoch)
 
 
-def _unnamed(table: Table, meaning: Meaning, channel: int | None, are_moments: bool) -> list[int]:
-    """One or two leading columns may be a clock, or name each row's channel."""
-    width, first = len(table.names), 0
-    while first < min(2, width - 1) and (first == channel or _is_label(table, first, meaning)):
-        first += 1
-    moments = list(zip(*map(table.column, range(first)), strict=True))
-    numeric = [numbers for c in range(first) if len(numbers := numbers_in(table.column(c)))]
-    has_numbers = len(numeric) == 2 or any(1 < len({*each}) < len(each) for each in numeric)
-    if (
-        are_moments
-        and first
-        and width - first <= 2
-        and (len(set(moments)) < len(moments) or has_numbers)
-    ):
-        raise table.header_error(
-            f"with no header, this could be a wide trace or a long one; {ASK_FOR_CHANNELS}"
+def check_that_rows_are_moments(table: Table, columns: list[int], meaning: Meaning) -> None:
+    """Look among the columns that hold no samples for one that names each row's channel."""
+    for column in sorted({*range(len(table.names))} - {*columns}):
+        if not could_name_channels(table, column):
+            continue
+        cause = (
+            f"{table.label(column)}, which begins with {table.column(column)[0]}, could hold the "
+            f"channel or frequency of each row; {ASK_FOR_CHANNELS}"
         )
+        if not _is_named_as_frequency(table, column):
+            if _are_named_as_channels(table, columns):
+                continue
+            steps = np.diff(numbers_in(table.column(column)))
+            comes_round = (
+                not table.header and meaning.threshold_db is not None and (steps < 0).any()
+            )
+            if comes_round or _names_channels_in_words(table, column):
+                raise table.header_error(cause)
+            if np.median(steps) == 1 and not any(form_of(table.label(c)) for c in columns):
+                continue  # a count, beside channels that are named in words
+        table.doubts.append(f"each row is read as a moment, but {cause}")
+        return
+
+
+def _unnamed(
+    table: Table, meaning: Meaning, channel: int | None, channels_in: Column | None
+) -> list[int]:
+    """The samples of a table with no header, whose first columns may be clocks or labels."""
+    width, first = len(table.names), 0
+    may_count = meaning.threshold_db is not None and channels_in in (None, "columns")
+    while first < min(2, width - 1) and (
+        first == channel
+        or _is_label(table, first, meaning)
+        or (may_count and _is_counter(table, first, first == 0))
+    ):
+        if may_count:
+            _doubt_a_negative_clock(table, first)
+        first += 1
+    if channels_in is None and first and width - first <= 2:
+        moments = list(zip(*map(table.column, range(first)), strict=True))
+        numeric = [numbers for c in range(first) if len(numbers := numbers_in(table.column(c)))]
+        cause = (
+            "with no header, this could be a wide trace or a long one, which gives each row's "
+            f"channel or frequency; {ASK_FOR_CHANNELS}"
+        )
+        if len(set(moments)) < len(moments) or len(numeric) == 2:
+            raise table.header_error(cause)
+        if any(1 < len({*each}) < len(each) for each in numeric):
+            table.doubts.append(f"each row is read as a moment, but {cause}")
     columns = [column for column in range(first, width) if column != channel]
-    _check_one_kind(table, columns[:200], [], meaning)
+    _check_powers(table, columns[:200], meaning)
     return columns
 
 
@@ -203,7 +379,7 @@ def sample_columns(
 ) -> list[int]:
     """`channel` names each row's channel, if any column is known to."""
     if not table.header:
-        return _unnamed(table, meaning, channel, channels_in is None)
+        return _unnamed(table, meaning, channel, channels_in)
     may_label = channels_in == "rows" or table.names[0] in ("0", "0_0", "nan")  # a matrix's corner
     return _named(
         table, meaning, {channel, 0 if may_label and _is_label(table, 0, meaning) else None}

@@ -1,7 +1,6 @@
 """Finding the delimiter, the header and the first row of data in a text file."""
 
 import re
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -16,8 +15,8 @@ _CHARACTERS_LOOKED_AT = 2**21
 _COLUMNS_LOOKED_AT = 200
 _RULE = re.compile(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*")  # drawn under a header
 _DECIBELS = re.compile(r"[(\[]?db(m|w|fs|[uμ]v)?(/\w+)?[)\]]?", re.I)
-_ASK_FOR_HEADER = (
-    "Say whether it names the columns, with header=True or header=False (the flag --header or "
+ASK_FOR_HEADER = (
+    "say whether it names the columns, with header=True or header=False (the flag --header or "
     "--no-header)"
 )
 _FAR_DB = 30  # a first row that lies this far above every later sample is not like them
@@ -47,7 +46,7 @@ def _rises_evenly(numbers: np.ndarray) -> bool:
     return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
 
 
-def _heads_powers(source: str, pairs: list[tuple[str, list[str]]]) -> bool:
+def _heads_powers(pairs: list[tuple[str, list[str]]], doubts: list[str]) -> bool:
     """Whether these first cells number their columns, as '0,1,2' or '2412,2437' over powers do."""
     first = numbers_in([cell for cell, _ in pairs])
     body = numbers_in([cell for _, column in pairs for cell in column])
@@ -57,25 +56,31 @@ def _heads_powers(source: str, pairs: list[tuple[str, list[str]]]) -> bool:
     start = int(first[0] == 1)
     counts = [cell for cell, _ in pairs] == [str(start + place) for place in range(len(pairs))]
     is_far = first.min() >= 0 and first.min() > body.max() + _FAR_DB
-    rises = (np.diff(first) > 0).all()
+    rises = len(pairs) > 1 and (np.diff(first) > 0).all()
     if counts and (len(pairs) > 2 or is_far or (len(pairs) == 2 and (body % 1).any())):
-        return True
-    if is_far and (first.min() > MOST_DB or (rises and len(pairs) > 1 and body.max() < 0)):
-        return True
-    is_scale = _rises_evenly(first) and not _rises_evenly(numbers_in(c[0] for _, c in pairs))
-    if len(body) > len(first) and (is_far or is_scale):
-        doubt = f"{source}: the first row, which begins with {pairs[0][0]}, is not like the others"
-        # A burst of power could look like this, but hardly in whole numbers or in even steps.
-        is_unlike_a_burst = first.max() > body.max() + 10 if is_scale else not (first % 1).any()
-        if is_unlike_a_burst:
-            raise ValueError(f"{doubt}. {_ASK_FOR_HEADER}")
-        if is_far or len(body) > 3 * len(first):
-            warnings.warn(f"{doubt}, and is read as a sample. {_ASK_FOR_HEADER}.", stacklevel=6)
-    return False
+        is_header, is_doubtful = True, body.max() >= 0
+    elif is_far and (first.min() > MOST_DB or (rises and body.max() < 0)):
+        is_header = True  # though a burst of power may happen to rise from column to column
+        is_doubtful = first.min() <= MOST_DB and np.ptp(first) > 1 and not _rises_evenly(first)
+    else:
+        is_scale = _rises_evenly(first) and not _rises_evenly(numbers_in(c[0] for _, c in pairs))
+        stands_out = first.max() > body.max() + 10 or len(body) > 3 * len(first)
+        is_header = False
+        is_doubtful = len(body) > len(first) and (is_far or (is_scale and stands_out))
+    if is_doubtful and not doubts:
+        doubts.append(_first_row_doubt(pairs[0][0], is_header))
+    return is_header
 
 
-def heads_the_rest(source: str, row: Row, below: list[Row]) -> bool:
-    """Whether a row of values is a header after all."""
+def _first_row_doubt(cell: str, is_header: bool) -> str:
+    return (
+        f"the first row is read as a {'header' if is_header else 'sample'}, but with numbers such "
+        f"as {cell} it could be a {'sample' if is_header else 'header'}; {ASK_FOR_HEADER}"
+    )
+
+
+def heads_the_rest(row: Row, below: list[Row], doubts: list[str]) -> bool:
+    """Whether a row of values is a header after all. If that is unsure, it adds to `doubts`."""
     places = range(min(_width(row), _COLUMNS_LOOKED_AT))
     columns = [[other.cells[i] for other in below if i < len(other.cells)] for i in places]
     pairs = [pair for pair in zip(row.cells, columns, strict=False) if pair[1]]
@@ -96,9 +101,12 @@ def heads_the_rest(source: str, row: Row, below: list[Row]) -> bool:
     if len(names) == len(pairs) or len(names) > 1:
         are_numbers = any(not is_state(name) and not is_gap(name) for name in names)
         return are_numbers and len(set(names)) == len(names) > 1
+    clock = numbers_in([row.cells[0], *columns[0]])
+    if names and is_state(names[0]) and len(clock) > 1 and (np.diff(clock) > 0).all():
+        return False  # a time, and one channel's state
     # The first column may be a clock, under a corner cell that is empty or 0.
     has_corner = len(pairs) > 2 and (is_gap(pairs[0][0]) or reading(pairs[0][0]) == 0)
-    return _heads_powers(source, pairs) or (has_corner and _heads_powers(source, pairs[1:]))
+    return _heads_powers(pairs, doubts) or (has_corner and _heads_powers(pairs[1:], doubts))
 
 
 def _first_data_row(rows: list[Row]) -> int:
@@ -130,11 +138,10 @@ def _is_ragged(rows: list[Row]) -> bool:
     return len({_width(row) for row in rows if is_value(row.cells[0]) and not row.is_comment}) > 1
 
 
-def _refuse_a_second_header(source: str, text: str, line: str) -> None:
-    """Where files were joined, a header of numbers would pass for a sample."""
-    if not line.startswith("#") and (again := text.rfind(f"\n{line}\n", text.index(line))) >= 0:
-        number = text.count("\n", 0, again) + 2
-        raise ValueError(f"{source}, line {number}: the header appears again; remove it here")
+def _comes_again(text: str, line: str) -> int | None:
+    """The number of the last line that repeats this one, if any does."""
+    again = text.rfind(f"\n{line}\n", text.index(line))
+    return text.count("\n", 0, again) + 2 if again >= 0 else None
 
 
 def read_table(
@@ -163,6 +170,7 @@ def read_table(
             names = re.split(r"\s{2,}|\t", lines[row.line - 1].strip("# \t"))
             rows[place] = row._replace(cells=names) if len(names) == width < _width(row) else row
     header = _header(rows[:start], width, recognises)
+    doubts: list[str] = []
     if start == len(rows) or (start == len(rows) - 1 and header is None and recognises(rows[-1])):
         # Nothing is data, so let the error be about the first row below a header.
         header = next(filter(recognises, rows), rows[0])
@@ -170,14 +178,26 @@ def read_table(
         return TextTable(source, text, delimiter, None, rows[start].line)
     elif header is None or header.is_comment:
         below = [row for row in rows[start + 1 :] if not row.is_comment]
-        looks = has_header is None and numbers_may_head
-        if (has_header and not header) or (looks and heads_the_rest(source, rows[start], below)):
-            header = rows[start]
+        first = rows[start]
+        if has_header and not header:
+            header = first
+        elif has_header is None and numbers_may_head and heads_the_rest(first, below, doubts):
+            numbers = numbers_in(first.cells)
+            could_be_powers = len(numbers) == len(first.cells) and numbers.max() <= MOST_DB
+            if could_be_powers and _comes_again(text, lines[first.line - 1]):
+                doubts = [_first_row_doubt(first.cells[0], is_header=False)]
+            else:
+                header = first
     first_line = header.line + 1 if header else rows[start].line
     if header and width > 1 and any(map(_DECIBELS.fullmatch, header.cells)):  # a row of units
         names_row = _header([row for row in rows if row.line == header.line - 1], width, recognises)
         header = names_row if names_row and not names_row.is_comment else header
     if header and not all(map(is_state, header.cells)) and len(numbers_in(header.cells)):
-        _refuse_a_second_header(source, text, lines[header.line - 1])
+        # Where files were joined, a header of numbers would pass for a sample.
+        line = lines[header.line - 1]
+        if not line.startswith("#") and (again := _comes_again(text, line)):
+            raise ValueError(f"{source}, line {again}: the header appears again; remove it here")
     first_line += first_line <= len(lines) and bool(_RULE.fullmatch(lines[first_line - 1]))
-    return TextTable(source, text, delimiter, header, first_line)
+    table = TextTable(source, text, delimiter, header, first_line)
+    table.doubts += doubts
+    return table

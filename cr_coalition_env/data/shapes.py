@@ -1,7 +1,6 @@
 """The shape of a table of measurements: shares by channel, a wide trace or a long one."""
 
 import re
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,6 +10,7 @@ from cr_coalition_env.data import traces
 from cr_coalition_env.data.cells import (
     CLOCKS,
     MOST_DB,
+    REMARKS,
     header_name,
     is_gap,
     is_state,
@@ -19,6 +19,7 @@ from cr_coalition_env.data.cells import (
 )
 from cr_coalition_env.data.columns import (
     ASK_FOR_CHANNELS,
+    check_that_rows_are_moments,
     could_name_channels,
     holds_states,
     measured_columns,
@@ -96,10 +97,14 @@ def _read_named_column(
         rivals = [c for c in measured_columns(table) if c != column and holds_states(table, c)]
         is_plain = are_states and not rivals and (has_clock or are_words or meaning.ones)
         is_trace = channels_in == "columns" or (channels_in is None and is_plain)
-        if channels_in is None and not is_trace and (has_clock or (are_states and len(cells) > 1)):
-            raise table.header_error(
-                f"{name!r} could be a table of channels, or a trace; {ASK_FOR_CHANNELS}"
-            )
+        is_alone = all(other == name or other in REMARKS for other in table.names)
+        if channels_in is None and (has_clock or (are_states and len(cells) > 1)):
+            cause = f"{name!r} could be a table of channels, or a trace"
+            if is_alone and not are_words and len(cells) <= MOST_CHANNELS:
+                shape = "a trace" if is_trace else "a table"
+                table.doubts.append(f"{cause}, and is read as {shape}; {ASK_FOR_CHANNELS}")
+            elif not is_trace:
+                raise table.header_error(f"{cause}; {ASK_FOR_CHANNELS}")
     else:
         is_trace = (repeats or are_states) and (has_clock or are_words or (repeats and are_states))
         is_trace |= repeats and channels_in is not None
@@ -131,7 +136,7 @@ def _long_columns(table: Table, meaning: Meaning, channel: int) -> list[int]:
     if len(set(cells)) == len(cells) and len(measured) == len(table.names):
         cause = f"{table.label(states[0])!r} is not headed 'free' or 'busy', and no channel repeats"
         raise table.header_error(f"{cause}; if these are samples, {ASK_FOR_CHANNELS}")
-    if doubt := unlike_samples(table, states[0], meaning):
+    if doubt := unlike_samples(table, states, meaning):
         raise table.header_error(f"{doubt}; {ASK_FOR_COLUMNS}")
     return states
 
@@ -153,16 +158,22 @@ def _row_labels(table: Table, columns: list[int]) -> int | None:
     return others[0] if others else None
 
 
-def _warn_of_odd_samples(table: Table, meaning: Meaning, columns: list[int]) -> None:
-    for column in columns[:200] if meaning.threshold_db is not None else ():
-        cause, numbers = unlike_samples(table, column, meaning), numbers_in(table.column(column))
+def _doubt_odd_powers(table: Table, meaning: Meaning, columns: list[int]) -> None:
+    """Doubt a code for a missing sample, and declared columns that cannot hold powers."""
+    if meaning.threshold_db is None:
+        return
+    for column in columns[:200]:
+        numbers = numbers_in(table.column(column))
         codes = numbers[np.abs(numbers) >= _NO_SAMPLE]
-        if len(codes) and (codes[0] < 0 or abs(meaning.threshold_db or 0) < MOST_DB):
+        if len(codes) and (codes[0] < 0 or abs(meaning.threshold_db) < MOST_DB):
             state = "free" if codes[0] < 0 else "busy"
-            cause = f"{table.label(column)} holds {codes[0]:g}, which counts as {state} and no gap"
-        if cause:
-            warnings.warn(f"{table.source}: {cause}.", stacklevel=5)
+            table.doubts.append(
+                f"{table.label(column)} holds {codes[0]:g}, which counts as {state}; if it stands "
+                "for a gap, write NaN instead"
+            )
             return
+    if cause := unlike_samples(table, columns[:200], meaning):
+        table.doubts.append(cause)
 
 
 def _refuse_hops(table: Table) -> None:
@@ -171,15 +182,6 @@ def _refuse_hops(table: Table) -> None:
             "these rows are hops of a power sweep, at different frequencies; give the sweep's own "
             "file, without columns="
         )
-
-
-def _check_that_rows_are_moments(table: Table, left_out: Iterable[int]) -> None:
-    for column in left_out:
-        if could_name_channels(table, column):
-            raise table.header_error(
-                f"{table.label(column)}, which begins with {table.column(column)[0]}, could hold "
-                f"the channel or frequency of each row; {ASK_FOR_CHANNELS}"
-            )
 
 
 def _read_trace(
@@ -193,16 +195,15 @@ def _read_trace(
         columns = columns or _long_columns(table, meaning, channel)
     elif channels_in is None:
         _refuse_hops(table)
-        _check_that_rows_are_moments(table, [0] * (0 not in (columns or ())))
         columns = columns or sample_columns(table, meaning, channel, None)
-        _check_that_rows_are_moments(table, sorted({*range(len(table.names))} - {*columns}))
+        check_that_rows_are_moments(table, columns, meaning)
         if not table.header and (moments := len(table.column(0))) < len(columns) <= MOST_CHANNELS:
-            read = f"{table.source}: read as {moments} moments of {len(columns)} channels"
-            warnings.warn(f"{read}; {ASK_FOR_CHANNELS}.", stacklevel=4)
+            read = f"it is read as {moments} moments of {len(columns)} channels"
+            table.doubts.append(f"{read}; {ASK_FOR_CHANNELS}")
     columns = columns or sample_columns(table, meaning, channel, channels_in)
     if channel is None and channels_in == "rows":
         channel = _row_labels(table, columns)
-    _warn_of_odd_samples(table, meaning, columns)
+    _doubt_odd_powers(table, meaning, columns)
     if channel is None and channels_in != "rows":
         theta = traces.read_wide(table, meaning, columns)
     else:

@@ -17,8 +17,9 @@ from cr_coalition_env.files.reading import MEGABYTE, PathLike, read_text
 
 Source = PathLike | ArrayLike
 _MOST_MEGABYTES = 64
-_SUMMARY = re.compile(
-    r'[ "]*((?:grand )?totals?|sum|mean|average|avg|median):?[ "]*([,;\t]|$| +-?\d)', re.I
+_SUMMARY = re.compile(  # such a word, and later a cell that is a number
+    r'[ "]*((?:grand )?totals?|sum|mean|average|avg|median):?[ "]*([,;\t].*)?(?<=[,;\t "])-?\.?\d',
+    re.I,
 )
 _log = logging.getLogger("cr_coalition_env")
 
@@ -96,7 +97,7 @@ def _from_frame(name: str, frame: Any, has_labels: bool, looks_for_header: bool)
     levels = [] if only_counts else [level or "" for level in index.names]
     if levels:
         frame = frame.set_axis(range(width), axis=1).rename_axis([None] * len(levels)).reset_index()
-    _refuse_a_summary(name, frame.iloc[-4:, 0])
+    _refuse_a_summary(name, (",".join(map(str, row)) for row in frame.iloc[-4:].to_numpy()))
     header = Row(0, [*map(str, levels), *names])
     return Table(name, header, range(-len(levels), width), frame.to_numpy())
 
@@ -104,12 +105,16 @@ def _from_frame(name: str, frame: Any, has_labels: bool, looks_for_header: bool)
 def _from_array(name: str, array: np.ndarray, has_header: bool | None) -> Table:
     array = array.reshape(len(array), -1)
     places = range(array.shape[1])
+    doubts: list[str] = []
     if has_header is None:
         first, *below = Table(name, None, places, array[:LINES_LOOKED_AT, :200]).rows
-        has_header = any(first.cells) and heads_the_rest(name, first, below)
+        has_header = any(first.cells) and heads_the_rest(first, below, doubts)
     if has_header and len(array) > 1:
-        return Table(name, Table(name, None, places, array[:1]).rows[0], places, array[1:])
-    return Table(name, None, places, array)
+        table = Table(name, Table(name, None, places, array[:1]).rows[0], places, array[1:])
+    else:
+        table = Table(name, None, places, array)
+    table.doubts += doubts
+    return table
 
 
 def open_table(

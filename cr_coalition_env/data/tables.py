@@ -38,15 +38,18 @@ class Table:
     Attributes:
         source: What messages call the table.
         places: The position by which the user knows each column. A DataFrame's index is below 0.
+        doubts: What may have been misread, each with the keyword that settles it.
+        contents: The variables of a `.npy`, `.npz` or `.mat` file, in words.
     """
 
-    delimiter, row_word = ",", "row"
+    delimiter, row_word, contents = ",", "row", ""
 
     def __init__(
         self, source: str, header: Row | None, places: Sequence[int], array: np.ndarray
     ) -> None:
         self.source, self.header, self.places, self._array = source, header, places, array
         self.names = [*map(header_name, header.cells)] if header else [""] * len(places)
+        self.doubts: list[str] = []
 
     @functools.cached_property
     def rows(self) -> list[Row]:

@@ -55,11 +55,6 @@ def test_a_plausible_file_needs_no_declaration(text, file):
 @pytest.mark.parametrize(
     ("text", "cause", "declared", "theta"),
     [
-        ("6.00e8,-40\n6.01e8,-80\n6.02e8,-81\n", "frequency", {"channels_in": "rows"}, [0, 1, 1]),
-        *(
-            (BY_FREQUENCY.format(*hertz), "frequency", {"channels_in": "rows"}, [0.75, 1, 0])
-            for hertz in ([600.5, 601.5, 602.5], [88.1, 88.3, 88.5], [1.42e9, 1.421e9, 1.422e9])
-        ),
         (
             SWEEPS.format(-80) + SWEEPS.format(-42),
             "frequency",
@@ -68,28 +63,13 @@ def test_a_plausible_file_needs_no_declaration(text, file):
         ),
         (WEATHER, "one kind", {"columns": ["RSSI_02", "rssi 01"]}, [0, 0.5]),
         ("time,rssi,noise\n0,-50,-99\n1,-80,-98", "one kind", {"columns": ["rssi"]}, [0.5]),
-        ("21.5,-80,-50\n21.4,-60,-55\n21.6,-81,-52", "one kind", {"columns": [1, 2]}, [2 / 3, 0]),
-        (
-            "snr1,snr2,snr3,level\n5,6,7,-80\n5,6,8,-60",
-            "could be a channel",
-            {"columns": ["level"]},
-            [0.5],
-        ),
         ("source,FreqDL,power\nsdr,800,-40\nsdr,800,-80", "text", {"columns": ["power"]}, [0.5]),
         ("a,b\n1e-9,2e-8\n2e-9,1e-7", "watts", {"columns": ["a"]}, None),
-        (f"40,11,36\n{POWERS}", "not like the others", {"header": True}, [0.5, 1, 1]),
-        (f"40,11,36\n{POWERS}", "not like the others", {"header": False}, [0.8, 0.4, 0.8]),
         (
             "t,freq,power,snr\n0,478,-80,3\n0,470,-50,9\n1,470,-80,2",
             "one column of samples",
             {"columns": ["power"]},
             [0.5, 1],
-        ),
-        (
-            "0,11,-80\n0,12,-50\n5,11,-80\n5,12,-75",
-            "one kind",
-            {"columns": [2], "channels_in": 1},
-            [1, 0.5],
         ),
     ],
 )
@@ -103,6 +83,40 @@ def test_a_refusal_names_the_cause_and_a_keyword_that_settles_it(
             cr.read_availability(file(text), threshold_db=-70, **declared)
     else:
         assert cr.read_availability(file(text), threshold_db=-70, **declared).tolist() == theta
+
+
+@pytest.mark.parametrize(
+    ("text", "cause", "declared", "theta"),
+    [
+        ("6.00e8,-40\n6.01e8,-80\n6.02e8,-81\n", "frequency", {"channels_in": "rows"}, [0, 1, 1]),
+        *(
+            (BY_FREQUENCY.format(*hertz), "frequency", {"channels_in": "rows"}, [0.75, 1, 0])
+            for hertz in ([600.5, 601.5, 602.5], [88.1, 88.3, 88.5], [1.42e9, 1.421e9, 1.422e9])
+        ),
+        ("21.5,-80,-50\n21.4,-60,-55\n21.6,-81,-52", "one kind", {"columns": [1, 2]}, [2 / 3, 0]),
+        (
+            "snr1,snr2,snr3,level\n5,6,7,-80\n5,6,8,-60",
+            "could be a channel",
+            {"columns": ["level"]},
+            [0.5],
+        ),
+        (f"40,11,36\n{POWERS}", "could be a header", {"header": True}, [0.5, 1, 1]),
+        (f"40,11,36\n{POWERS}", "could be a header", {"header": False}, [0.8, 0.4, 0.8]),
+        (
+            "0,11,-80\n0,12,-50\n5,11,-80\n5,12,-75",
+            "one kind",
+            {"columns": [2], "channels_in": 1},
+            [1, 0.5],
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_a_warning_names_the_cause_and_a_keyword_that_settles_it(
+    text, cause, declared, theta, file
+):
+    with pytest.warns(match=f"f.csv.*{cause}.*{next(iter(declared))}="):
+        cr.read_availability(file(text), threshold_db=-70)
+    assert cr.read_availability(file(text), threshold_db=-70, **declared).tolist() == theta
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -231,7 +245,7 @@ def test_a_frames_closing_summary_is_no_sample():
 
 @pytest.mark.parametrize("names", ["-100,0,100", "-1,0,1", "-0.5,0,0.5"])
 def test_a_scale_of_offsets_is_no_sample(names, file):
-    with pytest.raises(ValueError, match="not like the others"):
+    with pytest.warns(match="could be a header.*header=True"):
         cr.read_availability(file(f"{names}\n{POWERS}"), threshold_db=-70)
     theta = cr.read_availability(file(f"{names}\n{POWERS}"), threshold_db=-70, header=True)
     assert theta.tolist() == [1, 0.5, 1]
@@ -273,9 +287,9 @@ def test_what_is_no_sample_or_no_moment_is_refused(text, cause, file):
         cr.read_availability(file(text), threshold_db=-70, header=text[:2] == "1," or None)
 
 
-def test_a_long_trace_of_states_with_no_header_is_not_pooled(file):
+def test_a_long_trace_of_states_with_no_header_is_not_pooled_silently(file):
     text = "".join(f"10:00:0{t},{c},{t * c % 2}\n" for t in range(4) for c in (11, 12))
-    with pytest.raises(ValueError, match="wide trace or a long one"):
+    with pytest.warns(match="wide trace or a long one"):
         cr.read_availability(file(text), "busy")
     assert cr.read_availability(file(text), "busy", channels_in=1).tolist() == [0.5, 1]
 
