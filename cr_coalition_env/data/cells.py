@@ -51,7 +51,8 @@ def numbers_in(cells: Iterable[str]) -> np.ndarray:
 
 
 def is_gap(cell: str) -> bool:
-    return isinstance(value := reading(cell), float) and math.isnan(value)
+    """Whether it holds no sample. A receiver that gets none writes a power of -inf."""
+    return isinstance(value := reading(cell), float) and not math.isfinite(value)
 
 
 def is_state(cell: str) -> bool:

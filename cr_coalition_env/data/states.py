@@ -32,7 +32,7 @@ class Meaning(NamedTuple):
         if value is not None and math.isnan(value):
             return value
         if value is not None and self.threshold_db is not None:
-            return float(value <= self.threshold_db)
+            return math.nan if math.isinf(value) else float(value <= self.threshold_db)
         if value is None or not (value in (0, 1) or (self.takes_shares and 0 <= value <= 1)):
             advice = (
                 f"if this column is not a channel, {ASK_FOR_COLUMNS}"
@@ -52,12 +52,13 @@ class Meaning(NamedTuple):
 
     def tally(self, matrix: np.ndarray) -> np.ndarray:
         """For each column of a matrix that it can read: the cells free, measured, and missing."""
+        is_measured = np.isfinite(matrix)
         if self.threshold_db is not None:
-            is_free = matrix <= self.threshold_db
+            is_free = (matrix <= self.threshold_db) & is_measured
         else:
             is_free = matrix == (self.ones == "free")
-        gaps = np.isnan(matrix).sum(axis=0)
-        return np.column_stack([is_free.sum(axis=0), len(matrix) - gaps, gaps])
+        measured = is_measured.sum(axis=0)
+        return np.column_stack([is_free.sum(axis=0), measured, len(matrix) - measured])
 
 
 def check_channel_count(source: str, count: int, advice: str = "") -> None:
@@ -77,7 +78,8 @@ def shares(
     check_channel_count(source, len(labels))
     if not measured.all():
         raise ValueError(
-            f"{source}: {labels[int(measured.argmin())]} is never measured; fill it or remove it"
+            f"{source}: {labels[int(measured.argmin())]} is never measured, since all its cells "
+            "are empty, NaN or infinite; fill it or leave it out"
         )
     samples = " to ".join(
         dict.fromkeys(f"{count:.0f}" for count in (measured.min(), measured.max()))
@@ -100,6 +102,8 @@ def shares(
     )
     if gaps:
         _log.warning(
-            "%s: %d cells are gaps; θ is a share of the cells that were measured.", source, gaps
+            "%s: %d cells are gaps (empty, NaN or infinite); θ is a share of the others.",
+            source,
+            gaps,
         )
     return free / measured

@@ -113,10 +113,11 @@ def read_sweep(
     power, bins = np.zeros((2, 1 + max(hop.sweeps[-1] for hop in hops), len(used)))
     gaps = 0
     for hop, place in zip(hops, places, strict=True):
-        over_threshold = 10 ** ((_decibels(path, hop) - threshold_db).clip(max=1000) / 10)
+        decibels = _decibels(path, hop)
+        over_threshold = 10 ** ((decibels - threshold_db).clip(max=1000) / 10)
         channels, starts = np.unique(used.searchsorted(place), return_index=True)
-        cells, is_measured = np.ix_(np.array(hop.sweeps), channels), ~np.isnan(over_threshold)
-        power[cells] += np.add.reduceat(np.nan_to_num(over_threshold), starts, axis=1)
+        cells, is_measured = np.ix_(np.array(hop.sweeps), channels), np.isfinite(decibels)
+        power[cells] += np.add.reduceat(np.where(is_measured, over_threshold, 0), starts, axis=1)
         bins[cells] += np.add.reduceat(is_measured, starts, axis=1, dtype=float)
         gaps += (~is_measured).sum()
     edges = (lowest + width * used) / 1e6
