@@ -10,11 +10,15 @@ import numpy as np
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.data.layout import ASK_FOR_HEADER
-from cr_coalition_env.data.shapes import is_header, read_shape
+from cr_coalition_env.data.shapes import is_header, join_bins, read_shape
 from cr_coalition_env.data.sources import Source, name_of, open_table, text_of
 from cr_coalition_env.data.states import Meaning
 from cr_coalition_env.data.sweeps import is_sweep, read_sweep
 from cr_coalition_env.data.tables import Column
+
+_ASK_FOR_THRESHOLD = (
+    "say above which power a channel is busy, with threshold_db (the flag --threshold-db)"
+)
 
 
 def read_availability(
@@ -37,7 +41,8 @@ def read_availability(
         ones: Whether a 1 means "busy" or "free". It is never guessed.
         threshold_db: The samples are powers in dB, and a channel is busy above this one.
         channel_hz: Join the bins of a power sweep into channels this wide, from its lowest
-            frequency up.
+            frequency up. For a table of frequencies and powers, `channels_in` names the column
+            of frequencies.
         columns: The columns that hold samples, by name or by position from 0.
         header: Whether the first row names the columns.
         channels_in: "columns" if each column is a channel, or "rows" if each row belongs to one.
@@ -60,10 +65,13 @@ def read_availability(
     name, text = name_of(path), text_of(path)
     doubts: list[str] = []
     if text and is_sweep(text) and columns is None:
+        if threshold_db is None:
+            raise ValueError(f"{name}: this is a power sweep; {_ASK_FOR_THRESHOLD}")
         theta = read_sweep(name, text, threshold_db, channel_hz)
-    elif channel_hz is not None:
+    elif channel_hz is not None and threshold_db is None:
         raise ValueError(
-            f"channel_hz is {channel_hz:g}, but {name} is not a power sweep; leave it out"
+            f"channel_hz is {channel_hz:g}, which joins the bins of a power sweep; if {name} is "
+            f"not a power sweep, leave it out, and otherwise {_ASK_FOR_THRESHOLD}"
         )
     elif ones and threshold_db is not None:
         raise ValueError(f"ones and threshold_db are both given; {name} holds states or powers")
@@ -76,7 +84,10 @@ def read_availability(
                 "the first row is read as a sample, but could number the columns, as pandas "
                 f"does; {ASK_FOR_HEADER}"
             )
-        theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
+        if channel_hz is not None and threshold_db is not None:
+            theta = join_bins(table, threshold_db, channel_hz, columns, channels_in)
+        else:
+            theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
     if threshold_db is not None and np.ptp(theta) == 0 and theta[0] in (0, 1):
         side, state = ("at or below", "free") if theta[0] else ("above", "busy")
         doubts.append(

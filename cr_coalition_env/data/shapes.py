@@ -28,7 +28,7 @@ from cr_coalition_env.data.columns import (
     unlike_samples,
 )
 from cr_coalition_env.data.states import ASK_FOR_COLUMNS, Meaning, check_channel_count, shares
-from cr_coalition_env.data.sweeps import is_sweep
+from cr_coalition_env.data.sweeps import is_sweep, read_spectra
 from cr_coalition_env.data.tables import Column, Row, Table
 
 _FREE = ("free", "p_free", "is_free", "idle", "available", "availability", "theta", "θ")
@@ -209,6 +209,41 @@ def _read_trace(
     else:
         theta = traces.read_rows(table, meaning, channel, columns)
     table.leave_out({*columns, channel}, ())
+    return theta
+
+
+def join_bins(
+    table: Table,
+    threshold_db: float,
+    channel_hz: float,
+    wanted: Iterable[Column] | None,
+    channels_in: Column | None,
+) -> np.ndarray:
+    """Read θ from a table whose rows are bins of frequency, in channels of this width."""
+    _refuse_hops(table)
+    meaning = Meaning(None, threshold_db)
+    columns = None if wanted is None else table.find_all(wanted)
+    named = [column for column, name in enumerate(table.names) if _FREQUENCIES.fullmatch(name)]
+    if channels_in not in (None, "rows", "columns"):
+        frequency: int | None = table.find("channels_in", channels_in)
+    elif named and channels_in != "columns":
+        frequency = table.only(named)
+    elif channels_in == "rows":
+        frequency = _row_labels(table, columns or sample_columns(table, meaning, None, "rows"))
+    else:
+        frequency = None
+    if frequency is None or columns == [frequency]:
+        raise ValueError(
+            f"channel_hz is {channel_hz:g}, but {table.source} is not a power sweep; leave it out, "
+            "or give the column of frequencies as channels_in= and that of powers as columns="
+        )
+    if columns is None and channels_in is None:
+        columns = _long_columns(table, meaning, frequency)
+    columns = columns or sample_columns(table, meaning, frequency, "rows")
+    columns = [column for column in columns if column != frequency]
+    _doubt_odd_powers(table, meaning, columns)
+    theta = read_spectra(table, frequency, columns, threshold_db, channel_hz)
+    table.leave_out({*columns, frequency}, ())
     return theta
 
 

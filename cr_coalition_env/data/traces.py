@@ -12,7 +12,10 @@ from cr_coalition_env.data.columns import NUMBER, form_of
 from cr_coalition_env.data.states import Meaning, check_channel_count, shares
 from cr_coalition_env.data.tables import Table
 
-_TOO_MANY = "; if its rows are moments, give channels_in='columns', and otherwise keep fewer"
+_TOO_MANY = (
+    "; if its rows are moments, give channels_in='columns', and if they are bins of frequency, "
+    "join them with channel_hz (the flag --channel-hz)"
+)
 _PAIRS_AT_ONCE = 50_000  # of a channel and a cell, which are counted before they are read
 
 
