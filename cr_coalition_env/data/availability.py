@@ -14,7 +14,7 @@ from cr_coalition_env.data.shapes import is_header, join_bins, read_shape
 from cr_coalition_env.data.sources import Source, name_of, open_table, text_of
 from cr_coalition_env.data.states import Meaning
 from cr_coalition_env.data.sweeps import is_sweep, read_sweep
-from cr_coalition_env.data.tables import Column
+from cr_coalition_env.data.tables import Column, as_list
 
 _ASK_FOR_THRESHOLD = (
     "say above which power a channel is busy, with threshold_db (the flag --threshold-db)"
@@ -37,13 +37,14 @@ def read_availability(
     layout and it could be read in two ways, a warning names the keyword that settles it.
 
     Args:
-        path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame.
+        path: A text, `.npy`, `.npz` or `.mat` file, or an array, or a pandas DataFrame.
         ones: Whether a 1 means "busy" or "free". It is never guessed.
         threshold_db: The samples are powers in dB, and a channel is busy above this one.
         channel_hz: Join the bins of a power sweep into channels this wide, from its lowest
             frequency up. For a table of frequencies and powers, `channels_in` names the column
             of frequencies.
-        columns: The columns that hold samples, by name or by position from 0.
+        columns: The columns that hold samples, by name or by position from 0. In a `.npz` or
+            `.mat` file, they may be variables: one matrix, or some vectors.
         header: Whether the first row names the columns.
         channels_in: "columns" if each column is a channel, or "rows" if each row belongs to one.
             You can also give the name or position of the column that names each row's channel.
@@ -76,7 +77,11 @@ def read_availability(
     elif ones and threshold_db is not None:
         raise ValueError(f"ones and threshold_db are both given; {name} holds states or powers")
     else:
-        table = open_table(path, text, header, is_header)
+        columns = None if columns is None else as_list(columns)
+        declared = [*(columns or ()), channels_in or ""]
+        table = open_table(path, text, header, is_header, declared)
+        if columns and table.variable:
+            columns = [column for column in columns if column != table.variable] or None
         doubts = table.doubts
         counts_columns = not table.header and table.rows[0].cells in (["0"], ["0", "1"])
         if text and header is None and counts_columns and not doubts:

@@ -12,7 +12,7 @@ from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import MOST_SUS
 from cr_coalition_env.data.cells import CLOCKS, header_name
 from cr_coalition_env.data.sources import Source, open_table, text_of
-from cr_coalition_env.data.tables import Column, Row, Table
+from cr_coalition_env.data.tables import Column, Row, Table, as_list
 
 FARTHEST_M = 1e9
 Columns = Iterable[Column] | Mapping[str, Column]
@@ -191,8 +191,13 @@ def read_positions(
     if origin is not None and not isinstance(origin, str):
         origin = real_array("origin", origin, (2,), -FARTHEST_M, FARTHEST_M)
     text = text_of(source)
+    if columns is not None and not isinstance(columns, Mapping):
+        columns = as_list(columns)
+    declared = [*columns.values()] if isinstance(columns, Mapping) else [*(columns or ())]
     # A first SU may lie far from all others, so numbers alone are never taken for a header.
-    table = open_table(source, text, header, _is_header, numbers_may_head=False)
+    table = open_table(source, text, header, _is_header, declared, numbers_may_head=False)
+    if table.variable and not isinstance(columns, Mapping):
+        columns = [column for column in declared if column != table.variable] or None
     _check_one_row_an_su(table)
     if (
         columns is None

@@ -1,6 +1,5 @@
-"""Opening a source as a table: a text file, a .npy or .mat file, an array, or a DataFrame."""
+"""Opening a source as a table: a text file, a file of arrays, an array, or a DataFrame."""
 
-import logging
 import os
 import re
 import reprlib
@@ -11,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cr_coalition_env.data import matrices
 from cr_coalition_env.data.layout import LINES_LOOKED_AT, heads_the_rest, read_table
-from cr_coalition_env.data.tables import Row, Table
-from cr_coalition_env.files.reading import MEGABYTE, PathLike, read_text
+from cr_coalition_env.data.tables import Column, Row, Table
+from cr_coalition_env.files.reading import PathLike, read_text
 
 Source = PathLike | ArrayLike
 _MOST_MEGABYTES = 64
@@ -21,7 +21,6 @@ _SUMMARY = re.compile(  # such a word, and later a cell that is a number
     r'[ "]*((?:grand )?totals?|sum|mean|average|avg|median):?[ "]*([,;\t].*)?(?<=[,;\t "])-?\.?\d',
     re.I,
 )
-_log = logging.getLogger("cr_coalition_env")
 
 
 def name_of(source: Source) -> str:
@@ -32,48 +31,10 @@ def name_of(source: Source) -> str:
 
 def text_of(source: Source) -> str | None:
     """The text of a text file, and None for any other source."""
-    if isinstance(source, str | os.PathLike) and Path(source).suffix.lower() not in (
-        ".npy",
-        ".mat",
-    ):
-        return read_text(source, _MOST_MEGABYTES)
-    return None
-
-
-def _from_matlab(path: PathLike) -> np.ndarray:
-    from scipy.io import loadmat
-
-    variables = {name: value for name, value in loadmat(path).items() if not name.startswith("__")}
-    arrays = {
-        name: value.toarray() if hasattr(value, "toarray") else value
-        for name, value in variables.items()
-        if value.dtype.kind in "biuf" and np.prod(value.shape) > 1
-    }
-    # A matrix beside vectors, such as its times and frequencies, is the trace.
-    names = [name for name, array in arrays.items() if min(array.shape) > 1] or list(arrays)
-    if len(names) != 1:
-        raise ValueError(
-            f"it holds {names or 'no matrix'}; it must hold just one matrix of numbers"
-        )
-    if others := [name for name in variables if name != names[0]]:
-        _log.warning(
-            "%s: read the variable %s, and left out %s.", path, names[0], ", ".join(others)
-        )
-    return arrays[names[0]].squeeze()
-
-
-def _load(path: PathLike) -> np.ndarray:
-    if Path(path).stat().st_size > _MOST_MEGABYTES * MEGABYTE:
-        raise ValueError(f"{path}: the file is larger than the limit of {_MOST_MEGABYTES} MB")
-    try:
-        is_matlab = Path(path).suffix.lower() == ".mat"
-        return _from_matlab(path) if is_matlab else np.load(path, allow_pickle=False)
-    except NotImplementedError:
-        raise ValueError(
-            f"{path}: this is MATLAB's version 7.3; save it again with '-v7'"
-        ) from None
-    except Exception as error:  # each reader has its own kinds for a damaged file
-        raise ValueError(f"{path}: {error}") from None
+    if not isinstance(source, str | os.PathLike):
+        return None
+    is_text = Path(source).suffix.lower() not in matrices.SUFFIXES
+    return read_text(source, _MOST_MEGABYTES) if is_text else None
 
 
 def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
@@ -117,14 +78,47 @@ def _from_array(name: str, array: np.ndarray, has_header: bool | None) -> Table:
     return table
 
 
+def _is_table(array: np.ndarray) -> bool:
+    return array.dtype.kind in "biufOU" and array.ndim in (1, 2) and array.size > 0
+
+
+def _from_variables(path: PathLike, declared: Iterable[Column], has_header: bool | None) -> Table:
+    """Open a file of arrays: the variables that are declared, or else its only matrix."""
+    variables = matrices.load(path, _MOST_MEGABYTES)
+    names = [name for name in dict.fromkeys(map(str, declared)) if name and name in variables]
+    is_matrix = len(names) == 1 and variables[names[0]].squeeze().ndim > 1
+    if names and not is_matrix:
+        columns = matrices.as_columns(path, variables, names)
+        table = Table(str(path), Row(0, names), range(len(names)), columns)
+    else:
+        array = variables[names[0]].squeeze() if names else matrices.only_matrix(path, variables)
+        if not _is_table(array) or array.dtype.kind == "O":
+            advice = matrices.advice_for(array)
+            raise ValueError(f"{path}: it holds {matrices.describe(variables)}; {advice}")
+        table = _from_array(str(path), array, has_header)
+        table.variable = names[0] if names else None
+    table.contents = matrices.describe(variables)
+    if not names and any(array.dtype.kind == "c" for array in variables.values()):
+        table.doubts.append(
+            f"it holds {table.contents}, and the complex numbers are left out; name the variable "
+            "to read with columns="
+        )
+    return table
+
+
 def open_table(
     source: Source,
     text: str | None,
     has_header: bool | None,
     recognises: Callable[[Row], bool],
+    declared: Iterable[Column],
     numbers_may_head: bool = True,
 ) -> Table:
-    """`text` is what `text_of` gave. `recognises(row)` tells a header by its names."""
+    """Open a source as a table.
+
+    `text` is what `text_of` gave, and `recognises(row)` tells a header by its names. The columns
+    that the user `declared` may be variables of a file of arrays.
+    """
     if has_header is not None and not isinstance(has_header, bool | np.bool_):
         raise ValueError(f"header is {has_header!r}; it must be True, False or None")
     name, has_header = name_of(source), has_header if has_header is None else bool(has_header)
@@ -136,17 +130,15 @@ def open_table(
             name, source, has_header is not False, has_header is None and numbers_may_head
         )
     has_header = has_header if numbers_may_head else bool(has_header)
-    values = _load(source) if isinstance(source, str | os.PathLike) else source
+    if isinstance(source, str | os.PathLike):
+        return _from_variables(source, declared, has_header)
     try:
-        array: np.ma.MaskedArray = np.ma.asarray(values)
+        array: np.ma.MaskedArray = np.ma.asarray(source)
     except ValueError:
         raise ValueError(f"{name} has rows of unequal length") from None
-    if array.dtype.kind not in "biufOU" or array.ndim not in (1, 2) or not array.size:
-        raise ValueError(
-            f"{name} is {reprlib.repr(source)}; it must be a path, a DataFrame, or one array of "
-            "real numbers with one or two axes, and not empty"
-        )
-    cells = (
-        np.ma.filled(array.astype(float), np.nan) if np.ma.is_masked(array) else np.asarray(array)
-    )
-    return _from_array(name, cells, has_header)
+    if not _is_table(array):
+        found = matrices.describe({"": array}) if array.ndim else reprlib.repr(source)
+        raise ValueError(f"{name} holds {found}; {matrices.advice_for(array)}")
+    if np.ma.is_masked(array):
+        return _from_array(name, np.ma.filled(array.astype(float), np.nan), has_header)
+    return _from_array(name, np.asarray(array), has_header)

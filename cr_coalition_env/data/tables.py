@@ -40,9 +40,11 @@ class Table:
         places: The position by which the user knows each column. A DataFrame's index is below 0.
         doubts: What may have been misread, each with the keyword that settles it.
         contents: The variables of a `.npy`, `.npz` or `.mat` file, in words.
+        variable: The name by which the user picked the whole table from those variables.
     """
 
     delimiter, row_word, contents = ",", "row", ""
+    variable: str | None = None
 
     def __init__(
         self, source: str, header: Row | None, places: Sequence[int], array: np.ndarray
@@ -111,7 +113,8 @@ class Table:
         return self.only(found or placed)
 
     def find_all(self, wanted: Iterable[Column]) -> list[int]:
-        names = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
+        """The columns of these names or positions, each of which must come only once."""
+        names = as_list(wanted)
         columns = [self.find("columns", name) for name in names]
         if not columns or len(set(columns)) < len(columns):
             raise ValueError(f"columns is {names!r}; it must list some columns, each only once")
@@ -144,10 +147,13 @@ class Table:
             _log.log(level, "%s: left out %s.", self.source, self.labels(unused))
 
     def error(self, row: Row, cause: object) -> ValueError:
-        return ValueError(f"{self.source}, {self.row_word} {row.line}: {cause}")
+        return self._error(f"{self.source}, {self.row_word} {row.line}: {cause}")
 
     def header_error(self, cause: object) -> ValueError:
-        return ValueError(f"{self.source}: {cause}")
+        return self._error(f"{self.source}: {cause}")
+
+    def _error(self, text: str) -> ValueError:
+        return ValueError(f"{text}. The file holds {self.contents}" if self.contents else text)
 
     def cell_error(self, row: Row, column: int, allowed: str) -> ValueError:
         return self.error(row, f"{self.label(column)} is {row.cells[column]!r}; {allowed}")
@@ -201,6 +207,13 @@ class Table:
                 raise self.cell_error(row, column, allowed)
             numbered[number] = row
         self.rows = [numbered[number] for number in sorted(numbered)]
+
+
+def as_list(wanted: Iterable[Column] | Column) -> list[Column]:
+    """List the columns that the user declared. A single one needs no brackets."""
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        return [wanted]
+    return list(wanted)
 
 
 def _as_cell(value: object) -> str:
