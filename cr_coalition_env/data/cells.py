@@ -50,6 +50,11 @@ def numbers_in(cells: Iterable[str]) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
+def rises_evenly(numbers: np.ndarray) -> bool:
+    steps = np.diff(numbers)
+    return bool(len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0]))
+
+
 def is_gap(cell: str) -> bool:
     """Whether it holds no sample. A receiver that gets none writes a power of -inf."""
     return isinstance(value := reading(cell), float) and not math.isfinite(value)

@@ -17,6 +17,7 @@ from cr_coalition_env.data.cells import (
     is_value,
     numbers_in,
     reading,
+    rises_evenly,
 )
 from cr_coalition_env.data.states import ASK_FOR_COLUMNS, Meaning
 from cr_coalition_env.data.tables import Column, Table
@@ -99,7 +100,8 @@ def unlike_samples(table: Table, columns: list[int], meaning: Meaning) -> str | 
             return f"{table.label(column)} holds {cells[0]!r}, which is text and not a power"
         if meaning.threshold_db < 0 and _level(table, column) > MOST_DB:
             return f"{table.label(column)} holds {cells[0]!r}, which is not a power in dB"
-    if meaning.threshold_db < 0 and all(_lies_in_0_to_1(table, column) for column in columns):
+    are_fractions = all(_lies_in_0_to_1(table, column) for column in columns)
+    if meaning.threshold_db < 0 and are_fractions and numbers_in(table.column(columns[0])).any():
         return (
             f"{table.label(columns[0])} holds nothing outside 0 to 1, so these are states (give "
             "ones=) or watts (convert them to dB)"
@@ -143,13 +145,14 @@ def _check_powers(table: Table, columns: list[int], meaning: Meaning) -> None:
     may_be_mixed = len({tuple(_QUANTITIES.findall(name)) for name in names}) > 1 or (
         (levels < _WEAK_DB).any() and (levels >= 0).any()
     )
+    first = numbers_in(table.column(columns[0]))
     if odd:
         doubt = f"{table.label(odd[0])} is read as a channel, but hardly holds powers in dB"
     elif set(columns) == set(numbered_alike(table)):
         return
     elif may_be_mixed:
         doubt = f"{table.labels(columns)} are read as channels, but may not be of one kind"
-    elif len(columns) > 1 and _rises(table, columns[0]) >= _MANY_RISES:
+    elif len(columns) > 1 and (_rises(table, columns[0]) >= _MANY_RISES or rises_evenly(first)):
         doubt = f"{table.label(columns[0])} is read as a channel, but only rises, as a clock does"
     elif columns[0] == 0 and levels[0] >= 0 and could_name_channels(table, 0):
         if _are_named_as_channels(table, columns):
@@ -161,17 +164,15 @@ def _check_powers(table: Table, columns: list[int], meaning: Meaning) -> None:
 
 
 def _is_like_a_channel(table: Table, column: int, meaning: Meaning) -> bool:
-    """Whether it holds states, or weak powers, and does not run one way as a clock does."""
-    cells = table.column(column)
-    numbers = numbers_in(cells)
-    steps = np.diff(numbers)
-    if CLOCKS.fullmatch(table.names[column]) and len(numbers):
-        goes_both_ways = (steps > 0).any() and (steps < 0).any()
-        if not goes_both_ways or not table.names[column]:
-            return False
-    if meaning.threshold_db is not None:
-        return _level(table, column) < _WEAK_DB
-    return holds_states(table, column) and not all(map(is_gap, cells))
+    """Whether it holds what a channel does. One with a clock's name must also go up and down."""
+    cells, name = table.column(column), table.names[column]
+    has_states = holds_states(table, column) and not all(map(is_gap, cells))
+    steps, is_clock = np.diff(numbers_in(cells)), bool(CLOCKS.fullmatch(name))
+    if is_clock and len(steps) and not (name and (steps > 0).any() and (steps < 0).any()):
+        return False
+    if meaning.threshold_db is None:
+        return has_states
+    return not has_states and -MOST_DB < _level(table, column) < (0 if is_clock else MOST_DB)
 
 
 def _is_counter(table: Table, column: int, is_first: bool) -> bool:
@@ -181,16 +182,19 @@ def _is_counter(table: Table, column: int, is_first: bool) -> bool:
     if not len(steps):
         return False
     if _COUNTERS.fullmatch(name):
-        if len(steps) < _MANY_RISES:
-            return rises > 0 and numbers[-1] >= 0
-        return rises > 0 or bool((steps > 0).mean() > 0.8)  # it may wrap round
+        if len(steps) >= _MANY_RISES:
+            return rises > 0 or bool((steps > 0).mean() > 0.8)  # it may wrap round
+        is_count = numbers[0] > MOST_DB or (numbers[0] >= 0 and not (numbers % 1).any())
+        return rises > 0 and (is_count or rises_evenly(numbers))
     if not is_first or _OF_CHANNELS.search(name) or _QUANTITIES.search(name):
         return False
     if rises == len(steps) and abs(numbers[0]) > MOST_DB:
         return True
-    if table.contents and rises == len(steps) > 1 and numbers[-1] >= 0:
-        return True  # a matrix cannot name its clock
-    return rises >= _MANY_RISES and bool(numbers[-1] > 0 or (steps == 1).all() or table.contents)
+    if table.contents:  # a file of arrays, which cannot name its clock
+        return rises >= _MANY_RISES or (
+            rises_evenly(numbers) and (rises > 2 or numbers[0] > _WEAK_DB)
+        )
+    return rises >= _MANY_RISES and bool(numbers[-1] > 0 or (steps == 1).all())
 
 
 def _doubt_a_negative_clock(table: Table, column: int) -> None:
@@ -210,7 +214,7 @@ def _unnumbered(table: Table, measured: list[int], meaning: Meaning) -> list[int
         return [column for column in columns if holds_states(table, column)] or columns
     counters = [column for column in columns if _is_counter(table, column, column == columns[0])]
     if len(counters) == len(columns):
-        return columns
+        return [column for column in columns if not _COUNTERS.fullmatch(table.names[column])]
     for column in counters:
         _doubt_a_negative_clock(table, column)
     return [column for column in columns if column not in counters]
@@ -229,8 +233,11 @@ def _named(table: Table, meaning: Meaning, but: set[int | None]) -> list[int]:
             f"{table.label(columns[0])!r}, but is read as a channel; {ASK_FOR_COLUMNS}"
         )
         columns = sorted({*columns, *misfits, *_unnumbered(table, measured, meaning)})
-    if not measured:  # channels may be named as clocks are, such as 'ts_1' and 'ts_2'
-        words = {table.names[column].partition("_")[0] for column in like}
+    has_only_clocks = all(_is_counter(table, column, False) for column in measured)
+    if (
+        has_only_clocks and not columns
+    ):  # channels may be named as clocks are, such as 'ts_1' and 'ts_2'
+        words = {table.names[column].partition("_")[0] for column in like if column not in measured}
         columns = [column for column in free if table.names[column].partition("_")[0] in words]
     columns = columns or _unnumbered(table, measured, meaning)
     if not columns:
@@ -249,11 +256,11 @@ def _doubt_what_is_left_out(table: Table, columns: list[int], others: list[int])
     """Doubt the `others`, which hold what channels do, unless their names explain them."""
     for column in others:
         name = table.names[column]
-        is_explained = (
-            _FLAGS.fullmatch(name) or _QUANTITIES.search(name) or _is_counter(table, column, False)
-        )
-        is_the_only_weak = _level(table, column) < 0 and all(_level(table, c) >= 0 for c in columns)
-        if not is_explained or form_of(name) or is_the_only_weak:
+        if _is_counter(table, column, is_first=column == 0):
+            continue
+        is_explained = _FLAGS.fullmatch(name) or (_QUANTITIES.search(name) and not form_of(name))
+        is_weak = _level(table, column) < _WEAK_DB
+        if not is_explained or (is_weak and all(_level(table, c) >= 0 for c in columns)):
             table.doubts.append(
                 f"{table.label(column)!r} is left out, since its name does not fit those such as "
                 f"{table.label(columns[0])!r}, but could be a channel; {ASK_FOR_COLUMNS}"
@@ -268,6 +275,8 @@ def _is_label(table: Table, column: int, meaning: Meaning) -> bool:
         return not holds_states(table, column)
     steps, is_whole = np.diff(numbers), ((numbers % 1 == 0) & (numbers >= 0)).all()
     if meaning.threshold_db is None:
+        if len(steps) > 1 and (steps > 0).all():
+            return True
         return not holds_states(table, column) and bool((steps >= 0).all() or is_whole)
     # Times before a trigger are negative.
     nears_zero = len(numbers) > 7 and numbers[0] > meaning.threshold_db and numbers[-1] > _WEAK_DB
@@ -338,8 +347,6 @@ def check_that_rows_are_moments(table: Table, columns: list[int], meaning: Meani
             )
             if comes_round or _names_channels_in_words(table, column):
                 raise table.header_error(cause)
-            if np.median(steps) == 1 and not any(form_of(table.label(c)) for c in columns):
-                continue  # a count, beside channels that are named in words
         table.doubts.append(f"each row is read as a moment, but {cause}")
         return
 

@@ -5,7 +5,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cr_coalition_env.data.cells import MOST_DB, is_gap, is_state, is_value, numbers_in, reading
+from cr_coalition_env.data.cells import (
+    MOST_DB,
+    is_gap,
+    is_state,
+    is_value,
+    numbers_in,
+    reading,
+    rises_evenly,
+)
 from cr_coalition_env.data.tables import Row, Table
 from cr_coalition_env.data.text import TextTable, split_rows
 
@@ -41,11 +49,6 @@ def _merit(rows: list[Row], delimiter: str, recognises: Callable[[Row], bool]) -
     return fits and values > 0, len(typical.cells) > 1 and values > (delimiter == " ")
 
 
-def _rises_evenly(numbers: np.ndarray) -> bool:
-    steps = np.diff(numbers)
-    return len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0])
-
-
 def _heads_powers(pairs: list[tuple[str, list[str]]], doubts: list[str]) -> bool:
     """Whether these first cells number their columns, as '0,1,2' or '2412,2437' over powers do."""
     first = numbers_in([cell for cell, _ in pairs])
@@ -61,9 +64,10 @@ def _heads_powers(pairs: list[tuple[str, list[str]]], doubts: list[str]) -> bool
         is_header, is_doubtful = True, body.max() >= 0
     elif is_far and (first.min() > MOST_DB or (rises and body.max() < 0)):
         is_header = True  # though a burst of power may happen to rise from column to column
-        is_doubtful = first.min() <= MOST_DB and np.ptp(first) > 1 and not _rises_evenly(first)
+        is_usual = np.ptp(first) < 0.5 or first.tolist() == [1, 6, 11]  # GHz, or Wi-Fi's channels
+        is_doubtful = first.min() <= MOST_DB and not is_usual
     else:
-        is_scale = _rises_evenly(first) and not _rises_evenly(numbers_in(c[0] for _, c in pairs))
+        is_scale = rises_evenly(first) and not rises_evenly(numbers_in(c[0] for _, c in pairs))
         stands_out = first.max() > body.max() + 10 or len(body) > 3 * len(first)
         is_header = False
         is_doubtful = len(body) > len(first) and (is_far or (is_scale and stands_out))
@@ -101,6 +105,8 @@ def heads_the_rest(row: Row, below: list[Row], doubts: list[str]) -> bool:
     if len(names) == len(pairs) or len(names) > 1:
         are_numbers = any(not is_state(name) and not is_gap(name) for name in names)
         return are_numbers and len(set(names)) == len(names) > 1
+    if names and not row.cells[0] and not is_state(names[0]) and not is_gap(names[0]):
+        return True  # such as ',2412' over an index and one channel's state
     clock = numbers_in([row.cells[0], *columns[0]])
     if names and is_state(names[0]) and len(clock) > 1 and (np.diff(clock) > 0).all():
         return False  # a time, and one channel's state

@@ -105,14 +105,20 @@ def _count_earlier(keys: np.ndarray) -> np.ndarray:
 
 
 def _sweep_numbers(hops: np.ndarray) -> np.ndarray:
-    """The sweep of each line, given its hop. Time stamps do not tell, since they need not change."""
+    """The sweep of each line, given its hop. Time stamps cannot tell, as they need not change."""
     counts = np.bincount(hops)
     if np.ptp(counts) == 0 or (np.diff(_count_earlier(hops)) >= 0).all():
         return np.zeros_like(hops)  # no line is missing, so the n-th lines of all hops go together
-    # A hop that comes back before half of the others is a repeat. Otherwise it begins a new sweep.
+    # A hop that comes back before half of the others is a repeat, if some hop often does so.
+    # Otherwise it begins a new sweep.
+    soon, by_hop = len(counts) // 2, hops.argsort(kind="stable")
+    is_soon = (np.diff(hops[by_hop]) == 0) & (np.diff(by_hop) <= soon)
+    repeats = np.bincount(hops[by_hop[1:][is_soon]], minlength=len(counts))
+    if not ((repeats > 1) & (3 * repeats >= counts)).any():
+        soon = 0
     begins, latest, start = np.zeros_like(hops), [-1] * len(counts), 0
     for line, hop in enumerate(hops.tolist()):
-        if latest[hop] >= start and line - latest[hop] > len(counts) // 2:
+        if latest[hop] >= start and line - latest[hop] > soon:
             begins[line], start = 1, line
         latest[hop] = line
     return begins.cumsum()
