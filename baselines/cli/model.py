@@ -106,7 +106,8 @@ def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:
         model["availability"] = cr.read_availability(trace, **meaning)
     elif meaning:
         name = next(iter(meaning))
-        advice = f"; for positions, give --position-{name}" * (f"position_{name}" in _OF_POSITIONS)
+        is_shared = f"position_{name}" in _OF_POSITIONS
+        advice = f"; for positions, give --position-{name}" if is_shared else ""
         raise ValueError(f"{_flag(name)} needs --availability-file{advice}")
     if model.get("availability") is not None:
         model.setdefault("n_channels", len(model["availability"]))

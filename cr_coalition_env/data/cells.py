@@ -26,7 +26,7 @@ def clean(cell: str) -> str:
 
 
 def header_name(cell: str) -> str:
-    """'X (m)' and ' x_M ' both become 'x_m'. 'bin_-1' keeps its sign."""
+    """Normalise a name: 'X (m)' and ' x_M ' both become 'x_m', and 'bin_-1' keeps its sign."""
     return "_".join(re.findall(r"(?<![^\W_])-\d+|[^\W_]+|%", cell.casefold()))
 
 
@@ -39,8 +39,10 @@ def reading(cell: str) -> float | str | None:
         word = clean(cell).casefold()
     if word in _GAPS:
         return math.nan
-    if word in _STATE_WORDS or word in _TRUTHS:
-        return _STATE_WORDS.get(word) or _TRUTHS[word]
+    if word in _STATE_WORDS:
+        return _STATE_WORDS[word]
+    if word in _TRUTHS:
+        return _TRUTHS[word]
     return reading(word) if word != cell else None
 
 

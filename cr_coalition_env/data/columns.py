@@ -59,14 +59,14 @@ def measured_columns(table: Table) -> list[int]:
 
 
 def holds_states(table: Table, column: int) -> bool:
-    """Whether most of its first cells do. The odd one out is then an error, not a reason."""
+    """Whether most of its first cells are states. Any other cell is then an error."""
     cells = [cell for cell in table.column(column) if not is_gap(cell)]
     counts_up = [reading(cell) for cell in cells[:3]] == [0, 1, 2]
     return 2 * sum(map(is_state, cells)) >= len(cells) and not counts_up
 
 
 def form_of(cell: str) -> str | None:
-    """'ch6' and 'Ch 11' have one form. A name without a number has none."""
+    """A name with its numbers set to 0, so that 'ch6' is like 'Ch 11'. None if it has none."""
     form, numbers = NUMBER.subn("0", cell.casefold())
     return re.sub(r"[\W_]", "", form) if numbers else None
 
@@ -384,7 +384,7 @@ def _unnamed(
 def sample_columns(
     table: Table, meaning: Meaning, channel: int | None, channels_in: Column | None
 ) -> list[int]:
-    """`channel` names each row's channel, if any column is known to."""
+    """Find the columns of samples. `channel` names each row's channel, if any column does."""
     if not table.header:
         return _unnamed(table, meaning, channel, channels_in)
     may_label = channels_in == "rows" or table.names[0] in ("0", "0_0", "nan")  # a matrix's corner

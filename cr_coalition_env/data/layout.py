@@ -46,7 +46,8 @@ def _merit(rows: list[Row], delimiter: str, recognises: Callable[[Row], bool]) -
     fits = any(
         recognises(row) and _width(typical) <= _width(row) <= len(typical.cells) for row in rows
     )
-    return fits and values > 0, len(typical.cells) > 1 and values > (delimiter == " ")
+    fewest = 2 if delimiter == " " else 1  # spaces also split a title that holds one number
+    return fits and values > 0, len(typical.cells) > 1 and values >= fewest
 
 
 def _heads_powers(pairs: list[tuple[str, list[str]]], doubts: list[str]) -> bool:
@@ -56,7 +57,7 @@ def _heads_powers(pairs: list[tuple[str, list[str]]], doubts: list[str]) -> bool
     body = body[(body <= MOST_DB) | ~np.isin(body, first)]  # the header may come again
     if len(first) < len(pairs) or not len(body) or body.max() > MOST_DB:
         return False
-    start = int(first[0] == 1)
+    start = 1 if first[0] == 1 else 0
     counts = [cell for cell, _ in pairs] == [str(start + place) for place in range(len(pairs))]
     is_far = first.min() >= 0 and first.min() > body.max() + _FAR_DB
     rises = len(pairs) > 1 and (np.diff(first) > 0).all()
@@ -137,7 +138,9 @@ def _header(above: list[Row], width: int, recognises: Callable[[Row], bool]) -> 
         for row in wide
         if not any(cell and isinstance(reading(cell), float) for cell in row.cells)
     ]
-    return next(iter(named[-1:] or wide), None)
+    if named:
+        return named[-1]
+    return wide[0] if wide else None
 
 
 def _is_ragged(rows: list[Row]) -> bool:
@@ -157,7 +160,10 @@ def read_table(
     has_header: bool | None,
     numbers_may_head: bool,
 ) -> Table:
-    """`recognises(row)` tells a header by its names. Any other is found by its place."""
+    """Find the delimiter, the header and the first row of data in a text.
+
+    `recognises(row)` tells a header by its names. Any other header is found by its place.
+    """
     lines = text[:_CHARACTERS_LOOKED_AT].split("\n", LINES_LOOKED_AT)[:LINES_LOOKED_AT]
     if len(lines) > 1 and len(lines) < LINES_LOOKED_AT and len(text) > _CHARACTERS_LOOKED_AT:
         lines.pop()  # it is cut short
@@ -203,7 +209,8 @@ def read_table(
         line = lines[header.line - 1]
         if not line.startswith("#") and (again := _comes_again(text, line)):
             raise ValueError(f"{source}, line {again}: the header appears again; remove it here")
-    first_line += first_line <= len(lines) and bool(_RULE.fullmatch(lines[first_line - 1]))
+    if first_line <= len(lines) and _RULE.fullmatch(lines[first_line - 1]):
+        first_line += 1
     table = TextTable(source, text, delimiter, header, first_line)
     table.doubts += doubts
     return table

@@ -222,7 +222,10 @@ def read_positions(
     places = [table.only([i for i, name in enumerate(axes) if name == axis]) for axis in pair]
     known = [table.only(table.named(_KNOWN))] if table.named(_KNOWN) else []
     table.leave_out([*places, *known, *su], () if known else _KNOWN)
-    positions = (_from_lengths if "x" in pair else _from_degrees)(table, places, origin)
+    if "x" in pair:
+        positions = _from_lengths(table, places, origin)
+    else:
+        positions = _from_degrees(table, places, origin)
     _warn_if_far(table.source, positions)
     _log.info(
         "%s: read %d SUs from %s and %s, the farthest %.0f m from the base station.",

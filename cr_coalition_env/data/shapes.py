@@ -45,7 +45,7 @@ def is_header(row: Row) -> bool:
 
 
 def _channel_column(table: Table) -> int | None:
-    """Where a file gives both a channel's number and its frequency, the number counts."""
+    """Find the column that names each row's channel: its number, or else its frequency."""
     for form in (_NUMBERS, _FREQUENCIES):
         found = [column for column, name in enumerate(table.names) if form.fullmatch(name)]
         if found and not (table.names[found[0]] == "f" and holds_states(table, found[0])):
@@ -80,7 +80,7 @@ def _read_shares(table: Table, column: int, channel: int | None) -> np.ndarray:
 def _read_named_column(
     table: Table, meaning: Meaning, column: int, channel: int | None, channels_in: Column | None
 ) -> np.ndarray:
-    """One column's name says free or busy: a table, a long trace, or one channel's trace."""
+    """Read a column headed free or busy, as a table, a long trace, or one channel's trace."""
     name, cells = table.names[column], [cell for cell in table.column(column) if not is_gap(cell)]
     says = "busy" if name.startswith(_BUSY) else "free"
     if meaning.ones not in (None, says):
@@ -107,7 +107,7 @@ def _read_named_column(
                 raise table.header_error(f"{cause}; {ASK_FOR_CHANNELS}")
     else:
         is_trace = (repeats or are_states) and (has_clock or are_words or (repeats and are_states))
-        is_trace |= repeats and channels_in is not None
+        is_trace = is_trace or (repeats and channels_in is not None)
     if not is_trace:
         return _read_shares(table, column, channel)
     if name.endswith(_PER_CENT):
@@ -119,7 +119,7 @@ def _read_named_column(
 
 
 def _long_columns(table: Table, meaning: Meaning, channel: int) -> list[int]:
-    """With nothing declared, a long trace has one column of samples beside its channels."""
+    """Find the one column of samples in a long trace for which none is declared."""
     measured, cells = measured_columns(table), table.column(channel)
     states = [
         column
@@ -142,7 +142,7 @@ def _long_columns(table: Table, meaning: Meaning, channel: int) -> list[int]:
 
 
 def _row_labels(table: Table, columns: list[int]) -> int | None:
-    """Under channels_in="rows", the column that is left over names the channels."""
+    """Find the column that is left over to name the channels, under channels_in="rows"."""
     chosen = set(columns)
     others = [column for column in range(len(table.names)) if column not in chosen]
     if len(others) > 1 and table.header:
@@ -250,13 +250,14 @@ def join_bins(
 def read_shape(
     table: Table, meaning: Meaning, wanted: Iterable[Column] | None, channels_in: Column | None
 ) -> np.ndarray:
-    """θ. `wanted` and `channels_in` are what the user declared, if anything."""
+    """Read θ from a table. `wanted` and `channels_in` are what the user declared, if anything."""
     if channels_in is None or channels_in == "rows":
         channel = _channel_column(table)
     else:
         channel = None if channels_in == "columns" else table.find("channels_in", channels_in)
     columns = None if wanted is None else table.find_all(wanted)
-    columns = columns and ([column for column in columns if column != channel] or columns)
+    if columns and columns != [channel]:
+        columns = [column for column in columns if column != channel]
     is_wide = any(holds_states(table, column) for column in numbered_alike(table))
     if channels_in is None and channel is not None and (len(columns) > 1 if columns else is_wide):
         cause = f"with {table.label(channel)!r} beside several columns of samples, this could be"
@@ -268,5 +269,5 @@ def read_shape(
     if channel is None and channels_in == "rows":
         channel = _row_labels(table, named)
     theta = _read_named_column(table, meaning, table.only(named), channel, channels_in)
-    table.leave_out([*named, channel], ["channel"] * (channel is None and not columns))
+    table.leave_out([*named, channel], ["channel"] if channel is None and not columns else [])
     return theta

@@ -5,7 +5,7 @@ import re
 import reprlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from cr_coalition_env.data import matrices
 from cr_coalition_env.data.layout import LINES_LOOKED_AT, heads_the_rest, read_table
 from cr_coalition_env.data.tables import Column, Row, Table
 from cr_coalition_env.files.reading import PathLike, read_text
+
+if TYPE_CHECKING:
+    import pandas as pd  # type: ignore[import-untyped]
 
 Source = PathLike | ArrayLike
 _MOST_MEGABYTES = 64
@@ -38,7 +41,7 @@ def text_of(source: Source) -> str | None:
 
 
 def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
-    """A spreadsheet's closing row would pass for one more sample, channel or SU."""
+    """Refuse a closing row such as 'Total', which would pass for a sample, channel or SU."""
     for row in last_rows:
         if found := _SUMMARY.match(str(row)):
             raise ValueError(
@@ -47,8 +50,10 @@ def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
             )
 
 
-def _from_frame(name: str, frame: Any, has_labels: bool, looks_for_header: bool) -> Table:
-    """Labels that only count the columns are no header. The index is kept as a column."""
+def _from_frame(
+    name: str, frame: "pd.DataFrame | pd.Series", has_labels: bool, looks_for_header: bool
+) -> Table:
+    """Open a DataFrame, with its index as a column. Labels that only count are no header."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     width, index = frame.shape[1], frame.index
     names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]

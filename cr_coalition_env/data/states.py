@@ -46,17 +46,20 @@ class Meaning(NamedTuple):
         return value if self.ones == "free" else 1 - value
 
     def can_read(self, matrix: np.ndarray) -> bool:
-        if self.threshold_db is not None or self.ones is None:
-            return self.threshold_db is not None
+        """Whether `tally` can count these numbers. If not, they are read cell by cell."""
+        if self.threshold_db is not None:
+            return True
+        if self.ones is None:
+            return False
         return bool(((matrix == 0) | (matrix == 1) | np.isnan(matrix)).all())
 
     def tally(self, matrix: np.ndarray) -> np.ndarray:
-        """For each column of a matrix that it can read: the cells free, measured, and missing."""
+        """Count the cells of each column that are free, measured, and gaps."""
         is_measured = np.isfinite(matrix)
         if self.threshold_db is not None:
             is_free = (matrix <= self.threshold_db) & is_measured
         else:
-            is_free = matrix == (self.ones == "free")
+            is_free = matrix == (1 if self.ones == "free" else 0)
         measured = is_measured.sum(axis=0)
         return np.column_stack([is_free.sum(axis=0), measured, len(matrix) - measured])
 
@@ -74,7 +77,7 @@ def shares(
     measured: np.ndarray,
     gaps: float = 0,
 ) -> np.ndarray:
-    """θ, from each channel's free and measured samples. It says what was read."""
+    """Compute θ from each channel's free and measured samples, and log what was read."""
     check_channel_count(source, len(labels))
     if not measured.all():
         raise ValueError(
@@ -92,11 +95,11 @@ def shares(
     )
     _log.log(
         logging.WARNING if is_renumbered and len(labels) > 1 else logging.INFO,
-        "%s: read %s of %d channel%s%s: %s.",
+        "%s: read %s of %d %s%s: %s.",
         source,
         shape,
         len(labels),
-        "s" * (len(labels) > 1),
+        "channels" if len(labels) > 1 else "channel",
         "" if shape == "a table" else f", with {samples} samples each",
         ", ".join(mapping),
     )

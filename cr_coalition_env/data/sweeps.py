@@ -86,7 +86,7 @@ def _hops(path: str, text: str) -> list[_Hop]:
 
 
 def _decibels(path: str, hop: _Hop) -> np.ndarray:
-    """(sweeps, bins). On Windows, rtl_power writes an infinity or a NaN as -1.#J."""
+    """Parse a hop's powers, as (lines, bins). On Windows, rtl_power writes a gap as -1.#J."""
     lines = [re.sub(r"-?1\.#\w+", "nan", line) if "#" in line else line for line in hop.powers]
     try:
         return np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)[:, : len(hop.centres_hz)]

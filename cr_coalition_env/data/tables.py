@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import itertools
 import logging
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -55,7 +56,7 @@ class Table:
 
     @functools.cached_property
     def rows(self) -> list[Row]:
-        return [row for _, row in zip(range(FIRST_ROWS), self.every_row(), strict=False)]
+        return list(itertools.islice(self.every_row(), FIRST_ROWS))
 
     def every_row(self) -> Iterator[Row]:
         return (Row(line, [*map(_as_cell, row)]) for line, row in enumerate(self._array))
@@ -85,12 +86,15 @@ class Table:
         return self._array[:, columns]
 
     def label(self, column: int) -> str:
+        """What messages call this column."""
+        if self.header and self.header.cells[column]:
+            return self.header.cells[column]
         place = self.places[column]
-        unnamed = f"column {place}" if place >= 0 else "the index"
-        return (self.header and self.header.cells[column]) or unnamed
+        return f"column {place}" if place >= 0 else "the index"
 
     def labels(self, columns: Sequence[int]) -> str:
-        return ", ".join(map(self.label, columns[:12])) + ", and so on" * (len(columns) > 12)
+        first = ", ".join(map(self.label, columns[:12]))
+        return f"{first}, and so on" if len(columns) > 12 else first
 
     def find(self, keyword: str, wanted: Column) -> int:
         """The column of this name or, if none has that name, at this position from 0."""

@@ -5,12 +5,15 @@ import itertools
 import operator
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cr_coalition_env.data.cells import clean, is_value
 from cr_coalition_env.data.tables import FIRST_ROWS, Piece, Row, Table
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _ROWS_AT_ONCE = 600  # any more, and the garbage collector takes most of the time
 
@@ -23,14 +26,14 @@ def _blocks(text: str, start: int = 0) -> Iterator[str]:
         start = end
 
 
-def _reader(text: str, delimiter: str, strict: bool = True) -> Any:
+def _reader(text: str, delimiter: str, strict: bool = True) -> "Reader":
     blocks = (block.replace("\t", " ") if delimiter == " " else block for block in _blocks(text))
     lines = itertools.chain.from_iterable(block.split("\n") for block in blocks)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _is_comment(cells: list[str]) -> bool:
-    """A spreadsheet's error, such as #DIV/0!, is none."""
+    """Whether the row begins with #, other than in a spreadsheet's error such as #DIV/0!."""
     return bool(cells and re.match(r"#(?!N/A$|[A-Z/0]+[!?]$)", clean(cells[0])))
 
 
@@ -54,26 +57,22 @@ def split_rows(source: str, text: str, delimiter: str, strict: bool = True) -> I
 
 
 class TextTable(Table):
-    """Columns that are wholly empty are dropped, and rows that do not fit are refused."""
+    """A table in a text. Wholly empty columns are dropped, and rows that do not fit are refused."""
 
     row_word = "line"
 
     def __init__(
         self, source: str, text: str, delimiter: str, header: Row | None, first_line: int
     ) -> None:
-        self.source, self.delimiter, self._text, self._first_line = (
-            source,
-            delimiter,
-            text,
-            first_line,
-        )
+        self.source, self.delimiter = source, delimiter
+        self._text, self._first_line = text, first_line
         rows = list(itertools.islice(self._unfitted_rows(), FIRST_ROWS))
         if not rows:
             raise ValueError(f"{source}, line {first_line - 1}: there are no rows below the header")
-        used = {place for row in [header] if row for place, cell in enumerate(row.cells) if cell}
+        used = {place for place, cell in enumerate(header.cells) if cell} if header else set()
         width = max(used) + 1 if used else len(rows[0].cells)
         used |= {place for row in rows for place, cell in enumerate(row.cells[:width]) if cell}
-        names = header and Row(header.line, [header.cells[place] for place in sorted(used)])
+        names = Row(header.line, [header.cells[p] for p in sorted(used)]) if header else None
         super().__init__(source, names, sorted(used), np.empty(0))
         self.rows = [*map(self._fitted, rows)]
 
@@ -144,5 +143,6 @@ class TextTable(Table):
                         raise csv.Error
                 yield [map(operator.itemgetter(place), rows) for place in places]
         except csv.Error:
-            sum(1 for _ in self.every_row())  # the slow way raises an error that names the line
+            for _ in self.every_row():  # the slow way raises an error that names the line
+                pass
             raise

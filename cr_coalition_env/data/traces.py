@@ -37,7 +37,7 @@ def _tally(
 
 
 def read_wide(table: Table, meaning: Meaning, columns: list[int]) -> np.ndarray:
-    """Each of these columns is a channel."""
+    """Read θ from a trace in which each of these columns is a channel."""
     advice = "; if each row is a channel, give channels_in='rows' (the flag --channels-in)"
     check_channel_count(table.source, len(columns), advice)
     totals = np.zeros((len(columns), 3))
@@ -72,7 +72,7 @@ def in_channel_order(table: Table, column: int, labels: Iterable[str]) -> dict[s
 
 
 def read_long(table: Table, meaning: Meaning, channel: int, columns: list[int]) -> np.ndarray:
-    """The column `channel` names the channel of each row, and these columns hold its samples."""
+    """Read θ from the samples in these columns, where `channel` names each row's channel."""
     totals: dict[str, np.ndarray] = {}
     counts = [Counter[tuple[str, str]]() for _ in columns]
 
@@ -103,7 +103,7 @@ def read_long(table: Table, meaning: Meaning, channel: int, columns: list[int]) 
 def read_rows(
     table: Table, meaning: Meaning, channel: int | None, columns: list[int]
 ) -> np.ndarray:
-    """Each row belongs to a channel. If no column names it, each row is a channel of its own."""
+    """Read θ from rows that each belong to a channel. With no `channel`, each is a new one."""
     cells = table.column(columns[0] if channel is None else channel)
     if channel is None:
         check_channel_count(table.source, len(cells), _TOO_MANY)
