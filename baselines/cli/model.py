@@ -184,13 +184,15 @@ def with_model(command: Callback) -> Callback:
         click.option(
             "--channel-hz",
             type=float,
-            help="Join the bins of a power sweep into channels of this width.",
+            help="Join the bins of a power sweep, or of a table of frequencies and powers, into "
+            "channels of this width.",
         ),
         click.option(
             "--columns",
             metavar="A,B,...",
             callback=lambda _, __, text: None if text is None else text.split(","),
-            help="The availability file's columns of samples, by name or position from 0.",
+            help="The availability file's columns of samples, by name or position from 0, or the "
+            "variables of a .mat or .npz file.",
         ),
         click.option(
             "--header/--no-header",
