@@ -16,7 +16,7 @@ from cr_coalition_env.data.tables import Column, Row, Table
 from cr_coalition_env.files.reading import PathLike, read_text
 
 if TYPE_CHECKING:
-    import pandas as pd  # type: ignore[import-untyped]
+    import pandas as pd  # type: ignore
 
 Source = PathLike | ArrayLike
 _MOST_MEGABYTES = 64

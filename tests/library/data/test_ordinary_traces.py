@@ -99,6 +99,7 @@ DB, ONES = {"threshold_db": -70}, {"ones": "busy"}
     [
         (f"20,10\n{WEAK}", DB, [3 / 4, 2 / 4], {"header": False}),
         (f"5,12\n{WEAK}", DB, [1, 2 / 3], {"header": True}),
+        (f"-80.5,#DIV/0!\n{WEAK}", DB, [1, 2 / 3], {"header": True}),
         ("0,1\n0.5,0\n1,0\n1.5,0", ONES, [3 / 4], {"header": False}),
         ("a,b\n5.5,-90\n3.5,-60", DB, [0, 1 / 2], {"columns": ["a", "b"]}),
         ("a,b\n0,-90\n0,-60", DB, [0, 1 / 2], {"columns": ["a", "b"]}),
