@@ -200,11 +200,14 @@ def read_table(
                 doubts = [_first_row_doubt(first.cells[0], is_header=False)]
             else:
                 header = first
-    elif has_header is None and is_value(header.cells[0]) and header.cells[0]:
-        if spoilt := [c for c in header.cells if not is_value(c) and re.search(r"^#|-\d", c)]:
+    elif has_header is None and header.cells[0] and is_value(header.cells[0]):
+        spoilt = [
+            cell for cell in header.cells if not is_value(cell) and re.search(r"^#|-\d", cell)
+        ]
+        if spoilt:
             doubts.append(
-                f"line {header.line} is read as a header, but could be a sample that {spoilt[0]!r} "
-                "spoils; mend it, or give header=True (the flag --header)"
+                f"line {header.line} is read as a header, but could be a sample that "
+                f"{spoilt[0]!r} spoils; mend it, or give header=True (the flag --header)"
             )
     first_line = header.line + 1 if header else rows[start].line
     if header and width > 1 and any(map(_DECIBELS.fullmatch, header.cells)):  # a row of units
