@@ -9,11 +9,16 @@ from typing import Literal
 import numpy as np
 
 from cr_coalition_env.checks import real_array
-from cr_coalition_env.data.shapes import is_header, read_shape
+from cr_coalition_env.data.layout import ASK_FOR_HEADER
+from cr_coalition_env.data.shapes import is_header, join_bins, read_shape
 from cr_coalition_env.data.sources import Source, name_of, open_table, text_of
 from cr_coalition_env.data.states import Meaning
 from cr_coalition_env.data.sweeps import is_sweep, read_sweep
-from cr_coalition_env.data.tables import Column
+from cr_coalition_env.data.tables import Column, as_list
+
+_ASK_FOR_THRESHOLD = (
+    "say above which power a channel is busy, with threshold_db (the flag --threshold-db)"
+)
 
 
 def read_availability(
@@ -29,15 +34,17 @@ def read_availability(
     """Read the availability θ of each channel: the share of the time in which it is free.
 
     The source may be a table of shares, a measured trace or a power sweep. If you declare no
-    layout, it is read only when it has one plausible reading, and is otherwise refused.
+    layout and it could be read in two ways, a warning names the keyword that settles it.
 
     Args:
-        path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame.
+        path: A text, `.npy`, `.npz` or `.mat` file, or an array, or a pandas DataFrame.
         ones: Whether a 1 means "busy" or "free". It is never guessed.
         threshold_db: The samples are powers in dB, and a channel is busy above this one.
         channel_hz: Join the bins of a power sweep into channels this wide, from its lowest
-            frequency up.
-        columns: The columns that hold samples, by name or by position from 0.
+            frequency up. For a table of frequencies and powers, `channels_in` names the column
+            of frequencies.
+        columns: The columns that hold samples, by name or by position from 0. In a `.npz` or
+            `.mat` file, they may be variables: one matrix, or some vectors.
         header: Whether the first row names the columns.
         channels_in: "columns" if each column is a channel, or "rows" if each row belongs to one.
             You can also give the name or position of the column that names each row's channel.
@@ -57,33 +64,41 @@ def read_availability(
     if channel_hz is not None:
         channel_hz = float(real_array("channel_hz", channel_hz, (), 1, 1e12))
     name, text = name_of(path), text_of(path)
+    doubts: list[str] = []
     if text and is_sweep(text) and columns is None:
+        if threshold_db is None:
+            raise ValueError(f"{name}: this is a power sweep; {_ASK_FOR_THRESHOLD}")
         theta = read_sweep(name, text, threshold_db, channel_hz)
-    elif channel_hz is not None:
+    elif channel_hz is not None and threshold_db is None:
         raise ValueError(
-            f"channel_hz is {channel_hz:g}, but {name} is not a power sweep; leave it out"
+            f"channel_hz is {channel_hz:g}, which joins the bins of a power sweep; if {name} is "
+            f"not a power sweep, leave it out, and otherwise {_ASK_FOR_THRESHOLD}"
         )
     elif ones and threshold_db is not None:
         raise ValueError(f"ones and threshold_db are both given; {name} holds states or powers")
     else:
-        table = open_table(path, text, header, is_header)
-        if (
-            text
-            and header is None
-            and not table.header
-            and table.rows[0].cells in (["0"], ["0", "1"])
-        ):
-            warnings.warn(
-                f"{name}: the first row is read as a sample. If it numbers the columns, as pandas "
-                "does, give header=True (the flag --header).",
-                stacklevel=2,
+        columns = None if columns is None else as_list(columns)
+        declared = [*(columns or ()), channels_in or ""]
+        table = open_table(path, text, header, is_header, declared)
+        if columns and table.variable:
+            columns = [column for column in columns if column != table.variable] or None
+        doubts = table.doubts
+        counts_columns = not table.header and table.rows[0].cells in (["0"], ["0", "1"])
+        if text and header is None and counts_columns and not doubts:
+            doubts.append(
+                "the first row is read as a sample, but could number the columns, as pandas "
+                f"does; {ASK_FOR_HEADER}"
             )
-        theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
+        if channel_hz is not None and threshold_db is not None:
+            theta = join_bins(table, threshold_db, channel_hz, columns, channels_in)
+        else:
+            theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
     if threshold_db is not None and np.ptp(theta) == 0 and theta[0] in (0, 1):
         side, state = ("at or below", "free") if theta[0] else ("above", "busy")
-        warnings.warn(
-            f"{name}: every sample is {side} threshold_db={threshold_db:g}, so every channel is "
-            f"always {state}. Check that the threshold is in the file's own unit.",
-            stacklevel=2,
+        doubts.append(
+            f"every sample is {side} threshold_db={threshold_db:g}, so every channel is always "
+            f"{state}; check that the threshold is in the file's own unit"
         )
+    if doubts:
+        warnings.warn(f"{name}: {'. Also, '.join(doubts)}.", stacklevel=2)
     return theta

@@ -12,7 +12,7 @@ from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import MOST_SUS
 from cr_coalition_env.data.cells import CLOCKS, header_name
 from cr_coalition_env.data.sources import Source, open_table, text_of
-from cr_coalition_env.data.tables import Column, Row, Table
+from cr_coalition_env.data.tables import Column, Row, Table, as_list
 
 FARTHEST_M = 1e9
 Columns = Iterable[Column] | Mapping[str, Column]
@@ -191,8 +191,13 @@ def read_positions(
     if origin is not None and not isinstance(origin, str):
         origin = real_array("origin", origin, (2,), -FARTHEST_M, FARTHEST_M)
     text = text_of(source)
+    if columns is not None and not isinstance(columns, Mapping):
+        columns = as_list(columns)
+    declared = [*columns.values()] if isinstance(columns, Mapping) else [*(columns or ())]
     # A first SU may lie far from all others, so numbers alone are never taken for a header.
-    table = open_table(source, text, header, _is_header, numbers_may_head=False)
+    table = open_table(source, text, header, _is_header, declared, numbers_may_head=False)
+    if table.variable and not isinstance(columns, Mapping):
+        columns = [column for column in declared if column != table.variable] or None
     _check_one_row_an_su(table)
     if (
         columns is None
@@ -217,7 +222,10 @@ def read_positions(
     places = [table.only([i for i, name in enumerate(axes) if name == axis]) for axis in pair]
     known = [table.only(table.named(_KNOWN))] if table.named(_KNOWN) else []
     table.leave_out([*places, *known, *su], () if known else _KNOWN)
-    positions = (_from_lengths if "x" in pair else _from_degrees)(table, places, origin)
+    if "x" in pair:
+        positions = _from_lengths(table, places, origin)
+    else:
+        positions = _from_degrees(table, places, origin)
     _warn_if_far(table.source, positions)
     _log.info(
         "%s: read %d SUs from %s and %s, the farthest %.0f m from the base station.",

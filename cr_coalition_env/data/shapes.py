@@ -1,7 +1,6 @@
 """The shape of a table of measurements: shares by channel, a wide trace or a long one."""
 
 import re
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,6 +10,7 @@ from cr_coalition_env.data import traces
 from cr_coalition_env.data.cells import (
     CLOCKS,
     MOST_DB,
+    REMARKS,
     header_name,
     is_gap,
     is_state,
@@ -19,6 +19,7 @@ from cr_coalition_env.data.cells import (
 )
 from cr_coalition_env.data.columns import (
     ASK_FOR_CHANNELS,
+    check_that_rows_are_moments,
     could_name_channels,
     holds_states,
     measured_columns,
@@ -27,7 +28,7 @@ from cr_coalition_env.data.columns import (
     unlike_samples,
 )
 from cr_coalition_env.data.states import ASK_FOR_COLUMNS, Meaning, check_channel_count, shares
-from cr_coalition_env.data.sweeps import is_sweep
+from cr_coalition_env.data.sweeps import is_sweep, read_spectra
 from cr_coalition_env.data.tables import Column, Row, Table
 
 _FREE = ("free", "p_free", "is_free", "idle", "available", "availability", "theta", "θ")
@@ -44,7 +45,7 @@ def is_header(row: Row) -> bool:
 
 
 def _channel_column(table: Table) -> int | None:
-    """Where a file gives both a channel's number and its frequency, the number counts."""
+    """Find the column that names each row's channel: its number, or else its frequency."""
     for form in (_NUMBERS, _FREQUENCIES):
         found = [column for column, name in enumerate(table.names) if form.fullmatch(name)]
         if found and not (table.names[found[0]] == "f" and holds_states(table, found[0])):
@@ -79,7 +80,7 @@ def _read_shares(table: Table, column: int, channel: int | None) -> np.ndarray:
 def _read_named_column(
     table: Table, meaning: Meaning, column: int, channel: int | None, channels_in: Column | None
 ) -> np.ndarray:
-    """One column's name says free or busy: a table, a long trace, or one channel's trace."""
+    """Read a column headed free or busy, as a table, a long trace, or one channel's trace."""
     name, cells = table.names[column], [cell for cell in table.column(column) if not is_gap(cell)]
     says = "busy" if name.startswith(_BUSY) else "free"
     if meaning.ones not in (None, says):
@@ -96,13 +97,17 @@ def _read_named_column(
         rivals = [c for c in measured_columns(table) if c != column and holds_states(table, c)]
         is_plain = are_states and not rivals and (has_clock or are_words or meaning.ones)
         is_trace = channels_in == "columns" or (channels_in is None and is_plain)
-        if channels_in is None and not is_trace and (has_clock or (are_states and len(cells) > 1)):
-            raise table.header_error(
-                f"{name!r} could be a table of channels, or a trace; {ASK_FOR_CHANNELS}"
-            )
+        is_alone = all(other == name or other in REMARKS for other in table.names)
+        if channels_in is None and (has_clock or (are_states and len(cells) > 1)):
+            cause = f"{name!r} could be a table of channels, or a trace"
+            if is_alone and not are_words and len(cells) <= MOST_CHANNELS:
+                shape = "a trace" if is_trace else "a table"
+                table.doubts.append(f"{cause}, and is read as {shape}; {ASK_FOR_CHANNELS}")
+            elif not is_trace:
+                raise table.header_error(f"{cause}; {ASK_FOR_CHANNELS}")
     else:
         is_trace = (repeats or are_states) and (has_clock or are_words or (repeats and are_states))
-        is_trace |= repeats and channels_in is not None
+        is_trace = is_trace or (repeats and channels_in is not None)
     if not is_trace:
         return _read_shares(table, column, channel)
     if name.endswith(_PER_CENT):
@@ -114,7 +119,7 @@ def _read_named_column(
 
 
 def _long_columns(table: Table, meaning: Meaning, channel: int) -> list[int]:
-    """With nothing declared, a long trace has one column of samples beside its channels."""
+    """Find the one column of samples in a long trace for which none is declared."""
     measured, cells = measured_columns(table), table.column(channel)
     states = [
         column
@@ -131,13 +136,13 @@ def _long_columns(table: Table, meaning: Meaning, channel: int) -> list[int]:
     if len(set(cells)) == len(cells) and len(measured) == len(table.names):
         cause = f"{table.label(states[0])!r} is not headed 'free' or 'busy', and no channel repeats"
         raise table.header_error(f"{cause}; if these are samples, {ASK_FOR_CHANNELS}")
-    if doubt := unlike_samples(table, states[0], meaning):
+    if doubt := unlike_samples(table, states, meaning):
         raise table.header_error(f"{doubt}; {ASK_FOR_COLUMNS}")
     return states
 
 
 def _row_labels(table: Table, columns: list[int]) -> int | None:
-    """Under channels_in="rows", the column that is left over names the channels."""
+    """Find the column that is left over to name the channels, under channels_in="rows"."""
     chosen = set(columns)
     others = [column for column in range(len(table.names)) if column not in chosen]
     if len(others) > 1 and table.header:
@@ -153,16 +158,22 @@ def _row_labels(table: Table, columns: list[int]) -> int | None:
     return others[0] if others else None
 
 
-def _warn_of_odd_samples(table: Table, meaning: Meaning, columns: list[int]) -> None:
-    for column in columns[:200] if meaning.threshold_db is not None else ():
-        cause, numbers = unlike_samples(table, column, meaning), numbers_in(table.column(column))
+def _doubt_odd_powers(table: Table, meaning: Meaning, columns: list[int]) -> None:
+    """Doubt a code for a missing sample, and declared columns that cannot hold powers."""
+    if meaning.threshold_db is None:
+        return
+    for column in columns[:200]:
+        numbers = numbers_in(table.column(column))
         codes = numbers[np.abs(numbers) >= _NO_SAMPLE]
-        if len(codes) and (codes[0] < 0 or abs(meaning.threshold_db or 0) < MOST_DB):
+        if len(codes) and (codes[0] < 0 or abs(meaning.threshold_db) < MOST_DB):
             state = "free" if codes[0] < 0 else "busy"
-            cause = f"{table.label(column)} holds {codes[0]:g}, which counts as {state} and no gap"
-        if cause:
-            warnings.warn(f"{table.source}: {cause}.", stacklevel=5)
+            table.doubts.append(
+                f"{table.label(column)} holds {codes[0]:g}, which counts as {state}; if it stands "
+                "for a gap, write NaN instead"
+            )
             return
+    if cause := unlike_samples(table, columns[:200], meaning):
+        table.doubts.append(cause)
 
 
 def _refuse_hops(table: Table) -> None:
@@ -171,15 +182,6 @@ def _refuse_hops(table: Table) -> None:
             "these rows are hops of a power sweep, at different frequencies; give the sweep's own "
             "file, without columns="
         )
-
-
-def _check_that_rows_are_moments(table: Table, left_out: Iterable[int]) -> None:
-    for column in left_out:
-        if could_name_channels(table, column):
-            raise table.header_error(
-                f"{table.label(column)}, which begins with {table.column(column)[0]}, could hold "
-                f"the channel or frequency of each row; {ASK_FOR_CHANNELS}"
-            )
 
 
 def _read_trace(
@@ -193,16 +195,15 @@ def _read_trace(
         columns = columns or _long_columns(table, meaning, channel)
     elif channels_in is None:
         _refuse_hops(table)
-        _check_that_rows_are_moments(table, [0] * (0 not in (columns or ())))
         columns = columns or sample_columns(table, meaning, channel, None)
-        _check_that_rows_are_moments(table, sorted({*range(len(table.names))} - {*columns}))
+        check_that_rows_are_moments(table, columns, meaning)
         if not table.header and (moments := len(table.column(0))) < len(columns) <= MOST_CHANNELS:
-            read = f"{table.source}: read as {moments} moments of {len(columns)} channels"
-            warnings.warn(f"{read}; {ASK_FOR_CHANNELS}.", stacklevel=4)
+            read = f"it is read as {moments} moments of {len(columns)} channels"
+            table.doubts.append(f"{read}; {ASK_FOR_CHANNELS}")
     columns = columns or sample_columns(table, meaning, channel, channels_in)
     if channel is None and channels_in == "rows":
         channel = _row_labels(table, columns)
-    _warn_of_odd_samples(table, meaning, columns)
+    _doubt_odd_powers(table, meaning, columns)
     if channel is None and channels_in != "rows":
         theta = traces.read_wide(table, meaning, columns)
     else:
@@ -211,16 +212,52 @@ def _read_trace(
     return theta
 
 
+def join_bins(
+    table: Table,
+    threshold_db: float,
+    channel_hz: float,
+    wanted: Iterable[Column] | None,
+    channels_in: Column | None,
+) -> np.ndarray:
+    """Read θ from a table whose rows are bins of frequency, in channels of this width."""
+    _refuse_hops(table)
+    meaning = Meaning(None, threshold_db)
+    columns = None if wanted is None else table.find_all(wanted)
+    named = [column for column, name in enumerate(table.names) if _FREQUENCIES.fullmatch(name)]
+    if channels_in not in (None, "rows", "columns"):
+        frequency: int | None = table.find("channels_in", channels_in)
+    elif named and channels_in != "columns":
+        frequency = table.only(named)
+    elif channels_in == "rows":
+        frequency = _row_labels(table, columns or sample_columns(table, meaning, None, "rows"))
+    else:
+        frequency = None
+    if frequency is None or columns == [frequency]:
+        raise ValueError(
+            f"channel_hz is {channel_hz:g}, but {table.source} is not a power sweep; leave it out, "
+            "or give the column of frequencies as channels_in= and that of powers as columns="
+        )
+    if columns is None and channels_in is None:
+        columns = _long_columns(table, meaning, frequency)
+    columns = columns or sample_columns(table, meaning, frequency, "rows")
+    columns = [column for column in columns if column != frequency]
+    _doubt_odd_powers(table, meaning, columns)
+    theta = read_spectra(table, frequency, columns, threshold_db, channel_hz)
+    table.leave_out({*columns, frequency}, ())
+    return theta
+
+
 def read_shape(
     table: Table, meaning: Meaning, wanted: Iterable[Column] | None, channels_in: Column | None
 ) -> np.ndarray:
-    """θ. `wanted` and `channels_in` are what the user declared, if anything."""
+    """Read θ from a table. `wanted` and `channels_in` are what the user declared, if anything."""
     if channels_in is None or channels_in == "rows":
         channel = _channel_column(table)
     else:
         channel = None if channels_in == "columns" else table.find("channels_in", channels_in)
     columns = None if wanted is None else table.find_all(wanted)
-    columns = columns and ([column for column in columns if column != channel] or columns)
+    if columns and columns != [channel]:
+        columns = [column for column in columns if column != channel]
     is_wide = any(holds_states(table, column) for column in numbered_alike(table))
     if channels_in is None and channel is not None and (len(columns) > 1 if columns else is_wide):
         cause = f"with {table.label(channel)!r} beside several columns of samples, this could be"
@@ -232,5 +269,5 @@ def read_shape(
     if channel is None and channels_in == "rows":
         channel = _row_labels(table, named)
     theta = _read_named_column(table, meaning, table.only(named), channel, channels_in)
-    table.leave_out([*named, channel], ["channel"] * (channel is None and not columns))
+    table.leave_out([*named, channel], ["channel"] if channel is None and not columns else [])
     return theta

@@ -32,7 +32,7 @@ class Meaning(NamedTuple):
         if value is not None and math.isnan(value):
             return value
         if value is not None and self.threshold_db is not None:
-            return float(value <= self.threshold_db)
+            return math.nan if math.isinf(value) else float(value <= self.threshold_db)
         if value is None or not (value in (0, 1) or (self.takes_shares and 0 <= value <= 1)):
             advice = (
                 f"if this column is not a channel, {ASK_FOR_COLUMNS}"
@@ -46,18 +46,22 @@ class Meaning(NamedTuple):
         return value if self.ones == "free" else 1 - value
 
     def can_read(self, matrix: np.ndarray) -> bool:
-        if self.threshold_db is not None or self.ones is None:
-            return self.threshold_db is not None
+        """Whether `tally` can count these numbers. If not, they are read cell by cell."""
+        if self.threshold_db is not None:
+            return True
+        if self.ones is None:
+            return False
         return bool(((matrix == 0) | (matrix == 1) | np.isnan(matrix)).all())
 
     def tally(self, matrix: np.ndarray) -> np.ndarray:
-        """For each column of a matrix that it can read: the cells free, measured, and missing."""
+        """Count the cells of each column that are free, measured, and gaps."""
+        is_measured = np.isfinite(matrix)
         if self.threshold_db is not None:
-            is_free = matrix <= self.threshold_db
+            is_free = (matrix <= self.threshold_db) & is_measured
         else:
-            is_free = matrix == (self.ones == "free")
-        gaps = np.isnan(matrix).sum(axis=0)
-        return np.column_stack([is_free.sum(axis=0), len(matrix) - gaps, gaps])
+            is_free = matrix == (1 if self.ones == "free" else 0)
+        measured = is_measured.sum(axis=0)
+        return np.column_stack([is_free.sum(axis=0), measured, len(matrix) - measured])
 
 
 def check_channel_count(source: str, count: int, advice: str = "") -> None:
@@ -73,11 +77,12 @@ def shares(
     measured: np.ndarray,
     gaps: float = 0,
 ) -> np.ndarray:
-    """θ, from each channel's free and measured samples. It says what was read."""
+    """Compute θ from each channel's free and measured samples, and log what was read."""
     check_channel_count(source, len(labels))
     if not measured.all():
         raise ValueError(
-            f"{source}: {labels[int(measured.argmin())]} is never measured; fill it or remove it"
+            f"{source}: {labels[int(measured.argmin())]} is never measured, since all its cells "
+            "are empty, NaN or infinite; fill it or leave it out"
         )
     samples = " to ".join(
         dict.fromkeys(f"{count:.0f}" for count in (measured.min(), measured.max()))
@@ -90,16 +95,18 @@ def shares(
     )
     _log.log(
         logging.WARNING if is_renumbered and len(labels) > 1 else logging.INFO,
-        "%s: read %s of %d channel%s%s: %s.",
+        "%s: read %s of %d %s%s: %s.",
         source,
         shape,
         len(labels),
-        "s" * (len(labels) > 1),
+        "channels" if len(labels) > 1 else "channel",
         "" if shape == "a table" else f", with {samples} samples each",
         ", ".join(mapping),
     )
     if gaps:
         _log.warning(
-            "%s: %d cells are gaps; θ is a share of the cells that were measured.", source, gaps
+            "%s: %d cells are gaps (empty, NaN or infinite); θ is a share of the others.",
+            source,
+            gaps,
         )
     return free / measured

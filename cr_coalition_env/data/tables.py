@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import itertools
 import logging
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -38,19 +39,24 @@ class Table:
     Attributes:
         source: What messages call the table.
         places: The position by which the user knows each column. A DataFrame's index is below 0.
+        doubts: What may have been misread, each with the keyword that settles it.
+        contents: The variables of a `.npy`, `.npz` or `.mat` file, in words.
+        variable: The name by which the user picked the whole table from those variables.
     """
 
-    delimiter, row_word = ",", "row"
+    delimiter, row_word, contents = ",", "row", ""
+    variable: str | None = None
 
     def __init__(
         self, source: str, header: Row | None, places: Sequence[int], array: np.ndarray
     ) -> None:
         self.source, self.header, self.places, self._array = source, header, places, array
         self.names = [*map(header_name, header.cells)] if header else [""] * len(places)
+        self.doubts: list[str] = []
 
     @functools.cached_property
     def rows(self) -> list[Row]:
-        return [row for _, row in zip(range(FIRST_ROWS), self.every_row(), strict=False)]
+        return list(itertools.islice(self.every_row(), FIRST_ROWS))
 
     def every_row(self) -> Iterator[Row]:
         return (Row(line, [*map(_as_cell, row)]) for line, row in enumerate(self._array))
@@ -80,12 +86,15 @@ class Table:
         return self._array[:, columns]
 
     def label(self, column: int) -> str:
+        """What messages call this column."""
+        if self.header and self.header.cells[column]:
+            return self.header.cells[column]
         place = self.places[column]
-        unnamed = f"column {place}" if place >= 0 else "the index"
-        return (self.header and self.header.cells[column]) or unnamed
+        return f"column {place}" if place >= 0 else "the index"
 
     def labels(self, columns: Sequence[int]) -> str:
-        return ", ".join(map(self.label, columns[:12])) + ", and so on" * (len(columns) > 12)
+        first = ", ".join(map(self.label, columns[:12]))
+        return f"{first}, and so on" if len(columns) > 12 else first
 
     def find(self, keyword: str, wanted: Column) -> int:
         """The column of this name or, if none has that name, at this position from 0."""
@@ -108,7 +117,8 @@ class Table:
         return self.only(found or placed)
 
     def find_all(self, wanted: Iterable[Column]) -> list[int]:
-        names = [wanted] if isinstance(wanted, str) or not np.iterable(wanted) else list(wanted)
+        """The columns of these names or positions, each of which must come only once."""
+        names = as_list(wanted)
         columns = [self.find("columns", name) for name in names]
         if not columns or len(set(columns)) < len(columns):
             raise ValueError(f"columns is {names!r}; it must list some columns, each only once")
@@ -141,10 +151,13 @@ class Table:
             _log.log(level, "%s: left out %s.", self.source, self.labels(unused))
 
     def error(self, row: Row, cause: object) -> ValueError:
-        return ValueError(f"{self.source}, {self.row_word} {row.line}: {cause}")
+        return self._error(f"{self.source}, {self.row_word} {row.line}: {cause}")
 
     def header_error(self, cause: object) -> ValueError:
-        return ValueError(f"{self.source}: {cause}")
+        return self._error(f"{self.source}: {cause}")
+
+    def _error(self, text: str) -> ValueError:
+        return ValueError(f"{text}. The file holds {self.contents}" if self.contents else text)
 
     def cell_error(self, row: Row, column: int, allowed: str) -> ValueError:
         return self.error(row, f"{self.label(column)} is {row.cells[column]!r}; {allowed}")
@@ -198,6 +211,13 @@ class Table:
                 raise self.cell_error(row, column, allowed)
             numbered[number] = row
         self.rows = [numbered[number] for number in sorted(numbered)]
+
+
+def as_list(wanted: Iterable[Column] | Column) -> list[Column]:
+    """List the columns that the user declared. A single one needs no brackets."""
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        return [wanted]
+    return list(wanted)
 
 
 def _as_cell(value: object) -> str:
