@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
 
-.PHONY: evaluate test docs lint test-trainers test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
+.PHONY: evaluate test docs lint test-trainers test-releases test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
@@ -34,6 +34,10 @@ lint: $(VENV)/.lint $(VENV)/.trainers
 
 test-trainers: $(VENV)/.trainers
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m trainers $(ARGS)
+
+# Each release's own examples, docs and tests, against today's code.
+test-releases: $(VENV)/.trainers
+	$(BIN)/python -m tests.releases.run -n 2 -q $(ARGS)
 
 # RLlib pins Gymnasium 1.2.2, so it has an environment of its own.
 test-rllib: $(VENV)-rllib/.ready
