@@ -13,8 +13,8 @@ from cr_coalition_env.config import MOST_SUS
 from cr_coalition_env.data.cells import CLOCKS, header_name
 from cr_coalition_env.data.sources import Source, open_table, text_of
 from cr_coalition_env.data.tables import Column, Row, Table, as_list
+from cr_coalition_env.radio.network import FARTHEST_M
 
-FARTHEST_M = 1e9
 Columns = Iterable[Column] | Mapping[str, Column]
 Origin = ArrayLike | str | None
 
