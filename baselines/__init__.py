@@ -1,4 +1,4 @@
-"""Reference policies and partitions. They use only the library's public names."""
+"""The reference policies and planners, and `compare`, which plays yours beside them."""
 
 from baselines.comparing import compare
 from baselines.planners.best_play import best_play_value

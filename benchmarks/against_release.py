@@ -1,7 +1,8 @@
-"""Throughput as a ratio to an earlier release's: `python -m benchmarks.against_release [COMMIT]`.
+"""Throughput as a ratio to an earlier release's: `python -m benchmarks.against_release`.
 
 Each version runs in a process of its own. They take turns to play the same episodes, with the same
-random actions, and the table gives the ratio of the CPU time that they took.
+actions, and the table gives the ratio of the CPU time that they took. It takes a commit, and
+then a text by which to choose some of the cases.
 """
 
 import os
@@ -15,17 +16,20 @@ import numpy as np
 from tabulate import tabulate
 
 ROOT, ROUNDS = Path(__file__).parents[1], 41
-# The view, its keywords, the episodes in a turn, and any utility of our side's own.
+# The view, its keywords, the episodes in a turn, and any utility.
 CASES = {
-    "parallel_env, offers": ("parallel", {}, 8, None),
-    "parallel_env, local": ("parallel", {"observation": "local"}, 16, None),
+    "env, the switch rule's actions": ("replay", {}, 20, None),
     "env, offers": ("aec", {}, 6, None),
+    "env, local": ("aec", {"observation": "local"}, 8, None),
+    "parallel_env, offers": ("parallel", {}, 8, None),
+    "parallel_env, terms": ("parallel", {"observation": "terms"}, 8, None),
+    "parallel_env, local": ("parallel", {"observation": "local"}, 16, None),
     "vector_env(32), offers": ("vector", {"num_envs": 32, "threads": 1}, 1, None),
+    "vector_env(64), local": ("vector", {"num_envs": 64, "observation": "local"}, 1, None),
     "parallel_env, a compiled utility": ("parallel", {}, 8, "compiled"),
-    "parallel_env, a utility in Python": ("parallel", {}, 8, "plain"),
+    "parallel_env, a utility in Python": ("parallel", {}, 4, "plain"),
     "parallel_env, one network, after 100,000 decisions": ("parallel", {"network": 0}, 8, None),
 }
-KINDS = "offers", "terms", "local"
 
 
 def same_as_eq_13(capacity, sensing_time, size, su):
@@ -33,40 +37,39 @@ def same_as_eq_13(capacity, sensing_time, size, su):
     return capacity * max(0.0, 1.0 - sensing_time)
 
 
-def serve(is_ours: bool) -> None:
+def serve() -> None:
     """For each line of input, which names a case and a seed, print the seconds that it takes."""
     import functools
 
     import common
-    from serial_share import serial_share
 
     import cr_coalition_env as cr
 
-    makers = {"parallel": cr.parallel_env, "aec": cr.env, "vector": cr.vector_env}
+    makers = {"parallel": cr.parallel_env, "aec": cr.env, "replay": cr.env, "vector": cr.vector_env}
     utilities, envs = {"compiled": same_as_eq_13, "plain": functools.partial(same_as_eq_13)}, {}
+    plays = {}
     for line in sys.stdin:
         case, seed = line.rsplit(" ", 1)
-        if case in KINDS:
-            print(serial_share(case), flush=True)
-            continue
         view, keywords, episodes, utility = CASES[case]
         if case not in envs:
             if "network" in keywords:
                 keywords, episodes = {"network": cr.Network.random(seed=keywords["network"])}, 500
-            envs[case] = makers[view](
-                **keywords, **{"utility": utilities.get(utility)} if is_ours else {}
-            )
+            envs[case] = makers[view](**keywords, utility=utilities.get(utility))
+            if view == "replay":
+                plays[case] = common.Replay(envs[case])
+            else:
+                plays[case] = getattr(common, f"play_{view}")
         common.RNG.bit_generator.state = np.random.default_rng(int(seed)).bit_generator.state
         envs[case].reset(seed=int(seed))
         start = time.process_time()
         for _ in range(episodes):
-            getattr(common, f"play_{view}")(envs[case])
+            plays[case](envs[case])
         print(time.process_time() - start, flush=True)
 
 
-def server(source: Path, side: str) -> subprocess.Popen:
+def server(source: Path) -> subprocess.Popen:
     return subprocess.Popen(
-        [sys.executable, __file__, side],
+        [sys.executable, __file__, "--serve"],
         env=os.environ | {"PYTHONPATH": str(source)},
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
@@ -79,31 +82,27 @@ def timed(process: subprocess.Popen, case: str, seed: int) -> float:
     return float(process.stdout.readline())
 
 
-def main(commit: str = "dacb9b1") -> None:
+def main(commit: str = "552efd2", only: str = "") -> None:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit, "cr_coalition_env"], cwd=ROOT)
+        archive = subprocess.check_output(
+            ["git", "archive", commit, "cr_coalition_env", "baselines"], cwd=ROOT
+        )
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-        with server(Path(folder), "--theirs") as theirs, server(ROOT, "--ours") as ours:
+        with server(Path(folder)) as theirs, server(ROOT) as ours:
             rows = []
-            for case in CASES:
+            for case in [case for case in CASES if only in case]:
                 turns = [
                     [timed(side, case, seed) for side in (theirs, ours)] for seed in range(ROUNDS)
                 ]
                 ratios = np.divide(*np.transpose(turns[1:]))  # the first compiles
                 rows.append([case, *np.quantile(ratios, [0.5, 0.25, 0.75])])
-            shares = [
-                [timed(side, kind, 0) for kind in KINDS for side in (theirs, ours)]
-                for _ in range(5)
-            ]
-    for kind, (then, now) in zip(KINDS, np.median(shares, axis=0).reshape(-1, 2), strict=True):
-        print(f"serial share, {kind}: {now:.1%}, from {then:.1%}; ratio {now / then:.2f}")
     print(
         tabulate(rows, ["", f"throughput over {commit}", "lower quartile", "upper"], floatfmt=".3f")
     )
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] in (["--ours"], ["--theirs"]):
-        serve(sys.argv[1] == "--ours")
+    if sys.argv[1:] == ["--serve"]:
+        serve()
     else:
         main(*sys.argv[1:])

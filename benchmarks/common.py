@@ -1,10 +1,13 @@
-"""Random play, timed. Each player runs one episode, reset included, and returns its decisions."""
+"""Play, timed. Each player runs one episode, reset included, and returns its decisions."""
 
+import itertools
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
+import baselines
 
 RNG = np.random.default_rng(0)
 
@@ -30,6 +33,33 @@ def play_aec(env: Any) -> int:
         *_, truncated, info = env.last()
         env.step(None if truncated else unmasked(info["action_mask"]))
     return env.max_cycles * env.max_num_agents
+
+
+def recorded(env: Any, policy: Callable, seed: int) -> list[int | None]:
+    """Play an episode of the AEC view, and give every action that was taken."""
+    env.reset(seed=seed)
+    actions = []
+    for _ in env.agent_iter():
+        observation, _, _, truncated, info = env.last()
+        actions.append(None if truncated else policy(observation, info["action_mask"]))
+        env.step(actions[-1])
+    return actions
+
+
+class Replay:
+    """Plays the switch rule's actions again, so that only the environment's own time counts."""
+
+    def __init__(self, env: Any, episodes: int = 40) -> None:
+        policy = baselines.make_policy("switch-rule")
+        self._episodes = itertools.cycle([(s, recorded(env, policy, s)) for s in range(episodes)])
+
+    def __call__(self, env: Any) -> int:
+        seed, actions = next(self._episodes)
+        env.reset(seed=seed)
+        for _, action in zip(env.agent_iter(), actions, strict=True):
+            env.last()
+            env.step(action)
+        return env.max_cycles * env.max_num_agents
 
 
 def play_vector(env: Any) -> int:

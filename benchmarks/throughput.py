@@ -1,4 +1,4 @@
-"""Agent decisions a second under random unmasked actions, beside two peers in one process."""
+"""Agent decisions a second under random actions and the switch rule's, beside two peers."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from mpe2 import all_modules  # noqa: F401
 from tabulate import tabulate
 
 import cr_coalition_env as cr
-from benchmarks.common import RNG, play_aec, play_parallel, play_vector, rate
+from benchmarks.common import RNG, Replay, play_aec, play_parallel, play_vector, rate
 
 ROUNDS = 7
 
@@ -45,6 +45,8 @@ def main() -> None:
         entries[f"env (AEC), {kind}"] = play_aec, cr.env(observation=kind)
         entries[f"parallel_env, {kind}"] = play_parallel, cr.parallel_env(observation=kind)
         entries[f"vector_env(256), {kind}"] = play_vector, cr.vector_env(256, observation=kind)
+    settling = cr.env()
+    entries["env (AEC), the switch rule's actions"] = Replay(settling), settling
     for play, env in entries.values():
         play(env)
     # Taking turns spreads a machine's slow spells over all entries.

@@ -7,6 +7,7 @@ import types
 # By the old module: each name that has left it, and the module that holds it now.
 MOVED = {
     "episode.policy": {"PerSU": "players.per_su", "Player": "players.player"},
+    "episode.metrics": {"Log": "episode.infos"},
     "episode.team": {"Team": "players.team"},
 }
 

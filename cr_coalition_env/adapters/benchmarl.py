@@ -29,7 +29,7 @@ class _Copies(EnvBase):
     def __init__(self, copies: CoalitionsVector, seed: int | None, device: Any) -> None:
         super().__init__(device=device, batch_size=torch.Size([copies.num_envs]))
         self._copies, self._next_seed, config = copies, seed, copies.config
-        self._info_keys = ["utility", "masked", *copies._engine.logged(0)]
+        self._info_keys = ["utility", "masked", *copies._engine.infos.logged(0)]
         self.group_map = {"su": [f"su_{su}" for su in range(config.n_sus)]}
         envs, sus = self.batch_size, torch.Size([copies.num_envs, config.n_sus])
 

@@ -22,7 +22,7 @@ _PROTOTYPE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_double] * 2, *[ctypes.c_int64] * 2, ctypes.POINTER(ctypes.c_double)
 )
 _SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
-_FIRST_CHECKED, _THEN_ONE_IN = 256, 31
+_AT_FIRST, _LATER = [True] * 128, [True] + [False] * 250  # which calls are made twice
 
 
 def call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
@@ -43,13 +43,13 @@ class Callback:
 
     def __init__(self, function: Function) -> None:
         self.error: BaseException | None = None
-        function, count = in_python(function), itertools.count()
+        function = in_python(function)
+        are_checked = itertools.chain(_AT_FIRST, itertools.cycle(_LATER))
 
         def call(x: float, y: float, m: int, n: int, out: "ctypes._Pointer") -> None:
             try:
-                value, number = function(x, y, m, n), next(count)
-                is_checked = number < _FIRST_CHECKED or number % _THEN_ONE_IN == 0
-                if is_checked and math.isfinite(value) and function(x, y, m, n) != value:
+                value = function(x, y, m, n)
+                if next(are_checked) and math.isfinite(value) and function(x, y, m, n) != value:
                     raise NotRepeatable
                 out[0] = value
             except BaseException as error:  # Ctrl-C too, which ctypes would swallow

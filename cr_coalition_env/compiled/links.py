@@ -6,13 +6,20 @@ import math
 import reprlib
 import types
 import warnings
+from collections.abc import Iterable
 
 import numba
 import numpy as np
 
 from cr_coalition_env.checks import ModelError, warn_once
 from cr_coalition_env.compiled import call_address, inlined
-from cr_coalition_env.compiled.callbacks import Callback, CompiledCallback, Function, NotRepeatable
+from cr_coalition_env.compiled.callbacks import (
+    Arguments,
+    Callback,
+    CompiledCallback,
+    Function,
+    NotRepeatable,
+)
 from cr_coalition_env.compiled.snapshots import NotCompilable, digest_of, in_python, pickled_whole
 from cr_coalition_env.compiled.trials import TRIALS, agree, on_trial
 
@@ -94,7 +101,7 @@ class Link:
     """
 
     def __init__(self, function: Function | None, name: str) -> None:
-        self._function, self._name = function, name
+        self._function, self._name, self.is_users = function, name, function is not None
         self._callback: Callback | None = None
         if function is None:
             return
@@ -102,15 +109,20 @@ class Link:
         if isinstance(compiled, Callback):
             self._callback = compiled
             return
-        self._callback = callback = Callback(function)
-        values = []
+        self._callback = Callback(function)
+        self._try_out([(1.0, 0.25, 1, 0), (1.0, 0.25, 2, 0)])
+        warn_once(f"The utility {name} runs as plain Python, which is slower: {compiled}.")
+
+    def _try_out(self, trials: Iterable[Arguments]) -> np.ndarray:
+        """Give the function's values in Python, and refuse it if it does not repeat them."""
+        assert self._function is not None
+        callback, values = Callback(self._function), []
         with np.errstate(all="ignore"):
-            for arguments in TRIALS:
+            for arguments in trials:
                 values.append(callback(*arguments))
                 if isinstance(callback.error, NotRepeatable):
-                    raise _not_repeatable(name)
-        callback.error, self._trial = None, np.array(values).tobytes()
-        warn_once(f"The utility {name} runs as plain Python, which is slower: {compiled}.")
+                    raise _not_repeatable(self._name)
+        return np.array(values)
 
     @property
     def snapshot(self) -> Function | None:
@@ -123,7 +135,7 @@ class Link:
             return b""
         if isinstance(self._callback, CompiledCallback):
             return self._callback.digest
-        digest = hashlib.sha256(self._trial)
+        digest = hashlib.sha256(self._try_out(TRIALS).tobytes())
         with contextlib.suppress(Exception):  # the trial is all there is of what cannot be pickled
             digest.update(pickled_whole(self._function))
         return digest.digest()

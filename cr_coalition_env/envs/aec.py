@@ -1,13 +1,13 @@
 """The PettingZoo AEC view: SUs act one after another, as in the paper."""
 
-from typing import Any
-
+import numpy as np
 from pettingzoo import AECEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.view import AgentsView, new_metadata
-from cr_coalition_env.episode.engine import Observed
-from cr_coalition_env.episode.spaces import packaged
+from cr_coalition_env.episode.infos import Info
+from cr_coalition_env.episode.memory import Observed
+from cr_coalition_env.episode.spaces import Observation, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 
 
@@ -16,7 +16,10 @@ class CoalitionsAEC(AgentsView, AECEnv):
 
     # A turn changes what later SUs see, so PettingZoo must not convert this view to Parallel.
     metadata = new_metadata("cr_coalition_v0") | {"is_parallelizable": False}
-    infos: dict[str, dict[str, Any]]
+    _seen: dict[str, tuple[np.ndarray, np.ndarray]]  # the observations and masks that are current
+    _masks: dict[str, np.ndarray]  # each agent's, as of its last turn
+    _infos: dict[str, Info]
+    _outdated: set[str]  # the agents whose infos must be made again before they are read
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> None:
         """Start an episode on a new network.
@@ -35,7 +38,7 @@ class CoalitionsAEC(AgentsView, AECEnv):
         self.agent_selection = self.possible_agents[self._engine.next_su]
         self._show()
 
-    def observe(self, agent: str) -> Any:
+    def observe(self, agent: str) -> Observation:
         """Give what an SU sees now.
 
         Args:
@@ -47,14 +50,45 @@ class CoalitionsAEC(AgentsView, AECEnv):
         if agent not in self._su_of:
             raise unknown_name("agent", agent, self._su_of)
         self._engine.require_reset()
-        su = self._su_of[agent]
-        if su not in self._seen:
-            observed = self._engine.observe(su)
-            self._seen[su] = observed.observations[0, 0], observed.masks[0, 0]
-        observation, mask = self._seen[su]
-        return packaged(self.config, observation.copy(), mask)
+        if agent not in self._seen:
+            observations, masks = self._engine.observe(self._su_of[agent])
+            self._seen[agent] = observations[0, 0], masks[0, 0]
+        observation, mask = self._seen[agent]
+        return packaged(self._engine.config, observation.copy(), mask)
 
-    def step(self, action: Any) -> None:
+    def last(self, observe: bool = True) -> tuple[Observation | None, float, bool, bool, Info]:
+        """Give what the agent whose turn it is needs, in order to act.
+
+        Args:
+            observe: With False, the observation is None.
+
+        Returns:
+            Its observation, its rewards since its last turn, its termination, its truncation and
+            its info.
+        """
+        agent = self.agent_selection
+        observation = self.observe(agent) if observe else None
+        if agent in self._outdated:
+            self._renew_info(agent)
+        reward, info = self._cumulative_rewards[agent], self._infos[agent]
+        return observation, reward, self.terminations[agent], self.truncations[agent], info
+
+    @property
+    def infos(self) -> dict[str, Info]:
+        """Each agent's info. One is made only when it is read, since a turn needs just one."""
+        while self._outdated:
+            self._renew_info(next(iter(self._outdated)))
+        return self._infos
+
+    @infos.setter
+    def infos(self, infos: dict[str, Info]) -> None:
+        self._infos, self._outdated = infos, set()
+
+    def _renew_info(self, agent: str) -> None:
+        self._outdated.remove(agent)
+        self._infos[agent] = self._engine.infos.of_su(self._su_of[agent], self._masks[agent].copy())
+
+    def step(self, action: object) -> None:
         """Play the turn of `agent_selection`. Rewards come after the last turn of a slot.
 
         Args:
@@ -66,13 +100,14 @@ class CoalitionsAEC(AgentsView, AECEnv):
             self._was_dead_step(action)
             return
         after_pay = engine.turn == 0
-        observed = engine.play_turn(action)
-        actor, su = self.agent_selection, engine.next_su
+        observations, masks = engine.play_turn(action)
+        actor, agent = self.agent_selection, self.possible_agents[engine.next_su]
         self._cumulative_rewards[actor] = 0.0
-        self.agent_selection = self.possible_agents[su]
-        self._seen = {su: (observed.observations[0, 0], observed.masks[0, 0])}
-        self.infos[actor] = engine.su_info(self._su_of[actor], self.infos[actor]["action_mask"])
-        self.infos[self.agent_selection] = engine.su_info(su, observed.masks[0, 0])
+        self.agent_selection = agent
+        self._masks[agent] = mask = masks[0, 0]
+        self._seen = {agent: (observations[0, 0], mask)}
+        self._outdated.add(actor)
+        self._outdated.add(agent)
         if engine.turn == 0:
             self._pay()
         elif after_pay:
@@ -86,12 +121,13 @@ class CoalitionsAEC(AgentsView, AECEnv):
             self.truncations = dict.fromkeys(self.agents, True)
             self._take_in(engine.observe(EVERYONE))
         else:
-            masks = [self.infos[agent]["action_mask"] for agent in self.agents]
-            self.infos = dict(zip(self.agents, engine.su_infos(masks), strict=True))
+            self._infos, self._outdated = dict(self._infos), set(self.agents)
         self._show()
 
     def _take_in(self, observed: Observed) -> None:
         """Keep what every SU sees now."""
-        self._seen = dict(enumerate(zip(observed.observations[0], observed.masks[0], strict=True)))
-        infos = self._engine.su_infos(observed.masks[0].copy())
-        self.infos = dict(zip(self.possible_agents, infos, strict=True))
+        agents, masks = self.possible_agents, list(observed.masks[0])
+        seen = zip(observed.observations[0], masks, strict=True)
+        self._seen = dict(zip(agents, seen, strict=True))
+        self._masks = dict(zip(agents, masks, strict=True))
+        self._infos, self._outdated = {agent: {} for agent in agents}, set(agents)

@@ -8,8 +8,8 @@ from pettingzoo import ParallelEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.view import AgentsView, new_metadata
-from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action
+from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import packaged
 
 ByAgent = dict[str, Any]
@@ -88,5 +88,5 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
                 packaged(self.config, *pair) for pair in zip(observations, masks, strict=True)
             ]
         self._show()
-        infos = self._engine.su_infos(masks)
+        infos = self._engine.infos.of_each_su(masks)
         return dict(zip(agents, observations, strict=True)), dict(zip(agents, infos, strict=True))

@@ -14,7 +14,7 @@ from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.parallel import CoalitionsParallel
 from cr_coalition_env.envs.turns import TurnsVector
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.episode.metrics import Logged
+from cr_coalition_env.episode.infos import Logged
 from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks
 from cr_coalition_env.keywords import Settings

@@ -16,8 +16,8 @@ from gymnasium.wrappers import TimeLimit
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
-from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
+from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.players.copies import Contents, copy_with_own_generators, reseed_copy
@@ -47,7 +47,7 @@ class _GymnasiumView(View, gymnasium.Env):
     def _begin(self, seed: int | None, options: dict | None) -> None:
         checked_start(self.config, options)  # before anything changes
         self._engine.generators.seed([seed])
-        if self._engine.networks is None:
+        if self._engine.memory.networks is None:
             self._warn_of_longer_limit()
 
     def _warn_of_longer_limit(self) -> None:
@@ -86,6 +86,7 @@ class SingleSU(_GymnasiumView):
     """
 
     metadata = new_metadata("cr_coalition_single_su_v0")
+    _as_copied: Contents | None = None  # what `others` held when it was copied
 
     def __init__(
         self,
@@ -98,7 +99,6 @@ class SingleSU(_GymnasiumView):
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
         self._copied: np.random.Generator | None = None
-        self._as_copied: Contents | None = None  # what `others` held when it was copied
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
@@ -177,7 +177,7 @@ class SingleSU(_GymnasiumView):
             observed = team.step(observed)
         if engine.is_over or team.is_parallel:
             observed = engine.observe(self._su)
-        return self._package(observed), engine.su_info(self._su, self._mask)
+        return self._package(observed), engine.infos.of_su(self._su, self._mask.copy())
 
 
 class Central(_GymnasiumView):
@@ -225,5 +225,5 @@ class Central(_GymnasiumView):
         return observation, float(engine.rewards().mean()), False, engine.is_over, self._info()
 
     def _info(self) -> dict[str, Any]:
-        by_su = {key: values[0] for key, values in self._engine.infos().items()}
-        return {"action_mask": self._mask.copy(), **by_su, **self._engine.logged(0)}
+        by_su = {key: values[0] for key, values in self._engine.infos.of_all().items()}
+        return {"action_mask": self._mask.copy(), **by_su, **self._engine.infos.logged(0)}

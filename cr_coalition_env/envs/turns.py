@@ -9,8 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 from cr_coalition_env.checks import flag_array
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.episode.engine import Observed
 from cr_coalition_env.episode.guards import checked_turns
+from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
 from cr_coalition_env.players.copies import Contents, warn_if_changed
@@ -83,7 +83,7 @@ class TurnsVector(CoalitionsVector):
         self._observed = observed
         infos = {
             "su": self._engine.next_sus,
-            "payoff": self._engine.payoffs(),
-            **self._engine.infos(),
+            "payoff": self._engine.memory.payoffs(),
+            **self._engine.infos.of_all(),
         }
         return Observed(observed.observations[:, 0], observed.masks[:, 0]), infos

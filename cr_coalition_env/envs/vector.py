@@ -12,9 +12,10 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import DrawsFromEngine, new_metadata
-from cr_coalition_env.episode.engine import Engine, Observed
+from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.guards import checked_actions
-from cr_coalition_env.episode.metrics import Logged
+from cr_coalition_env.episode.infos import Logged
+from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
@@ -81,7 +82,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
 
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
         """What is observed, and the infos, in this view's shapes."""
-        return observed, self._engine.infos()
+        return observed, self._engine.infos.of_all()
 
     @property
     def is_over(self) -> bool:

@@ -7,7 +7,7 @@ from gymnasium import spaces
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.metrics import Logged
+from cr_coalition_env.episode.infos import Logged
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
@@ -28,7 +28,7 @@ ADJUSTABLE = ("max_cycles", "reward_sharing", "reward_fairness")
 
 def _adjustable(name: str) -> Any:
     def change(view: "Adjustable", value: object) -> None:
-        view._engine.config = view.config.model_copy(update={name: value})
+        view._engine.adjust(view.config.model_copy(update={name: value}))
 
     words = f"The setting `{name}`, which you can assign while the environment is in use."
     return property(lambda view: getattr(view.config, name), change, doc=words)

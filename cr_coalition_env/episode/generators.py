@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from cr_coalition_env.episode.rules import ERROR_STREAM, SLOT_STREAM, STREAMS, TURN_STREAM
 from cr_coalition_env.radio.network import generator
 
 
@@ -24,7 +24,7 @@ class Generators:
         self._new_seeds: list[int | None] = [None] * copies
         self._process: int | None = os.getpid()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _process=None)
 
     def __getitem__(self, copy: int) -> np.random.Generator:
@@ -44,10 +44,27 @@ class Generators:
         if given[0] is not None:
             self.first_seed = -1 if self._new_seeds[0] is None else self._new_seeds[0]
 
-    def take_seeds(self) -> list[int | None]:
-        """The seeds that no episode has begun from yet."""
+    def for_new_episodes(self) -> tuple[list[np.random.Generator], list[int | None]]:
+        """Give each copy's generator, and its seed if no episode has begun from that yet."""
         seeds, self._new_seeds = self._new_seeds, [None] * len(self._new_seeds)
-        return seeds
+        return [self[copy] for copy in range(len(seeds))], seeds
+
+    def draw_streams(self) -> np.ndarray:
+        """Draw the random states of each new episode, (copies, STREAMS), after its network.
+
+        Turns, slots and the network's changes each get a stream, so none can disturb another.
+        """
+        copies = range(len(self._generators))
+        turns, slots, changes = np.array([self[c].bit_generator.random_raw(3) for c in copies]).T
+        self._change_seeds: list[int] = changes.tolist()
+        streams = np.empty((len(copies), len(STREAMS)), np.uint64)
+        streams[:, TURN_STREAM], streams[:, SLOT_STREAM] = turns, slots
+        streams[:, ERROR_STREAM] = ~slots
+        return streams
+
+    def for_period(self, period: int) -> list[np.random.Generator]:
+        """Make the generators from which each copy's network changes as this period begins."""
+        return [np.random.default_rng([seed, period]) for seed in self._change_seeds]
 
     def draw_from(self, first: np.random.Generator) -> None:
         """What assigning `np_random` does: the other copies get its children."""

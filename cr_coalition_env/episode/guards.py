@@ -5,7 +5,7 @@ import functools
 import math
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def _checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
     return leaders
 
 
-def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarray:
+def checked_start(config: Config, options: Mapping[str, object] | None) -> np.ndarray:
     """The leaders of the partition in `reset`'s options. Other options may be a wrapper's."""
     for key in (options or {}).keys() - {"partition"}:
         words = [str(key).lower(), *str(key).lower().split("_")]
@@ -57,7 +57,9 @@ def checked_start(config: Config, options: Mapping[str, Any] | None) -> np.ndarr
                 stacklevel=4,
             )
     partition = options.get("partition") if options else None
-    return np.arange(config.n_sus) if partition is None else _checked_partition(config, partition)
+    if partition is None:
+        return np.arange(config.n_sus)
+    return _checked_partition(config, cast(PartitionLike, partition))
 
 
 def checked_action(config: Config, su: int, action: object) -> int:

@@ -14,8 +14,6 @@ from cr_coalition_env.episode.monitor import Episode
 # None or NaN says that the metric is undefined for this episode.
 MetricFunction = Callable[[Episode], float | None]
 
-Logged = bool | Mapping[str, MetricFunction] | None  # the views' argument `metrics`
-
 
 def _always(config: Config) -> bool:
     return True
@@ -185,30 +183,3 @@ def measure(episode: Episode, metrics: Mapping[str, Metric]) -> dict[str, float 
             )
         values[name] = None if math.isnan(value) else float(value)
     return values
-
-
-def logged_metrics(own: Mapping[str, Metric]) -> dict[str, Metric]:
-    """For a trainer's log: the user's, and those of ours that take no further search or play."""
-    if "over" in own:
-        raise ValueError("a metric's name is 'over', which the infos use already; choose another")
-    left_out = ("below_alone", "stable", "stability_gap", "estimated")
-    return {name: METRICS[name] for name in METRICS if name not in left_out} | dict(own)
-
-
-class Log:
-    """Infos for a trainer. They are there from the reset on, and are 0 until the last step."""
-
-    def __init__(self, logged: Logged, config: Config, copies: int) -> None:
-        self._own = checked_metrics({} if logged is True else logged)
-        metrics = logged_metrics(self._own)
-        self._keys = [f"episode_{n}" for n in metrics if metrics[n].applies(config)]
-        self._copies = copies
-        self.clear()
-
-    def clear(self) -> None:
-        self.values = {key: np.zeros(self._copies) for key in ("episode_over", *self._keys)}
-
-    def measure(self, episodes: list[Episode]) -> None:
-        metrics = logged_metrics(self._own)
-        rows = np.array([[1, *measure(episode, metrics).values()] for episode in episodes], float)
-        self.values = dict(zip(self.values, rows.T, strict=True))

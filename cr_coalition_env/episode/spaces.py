@@ -23,6 +23,8 @@ from cr_coalition_env.episode.fields import (
     widths,
 )
 
+Observation = np.ndarray | dict[str, np.ndarray]
+
 _OWN_FIELDS: dict[str, Field] = OWN._asdict()
 _ROW_FIELDS: dict[str, dict[str, Field]] = {
     kind: {name: field for block in blocks for name, field in block._asdict().items()}
@@ -58,7 +60,7 @@ class JointActions(spaces.MultiDiscrete):
         return super().sample(mask, probability)
 
 
-def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> np.ndarray | dict:
+def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> Observation:
     if not config.mask_in_observation:
         return observation
     return {config.observation_key: observation, "action_mask": mask.copy()}

@@ -24,12 +24,12 @@ NO_ONE, EVERYONE, NEXT_TO_ACT = -1, -2, -3
 class Task(NamedTuple):
     """What to do, in this order."""
 
-    begins_episode: bool
-    begins_period: bool
-    first_turn: int
-    last_turn: int  # exclusive; reaching N ends the slot
-    values_all: bool  # whether to bring every SU's payoff up to date
-    observer: int  # an SU, or one of the three constants above
+    begins_episode: bool = False
+    begins_period: bool = False
+    first_turn: int = 0
+    last_turn: int = 0  # exclusive; reaching N ends the slot
+    values_all: bool = False  # whether to bring every SU's payoff up to date
+    observer: int = NO_ONE  # an SU, or one of the three constants above
 
 
 @with_fixed_types

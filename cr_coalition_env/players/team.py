@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cr_coalition_env.checks import name_of, warn_once
-from cr_coalition_env.episode.engine import Engine, Observed
+from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.guards import checked_action, checked_actions
+from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT
@@ -27,9 +28,8 @@ class Team:
         self.observer = EVERYONE if self.is_parallel else NEXT_TO_ACT  # whom `choose` must be shown
         self._games: dict[Player, tuple[object, Game]] = {}
         self._tried = set[Player]()
-        engine.set_observations(
-            [[(p or engine).config.observation for p in row] for row in players]
-        )
+        kinds = [[(player or engine).config.observation for player in row] for row in players]
+        engine.memory.episodes.sees_consent[:] = np.not_equal(kinds, "local")
 
     def step(self, observed: Observed) -> Observed:
         """Play a slot under the Parallel rules, or a turn under the AEC rules."""
@@ -97,7 +97,7 @@ class Team:
             agent, mask = f"su_{su}", seen.masks[place, row].copy()
             observation = seen.observations[place, row].copy()
             observations[agent] = packaged(player.config, observation, mask)
-            rewards[agent], infos[agent] = float(paid[su]), engine.su_infos([mask], su, place)[0]
+            rewards[agent], infos[agent] = float(paid[su]), engine.infos.of_su(su, mask, place)
         agents = list(observations)
         extras = {name: self._central_input(name, player, place) for name in player.asks}
         actions = player.act(observations, rewards, infos, **extras)
@@ -111,6 +111,6 @@ class Team:
         engine = self._engine
         if name != "game":
             return state_of(engine, place) if name == "state" else engine.partition(place)
-        if player not in self._games or self._games[player][0] is not engine.period:
-            self._games[player] = engine.period, engine.game(place)
+        if player not in self._games or self._games[player][0] is not engine.memory.held:
+            self._games[player] = engine.memory.held, engine.game(place)
         return self._games[player][1]

@@ -1,6 +1,7 @@
 """Each release's defaults, orders of columns and keys, files and pickles still hold."""
 
 import json
+import lzma
 import pickle
 import shutil
 
@@ -69,3 +70,15 @@ def test_what_was_pickled_loads_and_does_the_same(release):
     for name in ("policy", "per_su"):
         report = cr.evaluate({"then": then[name], "now": now[name]}, 2, **SMALL)
         assert report.scores("then").tolist() == report.scores("now").tolist()
+
+
+def test_environments_that_were_pickled_go_on_with_their_next_episode():
+    envs = pickle.loads(lzma.decompress((RELEASES[0] / "environments.pickle.xz").read_bytes()))
+    new = cr.env(n_sus=3, metrics=True)
+    new.reset(seed=0)
+    for env in (new, *envs.values()):
+        env.reset()
+    assert list(envs["env"].infos["su_0"]) == list(new.infos["su_0"])
+    np.testing.assert_allclose(envs["env"].state(), new.state(), atol=1e-6)
+    np.testing.assert_allclose(envs["vector_env"].state()[0], new.state(), atol=1e-6)
+    assert envs["single"].step(0)[1] > 0

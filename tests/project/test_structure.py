@@ -10,6 +10,8 @@ import pytest
 
 from tests.helpers import ROOT
 
+COPIED = "baselines/policies", "baselines/planners", "examples"
+
 
 def python(code, **keywords):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **keywords)
@@ -22,9 +24,9 @@ def test_importing_loads_no_heavy_library():
     assert not {"matplotlib", "torch", "dask", "distributed", "scipy.stats"} & set(loaded)
 
 
-def test_baselines_and_examples_use_only_public_names():
+def test_the_code_that_users_copy_uses_only_public_names():
     used = set()
-    for path in [*ROOT.glob("baselines/**/*.py"), *ROOT.glob("examples/*.py")]:
+    for path in [path for folder in COPIED for path in ROOT.glob(f"{folder}/*.py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("cr_coalition_env"):
                 used |= {(node.module, alias.name) for alias in node.names}

@@ -1,0 +1,101 @@
+"""The infos of a step: what the last slot gave each SU, and the metrics for a trainer's log."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.metrics import (
+    METRICS,
+    Metric,
+    MetricFunction,
+    checked_metrics,
+    measure,
+)
+from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, EpisodeArrays
+
+Logged = bool | Mapping[str, MetricFunction] | None  # the views' argument `metrics`
+Info = dict[str, np.ndarray | float]
+_NOT_LOGGED = ("below_alone", "stable", "stability_gap", "estimated")  # they take further play
+
+
+class Log:
+    """Infos for a trainer. They are there from the reset on, and are 0 until the last step."""
+
+    def __init__(self, logged: Logged, config: Config, copies: int) -> None:
+        self._own = checked_metrics({} if logged is True else logged)
+        if "over" in self._own:
+            raise ValueError(
+                "a metric's name is 'over', which the infos use already; choose another"
+            )
+        names = [name for name, metric in self._metrics().items() if metric.applies(config)]
+        self.values = {f"episode_{name}": np.zeros(copies) for name in ("over", *names)}
+
+    def _metrics(self) -> dict[str, Metric]:
+        return {name: METRICS[name] for name in METRICS if name not in _NOT_LOGGED} | self._own
+
+    def begin(self, was_cut_short: bool) -> None:
+        if was_cut_short:
+            warnings.warn(
+                "an episode was reset before its last slot, so its metrics stayed 0. To "
+                "shorten episodes, set max_cycles instead of ending them with a wrapper.",
+                stacklevel=4,
+            )
+        self.values = {key: np.zeros(len(values)) for key, values in self.values.items()}
+
+    def measure(self, episodes: list[Episode]) -> None:
+        metrics = self._metrics()
+        rows = np.array([[1, *measure(episode, metrics).values()] for episode in episodes], float)
+        self.values = dict(zip(self.values, rows.T, strict=True))
+
+
+class Infos:
+    """Reads infos from the episodes' arrays. What it gives is new, so no later step changes it."""
+
+    def __init__(self, episodes: EpisodeArrays, config: Config, log: Log | None) -> None:
+        self._utilities, self._results, self._log = episodes.utilities, episodes.results, log
+        self._flags = {"switched": SWITCHED, "refused": REFUSED, "masked": MASKED}
+        self._can_collide = bool(config.false_alarm or config.missed_detection)
+        if self._can_collide:
+            self._flags["collided"] = COLLIDED
+
+    def of_the_slot(self) -> dict[str, np.ndarray]:
+        """Give the utilities and the flags, each (copies, N)."""
+        results = self._results.copy()
+        flags = {key: results[:, row] for key, row in self._flags.items()}
+        return {"utility": self._utilities.copy(), **flags}
+
+    def of_all(self) -> dict[str, np.ndarray]:
+        """Give every info but the mask, each (copies, N)."""
+        infos, n_sus = self.of_the_slot(), self._utilities.shape[1]
+        if self._log:
+            for key, values in self._log.values.items():
+                infos[key] = values[:, None].repeat(n_sus, axis=1)
+        return infos
+
+    def logged(self, copy: int) -> dict[str, float]:
+        """Give the infos that are the same for all SUs of a copy."""
+        if not self._log:
+            return {}
+        return {key: values.item(copy) for key, values in self._log.values.items()}
+
+    def of_su(self, su: int, mask: np.ndarray, copy: int = 0) -> Info:
+        """Give one SU's infos as plain numbers, with the very `mask` that is passed."""
+        results = self._results
+        info: Info = {
+            "action_mask": mask,
+            "utility": self._utilities.item(copy, su),
+            "switched": results.item(copy, SWITCHED, su),
+            "refused": results.item(copy, REFUSED, su),
+            "masked": results.item(copy, MASKED, su),
+        }
+        if self._can_collide:
+            info["collided"] = results.item(copy, COLLIDED, su)
+        if self._log:
+            info.update(self.logged(copy))
+        return info
+
+    def of_each_su(self, masks: Iterable[np.ndarray]) -> list[Info]:
+        return [self.of_su(su, mask) for su, mask in enumerate(masks)]
