@@ -111,10 +111,11 @@ def compare(
     rows = rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
     if references is None and not rows["references"]:
         n_sus = _size_of_network(keywords)
-        names = ["optimum"] * (n_sus <= _MOST_SUS_FOR_BOTH)
-        names += ["best-found"] * (
-            n_sus <= (_MOST_SUS_FOR_A_REPORT if report else _MOST_SUS_FOR_BOTH)
-        )
+        names = []
+        if n_sus <= _MOST_SUS_FOR_BOTH:
+            names = ["optimum", "best-found"]
+        elif report and n_sus <= _MOST_SUS_FOR_A_REPORT:
+            names = ["best-found"]
         rows["references"] = dict(make_planner(name, fairness) for name in names)
     also_keep = keywords.pop("keep", None)
 

@@ -83,7 +83,7 @@ def _make(name: str | Path, seed: int) -> Shipped:
 
 
 def make_planner(name: str, fairness: float) -> tuple[str, Planner]:
-    """Its row's name, and the planner."""
+    """Give the name of a planner's row, and the planner."""
     if name not in PLANNERS:
         raise ValueError(f"unknown reference {name!r}. Allowed: {', '.join(PLANNERS)}")
     if name == "fair-optimum":

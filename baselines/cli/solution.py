@@ -58,7 +58,7 @@ def as_text(solution: dict[str, Any]) -> str:
             _braced(row["coalition"]),
             " ".join(map(str, row["sensing_order"])) or "-",
             *(row[key] for key in ("sensing_time", "capacity", "payoff")),
-            "estimated" * row["estimated"],
+            "estimated" if row["estimated"] else "",
         ]
         for row in solution["sus"]
     ]

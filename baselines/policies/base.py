@@ -19,7 +19,7 @@ def checked_seed(seed: object) -> int:
 
 
 def view_of(observations: np.ndarray, masks: np.ndarray, needed: str) -> cr.ObservationView:
-    """Terms hold all that an allowed offer does."""
+    """Read observations of the kind `needed`. Terms will do for offers."""
     view = cr.ObservationView(observations, masks)
     if view.kind not in (needed, "terms"):
         raise ValueError(
@@ -42,7 +42,7 @@ class Shipped:
     trained_on: str | None = None  # the utility that it was trained or tuned for
 
     def __init_subclass__(cls, shipped: bool = False) -> None:
-        """A user's subclass may play in any way, so it inherits no promise from a class of ours."""
+        """Withdraw our promises from a user's subclass, which may play in any way."""
         for promise, holds in (
             ("batched", shipped and not hasattr(cls, "act")),
             ("portable", shipped),
@@ -76,7 +76,7 @@ class Baseline(Shipped, shipped=True):
         self.reset(0)
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
-        """An action for each row. `masks` is boolean, and row i draws only from `streams[i]`."""
+        """Choose each row's action. `masks` is boolean, and row i draws only from `streams[i]`."""
         raise NotImplementedError
 
     def make_rng(self, seed: int) -> np.random.Generator:

@@ -50,7 +50,7 @@ class LogLinear(Baseline, shipped=True):
         self._search = search
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
-        """The greatest worth plus Gumbel noise is a draw from the softmax."""
+        """Draw from the softmax, by taking the greatest worth plus Gumbel noise."""
         search = self._search
         view = view_of(observations, masks, "terms" if search.sqrt or search.log else "offers")
         worth = search.outside * view["outside_gain"] - search.revisit_cost * view["in_history"]

@@ -40,7 +40,7 @@ class FlatVector(DrawsFromEngine, VectorEnv):
         return self.copies.partitions
 
     def _rows(self, batch: Any) -> Any:
-        """What is by copy and SU is laid end to end. What is by copy alone is repeated."""
+        """Lay a batch out in rows. What is by copy alone is repeated for each SU."""
         if isinstance(batch, dict):
             return {key: self._rows(array) for key, array in batch.items()}
         if batch.ndim == 1:

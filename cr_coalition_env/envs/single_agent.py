@@ -102,7 +102,7 @@ class SingleSU(_GymnasiumView):
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
-        """The policy itself or, if it may have memory and plays elsewhere, a copy."""
+        """Take the policy itself or, if it may have memory and plays elsewhere, a copy."""
         player = players_of(others, self.config, "aec", field="others")[0]
         if player.plays_side_by_side or _played_by.setdefault(id(others), self) is self:
             return others

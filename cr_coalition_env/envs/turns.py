@@ -77,7 +77,8 @@ class TurnsVector(CoalitionsVector):
         return self._engine.play_turns(checked_turns(self.config, actions, self._engine.next_sus))
 
     def _rewards(self) -> np.ndarray:
-        return self._engine.rewards() * (self._engine.turn == 0)
+        rewards = self._engine.rewards()
+        return rewards if self._engine.turn == 0 else np.zeros_like(rewards)
 
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
         self._observed = observed

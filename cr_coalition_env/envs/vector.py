@@ -183,12 +183,12 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return self._renderers[copy].render(self._engine)
 
     def close_extras(self, **keywords: Any) -> None:
-        # Gymnasium may also close an environment whose constructor refused its arguments.
         """Close any window. Gymnasium's `close` calls this.
 
         Args:
             **keywords: They are ignored.
         """
+        # Gymnasium may also close an environment whose constructor refused its arguments.
         for renderer in getattr(self, "_renderers", ()):
             renderer.close()
 

@@ -110,7 +110,7 @@ def widths(kind: str, n_channels: int) -> tuple[int, int]:
 
 @inlined
 def scaled(value: float, scale: int) -> float:
-    """The value as a neural network gets it."""
+    """Scale a value as a neural network gets it."""
     if scale == RATE:  # asinh keeps sign and order; near 0 it is the value itself
         size = abs(value)
         if size >= 1e-4:

@@ -10,7 +10,7 @@ from cr_coalition_env.radio.network import generator
 
 
 class Generators:
-    """One for each copy. A seeded one goes on in a clone of the environment as it would have.
+    """A generator for each copy. A seeded one goes on in a clone as it would have.
 
     One that nobody seeded is replaced at a clone's next reset. Otherwise wrappers that clone an
     environment, and workers that are forked, would all play the same networks.
@@ -32,7 +32,7 @@ class Generators:
         return own
 
     def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
-        """A copy whose seed is None goes on with its own stream."""
+        """Seed each copy. One whose seed is None goes on with its own stream."""
         given = [None if seed is None else generator(seed) for seed in seeds]
         is_clone, self._process = self._process != os.getpid(), os.getpid()
         for copy, new in enumerate(given):
@@ -67,7 +67,7 @@ class Generators:
         return [np.random.default_rng([seed, period]) for seed in self._change_seeds]
 
     def draw_from(self, first: np.random.Generator) -> None:
-        """What assigning `np_random` does: the other copies get its children."""
+        """Use this generator, as assigning `np_random` asks. The other copies get its children."""
         if not isinstance(first, np.random.Generator):
             raise ValueError(f"np_random is {first!r}; it must be a numpy.random.Generator")
         others = len(self._generators) - 1

@@ -19,7 +19,7 @@ _KEYWORDS = [*Config.model_fields, "config", "scenario", "network", "dynamics", 
 
 
 def check_memory(config: Config, copies: int) -> None:
-    """Roughly, in bytes. An entry of an observation costs 14, with its space's bounds."""
+    """Refuse a size that needs too much memory. With its bounds, an observed value takes 14 B."""
     n_sus = config.n_sus
     offers = 48 * n_sus if config.observation != "local" else 0
     memo = 24 * min(2**16, 16 * n_sus**2)
@@ -34,7 +34,7 @@ def check_memory(config: Config, copies: int) -> None:
 
 
 def _checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
-    """The leaders of a partition that keeps the size cap."""
+    """Give the leaders of a partition, which must keep the size cap."""
     leaders = leaders_of(partition, config.n_sus)
     largest, cap = np.bincount(leaders).max(), config.max_coalition_size
     if cap is not None and largest > cap:
@@ -43,7 +43,7 @@ def _checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
 
 
 def checked_start(config: Config, options: Mapping[str, object] | None) -> np.ndarray:
-    """The leaders of the partition in `reset`'s options. Other options may be a wrapper's."""
+    """Give the leaders of the partition in `reset`'s options. Others may be a wrapper's."""
     for key in (options or {}).keys() - {"partition"}:
         words = [str(key).lower(), *str(key).lower().split("_")]
         if any(difflib.get_close_matches(w, ["partition", "coalitions"], 1, 0.75) for w in words):
@@ -63,7 +63,7 @@ def checked_start(config: Config, options: Mapping[str, object] | None) -> np.nd
 
 
 def checked_action(config: Config, su: int, action: object) -> int:
-    """An array or tensor of any shape passes if it holds one action."""
+    """Check one action. An array or tensor of any shape passes if it holds just one."""
     if type(action) is int and 0 <= action <= config.n_sus + 1:
         return action  # without putting the name together, which takes longer than the check
     if shape := tuple(getattr(action, "shape", ())):
@@ -74,7 +74,7 @@ def checked_action(config: Config, su: int, action: object) -> int:
 
 
 def checked_turns(config: Config, actions: Any, sus: np.ndarray) -> np.ndarray:
-    """An array with an action for each of `sus`, in its shape."""
+    """Check an array with an action for each of `sus`, in its shape."""
     array = np.asarray(actions)
     if array.shape != sus.shape or array.dtype.kind not in "iu":
         raise ValueError(
@@ -87,7 +87,7 @@ def checked_turns(config: Config, actions: Any, sus: np.ndarray) -> np.ndarray:
 
 
 def checked_actions(config: Config, actions: Any, leading: tuple[int, ...] = ()) -> np.ndarray:
-    """An array of shape (*leading, N)."""
+    """Check an array of actions of shape (*leading, N)."""
     return checked_turns(config, actions, _every_su(config.n_sus, leading))
 
 

@@ -132,12 +132,12 @@ METRICS = {
 
 
 def own_metric(name: str, function: MetricFunction | None = None) -> Metric:
-    """A user's. A stored result has its values, and no function."""
+    """Describe a user's metric. One that is read from a file has no function."""
     return Metric(function, name, "#.4g")
 
 
 def checked_metrics(metrics: object) -> dict[str, Metric]:
-    """The user's own, as the argument `metrics` gives them."""
+    """Check the user's own metrics, as the argument `metrics` gives them."""
     if metrics is None:
         return {}
     if not isinstance(metrics, Mapping):
@@ -159,7 +159,7 @@ def checked_metrics(metrics: object) -> dict[str, Metric]:
 
 
 def measure(episode: Episode, metrics: Mapping[str, Metric]) -> dict[str, float | None]:
-    """The value of each metric that has a function, and applies. None stands for undefined."""
+    """Compute each metric that has a function, and applies. None stands for undefined."""
     values: dict[str, float | None] = {}
     for name, metric in metrics.items():
         if metric.function is None or not metric.applies(episode.config):

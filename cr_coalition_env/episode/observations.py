@@ -87,7 +87,7 @@ def _write_own(game: GameArrays, request: Request, su: int, out: np.ndarray) -> 
 
 @kernel
 def _write_channels(game: GameArrays, su: int, out: np.ndarray) -> None:
-    """It reads the `scratch.interference` that `_write_own` leaves."""
+    """Write the fields of each channel, from the `scratch.interference` of `_write_own`."""
     network, width = game.network, len(game.network.availability)
     for k in range(width):
         is_pooled = game.partition.pooled[game.partition.sus[su]["leader"], k]
@@ -114,7 +114,7 @@ def _write_stay(game: GameArrays, request: Request, su: int, row: np.ndarray) ->
 def _write_switch(
     game: GameArrays, episode: EpisodeArrays, su: int, target: int, row: np.ndarray
 ) -> None:
-    """The fields that every kind of observation gives for a reachable switch."""
+    """Write the fields that every kind of observation gives for a reachable switch."""
     sus, pooled = game.partition.sus, game.partition.pooled
     put(row, ROW.reachable, True)
     put(row, ROW.first_member, True)
@@ -164,7 +164,7 @@ def _write_discovery(game: GameArrays, su: int, leader: int, row: np.ndarray) ->
 def _repeat_for_members(
     sus: np.ndarray, request: Request, out: np.ndarray, mask: np.ndarray
 ) -> None:
-    """Joining any member of a coalition is one switch, so all share their leader's row."""
+    """Copy each leader's row to its members, since joining any of them is one switch."""
     for member in range(len(sus)):
         leader = sus[member]["leader"]
         if member != leader:

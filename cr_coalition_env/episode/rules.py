@@ -55,7 +55,7 @@ def new_offers(copies: int, n_sus: int, rows: int | None = None) -> np.ndarray:
 
 
 def new_episodes(copies: int, config: Config) -> EpisodeArrays:
-    """Room for several episodes: each array gains a first axis."""
+    """Make room for several episodes: each array gains a first axis."""
     n_sus, has_offers = config.n_sus, config.observation != "local"
     return EpisodeArrays(
         streams=np.zeros((copies, len(STREAMS)), np.uint64),
@@ -83,7 +83,7 @@ def episode_at(episodes: EpisodeArrays, copy: int) -> EpisodeArrays:
 
 @inlined
 def offers_row(episode: EpisodeArrays, su: int) -> int:
-    """Where the SU's offers are kept."""
+    """Tell where the SU's offers are kept."""
     return su if len(episode.offers) > 1 else 0
 
 
@@ -167,7 +167,10 @@ def take_turns(
 
 @inlined
 def _draw_slot(game: GameArrays, episode: EpisodeArrays, pay: Pay) -> None:
-    """Every SU's error on every channel is drawn, sensed or not, so no move changes the draws."""
+    """Draw which channels are free, and which look so to each SU.
+
+    Every SU's error on every channel is drawn, sensed or not, so that no move changes the draws.
+    """
     slot = game.scratch.slot
     for k in range(len(slot.free)):
         slot.free[k] = _draw(episode.streams, SLOT_STREAM) < game.network.availability[k]

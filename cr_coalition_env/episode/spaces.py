@@ -52,7 +52,7 @@ def observation_space(config: Config, leading: tuple[int, ...] = ()) -> spaces.S
 
 
 class JointActions(spaces.MultiDiscrete):
-    """Its `sample` also takes a mask as the infos give it: one array, flat or with a row an SU."""
+    """All SUs' actions. `sample` also takes a mask as the infos give it, flat or by SU."""
 
     def sample(self, mask: Any = None, probability: Any = None) -> np.ndarray:
         if isinstance(mask, np.ndarray):

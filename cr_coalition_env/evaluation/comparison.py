@@ -89,12 +89,12 @@ class Comparison:
         self.defector = cast(AnyPolicy | None, defector)
 
     def declaring(self, role: str) -> str | None:
-        """The first method all of whose runs declare this role."""
+        """Find the first method all of whose runs declare this role."""
         names = (n for n, runs in self.policies.items() if all(declared(p, role) for p in runs))
         return next(names, None)
 
     def notes_on(self, world: World) -> list[str]:
-        """What the policies say of themselves. Any of them may refuse the world instead."""
+        """Collect what the policies say of themselves. Any of them may refuse the world instead."""
         named: dict[str, Sequence[object]] = {**self.policies}
         named[f"The defector {self.defector_name}"] = [self.defector]
         notes = [
@@ -186,7 +186,8 @@ class Point:
         code = [part for each in code if each is not None for part in _parts_of(each)]
         keys = [_cache_key_of(part) for part in code]
         is_known = world.utility is THROUGHPUT and all(isinstance(key, str) for key in keys)
-        code += [] if self._has_portable_utility else [world.utility.function]
+        if not self._has_portable_utility:
+            code.append(world.utility.function)
         seconds = run.seconds_an_episode
         most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
         size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
@@ -194,7 +195,7 @@ class Point:
         needs_trial = not all(isinstance(key, str) for key in keys)
         keys = [key for key in keys if isinstance(key, str)]
         return Job(
-            repr(run.name) + " with a defector" * (run.defector is not None),
+            repr(run.name) if run.defector is None else f"{run.name!r} with a defector",
             run,
             [episodes[first : first + size] for first in episodes[::size]],
             identity=[setting, run.name, number, played, list(run.own_metrics), keys],
@@ -238,7 +239,7 @@ class Point:
         )
 
     def results(self) -> Results:
-        """Once the jobs have finished."""
+        """Put the results together, once the jobs have finished."""
         comparison, world, alone = self._comparison, self.world, _fields(self._alone)
         methods = [self._method(jobs, alone) for jobs in self._methods.values()]
         pairs = max(1, len(world.networks)) * world.config.n_sus
@@ -264,7 +265,7 @@ class Point:
 
 
 def _parts_of(code: object) -> list[object]:
-    """Those in a dict given to `per_su` make their own declarations."""
+    """List the objects that make declarations. Those in a dict of `per_su` make their own."""
     if (
         isinstance(code, PerSU)
         and isinstance(code.source, Mapping)
@@ -282,13 +283,13 @@ def _how_played(run: Run, policy: AnyPolicy | None) -> str:
 
 
 def _fields(jobs: list[Job]) -> dict[str, list]:
-    """Each key of the records, as [run][episode]."""
+    """Gather each key of the records, as [run][episode]."""
     runs = [[record for part in job.results() for record in part] for job in jobs]
     return {key: [[record[key] for record in run] for run in runs] for key in runs[0][0]}
 
 
 def _check_repeatable(world: World) -> None:
-    """A quick trial. That all policies met the same networks is checked again at the end."""
+    """Check quickly that a seed gives the same networks. That is checked again at the end."""
 
     def trial() -> list[Network]:
         networks = [world.first_network(np.random.default_rng(0), 0)]

@@ -105,7 +105,7 @@ def new_memo(entries: int) -> np.ndarray:
 
 
 def new_partitions(copies: int, n_sus: int, n_channels: int) -> PartitionArrays:
-    """Room for several partitions: each array gains a first axis."""
+    """Make room for several partitions: each array gains a first axis."""
     memo_size = 2 ** min(16, (8 * n_sus**2).bit_length())
     return PartitionArrays(
         np.zeros((copies, 1), _CHANGES),
@@ -145,7 +145,7 @@ def new_scratch(n_sus: int, n_channels: int) -> Scratch:
 
 @kernel
 def su_key(su: int) -> np.uint64:
-    """A coalition's key is the XOR of its members' keys."""
+    """Hash an SU. A coalition's key is the XOR of its members' keys."""
     return scramble(np.uint64(su))
 
 

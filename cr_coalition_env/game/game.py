@@ -158,7 +158,7 @@ class Game:
             self._fingerprint = self._linked.fingerprint()
 
     def __eq__(self, other: object) -> bool:
-        """Equal games give equal payoffs and switches."""
+        """Compare two games. Equal ones give equal payoffs and switches."""
         return other is self or (isinstance(other, Game) and self._content() == other._content())
 
     def __hash__(self) -> int:

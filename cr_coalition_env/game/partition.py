@@ -12,7 +12,7 @@ Partition = tuple[tuple[int, ...], ...]
 
 
 def members_of(coalition: Iterable[int], n_sus: int, field: str = "coalition") -> list[int]:
-    """The checked members, ascending."""
+    """Check a coalition, and list its members in ascending order."""
     try:
         given = list(coalition)
     except TypeError:
@@ -50,7 +50,7 @@ def leaders_of(partition: PartitionLike, n_sus: int) -> np.ndarray:
 
 
 def partition_of(leaders: np.ndarray) -> Partition:
-    """Members ascend, and coalitions go by their lowest member."""
+    """Turn leaders into coalitions. Members ascend, and coalitions go by their lowest."""
     coalitions: dict[int, list[int]] = {}
     for su, leader in enumerate(leaders.tolist()):
         coalitions.setdefault(leader, []).append(su)

@@ -13,7 +13,7 @@ from cr_coalition_env.radio.streams import absorb, scramble
 
 @inlined
 def _memo_key(partition: PartitionArrays, coalition: Coalition) -> np.uint64:
-    """A hash of all that the capacities depend on: network, members and outside interference."""
+    """Hash all that the capacities depend on: network, members and outside interference."""
     key = scramble(partition.changes[0]["network"])
     for member in range(coalition.shape[0]["size"]):
         key = scramble(key ^ np.uint64(coalition.members[member]["su"]))
@@ -24,7 +24,7 @@ def _memo_key(partition: PartitionArrays, coalition: Coalition) -> np.uint64:
 
 @inlined
 def _memo_entry(memo: np.ndarray, key: np.uint64, member: int) -> np.void:
-    """A coalition's members take neighbouring places, from one that the key chooses."""
+    """Find a member's place in the memo. They lie in a row, from one that the key chooses."""
     last = len(memo) - 1
     return memo[(np.int64(key & np.uint64(last)) + member) & last]
 
@@ -96,7 +96,7 @@ def write_payoffs(game: GameArrays, payoffs: np.ndarray) -> None:
 
 @inlined
 def slot_utility(game: GameArrays, su: int, capacity: float, sensing_time: float) -> float:
-    """The time of any switch in this slot is added to the sensing time."""
+    """Give an SU's utility in this slot, with its signalling added to its sensing time."""
     sus, time = game.partition.sus, sensing_time + game.scratch.slot.signalling[su]
     return utility_of(game.scratch.calls, capacity, time, sus[sus[su]["leader"]]["size"], su)
 

@@ -59,7 +59,7 @@ OFFER = np.dtype(
 
 
 def are_open(offers: np.ndarray, needs_consent: bool) -> np.ndarray:
-    """Which offers are within reach, gain, and have any consent that is needed."""
+    """Tell which offers are within reach, gain, and have any consent that is needed."""
     return (
         offers["reachable"] & (offers["own_gain"] > 0) & (offers["consent"] | (not needs_consent))
     )
@@ -67,7 +67,7 @@ def are_open(offers: np.ndarray, needs_consent: bool) -> np.ndarray:
 
 @inlined
 def offer_for(offers: np.ndarray, target: int) -> np.void:
-    """One SU's `offers`, (N + 1,), hold going alone and then a place for each leader."""
+    """Pick a target's offer. `offers`, (N + 1,), hold going alone and then each leader."""
     return offers[target - ALONE]
 
 
@@ -83,7 +83,7 @@ def is_refused(game: GameArrays, offer: np.void) -> bool:
 
 @kernel
 def gain_of(after: float, before: float) -> float:
-    """The difference, or 0 if it is only rounding error."""
+    """Give the difference, or 0 if it is only rounding error."""
     return after - before if abs(after - before) > ROUNDING * max(1.0, abs(before)) else 0.0
 
 

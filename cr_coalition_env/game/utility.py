@@ -70,10 +70,10 @@ class Utility:
         return in_python(self.function)(capacity, sensing_time, size, su)
 
     def __str__(self) -> str:
-        return self.name + f", in {self.unit}" * bool(self.unit)
+        return f"{self.name}, in {self.unit}" if self.unit else self.name
 
     def __reduce__(self) -> str | tuple[object, ...]:
-        """A plain function is pickled whole, with its globals as they stand now."""
+        """Pickle the function whole, with its globals as they stand now."""
         if self is THROUGHPUT:
             return "THROUGHPUT"
         trial = on_trial(Callback(self.function))
@@ -125,7 +125,7 @@ class LinkedUtility(Link):
         self.utility = utility
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A copy pays as this one does, even if a global has changed since it was compiled."""
+        """Pickle what was compiled, so that a copy pays the same even if a global has changed."""
         if self.snapshot is None:
             return LinkedUtility, (self.utility,)
         return LinkedUtility, (Utility(self.snapshot, self.utility.unit, self.utility.name),)

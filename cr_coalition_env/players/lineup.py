@@ -21,7 +21,7 @@ from cr_coalition_env.players.policy import OWN_SETTINGS, AnyPolicy
 def players_of(
     policy: object, config: Config, mode: str, seeds: Sequence[int] = (), field: str = "the policy"
 ) -> list[Player]:
-    """The player of each SU. With `seeds`, they are reset for that many new episodes."""
+    """Give the player of each SU. With `seeds`, they are reset for that many new episodes."""
     whole = Player(policy, field)
     if seeds:
         whole.reset(seeds)
@@ -62,7 +62,7 @@ def players_of_copy(
 
 
 def describe(players: Sequence[Player], config: Config) -> str:
-    """How the SUs' players are played, for a row of a report."""
+    """Say how the SUs' players are played, for a row of a report."""
     words = ["AEC" if players[0].mode == "aec" else "Parallel"]
     if players[0].su is not None:
         words.append("one for each SU")

@@ -90,7 +90,7 @@ class PerSU:
         return self.player(agent).policy
 
     def act(self, observations: Mapping, rewards: Mapping, infos: Mapping) -> dict[str, Any]:
-        """For a loop of your own."""
+        """Ask each SU's policy for its action, as a loop of your own needs."""
         actions: dict[str, Any] = {}
         for agent, seen in observations.items():
             player, info = self.player(agent), infos[agent]

@@ -126,8 +126,11 @@ class Player:
         self.policy, self.su, self.has_act = policy, su, _is_played_by_act(policy)
         function = policy.act if self.has_act else policy  # type: ignore[attr-defined]
         if not callable(function):
-            hint = ". For one policy for each SU, use cr.per_su" * isinstance(policy, Mapping)
-            hint += ". For a baseline by name, use baselines.compare" * isinstance(policy, str)
+            hint = ""
+            if isinstance(policy, Mapping):
+                hint = ". For one policy for each SU, use cr.per_su"
+            elif isinstance(policy, str):
+                hint = ". For a baseline by name, use baselines.compare"
             raise ValueError(
                 f"{field} is {reprlib.repr(policy)}; it must be a callable (observation, "
                 f"action_mask) -> action, or have act(observations, rewards, infos){hint}"
@@ -154,7 +157,7 @@ class Player:
 
     @property
     def plays_side_by_side(self) -> bool:
-        """One with a `reset` and no `rngs` keeps a state of its own for each episode."""
+        """Whether it can play many episodes at once. One with a `reset` and no `rngs` cannot."""
         is_stateless = "rngs" in self.asks or not hasattr(self.policy, "reset")
         return self.is_batched and is_stateless and self.su is None
 

@@ -39,7 +39,7 @@ class Team:
         return self._engine.play_turns(actions[:, 0])
 
     def choose(self, observed: Observed) -> np.ndarray:
-        """An action for each observation, (copies, SUs that act now)."""
+        """Ask for an action for each observation, (copies, SUs that act now)."""
         engine, turns = self._engine, dict[Player, list[Turn]]()
         next_sus = engine.next_sus.tolist()
         for place, players in enumerate(self._players):
@@ -87,7 +87,7 @@ class Team:
         return [a[0] if isinstance(a, list) and len(a) == 1 else a for a in actions]
 
     def _ask_act(self, player: Player, seen: Observed, turns: list[Turn]) -> Sequence[object]:
-        """Such a player has a memory, so it plays in one copy only."""
+        """Ask a team policy. It has a memory, so it plays in one copy only."""
         engine, place = self._engine, turns[0][0]
         shown = [(row, su) for _, row, su in turns]
         if self.is_parallel and player.su is None:  # even an SU that another plays: a whole batch
@@ -107,7 +107,7 @@ class Team:
         return [actions[f"su_{su}"] for _, _, su in turns]
 
     def _central_input(self, name: str, player: Player, place: int) -> object:
-        """Each player has its own `Game`, which shares nothing with the engine, for a period."""
+        """Give what a centralised policy asks for. It keeps its own `Game` for a period."""
         engine = self._engine
         if name != "game":
             return state_of(engine, place) if name == "state" else engine.partition(place)

@@ -14,7 +14,10 @@ _CAP_TO_SUGGEST = 4
 
 
 def _seconds_to_value(size: float, config: Config) -> float:
-    """The outcome tree triples with each member, until it is sampled or has all 2^K states."""
+    """Guess the time to value one coalition.
+
+    Its outcome tree triples with each member, until it is sampled or has all 2^K states.
+    """
     outcomes = min(max(config.max_outcomes, 1024), 2.0 ** min(config.n_channels, 64))
     width = min(size, config.n_channels)
     full_tree = 1.2e-6 * outcomes * size * (1 + size / 100) * max(1, width / 14) ** 2
@@ -43,7 +46,7 @@ def in_words(seconds: float) -> str:
 
 
 def advice(config: Config) -> str:
-    """Names the cap on coalitions, where that would save most of the time."""
+    """Name the cap on coalitions, where that would save most of the time."""
     capped = config.replace(max_coalition_size=_CAP_TO_SUGGEST)
     factor = seconds_an_episode(config) / seconds_an_episode(capped)
     if factor < 3:

@@ -24,18 +24,21 @@ Record = dict[str, float | list[float] | None]
 
 
 def policy_seed(network_seed: int) -> int:
-    """32 bits, which every library's seeding takes, and unrelated to the network's stream."""
+    """Derive a policy's seed, apart from the network's. It has 32 bits, as every library takes."""
     return int(np.random.SeedSequence([network_seed, 1]).generate_state(1)[0])
 
 
 def defecting_su(world: World, episode: int) -> int:
-    """SUs take turns, and skip one where they would fall into step with a list of networks."""
+    """Choose the SU that defects in an episode.
+
+    The SUs take turns, and skip one where they would fall into step with a list of networks.
+    """
     n_sus, count = world.config.n_sus, len(world.networks) or 1
     return (episode + episode // math.lcm(count, n_sus) % math.gcd(count, n_sus)) % n_sus
 
 
 def _digest(episode: Episode) -> float:
-    """A sum that tells networks apart, and that another CPU's rounding hardly changes."""
+    """Sum the networks so as to tell them apart, whatever another CPU's rounding does."""
     parts = [
         np.ravel(array)
         for network in {id(network): network for network in episode.networks}.values()
@@ -77,11 +80,13 @@ class Run:
 
     @property
     def seconds_an_episode(self) -> float:
-        """A rough guess. Where SUs do not move, what takes time is to check stability."""
+        """A rough guess at the time. Where SUs do not move, it goes on checking stability."""
         if self.policy is not None:
             return seconds_an_episode(self.players(self.policy)[0].config)
         config = self.world.config
-        plans = 1 + self.world.changes_with_time * config.max_cycles // config.slots_per_period
+        plans = 1
+        if self.world.changes_with_time:
+            plans += config.max_cycles // config.slots_per_period
         planning = self.reference.seconds(config.n_sus) if self.reference else 0
         checking = config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
         return plans * planning + seconds_an_episode(checking)
@@ -146,7 +151,9 @@ class Run:
             )
             raise ModelError(f"{error} (while {who} {which})") from error
         except Exception as error:
-            culprit = repr(self.name) + " or its defector" * (self.defector is not None)
+            culprit = repr(self.name)
+            if self.defector is not None:
+                culprit += " or its defector"
             raise RuntimeError(
                 f"policy {culprit} failed in {which}, slot {engine.slot}: "
                 f"{type(error).__name__}: {error}"

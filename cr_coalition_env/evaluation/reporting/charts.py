@@ -61,7 +61,7 @@ class Chart(NamedTuple):
 
 @contextlib.contextmanager
 def chart_style() -> Iterator[None]:
-    """Draw and save within this."""
+    """Set our style, within which charts are drawn and saved."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such names in full
         yield
@@ -75,7 +75,7 @@ def _wrapped(text: str, width: int, lines: int = 2) -> str:
 def _axes_of(
     figure: Figure, names: Sequence[str], caption: str, x: str, y: str, height: float = 2.2
 ) -> Iterator[Axes]:
-    """The caption stands above, and a legend of the `names` below."""
+    """Lay out one chart, with the caption above and a legend of the `names` below."""
     lines = textwrap.wrap(caption, 68)
     figure.set_size_inches(3.5, height + 0.11 * len(lines) + 0.09 * (len(names) + 1))
     figure.set_layout_engine("constrained")
@@ -104,7 +104,12 @@ def _plot(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -
 
 
 def _caption(results: Results, has_bars: bool = True) -> str:
-    return heading(results) + _BARS * has_bars + _STAR * bool(results.ceiling)
+    caption = heading(results)
+    if has_bars:
+        caption += _BARS
+    if results.ceiling:
+        caption += _STAR
+    return caption
 
 
 def _differences(results: Results, summary: Summary, key: str, label: str) -> Figure:
@@ -171,7 +176,7 @@ def _profiles(results: Results) -> Figure:
 
 
 def _file_name(metric: str, results: Results) -> str:
-    """A user's name may be no file's, or differ from another only in its case."""
+    """Name a metric's files. A user's name may be no file's, or differ only in its case."""
     if re.fullmatch("[a-z0-9_]{1,60}", metric) and metric not in ("defection", "collisions"):
         return metric
     return f"metric-{results.own_metrics.index(metric) + 1}"
@@ -182,7 +187,7 @@ def _difference_in(words: str, results: Results) -> str:
 
 
 def charts_of(results: Results, summary: Summary) -> dict[str, Chart]:
-    """By the name of its files. A chart of what is undefined is left out."""
+    """List a report's charts, by the name of their files. One of what is undefined is left out."""
     label = with_unit(_difference_in("payoff", results), results)
     title = f"Paired difference from {printable(results.rival.name)}"
     charts = {
@@ -205,7 +210,7 @@ def charts_of(results: Results, summary: Summary) -> dict[str, Chart]:
 
 
 def _lines(axis: Axis, key: str) -> dict[str, tuple[int, list[Estimate]]]:
-    """By method: its number, which sets its style in every chart, and its estimates."""
+    """Give each method's number, which sets its style in every chart, and its estimates."""
     lines, numbers = dict[str, tuple[int, list[Estimate]]](), dict[str, int]()
     can_collide = any(results.config.get("missed_detection") for results, _ in axis.values())
     for place, (results, summary) in enumerate(axis.values()):
@@ -220,13 +225,14 @@ def _lines(axis: Axis, key: str) -> dict[str, tuple[int, list[Estimate]]]:
 
 
 def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Figure:
-    """A line, with its intervals, for each method. Values that are not numbers stand in a row."""
+    """Draw each method's line and intervals. Values that are not numbers stand in a row."""
     figure, lines, values = _NotebookFigure(), _lines(axis, key), list(axis)
     are_numbers = all(type(value) in (int, float) for value in values)
     x = np.array(values if are_numbers else range(len(values)), float)
     order = x.argsort()
     caption = heading_along(setting, axis) + _BARS
-    caption += _STAR * any(results.ceiling for results, _ in axis.values())
+    if any(results.ceiling for results, _ in axis.values()):
+        caption += _STAR
     if any(e.value is not None and e.low is None for _, line in lines.values() for e in line):
         caption += " A point with no bar has no interval."
     with _axes_of(figure, list(lines), caption, setting, label, 2.4) as axes:

@@ -19,7 +19,7 @@ _OTHER_COLUMNS += " keeping defecting unplanned networks by_su by_slot"
 
 
 class Column(NamedTuple):
-    """`statistic` gets a method's scores in `metric`, and then those of any `other`."""
+    """A key of a summary. `statistic` gets a method's scores in `metric`, then any `other`'s."""
 
     title: str
     style: str
@@ -35,7 +35,7 @@ def _plain_mean(scores: np.ndarray) -> Estimate:
 
 
 def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
-    """In the order in which tables show them."""
+    """List the summary's columns, in the order in which tables show them."""
     means, differences = {}, {}
     for name, (_, title, style, table, is_compared, meaning, _) in metrics.items():
         statistic = statistics.mean if is_compared else _plain_mean
@@ -112,7 +112,7 @@ def check_metric_names(names: Collection[str]) -> None:
 
 
 def summarise(results: Results) -> Summary:
-    """A column that does not apply to a method, or that an old file lacks, has no value."""
+    """Estimate every column for every method. One that does not apply has no value."""
 
     def estimate(column: Column, method: Method) -> Estimate:
         if column.metric not in method.metrics:

@@ -24,7 +24,7 @@ def _checksum(path: Path) -> str:
 def replacing_run(
     folder: Path, names: Collection[str], earlier: Callable[[], Collection[str]]
 ) -> Iterator[None]:
-    """Write the files `names` within this. `earlier` gives those of the run that is there."""
+    """Guard a folder while the files `names` are written. `earlier` lists the run that is there."""
     try:
         with read_document(folder / _LIST, "file-list", 1, required=["files"]) as fields:
             sums: dict[str, str] = dict(fields["files"])

@@ -15,7 +15,7 @@ _MOST_VALUES_SHOWN = 16
 
 
 def fingerprint(data: object) -> str:
-    """Eight digits that tell one set of JSON data from another."""
+    """Give eight digits that tell one set of JSON data from another."""
     return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:8]
 
 
@@ -28,7 +28,7 @@ def _shown(value: object) -> str:
 
 
 def changed_settings(config: Config, scenario: str | None) -> dict[str, str]:
-    """As "name=value", by name: each setting that differs from the scenario's or the default."""
+    """Write "name=value" for each setting that differs from the scenario's or the default."""
     start = SCENARIOS.get(scenario or "", SCENARIOS["paper"])
     return {k: f"{k}={_shown(value)}" for k, value in config if value != getattr(start, k)}
 
@@ -41,7 +41,7 @@ def name_of_networks(networks: Sequence[Network]) -> str:
 
 
 def name_of_source(world: World) -> str:
-    """The user's own networks and dynamics, or nothing if there are none."""
+    """Name the user's own networks and dynamics, if there are any."""
     words = name_of_networks(world.networks)
     if world.draw is not None:
         words = f"networks from your function {name_of(world.draw)}"
@@ -51,10 +51,15 @@ def name_of_source(world: World) -> str:
 
 
 def label_of(scenario: str | None, changes: Sequence[str], source: str, utility: str) -> str:
-    """`utility` is empty for eq. (13)."""
+    """Put a label together from its parts. `utility` is empty for eq. (13)."""
     words = f"Scenario {scenario}" if scenario else "The defaults"
-    words += f" with {', '.join(changes)}" * bool(changes) + f", on {source}" * bool(source)
-    return words + f", under the utility {utility}" * bool(utility)
+    if changes:
+        words += f" with {', '.join(changes)}"
+    if source:
+        words += f", on {source}"
+    if utility:
+        words += f", under the utility {utility}"
+    return words
 
 
 def label(

@@ -5,7 +5,7 @@ import unicodedata
 
 from cr_coalition_env.evaluation.reporting.columns import Summary
 from cr_coalition_env.evaluation.reporting.results import Results
-from cr_coalition_env.evaluation.reporting.tables import first_table, printable
+from cr_coalition_env.evaluation.reporting.tables import Cell, first_table, printable
 from cr_coalition_env.evaluation.reporting.words import heading, notes
 
 _MARKS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -31,7 +31,7 @@ def _letter(letter: str) -> str:
 
 
 def _text(text: str) -> str:
-    """Escaped, with places to break inside a word that would overflow its column."""
+    """Escape a text, with places to break inside a word that would overflow its column."""
     pieces = re.findall(rf"\S{{1,{_LONGEST_UNBROKEN}}}\s*|\s+", text)
     escaped = ["".join(map(_letter, piece)) for piece in pieces]
     return r"\allowbreak{}".join(escaped).replace(r" \allowbreak{}", " ")
@@ -39,6 +39,12 @@ def _text(text: str) -> str:
 
 def _number(text: str) -> str:
     return _text(text).replace("-", "$-$")
+
+
+def _cell(cell: Cell) -> str:
+    if not cell.interval:
+        return _number(cell.text)
+    return rf"{_number(cell.text)}\\\scriptsize {_number(cell.interval)}"
 
 
 def as_latex(results: Results, summary: Summary) -> str:
@@ -52,16 +58,7 @@ def as_latex(results: Results, summary: Summary) -> str:
         )
         return " & ".join([name, *rest]) + r" \\[2pt]"
 
-    rows = [
-        line(
-            _text(name.text),
-            [
-                _number(c.text) + rf"\\\scriptsize {_number(c.interval)}" * bool(c.interval)
-                for c in cells
-            ],
-        )
-        for name, *cells in table.rows
-    ]
+    rows = [line(_text(name.text), [*map(_cell, cells)]) for name, *cells in table.rows]
     played = [
         f"{printable(method.name)} was played as: {printable(method.played)}."
         for method in results.played_otherwise

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def render(**content: object) -> str:
-    """Without `charts`, it gives a fragment."""
+    """Fill in the template. Without `charts`, it gives a fragment."""
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
     return template.render(is_page="charts" in content, **content)

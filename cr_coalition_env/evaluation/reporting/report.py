@@ -238,7 +238,7 @@ class Sweep:
         }
 
     def _rows(self, rows_of: Callable[[Report], Rows]) -> Rows:
-        """Each swept setting gets a column, which holds its true value in every row."""
+        """Join the points' rows. Each swept setting gets a column that holds its true value."""
         rows = Rows()
         for name, reports in self.reports.items():
             for report in reports.values():
@@ -342,7 +342,8 @@ def _figure(charts: Mapping[str, "Chart"], name: str) -> "Figure":
 
 def _files_of(result: Report | Sweep) -> list[str]:
     names = ["result.json", "summary.csv", "episodes.csv", "report.html"]
-    names += ["table.tex"] * isinstance(result, Report)
+    if isinstance(result, Report):
+        names.append("table.tex")
     return names + [f"{name}.{kind}" for name in result._charts() for kind in ("pdf", "png")]
 
 

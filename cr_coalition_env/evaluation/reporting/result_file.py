@@ -34,10 +34,11 @@ def _migrated(results: Results) -> Results:
     pairs = math.lcm(results.given_networks or 1, results.settings.n_sus)
     results.defector_pairs = min(results.episodes, pairs)
     for method in (results.alone, *results.methods):
-        own = f", observation={method.observation}" * (
-            method.observation != results.config["observation"]
-        )
-        method.played = method.played or ("imposed" if method.is_reference else results.rules + own)
+        if method.played:
+            continue
+        method.played = "imposed" if method.is_reference else results.rules
+        if not method.is_reference and method.observation != results.config["observation"]:
+            method.played += f", observation={method.observation}"
     return results
 
 

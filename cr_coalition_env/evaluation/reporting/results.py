@@ -23,8 +23,10 @@ class UtilityName(BaseModel):
     unit: str = THROUGHPUT.unit
 
     def __str__(self) -> str:
-        """Empty for eq. (13), which goes without saying."""
-        return (self.name + f", in {self.unit}" * bool(self.unit)) * (self != UtilityName())
+        """Give the name and the unit, or nothing for eq. (13), which goes without saying."""
+        if self == UtilityName():
+            return ""
+        return f"{self.name}, in {self.unit}" if self.unit else self.name
 
 
 class Method(BaseModel):
@@ -40,12 +42,12 @@ class Method(BaseModel):
     by_su: list[list[list[float]]] | None = None  # [run, episode, SU]
 
     def __getitem__(self, metric: str) -> np.ndarray:
-        """(runs, episodes), with NaN where it is undefined or was not measured."""
+        """Give a metric's scores, (runs, episodes), with NaN where there is none."""
         missing = np.full((len(self.by_slot), len(self.by_slot[0])), np.nan)
         return np.array(self.metrics.get(metric, missing), float)
 
     def by_episode(self) -> dict[str, list[list[float | None]]]:
-        """The metrics, and each defector's gain as a share of the mean payoff of those who keep."""
+        """Give the metrics, and each defector's gain as a share of the others' mean payoff."""
         if "defecting" not in self.metrics:
             return dict(self.metrics)
         gains, scale = self["defecting"] - self["keeping"], self["keeping"].mean()
@@ -85,7 +87,9 @@ class Results(BaseModel):
             runs = len(real_array("by_slot", method.by_slot, ("runs", episodes, slots), *_FINITE))
             if method.by_su is not None:
                 real_array("by_su", method.by_su, (runs, episodes, config.n_sus), *_FINITE)
-            needed = ("payoff", *("keeping", "defecting") * ("defecting" in method.metrics))
+            needed = ["payoff"]
+            if "defecting" in method.metrics:
+                needed += ["keeping", "defecting"]
             for metric in (*needed, *method.metrics):
                 values = method.metrics.get(metric, [])
                 defined = values if metric in needed else [[v or 0 for v in run] for run in values]
@@ -113,8 +117,9 @@ class Results(BaseModel):
 
     @property
     def networks_played(self) -> str:
-        is_partial = self.episodes < self.given_networks
-        return f"{self.episodes} of " * is_partial + self.source
+        if self.episodes < self.given_networks:
+            return f"{self.episodes} of {self.source}"
+        return self.source
 
     @property
     def labels(self) -> dict[str, object]:
@@ -146,7 +151,7 @@ class Results(BaseModel):
 
     @property
     def rival(self) -> Method:
-        """What paired differences are from."""
+        """The method from which paired differences are taken."""
         return next((method for method in self.methods if method.name == self.against), self.alone)
 
     @property

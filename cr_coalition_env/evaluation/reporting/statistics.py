@@ -153,7 +153,7 @@ def _estimate(
 
 
 def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Of their two means, (2, 2)."""
+    """Estimate the covariance of their two means, (2, 2)."""
     both, count = np.array([first, second]), len(first)
     both -= both.sum(axis=1, keepdims=True) / count
     return both @ both.T / (count * (count - 1))
@@ -175,7 +175,7 @@ def mean(scores: np.ndarray) -> Estimate:
 
 
 def interquartile_mean(scores: np.ndarray) -> Estimate:
-    """Its error is that of the winsorised scores (Tukey and McLaughlin 1963)."""
+    """Average the middle half. The error is that of winsorised scores (Tukey and McLaughlin)."""
     ordered, quarter = np.sort(scores, axis=None), scores.size // 4
     middle = ordered[quarter : scores.size - quarter]
     winsorised = scores.clip(middle[0], middle[-1])
@@ -224,7 +224,7 @@ def gain(scores: np.ndarray, others: np.ndarray) -> Estimate:
 
 
 def gain_within_runs(scores: np.ndarray, others: np.ndarray) -> Estimate:
-    """For two scores of the same runs."""
+    """Do as `gain` does, for two scores of the same runs."""
     return ratio(scores, others, -1.0, shares_runs=True)
 
 

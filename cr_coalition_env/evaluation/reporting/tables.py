@@ -36,12 +36,13 @@ class Table(NamedTuple):
 
 
 def printable(name: str) -> str:
-    """A name on one line, with no control character for a terminal to obey."""
+    """Put a name on one line, with no control character for a terminal to obey."""
     return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
 def row_name(method: Method) -> str:
-    return printable(method.name) + " *" * method.is_reference
+    name = printable(method.name)
+    return f"{name} *" if method.is_reference else name
 
 
 def with_unit(words: str, results: Results) -> str:
@@ -59,11 +60,11 @@ def cell_of(estimate: Estimate, column: Column) -> Cell:
     if estimate.value is None:
         return Cell("undefined" if estimate.reason else "-")
     bounds = [f"{bound:{column.style}}".strip("+%") for bound in estimate[1:] if bound is not None]
-    return Cell(f"{estimate.value:{column.style}}", f"[{', '.join(bounds)}]" * bool(bounds))
+    return Cell(f"{estimate.value:{column.style}}", f"[{', '.join(bounds)}]" if bounds else "")
 
 
 def shown_columns(results: Results, summary: Summary, table: str) -> dict[str, Column]:
-    """A column that applies to no row is left out."""
+    """Choose a table's columns. One that applies to no row is left out."""
     return {
         key: column
         for key, column in columns_of(results.metrics).items()
@@ -97,7 +98,7 @@ def further_tables(results: Results, summary: Summary) -> list[Table]:
 
 
 def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
-    """Every point's first table; then a row for each method, with a column for each value."""
+    """Make a sweep's tables: every point's first one, and then a row for each method."""
     tables = {printable(str(value)): first_table(*point) for value, point in axis.items()}
     longest_first = sorted(tables.values(), key=lambda table: -len(table.header))
     header = list(dict.fromkeys(title for table in longest_first for title in table.header))
@@ -117,7 +118,8 @@ def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
             row = overview.setdefault(row_name(method), [Cell("-")] * len(axis))
             row[place] = cell_of(summary[method.name][key], columns[key])
     title = f"Payoff over {printable(results.rival.name)}, by {setting}"
-    title += f"; its own row is its {with_unit('payoff', results)}" * (results.against is not None)
+    if results.against is not None:
+        title += f"; its own row is its {with_unit('payoff', results)}"
     by_method = [[Cell(name), *cells] for name, cells in overview.items()]
     return [
         Table(heading, [setting, *header], rows, name_columns=2),

@@ -24,10 +24,10 @@ def heading(results: Results) -> str:
 
 
 def heading_along(setting: str, axis: Axis) -> str:
-    """It names all that differs from the scenario at some point, but the swept setting."""
+    """Write a sweep's heading, which names all else that differs from the scenario anywhere."""
     points = [results for results, _ in axis.values()]
     changes = [text for each in points for name, text in each.changes.items() if name != setting]
-    marked = [text + " at some points" * (changes.count(text) < len(points)) for text in changes]
+    marked = [t if changes.count(t) == len(points) else f"{t} at some points" for t in changes]
     first, sources = points[0], {each.networks_played for each in points}
     source = first.networks_played
     if len(sources) > 1:
@@ -138,7 +138,9 @@ def _on_what_is_withheld(
     titles = dict[tuple[bool, str], dict[str, None]]()
     for table in tables:
         for key, column in shown_columns(results, summary, table).items():
-            title = title_of(key, column, results) + " (its difference)" * (table == "differences")
+            title = title_of(key, column, results)
+            if table == "differences":
+                title += " (its difference)"
             for estimate in (row[key] for row in summary.values() if row[key].reason):
                 titles.setdefault((estimate.value is None, estimate.reason), {})[title] = None
     for (is_undefined, reason), own in titles.items():
@@ -149,7 +151,7 @@ def _on_what_is_withheld(
 
 
 def notes(results: Results, summary: Summary, tables: Collection[str] = ("first",)) -> list[str]:
-    """`tables` are those that the reader is shown."""
+    """Write what a reader of these `tables` must know."""
     lines = [
         INTERVALS,
         *_on_what_is_withheld(results, summary, tables),
@@ -160,7 +162,7 @@ def notes(results: Results, summary: Summary, tables: Collection[str] = ("first"
 
 
 def notes_along(axes: Mapping[str, Axis]) -> list[str]:
-    """A note that holds at every point is said once."""
+    """Write a sweep's notes. One that holds at every point is said once."""
     by_point = {
         printable(f"{name}={value}"): notes(*point)
         for name, axis in axes.items()
