@@ -1,6 +1,6 @@
 """The reference policies and planners, and `compare`, which plays yours beside them."""
 
-from baselines.comparing import compare
+from baselines.comparing import compare, sweep
 from baselines.planners.best_play import best_play_value
 from baselines.planners.formation import form_coalitions
 from baselines.planners.graph import best_reachable_partition, best_stable_partition
@@ -18,4 +18,5 @@ __all__ = [
     "make_policy",
     "merge_and_split",
     "optimal_partition",
+    "sweep",
 ]

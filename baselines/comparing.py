@@ -1,19 +1,22 @@
-"""`compare`: the user's policies beside the paper's, as the `evaluate` command shows them."""
+"""`compare` and `sweep`: the user's policies beside the paper's, as the commands show them."""
 
 import logging
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import cr_coalition_env as cr
 from baselines.loading import load_policy, split_name
 from baselines.registry import PLANNERS, POLICIES, make_planner
+from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report, World
+from cr_coalition_env.evaluation.reporting.report import Sweep
 
 # Each policy is an object, or any text that `--policy` takes. A list holds runs of one method.
 Entries = Mapping[str, object] | Iterable[str | Path]
 References = Mapping[str, cr.Planner | str] | Iterable[str]
+_Keep = Callable[[Report | Sweep], object]
 
 _ALWAYS = ("non-cooperative", "switch-rule")
 _BY_DEFAULT = ("random", "local-welfare", "learned", "learned-fair")
@@ -33,7 +36,7 @@ def _named(entries: Entries) -> list[tuple[str, object]]:
     return [*dict.fromkeys(split_name(str(text)) for text in texts)]
 
 
-def rows_of(
+def _rows_of(
     entries: Entries, references: References, defector: object, fairness: float, seed: int
 ) -> dict[str, Any]:
     """The arguments of `cr.evaluate` or `cr.sweep` that say who is compared."""
@@ -108,7 +111,7 @@ def compare(
     """
     if defector is None and report is not None:
         defector = "switch-rule-best"
-    rows = rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
+    rows = _rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
     if references is None and not rows["references"]:
         n_sus = _size_of_network(keywords)
         names = []
@@ -117,15 +120,61 @@ def compare(
         elif report and n_sus <= _MOST_SUS_FOR_A_REPORT:
             names = ["best-found"]
         rows["references"] = dict(make_planner(name, fairness) for name in names)
-    also_keep = keywords.pop("keep", None)
+    keep = _keeping(report, keywords.pop("keep", None))
+    return cr.evaluate(episodes=episodes, keep=keep, **rows, **keywords)
 
-    def keep(result: Report) -> None:
-        if report is not None:
-            result.write(report)
+
+def sweep(
+    policies: Entries = (),
+    over: Mapping[str, Iterable[object]] | None = None,
+    episodes: int = 200,
+    seed: int = 0,
+    *,
+    references: References | None = None,
+    defector: object = None,
+    fairness: float = 1.0,
+    report: str | Path | None = None,
+    **keywords: Any,
+) -> Sweep:
+    """Run `compare` at each value of a setting, as `cr-coalition sweep` does.
+
+    Non-cooperation and the switch rule are always played. The command gives the same numbers for
+    the same seed.
+
+    Args:
+        policies: A dict by name, or a list of texts, as for `compare`.
+        over: The values of a setting or of "scenario", such as `{"n_sus": [4, 8]}`. Several
+            settings are swept one at a time. By default they are N, α and K, as in the paper.
+        episodes: How many episodes each policy plays at each value.
+        seed: It chooses the networks, and the baselines' own random draws.
+        references: Names such as "optimum", or a dict of planners by name.
+        defector: A policy, or its name, that one SU plays in a second run of each episode.
+        fairness: The φ of the reference "fair-optimum".
+        report: A folder to which a web page, the charts and the data are written.
+        **keywords: Any other arguments of `cr.sweep`, such as `utility`, `workers` or a setting.
+
+    Returns:
+        A `Sweep`, whose `reports[setting][value]` is the `Report` at one value.
+
+    Examples:
+        >>> result = baselines.sweep(["pareto"], {"n_sus": [3, 4]}, 3, workers=1, progress=False)
+        >>> list(result.reports["n_sus"][4].summary)
+        ['non-cooperative', 'switch-rule', 'pareto']
+    """
+    rows = _rows_of(policies, references or (), defector, fairness, seed)
+    keep = _keeping(report, keywords.pop("keep", None))
+    axes = AXES if over is None else over
+    return cr.sweep(over=axes, episodes=episodes, keep=keep, **rows, **keywords)
+
+
+def _keeping(folder: str | Path | None, also_keep: _Keep | None) -> _Keep:
+    def keep(result: Report | Sweep) -> None:
+        if folder is not None:
+            result.write(folder)
         if also_keep is not None:
             also_keep(result)
 
-    return cr.evaluate(episodes=episodes, keep=keep, **rows, **keywords)
+    return keep
 
 
 def _size_of_network(keywords: Mapping[str, Any]) -> int:

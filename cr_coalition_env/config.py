@@ -244,6 +244,14 @@ class Config(BaseModel):
         "observation", "The key under which that Dict holds the observation."
     )
 
+    enquiry_cost: _Plain[float] = _setting(
+        0.0,
+        "The share of a slot that an SU loses for each coalition that it asks what joining would "
+        "bring.",
+        ge=0,
+        le=1e6,
+    )
+
     def __init__(self, **settings: Unpack[ConfigKeywords]) -> None:
         for name in settings:
             if name not in Config.model_fields:
@@ -352,6 +360,10 @@ class Config(BaseModel):
             path: The JSON file to write.
         """
         write_document(path, "config", _FORMAT_VERSION, self.model_dump())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle. A setting that came after the pickle was made has its default."""
+        super().__setstate__(state | {"__dict__": _DEFAULTS | state["__dict__"]})
 
     def __eq__(self, other: object) -> bool:
         # Pydantic would also compare which fields were given explicitly.

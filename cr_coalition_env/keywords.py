@@ -41,6 +41,7 @@ class ConfigKeywords(TypedDict, total=False):
     observation: Literal["offers", "terms", "local"]
     mask_in_observation: bool
     observation_key: str
+    enquiry_cost: float
 
 
 class Settings(ConfigKeywords, total=False):

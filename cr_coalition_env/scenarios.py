@@ -23,6 +23,7 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
         "earlier-held-total": Config(
             partner_interference="earlier", external_interference="held", consent_rule="total"
         ),
+        "costly": Config(enquiry_cost=0.05),
     }
 )
 

@@ -11,6 +11,7 @@ import click
 import platformdirs
 
 import cr_coalition_env as cr
+from baselines import comparing
 from baselines.cli.model import parse_value, with_model
 from baselines.cli.options import (
     FAIRNESS,
@@ -24,10 +25,8 @@ from baselines.cli.options import (
     Output,
     with_options,
 )
-from baselines.comparing import compare, rows_of
 from baselines.loading import load_metrics
 from baselines.registry import PLANNERS
-from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report
 
 _log = logging.getLogger("cr_coalition_env")
@@ -157,7 +156,7 @@ def evaluate(references: Sequence[str], **flags: Any) -> None:
     Unless --reference is given, the optimum and the best found are shown up to N=6, and with
     --report the best found up to N=12. If it is interrupted, repeat the command with --resume.
     """
-    _run(compare, references=references or None, report=flags["folder"], **flags)
+    _run(comparing.compare, references=references or None, report=flags["folder"], **flags)
 
 
 def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
@@ -188,8 +187,7 @@ def sweep(over: Sequence[str], **flags: Any) -> None:
 
     If it is interrupted, repeat the command with --resume.
     """
-    who = [flags.pop(name) for name in ("policies", "references", "defector", "fairness", "seed")]
-    _run(lambda **rest: cr.sweep(over=_axes(over) or AXES, **rows_of(*who), **rest), **flags)
+    _run(comparing.sweep, over=_axes(over) or None, **flags)
 
 
 @click.command(cls=Command)

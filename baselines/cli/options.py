@@ -10,6 +10,7 @@ import click
 
 import cr_coalition_env as cr
 from baselines.loading import load_code
+from cr_coalition_env.evaluation.playing.run import MOST_EPISODES
 
 Callback = Callable[..., None]
 STANDARD_OUTPUT = Path("-")
@@ -81,6 +82,11 @@ SEED = click.option(
     default=0,
     show_default=True,
     help="The seed of the networks and of all other random draws.",
+)
+EPISODE = click.option(
+    "--episode",
+    type=click.IntRange(0, MOST_EPISODES - 1),
+    help="Take this episode, counted from 0, of what evaluate plays with the same --seed.",
 )
 QUIET = click.option("--quiet", is_flag=True, help="Show no progress.")
 MODE = click.option(

@@ -8,11 +8,12 @@ import click
 
 import cr_coalition_env as cr
 from baselines.cli.model import with_model
-from baselines.cli.options import FAIRNESS, JSON, STANDARD_OUTPUT, Command, Output
+from baselines.cli.options import EPISODE, FAIRNESS, JSON, STANDARD_OUTPUT, Command, Output
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
 from baselines.registry import PLANNERS, make_planner
 from cr_coalition_env.evaluation import Progress, World, label
+from cr_coalition_env.evaluation.playing.run import episode_seed
 from cr_coalition_env.files import write_document, write_picture
 
 _ROUNDS = 10  # about what the switch rule needs
@@ -33,6 +34,7 @@ _SUS_SOLVED_AT_ONCE = 10
 @click.option(
     "--save-network", type=Output(suffix=".json"), help="Write the network to this JSON file."
 )
+@EPISODE
 @with_model
 def solve(
     method: str,
@@ -40,6 +42,7 @@ def solve(
     picture: Path | None,
     json_file: Path | None,
     save_network: Path | None,
+    episode: int | None,
     model: dict[str, Any],
     seed: int,
 ) -> None:
@@ -49,8 +52,9 @@ def solve(
     """
     world = World(**model)
     config, given = world.config, world.networks
-    network = given[seed % len(given)] if given else None
-    game = cr.Game(network or cr.Network.random(config, seed), config, utility=world.utility)
+    own_seed = seed if episode is None else episode_seed(seed, episode)
+    network = given[own_seed % len(given)] if given else None
+    game = cr.Game(network or cr.Network.random(config, own_seed), config, utility=world.utility)
     title, planner, seconds = "switch rule", None, None
     if method in PLANNERS:
         title, planner = make_planner(method, fairness)
@@ -61,9 +65,11 @@ def solve(
         "solving", 1, config.n_sus > _SUS_SOLVED_AT_ONCE, config=played, seconds=seconds
     ) as bar:
         if planner is None:
-            partition = form_coalitions(game, seed).partition
-        else:
-            partition = planner(game, seed) if method == "merge-and-split" else planner(game)
+            partition = form_coalitions(game, own_seed).partition
+        elif method == "merge-and-split" and episode is None:
+            partition = planner(game, seed)
+        else:  # as a report's row calls it
+            partition = planner(game)
         if partition is None:
             raise ValueError(
                 "no partition of this network is stable outright: in each one, some SU can gain by "
@@ -72,9 +78,12 @@ def solve(
         solution, title = explain(game, partition), title.capitalize()
         bar.advance()
     words = label(config, world.scenario, network, world.utility)
-    words += f": N={config.n_sus}, K={config.n_channels}, seed {seed}."
+    words += f": N={config.n_sus}, K={config.n_channels}, seed {seed}"
+    words += "." if episode is None else f", episode {episode}."
     document: dict[str, object] = {"method": method, "seed": seed, "scenario": world.scenario}
     document |= {"label": f"{title}. {words}", "config": config.model_dump(), **solution}
+    if episode is not None:
+        document["episode"] = episode
     if save_network:
         game.network.save(save_network)
     if picture:

@@ -148,6 +148,9 @@ class SingleSU(_GymnasiumView):
                 self._as_copied = None
             players, mode = [*others[: self._su], None, *others[self._su + 1 :]], others[0].mode
         self._team = Team(self._engine, [players], mode)
+        if self._others is None:  # they are shown nothing, and so make no enquiries
+            is_you = np.arange(self.config.n_sus) == self._su
+            self._engine.memory.show(self.config.observation, are_charged=is_you)
         return self._await_turn(self._engine.reset(None, self._team.observer, options))
 
     def step(self, action: Any) -> Step:

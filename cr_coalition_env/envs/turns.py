@@ -65,6 +65,8 @@ class TurnsVector(CoalitionsVector):
         team, engine = Team(self._engine, players.tolist(), "aec"), self._engine
 
         def choose() -> np.ndarray:
+            if engine.slot == engine.turn == 0:
+                team.take_seats()
             actions = team.choose(self._observed)[:, 0]
             if engine.turn == self.config.n_sus - 1 and engine.slot in (0, self.max_cycles - 1):
                 for twin, as_made in watched:
@@ -82,6 +84,8 @@ class TurnsVector(CoalitionsVector):
 
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
         self._observed = observed
+        if self._engine.slot == self._engine.turn == 0:  # no SU is delegated in a new episode
+            self._engine.memory.show(self.config.observation)
         infos = {
             "su": self._engine.next_sus,
             "payoff": self._engine.memory.payoffs(),

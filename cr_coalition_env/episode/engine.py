@@ -13,6 +13,7 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.episode.generators import Generators
 from cr_coalition_env.episode.guards import check_memory, checked_action, checked_start
 from cr_coalition_env.episode.infos import Infos, Log, Logged
+from cr_coalition_env.episode.lasting import lasting_payoffs
 from cr_coalition_env.episode.memory import Memory, Observed, Progress
 from cr_coalition_env.episode.monitor import Episode, Monitor
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
@@ -125,9 +126,11 @@ class Engine:
 
     def _record_the_slot(self) -> None:
         if self.monitor:
-            self.monitor.add(self.require_reset(), self.memory.leaders, self.infos.of_the_slot())
+            self.monitor.add(
+                self.require_reset(), self.memory.leaders, self.infos.for_the_monitor()
+            )
         if self.log and self.is_over:
-            self.log.measure(self.episodes())
+            self.log.measure(self.episodes(with_lasting=True))
 
     def _begin_the_next_period(self) -> None:
         if self.world.changes_with_time:
@@ -138,7 +141,8 @@ class Engine:
                 self.world.next_network(networks[copy], period, rng)
                 for copy, rng in enumerate(self.generators.for_period(period))
             ]
-            self.memory.change_networks(NetworkBatch.of(following))
+            have_changed = [each != networks[copy] for copy, each in enumerate(following)]
+            self.memory.change_networks(NetworkBatch.of(following), have_changed)
         self.memory.begin_period()
 
     def observe(self, observer: int, kind: str | None = None) -> Observed:
@@ -196,13 +200,17 @@ class Engine:
         network, held = self.network(copy), partition_of(self.memory.held[copy])
         return Game(network, self.config, held=held, utility=self.world.utility)
 
-    def episodes(self, with_stability: bool = False) -> list[Episode]:
-        """Give what the monitor has kept. Stability is found faster here than by each `game`."""
+    def episodes(self, with_stability: bool = False, with_lasting: bool = False) -> list[Episode]:
+        """Give what the monitor has kept, and what is asked for of the last partition."""
         assert self.monitor is not None
-        known = self.memory.stability() if with_stability else [None] * self.copies
+        memory, unknown = self.memory, [None] * self.copies
+        stability = memory.stability() if with_stability else unknown
+        lasting = (
+            lasting_payoffs(memory, self.generators.episode_seeds) if with_lasting else unknown
+        )
         return [
-            self.monitor.episode(copy, self.config, self.world.utility, held, stability)
-            for copy, (held, stability) in enumerate(zip(self.memory.held, known, strict=True))
+            self.monitor.episode(copy, self.config, self.world.utility, *known)
+            for copy, known in enumerate(zip(memory.held, stability, lasting, strict=True))
         ]
 
     def __getstate__(self) -> bytes:

@@ -47,6 +47,7 @@ class Generators:
     def for_new_episodes(self) -> tuple[list[np.random.Generator], list[int | None]]:
         """Give each copy's generator, and its seed if no episode has begun from that yet."""
         seeds, self._new_seeds = self._new_seeds, [None] * len(self._new_seeds)
+        self._begun_from = seeds
         return [self[copy] for copy in range(len(seeds))], seeds
 
     def draw_streams(self) -> np.ndarray:
@@ -61,6 +62,12 @@ class Generators:
         streams[:, TURN_STREAM], streams[:, SLOT_STREAM] = turns, slots
         streams[:, ERROR_STREAM] = ~slots
         return streams
+
+    @property
+    def episode_seeds(self) -> list[int]:
+        """The seed of each episode under way. One that began without a seed has a drawn one."""
+        pairs = zip(self._begun_from, self._change_seeds, strict=True)
+        return [drawn if given is None else given for given, drawn in pairs]
 
     def for_period(self, period: int) -> list[np.random.Generator]:
         """Make the generators from which each copy's network changes as this period begins."""

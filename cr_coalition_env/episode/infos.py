@@ -5,20 +5,22 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.metrics import (
-    METRICS,
     Metric,
     MetricFunction,
     checked_metrics,
+    lasting_of,
     measure,
+    with_ours,
 )
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, EpisodeArrays
 
 Logged = bool | Mapping[str, MetricFunction] | None  # the views' argument `metrics`
 Info = dict[str, np.ndarray | float]
-_NOT_LOGGED = ("below_alone", "stable", "stability_gap", "estimated")  # they take further play
+_NOT_LOGGED = ("below_alone", "stable", "stability_gap", "estimated", "lasting_stopped")
 
 
 class Log:
@@ -34,7 +36,8 @@ class Log:
         self.values = {f"episode_{name}": np.zeros(copies) for name in ("over", *names)}
 
     def _metrics(self) -> dict[str, Metric]:
-        return {name: METRICS[name] for name in METRICS if name not in _NOT_LOGGED} | self._own
+        metrics = with_ours(self._own)
+        return {n: metrics[n] for n in metrics if n in self._own or n not in _NOT_LOGGED}
 
     def begin(self, was_cut_short: bool) -> None:
         if was_cut_short:
@@ -47,6 +50,11 @@ class Log:
 
     def measure(self, episodes: list[Episode]) -> None:
         metrics = self._metrics()
+        if any(lasting_of(episode).was_stopped for episode in episodes):
+            warn_once(
+                "The switch rule was stopped before its end in an episode, whose "
+                "episode_lasting_payoff is therefore that of the partition it had reached."
+            )
         rows = np.array([[1, *measure(episode, metrics).values()] for episode in episodes], float)
         self.values = dict(zip(self.values, rows.T, strict=True))
 
@@ -58,18 +66,22 @@ class Infos:
         self._utilities, self._results, self._log = episodes.utilities, episodes.results, log
         self._flags = {"switched": SWITCHED, "refused": REFUSED, "masked": MASKED}
         self._can_collide = bool(config.false_alarm or config.missed_detection)
+        self._enquirers, self._charges_enquiries = episodes.enquirers, bool(config.enquiry_cost)
         if self._can_collide:
             self._flags["collided"] = COLLIDED
 
-    def of_the_slot(self) -> dict[str, np.ndarray]:
-        """Give the utilities and the flags, each (copies, N)."""
+    def for_the_monitor(self) -> dict[str, np.ndarray]:
+        """Give the last slot's utilities, flags and enquiries, each (copies, N)."""
         results = self._results.copy()
         flags = {key: results[:, row] for key, row in self._flags.items()}
-        return {"utility": self._utilities.copy(), **flags}
+        enquiries = self._enquirers["enquiries"].copy()
+        return {"utility": self._utilities.copy(), **flags, "enquiries": enquiries}
 
     def of_all(self) -> dict[str, np.ndarray]:
         """Give every info but the mask, each (copies, N)."""
-        infos, n_sus = self.of_the_slot(), self._utilities.shape[1]
+        infos, n_sus = self.for_the_monitor(), self._utilities.shape[1]
+        if not self._charges_enquiries:
+            del infos["enquiries"]
         if self._log:
             for key, values in self._log.values.items():
                 infos[key] = values[:, None].repeat(n_sus, axis=1)
@@ -93,6 +105,8 @@ class Infos:
         }
         if self._can_collide:
             info["collided"] = results.item(copy, COLLIDED, su)
+        if self._charges_enquiries:
+            info["enquiries"] = self._enquirers["enquiries"].item(copy, su)
         if self._log:
             info.update(self.logged(copy))
         return info

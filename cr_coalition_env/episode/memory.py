@@ -5,15 +5,32 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.episode import stepping
 from cr_coalition_env.episode.fields import BOUND, widths
 from cr_coalition_env.episode.monitor import Stability
 from cr_coalition_env.episode.observations import Request
-from cr_coalition_env.episode.rules import EpisodeArrays, Pay, new_episodes, new_offers, pay_of
+from cr_coalition_env.episode.rules import (
+    ALL_IN_REACH,
+    NOBODY_ASKED,
+    ONE_A_REQUEST,
+    EpisodeArrays,
+    Pay,
+    new_episodes,
+    new_offers,
+    pay_of,
+)
 from cr_coalition_env.episode.stepping import EVERYONE, NO_ONE, Task
-from cr_coalition_env.game.arrays import GameArrays, new_memo, new_partitions, new_scratch, rules_of
+from cr_coalition_env.game.arrays import (
+    GameArrays,
+    PartitionArrays,
+    new_memo,
+    new_partitions,
+    new_scratch,
+    rules_of,
+)
 from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.switches import are_open
 from cr_coalition_env.game.utility import LinkedUtility
@@ -38,8 +55,8 @@ class Observed(NamedTuple):
 
 # Making these two afresh would take a tenth of a turn.
 @functools.lru_cache(maxsize=8192)
-def _turns(first_turn: int, last_turn: int, observer: int) -> Task:
-    return Task(first_turn=first_turn, last_turn=last_turn, observer=observer)
+def _turns(first_turn: int, last_turn: int, observer: int, is_aftermath: bool = False) -> Task:
+    return Task(False, False, first_turn, last_turn, False, observer, is_aftermath)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -69,6 +86,7 @@ class Memory:
             for _ in range(threads)
         ]
         self.episodes = new_episodes(copies, config)
+        self.show(config.observation)
         self.actions = np.zeros((copies, config.n_sus), np.int64)
         self.held = self.leaders.copy()
         self.networks: NetworkBatch | None = None
@@ -80,6 +98,13 @@ class Memory:
     def leaders(self) -> np.ndarray:
         """The lowest member of each SU's coalition, (copies, N). Later play changes this array."""
         return self._partitions.sus["leader"]
+
+    def show(self, kinds: ArrayLike, are_charged: ArrayLike = True) -> None:
+        """Say which kind of observation each SU acts on, since its mask and enquiries follow that."""
+        has_offers = np.not_equal(kinds, "local")
+        self.episodes.sees_consent[:] = has_offers
+        ways = np.where(has_offers, ALL_IN_REACH, ONE_A_REQUEST)
+        self.episodes.enquirers["way"] = np.where(are_charged, ways, NOBODY_ASKED)
 
     def begin_episode(
         self, networks: NetworkBatch, leaders: np.ndarray, streams: np.ndarray
@@ -94,13 +119,15 @@ class Memory:
         self.episodes.streams[:] = streams
         for array in (self.episodes.history, self.episodes.results, self.episodes.utilities):
             array.fill(0)
+        self.episodes.enquirers["enquiries"] = self.episodes.enquirers["has_asked"] = 0
         self._make_history_room()
         self.begin_period(begins_episode=True)
 
-    def change_networks(self, networks: NetworkBatch) -> None:
+    def change_networks(self, networks: NetworkBatch, have_changed: list[bool]) -> None:
         """Go on to the next period's networks, on which no SU has a history yet."""
         self._load(networks)
         self.episodes.history.fill(0)
+        self.episodes.enquirers["has_asked"][have_changed] = False
 
     def begin_period(self, begins_episode: bool = False) -> None:
         self.held = self.leaders.copy()
@@ -151,15 +178,48 @@ class Memory:
         are_sampled = np.asarray(self._partitions.sus["estimated"].any(axis=1))
         return list(zip(gaps, are_sampled, strict=True))
 
+    def branch(self) -> "Memory":
+        """Make a copy for `selfish_moves` to play on, in which every history is empty."""
+        twin = Memory.__new__(Memory)
+        vars(twin).update(vars(self), actions=self.actions.copy())
+        twin._partitions = PartitionArrays(*(array.copy() for array in self._partitions))
+        twin._games_by_thread = [
+            g._replace(partition=twin._partitions) for g in self._games_by_thread
+        ]
+        twin.episodes = EpisodeArrays(*(array.copy() for array in self.episodes))
+        twin.episodes.history.fill(0)
+        twin.show(self._kind, are_charged=False)
+        twin._make_history_room()
+        return twin
+
+    def selfish_moves(self, turn: int, is_playing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Carry out the request of the turn before, and mark the switch rule's moves for this one.
+
+        It gives a mask for each copy, and the effort that this took. Turn N ends the round.
+        """
+        efforts = is_playing.astype(np.float32).reshape(-1, 1, 1)
+        masks = np.zeros((self._copies, 1, self._n_sus + 2), np.int8)
+        task = _turns(max(0, turn - 1), turn, NO_ONE, True)
+        self._call(task, _request(self._kind, self._n_channels, (0.0, 0.0)), efforts, masks)
+        if turn == self._n_sus:
+            self.end_slot()
+        return masks[:, 0], efforts[:, 0, 0]
+
     def _run(
         self, task: Task, progress: Progress = (0.0, 0.0), kind: str | None = None
     ) -> Observed:
-        """Make the one compiled call, on all copies."""
+        """Do a task on all copies, and give what is then observed."""
         request = _request(kind or self._kind, self._n_channels, progress)
         copies, actions = self._copies, self._n_sus + 2
         rows = self._n_sus if task.observer == EVERYONE else int(task.observer != NO_ONE)
         seen = np.empty((copies, rows, request.own_width + actions * request.row_width), np.float32)
         masks = np.zeros((copies, rows, actions), np.int8)
+        self._call(task, request, seen, masks)
+        return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
+
+    def _call(self, task: Task, request: Request, seen: np.ndarray, masks: np.ndarray) -> None:
+        """Make the one compiled call, which writes `seen` and `masks`."""
+        copies = self._copies
         games, episodes, pay = self._games_by_thread, self.episodes, self._pay
         try:
             if len(games) == 1:
@@ -174,7 +234,6 @@ class Memory:
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             self.networks = None
             raise
-        return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
 
     def _run_on_threads(self, *arguments: *_Arguments) -> None:
         def run_block(thread: int, block: slice) -> None:

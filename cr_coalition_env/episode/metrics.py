@@ -9,7 +9,7 @@ import numpy as np
 
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.episode.monitor import Episode, Lasting
 
 # None or NaN says that the metric is undefined for this episode.
 MetricFunction = Callable[[Episode], float | None]
@@ -129,6 +129,51 @@ METRICS = {
     ),
     "estimated": Metric(lambda episode: episode.estimated, "sampled", ".1%", "", False),
 }
+
+
+def lasting_of(episode: Episode) -> Lasting:
+    assert episode._lasting is not None  # the engine finds it for every episode that is measured
+    return episode._lasting
+
+
+def _last_move(episode: Episode) -> int:
+    slots = episode.infos["switched"].any(axis=1).nonzero()[0]
+    return int(slots[-1]) + 1 if len(slots) else 0
+
+
+# These came after users could name metrics, so a user's metric of the same name takes the place of
+# ours. They follow the user's in every list, so that the older columns keep their places.
+LATER_METRICS = {
+    "lasting_payoff": Metric(
+        lambda episode: lasting_of(episode).payoff,
+        "lasting payoff",
+        table="lasting",
+        meaning="The mean payoff that is left if all SUs turn selfish after the episode, and play "
+        "the switch rule to its end.",
+    ),
+    "last_move": Metric(
+        _last_move,
+        "last move",
+        ".1f",
+        "lasting",
+        meaning="The slot, counted from 1, of the last switch. It is 0 if nobody moved.",
+    ),
+    "enquiries": Metric(
+        lambda episode: episode._enquiries,
+        "enquiries",
+        ".0f",
+        meaning="How often, in an episode, an SU asks a coalition what joining it would bring.",
+    ),
+    "lasting_stopped": Metric(
+        lambda episode: lasting_of(episode).was_stopped, "stopped", ".1%", "", False
+    ),
+}
+
+
+def with_ours(own: Mapping[str, Metric]) -> dict[str, Metric]:
+    """List our metrics and the user's, in the order of a report's columns."""
+    later = {name: metric for name, metric in LATER_METRICS.items() if name not in own}
+    return {**METRICS, **own, **later}
 
 
 def own_metric(name: str, function: MetricFunction | None = None) -> Metric:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ from cr_coalition_env.radio.network import Network, NetworkBatch
 Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
 
 
+class Lasting(NamedTuple):
+    payoff: float  # the mean over the SUs, where the switch rule ended or was stopped
+    was_stopped: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Episode:
     """One finished episode, which is what a metric of your own is given. It is read-only.
@@ -24,7 +30,7 @@ class Episode:
         utilities: What each SU earned in each slot, of shape (slots, N).
         networks: The `Network` of each slot.
         infos: The flags "switched", "refused" and "masked", and with sensing errors "collided".
-            Each has shape (slots, N).
+            With an `enquiry_cost` it also holds the count "enquiries". Each has shape (slots, N).
         config: The settings under which it was played.
     """
 
@@ -36,6 +42,8 @@ class Episode:
     _held: np.ndarray = field(repr=False)
     _utility: Utility = field(repr=False)
     _stability: Stability | None = field(repr=False)
+    _lasting: Lasting | None = field(default=None, repr=False)
+    _enquiries: int = field(default=0, repr=False)
 
     @functools.cached_property
     def partitions(self) -> tuple[Partition, ...]:
@@ -83,6 +91,7 @@ class Monitor:
         utility: Utility,
         held: np.ndarray,
         stability: Stability | None,
+        lasting: Lasting | None,
     ) -> Episode:
         arrays = {}
         for key, first in self._slots[0].items():
@@ -92,5 +101,8 @@ class Monitor:
             arrays[key].flags.writeable = False
         utilities, leaders = arrays.pop("utility"), arrays.pop("leaders")
         networks = tuple(networks[copy] for networks in self._networks)
-        infos = MappingProxyType(arrays)
-        return Episode(utilities, networks, infos, config, leaders, held, utility, stability)
+        enquiries = int(arrays["enquiries"].sum())
+        if not config.enquiry_cost:  # the infos have them only where they are charged
+            del arrays["enquiries"]
+        infos, known = MappingProxyType(arrays), (stability, lasting, enquiries)
+        return Episode(utilities, networks, infos, config, leaders, held, utility, *known)

@@ -11,6 +11,7 @@ from cr_coalition_env.episode.rules import (
     Pay,
     end_slot,
     episode_at,
+    mark_selfish_moves,
     shuffle_turns,
     take_turns,
 )
@@ -30,6 +31,7 @@ class Task(NamedTuple):
     last_turn: int = 0  # exclusive; reaching N ends the slot
     values_all: bool = False  # whether to bring every SU's payoff up to date
     observer: int = NO_ONE  # an SU, or one of the three constants above
+    is_aftermath: bool = False  # if so no slot ends, and selfish moves replace the observation
 
 
 @with_fixed_types
@@ -63,6 +65,12 @@ def run(
         if task.begins_period:
             install_all(game, True)
         take_turns(game, episode, actions[copy], task.first_turn, task.last_turn)
+        if task.is_aftermath:
+            # The one number observed is the effort. It comes in as 0 for a copy that has stopped.
+            if task.last_turn < n_sus and observations[copy, 0, 0] > 0:
+                su = episode.turns[task.last_turn]
+                observations[copy, 0, 0] = mark_selfish_moves(game, episode, su, masks[copy, 0])
+            continue
         if task.last_turn == n_sus:
             end_slot(game, episode, pay)
         if task.values_all:

@@ -18,7 +18,7 @@ from cr_coalition_env.checks import (
 )
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
 from cr_coalition_env.evaluation.playing.parts import Job
-from cr_coalition_env.evaluation.playing.run import Run, defecting_su
+from cr_coalition_env.evaluation.playing.run import MOST_EPISODES, Run, defecting_su
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.columns import check_metric_names
 from cr_coalition_env.evaluation.reporting.labels import name_of_source
@@ -26,7 +26,7 @@ from cr_coalition_env.evaluation.reporting.results import Method, Results, Utili
 from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.lineup import describe
-from cr_coalition_env.players.per_su import PerSU
+from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.planner import Planner, Reference
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
@@ -72,7 +72,7 @@ class Comparison:
             if name in policies and name in references:
                 raise ValueError(f"{name!r} names both a policy and a reference; rename one")
         check_mode(mode)
-        self.episodes = whole_number("episodes", episodes, 1, 10**6)
+        self.episodes = whole_number("episodes", episodes, 1, MOST_EPISODES)
         self.seed, self.mode, self.resume = whole_number("seed", seed, 0, 2**64 - 1), mode, resume
         self.metrics = checked_metrics(metrics)
         check_metric_names(self.metrics)
@@ -101,7 +101,7 @@ class Comparison:
             f"{name} {note}"
             for name, policies in named.items()
             for policy in policies
-            for part in _parts_of(policy)
+            for part in parts_of(policy)
             for note in _notes_of(part, world, self.seed)
         ]
         return list(dict.fromkeys(notes))
@@ -183,7 +183,7 @@ class Point:
         played = [_how_played(run, policy) for policy in (run.policy, run.defector)]
         code: list[object] = [run.policy, run.reference and run.reference.planner, run.defector]
         code += [world.draw, world.dynamics, *(m.function for m in run.own_metrics.values())]
-        code = [part for each in code if each is not None for part in _parts_of(each)]
+        code = [part for each in code if each is not None for part in parts_of(each)]
         keys = [_cache_key_of(part) for part in code]
         is_known = world.utility is THROUGHPUT and all(isinstance(key, str) for key in keys)
         if not self._has_portable_utility:
@@ -213,7 +213,7 @@ class Point:
         by_slot, by_su, lone = fields.pop("by_slot"), fields.pop("by_su"), np.array(alone["by_su"])
         if not np.allclose(fields.pop("networks"), alone["networks"], rtol=1e-10, atol=0):
             raise ModelError(_NOT_PAIRED)
-        if np.any(fields.pop("oversized")):
+        if np.any(fields.pop("over the cap")):
             note = (
                 f"{first.name} imposed coalitions larger than max_coalition_size="
                 f"{self.world.config.max_coalition_size}, which no policy may form."
@@ -262,17 +262,6 @@ class Point:
             alone=self._method(self._alone, alone),
             methods=methods,
         )
-
-
-def _parts_of(code: object) -> list[object]:
-    """List the objects that make declarations. Those in a dict of `per_su` make their own."""
-    if (
-        isinstance(code, PerSU)
-        and isinstance(code.source, Mapping)
-        and not vars(code).get("portable")
-    ):
-        return list(code.source.values())
-    return [code]
 
 
 def _how_played(run: Run, policy: AnyPolicy | None) -> str:

@@ -175,6 +175,9 @@ def sweep(
         policies, episodes=episodes, seed=seed, mode=mode, references=references,
         against=against, defector=defector, metrics=metrics, resume=resume,
     )  # fmt: skip
+    for name in over if isinstance(over, Mapping) else ():
+        if name in comparison.metrics:
+            raise ValueError(f"{name!r} names both a metric and a swept setting; rename the metric")
     points, axes = list[Point](), dict[str, list[tuple[object, Point]]]()
     utility = as_utility(utility)
     for name, value in _swept_values(over, settings):

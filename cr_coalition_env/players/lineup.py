@@ -48,6 +48,10 @@ def players_of(
             if name not in Config.model_fields or np.any(settings[name] != getattr(config, name)):
                 raise unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
         player.config = config.model_copy(update=settings) if settings else config
+    is_centralised = any(player.is_centralised for player in players)
+    for player in players:  # our non-cooperative policy is the one that needs no offers
+        needs_offers = not vars(type(player.policy)).get("_makes_no_enquiries")
+        player.is_charged = needs_offers and not is_centralised
     return players * (config.n_sus // len(players))
 
 

@@ -131,3 +131,14 @@ def per_su(
             "dict such as {'su_0': policy, ...}"
         )
     return PerSU(policies, settings)
+
+
+def parts_of(code: object) -> list[object]:
+    """List the objects that make declarations. Those in a dict of `per_su` make their own."""
+    if (
+        isinstance(code, PerSU)
+        and isinstance(code.source, Mapping)
+        and not vars(code).get("portable")
+    ):
+        return list(code.source.values())
+    return [code]

@@ -117,6 +117,7 @@ class Player:
     config: Config
     mode: str
     has_played = False
+    is_charged = True  # for its enquiries
 
     def __init__(self, policy: object, field: str, su: int | None = None) -> None:
         if inspect.isclass(policy):

@@ -28,8 +28,13 @@ class Team:
         self.observer = EVERYONE if self.is_parallel else NEXT_TO_ACT  # whom `choose` must be shown
         self._games: dict[Player, tuple[object, Game]] = {}
         self._tried = set[Player]()
-        kinds = [[(player or engine).config.observation for player in row] for row in players]
-        engine.memory.episodes.sees_consent[:] = np.not_equal(kinds, "local")
+        self.take_seats()
+
+    def take_seats(self) -> None:
+        """Tell the engine what each SU is shown, and whether it pays for enquiries."""
+        engine, rows = self._engine, self._players
+        kinds = [[(player or engine).config.observation for player in row] for row in rows]
+        engine.memory.show(kinds, [[p is None or p.is_charged for p in row] for row in rows])
 
     def step(self, observed: Observed) -> Observed:
         """Play a slot under the Parallel rules, or a turn under the AEC rules."""

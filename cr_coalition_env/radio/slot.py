@@ -28,7 +28,7 @@ class Slot(NamedTuple):
 
     free: np.ndarray  # (K,): whether each channel is free
     looks_free: np.ndarray  # (N, K): what each SU would find on sensing it
-    signalling: np.ndarray  # (N,): the share of the slot spent on a switch
+    signalling: np.ndarray  # (N,): the share of the slot spent on a switch and on enquiries
     collided: np.ndarray  # (N,): whether the SU sent any power on a busy channel
     rates: np.ndarray  # (N,)
     times: np.ndarray  # (N,): the share of the slot spent in sensing

@@ -252,13 +252,17 @@ def _():
     return scores(report), report.scores("optimum", "last"), world.config.speed_kmh
 
 
+def is_shown(estimate):
+    return not estimate.reason and estimate.low is not None
+
+
 def estimates(report):
     """Each value with its interval, for the keys that release 0.2.0 had."""
     keys = "payoff relative_difference fairness payoff_iqm final_payoff gain final_gain difference"
     keys += " improvement worst_off geometric_mean fairness_difference worst_off_difference"
     given = {}
     for name, row in report.summary.items():
-        given[name] = {key: row[key] for key in keys.split() if row[key].low is not None}
+        given[name] = {key: row[key] for key in keys.split() if is_shown(row[key])}
     return given
 
 

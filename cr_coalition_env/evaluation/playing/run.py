@@ -1,6 +1,7 @@
 """The episodes of one policy or planner, reduced to the numbers that reports need."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ import numpy as np
 
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.metrics import METRICS, Metric, measure
+from cr_coalition_env.episode.metrics import Metric, measure, with_ours
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.stepping import NO_ONE
 from cr_coalition_env.evaluation.playing.cost import least_seconds_an_episode, seconds_an_episode
@@ -21,6 +22,14 @@ from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
 Record = dict[str, float | list[float] | None]
+
+
+MOST_EPISODES = 10**6
+
+
+def episode_seed(seed: int, episode: int) -> int:
+    """Give the seed that begins an episode of a comparison. No two comparisons share one."""
+    return seed * 2**32 + episode
 
 
 def policy_seed(network_seed: int) -> int:
@@ -108,30 +117,46 @@ class Run:
         groups = [episodes] if self.plays_side_by_side else [[each] for each in episodes]
         engine, records = self.new_engine(len(groups[0])), []
         for group in groups:
-            seeds = [self.seed * 2**32 + episode for episode in group]  # no two seeds share one
+            unplanned = self.play(engine, group)
+            is_measured = self.defector is None
             with self.blamed(engine, group):
-                if self.policy is None:
-                    unplanned = self._impose(engine, seeds)
-                else:
-                    team, unplanned = self.team(engine, seeds), False
-                    observed = engine.reset(seeds, team.observer)
-                    while not engine.is_over:
-                        observed = team.step(observed)
-            played = engine.episodes(with_stability=self.defector is None)
+                played = engine.episodes(with_stability=is_measured, with_lasting=is_measured)
             for number, episode in zip(group, played, strict=True):
                 with self.blamed(engine, [number]):
                     records.append(self._record(number, episode, unplanned))
         return records
 
+    def play(self, engine: Engine, episodes: list[int]) -> bool:
+        """Play episodes side by side. Tell whether a planner ever had no partition to give."""
+        seeds = [episode_seed(self.seed, episode) for episode in episodes]
+        with self.blamed(engine, episodes):
+            if self.policy is None:
+                return self._impose(engine, seeds)
+            team = self.team(engine, seeds)
+            observed = engine.reset(seeds, team.observer)
+            while not engine.is_over:
+                observed = team.step(observed)
+        return False
+
+    @functools.cached_property
+    def _has_no_count(self) -> bool:
+        """Whether it is imposed or centralised, so that its enquiries cannot be counted."""
+        if self.policy is None:
+            return self.reference is not None
+        return any(player.is_centralised for player in self.players(self.policy))
+
     def _record(self, number: int, episode: Episode, unplanned: bool) -> Record:
         by_su = episode.utilities.mean(axis=0).tolist()
         if self.defector is not None:
             return {"defecting": by_su[defecting_su(self.world, number)]}
+        values = measure(episode, with_ours(self.own_metrics))
+        if self._has_no_count and "enquiries" not in self.own_metrics:
+            values["enquiries"] = None
         return {
-            **measure(episode, {**METRICS, **self.own_metrics}),
+            **values,
             "unplanned": int(unplanned),
             "networks": _digest(episode),
-            "oversized": self.reference is not None and _breaks_the_cap(episode),
+            "over the cap": self.reference is not None and _breaks_the_cap(episode),
             "by_su": by_su,
             "by_slot": episode.utilities.mean(axis=1).tolist(),
         }

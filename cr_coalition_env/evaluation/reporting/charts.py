@@ -175,6 +175,18 @@ def _profiles(results: Results) -> Figure:
     return figure
 
 
+def _distributions(results: Results) -> Figure:
+    """Draw the cumulative distribution of an SU's mean payoff, over all SUs and episodes."""
+    figure, names = _NotebookFigure(), [*map(row_name, results.methods)]
+    labels = with_unit("an SU's payoff", results), "share of SUs that earn no more"
+    shares = np.linspace(0, 1, 401)
+    with _axes_of(figure, names, _caption(results, has_bars=False), *labels) as axes:
+        for index, method in enumerate(results.methods):
+            payoffs = np.quantile(np.ravel(method.by_su or ()), shares, method="inverted_cdf")
+            _plot(axes, index, payoffs, shares, drawstyle="steps-post")
+    return figure
+
+
 def _file_name(metric: str, results: Results) -> str:
     """Name a metric's files. A user's name may be no file's, or differ only in its case."""
     if re.fullmatch("[a-z0-9_]{1,60}", metric) and metric not in ("defection", "collisions"):
@@ -206,6 +218,9 @@ def charts_of(results: Results, summary: Summary) -> dict[str, Chart]:
         charts[f"{_file_name(name, results)}-difference"] = Chart(
             f"{title}: {printable(name)}", draw
         )
+    if all(method.by_su for method in results.methods):
+        draw = partial(_distributions, results)
+        charts["payoff-distribution"] = Chart("Distribution of the SUs' payoffs", draw)
     return charts
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.metrics import METRICS, Metric
+from cr_coalition_env.episode.metrics import LATER_METRICS, METRICS, Metric
 from cr_coalition_env.evaluation.reporting import statistics
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
@@ -16,6 +16,9 @@ Summary = dict[str, dict[str, Estimate]]
 _OTHER_COLUMNS = "policy run episode is_reference played scenario changed_settings network defector"
 _OTHER_COLUMNS += " seed against utility unit swept format_version"
 _OTHER_COLUMNS += " keeping defecting unplanned networks by_su by_slot"
+_LATER_SETTINGS = ("enquiry_cost",)  # users could give these names to metrics before we did
+NOT_MEASURED = "it was not measured by the release that saved this result"
+NOT_CHARGED = "a centralised policy or an imposed partition has no count, and is not charged"
 
 
 class Column(NamedTuple):
@@ -34,17 +37,44 @@ def _plain_mean(scores: np.ndarray) -> Estimate:
     return Estimate(float(scores.mean()))
 
 
+def _mean_of(name: str, metric: Metric) -> Column:
+    statistic = statistics.mean if metric.is_compared else _plain_mean
+    return Column(metric.title, metric.style, metric.table, statistic, name, meaning=metric.meaning)
+
+
+def _difference_of(name: str, metric: Metric, table: str = "differences") -> Column:
+    return Column(metric.title, f"+{metric.style}", table, statistics.difference, name, "rival")
+
+
+def _later_columns(metrics: dict[str, Metric]) -> dict[str, Column]:
+    """List the columns that came after release 0.2.0, and so stand after all the others."""
+    columns = {}
+    if "lasting_payoff" in metrics:
+        columns["lasting_relative_difference"] = Column(
+            "lasting, over {rival}",
+            "+.1%",
+            "first",
+            statistics.gain,
+            "lasting_payoff",
+            "rival",
+            "The ratio of the two mean lasting payoffs on the same networks, less 1.",
+        )
+    columns |= {name: _mean_of(name, metric) for name, metric in metrics.items()}
+    compared = {name: metric for name, metric in metrics.items() if metric.is_compared}
+    for name, metric in (compared | {n: METRICS[n] for n in ("switches", "mean_size")}).items():
+        columns[f"{name}_difference"] = _difference_of(name, metric, "moves")
+    return columns
+
+
 def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
     """List the summary's columns, in the order in which tables show them."""
+    later = {name: metric for name, metric in metrics.items() if metric is LATER_METRICS.get(name)}
     means, differences = {}, {}
-    for name, (_, title, style, table, is_compared, meaning, _) in metrics.items():
-        statistic = statistics.mean if is_compared else _plain_mean
-        means[name] = Column(title, style, table, statistic, name, meaning=meaning)
-        if is_compared and name != "payoff":
-            difference = Column(
-                title, f"+{style}", "differences", statistics.difference, name, "rival"
-            )
-            differences[f"{name}_difference"] = difference
+    for name, metric in metrics.items():
+        if name not in later:
+            means[name] = _mean_of(name, metric)
+        if name not in later and metric.is_compared and name != "payoff":
+            differences[f"{name}_difference"] = _difference_of(name, metric)
     of_payoff = {
         "payoff": means["payoff"],
         "relative_difference": Column(
@@ -98,11 +128,15 @@ def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
             meaning="The ratio of the mean payoff to that of the best reference.",
         ),
     }
-    return of_payoff | means | differences
+    columns = of_payoff | means | differences
+    return columns | {
+        key: each for key, each in _later_columns(later).items() if key not in columns
+    }
 
 
 def check_metric_names(names: Collection[str]) -> None:
     ours = {*columns_of(METRICS), *_OTHER_COLUMNS.split(), *Config.model_fields}
+    ours -= set(_LATER_SETTINGS)
     for name in names:
         if name in ours or name.endswith("_difference") or name.startswith("payoff_su_"):
             raise ValueError(
@@ -116,7 +150,12 @@ def summarise(results: Results) -> Summary:
 
     def estimate(column: Column, method: Method) -> Estimate:
         if column.metric not in method.metrics:
-            return Estimate(None)
+            is_later = column.metric in results.later_metrics
+            return statistics.withheld(None, NOT_MEASURED) if is_later else Estimate(None)
+        if column.metric == "enquiries" and "enquiries" in results.later_metrics:
+            involved = [method, results.rival] if column.other else [method]
+            if any(np.isnan(each["enquiries"]).any() for each in involved):
+                return statistics.withheld(None, NOT_CHARGED)
         if column.other in ("", "keeping"):
             return column.statistic(*(method[key] for key in (column.metric, column.other) if key))
         other = getattr(results, column.other)

@@ -37,6 +37,7 @@ Rows = list[dict[str, object]]
 _NEEDS = {
     "payoff-and-fairness": words.WHY_NO_FAIRNESS,
     "profiles": "It shows ratios to a payoff that is not positive in every episode.",
+    "payoff-distribution": "The release that saved this result did not keep each SU's payoff.",
 }
 
 
@@ -97,6 +98,7 @@ class Report:
         results, labels, rows = self._results, self._results.labels, Rows()
         for method in results.methods:
             values = method.by_episode()
+            later = {name: values.pop(name) for name in results.later_metrics if name in values}
             for run, episode in np.ndindex(len(method.by_slot), results.episodes):
                 by_su = method.by_su[run][episode] if method.by_su else []
                 rows.append(
@@ -104,6 +106,7 @@ class Report:
                     | {metric: numbers[run][episode] for metric, numbers in values.items()}
                     | {"is_reference": method.is_reference, "played": method.played, **labels}
                     | {f"payoff_su_{su}": payoff for su, payoff in enumerate(by_su)}
+                    | {metric: numbers[run][episode] for metric, numbers in later.items()}
                 )
         return rows
 
@@ -167,8 +170,8 @@ class Report:
         Its caption names what was played. `figure.suptitle("")` removes it.
 
         Args:
-            name: "difference", "payoff-and-fairness", "payoff-by-slot", "profiles", or the name of
-                a metric of your own followed by "-difference".
+            name: "difference", "payoff-and-fairness", "payoff-by-slot", "profiles",
+                "payoff-distribution", or the name of a metric of yours followed by "-difference".
 
         Returns:
             A new Matplotlib figure, for you to restyle and save.
@@ -365,7 +368,7 @@ def _write(
     with replacing_run(folder, _files_of(result), earlier):
         result.save(folder / "result.json")  # first: all the rest can be made again from it
         write_csv(folder / "summary.csv", result._summary_rows())
-        write_csv(folder / "episodes.csv", result.episodes())
+        write_csv(folder / "episodes.csv", result.episodes(), added=first.later_metrics)
         if isinstance(result, Report):
             write_whole(folder / "table.tex", as_latex(first, result._shown))
         page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)

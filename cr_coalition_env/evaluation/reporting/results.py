@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.metrics import METRICS, Metric, own_metric
+from cr_coalition_env.episode.metrics import LATER_METRICS, Metric, own_metric, with_ours
 from cr_coalition_env.evaluation.reporting.labels import (
     changed_settings,
     label_of,
@@ -109,7 +109,12 @@ class Results(BaseModel):
 
     @property
     def metrics(self) -> dict[str, Metric]:
-        return METRICS | {name: own_metric(name) for name in self.own_metrics}
+        return with_ours({name: own_metric(name) for name in self.own_metrics})
+
+    @property
+    def later_metrics(self) -> list[str]:
+        """The names of those of our later metrics that no metric of the user's has taken."""
+        return [name for name in LATER_METRICS if name not in self.own_metrics]
 
     @property
     def changes(self) -> dict[str, str]:

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
-from cr_coalition_env.evaluation.reporting.columns import Column, Summary, columns_of
+from cr_coalition_env.evaluation.reporting.columns import (
+    NOT_CHARGED,
+    NOT_MEASURED,
+    Column,
+    Summary,
+    columns_of,
+)
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
@@ -17,7 +23,11 @@ _FURTHER = {
     "fairness": "Fairness",
     "differences": "Paired differences from {rival}",
     "structure": "Coalitions and stability",
+    "lasting": "What lasts",
+    "moves": "Paired differences from {rival} in what lasts, and what it costs",
 }
+_IN_PLACE_OF_A_VALUE = {"": "-", NOT_MEASURED: "not measured", NOT_CHARGED: "not charged"}
+_WIDTH_OF_A_TERMINAL = 100
 
 
 class Cell(NamedTuple):
@@ -30,6 +40,7 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[Cell]]
     name_columns: int = 1
+    may_be_divided: bool = True
 
     def is_text(self, column: int) -> bool:
         return column < self.name_columns or self.header[column] == "played"
@@ -58,7 +69,7 @@ def title_of(key: str, column: Column, results: Results) -> str:
 
 def cell_of(estimate: Estimate, column: Column) -> Cell:
     if estimate.value is None:
-        return Cell("undefined" if estimate.reason else "-")
+        return Cell(_IN_PLACE_OF_A_VALUE.get(estimate.reason, "undefined"))
     bounds = [f"{bound:{column.style}}".strip("+%") for bound in estimate[1:] if bound is not None]
     return Cell(f"{estimate.value:{column.style}}", f"[{', '.join(bounds)}]" if bounds else "")
 
@@ -123,12 +134,25 @@ def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
     by_method = [[Cell(name), *cells] for name, cells in overview.items()]
     return [
         Table(heading, [setting, *header], rows, name_columns=2),
-        Table(f"{title}.", ["policy", *tables], by_method),
+        Table(f"{title}.", ["policy", *tables], by_method, may_be_divided=False),
     ]
 
 
+def _grid(table: Table, columns: list[int]) -> str:
+    rows = [[" ".join(filter(None, row[column])) for column in columns] for row in table.rows]
+    sides = ["left" if table.is_text(column) else "right" for column in columns]
+    header = [table.header[column] for column in columns]
+    return tabulate(rows, header, "simple", disable_numparse=True, colalign=sides)
+
+
 def as_text(table: Table) -> str:
-    rows = [[" ".join(filter(None, cell)) for cell in row] for row in table.rows]
-    sides = ["left" if table.is_text(column) else "right" for column in range(len(table.header))]
-    grid = tabulate(rows, table.header, "simple", disable_numparse=True, colalign=sides)
-    return f"{table.title}\n{grid}" if table.title else grid
+    """Print a table. Columns that do not fit a terminal go on in a further grid below."""
+    names = list(range(table.name_columns))
+    groups = [names.copy()]
+    for column in range(table.name_columns, len(table.header)):
+        width = len(_grid(table, [*groups[-1], column]).splitlines()[1])
+        if table.may_be_divided and width > _WIDTH_OF_A_TERMINAL and groups[-1] != names:
+            groups.append(names.copy())
+        groups[-1].append(column)
+    grids = "\n\n".join(_grid(table, group) for group in groups)
+    return f"{table.title}\n{grids}" if table.title else grids

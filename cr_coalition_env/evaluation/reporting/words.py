@@ -71,8 +71,44 @@ def _judged(estimate: Estimate, answers: tuple[str, str, str, str]) -> str:
     return above if estimate.low > 0 else below if estimate.high < 0 else unclear
 
 
+_OF_WHAT_LASTS = (
+    "so it stays ahead",
+    "so it ends behind",
+    "which is no clear difference",
+    "on which there is no verdict",
+)
+
+
+def _on_what_lasts(results: Results, row: Mapping[str, Estimate]) -> list[str]:
+    """Give the lead, and what is left of it. Where a share is undefined, it is in the unit."""
+    if "lasting_payoff" not in results.later_metrics:
+        return []
+    lead, lasting = row["relative_difference"].value, row["lasting_relative_difference"].value
+    style = "+.1%"
+    if lead is None or lasting is None or "lasting_relative" in results.own_metrics:
+        lead, lasting = row["difference"].value, row["lasting_payoff_difference"].value
+        style = "+.3f"
+    if lasting is None:
+        return []
+    judgement = _judged(row["lasting_payoff_difference"], _OF_WHAT_LASTS)
+    return [
+        f"Its payoff differs by {lead:{style}}, and by {lasting:{style}} once the SUs turn "
+        f"selfish, {judgement}."
+    ]
+
+
+def _on_enquiries(results: Results, method: Method) -> list[str]:
+    if "enquiries" not in results.later_metrics or "enquiries" not in method.metrics:
+        return []
+    own, rivals = method["enquiries"].mean(), results.rival["enquiries"].mean()
+    if np.isnan(own):
+        return ["It is not charged for enquiries."]
+    against = "" if np.isnan(rivals) else f", against {rivals:.0f}"
+    return [f"It makes {own:.0f} enquiries an episode{against}."]
+
+
 def verdicts(results: Results, summary: Summary) -> dict[str, str]:
-    """By policy: payoff and Jain's index against the rival's, and how the defector fared."""
+    """Judge each policy against the rival, and say how the defector fared."""
     said = {}
     for method in results.methods:
         row, sentences = summary[method.name], []
@@ -80,6 +116,8 @@ def verdicts(results: Results, summary: Summary) -> dict[str, str]:
             sentences = [_judged(row[key], answers) for key, answers in _OF_RIVAL.items()]
         if "defecting" in method.metrics:
             sentences.append(_judged(row["defection_gain"], _OF_DEFECTOR))
+        if not method.is_reference and method is not results.rival:
+            sentences += _on_what_lasts(results, row) + _on_enquiries(results, method)
         if sentences:
             said[printable(method.name)] = " ".join(sentences)
     return said
@@ -107,6 +145,8 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
                 f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
                 f"and not equally often on all. That needs a multiple of {pairs} episodes."
             )
+    if "lasting_payoff" in results.later_metrics and "lasting_payoff" in results.alone.metrics:
+        yield "What lasts is the payoff after all SUs turn selfish and play the switch rule to its end."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
         if "rival" in tables:
@@ -120,7 +160,7 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
             yield "References plan by expected payoffs, so realized rewards can exceed theirs."
 
 
-def _on_method(method: Method) -> Iterator[str]:
+def _on_method(results: Results, method: Method) -> Iterator[str]:
     if (runs := len(method.by_slot)) > 1:
         means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
         yield f"pools {runs} runs, with mean payoffs {means}."
@@ -130,6 +170,14 @@ def _on_method(method: Method) -> Iterator[str]:
         yield f"ended {share:.1%} of episodes with sampled payoffs."
     if (share := method["unplanned"].mean()) > 0:
         yield f"had no partition to give in {share:.1%} of episodes; there the SUs did not move."
+    if (
+        "lasting_stopped" in results.later_metrics
+        and (share := method["lasting_stopped"].mean()) > 0
+    ):
+        yield (
+            f"was slow to settle in {share:.1%} of episodes. There the switch rule was stopped, "
+            "and the lasting payoff is that of the partition it had reached."
+        )
 
 
 def _on_what_is_withheld(
@@ -139,9 +187,11 @@ def _on_what_is_withheld(
     for table in tables:
         for key, column in shown_columns(results, summary, table).items():
             title = title_of(key, column, results)
-            if table == "differences":
+            if table in ("differences", "moves"):
                 title += " (its difference)"
             for estimate in (row[key] for row in summary.values() if row[key].reason):
+                if key == "enquiries" and key in results.later_metrics and estimate.value == 0:
+                    continue  # that nobody asked needs no interval
                 titles.setdefault((estimate.value is None, estimate.reason), {})[title] = None
     for (is_undefined, reason), own in titles.items():
         what = "no value" if is_undefined else "no interval or verdict"
@@ -157,7 +207,11 @@ def notes(results: Results, summary: Summary, tables: Collection[str] = ("first"
         *_on_what_is_withheld(results, summary, tables),
         *_on_what_was_played(results, tables),
     ]
-    lines += [f"{method.name} {note}" for method in results.methods for note in _on_method(method)]
+    lines += [
+        f"{method.name} {note}"
+        for method in results.methods
+        for note in _on_method(results, method)
+    ]
     return [*map(printable, [*lines, *results.notes])]
 
 
