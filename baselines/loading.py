@@ -27,7 +27,8 @@ def _search_first(folder: Path) -> None:
     """Let imports find this folder's modules, and not their namesakes beside another policy."""
     others = _policy_folders - {folder}
     for name, module in list(sys.modules.items()):
-        top, file = name.partition(".")[0], getattr(module, "__file__", None)
+        top = name.partition(".")[0]
+        file = getattr(module, "__file__", None)
         places = [place for other in others for place in (other / f"{top}.py", other / top)]
         is_rival = (folder / f"{top}.py").is_file() or (folder / top).is_dir()
         if is_rival and file and any(Path(file).is_relative_to(place) for place in places):
@@ -62,7 +63,8 @@ def _from_file(path: Path) -> ModuleType:
 
 def load_code(kind: str, text: str) -> Any:
     """What `module:name` or `file.py:name` names. A class is called with no arguments."""
-    if not (path := _IMPORT_PATH.fullmatch(text)):
+    path = _IMPORT_PATH.fullmatch(text)
+    if not path:
         raise ValueError(f"the {kind} is {text!r}; it must be file.py:name or module:name")
     module = path["module"]
     is_path = Path(module).is_file() or not module[:-3].replace(".", "_").isidentifier()
@@ -94,14 +96,16 @@ def split_name(text: str) -> tuple[str, str]:
         source = text[start:]
         if Path(source).is_file() or Path(source.rpartition(":")[0]).is_file():
             break
-    return text[: max(0, start - 1)] or source, source
+    name = text[:start].removesuffix("=")
+    return name or source, source
 
 
 def load_metrics(texts: Iterable[str]) -> dict[str, Any]:
     """Without `NAME=`, a metric is called by its name in its file."""
     metrics = {}
     for name, source in map(split_name, texts):
-        name = source.rpartition(":")[2] if name == source else name
+        if name == source:
+            name = source.rpartition(":")[2]
         if name in metrics:
             raise ValueError(f"two metrics are called {name!r}; put NAME= before one of them")
         metrics[name] = load_code("metric", source)

@@ -78,7 +78,8 @@ def name_of(function: object) -> str:
     if isinstance(function, functools.partial):
         given = [*map(reprlib.repr, function.args)]
         given += [f"{key}={reprlib.repr(value)}" for key, value in function.keywords.items()]
-        return name_of(function.func) + f"({', '.join(given)})" * bool(given)
+        name = name_of(function.func)
+        return f"{name}({', '.join(given)})" if given else name
     return str(getattr(function, "__name__", type(function).__name__))
 
 

@@ -63,7 +63,8 @@ def given_settings(config: "Config") -> dict[str, Any]:
 
     Pydantic has ways round validation, so whatever reaches compiled code is made again from these.
     """
-    held, given = vars(config), config.model_fields_set
+    held = vars(config)
+    given = config.model_fields_set
     defaults = _DEFAULTS
     if type(held.get("n_channels")) is int:
         defaults = defaults | {"known_per_su": min(defaults["known_per_su"], held["n_channels"])}
@@ -316,7 +317,8 @@ class Config(BaseModel):
             >>> cr.Config(reward_sharing=0.5).rewards([1.0, 3.0]).tolist()
             [1.5, 2.5]
         """
-        values, power = np.array(utilities, float), 1 - self.reward_fairness
+        values = np.array(utilities, float)
+        power = 1 - self.reward_fairness
         if self.reward_fairness:
             if (values <= -FAIRNESS_EPSILON).any():
                 raise ValueError(
@@ -326,7 +328,8 @@ class Config(BaseModel):
             values = np.log1p(values / FAIRNESS_EPSILON)
             if power:
                 values = FAIRNESS_EPSILON**power * np.expm1(power * values) / power
-        if sharing := self.reward_sharing:
+        sharing = self.reward_sharing
+        if sharing:
             return (1 - sharing) * values + sharing * values.mean(axis=-1, keepdims=True)
         return values
 

@@ -30,10 +30,11 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
 def check_keywords(settings: Mapping[str, Any], *receivers: Callable[..., object]) -> None:
     """Refuse a keyword that is no setting, suggesting the receivers' own arguments as well."""
     allowed = [*Config.model_fields, "scenario"]
-    for name in settings.keys() - set(allowed):
+    unknown = settings.keys() - set(allowed)
+    if unknown:
         parameters = (p for f in receivers for p in inspect.signature(f).parameters.values())
         own = [p.name for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "self"]
-        raise unknown_setting(name, dict.fromkeys(allowed + own))
+        raise unknown_setting(unknown.pop(), dict.fromkeys(allowed + own))
 
 
 def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:

@@ -8,7 +8,8 @@ import cr_coalition_env as cr
 
 # Of the own block's first four fields only episode_progress is used. The others hardly vary in
 # training, and n_sus would tie the weights to one N.
-_EPISODE_PROGRESS, _FIRST_OWN_FEATURE = 1, 4
+_EPISODE_PROGRESS = 1
+_FIRST_OWN_FEATURE = 4
 
 
 class Candidates(NamedTuple):

@@ -31,13 +31,13 @@ def _proportions(
     own, coalition, n_sus = (
         np.ravel(view[name])[decisions] for name in ("payoff", "coalition_payoff", "n_sus")
     )
-    own_gain, target_gain, left_gain, outside_gain, target, size, consent = (
-        view[name][shown]
-        for name in (
-            *("own_gain", "target_gain", "left_gain", "outside_gain"),
-            *("target_payoff", "size", "consent"),
-        )
-    )
+    own_gain = view["own_gain"][shown]
+    target_gain = view["target_gain"][shown]
+    left_gain = view["left_gain"][shown]
+    outside_gain = view["outside_gain"][shown]
+    target = view["target_payoff"][shown]
+    size = view["size"][shown]
+    consent = view["consent"][shown]
 
     def summed(values: np.ndarray) -> np.ndarray:
         return np.bincount(decisions, values)[decisions]

@@ -68,7 +68,8 @@ class Training:
         for field in dataclasses.fields(self):
             if "range" not in field.metadata:
                 continue
-            (low, high), value = field.metadata["range"], getattr(self, field.name)
+            low, high = field.metadata["range"]
+            value = getattr(self, field.name)
             if not low <= value <= high:
                 raise ValueError(f"{field.name} is {value}; it must be from {low} to {high}")
 

@@ -63,9 +63,12 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     defaults = _notes({}, Training())
     saved |= {group: defaults[group] | saved.get(group, {}) for group in defaults}
     # Another kind of CPU rounds a network that is drawn around positions differently.
-    sums = [each["network"]["network_sum"] for each in (saved, notes)]
-    if sums[0] is None or (sums[1] is not None and math.isclose(*sums, rel_tol=1e-12)):
-        saved["network"] |= notes["network"] if sums[0] else {"network_sum": sums[1]}
+    then, now = saved["network"]["network_sum"], notes["network"]["network_sum"]
+    if then is None or (now is not None and math.isclose(then, now, rel_tol=1e-12)):
+        if then:
+            saved["network"] |= notes["network"]
+        else:
+            saved["network"]["network_sum"] = now
     for group in defaults:
         for name, value in notes[group].items():
             if saved[group][name] != value and name == "utility_digest":
@@ -128,12 +131,15 @@ def _network_sum(world: World) -> float | None:
     arrays = [
         a for n in world.networks for a in (np.log(n.gains + 1e-300), n.availability, n.known)
     ]
-    values = np.concatenate([np.abs(array, dtype=float).ravel() for array in arrays] or [[]])
-    return float(values @ (2 + np.sin(np.arange(len(values))))) if arrays else None
+    if not arrays:
+        return None
+    values = np.concatenate([np.abs(array, dtype=float).ravel() for array in arrays])
+    return float(values @ (2 + np.sin(np.arange(len(values)))))
 
 
 def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
-    world, is_own = World(**model), model.get("utility") is not None
+    world = World(**model)
+    is_own = model.get("utility") is not None
     network: Any = model.get("network")
     if hasattr(network, "networks_for"):  # a digest is of one network, or of a folder's list
         network = list(world.networks) if network.is_folder else world.networks[0]
@@ -141,7 +147,7 @@ def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
         "config": world.config.model_dump(mode="json"),
         "training": dataclasses.asdict(settings),
         "network": {
-            "network_digest": network and joblib.hash(network),
+            "network_digest": joblib.hash(network) if network else None,
             "network_sum": _network_sum(world),
         },
         "utility": {
@@ -163,7 +169,8 @@ def _update(
     learner: Any, optimiser: Adam, rollout: Any, settings: Training, iteration: int
 ) -> float:
     """One PPO update. Returns the policy's entropy."""
-    remaining, entropies = 1 - iteration / settings.iterations, []
+    remaining = 1 - iteration / settings.iterations
+    entropies = []
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
     for minibatch in learner.minibatches(rollout) * settings.epochs:
         loss, entropy = learner.loss(minibatch, remaining)
@@ -195,13 +202,17 @@ def train(
         raise ValueError(f"there is no {checkpoint} to resume from; leave out --resume")
     if not resume and checkpoint.exists():
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
-    if not resume and (weights := folder / "policy.safetensors").exists():
+    weights = folder / "policy.safetensors"
+    if not resume and weights.exists():
         raise ValueError(
             f"{weights} has no checkpoint to go on from; remove it, or choose another folder"
         )
     started = time.monotonic()
     notes = _notes(model, settings)
-    arrays, saved = _load(checkpoint, notes) if resume else ({}, {"curve": []})
+    if resume:
+        arrays, saved = _load(checkpoint, notes)
+    else:
+        arrays, saved = {}, {"curve": []}
     with warnings.catch_warnings(action="ignore"):  # `_notes` gave them
         notes["inputs"] = _inputs(World(**model), others)
     _check_inputs(notes["inputs"], saved.get("inputs", notes["inputs"]), checkpoint)
@@ -226,7 +237,8 @@ def train(
         earlier_seconds = curve[-1]["seconds"] if curve else 0.0
         with _tensorboard(folder / "tensorboard", done + 1) as log:
             for iteration in range(done, settings.iterations):
-                rollout, seconds = learner.play(iteration), time.monotonic() - started
+                rollout = learner.play(iteration)
+                seconds = time.monotonic() - started
                 measured = {
                     "payoff": float(rollout.utilities.mean()),
                     "final_payoff": float(rollout.utilities[-1].mean()),

@@ -70,8 +70,10 @@ class Solution:
         by_su = [self._nodes.searchsorted(ends).T for _, *ends in graph.switches(self._nodes)]
         self._firsts = np.cumsum([0, *map(len, by_su)])
         self._edges = np.concatenate(by_su).astype(np.uint32, order="C")
-        means, everyone = graph.payoffs[self._nodes].mean(axis=1), list(range(game.network.n_sus))
-        to_come, self._at_end = np.zeros(len(means)), []  # W(∅, ·), from the last slot back
+        means = graph.payoffs[self._nodes].mean(axis=1)
+        everyone = list(range(game.network.n_sus))
+        to_come = np.zeros(len(means))
+        self._at_end = []  # W(∅, ·), from the last slot back
         for _ in range(game.config.max_cycles):
             self._at_end.append(means + to_come)
             to_come = self.table(-1, everyone)[-1].copy()

@@ -108,17 +108,17 @@ def form_coalitions(
     path = [game.partition([[su] for su in range(n_sus)] if start is None else start)]
     visited: History = frozenset()
     cycle: tuple[Partition, ...] = ()
-    round_starts, is_over = set(), False
+    round_starts = set()
+    is_over = False
     while not is_over:
         round_starts.add((path[-1], len(visited)))
         switches_before = len(path)
         for su in rng.permutation(n_sus).tolist():
             if options := _options(game, path[-1], visited, su):
-                choice = (
-                    np.argmax([s.gain for s in options])
-                    if best_move
-                    else rng.integers(len(options))
-                )
+                if best_move:
+                    choice = int(np.argmax([s.gain for s in options]))
+                else:
+                    choice = int(rng.integers(len(options)))
                 partition, visited = _after(path[-1], visited, options[choice], history != "paper")
                 path.append(partition)
         is_over = len(path) == switches_before

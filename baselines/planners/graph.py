@@ -21,7 +21,8 @@ class Graph:
     over its coalitions, so a switch changes it by four terms."""
 
     def __init__(self, game: cr.Game) -> None:
-        self._game, n_sus = game, game.network.n_sus
+        self._game = game
+        n_sus = game.network.n_sus
         self._cap = game.config.max_coalition_size or n_sus
         labels = np.concatenate(list(every_partition(n_sus, self._cap)))
         bits = 1 << np.arange(n_sus)
@@ -31,7 +32,9 @@ class Graph:
         coalitions = np.stack([(labels == label) @ bits for label in range(n_sus)], axis=1)
         keys = self._terms[coalitions].sum(axis=1)
         order = keys.argsort()
-        self.labels, self._coalitions, self._keys = labels[order], coalitions[order], keys[order]
+        self.labels = labels[order]
+        self._coalitions = coalitions[order]
+        self._keys = keys[order]
         self._near = near_pairs(game) @ bits
         self.payoffs = game.batch_payoffs(self.labels)
 
@@ -41,7 +44,8 @@ class Graph:
 
     def reachable_from(self, start: int) -> np.ndarray:
         """Marks the nodes that switches lead to from this one, which is marked too."""
-        reached, frontier = np.zeros(len(self.labels), bool), np.array([start])
+        reached = np.zeros(len(self.labels), bool)
+        frontier = np.array([start])
         while len(frontier):
             reached[frontier] = True
             is_next = np.zeros_like(reached)
@@ -52,20 +56,20 @@ class Graph:
 
     def switches(self, nodes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """(SU, from, to) for all switches within range and the cap that have the consent needed."""
-        coalitions, sizes = self._coalitions[nodes], self._members.sum(axis=1)
+        coalitions = self._coalitions[nodes]
+        sizes = self._members.sum(axis=1)
         first_empty = np.arange(coalitions.shape[1]) == (coalitions > 0).sum(axis=1, keepdims=True)
         for su, near in enumerate(self._near):
-            bit, own = 1 << su, coalitions[np.arange(len(nodes)), self.labels[nodes, su]]
+            bit = 1 << su
+            own = coalitions[np.arange(len(nodes)), self.labels[nodes, su]]
             joins = (
                 (coalitions & near > 0) & (coalitions & bit == 0) & (sizes[coalitions] < self._cap)
             )
             rows, label = np.nonzero(joins | (first_empty & (own != bit)[:, None]))
-            start, left, target, terms = (
-                nodes[rows],
-                own[rows],
-                coalitions[rows, label],
-                self._terms,
-            )
+            start = nodes[rows]
+            left = own[rows]
+            target = coalitions[rows, label]
+            terms = self._terms
             change = terms[left ^ bit] - terms[left] + terms[target | bit] - terms[target]
             end = self._keys.searchsorted(self._keys[start] + change)
             if self._game.config.consent:

@@ -16,7 +16,8 @@ Change = tuple[list[tuple[int, ...]], list[tuple[int, ...]]]  # coalitions that 
 
 def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> Iterator[Change]:
     """Every merge of two coalitions, then every split of one in two, each in a random order."""
-    near, cap = near_pairs(game), game.config.max_coalition_size or game.network.n_sus
+    near = near_pairs(game)
+    cap = game.config.max_coalition_size or game.network.n_sus
     pairs = list(itertools.combinations(partition, 2))
     for first, second in (pairs[index] for index in rng.permutation(len(pairs))):
         if len(first) + len(second) <= cap and near[np.ix_(first, second)].any():
@@ -59,7 +60,8 @@ def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
 
 @planner(lambda n_sus: 0.005 * n_sus * (1 + n_sus / 100))
 def grand_coalition(game: cr.Game) -> Partition:
-    n_sus, cap = game.network.n_sus, game.config.max_coalition_size
+    n_sus = game.network.n_sus
+    cap = game.config.max_coalition_size
     if cap is not None and cap < n_sus:
         raise ValueError(f"max_coalition_size is {cap}; the grand coalition needs {n_sus}, or None")
     return (tuple(range(n_sus)),)

@@ -64,25 +64,29 @@ def _neighbours(labels: np.ndarray, su: int, cap: int, swaps: bool) -> np.ndarra
     if swaps:
         others = su + np.flatnonzero(labels[su:] != labels[su])
         rows = np.tile(labels, (1 + len(others), 1))
-        rows[1:, su], rows[1 + np.arange(len(others)), others] = labels[others], labels[su]
+        rows[1:, su] = labels[others]
+        rows[1 + np.arange(len(others)), others] = labels[su]
         return rows
     sizes = np.bincount(labels, minlength=len(labels) + 1)
     targets = [t for t in np.flatnonzero((sizes > 0) & (sizes < cap)) if t != labels[su]]
-    targets += [sizes.argmin()] * int(sizes[labels[su]] > 1)
+    if sizes[labels[su]] > 1:
+        targets.append(sizes.argmin())  # an unused label, under which it is alone
     rows = np.tile(labels, (1 + len(targets), 1))
     rows[1:, su] = targets
     return rows
 
 
 def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple[float, np.ndarray]:
-    cap, swaps = game.config.max_coalition_size or len(labels), False
+    cap = game.config.max_coalition_size or len(labels)
+    swaps = False
     while True:
         improved = False
         for su in rng.permutation(len(labels)):
             rows = _neighbours(labels, su, cap, swaps)
             means = game.batch_payoffs(rows).mean(axis=1)
-            best = means.argmax() if means.max() > means[0] + 1e-12 * abs(means[0]) else 0
-            labels, improved = rows[best], improved or bool(best)
+            if means.max() > means[0] + 1e-12 * abs(means[0]):
+                labels = rows[means.argmax()]
+                improved = True
         if swaps and not improved:
             return float(means[0]), labels
         swaps = not improved
@@ -104,7 +108,8 @@ def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Par
     """
     if not isinstance(restarts, int) or restarts < 0:
         raise ValueError(f"restarts is {restarts!r}; it must be a whole number of at least 0")
-    n_sus, rng = game.network.n_sus, np.random.default_rng([checked_seed(seed), 3])
+    n_sus = game.network.n_sus
+    rng = np.random.default_rng([checked_seed(seed), 3])
     best, best_labels = _climb(game, np.arange(n_sus), rng)
     for _ in range(restarts):
         shaken = np.where(rng.random(n_sus) < 0.5, n_sus + 1 + np.arange(n_sus), best_labels)

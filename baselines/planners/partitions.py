@@ -41,7 +41,8 @@ def gains_of(after: np.ndarray, before: np.ndarray) -> np.ndarray:
 
 def near_pairs(game: cr.Game) -> np.ndarray:
     """Whether SUs i and j are within `neighbor_range_m`, (N, N)."""
-    positions, reach = game.network.positions, game.config.neighbor_range_m
+    positions = game.network.positions
+    reach = game.config.neighbor_range_m
     if positions is None or reach is None:
         return np.ones((game.network.n_sus,) * 2, bool)
     return ((positions[:, None] - positions) ** 2).sum(axis=2) <= reach**2

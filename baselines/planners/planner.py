@@ -24,8 +24,10 @@ class Planner(Generic[Options, Plan]):
         most_sus: int | None,
     ) -> None:
         functools.update_wrapper(self, function)
-        self._function, self._options = function, dict[str, object]()
-        self.seconds, self.most_sus = seconds, most_sus
+        self._function = function
+        self._options = dict[str, object]()
+        self.seconds = seconds
+        self.most_sus = most_sus
 
     def __call__(self, game: cr.Game, *args: Options.args, **kwargs: Options.kwargs) -> Plan:
         if self.most_sus is not None and game.network.n_sus > self.most_sus:

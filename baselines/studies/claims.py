@@ -75,7 +75,8 @@ def claims_table(rows: list[Row]) -> str:
     ]
     for claim in CLAIMS:
         lines.append([claim.figure, claim.words, f"{claim.value:g}"])
-        for row in (ours[claim.figure, claim.series, claim.x, reading] for reading in READINGS):
+        for reading in READINGS:
+            row = ours[claim.figure, claim.series, claim.x, reading]
             interval = "" if row["low"] is None else f" [{row['low']:.1f}, {row['high']:.1f}]"
             lines[-1] += [f"{row['value']:.1f}{interval}", verdict(claim, row)]
     columns = [title for reading in READINGS for title in (reading, "verdict")]

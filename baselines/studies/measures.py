@@ -66,7 +66,8 @@ def _each_period(world: World, seed: int, periods: int) -> list[Formation]:
     # Only the environment's trajectory of networks is used, so its SUs never move.
     env = cr.parallel_env(world.config, slots_per_period=1, max_cycles=periods, observation="local")
     env.reset(seed=seed)
-    partition, formations = env.partition, []
+    partition = env.partition
+    formations = []
     for period in range(periods):
         game = cr.Game(env.network, world.config, held=partition, utility=world.utility)
         formations.append(form_coalitions(game, seed * periods + period, partition))
@@ -77,7 +78,8 @@ def _each_period(world: World, seed: int, periods: int) -> list[Formation]:
 
 def traffic(world: World, seed: int) -> Measures:
     """Four minutes. The measures at a minute cover the periods since the minute before."""
-    formations, measures = _each_period(world, seed, 9), {}
+    formations = _each_period(world, seed, 9)
+    measures = {}
     for minute in range(5):
         recent = formations[max(0, 2 * minute - 1) : 2 * minute + 1]
         measures[f"coalitions_{minute}"] = float(len(recent[-1].partition))
@@ -101,7 +103,8 @@ def lives(partitions: list[Partition], period_s: float) -> Measures:
 
 def mobility(world: World, seed: int) -> Measures:
     """Two and a half minutes: the first formation, then one after each of five walks."""
-    formations, minutes = _each_period(world, seed, 6), 5 * world.config.period_s / 60
+    formations = _each_period(world, seed, 6)
+    minutes = 5 * world.config.period_s / 60
     return {
         "rate": sum(formed.switches for formed in formations[1:]) / minutes,
         "rate_with_first": sum(formed.switches for formed in formations) / minutes,

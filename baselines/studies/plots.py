@@ -33,7 +33,8 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
     x, value, low, high = (
         np.array([row[key] for row in rows], float) for key in ("x", "value", "low", "high")
     )
-    label, colour = "switch rule over non-cooperative" if name == "gain" else name, f"C{index}"
+    label = "switch rule over non-cooperative" if name == "gain" else name
+    colour = f"C{index}"
     axes.plot(x, value, "o-", color=colour, ms=4, label=label)
     axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
     # Series put their labels on opposite sides, since their stars can lie close together.
@@ -61,11 +62,13 @@ def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
                 _draw_series(axes, series, name, index)
             axes.grid(alpha=0.25)
             axes.margins(0.13)
-        unit = f", {utility.unit}" * (y_label == _PAYOFF and bool(utility.unit))
+        unit = f", {utility.unit}" if y_label == _PAYOFF and utility.unit else ""
         row_of_axes[0].set_ylabel(y_label + unit, parse_math=False)
         row_of_axes[0].set_ylim(bottom=min(0, row_of_axes[0].dataLim.ymin))
         is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)
-        handles = row_of_axes[0].get_legend_handles_labels()[0] + [star] * is_stated
+        handles = row_of_axes[0].get_legend_handles_labels()[0]
+        if is_stated:
+            handles.append(star)
         row_of_axes[0].legend(
             handles=handles,
             fontsize=8,
@@ -80,6 +83,6 @@ def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
         top.set_title(reading, pad=24)
         bottom.set_xlabel(x_label)
         bottom.set_xticks(sorted({row["x"] for row in rows}))
-    own = f", under the utility {utility.name}" * ("utility" in rows[0])
+    own = f", under the utility {utility.name}" if "utility" in rows[0] else ""
     figure.suptitle(f"Fig. {number}, with 95% intervals{own}", x=0.01, ha="left", parse_math=False)
     return figure

@@ -35,7 +35,8 @@ def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | 
 
 def _tasks(point: Point, seed: int) -> list[str]:
     """As JSON text, so that points which share a study share its tasks."""
-    first, settings = seed * 2**32, cr.Config(**point.settings).model_dump(exclude_defaults=True)
+    first = seed * 2**32
+    settings = cr.Config(**point.settings).model_dump(exclude_defaults=True)
     step = 1 if point.study == "optimum" and point.x > 8 else _NETWORKS_PER_PART
     spans = [(start, min(start + step, point.networks)) for start in range(0, point.networks, step)]
     return [
@@ -51,11 +52,10 @@ def _write_snapshot(folder: Path, seed: int, utility: cr.Utility) -> None:
         game = cr.Game(cr.Network.random(config, seed * 2**32), config, utility=utility)
         partition = form_coalitions(game, seed * 2**32).partition
         title = f"Fig. 2, {reading}: {len(partition)} coalitions"
-        title += (
-            " (the paper's run has 5)"
-            if str(utility) == PAPERS_UTILITY
-            else f", under {utility.name}"
-        )
+        if str(utility) == PAPERS_UTILITY:
+            title += " (the paper's run has 5)"
+        else:
+            title += f", under {utility.name}"
         frames.append(cr.draw(game, partition, title))
         breakdown = game.breakdown(partition)
         for su in range(config.n_sus):
@@ -102,26 +102,24 @@ def reproduce(
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
     is_papers = str(utility) == PAPERS_UTILITY
-    stated = {claim[:3]: claim.value for claim in CLAIMS if is_papers}
+    stated = {claim[:3]: claim.value for claim in CLAIMS} if is_papers else {}
     rows: list[Row] = []
 
     def keep(parts: list[list[Measures]]) -> None:
         finished = dict(zip(tasks, parts, strict=True))
         for point in points:
             measures = [each for task in _tasks(point, seed) for each in finished[task]]
-            rows.append(
-                {key: getattr(point, key) for key in ("figure", "reading", "series", "x")}
-                | estimate(point.formula, measures)
-                | {"paper": stated.get((point.figure, point.series, point.x))}
-                | {"networks": point.networks, "seed": seed}
-                | ({} if is_papers else {"utility": utility.name, "unit": utility.unit})
-            )
+            row = {key: getattr(point, key) for key in ("figure", "reading", "series", "x")}
+            row |= estimate(point.formula, measures)
+            row["paper"] = stated.get((point.figure, point.series, point.x))
+            row |= {"networks": point.networks, "seed": seed}
+            if not is_papers:
+                row |= {"utility": utility.name, "unit": utility.unit}
+            rows.append(row)
         write_figures(folder, rows, utility)
 
+    study = functools.partial(run_study, utility=utility)
     # The user's utility may have changed since any parts were saved.
-    study, parts = (
-        functools.partial(run_study, utility=utility),
-        folder / "parts" if is_papers else None,
-    )
+    parts = folder / "parts" if is_papers else None
     run_parts(study, [*map(json.loads, tasks)], folder=parts, keep=keep, **running)
     return as_shown(rows)

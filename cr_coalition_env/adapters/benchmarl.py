@@ -28,10 +28,13 @@ class _Copies(EnvBase):
 
     def __init__(self, copies: CoalitionsVector, seed: int | None, device: Any) -> None:
         super().__init__(device=device, batch_size=torch.Size([copies.num_envs]))
-        self._copies, self._next_seed, config = copies, seed, copies.config
+        self._copies = copies
+        self._next_seed = seed
+        config = copies.config
         self._info_keys = ["utility", "masked", *copies._engine.infos.logged(0)]
         self.group_map = {"su": [f"su_{su}" for su in range(config.n_sus)]}
-        envs, sus = self.batch_size, torch.Size([copies.num_envs, config.n_sus])
+        envs = self.batch_size
+        sus = torch.Size([copies.num_envs, config.n_sus])
 
         def by_su(**specs: Any) -> Composite:
             return Composite(su=Composite(specs, shape=sus), shape=envs)
@@ -71,7 +74,8 @@ class _Copies(EnvBase):
         )
 
     def _reset(self, tensordict: Any = None, **keywords: Any) -> TensorDict:
-        seed, self._next_seed = self._next_seed, None
+        seed = self._next_seed
+        self._next_seed = None
         return self._package(*self._copies.reset(seed=seed), is_over=False)
 
     def _step(self, tensordict: Any) -> TensorDict:
@@ -121,7 +125,8 @@ class CoalitionsTask(TaskClass):
     ) -> Callable[[], EnvBase]:
         # An experiment asks twice with one seed, for testing and for training. Those must share no
         # network, with each other or with `evaluate`, whose seeds stay below 2**97.
-        purpose, self._calls = self._calls % 2, self._calls + 1
+        purpose = self._calls % 2
+        self._calls = self._calls + 1
         first = None if seed is None else 2**101 + (seed << 64) + (purpose << 32)
         return lambda: _Copies(self._new_copies(num_envs), first, device)
 

@@ -100,7 +100,8 @@ class SB3VecEnv(VecEnv):
 
     def get_images(self) -> Sequence[Any]:
         """One frame for each copy."""
-        frames, flat = list(self._wrapped.env.render() or ()), self._wrapped.flat
+        frames = list(self._wrapped.env.render() or ())
+        flat = self._wrapped.flat
         return frames[:: flat.config.n_sus] if len(frames) == flat.num_envs else frames
 
     def close(self) -> None:
@@ -113,7 +114,8 @@ def _observation_wrappers(env: VecEnv) -> list[Any]:
     while isinstance(env, VecEnvWrapper):
         layers.append(env)
         env = env.venv
-    layers += env._wrapped.wrappers() if isinstance(env, SB3VecEnv) else ()
+    if isinstance(env, SB3VecEnv):
+        layers.extend(env._wrapped.wrappers())
     kinds = VecNormalize, VecFrameStack, VectorObservationWrapper
     return [each for each in layers if isinstance(each, kinds) and vars(each).get("norm_obs", True)]
 
@@ -139,7 +141,9 @@ class HeldOutCallback(BaseCallback):
         self, env: VecEnv, every: int, seed: int = 1, best_model: PathLike | None = None
     ) -> None:
         super().__init__()
-        self._env, self._every, self._best_model = env, whole_number("every", every, 1), best_model
+        self._env = env
+        self._every = whole_number("every", every, 1)
+        self._best_model = best_model
         self._seed = whole_number("seed", seed, 0) * 2**32
         self.history: list[dict[str, float]] = []
         self._play(lambda observations: np.zeros(env.num_envs, int))  # to refuse a wrong one now
@@ -147,7 +151,8 @@ class HeldOutCallback(BaseCallback):
     def _play(self, choose: Any) -> dict[str, float]:
         env = self._env
         env.seed(self._seed)
-        observations, ends = env.reset(), np.zeros(1, bool)
+        observations = env.reset()
+        ends = np.zeros(1, bool)
         while not ends[0]:
             observations, _, ends, infos = env.step(choose(observations))
         if not infos[0].get("episode_over"):
@@ -187,13 +192,17 @@ class HeldOutCallback(BaseCallback):
 
     def _score(self) -> None:
         self._copy_statistics()
-        normaliser, memory = self.model.get_vec_normalize_env(), list[Any]([None])
+        normaliser = self.model.get_vec_normalize_env()
+        memory: tuple[np.ndarray, ...] | None = None  # a recurrent model's state
         takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
 
         def choose(observations: Any) -> np.ndarray:
-            masks = {"action_masks": np.array(self._env.env_method("action_masks"))}
-            keywords: dict[str, Any] = {"deterministic": True, **(masks if takes_masks else {})}
-            actions, memory[0] = self.model.predict(observations, memory[0], **keywords)
+            nonlocal memory
+            masks = np.array(self._env.env_method("action_masks"))
+            keywords: dict[str, Any] = {"deterministic": True}
+            if takes_masks:
+                keywords["action_masks"] = masks
+            actions, memory = self.model.predict(observations, memory, **keywords)
             return actions
 
         scores = self._play(choose)

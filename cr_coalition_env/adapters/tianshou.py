@@ -30,7 +30,9 @@ class TianshouVectorEnv(BaseVectorEnv):
                 "mask_in_observation is True; this adapter adds the mask itself, so it must be "
                 "False"
             )
-        self.env_num, self.is_async, self.is_closed = env.num_envs, False, False
+        self.env_num = env.num_envs
+        self.is_async = False
+        self.is_closed = False
         self._seed: int | None = None
 
     def get_env_attr(self, key: str, id: Any = None) -> list[Any]:
@@ -61,7 +63,8 @@ class TianshouVectorEnv(BaseVectorEnv):
 
     def reset(self, env_id: Any = None, **keywords: Any) -> tuple[Any, Any]:
         self._check_all(env_id)
-        keywords, self._seed = {"seed": self._seed} | keywords, None
+        keywords = {"seed": self._seed} | keywords
+        self._seed = None
         return self._by_row(*self._wrapped.reset(**keywords))
 
     def step(self, action: Any, id: Any = None) -> Any:

@@ -33,12 +33,14 @@ class Wrapped:
     masks: np.ndarray  # the present ones, (rows, N + 2) of bool
 
     def __init__(self, env: object) -> None:
-        env = FlatVector(env) if type(env) is CoalitionsVector else env
+        if type(env) is CoalitionsVector:
+            env = FlatVector(env)
         if not (isinstance(env, VectorEnv) and isinstance(env.unwrapped, FlatVector)):
             raise ValueError(
                 f"env is {env!r}; it must come from cr.vector_env(num_envs, flat=True)"
             )
-        self.env, self.flat = env, env.unwrapped
+        self.env = env
+        self.flat = env.unwrapped
         self._names = ", ".join(type(wrapper).__name__ for wrapper in self.wrappers())
         actions = env.single_action_space
         self._shape = (
@@ -75,8 +77,11 @@ class Wrapped:
         if not isinstance(infos, dict):
             raise self._refusal("gives infos that are no dict")
         owner: Any = next((each for each in self.wrappers() if hasattr(each, "action_masks")), None)
-        given = [infos.get("action_mask"), owner and owner.action_masks()]
-        given.append(observations.get("action_mask") if isinstance(observations, dict) else None)
+        given = [infos.get("action_mask")]
+        if owner is not None:
+            given.append(owner.action_masks())
+        if isinstance(observations, dict):
+            given.append(observations.get("action_mask"))
         ours = self.flat.action_masks()
         changed = [
             np.asarray(m, bool) for m in given if m is not None and not np.array_equal(m, ours)

@@ -5,9 +5,12 @@ import numpy as np
 from cr_coalition_env.compiled.choice import choose
 
 BACKEND = choose()
-entry, with_fixed_types = BACKEND.entry, BACKEND.with_fixed_types
-kernel, inlined = BACKEND.kernel, BACKEND.inlined
-by_reference, call_address = BACKEND.by_reference, BACKEND.call_address
+entry = BACKEND.entry
+with_fixed_types = BACKEND.with_fixed_types
+kernel = BACKEND.kernel
+inlined = BACKEND.inlined
+by_reference = BACKEND.by_reference
+call_address = BACKEND.call_address
 
 _check_for_interrupt = BACKEND.check_for_interrupt
 _STEPS_BETWEEN_CHECKS = 1_000_000  # of an innermost loop

@@ -23,7 +23,8 @@ def _folder() -> Path | None:
     settings = [numba.__version__, bool(config.BOUNDSCHECK), int(config.OPT)]
     digest = hashlib.sha256(repr(settings).encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
-        source, is_ours = path.read_bytes(), Path(__file__).parent in path.parents
+        source = path.read_bytes()
+        is_ours = Path(__file__).parent in path.parents
         if is_ours or re.search(rb"(?m)^@(kernel|inlined|entry)", source):
             digest.update(source)
     user_cache = platformdirs.user_cache_dir("cr-coalition-env")
@@ -43,7 +44,8 @@ FOLDER = _folder()
 
 def cached_njit(function: Callable[..., object], subfolder: str, **options: object) -> Any:
     """`njit`, with its cache in our own folder if there is one."""
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(FOLDER / subfolder) if FOLDER else ""
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = str(FOLDER / subfolder) if FOLDER else ""
     try:
         return numba.njit(cache=FOLDER is not None, **options)(function)
     finally:

@@ -22,7 +22,8 @@ _PROTOTYPE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_double] * 2, *[ctypes.c_int64] * 2, ctypes.POINTER(ctypes.c_double)
 )
 _SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
-_AT_FIRST, _LATER = [True] * 128, [True] + [False] * 250  # which calls are made twice
+_AT_FIRST = [True] * 128
+_LATER = [True] + [False] * 250  # which calls are made twice
 
 
 def call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
@@ -81,5 +82,6 @@ class CompiledCallback(Callback):
             except Exception:
                 pass
 
-        self.error, self._code = None, numba.cfunc(_SIGNATURE)(call)
+        self.error = None
+        self._code = numba.cfunc(_SIGNATURE)(call)
         self.address = self._code.address  # type: ignore[attr-defined]

@@ -37,12 +37,12 @@ def _fast() -> Backend:
     from cr_coalition_env.compiled import fast
 
     _announce_the_first_compilation()
-    passed = FOLDER and FOLDER / "trial-passed"
-    if not (passed and passed.exists()):
+    if FOLDER is None:
+        fast.try_out()
+    elif not (FOLDER / "trial-passed").exists():
         fast.try_out()
         with contextlib.suppress(OSError):
-            if passed:
-                passed.touch()
+            (FOLDER / "trial-passed").touch()
     return fast.FAST
 
 

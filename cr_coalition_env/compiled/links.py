@@ -101,7 +101,9 @@ class Link:
     """
 
     def __init__(self, function: Function | None, name: str) -> None:
-        self._function, self._name, self.is_users = function, name, function is not None
+        self._function = function
+        self._name = name
+        self.is_users = function is not None
         self._callback: Callback | None = None
         if function is None:
             return
@@ -116,7 +118,8 @@ class Link:
     def _try_out(self, trials: Iterable[Arguments]) -> np.ndarray:
         """Give the function's values in Python, and refuse it if it does not repeat them."""
         assert self._function is not None
-        callback, values = Callback(self._function), []
+        callback = Callback(self._function)
+        values = []
         with np.errstate(all="ignore"):
             for arguments in trials:
                 values.append(callback(*arguments))
@@ -169,7 +172,8 @@ class Link:
         """After compiled code has run: raise the failure that it left word of, if any."""
         if self._callback is None or self._function is None or not calls[0]["failed"]:
             return
-        error, self._callback.error = self._callback.error, None
+        error = self._callback.error
+        self._callback.error = None
         if error is not None and not isinstance(error, Exception):
             raise error  # such as Ctrl-C
         if isinstance(error, NotRepeatable):

@@ -38,7 +38,8 @@ def _rebuilt(function: types.FunctionType, swap: Swap) -> types.FunctionType:
 
     That includes the items of tuples, and the attributes that it reads of the user's modules.
     """
-    names, modules = _names_in(function.__code__), dict[str, types.ModuleType]()
+    names = _names_in(function.__code__)
+    modules = dict[str, types.ModuleType]()
 
     def swapped(value: object) -> object:
         value = swap(value)

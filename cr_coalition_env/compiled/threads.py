@@ -49,7 +49,8 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
     if threads == 1:
         task(0, slice(0, items))
         return
-    waiting, stop = iter(_blocks(items, threads)), threading.Event()
+    waiting = iter(_blocks(items, threads))
+    stop = threading.Event()
 
     def work(thread: int) -> None:
         for block in waiting:
@@ -75,7 +76,8 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
 
 @functools.lru_cache(maxsize=64)
 def _blocks(items: int, threads: int) -> list[slice]:
-    blocks, start = [], 0
+    blocks = []
+    start = 0
     while start < items:
         size = max(1, items // (16 * threads), (items - start) // (2 * threads))
         blocks.append(slice(start, min(items, start + size)))

@@ -29,7 +29,8 @@ def write_picture(path: PathLike, picture: Any) -> None:
     """
     from PIL import Image, PngImagePlugin
 
-    data, kind = io.BytesIO(), Path(path).suffix[1:].lower()
+    data = io.BytesIO()
+    kind = Path(path).suffix[1:].lower()
     if hasattr(picture, "savefig"):
         notes = {"Subject": _NOTE, "CreationDate": None} if kind == "pdf" else {"Comment": _NOTE}
         with embedded_fonts():

@@ -80,6 +80,7 @@ def write_csv(
     columns += ["format_version", *(key for key in added if key in keys)]
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerows([map(_as_text, columns)] if table else [])
+    if table:
+        writer.writerow(map(_as_text, columns))
     writer.writerows([_as_text(row.get(column)) for column in columns] for row in table)
     write_whole(path, text.getvalue())

@@ -45,7 +45,9 @@ def _walk(positions: np.ndarray, config: Config, rng: np.random.Generator) -> np
 
 def advance(network: Network, config: Config, period: int, rng: np.random.Generator) -> Network:
     """The network in `period`, which counts from 0, given the one in the period before."""
-    gains, theta, positions = network.gains, network.availability, network.positions
+    gains = network.gains
+    theta = network.availability
+    positions = network.positions
     exponent = config.path_loss_exponent
     if positions is not None and config.speed_kmh:
         fading = gains / path_gain(positions, exponent)

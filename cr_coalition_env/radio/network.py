@@ -165,8 +165,10 @@ class NetworkBatch:
     def __init__(
         self, gains: np.ndarray, availability: np.ndarray, known: np.ndarray, positions: np.ndarray
     ) -> None:
-        self.gains, self.availability = gains, availability
-        self.known, self.positions = known, positions
+        self.gains = gains
+        self.availability = availability
+        self.known = known
+        self.positions = positions
         self.made: dict[int, Network] = {}
 
     @staticmethod
@@ -203,7 +205,8 @@ def draw_around(
     n_sus, n_channels = positions.shape[1], config.n_channels
     fading = np.array([draw_fading(rng, n_sus, n_channels) for rng in rngs])
     # The first row is θ. Any others put the channels of each SU in a random order.
-    uniform = np.array([rng.random((1 + n_sus * (known is None), n_channels)) for rng in rngs])
+    rows = 1 + n_sus if known is None else 1
+    uniform = np.array([rng.random((rows, n_channels)) for rng in rngs])
     if config.availability is not None:
         uniform[:, 0] = config.availability
     known = uniform[:, 1:].argsort(axis=2) < config.known_per_su if known is None else known[None]

@@ -52,7 +52,8 @@ class Coalition(NamedTuple):
 
 
 def new_coalition(n_sus: int, n_channels: int) -> Coalition:
-    members, channels = np.zeros(n_sus, _MEMBER), np.zeros(n_channels, _CHANNEL)
+    members = np.zeros(n_sus, _MEMBER)
+    channels = np.zeros(n_channels, _CHANNEL)
     orders = np.zeros((n_sus, n_channels), np.int64)
     return Coalition(np.zeros(1, _SHAPE), members, channels, orders, new_work())
 

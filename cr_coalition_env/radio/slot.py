@@ -36,9 +36,15 @@ class Slot(NamedTuple):
 
 
 def new_slot(n_sus: int, n_channels: int) -> Slot:
-    flags = (np.zeros(shape, bool) for shape in (n_channels, (n_sus, n_channels)))
-    sent = new_transmissions(n_sus, n_channels)
-    return Slot._make([*flags, np.zeros(n_sus), np.zeros(n_sus, bool), *np.zeros((2, n_sus)), sent])
+    return Slot(
+        free=np.zeros(n_channels, bool),
+        looks_free=np.zeros((n_sus, n_channels), bool),
+        signalling=np.zeros(n_sus),
+        collided=np.zeros(n_sus, bool),
+        rates=np.zeros(n_sus),
+        times=np.zeros(n_sus),
+        sent=new_transmissions(n_sus, n_channels),
+    )
 
 
 @inlined

@@ -12,10 +12,9 @@ def recolour(before: Colours, partition: Partition) -> Colours:
     coalitions = [members for members in partition if len(members) > 1]
     earlier = {su: members for members in before for su in members}
     heirs = sorted(
-        (-shared, old, new)
+        (-len(set(old) & set(new)), old, new)
         for new in coalitions
         for old in {earlier[su] for su in new if su in earlier}
-        if (shared := len(set(old) & set(new)))
     )
     colours: Colours = {}
     for _, old, new in heirs:

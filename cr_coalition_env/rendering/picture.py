@@ -1,5 +1,6 @@
 """A partition as a picture: a map, and a row for each SU. All coordinates are pixels, y down."""
 
+import math
 import textwrap
 
 import numpy as np
@@ -16,9 +17,14 @@ from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.rendering.colours import Colours
 from cr_coalition_env.rendering.links import links
 
-_MARGIN, _TOP, _TABLE_TOP = 16, 44, 112
-_NAMES, _PAYOFFS, _GRID = 48, 130, 322
-_MOST_LABELLED_SUS, _MOST_LABELLED_CHANNELS = 64, 24
+_MARGIN = 16
+_TOP = 44
+_TABLE_TOP = 112
+_NAMES = 48
+_PAYOFFS = 130
+_GRID = 322
+_MOST_LABELLED_SUS = 64
+_MOST_LABELLED_CHANNELS = 24
 _DISC = 21
 _ALONE = to_rgb("#8c8c8c")
 _PALETTE = [
@@ -56,8 +62,10 @@ def _spread(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray
 
 
 def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, side: int) -> None:
-    n_sus, positions = game.network.n_sus, game.network.positions
-    corner, reach = np.array([_MARGIN, _TOP]), game.config.area_m / 2
+    n_sus = game.network.n_sus
+    positions = game.network.positions
+    corner = np.array([_MARGIN, _TOP])
+    reach = game.config.area_m / 2
     if positions is None:
         angles = 2 * np.pi * np.arange(n_sus) / n_sus
         positions = 0.8 * reach * np.column_stack([np.sin(angles), np.cos(angles)])
@@ -71,11 +79,11 @@ def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, s
     )
     centre = corner + side / 2
     true = centre + positions * (1, -1) / reach * (side - _DISC - 4) / 2
-    labelled, shown = n_sus <= _MOST_LABELLED_SUS, true
+    labelled = n_sus <= _MOST_LABELLED_SUS
+    shown = true
     if labelled:
-        shown = _spread(np.vstack([centre, true]), corner + _DISC / 2, corner + side - _DISC / 2)[
-            1:
-        ]
+        low, high = corner + _DISC / 2, corner + side - _DISC / 2
+        shown = _spread(np.vstack([centre, true]), low, high)[1:]
         axes.add_collection(LineCollection(list(np.stack([true, shown], 1)), color="#444", lw=0.6))
         axes.scatter(true[:, 0], true[:, 1], s=4, c="#444", zorder=2)
     is_alone = np.zeros(n_sus, bool)
@@ -86,21 +94,24 @@ def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, s
             axes.add_collection(LineCollection(lines, color=tints[members[0]], lw=1.8, zorder=1))
     axes.scatter(centre[0], centre[1], marker="^", s=130, c="#222", zorder=3)
     # A lone SU is hollow, so that even a line that finds no way round does not seem to end on it.
-    fills, size = np.where(is_alone[:, None], 1.0, tints), (_DISC * 0.68) ** 2 if labelled else 14
+    fills = np.where(is_alone[:, None], 1.0, tints)
+    size = (_DISC * 0.68) ** 2 if labelled else 14
     axes.scatter(
         shown[:, 0], shown[:, 1], s=size, c=fills, edgecolors=tints.tolist(), lw=1.2, zorder=3
     )
-    for su in range(n_sus if labelled else 0):
-        _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(fills[su]))
+    if labelled:
+        for su in range(n_sus):
+            _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(fills[su]))
 
 
 def _draw_channels(axes: Axes, availability: np.ndarray, left: float) -> None:
-    cell, floor = _GRID / len(availability), _TABLE_TOP - 18
+    cell = _GRID / len(availability)
+    floor = _TABLE_TOP - 18
     centres = left + cell * (np.arange(len(availability)) + 0.5)
     axes.bar(centres, -40, 0.8 * cell, bottom=floor, color="#ececec")
     axes.bar(centres, -40 * availability, 0.8 * cell, bottom=floor, color="#4a6572")
     _text(axes, left + _GRID / 2, _TOP, "channel availability θ, and each SU's sensing order")
-    for k in range(0, len(availability), -(-len(availability) // 16)):
+    for k in range(0, len(availability), math.ceil(len(availability) / 16)):
         _text(axes, centres[k], floor + 9, k)
 
 
@@ -108,8 +119,10 @@ def _draw_rows(
     axes: Axes, game: Game, partition: Partition, tints: np.ndarray, left: float, height: float
 ) -> None:
     n_sus, n_channels = game.network.gains.shape
-    payoffs, step = game.payoffs(partition), height / n_sus
-    grid_left, labelled = left + _NAMES + _PAYOFFS, n_sus <= _MOST_LABELLED_SUS
+    payoffs = game.payoffs(partition)
+    step = height / n_sus
+    grid_left = left + _NAMES + _PAYOFFS
+    labelled = n_sus <= _MOST_LABELLED_SUS
     rows = [
         (su, order)
         for members in partition
@@ -124,11 +137,10 @@ def _draw_rows(
         if labelled:
             _text(axes, left, y, f"SU {su}", "left")
             _text(axes, grid_left - 8, y, f"{payoffs[su]:.2f}", "right")
-        for rank, k in enumerate(
-            order if labelled and n_channels <= _MOST_LABELLED_CHANNELS else []
-        ):
-            x = grid_left + (k + 0.5) * _GRID / n_channels
-            _text(axes, x, y, rank + 1, colour=_ink_on(cells[row, k]))
+        if labelled and n_channels <= _MOST_LABELLED_CHANNELS:
+            for rank, k in enumerate(order):
+                x = grid_left + (k + 0.5) * _GRID / n_channels
+                _text(axes, x, y, rank + 1, colour=_ink_on(cells[row, k]))
     sus = [su for su, _ in rows]
     least = min(0, payoffs.min())  # the bars of negative payoffs point to the left
     scale = (_PAYOFFS - 52) / max(max(0, payoffs.max()) - least, 1e-12)
@@ -155,7 +167,8 @@ def paint(
     lines = textwrap.wrap(caption, width // 6)
     height += 16 * max(0, len(lines) - 1)
     figure = Figure(figsize=((width + 0.1) / 100, (height + 0.1) / 100), dpi=100, facecolor="white")
-    canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0, 0, 1, 1))
+    canvas = FigureCanvasAgg(figure)
+    axes = figure.add_axes((0, 0, 1, 1))
     tints = np.tile(_ALONE, (n_sus, 1))
     for members, number in colours.items():
         tints[list(members)] = _PALETTE[number % len(_PALETTE)]

@@ -38,7 +38,8 @@ def _as_text(game: Game, partition: Partition, title: str) -> str:
     for members in partition:
         lines.append("{" + ", ".join(map(str, members)) + "}")
         for su, order in zip(members, game.sensing_orders(members), strict=True):
-            payoff = f"{'~' * int(breakdown.estimated[su])}{breakdown.payoffs[su]:.3f}"
+            mark = "~" if breakdown.estimated[su] else ""
+            payoff = f"{mark}{breakdown.payoffs[su]:.3f}"
             channels = " ".join(map(str, order)) or "nothing"
             lines.append(f"  su_{su:<4} payoff {payoff:>7}  senses {channels}")
     return "\n".join(lines)
@@ -48,7 +49,9 @@ class Renderer:
     def __init__(self, mode: str | None, copy: int = 0, caption: str = "") -> None:
         if mode is not None and mode not in RENDER_MODES:
             raise unknown_name("render_mode", mode, RENDER_MODES)
-        self._mode, self._copy, self._caption = mode, copy, caption
+        self._mode = mode
+        self._copy = copy
+        self._caption = caption
         self._colours: Colours = {}
         self._window: Any = None
 
@@ -59,7 +62,8 @@ class Renderer:
         if self._mode is None:
             warnings.warn(f"render() needs a render_mode, one of {RENDER_MODES}", stacklevel=3)
             return None
-        game, partition = engine.game(self._copy), engine.partition(self._copy)
+        game = engine.game(self._copy)
+        partition = engine.partition(self._copy)
         title = f"Slot {engine.slot} of {engine.config.max_cycles}"
         if self._mode == "ansi":
             return _as_text(game, partition, title)

@@ -45,7 +45,9 @@ def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> 
     seed = first_network_seed(settings, iteration)
     rng = np.random.default_rng([seed, 1])
     observation, info = env.reset(seed=seed)
-    seen, chosen, paid = [(observation, info["action_mask"])], [], []
+    seen = [(observation, info["action_mask"])]
+    chosen = []
+    paid = []
     for _ in range(env.config.max_cycles):
         batch = batch_of(*seen[-1], env.config)
         scores = torch.from_numpy(rng.gumbel(size=len(batch.actions)))
@@ -63,7 +65,8 @@ def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> 
         paid.append((reward, info["utility"]))
     observations, masks = map(np.stack, zip(*seen, strict=True))
     rewards, utilities = np.array(paid, np.float32).swapaxes(0, 1)
-    return Rollout(observations, masks, np.stack([*chosen, 0 * chosen[0]]), rewards, utilities)
+    actions = np.stack([*chosen, np.zeros_like(chosen[0])])
+    return Rollout(observations, masks, actions, rewards, utilities)
 
 
 def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities: Tensor) -> Tensor:
@@ -73,12 +76,14 @@ def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities:
 
 @torch.no_grad()
 def _prepare(agent: Agent, rollout: Rollout, settings: Training, config: cr.Config) -> Minibatch:
-    batch, shape = batch_of(rollout.observations, rollout.masks, config), rollout.actions.shape
+    batch = batch_of(rollout.observations, rollout.masks, config)
+    shape = rollout.actions.shape
     taken = torch.from_numpy(rollout.actions).flatten()[batch.decisions]
     chosen = (batch.actions == taken).nonzero()[:, 0]
     log_probabilities = agent.log_probabilities(batch)
     values, effects = agent.criticise(batch)
-    values, discount = values.view(shape), settings.discount
+    values = values.view(shape)
+    discount = settings.discount
     # The horizon is a truncation, so the last slot bootstraps too.
     advantages = (
         (1 - discount) * torch.from_numpy(rollout.rewards) + discount * values[1:] - values[:-1]
@@ -97,7 +102,9 @@ def _loss(
     agent: Agent, minibatch: Minibatch, settings: Training, remaining: float
 ) -> tuple[Tensor, Tensor]:
     """The loss, and the mean entropy of the decisions that had a choice."""
-    batch, shape, played = minibatch.batch, minibatch.returns.shape, minibatch.returns.numel()
+    batch = minibatch.batch
+    shape = minibatch.returns.shape
+    played = minibatch.returns.numel()
     log_probabilities = agent.log_probabilities(batch)
     has_choice = torch.bincount(batch.decisions)[:played] > 1
     weights = has_choice / has_choice.sum().clamp(min=1)
@@ -122,7 +129,8 @@ class Learner:
     def __init__(self, model: dict[str, Any], settings: Training) -> None:
         model = model | {"mask_in_observation": False}
         self._env = cr.vector_env(settings.num_envs, **model)
-        self._config, self._settings = self._env.config, settings
+        self._config = self._env.config
+        self._settings = settings
         sample = _play(self._env, None, settings, settings.iterations)
         features = batch_of(sample.observations, sample.masks, self._config).features
         self.agent = Agent(features, settings.hidden)

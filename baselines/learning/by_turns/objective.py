@@ -37,15 +37,18 @@ def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.
 
 def outlook_of(settings: Training, rollout: Rollout) -> Outlook:
     """Other plays of a network do not depend on this one's moves, so reading them adds no bias."""
-    (steps, envs, _), slots = rollout.payoffs.shape, len(rollout.rewards)
-    slot, copies = np.arange(steps) * slots // steps, np.arange(envs)
+    steps, envs, _ = rollout.payoffs.shape
+    slots = len(rollout.rewards)
+    slot = np.arange(steps) * slots // steps
+    copies = np.arange(envs)
     left = (1 - slot / slots)[:, None]
     paid = np.stack([rollout.rewards, rollout.utilities]) / slots
     to_come = paid[:, ::-1].cumsum(axis=1)[:, ::-1][:, slot]
     past = to_come[:, :1] - to_come
     standing = np.stack([rollout.standing_rewards, rollout.standing_utilities])
     if_still = worth(settings, *(past + left[..., None] * standing))
-    gaps, counts = np.zeros_like(if_still), np.zeros(envs)
+    gaps = np.zeros_like(if_still)
+    counts = np.zeros(envs)
     for shift in range(1, PLAYS_OF_A_NETWORK):
         peers = copies - copies % PLAYS_OF_A_NETWORK + (copies + shift) % PLAYS_OF_A_NETWORK
         exists = peers < envs

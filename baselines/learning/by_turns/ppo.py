@@ -31,7 +31,9 @@ class Minibatch(NamedTuple):
 
 def _critic_inputs(rollout: Rollout, outlook: Outlook) -> Tensor:
     """For each decision, what only the critic sees, and then the actor's summary."""
-    steps, slots, decisions = len(rollout.payoffs), len(rollout.rewards), rollout.decisions
+    steps = len(rollout.payoffs)
+    slots = len(rollout.rewards)
+    decisions = rollout.decisions
     payoffs = np.copysign(np.log1p(np.abs(rollout.payoffs)), rollout.payoffs)
     columns = (
         (outlook.if_like_peers - outlook.if_still) / outlook.left,
@@ -57,8 +59,11 @@ class Learner:
                 f"reward_sharing is {config.reward_sharing}; under mode 'aec' it must be 1, unless "
                 "one SU learns --among others"
             )
-        self._settings, self._others, self._with_proportions = settings, others, with_proportions
-        if second := settings.second_n_sus:
+        self._settings = settings
+        self._others = others
+        self._with_proportions = with_proportions
+        second = settings.second_n_sus
+        if second:
             if model.get("network") is not None:
                 raise ValueError(f"second_n_sus is {second}; with a given network it must be 0")
             if second == config.n_sus:
@@ -74,7 +79,8 @@ class Learner:
 
     def _play(self, agent: Agent | None, iteration: int) -> Rollout:
         seed = first_network_seed(self._settings, iteration)
-        env = self._envs[-1 if iteration % 3 == 2 and agent is not None else 0]
+        plays_second_size = iteration % 3 == 2 and agent is not None
+        env = self._envs[-1] if plays_second_size else self._envs[0]
         return play(env, agent, self._others, seed, self._with_proportions)
 
     @torch.no_grad()
@@ -90,7 +96,8 @@ class Learner:
         return [advantages[places], (improvements + advantages / outlook.left)[places]]
 
     def minibatches(self, rollout: Rollout) -> list[Minibatch]:
-        rows, decisions = rollout.rows, rollout.decisions
+        rows = rollout.rows
+        decisions = rollout.decisions
         outlook = outlook_of(self._settings, rollout)
         inputs = _critic_inputs(rollout, outlook)
         advantages, improvements = self._targets(rollout, outlook, inputs)
@@ -120,7 +127,8 @@ class Learner:
 
     def loss(self, minibatch: Minibatch, remaining: float) -> tuple[Tensor, Tensor]:
         """The loss, and the mean entropy of the decisions that had a choice."""
-        settings, advantages = self._settings, minibatch.advantages
+        settings = self._settings
+        advantages = minibatch.advantages
         log_probabilities, _ = self.agent(minibatch.batch)
         advantages = advantages / (advantages.square().mean().sqrt() + 1e-8)
         ratio = (log_probabilities[minibatch.chosen] - minibatch.log_probabilities).exp()

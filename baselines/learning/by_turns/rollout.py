@@ -34,7 +34,8 @@ class Rollout(NamedTuple):
 def _choose(agent: Agent | None, rows: Rows, shape: tuple, rng: Any) -> tuple[np.ndarray, ...]:
     """Actions, their log-probabilities and the summaries. With no agent, all are as likely."""
     options = rows.decisions[rows.allowed], rows.actions[rows.allowed]
-    scores, summaries = np.full(shape, -np.inf, np.float32), np.zeros(shape[0])
+    scores = np.full(shape, -np.inf, np.float32)
+    summaries = np.zeros(shape[0])
     scores[options] = 0
     if agent is not None:
         scores[options], summaries = (tensor.numpy() for tensor in agent(batch_of(rows)))
@@ -47,9 +48,14 @@ def play(
     env: Any, agent: Agent | None, others: object, seed: int, with_proportions: bool
 ) -> Rollout:
     """All SUs learn, or with `others` a different one on each network."""
-    config, copies, rng = env.config, np.arange(env.num_envs), np.random.default_rng([seed, 1])
+    config = env.config
+    copies = np.arange(env.num_envs)
+    rng = np.random.default_rng([seed, 1])
     networks = copies // PLAYS_OF_A_NETWORK
-    learns = (networks[:, None] % config.n_sus == np.arange(config.n_sus)) | (others is None)
+    if others is None:
+        learns = np.ones((env.num_envs, config.n_sus), bool)
+    else:
+        learns = networks[:, None] % config.n_sus == np.arange(config.n_sus)
 
     def learners(by_su: Any) -> np.ndarray:
         by_su = np.asarray(by_su, float)
@@ -63,9 +69,12 @@ def play(
         ask_others = env.delegate(others, ~learns, others_seed)
     steps = np.zeros(env.num_envs, np.int64)
     payoffs = np.zeros((config.max_cycles * learns[0].sum(), env.num_envs, config.n_sus))
-    all_rows, decisions, paid = [], [], []
+    all_rows = []
+    decisions = []
+    paid = []
     for turn in range(config.max_cycles * config.n_sus):
-        masks, own = infos["action_mask"], learns[copies, infos["su"]]
+        masks = infos["action_mask"]
+        own = learns[copies, infos["su"]]
         actions = np.zeros(env.num_envs, np.int64)
         if own.any():
             rows = rows_of(observations[own], masks[own], with_proportions)

@@ -46,7 +46,8 @@ def _use_every_part(bundle: _Bundle, address: int) -> None:
 
 def try_out() -> None:
     """Compile and run a tiny model. It raises an error if the internals are not as expected."""
-    bundle, callback = _Bundle(np.array([0.0, 3.0])), Callback(lambda x, y, m, n: x + y)
+    bundle = _Bundle(np.array([0.0, 3.0]))
+    callback = Callback(lambda x, y, m, n: x + y)
     _use_every_part(bundle, callback.address)
     if bundle.values.tolist() != [7, 3]:
         raise ArithmeticError(f"a trial gave {bundle.values}, and not [7, 3]")

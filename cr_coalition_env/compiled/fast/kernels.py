@@ -63,8 +63,11 @@ def _register(function: Function, inline: bool) -> Function:
     def translated(argument_types: tuple[Any, ...]) -> Any:
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
-        typing, target = cpu_target.typing_context, cpu_target.target_context
+        flags.nrt = False
+        flags.error_model = "numpy"
+        flags.forceinline = inline
+        typing = cpu_target.typing_context
+        target = cpu_target.target_context
         library = _Unlinked(target.codegen(), function.__name__)
         return compiler.compile_extra(
             typing, target, function, argument_types, None, flags, {}, library=library

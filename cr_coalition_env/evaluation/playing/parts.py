@@ -91,7 +91,8 @@ def _take_up(job: Job, attempts: dict[int, dict[int, Any]]) -> int | None:
         last = max(parts.keys() - job.finished.keys(), default=None)
         if last is not None and _agree(job.function(job.tasks[last]), parts[last]):
             job.finished |= parts
-            newest = attempt if newest is None else newest
+            if newest is None:
+                newest = attempt
     return newest
 
 
@@ -104,7 +105,9 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
             continue
         if not job.may_resume:
             refused.append(job)
-        elif (attempt := _take_up(job, attempts)) is None:
+            continue
+        attempt = _take_up(job, attempts)
+        if attempt is None:
             changed.append(job)
         else:
             saved.go_on_with(number, attempt)
@@ -138,9 +141,10 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
         )
     pickled = {}
     for job in jobs:
+        if not job.is_portable:
+            continue
         try:
-            if job.is_portable:
-                pickled[job] = cloudpickle.dumps(job.function)
+            pickled[job] = cloudpickle.dumps(job.function)
         except Exception as error:
             _log.warning(
                 "%s: playing in this process, as it cannot be pickled (%s).", job.name, error
@@ -179,7 +183,8 @@ def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes])
         try:
             yield job, index, future.result()
         except NotTheSame as cause:
-            if pickled.pop(job, None):
+            if job in pickled:
+                del pickled[job]
                 _log.warning("%s: playing in this process, as %s.", job.name, cause)
             return
         if job.needs_trial:
@@ -244,7 +249,8 @@ def running(
         refuse_if_endless(shared_out(Job.seconds_left), least, config)
     _resume(jobs, saved)
     numbers = {job: number for number, job in enumerate(jobs)}
-    total, done = sum(len(job.tasks) for job in jobs), sum(len(job.finished) for job in jobs)
+    total = sum(len(job.tasks) for job in jobs)
+    done = sum(len(job.finished) for job in jobs)
     bar = Progress(f"{progress}, parts", total, bool(progress), done, config=config, episodes=0)
     bar.advance(0, seconds_left=shared_out(Job.seconds_left) or None)
     with bar, contextlib.closing(_finish(jobs, workers, scheduler)) as finished:  # type: ignore[type-var]

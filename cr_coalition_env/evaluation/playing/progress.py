@@ -42,13 +42,19 @@ class Progress:
         episodes: float = 1,
         seconds: float | None = None,
     ) -> None:
-        self._things, self._total, self._done, self._done_before = things, total, done, done
-        self._shown, self._note, self._config = shown, "", config
+        self._things = things
+        self._total = total
+        self._done = done
+        self._done_before = done
+        self._shown = shown
+        self._note = ""
+        self._config = config
         if config is not None:
-            least = seconds
-            if seconds is None or least is None:
+            if seconds is None:
                 seconds = episodes * cost.seconds_an_episode(config)
                 least = episodes * cost.least_seconds_an_episode(config)
+            else:
+                least = seconds
             cost.refuse_if_endless(seconds, least, config)
         self._started = time.monotonic()
         self._end = None if seconds is None else self._started + seconds
@@ -61,8 +67,10 @@ class Progress:
         )
         self._show()
         is_long = self._end is not None and self._end - self._started > _SECONDS_WORTH_ADVICE
-        if self._config is not None and is_long and (advice := cost.advice(self._config)):
-            self._write(f"\n{advice}" if self._in_terminal else advice)
+        if self._config is not None and is_long:
+            advice = cost.advice(self._config)
+            if advice:
+                self._write(f"\n{advice}" if self._in_terminal else advice)
         self._speaker = threading.Thread(target=self._keep_showing, daemon=True)
         if self._shown:
             self._speaker.start()
@@ -83,7 +91,9 @@ class Progress:
             note: Text to show after the count.
             seconds_left: A guess at the time left. By default the pace so far is taken to hold.
         """
-        self._done, self._note, now = self._done + count, note, time.monotonic()
+        self._done = self._done + count
+        self._note = note
+        now = time.monotonic()
         if seconds_left is None and self._done > self._done_before:
             pace = (now - self._started) / (self._done - self._done_before)
             seconds_left = pace * (self._total - self._done)
@@ -100,12 +110,12 @@ class Progress:
         line += f" after {cost.in_words(now - self._started)}"
         if self._end is not None and self._done < self._total and not self._stop.is_set():
             left = self._end - now
-            line += (
-                f", roughly {cost.in_words(max(1, left))} to go"
-                if left > -1
-                else ", longer than guessed"
-            )
-        line += f"; {self._note}" * bool(self._note)
+            if left > -1:
+                line += f", roughly {cost.in_words(max(1, left))} to go"
+            else:
+                line += ", longer than guessed"
+        if self._note:
+            line += f"; {self._note}"
         if self._in_terminal:
             self._bar.n = self._done
             self._bar.set_description_str(line)

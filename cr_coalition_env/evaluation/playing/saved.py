@@ -53,8 +53,10 @@ class SavedParts:
     def load(self, job: int) -> dict[int, dict[int, Any]]:
         """Read a job's parts, by attempt and index."""
         attempts: dict[int, dict[int, Any]] = {}
+        if self._root is None:
+            return attempts
         with contextlib.suppress(OSError):
-            for path in self._folders[job].glob("*.json") if self._root else ():
+            for path in self._folders[job].glob("*.json"):
                 with (
                     contextlib.suppress(OSError, ValueError),  # damaged, so it is made again
                     read_document(path, "part", _FORMAT_VERSION, required=["result"]) as part,

@@ -78,7 +78,8 @@ class Group(NamedTuple):
 
 def new_group(n_sus: int, n_channels: int) -> Group:
     matrices = np.zeros((5, n_sus, n_channels))
-    channels, members = np.zeros(n_channels, _CHANNEL), np.zeros(n_sus, _MEMBER)
+    channels = np.zeros(n_channels, _CHANNEL)
+    members = np.zeros(n_sus, _MEMBER)
     tables = np.zeros(LAYOUTS, _LAYOUT), np.zeros(2**SMALL, _SET)
     return Group._make((*matrices, channels, members, *tables, new_work()))
 

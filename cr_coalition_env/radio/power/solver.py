@@ -168,7 +168,8 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: float) -> 
     group.snr[:] = np.maximum(snr, LEAST_SNR)
     group.channels["noise"] = 1.0
     group.members["found"] = np.arange(size) % width
-    group.members["label"], group.channels["label"] = np.arange(size), np.arange(width)
+    group.members["label"] = np.arange(size)
+    group.channels["label"] = np.arange(width)
     _maximise(group, size, width)
     return (
         budget
