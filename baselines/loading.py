@@ -45,7 +45,7 @@ def _search_first(folder: Path) -> None:
 
 
 def _from_file(path: Path) -> ModuleType:
-    """A file is run once, for as long as it stays the same."""
+    """Import a Python file. It is run once, for as long as it stays the same."""
     source = path.read_bytes()
     name = f"user_file_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:24]}"
     if name not in sys.modules:
@@ -62,7 +62,7 @@ def _from_file(path: Path) -> ModuleType:
 
 
 def load_code(kind: str, text: str) -> Any:
-    """What `module:name` or `file.py:name` names. A class is called with no arguments."""
+    """Load what `module:name` or `file.py:name` names. A class is called with no arguments."""
     path = _IMPORT_PATH.fullmatch(text)
     if not path:
         raise ValueError(f"the {kind} is {text!r}; it must be file.py:name or module:name")
@@ -82,7 +82,10 @@ def load_code(kind: str, text: str) -> Any:
 
 
 def load_policy(source: object, seed: int) -> Any:
-    """A baseline's name, a weights file, `module:name` or `file.py:name`. An object is itself."""
+    """Load a policy from a baseline's name, a weights file, `module:name` or `file.py:name`.
+
+    Any other object is returned as it is.
+    """
     if not isinstance(source, str | Path):
         return source
     if _IMPORT_PATH.fullmatch(str(source)) and not Path(source).is_file():
@@ -91,7 +94,10 @@ def load_policy(source: object, seed: int) -> Any:
 
 
 def split_name(text: str) -> tuple[str, str]:
-    """`NAME=SOURCE`, or a source that is its own name. Either may hold an equals sign."""
+    """Split `NAME=SOURCE` in two.
+
+    A source alone is its own name. Either may hold an equals sign.
+    """
     for start in [0, *(sign.end() for sign in re.finditer("=", text))]:
         source = text[start:]
         if Path(source).is_file() or Path(source.rpartition(":")[0]).is_file():
@@ -101,7 +107,7 @@ def split_name(text: str) -> tuple[str, str]:
 
 
 def load_metrics(texts: Iterable[str]) -> dict[str, Any]:
-    """Without `NAME=`, a metric is called by its name in its file."""
+    """Load each `NAME=SOURCE`. Without `NAME=`, a metric is called by its name in its file."""
     metrics = {}
     for name, source in map(split_name, texts):
         if name == source:

@@ -18,7 +18,7 @@ class ModelError(ValueError):
 def unknown_name(
     kind: str, name: object, allowed: Iterable[str], meant: Sequence[str] = ()
 ) -> ValueError:
-    """The error for a name that does not exist, with the nearest one that does."""
+    """Make the error for a name that does not exist, with the nearest one that does."""
     names = list(allowed)
     nearest = meant or difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
@@ -26,7 +26,10 @@ def unknown_name(
 
 
 def whole_number(field: str, value: Any, low: int, high: int | None = None) -> int:
-    """`value` as an int. NumPy integers and 0-d arrays or tensors pass; bools and floats do not."""
+    """Check `value`, and give it as an int.
+
+    NumPy integers and 0-d arrays or tensors pass; bools and floats do not.
+    """
     if type(value) is int and low <= value and (high is None or value <= high):
         return value  # the common case, on the path of every action
     number = value.item() if getattr(value, "ndim", None) == 0 else value
@@ -40,7 +43,10 @@ def whole_number(field: str, value: Any, low: int, high: int | None = None) -> i
 def real_array(
     field: str, values: Any, shape: tuple[int | str, ...], low: float, high: float
 ) -> np.ndarray:
-    """A float64 copy of `values`. A string in `shape` names an axis of any length but 0."""
+    """Check `values`, and copy them as float64.
+
+    A string in `shape` names an axis of any length but 0.
+    """
     wanted = f"({', '.join(map(str, shape))})"
     try:
         array = np.asarray(values)
@@ -65,7 +71,7 @@ def real_array(
 
 
 def flag_array(field: str, values: Any, shape: tuple[int | str, ...]) -> np.ndarray:
-    """A boolean copy of `values`, which may also hold 0 and 1."""
+    """Check `values`, which may also hold 0 and 1, and copy them as booleans."""
     array = real_array(field, values, shape, 0, 1)
     between = array[(array != 0) & (array != 1)]
     if between.size:
@@ -74,7 +80,7 @@ def flag_array(field: str, values: Any, shape: tuple[int | str, ...]) -> np.ndar
 
 
 def name_of(function: object) -> str:
-    """What reports and errors call a user's function or object."""
+    """Give the name by which reports and errors call a user's function or object."""
     if isinstance(function, functools.partial):
         given = [*map(reprlib.repr, function.args)]
         given += [f"{key}={reprlib.repr(value)}" for key, value in function.keywords.items()]

@@ -25,7 +25,10 @@ _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.ge
 
 
 def _setting(default: Any, description: str, symbols: str = "", **limits: float) -> Any:
-    """`symbols` are what the paper or other libraries call it, which a user may try as its name."""
+    """Declare a setting.
+
+    `symbols` are what the paper or other libraries call it, which a user may try as its name.
+    """
     extra = {"symbols": symbols.split()}
     return Field(default, description=description, json_schema_extra=extra, **limits)  # type: ignore[call-overload]
 
@@ -37,7 +40,7 @@ def unknown_setting(name: str, allowed: Iterable[str]) -> ValueError:
 
 
 def allowed_values(name: str) -> str:
-    """What a setting may be, in words."""
+    """Say what a setting may be, in words."""
     schema = Config.model_json_schema()["properties"][name]
     kinds = {"integer": "a whole number", "number": "a number", "boolean": "true or false"}
     kinds |= {"null": "None", "string": "text", "array": "one number from 0 to 1 for each channel"}
@@ -59,7 +62,7 @@ def allowed_values(name: str) -> str:
 
 
 def given_settings(config: "Config") -> dict[str, Any]:
-    """All that the config holds and a new one would not, however it got there.
+    """Collect all that the config holds and a new one would not, however it got there.
 
     Pydantic has ways round validation, so whatever reaches compiled code is made again from these.
     """
@@ -298,7 +301,7 @@ class Config(BaseModel):
     def model_copy(
         self, *, update: Mapping[str, Any] | None = None, deep: bool = False
     ) -> "Config":
-        """Pydantic's own would skip validation."""
+        """Copy the config through `replace`, since Pydantic's own copy would skip validation."""
         return self.replace(**(update or {}))
 
     def rewards(self, utilities: np.ndarray) -> np.ndarray:

@@ -38,7 +38,10 @@ def check_keywords(settings: Mapping[str, Any], *receivers: Callable[..., object
 
 
 def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
-    """Keywords override what `config` sets, which overrides the `scenario` keyword."""
+    """Merge a config and keywords into one checked config.
+
+    Keywords override what `config` sets, which overrides the `scenario` keyword.
+    """
     if config is not None and not isinstance(config, Config):
         raise ValueError(f"config is {config!r}; it must be a Config, such as Config.load(path)")
     changes = dict(settings)

@@ -19,13 +19,16 @@ class Candidates(NamedTuple):
 
 
 def own_features(view: cr.ObservationView) -> np.ndarray:
-    """(decisions, features)"""
+    """Take the features that describe the SU itself, as (decisions, features)."""
     own = view.own.reshape(-1, view.own.shape[-1])
     return np.concatenate([own[:, _EPISODE_PROGRESS, None], own[:, _FIRST_OWN_FEATURE:]], axis=1)
 
 
 def candidates_of(observation: Any, action_mask: np.ndarray) -> Candidates:
-    """Leading axes are flattened. Staying is always allowed, so each decision starts with it."""
+    """Make a row of features for each distinct allowed action.
+
+    Leading axes are flattened. Staying is always allowed, so each decision starts with it.
+    """
     view = cr.ObservationView(observation, action_mask)
     distinct = np.asarray(action_mask, bool) & view["first_member"]
     decisions, actions = distinct.reshape(-1, distinct.shape[-1]).nonzero()

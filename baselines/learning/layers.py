@@ -25,7 +25,7 @@ class RowAgent(nn.Module):
     spread: Tensor
 
     def __init__(self, sample: Tensor) -> None:
-        """`sample` holds rows of features, which fix the scale of the inputs."""
+        """Fix the scale of the inputs from `sample`, which holds rows of features."""
         super().__init__()
         self.register_buffer("mean", sample.mean(0))
         self.register_buffer("spread", sample.std(0, correction=0).clamp(min=0.05))
@@ -35,13 +35,13 @@ class RowAgent(nn.Module):
 
 
 def clipped_objective(ratio: Tensor, advantages: Tensor, clip: float) -> Tensor:
-    """PPO's, for each decision."""
+    """Compute PPO's clipped objective for each decision."""
     clipped = ratio.clamp(1 - clip, 1 + clip)
     return torch.min(ratio * advantages, clipped * advantages)
 
 
 def for_numpy(agent: RowAgent) -> Layers:
-    """The actor's linear layers, with the input scaling folded into the first."""
+    """Export the actor's linear layers, with the input scaling folded into the first."""
     linear = [layer for layer in agent.actor.modules() if isinstance(layer, nn.Linear)]
     layers = [(layer.weight.detach(), layer.bias.detach()) for layer in linear]
     weight = layers[0][0] / agent.spread

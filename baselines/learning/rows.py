@@ -18,7 +18,10 @@ class Rows(NamedTuple):
 
 
 def _summed_gains(view: cr.ObservationView, shown: np.ndarray) -> list[np.ndarray]:
-    """Each gain is stored as its asinh, from which a network would have to learn to add."""
+    """Add up the gains of the mover, the coalition that it joins and the one that it leaves.
+
+    Each gain is stored as its asinh, from which a network would have to learn to add.
+    """
     names = {"local": [], "offers": ["gain"], "terms": ["gain", "sqrt_gain", "log_gain"]}[view.kind]
     sums = [(view[f"own_{n}"] + view[f"target_{n}"] + view[f"left_{n}"])[shown] for n in names]
     return [np.arcsinh(4 * total) for total in sums]
@@ -27,7 +30,7 @@ def _summed_gains(view: cr.ObservationView, shown: np.ndarray) -> list[np.ndarra
 def _proportions(
     view: cr.ObservationView, shown: np.ndarray, decisions: np.ndarray
 ) -> list[np.ndarray]:
-    """Payoffs and gains over the totals that the offers tell of, since networks differ in scale."""
+    """Divide payoffs and gains by the totals in the offers, since networks differ in scale."""
     own, coalition, n_sus = (
         np.ravel(view[name])[decisions] for name in ("payoff", "coalition_payoff", "n_sus")
     )
@@ -69,7 +72,10 @@ def _proportions(
 
 
 def rows_of(observation: Any, action_mask: np.ndarray, with_proportions: bool) -> Rows:
-    """Leading axes are flattened. Staying is always allowed, so each decision starts with it."""
+    """Make a row of features for each distinct reachable move.
+
+    Leading axes are flattened. Staying is always allowed, so each decision starts with it.
+    """
     view = cr.ObservationView(observation, action_mask)
     shown = view["first_member"]
     decisions, actions = shown.reshape(-1, shown.shape[-1]).nonzero()

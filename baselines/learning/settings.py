@@ -75,5 +75,9 @@ class Training:
 
 
 def first_network_seed(settings: Training, iteration: int) -> int:
-    """Far above any seed that `evaluate` gives a network, so that it never meets a training one."""
+    """Give the seed of an iteration's first network.
+
+    It lies far above any seed that `evaluate` gives a network, so that no evaluation meets a
+    training network.
+    """
     return 2**100 + (settings.seed << 64) + (iteration << 32)

@@ -57,7 +57,7 @@ def _tensorboard(
 
 
 def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """A checkpoint's arrays and notes, if it was made with the settings in `notes`."""
+    """Read a checkpoint's arrays and notes, if it was made with the settings in `notes`."""
     arrays, saved = load_arrays(path, "checkpoint")
     # A setting that came after the checkpoint had its default then.
     defaults = _notes({}, Training())
@@ -90,7 +90,10 @@ def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None
 
 
 def _utility_digest(world: World) -> str:
-    """A run resumes only under a utility that has the same values, as well as the same name."""
+    """Sum the payoffs of a few fixed partitions, to tell utilities apart.
+
+    A run resumes only under a utility that has the same values, as well as the same name.
+    """
     game = cr.Game(cr.Network.random(world.config, 0), world.config, utility=world.utility)
     labels = [np.arange(world.config.n_sus) // size for size in (1, 2, 3)]
     return f"{game.batch_payoffs(labels).sum():.6g}"
@@ -127,7 +130,7 @@ def _other_utility(path: Path) -> ValueError:
 
 
 def _network_sum(world: World) -> float | None:
-    """A number that tells given networks apart, but for rounding."""
+    """Compute a number that tells given networks apart, but for rounding."""
     arrays = [
         a for n in world.networks for a in (np.log(n.gains + 1e-300), n.availability, n.known)
     ]
@@ -168,7 +171,7 @@ def _new_learner(model: dict[str, Any], settings: Training, others: object, note
 def _update(
     learner: Any, optimiser: Adam, rollout: Any, settings: Training, iteration: int
 ) -> float:
-    """One PPO update. Returns the policy's entropy."""
+    """Make one PPO update, and return the policy's entropy."""
     remaining = 1 - iteration / settings.iterations
     entropies = []
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate

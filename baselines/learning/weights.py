@@ -84,7 +84,7 @@ def _refuse_another_librarys(path: str | Path, error: ValueError) -> NoReturn:
 
 
 def load_weights(path: str | Path) -> tuple[Layers, str, int, str | None]:
-    """The layers, the kind of observation that they read, the version, and any own utility."""
+    """Read the layers, the kind of observation that they read, the version, and any own utility."""
     try:
         arrays, notes = load_arrays(path, "weights")
     except ValueError as error:

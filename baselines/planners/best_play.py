@@ -81,12 +81,12 @@ class Solution:
         self.value = float(to_come[self.place_of(start)]) / game.config.max_cycles
 
     def place_of(self, partition: Partition) -> int | None:
-        """Its column in a table, or None if it cannot follow the start."""
+        """Find a partition's column in a table, or None if it cannot follow the start."""
         places = np.flatnonzero(self._nodes == self._graph.node_of(partition))
         return int(places[0]) if len(places) else None
 
     def table(self, slot: int, sus: list[int]) -> np.ndarray:
-        """W in this slot, with a row for each set of these SUs."""
+        """Compute W in this slot, with a row for each set of these SUs."""
         table = np.empty((2 ** len(sus), len(self._nodes)))
         table[0] = self._at_end[slot]
         _fill(table, np.array(sus, np.int64), self._firsts, self._edges)
@@ -94,7 +94,7 @@ class Solution:
 
 
 def best_play_value(game: cr.Game) -> float:
-    """The greatest mean payoff over an episode that any policy can expect under the AEC rules.
+    """Find the greatest mean episode payoff that any policy can expect under the AEC rules.
 
     The SUs start alone. It follows the game's utility, consent rule, range, size cap and
     `max_cycles`. The policy "best-play" earns it.

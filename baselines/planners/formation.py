@@ -58,7 +58,10 @@ def _after(
 
 
 def _trap(game: cr.Game, partition: Partition, history: History) -> tuple[Partition, ...]:
-    """All partitions within reach, if no order of play can end or add to the paper's history."""
+    """List all partitions within reach, if no order of play can end or add to the paper's history.
+
+    Otherwise the list is empty.
+    """
     reached = [partition]
     for current in reached:
         states = [

@@ -17,8 +17,11 @@ from baselines.planners.planner import planner
 
 
 class Graph:
-    """A coalition is a bit set of SUs. A partition's key, Σ_i (lowest SU with i) · N^i, is a sum
-    over its coalitions, so a switch changes it by four terms."""
+    """All partitions of a game, with their payoffs and the switches between them.
+
+    A coalition is a bit set of SUs. A partition's key, Σ_i (lowest SU with i) · N^i, is a sum over
+    its coalitions, so a switch changes it by four terms.
+    """
 
     def __init__(self, game: cr.Game) -> None:
         self._game = game
@@ -43,7 +46,7 @@ class Graph:
         return int(self._keys.searchsorted(key))
 
     def reachable_from(self, start: int) -> np.ndarray:
-        """Marks the nodes that switches lead to from this one, which is marked too."""
+        """Mark the nodes that switches lead to from this one, which is marked too."""
         reached = np.zeros(len(self.labels), bool)
         frontier = np.array([start])
         while len(frontier):
@@ -55,7 +58,7 @@ class Graph:
         return reached
 
     def switches(self, nodes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """(SU, from, to) for all switches within range and the cap that have the consent needed."""
+        """Yield (SU, from, to) for the switches that range, the size cap and consent allow."""
         coalitions = self._coalitions[nodes]
         sizes = self._members.sum(axis=1)
         first_empty = np.arange(coalitions.shape[1]) == (coalitions > 0).sum(axis=1, keepdims=True)

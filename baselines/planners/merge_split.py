@@ -15,7 +15,7 @@ Change = tuple[list[tuple[int, ...]], list[tuple[int, ...]]]  # coalitions that 
 
 
 def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> Iterator[Change]:
-    """Every merge of two coalitions, then every split of one in two, each in a random order."""
+    """Yield every merge of two coalitions, then every split in two, each in a random order."""
     near = near_pairs(game)
     cap = game.config.max_coalition_size or game.network.n_sus
     pairs = list(itertools.combinations(partition, 2))

@@ -60,7 +60,7 @@ def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
 
 
 def _neighbours(labels: np.ndarray, su: int, cap: int, swaps: bool) -> np.ndarray:
-    """The partition itself, then those where `su` moves or, with `swaps`, trades places."""
+    """List the partition itself, then those where `su` moves or, with `swaps`, trades places."""
     if swaps:
         others = su + np.flatnonzero(labels[su:] != labels[su])
         rows = np.tile(labels, (1 + len(others), 1))

@@ -20,7 +20,10 @@ def partition_of(labels: np.ndarray) -> Partition:
 
 
 def every_partition(n_sus: int, cap: int, begun: np.ndarray | None = None) -> Iterator[np.ndarray]:
-    """In batches, all ways to finish the rows `begun`: each SU joins an earlier one, or none."""
+    """Yield, in batches, all ways to finish the rows of labels `begun`.
+
+    Each SU joins an earlier one, or none.
+    """
     labels = np.zeros((1, 1), np.int8) if begun is None else begun
     if labels.shape[1] == n_sus:
         yield labels
@@ -34,7 +37,7 @@ def every_partition(n_sus: int, cap: int, begun: np.ndarray | None = None) -> It
 
 
 def gains_of(after: np.ndarray, before: np.ndarray) -> np.ndarray:
-    """The differences, with 0 for those that are only rounding error."""
+    """Subtract `before` from `after`, with 0 for a difference that is only rounding error."""
     change = after - before
     return change * (np.abs(change) > _ROUNDING * np.maximum(1, np.abs(before)))
 

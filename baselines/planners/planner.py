@@ -39,7 +39,7 @@ class Planner(Generic[Options, Plan]):
         return functools.partial(self._function, **self._options)(game, *args, **kwargs)  # type: ignore[arg-type]
 
     def using(self, **options: object) -> "Planner[..., Plan]":
-        """The same planner, with these of its arguments set."""
+        """Copy the planner, with these of its arguments set."""
         planner = Planner(self._function, self.seconds, self.most_sus)
         planner._options = options
         return planner

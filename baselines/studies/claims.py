@@ -52,7 +52,10 @@ _UNPUBLISHED = {
 
 
 def verdict(claim: Claim, row: Row) -> str:
-    """A single run is held against the range of our runs, and a mean against our interval."""
+    """Say how our result compares with the paper's.
+
+    A single run is held against the range of our runs, and a mean against our interval.
+    """
     if "one run" in claim.words:
         return "typical" if row["run_low"] <= claim.value <= row["run_high"] else "unusual"
     if row["low"] is None:
@@ -65,7 +68,7 @@ def verdict(claim: Claim, row: Row) -> str:
 
 
 def claims_table(rows: list[Row]) -> str:
-    """In Markdown."""
+    """Set each of the paper's numbers beside ours under every reading, as a Markdown table."""
     if "utility" in rows[0]:
         return f"The paper's numbers are for eq. (13), so none is set beside {rows[0]['utility']}."
     ours = {(row["figure"], row["series"], row["x"], row["reading"]): row for row in rows}

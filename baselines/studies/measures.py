@@ -54,7 +54,10 @@ def optimum(world: World, seed: int) -> Measures:
 
 
 def cycles(world: World, seed: int) -> Measures:
-    """Under consent by total, the rule can wander for hours in what is not quite a closed cycle."""
+    """Measure whether the switch rule cycles under the paper's history.
+
+    Under consent by total, the rule can wander for hours in what is not quite a closed cycle.
+    """
     most = 50 * world.config.n_sus if world.config.consent_rule == "total" else None
     formed = form_coalitions(_game(world, seed), seed, history="paper", max_switches=most)
     is_cut_short = most is not None and formed.switches >= most and not formed.cycle
@@ -62,7 +65,7 @@ def cycles(world: World, seed: int) -> Measures:
 
 
 def _each_period(world: World, seed: int, periods: int) -> list[Formation]:
-    """Algorithm 2 to its end in each period, from the last partition and with empty histories."""
+    """Run Algorithm 2 to its end in each period, from the last partition and empty histories."""
     # Only the environment's trajectory of networks is used, so its SUs never move.
     env = cr.parallel_env(world.config, slots_per_period=1, max_cycles=periods, observation="local")
     env.reset(seed=seed)
@@ -77,7 +80,10 @@ def _each_period(world: World, seed: int, periods: int) -> list[Formation]:
 
 
 def traffic(world: World, seed: int) -> Measures:
-    """Four minutes. The measures at a minute cover the periods since the minute before."""
+    """Count coalitions and switches over four minutes of changing traffic, for Fig. 8.
+
+    The measures at a minute cover the periods since the minute before.
+    """
     formations = _each_period(world, seed, 9)
     measures = {}
     for minute in range(5):
@@ -91,7 +97,10 @@ def traffic(world: World, seed: int) -> Measures:
 
 
 def lives(partitions: list[Partition], period_s: float) -> Measures:
-    """Coalitions in force in each period but the last, whose partition tells which lives go on."""
+    """Measure the lives of the coalitions in force in each period but the last.
+
+    The last partition only tells which lives go on.
+    """
     in_force = [set(partition) for partition in partitions]
     births = [now - before for before, now in itertools.pairwise([set(), *in_force[:-1]])]
     return {
@@ -102,7 +111,10 @@ def lives(partitions: list[Partition], period_s: float) -> Measures:
 
 
 def mobility(world: World, seed: int) -> Measures:
-    """Two and a half minutes: the first formation, then one after each of five walks."""
+    """Measure switches and lifespans as the SUs walk, for Figs. 9 and 10.
+
+    It covers two and a half minutes: the first formation, then one after each of five walks.
+    """
     formations = _each_period(world, seed, 6)
     minutes = 5 * world.config.period_s / 60
     return {

@@ -22,7 +22,10 @@ _NETWORKS_PER_PART = 20
 
 
 def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | None]:
-    """A mean or a ratio of means with its interval, and for a mean the middle 95% of the runs."""
+    """Estimate a mean or a ratio of means, with its interval.
+
+    A mean also gets the middle 95% of the runs.
+    """
     top, _, bottom = formula.lstrip("%+").partition("/")
     tops = [measure[top] for measure in measures]
     found = estimate_mean(tops, [measure[bottom] for measure in measures] if bottom else None)
@@ -34,7 +37,10 @@ def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | 
 
 
 def _tasks(point: Point, seed: int) -> list[str]:
-    """As JSON text, so that points which share a study share its tasks."""
+    """Cut a point's networks into tasks.
+
+    They are JSON text, so that points which share a study share its tasks.
+    """
     first = seed * 2**32
     settings = cr.Config(**point.settings).model_dump(exclude_defaults=True)
     step = 1 if point.study == "optimum" and point.x > 8 else _NETWORKS_PER_PART

@@ -89,7 +89,7 @@ class _Copies(EnvBase):
 
 
 def _only(env: EnvBase, key: str | tuple[str, str]) -> Composite:
-    """One part of the observation's spec, for a single copy."""
+    """Take one part of the observation's spec, for a single copy."""
     spec = env.full_observation_spec_unbatched
     if isinstance(key, str):
         return Composite({key: spec[key].clone()})

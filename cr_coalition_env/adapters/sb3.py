@@ -44,7 +44,7 @@ class SB3VecEnv(VecEnv):
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
     def reset(self) -> Any:
-        """After `seed(s)`, copy i plays the seed s + i."""
+        """Reset every copy. After `seed(s)`, copy i plays the seed s + i."""
         if len({repr(options.get("partition")) for options in self._options}) > 1:
             raise ValueError(
                 "the rows have different options; they reset together, so give one dict"
@@ -72,7 +72,7 @@ class SB3VecEnv(VecEnv):
         return observations, np.asarray(rewards, np.float32), ends, infos
 
     def action_masks(self) -> np.ndarray:
-        """The present masks, as any wrappers leave them, (rows, N + 2)."""
+        """Get the present masks, as any wrappers leave them, (rows, N + 2)."""
         self._wrapped.flat.action_masks()  # before the first reset, this says so
         return self._wrapped.masks.copy()
 
@@ -99,7 +99,7 @@ class SB3VecEnv(VecEnv):
         return [is_wrapped for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        """One frame for each copy."""
+        """Render one frame for each copy."""
         frames = list(self._wrapped.env.render() or ())
         flat = self._wrapped.flat
         return frames[:: flat.config.n_sus] if len(frames) == flat.num_envs else frames
@@ -109,7 +109,7 @@ class SB3VecEnv(VecEnv):
 
 
 def _observation_wrappers(env: VecEnv) -> list[Any]:
-    """SB3's and Gymnasium's, the outermost first."""
+    """List SB3's and Gymnasium's wrappers that change observations, the outermost first."""
     layers: list[object] = []
     while isinstance(env, VecEnvWrapper):
         layers.append(env)

@@ -57,7 +57,7 @@ class TianshouVectorEnv(BaseVectorEnv):
         return np.array(seen), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
 
     def seed(self, seed: Any = None) -> list[Any]:
-        """At the next reset, copy i plays the seed `seed` + i."""
+        """Seed the next reset, at which copy i plays the seed `seed` + i."""
         self._seed = seed
         return [None] * self.env_num
 

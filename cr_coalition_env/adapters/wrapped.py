@@ -18,7 +18,10 @@ _FIXED = ("config", "scenario", "network", "dynamics", "utility", "metrics", "re
 
 
 def row_of(batch: Any, row: int) -> Any:
-    """Gymnasium's flag `_key` says whether a row has `key`."""
+    """Take one row of a batch, or of a dict of batches.
+
+    Gymnasium's flag `_key` says whether a row has `key`.
+    """
     if not isinstance(batch, dict):
         return batch[row]
     keys = (
@@ -28,7 +31,10 @@ def row_of(batch: Any, row: int) -> Any:
 
 
 class Wrapped:
-    """What the outermost wrapper says is what counts. What cannot be honoured is refused."""
+    """A flat vector view and its wrappers, stepped as one and read row by row.
+
+    What the outermost wrapper says is what counts. What cannot be honoured is refused.
+    """
 
     masks: np.ndarray  # the present ones, (rows, N + 2) of bool
 
@@ -48,7 +54,7 @@ class Wrapped:
         )
 
     def wrappers(self) -> Iterator[VectorWrapper]:
-        """The outermost first."""
+        """Yield the wrappers, the outermost first."""
         layer = self.env
         while isinstance(layer, VectorWrapper):
             yield layer
@@ -73,7 +79,10 @@ class Wrapped:
         return observations, rewards, terminations, truncations, self._by_row(observations, infos)
 
     def _by_row(self, observations: object, infos: object) -> list[Info]:
-        """A wrapper may change the masks in three places. An action must be allowed in all."""
+        """Update `masks`, and split the infos into one for each row.
+
+        A wrapper may change the masks in three places. An action must be allowed in all.
+        """
         if not isinstance(infos, dict):
             raise self._refusal("gives infos that are no dict")
         owner: Any = next((each for each in self.wrappers() if hasattr(each, "action_masks")), None)
@@ -105,7 +114,10 @@ class Wrapped:
         raise AttributeError(f"neither the environment nor its wrappers have {name!r}")
 
     def set(self, name: str, value: object) -> None:
-        """Gymnasium's wrappers all have such names as `render_mode`, but only pass them on."""
+        """Set an attribute on the wrapper that owns it, or else on the environment.
+
+        Gymnasium's wrappers all have such names as `render_mode`, but only pass them on.
+        """
         owners = [
             w for w in self.wrappers() if hasattr(w, name) and not hasattr(VectorWrapper, name)
         ]

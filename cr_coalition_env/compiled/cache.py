@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def _folder() -> Path | None:
-    """The first writable place, named after all that decides the compiled code.
+    """Find the first writable place, named after all that decides the compiled code.
 
     Numba watches only the file of the function that it caches. It would serve stale code after a
     change to a kernel in another file, and unchecked code under NUMBA_BOUNDSCHECK.
@@ -43,7 +43,7 @@ FOLDER = _folder()
 
 
 def cached_njit(function: Callable[..., object], subfolder: str, **options: object) -> Any:
-    """`njit`, with its cache in our own folder if there is one."""
+    """Apply `njit`, with its cache in our own folder if there is one."""
     previous = config.CACHE_DIR
     config.CACHE_DIR = str(FOLDER / subfolder) if FOLDER else ""
     try:

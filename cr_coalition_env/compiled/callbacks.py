@@ -60,7 +60,7 @@ class Callback:
         self.address = ctypes.cast(self._code, ctypes.c_void_p).value or 0
 
     def __call__(self, *arguments: *Arguments) -> float:
-        """What a kernel would get, with NaN for a failure."""
+        """Call the function as a kernel would, with NaN for a failure."""
         result = ctypes.c_double(math.nan)
         call_from_python(self.address, *arguments, ctypes.addressof(result))
         return result.value if math.isfinite(result.value) else math.nan

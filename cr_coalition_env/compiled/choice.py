@@ -27,13 +27,16 @@ def _announce_the_first_compilation() -> None:
                 _log.info("Compiling the model, which takes about half a minute; %s.", later)
 
         def on_end(self, ended: Any) -> None:
-            """Numba requires this hook."""
+            """Do nothing; Numba requires this hook."""
 
     event.register("numba:compile", Notice())
 
 
 def _fast() -> Backend:
-    """The trial takes a second, so its success is noted beside the compiled code."""
+    """Load the fast backend, once it has passed its trial.
+
+    The trial takes a second, so its success is noted beside the compiled code.
+    """
     from cr_coalition_env.compiled import fast
 
     _announce_the_first_compilation()

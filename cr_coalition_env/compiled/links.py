@@ -60,7 +60,7 @@ _cannot_compile: dict[types.CodeType, str] = {}
 
 
 def _compile(given: Function) -> Callback | str:
-    """The compiled function, or the reason why there is none."""
+    """Compile a user's function, or give the reason why that cannot be done."""
     function = getattr(given, "py_func", given)  # beneath Numba's `njit`
     if not isinstance(function, types.FunctionType):
         return "Numba compiles only plain functions"
@@ -145,16 +145,19 @@ class Link:
 
     @property
     def is_compiled(self) -> bool:
-        """If so, it depends on nothing but its pickle."""
+        """Whether Numba compiled it. A compiled utility depends on nothing but its pickle."""
         return self._callback is None or self._callback.is_compiled
 
     def install(self, calls: np.ndarray) -> None:
-        """Overwrite `calls`, (1,) of CALL."""
+        """Clear `calls`, (1,) of CALL, and write the function's address there."""
         calls.fill(0)
         calls["address"] = self._callback.address if self._callback else 0
 
     def warn_of_scale(self, calls: np.ndarray, most_observed: float = math.inf) -> None:
-        """Gains, and any observations, are exact only for values of a moderate size."""
+        """Warn if the utility's values were very large or very small.
+
+        Gains, and any observations, are exact only for values of a moderate size.
+        """
         largest = calls[0]["largest"] if self._callback else 0
         if largest > most_observed / 11:  # an observation also sums them over a coalition
             harm = f"above 1000, and observations cut payoffs and gains off at {most_observed:.0f}"
@@ -169,7 +172,7 @@ class Link:
         )
 
     def check(self, calls: np.ndarray) -> None:
-        """After compiled code has run: raise the failure that it left word of, if any."""
+        """Raise the failure that compiled code left word of in `calls`, if any."""
         if self._callback is None or self._function is None or not calls[0]["failed"]:
             return
         error = self._callback.error

@@ -13,21 +13,24 @@ from cr_coalition_env.compiled import interrupts
 
 @functools.cache
 def _cores_paid_for() -> int:
-    """Joblib counts a container's CPU quota too."""
+    """Count the cores with joblib, which heeds a container's CPU quota too."""
     import joblib
 
     return joblib.cpu_count()
 
 
 def available_threads() -> int:
-    """The cores that this process may use, capped by its quota and by NUMBA_NUM_THREADS."""
+    """Count the cores that this process may use, capped by its quota and by NUMBA_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, min(cores or 1, _cores_paid_for(), numba.config.NUMBA_NUM_THREADS))
 
 
 @functools.cache
 def _helpers() -> ThreadPoolExecutor:
-    """They are kept between calls, since starting a thread would be serial work in every step."""
+    """Get the pool of threads.
+
+    It is kept between calls, since starting a thread would be serial work in every step.
+    """
     return ThreadPoolExecutor(1024, "cr-coalition")
 
 

@@ -32,7 +32,7 @@ def header_name(cell: str) -> str:
 
 @functools.lru_cache(maxsize=2**16)
 def reading(cell: str) -> float | str | None:
-    """A number, "free" or "busy", NaN for a gap, or None for anything else."""
+    """Read a cell as a number, "free" or "busy", NaN for a gap, or None for anything else."""
     try:
         return float(cell.replace(",", "."))
     except ValueError:
@@ -47,7 +47,7 @@ def reading(cell: str) -> float | str | None:
 
 
 def numbers_in(cells: Iterable[str]) -> np.ndarray:
-    """The finite numbers among these cells."""
+    """Pick the finite numbers among these cells."""
     values = np.array([value for value in map(reading, cells) if isinstance(value, float)])
     return values[np.isfinite(values)]
 

@@ -66,13 +66,13 @@ def holds_states(table: Table, column: int) -> bool:
 
 
 def form_of(cell: str) -> str | None:
-    """A name with its numbers set to 0, so that 'ch6' is like 'Ch 11'. None if it has none."""
+    """Set a name's numbers to 0, so that 'ch6' is like 'Ch 11'. Give None if it has none."""
     form, numbers = NUMBER.subn("0", cell.casefold())
     return re.sub(r"[\W_]", "", form) if numbers else None
 
 
 def numbered_alike(table: Table) -> list[int]:
-    """The columns whose names are of the one form that channels have here, if there is one."""
+    """Find the columns whose names have the one form that channels have here, if there is one."""
     named = [column for column, name in enumerate(table.names) if not CLOCKS.fullmatch(name)]
     forms = {column: form_of(table.label(column)) for column in named} if table.header else {}
     counts = Counter(filter(None, forms.values()))
@@ -85,13 +85,13 @@ def numbered_alike(table: Table) -> list[int]:
 
 
 def _level(table: Table, column: int) -> float:
-    """The median of its first numbers, or NaN if it has none."""
+    """Take the median of a column's first numbers, or NaN if it has none."""
     numbers = numbers_in(table.column(column))
     return float(np.median(numbers)) if len(numbers) else np.nan
 
 
 def unlike_samples(table: Table, columns: list[int], meaning: Meaning) -> str | None:
-    """Why these columns cannot hold powers, if they should and cannot."""
+    """Say why these columns cannot hold powers, if they should and cannot."""
     if meaning.threshold_db is None:
         return None
     for column in columns:
@@ -115,7 +115,7 @@ def _lies_in_0_to_1(table: Table, column: int) -> bool:
 
 
 def _rises(table: Table, column: int) -> int:
-    """How often its first numbers rise, or 0 if they ever fall."""
+    """Count how often a column's first numbers rise, or give 0 if they ever fall."""
     steps = np.diff(numbers_in(table.column(column)))
     return 0 if (steps < 0).any() else int((steps > 0).sum())
 
@@ -208,7 +208,7 @@ def _doubt_a_negative_clock(table: Table, column: int) -> None:
 
 
 def _unnumbered(table: Table, measured: list[int], meaning: Meaning) -> list[int]:
-    """The channels among columns whose names have no common form."""
+    """Find the channels among columns whose names have no common form."""
     columns = [c for c in measured if not _FLAGS.fullmatch(table.names[c])] or measured
     if meaning.threshold_db is None:
         return [column for column in columns if holds_states(table, column)] or columns
@@ -221,7 +221,7 @@ def _unnumbered(table: Table, measured: list[int], meaning: Meaning) -> list[int
 
 
 def _named(table: Table, meaning: Meaning, but: set[int | None]) -> list[int]:
-    """The channels among columns that have names."""
+    """Find the channels among columns that have names."""
     free = [c for c, name in enumerate(table.names) if c not in but and name not in REMARKS]
     measured = [column for column in measured_columns(table) if column not in but]
     like = [column for column in free if _is_like_a_channel(table, column, meaning)]
@@ -354,7 +354,7 @@ def check_that_rows_are_moments(table: Table, columns: list[int], meaning: Meani
 def _unnamed(
     table: Table, meaning: Meaning, channel: int | None, channels_in: Column | None
 ) -> list[int]:
-    """The samples of a table with no header, whose first columns may be clocks or labels."""
+    """Find the samples of a table with no header, whose first columns may be clocks or labels."""
     width, first = len(table.names), 0
     may_count = meaning.threshold_db is not None and channels_in in (None, "columns")
     while first < min(2, width - 1) and (

@@ -35,12 +35,12 @@ def _width(row: Row) -> int:
 
 
 def _typical(rows: list[Row]) -> Row:
-    """A row of data with as few gaps as any. The lower half lies below any title."""
+    """Pick a row of data with as few gaps as any. The lower half lies below any title."""
     return max(rows[len(rows) // 2 :], key=lambda row: sum(map(is_value, filter(None, row.cells))))
 
 
 def _merit(rows: list[Row], delimiter: str, recognises: Callable[[Row], bool]) -> tuple[bool, bool]:
-    """Whether it gives a known header that fits the data, and whether it splits the data."""
+    """Rate a delimiter: whether it gives a known header that fits the data, and splits the data."""
     typical = _typical(rows)
     values = sum(map(is_value, typical.cells))
     fits = any(
@@ -148,7 +148,7 @@ def _is_ragged(rows: list[Row]) -> bool:
 
 
 def _comes_again(text: str, line: str) -> int | None:
-    """The number of the last line that repeats this one, if any does."""
+    """Find the number of the last line that repeats this one, if any does."""
     again = text.rfind(f"\n{line}\n", text.index(line))
     return text.count("\n", 0, again) + 2 if again >= 0 else None
 

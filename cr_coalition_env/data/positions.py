@@ -70,7 +70,7 @@ def _coordinates(
 
 
 def _in_space(degrees: np.ndarray) -> np.ndarray:
-    """(..., 2) of latitude and longitude as (..., 3) of metres from the Earth's centre."""
+    """Turn (..., 2) of latitude and longitude into (..., 3) of metres from the Earth's centre."""
     north, east = np.radians(degrees).T
     radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
     height = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
@@ -80,7 +80,10 @@ def _in_space(degrees: np.ndarray) -> np.ndarray:
 
 
 def _projected(degrees: np.ndarray, origin: np.ndarray) -> np.ndarray:
-    """Metres east and north: the straight-line distance, along the bearing from the origin."""
+    """Turn degrees into metres east and north.
+
+    Each point lies at its straight-line distance, along its bearing from the origin.
+    """
     north, east = np.radians(origin)
     eastward = [-np.sin(east), np.cos(east), 0]
     northward = [-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)]
@@ -185,7 +188,7 @@ def read_positions(
     columns: Columns | None = None,
     header: bool | None = None,
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """Positions in metres, (N, 2), and the known channels, (N, K), if the source lists them."""
+    """Read positions in metres, (N, 2), and the known channels, (N, K), if they are listed."""
     if isinstance(origin, str) and origin not in ("centre", "center"):
         raise ValueError(f"origin is {origin!r}; it must be a pair of numbers, or 'centre'")
     if origin is not None and not isinstance(origin, str):

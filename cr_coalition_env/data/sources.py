@@ -33,7 +33,7 @@ def name_of(source: Source) -> str:
 
 
 def text_of(source: Source) -> str | None:
-    """The text of a text file, and None for any other source."""
+    """Read the text of a text file, or give None for any other source."""
     if not isinstance(source, str | os.PathLike):
         return None
     is_text = Path(source).suffix.lower() not in matrices.SUFFIXES

@@ -25,7 +25,10 @@ class Meaning(NamedTuple):
     takes_shares: bool = False
 
     def freeness(self, cell: str) -> float:
-        """1 for free, 0 for busy, NaN for a gap. The error says what the cell should be."""
+        """Read a cell as 1 for free, 0 for busy, or NaN for a gap.
+
+        The error says what the cell should be.
+        """
         value = reading(cell)
         if isinstance(value, str):
             return float(value == "free")

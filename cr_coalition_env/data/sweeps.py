@@ -97,7 +97,7 @@ def _decibels(path: str, hop: _Hop) -> np.ndarray:
 
 
 def _count_earlier(keys: np.ndarray) -> np.ndarray:
-    """For each key, how often it came before."""
+    """Count, for each key, how often it came before."""
     order = keys.argsort(kind="stable")
     earlier = np.empty_like(order)
     earlier[order] = np.arange(len(keys)) - keys[order].searchsorted(keys[order])
@@ -105,7 +105,10 @@ def _count_earlier(keys: np.ndarray) -> np.ndarray:
 
 
 def _sweep_numbers(hops: np.ndarray) -> np.ndarray:
-    """The sweep of each line, given its hop. Time stamps cannot tell, as they need not change."""
+    """Find the sweep of each line, given its hop.
+
+    Time stamps cannot tell, as they need not change.
+    """
     counts = np.bincount(hops)
     if np.ptp(counts) == 0 or (np.diff(_count_earlier(hops)) >= 0).all():
         return np.zeros_like(hops)  # no line is missing, so the n-th lines of all hops go together
@@ -165,11 +168,11 @@ class _Channels:
         self.is_measured = np.zeros(self.bins.shape, bool)
 
     def of(self, centres_hz: np.ndarray) -> np.ndarray:
-        """The channel of each bin."""
+        """Find the channel of each bin."""
         return self._used.searchsorted((centres_hz - self._lowest_hz) // self._width_hz)
 
     def availability(self, gaps: int) -> np.ndarray:
-        """θ. A channel is busy if the mean power of its bins lies above the threshold."""
+        """Compute θ. A channel is busy if the mean power of its bins lies above the threshold."""
         edges = (self._lowest_hz + self._width_hz * self._used) / 1e6
         labels = [f"{edge:.9g} to {edge + self._width_hz / 1e6:.9g} MHz" for edge in edges]
         free = ((self.power <= self.bins) & self.is_measured).sum(axis=0)
@@ -178,7 +181,7 @@ class _Channels:
 
 
 def _over_threshold(decibels: np.ndarray, threshold_db: float) -> np.ndarray:
-    """Each power in watts, as a multiple of the threshold, and 0 for a gap."""
+    """Give each power in watts, as a multiple of the threshold, and 0 for a gap."""
     return np.where(np.isfinite(decibels), 10 ** ((decibels - threshold_db).clip(max=1000) / 10), 0)
 
 
@@ -219,7 +222,7 @@ def read_sweep(path: str, text: str, threshold_db: float, channel_hz: float | No
 
 
 def _numbers(table: Table, columns: list[int]) -> np.ndarray:
-    """These columns of every row, with NaN for a gap."""
+    """Read these columns of every row, with NaN for a gap."""
 
     def number(column: int, cell: str) -> float:
         if not isinstance(value := reading(cell), float):

@@ -62,11 +62,14 @@ class Table:
         return (Row(line, [*map(_as_cell, row)]) for line, row in enumerate(self._array))
 
     def column(self, column: int) -> list[str]:
-        """Its cells in the first rows."""
+        """Get a column's cells in the first rows."""
         return [*map(_as_cell, self._array[:FIRST_ROWS, column])]
 
     def pieces(self, columns: list[int], accepts: Callable[[np.ndarray], bool]) -> Iterator[Piece]:
-        """These columns of every row. A piece comes as numbers only if it `accepts` them."""
+        """Yield these columns of every row, in pieces.
+
+        A piece comes as numbers only if it `accepts` them.
+        """
         step = 1 + _CELLS_AT_ONCE // len(columns)
         for start in range(0, len(self._array), step):
             block = self._array[start : start + step, columns]
@@ -86,7 +89,7 @@ class Table:
         return self._array[:, columns]
 
     def label(self, column: int) -> str:
-        """What messages call this column."""
+        """Say what messages call this column."""
         if self.header and self.header.cells[column]:
             return self.header.cells[column]
         place = self.places[column]
@@ -97,7 +100,7 @@ class Table:
         return f"{first}, and so on" if len(columns) > 12 else first
 
     def find(self, keyword: str, wanted: Column) -> int:
-        """The column of this name or, if none has that name, at this position from 0."""
+        """Find the column of this name or, if none has that name, at this position from 0."""
         text = clean(str(wanted))
         found = [
             c for c, cell in enumerate(self.header.cells if self.header else []) if cell == text
@@ -117,7 +120,7 @@ class Table:
         return self.only(found or placed)
 
     def find_all(self, wanted: Iterable[Column]) -> list[int]:
-        """The columns of these names or positions, each of which must come only once."""
+        """Find the columns of these names or positions, each of which must come only once."""
         names = as_list(wanted)
         columns = [self.find("columns", name) for name in names]
         if not columns or len(set(columns)) < len(columns):
@@ -163,12 +166,12 @@ class Table:
         return self.error(row, f"{self.label(column)} is {row.cells[column]!r}; {allowed}")
 
     def first_error(self, column: int, cell: str, allowed: str) -> ValueError:
-        """The error for the first row in which the column holds this."""
+        """Make the error for the first row in which the column holds this."""
         row = next(row for row in self.every_row() if row.cells[column] == clean(cell))
         return self.cell_error(row, column, allowed)
 
     def _decimal_mark(self, columns: list[int]) -> str | None:
-        """The mark that the cells settle on, if any does."""
+        """Find the decimal mark that the cells settle on, if any does."""
         mark = None
         for row in self.rows:
             for column in columns:
@@ -198,7 +201,10 @@ class Table:
         return Decimal(cell)
 
     def numbers(self, columns: list[int]) -> list[list[Decimal]]:
-        """These columns of every row, exactly as typed. A per-cent sign is left to the caller."""
+        """Read these columns of every row, exactly as typed.
+
+        A per-cent sign is left to the caller.
+        """
         mark = self._decimal_mark(columns)
         return [[self._number(row, column, mark) for column in columns] for row in self.rows]
 

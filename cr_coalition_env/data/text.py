@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 600  # any more, and the garbage collector takes most of the tim
 
 
 def _blocks(text: str, start: int = 0) -> Iterator[str]:
-    """Whole lines, a quarter of a megabyte at a time."""
+    """Yield whole lines, a quarter of a megabyte at a time."""
     while start < len(text):
         end = text.find("\n", start + 2**18) + 1 or len(text)
         yield text[start:end].removesuffix("\n")
@@ -38,7 +38,7 @@ def _is_comment(cells: list[str]) -> bool:
 
 
 def split_rows(source: str, text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """Each row that is not empty."""
+    """Yield each row that is not empty."""
     reader = _reader(text, delimiter, strict)
     try:
         for raw in reader:
@@ -132,7 +132,7 @@ class TextTable(Table):
         return None
 
     def _chunks(self, block: str, places: list[int]) -> Iterator[list[Iterable[str]]]:
-        """A block's rows, some hundreds at a time and not cleaned."""
+        """Yield a block's rows, some hundreds at a time and not cleaned."""
         reader, width = _reader(block, self.delimiter), self.places[-1] + 1
         try:
             while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):

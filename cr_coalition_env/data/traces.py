@@ -22,7 +22,7 @@ _PAIRS_AT_ONCE = 50_000  # of a channel and a cell, which are counted before the
 def _tally(
     table: Table, column: int, counts: Iterable[tuple[str, int]], meaning: Meaning
 ) -> np.ndarray:
-    """How many of these cells are free, measured, and gaps."""
+    """Count how many of these cells are free, measured, and gaps."""
     free, measured, gaps = 0.0, 0, 0
     for cell, count in counts:
         try:
@@ -52,7 +52,10 @@ def read_wide(table: Table, meaning: Meaning, columns: list[int]) -> np.ndarray:
 
 
 def in_channel_order(table: Table, column: int, labels: Iterable[str]) -> dict[str, list[str]]:
-    """Each channel's spellings. They ascend by number or frequency, or else stay as they come."""
+    """Group the labels into each channel's spellings.
+
+    The channels ascend by number or frequency, or else stay as they come.
+    """
     channels: dict[float | str, list[str]] = {}
     for label in labels:
         if is_gap(label):

@@ -55,7 +55,7 @@ def _parse(text: str, is_toml: bool) -> dict[str, Any]:
 
 
 def _line_of_key(text: str, message: str) -> str:
-    """Where the first key that the message names is set, as ', line N'."""
+    """Say where the first key that the message names is set, as ', line N'."""
     for word in re.findall(r"'([^']+)'|^(\w+)", message):
         key = re.escape("".join(word))
         found = re.search(rf"""("{key}"\s*:|^[ \t]*\[?["']?{key}["']?[ \t]*[=\]])""", text, re.M)

@@ -28,7 +28,7 @@ def _encoding(data: bytes) -> str:
 
 
 def read_text(path: PathLike, most_megabytes: int, *, keeps_text: bool = False) -> str:
-    """The file's text, with \\n for every line end.
+    """Read the file's text, with \\n for every line end.
 
     Bytes that are not Unicode are read as Windows-1252, which cannot change a number or an ASCII
     key. With `keeps_text`, the file holds names that a wrong guess would garble, so it is refused.

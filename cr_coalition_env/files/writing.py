@@ -14,7 +14,10 @@ from cr_coalition_env.files.reading import PathLike
 
 
 def _replace(draft: Path, target: Path) -> None:
-    """Windows refuses while a file is open elsewhere, as a virus scanner has it for a moment."""
+    """Rename the draft to the target, in up to three tries.
+
+    Windows refuses while a file is open elsewhere, as a virus scanner has it for a moment.
+    """
     for seconds in (0.05, 0.2):
         with contextlib.suppress(PermissionError):
             draft.replace(target)
@@ -53,7 +56,10 @@ def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
 
 
 def _as_text(cell: object) -> object:
-    """Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first."""
+    """Keep a cell from being read as a formula.
+
+    Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
+    """
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell

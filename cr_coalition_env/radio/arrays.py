@@ -45,7 +45,7 @@ def physics_of(config: Config) -> Physics:
 
 
 def new_networks(copies: int, n_sus: int, n_channels: int) -> NetworkArrays:
-    """Room for several networks: each array gains a first axis."""
+    """Make room for several networks: each array gains a first axis."""
     links = np.zeros((copies, n_sus, n_channels), _LINK)
     return NetworkArrays(links, np.zeros((copies, n_channels)), np.zeros((copies, n_sus, 2)))
 

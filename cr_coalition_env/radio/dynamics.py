@@ -44,7 +44,7 @@ def _walk(positions: np.ndarray, config: Config, rng: np.random.Generator) -> np
 
 
 def advance(network: Network, config: Config, period: int, rng: np.random.Generator) -> Network:
-    """The network in `period`, which counts from 0, given the one in the period before."""
+    """Make the network in `period`, which counts from 0, given the one in the period before."""
     gains = network.gains
     theta = network.availability
     positions = network.positions

@@ -22,12 +22,12 @@ ARRAYS = ("gains", "availability", "known", "positions")
 
 
 def path_gain(positions: np.ndarray, exponent: float) -> np.ndarray:
-    """d^(-μ) as a column, with a distance below 1 m counted as 1 m."""
+    """Compute d^(-μ) as a column, with a distance below 1 m counted as 1 m."""
     return np.maximum(np.hypot(positions[..., :1], positions[..., 1:]), 1.0) ** -exponent
 
 
 def draw_fading(rng: np.random.Generator, n_sus: int, n_channels: int) -> np.ndarray:
-    """Rayleigh amplitudes a with E[a²] = 1."""
+    """Draw Rayleigh amplitudes a with E[a²] = 1."""
     return rng.rayleigh(0.5**0.5, (n_sus, n_channels))
 
 
@@ -150,7 +150,7 @@ def as_lists(network: Network) -> dict[str, Any]:
 
 
 def checked_network(network: Network) -> Network:
-    """A new one with the same arrays: a subclass or a pickle need not have been checked."""
+    """Copy a network and check its arrays: a subclass or a pickle need not have been checked."""
     checked = Network.__new__(Network)
     checked._take(*(getattr(network, name) for name in ARRAYS))
     return checked
@@ -191,7 +191,7 @@ class NetworkBatch:
 
 
 def draw_networks(config: Config, rngs: Sequence[np.random.Generator]) -> NetworkBatch:
-    """One from each generator."""
+    """Draw one network from each generator."""
     uniform = np.array([rng.random((config.n_sus, 2)) for rng in rngs])
     return draw_around((uniform - 0.5) * config.area_m, None, config, rngs)
 

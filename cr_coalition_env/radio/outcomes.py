@@ -93,7 +93,10 @@ def _first_snr(network: NetworkArrays, coalition: Coalition, member: int) -> flo
 
 @inlined
 def _go_to_root(network: NetworkArrays, coalition: Coalition, tree: Tree, weight: float) -> None:
-    """Members search strongest first, so that no sample depends on how the SUs are numbered."""
+    """Begin a walk, with every member searching and no channel sensed.
+
+    Members search strongest first, so that no sample depends on how the SUs are numbered.
+    """
     size, searches, node = coalition.shape[0]["size"], tree.searches, tree.node[0]
     for member in range(size):
         place, snr = member, _first_snr(network, coalition, member)
@@ -118,7 +121,10 @@ def _go_to_root(network: NetworkArrays, coalition: Coalition, tree: Tree, weight
 
 @inlined
 def _fork(tree: Tree, channel: int, theta: float, is_sampled: bool) -> None:
-    """One factor of eq. (8). Take the free branch if it has any weight, and keep the busy one."""
+    """Fork on a channel's state, which is one factor of eq. (8).
+
+    Take the free branch if it has any weight, and keep the busy one.
+    """
     node = tree.node[0]
     free, busy = node["weight"] * theta, node["weight"] * (1.0 - theta)
     if is_sampled:
@@ -137,7 +143,10 @@ def _fork(tree: Tree, channel: int, theta: float, is_sampled: bool) -> None:
 
 @inlined
 def _sense_rank(network: NetworkArrays, coalition: Coalition, tree: Tree, is_sampled: bool) -> int:
-    """All who still search sense a channel. Label those who stop in `tree.group`; how many?"""
+    """Let all who still search sense a channel, and return how many stop.
+
+    Those are labelled in `tree.group`.
+    """
     rank, found = tree.node[0]["rank"], 0
     for place in range(coalition.shape[0]["size"]):
         search = tree.searches[place]
@@ -157,7 +166,7 @@ def _sense_rank(network: NetworkArrays, coalition: Coalition, tree: Tree, is_sam
 def _access(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree, found: int
 ) -> None:
-    """The members that have just stopped transmit: by eq. (9), or each on the channel it found."""
+    """Let the members that have just stopped transmit: by eq. (9), or each on its own channel."""
     node = tree.node[0]
     rank, first = node["rank"], node["count"]
     if found > 1 and physics.maximise_sum_rate:
@@ -178,7 +187,7 @@ def _access(
 def _finish_last_search(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree
 ) -> None:
-    """Once one member alone still searches, its subtree is the sum of eq. (6):
+    """Add the capacity of the one member that still searches. Its subtree is the sum of eq. (6):
 
         Σ_j θ_j Π_{m<j} (1 − θ_m) C_j
 
@@ -231,7 +240,10 @@ def _backtrack(tree: Tree, size: int) -> bool:
 def walk(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree, mode: int
 ) -> tuple[int, float]:
-    """Write the members' capacities. Returns the number of leaves and their summed weight."""
+    """Walk the tree and write the members' capacities.
+
+    Return the number of leaves and their summed weight.
+    """
     samples = max(physics.max_outcomes, LEAST_SAMPLES)
     _go_to_root(network, coalition, tree, float(samples) if mode == SAMPLED else 1.0)
     shape, node = coalition.shape[0], tree.node[0]
@@ -267,7 +279,9 @@ def follow_outcome(
     tree: Tree,
     looks_free: np.ndarray,
 ) -> int:
-    """Each member stops at the first channel that `looks_free`, (N, K), to it.
+    """Play the outcome in which each member stops at the first channel that looks free to it.
+
+    `looks_free` is (N, K).
 
     It leaves their transmissions in `tree.sent`, and returns how many there are.
     """
@@ -288,7 +302,10 @@ def follow_outcome(
 
 @inlined
 def _may_have_more_outcomes(size: int, ranks: int, than: int) -> bool:
-    """Each member stops at one of its ranks or at none, and each channel is free or busy."""
+    """Whether a cheap bound on the number of outcomes reaches `than`.
+
+    Each member stops at one of its ranks or at none, and each channel is free or busy.
+    """
     bits = math.log2(than)
     return ranks >= bits and size * math.log2(ranks + 1.0) >= bits
 
@@ -297,7 +314,7 @@ def _may_have_more_outcomes(size: int, ranks: int, than: int) -> bool:
 def set_capacities(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree
 ) -> None:
-    """Eq. (11), for a coalition whose orders and outside interference are set."""
+    """Compute eq. (11), for a coalition whose orders and outside interference are set."""
     shape = coalition.shape[0]
     shape["estimated"] = (
         _may_have_more_outcomes(shape["size"], shape["ranks"], physics.max_outcomes)

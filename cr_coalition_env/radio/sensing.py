@@ -114,7 +114,7 @@ def _take_if_won(coalition: Coalition, member: int, rank: int) -> bool:
 
 @kernel
 def set_sensing_orders(network: NetworkArrays, coalition: Coalition) -> None:
-    """Algorithm 1. Given the members, write `orders`, `ranks` and which channels are known.
+    """Run Algorithm 1. Given the members, write `orders`, `ranks` and which channels are known.
 
     At each rank, members bid for their best unused channel, the greatest weight wins, and the
     losers bid again. Ties go to the lower channel, then to the lower SU.
@@ -141,7 +141,10 @@ def set_sensing_orders(network: NetworkArrays, coalition: Coalition) -> None:
 
 @inlined
 def sensing_time(network: NetworkArrays, coalition: Coalition, member: int, alpha: float) -> float:
-    """Eq. (2), along the member's order:  τ = Σ_j j α θ_j Π_{m<j} (1 − θ_m)  +  Π_j (1 − θ_j)."""
+    """Compute a member's mean sensing time along its order, by eq. (2).
+
+    It is τ = Σ_j j α θ_j Π_{m<j} (1 − θ_m)  +  Π_j (1 − θ_j).
+    """
     time, all_busy = 0.0, 1.0
     for rank in range(coalition.shape[0]["ranks"]):
         theta = network.availability[coalition.orders[member, rank]]

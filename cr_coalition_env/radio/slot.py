@@ -24,7 +24,10 @@ from cr_coalition_env.radio.transmissions import (
 
 
 class Slot(NamedTuple):
-    """The caller writes the first three, and playing the slot overwrites the rest."""
+    """The buffers of one slot.
+
+    The caller writes the first three, and playing the slot overwrites the rest.
+    """
 
     free: np.ndarray  # (K,): whether each channel is free
     looks_free: np.ndarray  # (N, K): what each SU would find on sensing it

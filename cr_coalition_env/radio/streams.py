@@ -7,7 +7,7 @@ from cr_coalition_env.compiled import kernel
 
 @kernel
 def scramble(value: np.uint64) -> np.uint64:
-    """The next state of a stream, and a good 64-bit hash of `value`."""
+    """Give the next state of a stream, and a good 64-bit hash of `value`."""
     value += np.uint64(0x9E3779B97F4A7C15)
     value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -16,7 +16,7 @@ def scramble(value: np.uint64) -> np.uint64:
 
 @kernel
 def uniform(state: np.uint64) -> float:
-    """A state as a number in [0, 1)."""
+    """Turn a state into a number in [0, 1)."""
     return float(state >> np.uint64(11)) * 2.0**-53
 
 

@@ -103,7 +103,10 @@ def _transmit_as_pair(
     rank: int,
     count: int,
 ) -> int:
-    """The commonest group, members a and b on two channels, without the solver's buffers."""
+    """Let members a and b share two channels.
+
+    This is the commonest group, and needs none of the solver's buffers.
+    """
     first, second = coalition.orders[a, rank], coalition.orders[b, rank]
     a_links = network.links[coalition.members[a]["su"]]
     b_links = network.links[coalition.members[b]["su"]]
@@ -127,7 +130,7 @@ def transmit_together(
     rank: int,
     count: int,
 ) -> int:
-    """The `size` members labelled in `group` share the channels that they found, by eq. (9).
+    """Let the `size` members labelled in `group` share the channels that they found, by eq. (9).
 
     Earlier groups are noise to them. It overwrites `group`, and returns the new count.
     """
@@ -152,7 +155,10 @@ def begin_rates(sent: Transmissions, first: int, last: int) -> None:
 
 @inlined
 def rate_of(sent: Transmissions, index: int) -> float:
-    """Eq. (10), against all that lies below it on the stack, and all passed above it."""
+    """Compute one transmission's rate by eq. (10).
+
+    It is against all that lies below it on the stack, and all passed above it.
+    """
     one = sent.stack[index]
     channel = sent.channels[one["channel"]]
     one["against"] = one["below"] + channel["above"]
@@ -165,7 +171,7 @@ def rate_of(sent: Transmissions, index: int) -> float:
 def add_capacities(
     sent: Transmissions, members: np.ndarray, first: int, last: int, weight: float
 ) -> None:
-    """One term of eq. (11): add `weight` times eq. (12) to the members' capacities."""
+    """Add one term of eq. (11), `weight` times eq. (12), to the members' capacities."""
     begin_rates(sent, first, last)
     for index in range(last - 1, first - 1, -1):
         members[sent.stack[index]["member"]]["capacity"] += weight * rate_of(sent, index)

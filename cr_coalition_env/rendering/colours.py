@@ -8,7 +8,10 @@ Colours = dict[tuple[int, ...], int]
 
 
 def recolour(before: Colours, partition: Partition) -> Colours:
-    """Each coalition of two or more inherits from the earlier one that it overlaps most."""
+    """Number the colours of the coalitions of two or more.
+
+    Each inherits from the earlier one that it overlaps most.
+    """
     coalitions = [members for members in partition if len(members) > 1]
     earlier = {su: members for members in before for su in members}
     heirs = sorted(

@@ -28,7 +28,7 @@ def _arc(start: np.ndarray, end: np.ndarray, others: np.ndarray, room: float) ->
 
 
 def links(points: np.ndarray, members: tuple[int, ...], room: float) -> list[np.ndarray]:
-    """Polylines that connect the members' points."""
+    """Make polylines that connect the members' points."""
     own = points[list(members)]
     others = np.delete(points, members, axis=0)
     return [_arc(own[a], own[b], others, room) for a, b in _spanning_tree(own)]

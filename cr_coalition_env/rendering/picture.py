@@ -48,7 +48,7 @@ def _ink_on(colour: np.ndarray) -> str:
 
 
 def _spread(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The nearest place for each disc that leaves earlier ones clear. The first stays put."""
+    """Move each disc to the nearest place that leaves earlier ones clear. The first stays put."""
     turns = np.arange(3000)
     spiral = (
         3 * np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
@@ -159,7 +159,10 @@ def _draw_rows(
 def paint(
     game: Game, partition: Partition, colours: Colours, title: str, caption: str
 ) -> np.ndarray:
-    """The size depends on N and the caption alone, so that frames make a film."""
+    """Paint a partition as an RGB image.
+
+    The size depends on N and the caption alone, so that frames make a film.
+    """
     n_sus = game.network.n_sus
     side = 16 * int(np.clip(np.ceil((14 * n_sus + _TABLE_TOP - _TOP) / 16), 25, 61))
     left = 2 * _MARGIN + side + 4

@@ -46,7 +46,7 @@ class Agent(RowAgent):
         self.state_critic = perceptron(2 * summary, hidden // 2, 1, 0.1)
 
     def log_probabilities(self, batch: Batch) -> Tensor:
-        """For each row, within its decision."""
+        """Give the log-probability of each row's action, within its decision."""
         scores = self.actor(self.scaled(batch.features))[:, 0]
         scores = scores - max_by_decision(scores.detach(), batch)[batch.decisions]
         return scores - sum_by_decision(scores.exp(), batch).log()[batch.decisions]

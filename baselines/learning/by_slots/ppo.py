@@ -41,7 +41,7 @@ class Minibatch(NamedTuple):
 
 @torch.no_grad()
 def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> Rollout:
-    """Without an agent, every allowed action is equally likely."""
+    """Play one episode of every copy. Without an agent, every allowed action is equally likely."""
     seed = first_network_seed(settings, iteration)
     rng = np.random.default_rng([seed, 1])
     observation, info = env.reset(seed=seed)
@@ -70,7 +70,7 @@ def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> 
 
 
 def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities: Tensor) -> Tensor:
-    """How much more each chosen action does for the team than the SU's average one."""
+    """Estimate how much more each chosen action does for the team than the SU's average one."""
     return effects[chosen] - sum_by_decision(effects * log_probabilities.exp(), batch)
 
 
@@ -101,7 +101,7 @@ def _prepare(agent: Agent, rollout: Rollout, settings: Training, config: cr.Conf
 def _loss(
     agent: Agent, minibatch: Minibatch, settings: Training, remaining: float
 ) -> tuple[Tensor, Tensor]:
-    """The loss, and the mean entropy of the decisions that had a choice."""
+    """Compute the loss, and the mean entropy of the decisions that had a choice."""
     batch = minibatch.batch
     shape = minibatch.returns.shape
     played = minibatch.returns.numel()

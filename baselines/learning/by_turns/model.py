@@ -38,7 +38,7 @@ class Agent(RowAgent):
         self.critic = perceptron(hidden + CRITIC_INPUTS, hidden, 2, 0.1)
 
     def forward(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Each option's log-probability, and each decision's summary of its rows.
+        """Give each option's log-probability, and each decision's summary of its rows.
 
         The summary is the mean of half of the encoded features, and the maximum of the rest.
         """
@@ -59,7 +59,7 @@ class Agent(RowAgent):
         return scores - totals.log()[decisions], summary
 
     def improvement(self, inputs: Tensor) -> Tensor:
-        """How far the mean reward from now on will lie above the present one.
+        """Estimate how far the mean reward from now on will lie above the present one.
 
         The first input is how far other plays of the same network did; the critic weighs that.
         """

@@ -11,7 +11,10 @@ _LEAST_PAYOFF = 1e-9  # so that an SU with nothing leaves Jain's index and logar
 
 
 class Outlook(NamedTuple):
-    """Each is (steps, envs), or broadcasts to that."""
+    """What an episode looks like being worth at each step.
+
+    Each field is (steps, envs), or broadcasts to that.
+    """
 
     left: np.ndarray  # the share of the episode that is not yet paid
     if_still: np.ndarray  # the episode's worth, if nobody moved again
@@ -20,7 +23,7 @@ class Outlook(NamedTuple):
 
 
 def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.ndarray:
-    """From each SU's mean reward and utility over an episode, on the last axis."""
+    """Compute an episode's worth from each SU's mean reward and utility, on the last axis."""
     total = rewards.mean(axis=-1)
     if settings.jain_weight or settings.geometric_weight:
         if utilities.min() < -_LEAST_PAYOFF:
@@ -36,7 +39,10 @@ def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.
 
 
 def outlook_of(settings: Training, rollout: Rollout) -> Outlook:
-    """Other plays of a network do not depend on this one's moves, so reading them adds no bias."""
+    """Work out what each episode looks like being worth at each step.
+
+    Other plays of a network do not depend on this one's moves, so reading them adds no bias.
+    """
     steps, envs, _ = rollout.payoffs.shape
     slots = len(rollout.rewards)
     slot = np.arange(steps) * slots // steps

@@ -30,7 +30,7 @@ class Minibatch(NamedTuple):
 
 
 def _critic_inputs(rollout: Rollout, outlook: Outlook) -> Tensor:
-    """For each decision, what only the critic sees, and then the actor's summary."""
+    """Gather for each decision what only the critic sees, and then the actor's summary."""
     steps = len(rollout.payoffs)
     slots = len(rollout.rewards)
     decisions = rollout.decisions
@@ -126,7 +126,7 @@ class Learner:
         return minibatches
 
     def loss(self, minibatch: Minibatch, remaining: float) -> tuple[Tensor, Tensor]:
-        """The loss, and the mean entropy of the decisions that had a choice."""
+        """Compute the loss, and the mean entropy of the decisions that had a choice."""
         settings = self._settings
         advantages = minibatch.advantages
         log_probabilities, _ = self.agent(minibatch.batch)

@@ -12,7 +12,10 @@ PLAYS_OF_A_NETWORK = 4
 
 
 class Decisions(NamedTuple):
-    """In the order of play. A step is a turn of the learner's in one copy."""
+    """The learner's decisions, in the order of play.
+
+    A step is a turn of the learner's in one copy.
+    """
 
     steps: np.ndarray
     copies: np.ndarray
@@ -32,7 +35,10 @@ class Rollout(NamedTuple):
 
 
 def _choose(agent: Agent | None, rows: Rows, shape: tuple, rng: Any) -> tuple[np.ndarray, ...]:
-    """Actions, their log-probabilities and the summaries. With no agent, all are as likely."""
+    """Draw actions, and give them with their log-probabilities and the summaries.
+
+    With no agent, all allowed actions are as likely.
+    """
     options = rows.decisions[rows.allowed], rows.actions[rows.allowed]
     scores = np.full(shape, -np.inf, np.float32)
     summaries = np.zeros(shape[0])
@@ -47,7 +53,10 @@ def _choose(agent: Agent | None, rows: Rows, shape: tuple, rng: Any) -> tuple[np
 def play(
     env: Any, agent: Agent | None, others: object, seed: int, with_proportions: bool
 ) -> Rollout:
-    """All SUs learn, or with `others` a different one on each network."""
+    """Play one episode of every copy.
+
+    All SUs learn, or with `others` a different one on each network.
+    """
     config = env.config
     copies = np.arange(env.num_envs)
     rng = np.random.default_rng([seed, 1])

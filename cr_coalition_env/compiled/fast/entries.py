@@ -19,7 +19,7 @@ _log = logging.getLogger("cr_coalition_env")
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
-    """Each file ends in a checksum: one wrong byte of machine code could give wrong numbers."""
+    """Cache files that end in a checksum, since one wrong byte could give wrong numbers."""
 
     def _dump(self, content: Any) -> bytes:
         data = super()._dump(content)
@@ -48,7 +48,10 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 
 
 def entry(function: Function) -> Function:
-    """The cache only saves time: if it is damaged or full, we compile."""
+    """Compile a function that Python calls, and keep it on disk.
+
+    The cache only saves time: if it is damaged or full, we compile.
+    """
     dispatcher = cached_njit(function, "fast", **_OPTIONS)
     if FOLDER is not None:
         dispatcher._cache._cache_file.__class__ = _CheckedFiles

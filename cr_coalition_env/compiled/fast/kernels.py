@@ -22,7 +22,9 @@ from cr_coalition_env.compiled.backend import Function
 
 
 def _drop_negative_indices(function: ir.Function) -> None:
-    """Numba turns each index i into `i + length if i < 0 else i`. That costs a tenth.
+    """Remove the code that lets a variable index count from the end.
+
+    Numba turns each index i into `i + length if i < 0 else i`. That costs a tenth.
 
     So only a literal, as in `array[-1]`, counts from the end in a kernel.
     """
@@ -40,7 +42,7 @@ def _drop_negative_indices(function: ir.Function) -> None:
 
 
 class _Unlinked(codegen.JITCodeLibrary):
-    """Holds one function's LLVM code, and leaves linking and assembling to the entry."""
+    """A library of one function's LLVM code, which leaves linking and assembling to the entry."""
 
     def add_ir_module(self, module: ir.Module) -> None:
         # Nothing writes to a bundle passed by reference. Saying so keeps its fields in registers.

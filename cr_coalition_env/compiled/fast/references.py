@@ -49,7 +49,10 @@ def _read_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 @intrinsic
 def by_reference(typing_context: Any, bundle: Any) -> Any:
-    """A stand-in with the same fields. It lives on the caller's stack, so never return it."""
+    """Make a stand-in for a bundle, with the same fields.
+
+    It lives on the caller's stack, so never return it.
+    """
 
     def store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once_value(builder, arguments[0])

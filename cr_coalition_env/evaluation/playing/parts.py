@@ -35,7 +35,10 @@ _log = logging.getLogger("cr_coalition_env")
 
 @dataclass(eq=False)
 class Job:
-    """`function` on each of `tasks`. Tasks, results and `identity` are plain JSON data."""
+    """The work of calling `function` on each of `tasks`.
+
+    Tasks, results and `identity` are plain JSON data.
+    """
 
     name: str
     function: Callable[[Any], Any]
@@ -131,7 +134,7 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
 
 
 def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
-    """The jobs that workers can take."""
+    """Pickle the jobs that workers can take."""
     if local := [job for job in jobs if not job.is_portable]:
         _log.warning(
             "%s: playing in this process, because a worker's copy might differ from yours. "
@@ -153,8 +156,11 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
 
 
 def _in_turn(jobs: Iterable[Job]) -> list[tuple[Job, int]]:
-    """Portable jobs take turns, so that all are soon timed. Others may share state, so each is
-    finished before the next begins."""
+    """Put the waiting parts in order.
+
+    Portable jobs take turns, so that all are soon timed. Others may share state, so each is
+    finished before the next begins.
+    """
     parts = [(job, index) for job in jobs for index in job.waiting()]
     return sorted(
         parts, key=lambda part: part[1] / len(part[0].tasks) if part[0].is_portable else 1
@@ -167,7 +173,7 @@ def _here(jobs: Sequence[Job]) -> Finished:
 
 
 def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes]) -> Finished:
-    """Workers take the pickled jobs, while this process runs the others."""
+    """Send the pickled jobs to the workers, and run the others in this process."""
     arrived = queue.SimpleQueue[Future]()
     sent: dict[Future, tuple[Job, int]] = {}
 
@@ -207,7 +213,10 @@ def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes])
 
 
 def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finished:
-    """Each part as it comes. A lost worker costs only the parts under way."""
+    """Run the waiting parts, and yield each as it comes.
+
+    A lost worker costs only the parts under way.
+    """
     jobs = [job for job in jobs if job.waiting()]
     pickled = _pickled(jobs) if scheduler is not None or workers > 1 else {}
     for attempt in range(_ATTEMPTS):

@@ -50,7 +50,10 @@ def run_copy(pickled: bytes, callers_digest: str, task: Any, twice: bool) -> tup
 
 
 def _serve_while_open(lifeline: Connection) -> None:
-    """The parent handles Ctrl-C. However it ends, its pipe closes, and the workers follow."""
+    """Make this worker end when its parent does.
+
+    The parent handles Ctrl-C. However it ends, its pipe closes, and the workers follow.
+    """
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
@@ -63,7 +66,10 @@ def _serve_while_open(lifeline: Connection) -> None:
 
 @contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
-    """`joblib.Parallel` would keep its workers, and with them modules edited since, for later."""
+    """Start worker processes that end with the block.
+
+    `joblib.Parallel` would keep its workers, and with them modules edited since, for later.
+    """
     from joblib.externals.loky import ProcessPoolExecutor
 
     threads = str(max(1, available_threads() // count))

@@ -59,7 +59,9 @@ _LAYOUT = np.dtype([("rate", "f8"), ("crowded", "i8")])
 
 
 class Group(NamedTuple):
-    """A problem of `size` SUs and `width` channels uses the first rows and columns.
+    """The buffers of eq. (9) for one group.
+
+    A problem of `size` SUs and `width` channels uses the first rows and columns.
 
     The caller writes `snr` and the fields marked as the problem. The solver overwrites the rest.
     """
@@ -86,7 +88,10 @@ def new_group(n_sus: int, n_channels: int) -> Group:
 
 @inlined
 def place_of_layout(attempt: int, over_the_crowd: bool) -> int:
-    """Each crowded channel tried keeps two layouts: without and with an SU over the crowd."""
+    """Give a layout's index in `group.layouts`.
+
+    Each crowded channel tried keeps two layouts: without and with an SU over the crowd.
+    """
     return 2 * attempt + over_the_crowd
 
 

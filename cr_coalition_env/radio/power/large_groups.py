@@ -42,7 +42,7 @@ def _crowd_on(group: Group, size: int, crowded: int) -> tuple[float, float]:
 
 @kernel
 def _rate_as_owner(group: Group, width: int, su: int) -> float:
-    """The SU's water-filling rate on the channels that it owns: n log(level) − Σ log(floor).
+    """Compute the SU's water-filling rate on the channels it owns: n log(level) − Σ log(floor).
 
     Channels whose floor lies above the level are dropped until the level covers all n that remain.
     """
@@ -71,7 +71,7 @@ def _rate_as_owner(group: Group, width: int, su: int) -> float:
 
 @inlined
 def _hand_over(group: Group, channel: int, taker: int, traded: int) -> None:
-    """`taker` gets the channel, in return for the channel `traded` or for _NOTHING."""
+    """Give `taker` the channel, in return for the channel `traded` or for _NOTHING."""
     giver, group.channels[channel]["owner"] = group.channels[channel]["owner"], taker
     if traded != _NOTHING:
         group.channels[traded]["owner"] = giver
@@ -87,7 +87,10 @@ def _crowd_rate(group: Group, size: int, crowded: int) -> float:
 
 @kernel
 def _note_losses(group: Group, size: int, width: int, crowded: int) -> float:
-    """What each owner would lose with each channel, and the crowd with each SU. Its rate now."""
+    """Write what each owner would lose with each channel, and the crowd with each SU.
+
+    Return the crowd's rate now.
+    """
     channels, members = group.channels, group.members
     for k in range(width):
         owner = channels[k]["owner"]
@@ -107,7 +110,10 @@ def _note_losses(group: Group, size: int, width: int, crowded: int) -> float:
 
 @inlined
 def _most_to_gain(group: Group, crowded: int, channel: int, taker: int, traded: int) -> float:
-    """A bound that spares most moves their valuation: nobody gains more than its lone rate."""
+    """Bound a move's gain, which spares most moves their valuation.
+
+    Nobody gains more than its lone rate.
+    """
     giver = group.channels[channel]["owner"]
     gain = group.lone_rates[taker, channel] - group.channels[channel]["loss"]
     if traded != _NOTHING:
@@ -174,7 +180,7 @@ def _settle_owners(group: Group, size: int, width: int, crowded: int) -> float:
 
 @inlined
 def _next_to_crowd(group: Group, width: int) -> int:
-    """The untried channel that its owner would miss least."""
+    """Pick the untried channel that its owner would miss least."""
     best, least = 0, math.inf
     for k in range(width):
         if group.channels[k]["best_snr"] < least:
@@ -201,7 +207,7 @@ def _keep_takeover(group: Group, size: int, width: int, place: int) -> None:
 
 @inlined
 def _deal_channels(group: Group, size: int, width: int) -> None:
-    """The first owners: each channel goes to a strong SU that does not own much yet."""
+    """Choose the first owners: each channel goes to a strong SU that does not own much yet."""
     channels, members = group.channels, group.members
     for i in range(size):
         members[i]["owned"] = 0

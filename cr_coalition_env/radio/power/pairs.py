@@ -7,7 +7,7 @@ from cr_coalition_env.compiled import inlined
 
 @inlined
 def _best_split(near: float, far: float, crowd: float) -> tuple[float, float]:
-    """One SU splits its power, while the other, received at `crowd`, keeps to one channel.
+    """Find one SU's best split of power, while the other, received at `crowd`, keeps to a channel.
 
     `near` and `far` are the splitter's SNRs on that channel and the other. With the share x near,
     and h = 1 + near x,
@@ -32,7 +32,7 @@ def _best_split(near: float, far: float, crowd: float) -> tuple[float, float]:
 
 @inlined
 def solve_pair(a0: float, a1: float, b0: float, b1: float) -> tuple[float, float]:
-    """The shares that SUs a and b put on channel 0: the best point at which only one splits."""
+    """Find the shares that SUs a and b put on channel 0: the best point where only one splits."""
     best, a_share = _best_split(a0, a1, b0)
     b_share = 1.0
     value, share = _best_split(a1, a0, b1)

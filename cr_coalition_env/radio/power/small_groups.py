@@ -20,7 +20,10 @@ _EVERY = (1 << SMALL) - 1
 
 
 def _list_layouts() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By size, width and crowded channel: every SU's channels, packed, and the SUs with none."""
+    """List every layout, by size, width and crowded channel.
+
+    Each is every SU's channels, packed, and the SUs with none.
+    """
     choices = np.zeros((SMALL + 1, SMALL + 1), np.int64)
     holdings, crowds = np.zeros((2, *choices.shape, SMALL, SMALL ** (SMALL - 1)), np.int32)
     for size, width in itertools.product(range(1, SMALL + 1), repeat=2):
@@ -41,7 +44,7 @@ _CHOICES, _HOLDINGS, _CROWDS = _list_layouts()
 
 @inlined
 def _tabulate_fills(group: Group, width: int, su: int) -> None:
-    """The SU's water-filling value on every set of n channels, were it alone there:
+    """Write the SU's water-filling value on every set of n channels, were it alone there:
 
     level = (1 + Σ floor) / n,     filled = level^n / Π floor,     if the level covers every floor.
     """
@@ -67,7 +70,7 @@ def _tabulate_fills(group: Group, width: int, su: int) -> None:
 
 @inlined
 def _power(base: float, exponent: int) -> float:
-    """For exponents up to 7, and with no loop or call."""
+    """Raise `base` to an exponent of up to 7, with no loop or call."""
     square = base * base
     return (
         (base if exponent & 1 else 1.0)
@@ -78,7 +81,10 @@ def _power(base: float, exponent: int) -> float:
 
 @inlined
 def _crowd_value(group: Group, size: int, crowd: int, noise: float) -> float:
-    """Π_i (noise + load) / (noise + load without i). An SU outside the crowd gives a factor 1."""
+    """Compute Π_i (noise + load) / (noise + load without i).
+
+    An SU outside the crowd gives a factor 1.
+    """
     load, numerator, denominator = group.sets[crowd]["load"], 1.0, 1.0
     for i in range(size):
         numerator *= noise + load
@@ -101,7 +107,7 @@ def _tabulate_crowds(group: Group, size: int, crowded: int) -> None:
 
 @inlined
 def _over_the_crowd(group: Group, size: int, su: int, owned: int, crowd: int) -> float:
-    """The value of `su` and the crowd if `su` also fills the crowded channel; 0 if it won't."""
+    """Value `su` and the crowd if `su` also fills the crowded channel; 0 if it won't."""
     member, snr = group.members[su], group.sets[1 << su]["load"]
     floor, count = (1.0 + group.sets[crowd]["load"]) / snr, group.sets[owned]["count"] + 1
     level = (member["totals"][owned] + floor) / count
@@ -130,7 +136,7 @@ def _keep(group: Group, width: int, place: int, crowded: int, holdings: int, val
 
 @inlined
 def _keep_best_two(group: Group, size: int, width: int, crowded: int, best: float) -> float:
-    """For this crowded channel, the best layout without and with an SU over the crowd."""
+    """Keep this crowded channel's best layouts, without and with an SU over the crowd."""
     members, sets, strongest = group.members, group.sets, strongest_on(group, size, crowded)
     others_only = ~(_EVERY << SMALL * strongest)
     plain, shared, plain_holdings, shared_holdings = 0.0, 0.0, 0, 0

@@ -101,7 +101,7 @@ def _best_layout_below(group: Group, kept: int, ceiling: float) -> int:
 
 @kernel
 def _search(group: Group, size: int, width: int) -> None:
-    """Steps 1 to 3 of the package's docstring."""
+    """Search for the best powers, by steps 1 to 3 of the package's docstring."""
     is_small = size <= SMALL and width <= SMALL
     kept = try_every_layout(group, size, width) if is_small else search_layouts(group, size, width)
     best, layout = -math.inf, _best_layout_below(group, kept, math.inf)

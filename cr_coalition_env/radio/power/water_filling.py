@@ -23,7 +23,7 @@ _BUDGET_TOLERANCE = 1e-7
 
 @kernel
 def sum_rate(group: Group, size: int, width: int) -> float:
-    """The objective of eq. (9) at `group.power`, in nats."""
+    """Compute the objective of eq. (9) at `group.power`, in nats."""
     rate, product = 0.0, 1.0
     for k in range(width):
         noise = group.channels[k]["noise"]
@@ -116,7 +116,7 @@ def _respond(group: Group, width: int, su: int) -> float:
 
 @inlined
 def _steepest(group: Group, size: int, width: int) -> int:
-    """The SU whose gradient promises most, or NOBODY at a stationary point. It writes
+    """Find the SU whose gradient promises most, or NOBODY at a stationary point. It writes
 
     slope_ik = s_ik / T · (1 − Σ_{j≠i} R_j / (T − R_j))
     """
@@ -159,7 +159,7 @@ def ascend(group: Group, size: int, width: int) -> bool:
 
 @inlined
 def _gain_from_joining(group: Group, size: int, channel: int, su: int) -> float:
-    """exp(change in the channel's sum rate) if `su` goes from no power there to all of it."""
+    """Give exp(change in the channel's sum rate) if `su` goes from no power there to all of it."""
     noise, own = group.channels[channel]["noise"], group.snr[su, channel]
     others = noise
     for j in range(size):
