@@ -18,7 +18,7 @@ from torch.utils.tensorboard import SummaryWriter
 import cr_coalition_env as cr
 from baselines.learning.by_slots import ppo as by_slots
 from baselines.learning.by_turns import ppo as by_turns
-from baselines.learning.layers import for_numpy
+from baselines.learning.layers import RowAgent, for_numpy
 from baselines.learning.settings import Training
 from baselines.learning.weights import load_arrays, save_arrays, save_weights
 from cr_coalition_env.evaluation import Progress, World
@@ -29,7 +29,7 @@ _ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no re
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -> None:
+def _save(folder: Path, agent: RowAgent, optimiser: Adam, notes: dict, curve: list) -> None:
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
         arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
@@ -81,7 +81,7 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     return arrays, saved
 
 
-def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None:
+def _restore(arrays: dict[str, np.ndarray], agent: RowAgent, optimiser: Adam) -> None:
     agent.load_state_dict({name: torch.tensor(arrays[name]) for name in agent.state_dict()})
     for name, parameter in agent.named_parameters():
         optimiser.state[parameter] = {

@@ -26,7 +26,9 @@ _ENDS = ("done", "terminated", "truncated")
 class _Copies(EnvBase):
     """One TorchRL environment that holds all copies, so that each has its own networks."""
 
-    def __init__(self, copies: CoalitionsVector, seed: int | None, device: Any) -> None:
+    def __init__(
+        self, copies: CoalitionsVector, seed: int | None, device: torch.device | str
+    ) -> None:
         super().__init__(device=device, batch_size=torch.Size([copies.num_envs]))
         self._copies = copies
         self._next_seed = seed
@@ -73,12 +75,12 @@ class _Copies(EnvBase):
             {"su": su, "state": self._copies.state(), **ends}, self.batch_size, self.device
         )
 
-    def _reset(self, tensordict: Any = None, **keywords: Any) -> TensorDict:
+    def _reset(self, tensordict: TensorDict | None = None, **keywords: Any) -> TensorDict:
         seed = self._next_seed
         self._next_seed = None
         return self._package(*self._copies.reset(seed=seed), is_over=False)
 
-    def _step(self, tensordict: Any) -> TensorDict:
+    def _step(self, tensordict: TensorDict) -> TensorDict:
         actions = tensordict["su", "action"].cpu().numpy()
         observations, rewards, _, truncations, infos = self._copies.step(actions)
         step = self._package(observations, infos, bool(truncations[0]))
@@ -121,7 +123,7 @@ class CoalitionsTask(TaskClass):
         return CoalitionsVector(num_envs, **keywords)
 
     def get_env_fun(
-        self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
+        self, num_envs: int, continuous_actions: bool, seed: int | None, device: torch.device | str
     ) -> Callable[[], EnvBase]:
         # An experiment asks twice with one seed, for testing and for training. Those must share no
         # network, with each other or with `evaluate`, whose seeds stay below 2**97.

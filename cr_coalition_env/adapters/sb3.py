@@ -4,7 +4,7 @@ import copy
 import inspect
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -148,7 +148,7 @@ class HeldOutCallback(BaseCallback):
         self.history: list[dict[str, float]] = []
         self._play(lambda observations: np.zeros(env.num_envs, int))  # to refuse a wrong one now
 
-    def _play(self, choose: Any) -> dict[str, float]:
+    def _play(self, choose: Callable[[Any], np.ndarray]) -> dict[str, float]:
         env = self._env
         env.seed(self._seed)
         observations = env.reset()

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-from typing import Any
 
 import numba
 
@@ -19,14 +18,14 @@ def _announce_the_first_compilation() -> None:
     class Notice(event.Listener):
         is_given = False
 
-        def on_start(self, started: Any) -> None:
+        def on_start(self, started: event.Event) -> None:
             package = (started.data["dispatcher"].py_func.__module__ or "").split(".")
             if not self.is_given and package[0] == "cr_coalition_env" and "compiled" not in package:
                 self.is_given = True
                 later = "later runs reuse it" if FOLDER else "set NUMBA_CACHE_DIR to keep it"
                 _log.info("Compiling the model, which takes about half a minute; %s.", later)
 
-        def on_end(self, ended: Any) -> None:
+        def on_end(self, ended: event.Event) -> None:
             """Do nothing; Numba requires this hook."""
 
     event.register("numba:compile", Notice())

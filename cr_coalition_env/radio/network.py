@@ -209,6 +209,9 @@ def draw_around(
     uniform = np.array([rng.random((rows, n_channels)) for rng in rngs])
     if config.availability is not None:
         uniform[:, 0] = config.availability
-    known = uniform[:, 1:].argsort(axis=2) < config.known_per_su if known is None else known[None]
+    if known is None:
+        known_by_copy = uniform[:, 1:].argsort(axis=2) < config.known_per_su
+    else:
+        known_by_copy = known[None]
     gains = fading * path_gain(positions, config.path_loss_exponent)
-    return NetworkBatch(gains, uniform[:, 0], known, positions)
+    return NetworkBatch(gains, uniform[:, 0], known_by_copy, positions)

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 
 from baselines.learning.by_turns.model import Agent, batch_of
 from baselines.learning.rows import Rows, rows_of
@@ -34,7 +35,9 @@ class Rollout(NamedTuple):
     utilities: np.ndarray
 
 
-def _choose(agent: Agent | None, rows: Rows, shape: tuple, rng: Any) -> tuple[np.ndarray, ...]:
+def _choose(
+    agent: Agent | None, rows: Rows, shape: tuple[int, ...], rng: np.random.Generator
+) -> tuple[np.ndarray, ...]:
     """Draw actions, and give them with their log-probabilities and the summaries.
 
     With no agent, all allowed actions are as likely.
@@ -66,7 +69,7 @@ def play(
     else:
         learns = networks[:, None] % config.n_sus == np.arange(config.n_sus)
 
-    def learners(by_su: Any) -> np.ndarray:
+    def learners(by_su: ArrayLike) -> np.ndarray:
         by_su = np.asarray(by_su, float)
         return by_su[..., learns].reshape(*by_su.shape[:-1], -1)
 
