@@ -22,8 +22,9 @@ _PROTOTYPE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_double] * 2, *[ctypes.c_int64] * 2, ctypes.POINTER(ctypes.c_double)
 )
 _SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
+# Which calls are made twice:
 _AT_FIRST = [True] * 128
-_LATER = [True] + [False] * 250  # which calls are made twice
+_LATER = [True] + [False] * 250
 
 
 def call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:

@@ -128,7 +128,7 @@ def _first_data_row(rows: list[Row]) -> int:
 
 
 def _header(above: list[Row], width: int, recognises: Callable[[Row], bool]) -> Row | None:
-    """The last row above the data that is neither a title, which is narrow, nor spoilt data."""
+    """Find the last row above the data that is neither a narrow title nor spoilt data."""
     wide = [
         row for row in above if _width(row) == width or (_width(row) > width and not row.is_comment)
     ]

@@ -117,7 +117,7 @@ class TextTable(Table):
                 yield from self._chunks(block, places)
 
     def _numbers(self, block: str, places: list[int]) -> np.ndarray | None:
-        """These columns of a block, quickly, if they hold only numbers and every row is whole."""
+        """Parse these columns of a block quickly, if all are numbers and every row is whole."""
         if '"' in block or "#" in block or not block.strip():
             return None
         lines = block.split("\n")

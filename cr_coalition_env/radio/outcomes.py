@@ -166,7 +166,7 @@ def _sense_rank(network: NetworkArrays, coalition: Coalition, tree: Tree, is_sam
 def _access(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree, found: int
 ) -> None:
-    """Let the members that have just stopped transmit: by eq. (9), or each on its own channel."""
+    """Let those who have just stopped transmit: by eq. (9), or each on the channel it found."""
     node = tree.node[0]
     rank, first = node["rank"], node["count"]
     if found > 1 and physics.maximise_sum_rate:

@@ -52,7 +52,10 @@ class Agent(RowAgent):
         return scores - sum_by_decision(scores.exp(), batch).log()[batch.decisions]
 
     def criticise(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Each SU's discounted mean reward, (networks, N), and each row's effect on the team's."""
+        """Estimate each SU's discounted mean reward, and each row's effect on the team's.
+
+        The first is (networks, N).
+        """
         rows = self.row_critic(self.scaled(batch.features))
         own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.standing.shape)
         both = torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], dim=2)

@@ -85,7 +85,7 @@ class Learner:
 
     @torch.no_grad()
     def _targets(self, rollout: Rollout, outlook: Outlook, inputs: Tensor) -> list[np.ndarray]:
-        """Each decision's advantage, and the improvement that the critic should have foreseen."""
+        """Give each decision's advantage, and the improvement that the critic should foresee."""
         places = rollout.decisions.steps, rollout.decisions.copies
         improvements = np.zeros_like(outlook.if_still)
         improvements[places] = self.agent.improvement(inputs).numpy()

@@ -27,7 +27,7 @@ def _keep_layout(group: Group, width: int, place: int, crowded: int, rate: float
 
 @kernel
 def _crowd_on(group: Group, size: int, crowded: int) -> tuple[float, float]:
-    """What the SUs that own nothing deliver there, and exp(their rate)."""
+    """Give what the SUs that own nothing deliver on the crowded channel, and exp(their rate)."""
     noise = group.channels[crowded]["noise"]
     load, value = 0.0, 1.0
     spend(group.work, size)

@@ -94,7 +94,7 @@ def _crowd_value(group: Group, size: int, crowd: int, noise: float) -> float:
 
 @inlined
 def _tabulate_crowds(group: Group, size: int, crowded: int) -> None:
-    """What every set of SUs delivers on the crowded channel, over its noise, and its value."""
+    """Write what each set of SUs delivers on the crowded channel, over its noise, and its value."""
     sets = group.sets
     sets[0]["load"] = 0.0
     for i in range(size):
