@@ -27,7 +27,8 @@ def _search_first(folder: Path) -> None:
     """Let imports find this folder's modules, and not their namesakes beside another policy."""
     others = _policy_folders - {folder}
     for name, module in list(sys.modules.items()):
-        top, file = name.partition(".")[0], getattr(module, "__file__", None)
+        top = name.partition(".")[0]
+        file = getattr(module, "__file__", None)
         places = [place for other in others for place in (other / f"{top}.py", other / top)]
         is_rival = (folder / f"{top}.py").is_file() or (folder / top).is_dir()
         if is_rival and file and any(Path(file).is_relative_to(place) for place in places):
@@ -44,7 +45,7 @@ def _search_first(folder: Path) -> None:
 
 
 def _from_file(path: Path) -> ModuleType:
-    """A file is run once, for as long as it stays the same."""
+    """Import a Python file. It is run once, for as long as it stays the same."""
     source = path.read_bytes()
     name = f"user_file_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:24]}"
     if name not in sys.modules:
@@ -61,8 +62,9 @@ def _from_file(path: Path) -> ModuleType:
 
 
 def load_code(kind: str, text: str) -> Any:
-    """What `module:name` or `file.py:name` names. A class is called with no arguments."""
-    if not (path := _IMPORT_PATH.fullmatch(text)):
+    """Load what `module:name` or `file.py:name` names. A class is called with no arguments."""
+    path = _IMPORT_PATH.fullmatch(text)
+    if not path:
         raise ValueError(f"the {kind} is {text!r}; it must be file.py:name or module:name")
     module = path["module"]
     is_path = Path(module).is_file() or not module[:-3].replace(".", "_").isidentifier()
@@ -80,7 +82,10 @@ def load_code(kind: str, text: str) -> Any:
 
 
 def load_policy(source: object, seed: int) -> Any:
-    """A baseline's name, a weights file, `module:name` or `file.py:name`. An object is itself."""
+    """Load a policy from a baseline's name, a weights file, `module:name` or `file.py:name`.
+
+    Any other object is returned as it is.
+    """
     if not isinstance(source, str | Path):
         return source
     if _IMPORT_PATH.fullmatch(str(source)) and not Path(source).is_file():
@@ -89,19 +94,24 @@ def load_policy(source: object, seed: int) -> Any:
 
 
 def split_name(text: str) -> tuple[str, str]:
-    """`NAME=SOURCE`, or a source that is its own name. Either may hold an equals sign."""
+    """Split `NAME=SOURCE` in two.
+
+    A source alone is its own name. Either may hold an equals sign.
+    """
     for start in [0, *(sign.end() for sign in re.finditer("=", text))]:
         source = text[start:]
         if Path(source).is_file() or Path(source.rpartition(":")[0]).is_file():
             break
-    return text[: max(0, start - 1)] or source, source
+    name = text[:start].removesuffix("=")
+    return name or source, source
 
 
 def load_metrics(texts: Iterable[str]) -> dict[str, Any]:
-    """Without `NAME=`, a metric is called by its name in its file."""
+    """Load each `NAME=SOURCE`. Without `NAME=`, a metric is called by its name in its file."""
     metrics = {}
     for name, source in map(split_name, texts):
-        name = source.rpartition(":")[2] if name == source else name
+        if name == source:
+            name = source.rpartition(":")[2]
         if name in metrics:
             raise ValueError(f"two metrics are called {name!r}; put NAME= before one of them")
         metrics[name] = load_code("metric", source)

@@ -25,7 +25,10 @@ _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.ge
 
 
 def _setting(default: Any, description: str, symbols: str = "", **limits: float) -> Any:
-    """`symbols` are what the paper or other libraries call it, which a user may try as its name."""
+    """Declare a setting.
+
+    `symbols` are what the paper or other libraries call it, which a user may try as its name.
+    """
     extra = {"symbols": symbols.split()}
     return Field(default, description=description, json_schema_extra=extra, **limits)  # type: ignore[call-overload]
 
@@ -37,7 +40,7 @@ def unknown_setting(name: str, allowed: Iterable[str]) -> ValueError:
 
 
 def allowed_values(name: str) -> str:
-    """What a setting may be, in words."""
+    """Say what a setting may be, in words."""
     schema = Config.model_json_schema()["properties"][name]
     kinds = {"integer": "a whole number", "number": "a number", "boolean": "true or false"}
     kinds |= {"null": "None", "string": "text", "array": "one number from 0 to 1 for each channel"}
@@ -59,11 +62,12 @@ def allowed_values(name: str) -> str:
 
 
 def given_settings(config: "Config") -> dict[str, Any]:
-    """All that the config holds and a new one would not, however it got there.
+    """Collect all that the config holds and a new one would not, however it got there.
 
     Pydantic has ways round validation, so whatever reaches compiled code is made again from these.
     """
-    held, given = vars(config), config.model_fields_set
+    held = vars(config)
+    given = config.model_fields_set
     defaults = _DEFAULTS
     if type(held.get("n_channels")) is int:
         defaults = defaults | {"known_per_su": min(defaults["known_per_su"], held["n_channels"])}
@@ -305,7 +309,7 @@ class Config(BaseModel):
     def model_copy(
         self, *, update: Mapping[str, Any] | None = None, deep: bool = False
     ) -> "Config":
-        """Pydantic's own would skip validation."""
+        """Copy the config through `replace`, since Pydantic's own copy would skip validation."""
         return self.replace(**(update or {}))
 
     def rewards(self, utilities: np.ndarray) -> np.ndarray:
@@ -324,7 +328,8 @@ class Config(BaseModel):
             >>> cr.Config(reward_sharing=0.5).rewards([1.0, 3.0]).tolist()
             [1.5, 2.5]
         """
-        values, power = np.array(utilities, float), 1 - self.reward_fairness
+        values = np.array(utilities, float)
+        power = 1 - self.reward_fairness
         if self.reward_fairness:
             if (values <= -FAIRNESS_EPSILON).any():
                 raise ValueError(
@@ -334,7 +339,8 @@ class Config(BaseModel):
             values = np.log1p(values / FAIRNESS_EPSILON)
             if power:
                 values = FAIRNESS_EPSILON**power * np.expm1(power * values) / power
-        if sharing := self.reward_sharing:
+        sharing = self.reward_sharing
+        if sharing:
             return (1 - sharing) * values + sharing * values.mean(axis=-1, keepdims=True)
         return values
 

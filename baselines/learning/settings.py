@@ -68,11 +68,16 @@ class Training:
         for field in dataclasses.fields(self):
             if "range" not in field.metadata:
                 continue
-            (low, high), value = field.metadata["range"], getattr(self, field.name)
+            low, high = field.metadata["range"]
+            value = getattr(self, field.name)
             if not low <= value <= high:
                 raise ValueError(f"{field.name} is {value}; it must be from {low} to {high}")
 
 
 def first_network_seed(settings: Training, iteration: int) -> int:
-    """Far above any seed that `evaluate` gives a network, so that it never meets a training one."""
+    """Give the seed of an iteration's first network.
+
+    It lies far above any seed that `evaluate` gives a network, so that no evaluation meets a
+    training network.
+    """
     return 2**100 + (settings.seed << 64) + (iteration << 32)

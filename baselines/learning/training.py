@@ -18,7 +18,7 @@ from torch.utils.tensorboard import SummaryWriter
 import cr_coalition_env as cr
 from baselines.learning.by_slots import ppo as by_slots
 from baselines.learning.by_turns import ppo as by_turns
-from baselines.learning.layers import for_numpy
+from baselines.learning.layers import RowAgent, for_numpy
 from baselines.learning.settings import Training
 from baselines.learning.weights import load_arrays, save_arrays, save_weights
 from cr_coalition_env.evaluation import Progress, World
@@ -29,7 +29,7 @@ _ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no re
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
-def _save(folder: Path, agent: Any, optimiser: Adam, notes: dict, curve: list) -> None:
+def _save(folder: Path, agent: RowAgent, optimiser: Adam, notes: dict, curve: list) -> None:
     arrays = {name: tensor.numpy() for name, tensor in agent.state_dict().items()}
     for name, parameter in agent.named_parameters():
         arrays |= {f"{key}.{name}": optimiser.state[parameter][key].numpy() for key in _ADAM_STATE}
@@ -57,15 +57,18 @@ def _tensorboard(
 
 
 def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
-    """A checkpoint's arrays and notes, if it was made with the settings in `notes`."""
+    """Read a checkpoint's arrays and notes, if it was made with the settings in `notes`."""
     arrays, saved = load_arrays(path, "checkpoint")
     # A setting that came after the checkpoint had its default then.
     defaults = _notes({}, Training())
     saved |= {group: defaults[group] | saved.get(group, {}) for group in defaults}
     # Another kind of CPU rounds a network that is drawn around positions differently.
-    sums = [each["network"]["network_sum"] for each in (saved, notes)]
-    if sums[0] is None or (sums[1] is not None and math.isclose(*sums, rel_tol=1e-12)):
-        saved["network"] |= notes["network"] if sums[0] else {"network_sum": sums[1]}
+    then, now = saved["network"]["network_sum"], notes["network"]["network_sum"]
+    if then is None or (now is not None and math.isclose(then, now, rel_tol=1e-12)):
+        if then:
+            saved["network"] |= notes["network"]
+        else:
+            saved["network"]["network_sum"] = now
     for group in defaults:
         for name, value in notes[group].items():
             if saved[group][name] != value and name == "utility_digest":
@@ -78,7 +81,7 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     return arrays, saved
 
 
-def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None:
+def _restore(arrays: dict[str, np.ndarray], agent: RowAgent, optimiser: Adam) -> None:
     agent.load_state_dict({name: torch.tensor(arrays[name]) for name in agent.state_dict()})
     for name, parameter in agent.named_parameters():
         optimiser.state[parameter] = {
@@ -87,7 +90,10 @@ def _restore(arrays: dict[str, np.ndarray], agent: Any, optimiser: Adam) -> None
 
 
 def _utility_digest(world: World) -> str:
-    """A run resumes only under a utility that has the same values, as well as the same name."""
+    """Sum the payoffs of a few fixed partitions, to tell utilities apart.
+
+    A run resumes only under a utility that has the same values, as well as the same name.
+    """
     game = cr.Game(cr.Network.random(world.config, 0), world.config, utility=world.utility)
     labels = [np.arange(world.config.n_sus) // size for size in (1, 2, 3)]
     return f"{game.batch_payoffs(labels).sum():.6g}"
@@ -124,16 +130,19 @@ def _other_utility(path: Path) -> ValueError:
 
 
 def _network_sum(world: World) -> float | None:
-    """A number that tells given networks apart, but for rounding."""
+    """Compute a number that tells given networks apart, but for rounding."""
     arrays = [
         a for n in world.networks for a in (np.log(n.gains + 1e-300), n.availability, n.known)
     ]
-    values = np.concatenate([np.abs(array, dtype=float).ravel() for array in arrays] or [[]])
-    return float(values @ (2 + np.sin(np.arange(len(values))))) if arrays else None
+    if not arrays:
+        return None
+    values = np.concatenate([np.abs(array, dtype=float).ravel() for array in arrays])
+    return float(values @ (2 + np.sin(np.arange(len(values)))))
 
 
 def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
-    world, is_own = World(**model), model.get("utility") is not None
+    world = World(**model)
+    is_own = model.get("utility") is not None
     network: Any = model.get("network")
     if hasattr(network, "networks_for"):  # a digest is of one network, or of a folder's list
         network = list(world.networks) if network.is_folder else world.networks[0]
@@ -141,7 +150,7 @@ def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
         "config": world.config.model_dump(mode="json"),
         "training": dataclasses.asdict(settings),
         "network": {
-            "network_digest": network and joblib.hash(network),
+            "network_digest": joblib.hash(network) if network else None,
             "network_sum": _network_sum(world),
         },
         "utility": {
@@ -162,8 +171,9 @@ def _new_learner(model: dict[str, Any], settings: Training, others: object, note
 def _update(
     learner: Any, optimiser: Adam, rollout: Any, settings: Training, iteration: int
 ) -> float:
-    """One PPO update. Returns the policy's entropy."""
-    remaining, entropies = 1 - iteration / settings.iterations, []
+    """Make one PPO update, and return the policy's entropy."""
+    remaining = 1 - iteration / settings.iterations
+    entropies = []
     optimiser.param_groups[0]["lr"] = remaining * settings.learning_rate
     for minibatch in learner.minibatches(rollout) * settings.epochs:
         loss, entropy = learner.loss(minibatch, remaining)
@@ -195,13 +205,17 @@ def train(
         raise ValueError(f"there is no {checkpoint} to resume from; leave out --resume")
     if not resume and checkpoint.exists():
         raise ValueError(f"{folder} already holds a run; pass --resume, or choose another folder")
-    if not resume and (weights := folder / "policy.safetensors").exists():
+    weights = folder / "policy.safetensors"
+    if not resume and weights.exists():
         raise ValueError(
             f"{weights} has no checkpoint to go on from; remove it, or choose another folder"
         )
     started = time.monotonic()
     notes = _notes(model, settings)
-    arrays, saved = _load(checkpoint, notes) if resume else ({}, {"curve": []})
+    if resume:
+        arrays, saved = _load(checkpoint, notes)
+    else:
+        arrays, saved = {}, {"curve": []}
     with warnings.catch_warnings(action="ignore"):  # `_notes` gave them
         notes["inputs"] = _inputs(World(**model), others)
     _check_inputs(notes["inputs"], saved.get("inputs", notes["inputs"]), checkpoint)
@@ -226,7 +240,8 @@ def train(
         earlier_seconds = curve[-1]["seconds"] if curve else 0.0
         with _tensorboard(folder / "tensorboard", done + 1) as log:
             for iteration in range(done, settings.iterations):
-                rollout, seconds = learner.play(iteration), time.monotonic() - started
+                rollout = learner.play(iteration)
+                seconds = time.monotonic() - started
                 measured = {
                     "payoff": float(rollout.utilities.mean()),
                     "final_payoff": float(rollout.utilities[-1].mean()),

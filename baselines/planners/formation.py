@@ -58,7 +58,10 @@ def _after(
 
 
 def _trap(game: cr.Game, partition: Partition, history: History) -> tuple[Partition, ...]:
-    """All partitions within reach, if no order of play can end or add to the paper's history."""
+    """List all partitions within reach, if no order of play can end or add to the paper's history.
+
+    Otherwise the list is empty.
+    """
     reached = [partition]
     for current in reached:
         states = [
@@ -108,17 +111,17 @@ def form_coalitions(
     path = [game.partition([[su] for su in range(n_sus)] if start is None else start)]
     visited: History = frozenset()
     cycle: tuple[Partition, ...] = ()
-    round_starts, is_over = set(), False
+    round_starts = set()
+    is_over = False
     while not is_over:
         round_starts.add((path[-1], len(visited)))
         switches_before = len(path)
         for su in rng.permutation(n_sus).tolist():
             if options := _options(game, path[-1], visited, su):
-                choice = (
-                    np.argmax([s.gain for s in options])
-                    if best_move
-                    else rng.integers(len(options))
-                )
+                if best_move:
+                    choice = int(np.argmax([s.gain for s in options]))
+                else:
+                    choice = int(rng.integers(len(options)))
                 partition, visited = _after(path[-1], visited, options[choice], history != "paper")
                 path.append(partition)
         is_over = len(path) == switches_before

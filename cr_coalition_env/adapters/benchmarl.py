@@ -26,12 +26,17 @@ _ENDS = ("done", "terminated", "truncated")
 class _Copies(EnvBase):
     """One TorchRL environment that holds all copies, so that each has its own networks."""
 
-    def __init__(self, copies: CoalitionsVector, seed: int | None, device: Any) -> None:
+    def __init__(
+        self, copies: CoalitionsVector, seed: int | None, device: torch.device | str
+    ) -> None:
         super().__init__(device=device, batch_size=torch.Size([copies.num_envs]))
-        self._copies, self._next_seed, config = copies, seed, copies.config
+        self._copies = copies
+        self._next_seed = seed
+        config = copies.config
         self._info_keys = ["utility", "masked", *copies._engine.infos.logged(0)]
         self.group_map = {"su": [f"su_{su}" for su in range(config.n_sus)]}
-        envs, sus = self.batch_size, torch.Size([copies.num_envs, config.n_sus])
+        envs = self.batch_size
+        sus = torch.Size([copies.num_envs, config.n_sus])
 
         def by_su(**specs: Any) -> Composite:
             return Composite(su=Composite(specs, shape=sus), shape=envs)
@@ -70,11 +75,12 @@ class _Copies(EnvBase):
             {"su": su, "state": self._copies.state(), **ends}, self.batch_size, self.device
         )
 
-    def _reset(self, tensordict: Any = None, **keywords: Any) -> TensorDict:
-        seed, self._next_seed = self._next_seed, None
+    def _reset(self, tensordict: TensorDict | None = None, **keywords: Any) -> TensorDict:
+        seed = self._next_seed
+        self._next_seed = None
         return self._package(*self._copies.reset(seed=seed), is_over=False)
 
-    def _step(self, tensordict: Any) -> TensorDict:
+    def _step(self, tensordict: TensorDict) -> TensorDict:
         actions = tensordict["su", "action"].cpu().numpy()
         observations, rewards, _, truncations, infos = self._copies.step(actions)
         step = self._package(observations, infos, bool(truncations[0]))
@@ -85,7 +91,7 @@ class _Copies(EnvBase):
 
 
 def _only(env: EnvBase, key: str | tuple[str, str]) -> Composite:
-    """One part of the observation's spec, for a single copy."""
+    """Take one part of the observation's spec, for a single copy."""
     spec = env.full_observation_spec_unbatched
     if isinstance(key, str):
         return Composite({key: spec[key].clone()})
@@ -117,11 +123,12 @@ class CoalitionsTask(TaskClass):
         return CoalitionsVector(num_envs, **keywords)
 
     def get_env_fun(
-        self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
+        self, num_envs: int, continuous_actions: bool, seed: int | None, device: torch.device | str
     ) -> Callable[[], EnvBase]:
         # An experiment asks twice with one seed, for testing and for training. Those must share no
         # network, with each other or with `evaluate`, whose seeds stay below 2**97.
-        purpose, self._calls = self._calls % 2, self._calls + 1
+        purpose = self._calls % 2
+        self._calls = self._calls + 1
         first = None if seed is None else 2**101 + (seed << 64) + (purpose << 32)
         return lambda: _Copies(self._new_copies(num_envs), first, device)
 

@@ -4,7 +4,7 @@ import copy
 import inspect
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ class SB3VecEnv(VecEnv):
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
     def reset(self) -> Any:
-        """After `seed(s)`, copy i plays the seed s + i."""
+        """Reset every copy. After `seed(s)`, copy i plays the seed s + i."""
         if len({repr(options.get("partition")) for options in self._options}) > 1:
             raise ValueError(
                 "the rows have different options; they reset together, so give one dict"
@@ -72,7 +72,7 @@ class SB3VecEnv(VecEnv):
         return observations, np.asarray(rewards, np.float32), ends, infos
 
     def action_masks(self) -> np.ndarray:
-        """The present masks, as any wrappers leave them, (rows, N + 2)."""
+        """Get the present masks, as any wrappers leave them, (rows, N + 2)."""
         self._wrapped.flat.action_masks()  # before the first reset, this says so
         return self._wrapped.masks.copy()
 
@@ -99,8 +99,9 @@ class SB3VecEnv(VecEnv):
         return [is_wrapped for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Any]:
-        """One frame for each copy."""
-        frames, flat = list(self._wrapped.env.render() or ()), self._wrapped.flat
+        """Render one frame for each copy."""
+        frames = list(self._wrapped.env.render() or ())
+        flat = self._wrapped.flat
         return frames[:: flat.config.n_sus] if len(frames) == flat.num_envs else frames
 
     def close(self) -> None:
@@ -108,12 +109,13 @@ class SB3VecEnv(VecEnv):
 
 
 def _observation_wrappers(env: VecEnv) -> list[Any]:
-    """SB3's and Gymnasium's, the outermost first."""
+    """List SB3's and Gymnasium's wrappers that change observations, the outermost first."""
     layers: list[object] = []
     while isinstance(env, VecEnvWrapper):
         layers.append(env)
         env = env.venv
-    layers += env._wrapped.wrappers() if isinstance(env, SB3VecEnv) else ()
+    if isinstance(env, SB3VecEnv):
+        layers.extend(env._wrapped.wrappers())
     kinds = VecNormalize, VecFrameStack, VectorObservationWrapper
     return [each for each in layers if isinstance(each, kinds) and vars(each).get("norm_obs", True)]
 
@@ -139,15 +141,18 @@ class HeldOutCallback(BaseCallback):
         self, env: VecEnv, every: int, seed: int = 1, best_model: PathLike | None = None
     ) -> None:
         super().__init__()
-        self._env, self._every, self._best_model = env, whole_number("every", every, 1), best_model
+        self._env = env
+        self._every = whole_number("every", every, 1)
+        self._best_model = best_model
         self._seed = whole_number("seed", seed, 0) * 2**32
         self.history: list[dict[str, float]] = []
         self._play(lambda observations: np.zeros(env.num_envs, int))  # to refuse a wrong one now
 
-    def _play(self, choose: Any) -> dict[str, float]:
+    def _play(self, choose: Callable[[Any], np.ndarray]) -> dict[str, float]:
         env = self._env
         env.seed(self._seed)
-        observations, ends = env.reset(), np.zeros(1, bool)
+        observations = env.reset()
+        ends = np.zeros(1, bool)
         while not ends[0]:
             observations, _, ends, infos = env.step(choose(observations))
         if not infos[0].get("episode_over"):
@@ -187,13 +192,17 @@ class HeldOutCallback(BaseCallback):
 
     def _score(self) -> None:
         self._copy_statistics()
-        normaliser, memory = self.model.get_vec_normalize_env(), list[Any]([None])
+        normaliser = self.model.get_vec_normalize_env()
+        memory: tuple[np.ndarray, ...] | None = None  # a recurrent model's state
         takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
 
         def choose(observations: Any) -> np.ndarray:
-            masks = {"action_masks": np.array(self._env.env_method("action_masks"))}
-            keywords: dict[str, Any] = {"deterministic": True, **(masks if takes_masks else {})}
-            actions, memory[0] = self.model.predict(observations, memory[0], **keywords)
+            nonlocal memory
+            masks = np.array(self._env.env_method("action_masks"))
+            keywords: dict[str, Any] = {"deterministic": True}
+            if takes_masks:
+                keywords["action_masks"] = masks
+            actions, memory = self.model.predict(observations, memory, **keywords)
             return actions
 
         scores = self._play(choose)

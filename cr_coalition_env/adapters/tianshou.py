@@ -30,7 +30,9 @@ class TianshouVectorEnv(BaseVectorEnv):
                 "mask_in_observation is True; this adapter adds the mask itself, so it must be "
                 "False"
             )
-        self.env_num, self.is_async, self.is_closed = env.num_envs, False, False
+        self.env_num = env.num_envs
+        self.is_async = False
+        self.is_closed = False
         self._seed: int | None = None
 
     def get_env_attr(self, key: str, id: Any = None) -> list[Any]:
@@ -55,13 +57,14 @@ class TianshouVectorEnv(BaseVectorEnv):
         return np.array(seen), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
 
     def seed(self, seed: Any = None) -> list[Any]:
-        """At the next reset, copy i plays the seed `seed` + i."""
+        """Seed the next reset, at which copy i plays the seed `seed` + i."""
         self._seed = seed
         return [None] * self.env_num
 
     def reset(self, env_id: Any = None, **keywords: Any) -> tuple[Any, Any]:
         self._check_all(env_id)
-        keywords, self._seed = {"seed": self._seed} | keywords, None
+        keywords = {"seed": self._seed} | keywords
+        self._seed = None
         return self._by_row(*self._wrapped.reset(**keywords))
 
     def step(self, action: Any, id: Any = None) -> Any:

@@ -18,7 +18,10 @@ _FIXED = ("config", "scenario", "network", "dynamics", "utility", "metrics", "re
 
 
 def row_of(batch: Any, row: int) -> Any:
-    """Gymnasium's flag `_key` says whether a row has `key`."""
+    """Take one row of a batch, or of a dict of batches.
+
+    Gymnasium's flag `_key` says whether a row has `key`.
+    """
     if not isinstance(batch, dict):
         return batch[row]
     keys = (
@@ -28,17 +31,22 @@ def row_of(batch: Any, row: int) -> Any:
 
 
 class Wrapped:
-    """What the outermost wrapper says is what counts. What cannot be honoured is refused."""
+    """A flat vector view and its wrappers, stepped as one and read row by row.
+
+    What the outermost wrapper says is what counts. What cannot be honoured is refused.
+    """
 
     masks: np.ndarray  # the present ones, (rows, N + 2) of bool
 
     def __init__(self, env: object) -> None:
-        env = FlatVector(env) if type(env) is CoalitionsVector else env
+        if type(env) is CoalitionsVector:
+            env = FlatVector(env)
         if not (isinstance(env, VectorEnv) and isinstance(env.unwrapped, FlatVector)):
             raise ValueError(
                 f"env is {env!r}; it must come from cr.vector_env(num_envs, flat=True)"
             )
-        self.env, self.flat = env, env.unwrapped
+        self.env = env
+        self.flat = env.unwrapped
         self._names = ", ".join(type(wrapper).__name__ for wrapper in self.wrappers())
         actions = env.single_action_space
         self._shape = (
@@ -46,7 +54,7 @@ class Wrapped:
         )
 
     def wrappers(self) -> Iterator[VectorWrapper]:
-        """The outermost first."""
+        """Yield the wrappers, the outermost first."""
         layer = self.env
         while isinstance(layer, VectorWrapper):
             yield layer
@@ -71,12 +79,18 @@ class Wrapped:
         return observations, rewards, terminations, truncations, self._by_row(observations, infos)
 
     def _by_row(self, observations: object, infos: object) -> list[Info]:
-        """A wrapper may change the masks in three places. An action must be allowed in all."""
+        """Update `masks`, and split the infos into one for each row.
+
+        A wrapper may change the masks in three places. An action must be allowed in all.
+        """
         if not isinstance(infos, dict):
             raise self._refusal("gives infos that are no dict")
         owner: Any = next((each for each in self.wrappers() if hasattr(each, "action_masks")), None)
-        given = [infos.get("action_mask"), owner and owner.action_masks()]
-        given.append(observations.get("action_mask") if isinstance(observations, dict) else None)
+        given = [infos.get("action_mask")]
+        if owner is not None:
+            given.append(owner.action_masks())
+        if isinstance(observations, dict):
+            given.append(observations.get("action_mask"))
         ours = self.flat.action_masks()
         changed = [
             np.asarray(m, bool) for m in given if m is not None and not np.array_equal(m, ours)
@@ -100,7 +114,10 @@ class Wrapped:
         raise AttributeError(f"neither the environment nor its wrappers have {name!r}")
 
     def set(self, name: str, value: object) -> None:
-        """Gymnasium's wrappers all have such names as `render_mode`, but only pass them on."""
+        """Set an attribute on the wrapper that owns it, or else on the environment.
+
+        Gymnasium's wrappers all have such names as `render_mode`, but only pass them on.
+        """
         owners = [
             w for w in self.wrappers() if hasattr(w, name) and not hasattr(VectorWrapper, name)
         ]

@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def _folder() -> Path | None:
-    """The first writable place, named after all that decides the compiled code.
+    """Find the first writable place, named after all that decides the compiled code.
 
     Numba watches only the file of the function that it caches. It would serve stale code after a
     change to a kernel in another file, and unchecked code under NUMBA_BOUNDSCHECK.
@@ -23,7 +23,8 @@ def _folder() -> Path | None:
     settings = [numba.__version__, bool(config.BOUNDSCHECK), int(config.OPT)]
     digest = hashlib.sha256(repr(settings).encode())
     for path in sorted(_PACKAGE.rglob("*.py")):
-        source, is_ours = path.read_bytes(), Path(__file__).parent in path.parents
+        source = path.read_bytes()
+        is_ours = Path(__file__).parent in path.parents
         if is_ours or re.search(rb"(?m)^@(kernel|inlined|entry)", source):
             digest.update(source)
     user_cache = platformdirs.user_cache_dir("cr-coalition-env")
@@ -42,8 +43,9 @@ FOLDER = _folder()
 
 
 def cached_njit(function: Callable[..., object], subfolder: str, **options: object) -> Any:
-    """`njit`, with its cache in our own folder if there is one."""
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(FOLDER / subfolder) if FOLDER else ""
+    """Apply `njit`, with its cache in our own folder if there is one."""
+    previous = config.CACHE_DIR
+    config.CACHE_DIR = str(FOLDER / subfolder) if FOLDER else ""
     try:
         return numba.njit(cache=FOLDER is not None, **options)(function)
     finally:

@@ -22,7 +22,9 @@ _PROTOTYPE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_double] * 2, *[ctypes.c_int64] * 2, ctypes.POINTER(ctypes.c_double)
 )
 _SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
-_AT_FIRST, _LATER = [True] * 128, [True] + [False] * 250  # which calls are made twice
+# Which calls are made twice:
+_AT_FIRST = [True] * 128
+_LATER = [True] + [False] * 250
 
 
 def call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
@@ -59,7 +61,7 @@ class Callback:
         self.address = ctypes.cast(self._code, ctypes.c_void_p).value or 0
 
     def __call__(self, *arguments: *Arguments) -> float:
-        """What a kernel would get, with NaN for a failure."""
+        """Call the function as a kernel would, with NaN for a failure."""
         result = ctypes.c_double(math.nan)
         call_from_python(self.address, *arguments, ctypes.addressof(result))
         return result.value if math.isfinite(result.value) else math.nan
@@ -81,5 +83,6 @@ class CompiledCallback(Callback):
             except Exception:
                 pass
 
-        self.error, self._code = None, numba.cfunc(_SIGNATURE)(call)
+        self.error = None
+        self._code = numba.cfunc(_SIGNATURE)(call)
         self.address = self._code.address  # type: ignore[attr-defined]

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import os
-from typing import Any
 
 import numba
 
@@ -19,30 +18,33 @@ def _announce_the_first_compilation() -> None:
     class Notice(event.Listener):
         is_given = False
 
-        def on_start(self, started: Any) -> None:
+        def on_start(self, started: event.Event) -> None:
             package = (started.data["dispatcher"].py_func.__module__ or "").split(".")
             if not self.is_given and package[0] == "cr_coalition_env" and "compiled" not in package:
                 self.is_given = True
                 later = "later runs reuse it" if FOLDER else "set NUMBA_CACHE_DIR to keep it"
                 _log.info("Compiling the model, which takes about half a minute; %s.", later)
 
-        def on_end(self, ended: Any) -> None:
-            """Numba requires this hook."""
+        def on_end(self, ended: event.Event) -> None:
+            """Do nothing; Numba requires this hook."""
 
     event.register("numba:compile", Notice())
 
 
 def _fast() -> Backend:
-    """The trial takes a second, so its success is noted beside the compiled code."""
+    """Load the fast backend, once it has passed its trial.
+
+    The trial takes a second, so its success is noted beside the compiled code.
+    """
     from cr_coalition_env.compiled import fast
 
     _announce_the_first_compilation()
-    passed = FOLDER and FOLDER / "trial-passed"
-    if not (passed and passed.exists()):
+    if FOLDER is None:
+        fast.try_out()
+    elif not (FOLDER / "trial-passed").exists():
         fast.try_out()
         with contextlib.suppress(OSError):
-            if passed:
-                passed.touch()
+            (FOLDER / "trial-passed").touch()
     return fast.FAST
 
 

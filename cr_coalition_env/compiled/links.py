@@ -60,7 +60,7 @@ _cannot_compile: dict[types.CodeType, str] = {}
 
 
 def _compile(given: Function) -> Callback | str:
-    """The compiled function, or the reason why there is none."""
+    """Compile a user's function, or give the reason why that cannot be done."""
     function = getattr(given, "py_func", given)  # beneath Numba's `njit`
     if not isinstance(function, types.FunctionType):
         return "Numba compiles only plain functions"
@@ -101,7 +101,9 @@ class Link:
     """
 
     def __init__(self, function: Function | None, name: str) -> None:
-        self._function, self._name, self.is_users = function, name, function is not None
+        self._function = function
+        self._name = name
+        self.is_users = function is not None
         self._callback: Callback | None = None
         if function is None:
             return
@@ -116,7 +118,8 @@ class Link:
     def _try_out(self, trials: Iterable[Arguments]) -> np.ndarray:
         """Give the function's values in Python, and refuse it if it does not repeat them."""
         assert self._function is not None
-        callback, values = Callback(self._function), []
+        callback = Callback(self._function)
+        values = []
         with np.errstate(all="ignore"):
             for arguments in trials:
                 values.append(callback(*arguments))
@@ -142,16 +145,19 @@ class Link:
 
     @property
     def is_compiled(self) -> bool:
-        """If so, it depends on nothing but its pickle."""
+        """Whether Numba compiled it. A compiled utility depends on nothing but its pickle."""
         return self._callback is None or self._callback.is_compiled
 
     def install(self, calls: np.ndarray) -> None:
-        """Overwrite `calls`, (1,) of CALL."""
+        """Clear `calls`, (1,) of CALL, and write the function's address there."""
         calls.fill(0)
         calls["address"] = self._callback.address if self._callback else 0
 
     def warn_of_scale(self, calls: np.ndarray, most_observed: float = math.inf) -> None:
-        """Gains, and any observations, are exact only for values of a moderate size."""
+        """Warn if the utility's values were very large or very small.
+
+        Gains, and any observations, are exact only for values of a moderate size.
+        """
         largest = calls[0]["largest"] if self._callback else 0
         if largest > most_observed / 11:  # an observation also sums them over a coalition
             harm = f"above 1000, and observations cut payoffs and gains off at {most_observed:.0f}"
@@ -166,10 +172,11 @@ class Link:
         )
 
     def check(self, calls: np.ndarray) -> None:
-        """After compiled code has run: raise the failure that it left word of, if any."""
+        """Raise the failure that compiled code left word of in `calls`, if any."""
         if self._callback is None or self._function is None or not calls[0]["failed"]:
             return
-        error, self._callback.error = self._callback.error, None
+        error = self._callback.error
+        self._callback.error = None
         if error is not None and not isinstance(error, Exception):
             raise error  # such as Ctrl-C
         if isinstance(error, NotRepeatable):

@@ -13,21 +13,24 @@ from cr_coalition_env.compiled import interrupts
 
 @functools.cache
 def _cores_paid_for() -> int:
-    """Joblib counts a container's CPU quota too."""
+    """Count the cores with joblib, which heeds a container's CPU quota too."""
     import joblib
 
     return joblib.cpu_count()
 
 
 def available_threads() -> int:
-    """The cores that this process may use, capped by its quota and by NUMBA_NUM_THREADS."""
+    """Count the cores that this process may use, capped by its quota and by NUMBA_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, min(cores or 1, _cores_paid_for(), numba.config.NUMBA_NUM_THREADS))
 
 
 @functools.cache
 def _helpers() -> ThreadPoolExecutor:
-    """They are kept between calls, since starting a thread would be serial work in every step."""
+    """Get the pool of threads.
+
+    It is kept between calls, since starting a thread would be serial work in every step.
+    """
     return ThreadPoolExecutor(1024, "cr-coalition")
 
 
@@ -49,7 +52,8 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
     if threads == 1:
         task(0, slice(0, items))
         return
-    waiting, stop = iter(_blocks(items, threads)), threading.Event()
+    waiting = iter(_blocks(items, threads))
+    stop = threading.Event()
 
     def work(thread: int) -> None:
         for block in waiting:
@@ -75,7 +79,8 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
 
 @functools.lru_cache(maxsize=64)
 def _blocks(items: int, threads: int) -> list[slice]:
-    blocks, start = [], 0
+    blocks = []
+    start = 0
     while start < items:
         size = max(1, items // (16 * threads), (items - start) // (2 * threads))
         blocks.append(slice(start, min(items, start + size)))

@@ -22,12 +22,12 @@ ARRAYS = ("gains", "availability", "known", "positions")
 
 
 def path_gain(positions: np.ndarray, exponent: float) -> np.ndarray:
-    """d^(-μ) as a column, with a distance below 1 m counted as 1 m."""
+    """Compute d^(-μ) as a column, with a distance below 1 m counted as 1 m."""
     return np.maximum(np.hypot(positions[..., :1], positions[..., 1:]), 1.0) ** -exponent
 
 
 def draw_fading(rng: np.random.Generator, n_sus: int, n_channels: int) -> np.ndarray:
-    """Rayleigh amplitudes a with E[a²] = 1."""
+    """Draw Rayleigh amplitudes a with E[a²] = 1."""
     return rng.rayleigh(0.5**0.5, (n_sus, n_channels))
 
 
@@ -150,7 +150,7 @@ def as_lists(network: Network) -> dict[str, Any]:
 
 
 def checked_network(network: Network) -> Network:
-    """A new one with the same arrays: a subclass or a pickle need not have been checked."""
+    """Copy a network and check its arrays: a subclass or a pickle need not have been checked."""
     checked = Network.__new__(Network)
     checked._take(*(getattr(network, name) for name in ARRAYS))
     return checked
@@ -165,8 +165,10 @@ class NetworkBatch:
     def __init__(
         self, gains: np.ndarray, availability: np.ndarray, known: np.ndarray, positions: np.ndarray
     ) -> None:
-        self.gains, self.availability = gains, availability
-        self.known, self.positions = known, positions
+        self.gains = gains
+        self.availability = availability
+        self.known = known
+        self.positions = positions
         self.made: dict[int, Network] = {}
 
     @staticmethod
@@ -189,7 +191,7 @@ class NetworkBatch:
 
 
 def draw_networks(config: Config, rngs: Sequence[np.random.Generator]) -> NetworkBatch:
-    """One from each generator."""
+    """Draw one network from each generator."""
     uniform = np.array([rng.random((config.n_sus, 2)) for rng in rngs])
     return draw_around((uniform - 0.5) * config.area_m, None, config, rngs)
 
@@ -203,9 +205,13 @@ def draw_around(
     n_sus, n_channels = positions.shape[1], config.n_channels
     fading = np.array([draw_fading(rng, n_sus, n_channels) for rng in rngs])
     # The first row is θ. Any others put the channels of each SU in a random order.
-    uniform = np.array([rng.random((1 + n_sus * (known is None), n_channels)) for rng in rngs])
+    rows = 1 + n_sus if known is None else 1
+    uniform = np.array([rng.random((rows, n_channels)) for rng in rngs])
     if config.availability is not None:
         uniform[:, 0] = config.availability
-    known = uniform[:, 1:].argsort(axis=2) < config.known_per_su if known is None else known[None]
+    if known is None:
+        known_by_copy = uniform[:, 1:].argsort(axis=2) < config.known_per_su
+    else:
+        known_by_copy = known[None]
     gains = fading * path_gain(positions, config.path_loss_exponent)
-    return NetworkBatch(gains, uniform[:, 0], known, positions)
+    return NetworkBatch(gains, uniform[:, 0], known_by_copy, positions)

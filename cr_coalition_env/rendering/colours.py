@@ -8,14 +8,16 @@ Colours = dict[tuple[int, ...], int]
 
 
 def recolour(before: Colours, partition: Partition) -> Colours:
-    """Each coalition of two or more inherits from the earlier one that it overlaps most."""
+    """Number the colours of the coalitions of two or more.
+
+    Each inherits from the earlier one that it overlaps most.
+    """
     coalitions = [members for members in partition if len(members) > 1]
     earlier = {su: members for members in before for su in members}
     heirs = sorted(
-        (-shared, old, new)
+        (-len(set(old) & set(new)), old, new)
         for new in coalitions
         for old in {earlier[su] for su in new if su in earlier}
-        if (shared := len(set(old) & set(new)))
     )
     colours: Colours = {}
     for _, old, new in heirs:

@@ -14,7 +14,7 @@ def _spanning_tree(points: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _arc(start: np.ndarray, end: np.ndarray, others: np.ndarray, room: float) -> np.ndarray:
-    """The straightest arc that keeps `room` from the others, or else the one that keeps most."""
+    """Find the straightest arc that keeps `room` from the others, or else that which keeps most."""
     chord = end - start
     normal = np.array([-chord[1], chord[0]]) / max(1.0, float(np.hypot(*chord)))
     arcs = [
@@ -28,6 +28,7 @@ def _arc(start: np.ndarray, end: np.ndarray, others: np.ndarray, room: float) ->
 
 
 def links(points: np.ndarray, members: tuple[int, ...], room: float) -> list[np.ndarray]:
-    """Polylines that connect the members' points."""
-    own, others = points[list(members)], np.delete(points, members, axis=0)
+    """Make polylines that connect the members' points."""
+    own = points[list(members)]
+    others = np.delete(points, members, axis=0)
     return [_arc(own[a], own[b], others, room) for a, b in _spanning_tree(own)]

@@ -46,13 +46,16 @@ class Agent(RowAgent):
         self.state_critic = perceptron(2 * summary, hidden // 2, 1, 0.1)
 
     def log_probabilities(self, batch: Batch) -> Tensor:
-        """For each row, within its decision."""
+        """Give the log-probability of each row's action, within its decision."""
         scores = self.actor(self.scaled(batch.features))[:, 0]
         scores = scores - max_by_decision(scores.detach(), batch)[batch.decisions]
         return scores - sum_by_decision(scores.exp(), batch).log()[batch.decisions]
 
     def criticise(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Each SU's discounted mean reward, (networks, N), and each row's effect on the team's."""
+        """Estimate each SU's discounted mean reward, and each row's effect on the team's.
+
+        The first is (networks, N).
+        """
         rows = self.row_critic(self.scaled(batch.features))
         own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.standing.shape)
         both = torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], dim=2)

@@ -11,7 +11,10 @@ _LEAST_PAYOFF = 1e-9  # so that an SU with nothing leaves Jain's index and logar
 
 
 class Outlook(NamedTuple):
-    """Each is (steps, envs), or broadcasts to that."""
+    """What an episode looks like being worth at each step.
+
+    Each field is (steps, envs), or broadcasts to that.
+    """
 
     left: np.ndarray  # the share of the episode that is not yet paid
     if_still: np.ndarray  # the episode's worth, if nobody moved again
@@ -20,7 +23,7 @@ class Outlook(NamedTuple):
 
 
 def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.ndarray:
-    """From each SU's mean reward and utility over an episode, on the last axis."""
+    """Compute an episode's worth from each SU's mean reward and utility, on the last axis."""
     total = rewards.mean(axis=-1)
     if settings.jain_weight or settings.geometric_weight:
         if utilities.min() < -_LEAST_PAYOFF:
@@ -36,16 +39,22 @@ def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.
 
 
 def outlook_of(settings: Training, rollout: Rollout) -> Outlook:
-    """Other plays of a network do not depend on this one's moves, so reading them adds no bias."""
-    (steps, envs, _), slots = rollout.payoffs.shape, len(rollout.rewards)
-    slot, copies = np.arange(steps) * slots // steps, np.arange(envs)
+    """Work out what each episode looks like being worth at each step.
+
+    Other plays of a network do not depend on this one's moves, so reading them adds no bias.
+    """
+    steps, envs, _ = rollout.payoffs.shape
+    slots = len(rollout.rewards)
+    slot = np.arange(steps) * slots // steps
+    copies = np.arange(envs)
     left = (1 - slot / slots)[:, None]
     paid = np.stack([rollout.rewards, rollout.utilities]) / slots
     to_come = paid[:, ::-1].cumsum(axis=1)[:, ::-1][:, slot]
     past = to_come[:, :1] - to_come
     standing = np.stack([rollout.standing_rewards, rollout.standing_utilities])
     if_still = worth(settings, *(past + left[..., None] * standing))
-    gaps, counts = np.zeros_like(if_still), np.zeros(envs)
+    gaps = np.zeros_like(if_still)
+    counts = np.zeros(envs)
     for shift in range(1, PLAYS_OF_A_NETWORK):
         peers = copies - copies % PLAYS_OF_A_NETWORK + (copies + shift) % PLAYS_OF_A_NETWORK
         exists = peers < envs

@@ -22,7 +22,9 @@ from cr_coalition_env.compiled.backend import Function
 
 
 def _drop_negative_indices(function: ir.Function) -> None:
-    """Numba turns each index i into `i + length if i < 0 else i`. That costs a tenth.
+    """Remove the code that lets a variable index count from the end.
+
+    Numba turns each index i into `i + length if i < 0 else i`. That costs a tenth.
 
     So only a literal, as in `array[-1]`, counts from the end in a kernel.
     """
@@ -40,7 +42,7 @@ def _drop_negative_indices(function: ir.Function) -> None:
 
 
 class _Unlinked(codegen.JITCodeLibrary):
-    """Holds one function's LLVM code, and leaves linking and assembling to the entry."""
+    """A library of one function's LLVM code, which leaves linking and assembling to the entry."""
 
     def add_ir_module(self, module: ir.Module) -> None:
         # Nothing writes to a bundle passed by reference. Saying so keeps its fields in registers.
@@ -63,8 +65,11 @@ def _register(function: Function, inline: bool) -> Function:
     def translated(argument_types: tuple[Any, ...]) -> Any:
         flags = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.error_model, flags.forceinline = False, "numpy", inline
-        typing, target = cpu_target.typing_context, cpu_target.target_context
+        flags.nrt = False
+        flags.error_model = "numpy"
+        flags.forceinline = inline
+        typing = cpu_target.typing_context
+        target = cpu_target.target_context
         library = _Unlinked(target.codegen(), function.__name__)
         return compiler.compile_extra(
             typing, target, function, argument_types, None, flags, {}, library=library

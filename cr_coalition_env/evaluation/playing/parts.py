@@ -35,7 +35,10 @@ _log = logging.getLogger("cr_coalition_env")
 
 @dataclass(eq=False)
 class Job:
-    """`function` on each of `tasks`. Tasks, results and `identity` are plain JSON data."""
+    """The work of calling `function` on each of `tasks`.
+
+    Tasks, results and `identity` are plain JSON data.
+    """
 
     name: str
     function: Callable[[Any], Any]
@@ -91,7 +94,8 @@ def _take_up(job: Job, attempts: dict[int, dict[int, Any]]) -> int | None:
         last = max(parts.keys() - job.finished.keys(), default=None)
         if last is not None and _agree(job.function(job.tasks[last]), parts[last]):
             job.finished |= parts
-            newest = attempt if newest is None else newest
+            if newest is None:
+                newest = attempt
     return newest
 
 
@@ -104,7 +108,9 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
             continue
         if not job.may_resume:
             refused.append(job)
-        elif (attempt := _take_up(job, attempts)) is None:
+            continue
+        attempt = _take_up(job, attempts)
+        if attempt is None:
             changed.append(job)
         else:
             saved.go_on_with(number, attempt)
@@ -128,7 +134,7 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
 
 
 def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
-    """The jobs that workers can take."""
+    """Pickle the jobs that workers can take."""
     if local := [job for job in jobs if not job.is_portable]:
         _log.warning(
             "%s: playing in this process, because a worker's copy might differ from yours. "
@@ -138,9 +144,10 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
         )
     pickled = {}
     for job in jobs:
+        if not job.is_portable:
+            continue
         try:
-            if job.is_portable:
-                pickled[job] = cloudpickle.dumps(job.function)
+            pickled[job] = cloudpickle.dumps(job.function)
         except Exception as error:
             _log.warning(
                 "%s: playing in this process, as it cannot be pickled (%s).", job.name, error
@@ -149,8 +156,11 @@ def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:
 
 
 def _in_turn(jobs: Iterable[Job]) -> list[tuple[Job, int]]:
-    """Portable jobs take turns, so that all are soon timed. Others may share state, so each is
-    finished before the next begins."""
+    """Put the waiting parts in order.
+
+    Portable jobs take turns, so that all are soon timed. Others may share state, so each is
+    finished before the next begins.
+    """
     parts = [(job, index) for job in jobs for index in job.waiting()]
     return sorted(
         parts, key=lambda part: part[1] / len(part[0].tasks) if part[0].is_portable else 1
@@ -163,7 +173,7 @@ def _here(jobs: Sequence[Job]) -> Finished:
 
 
 def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes]) -> Finished:
-    """Workers take the pickled jobs, while this process runs the others."""
+    """Send the pickled jobs to the workers, and run the others in this process."""
     arrived = queue.SimpleQueue[Future]()
     sent: dict[Future, tuple[Job, int]] = {}
 
@@ -179,7 +189,8 @@ def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes])
         try:
             yield job, index, future.result()
         except NotTheSame as cause:
-            if pickled.pop(job, None):
+            if job in pickled:
+                del pickled[job]
                 _log.warning("%s: playing in this process, as %s.", job.name, cause)
             return
         if job.needs_trial:
@@ -202,7 +213,10 @@ def _shared_with(pool: Executor, jobs: Sequence[Job], pickled: dict[Job, bytes])
 
 
 def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finished:
-    """Each part as it comes. A lost worker costs only the parts under way."""
+    """Run the waiting parts, and yield each as it comes.
+
+    A lost worker costs only the parts under way.
+    """
     jobs = [job for job in jobs if job.waiting()]
     pickled = _pickled(jobs) if scheduler is not None or workers > 1 else {}
     for attempt in range(_ATTEMPTS):
@@ -244,7 +258,8 @@ def running(
         refuse_if_endless(shared_out(Job.seconds_left), least, config)
     _resume(jobs, saved)
     numbers = {job: number for number, job in enumerate(jobs)}
-    total, done = sum(len(job.tasks) for job in jobs), sum(len(job.finished) for job in jobs)
+    total = sum(len(job.tasks) for job in jobs)
+    done = sum(len(job.finished) for job in jobs)
     bar = Progress(f"{progress}, parts", total, bool(progress), done, config=config, episodes=0)
     bar.advance(0, seconds_left=shared_out(Job.seconds_left) or None)
     with bar, contextlib.closing(_finish(jobs, workers, scheduler)) as finished:  # type: ignore[type-var]
