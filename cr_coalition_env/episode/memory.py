@@ -100,7 +100,7 @@ class Memory:
         return self._partitions.sus["leader"]
 
     def show(self, kinds: ArrayLike, are_charged: ArrayLike = True) -> None:
-        """Say which kind of observation each SU acts on, since its mask and enquiries follow that."""
+        """Say which kind of observation each SU acts on. Its mask and enquiries follow that."""
         has_offers = np.not_equal(kinds, "local")
         self.episodes.sees_consent[:] = has_offers
         ways = np.where(has_offers, ALL_IN_REACH, ONE_A_REQUEST)
