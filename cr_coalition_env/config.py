@@ -16,6 +16,8 @@ from cr_coalition_env.keywords import ConfigKeywords
 
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
+# Users may have given these names to things of their own before they were settings of ours.
+LATER_SETTINGS = ("enquiry_cost",)
 OBSERVATION_KINDS = ("offers", "terms", "local")
 FAIRNESS_EPSILON = 1e-3  # it keeps the reward of a utility of 0 finite
 _FORMAT_VERSION = 1

@@ -40,6 +40,10 @@ class Engine:
         is_long_lived: Whether it will play so many episodes that a large memo repays itself.
     """
 
+    turn: int  # how many SUs have had their turn in this slot
+    progress: Progress
+    _period_has_ended: bool
+
     def __init__(
         self,
         world: World,

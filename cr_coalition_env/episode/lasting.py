@@ -38,13 +38,13 @@ def _play_a_round(
 ) -> np.ndarray:
     """Give each SU a turn, in a random order. Tell in which copies none had a move to make."""
     n_sus, is_quiet = memory.actions.shape[1], is_playing.copy()
-    for copy in is_playing.nonzero()[0]:
+    for copy in np.flatnonzero(is_playing).tolist():
         memory.episodes.turns[copy] = rngs[copy].permutation(n_sus)
     memory.actions.fill(STAY)
     for turn in range(n_sus):
         moves, effort = memory.selfish_moves(turn, is_playing)
         efforts += effort
-        for copy in moves.any(axis=1).nonzero()[0].tolist():
+        for copy in np.flatnonzero(moves.any(axis=1)).tolist():
             options = sorted(moves[copy].nonzero()[0].tolist(), key=lambda move: move == GO_ALONE)
             su = memory.episodes.turns[copy, turn]
             memory.actions[copy, su] = options[rngs[copy].integers(len(options))]

@@ -137,7 +137,7 @@ def lasting_of(episode: Episode) -> Lasting:
 
 
 def _last_move(episode: Episode) -> int:
-    slots = episode.infos["switched"].any(axis=1).nonzero()[0]
+    slots = episode.infos["switched"].nonzero()[0]
     return int(slots[-1]) + 1 if len(slots) else 0
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cr_coalition_env.checks import declared, name_of, warn_once
-from cr_coalition_env.config import OBSERVATION_KINDS, Config
+from cr_coalition_env.config import LATER_SETTINGS, OBSERVATION_KINDS, Config
 from cr_coalition_env.players.policy import MODES, OWN_SETTINGS, check_mode
 from cr_coalition_env.signatures import (
     can_take,
@@ -76,6 +76,8 @@ def _is_played_by_act(policy: object) -> bool:
 def _are_ours(settings: object) -> bool:
     """Tell whether an attribute `settings` is meant for us. Misspellings are taken to be."""
     if not isinstance(settings, Mapping):
+        return False
+    if settings and all(name in LATER_SETTINGS for name in settings):
         return False
     names, mode = ["mode", *Config.model_fields], str(settings.get("mode", "aec")).lower()
     if not difflib.get_close_matches(mode, MODES):

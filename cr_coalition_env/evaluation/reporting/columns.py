@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.config import Config
+from cr_coalition_env.config import LATER_SETTINGS, Config
 from cr_coalition_env.episode.metrics import LATER_METRICS, METRICS, Metric
 from cr_coalition_env.evaluation.reporting import statistics
 from cr_coalition_env.evaluation.reporting.results import Method, Results
@@ -16,7 +16,6 @@ Summary = dict[str, dict[str, Estimate]]
 _OTHER_COLUMNS = "policy run episode is_reference played scenario changed_settings network defector"
 _OTHER_COLUMNS += " seed against utility unit swept format_version"
 _OTHER_COLUMNS += " keeping defecting unplanned networks by_su by_slot"
-_LATER_SETTINGS = ("enquiry_cost",)  # users could give these names to metrics before we did
 NOT_MEASURED = "it was not measured by the release that saved this result"
 NOT_CHARGED = "a centralised policy or an imposed partition has no count, and is not charged"
 
@@ -136,7 +135,7 @@ def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
 
 def check_metric_names(names: Collection[str]) -> None:
     ours = {*columns_of(METRICS), *_OTHER_COLUMNS.split(), *Config.model_fields}
-    ours -= set(_LATER_SETTINGS)
+    ours -= set(LATER_SETTINGS)
     for name in names:
         if name in ours or name.endswith("_difference") or name.startswith("payoff_su_"):
             raise ValueError(

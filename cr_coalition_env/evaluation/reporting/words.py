@@ -146,7 +146,7 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
                 f"and not equally often on all. That needs a multiple of {pairs} episodes."
             )
     if "lasting_payoff" in results.later_metrics and "lasting_payoff" in results.alone.metrics:
-        yield "What lasts is the payoff once all SUs have played the selfish switch rule to its end."
+        yield "What lasts is the payoff once all SUs play the selfish switch rule to its end."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
         if "rival" in tables:
