@@ -17,13 +17,19 @@ from cr_coalition_env.keywords import ConfigKeywords
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
 # Users may have given these names to things of their own before they were settings of ours.
-LATER_SETTINGS = ("enquiry_cost",)
+LATER_SETTINGS = ("enquiry_cost", "division")
 OBSERVATION_KINDS = ("offers", "terms", "local")
 FAIRNESS_EPSILON = 1e-3  # it keeps the reward of a utility of 0 finite
 _FORMAT_VERSION = 1
+_LEAST_POWER_W, _MOST_POWER_W = 1e-12, 1e6
+_OF_LISTS = {
+    "availability": "one number from 0 to 1 for each channel, or None",
+    "max_power_w": f"a number from {_LEAST_POWER_W:g} to {_MOST_POWER_W:g}, or one for each SU",
+}
 
 _T = TypeVar("_T")
 _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.generic) else v)]
+_Power = Annotated[float, Field(ge=_LEAST_POWER_W, le=_MOST_POWER_W)]
 
 
 def _setting(default: Any, description: str, symbols: str = "", **limits: float) -> Any:
@@ -43,9 +49,11 @@ def unknown_setting(name: str, allowed: Iterable[str]) -> ValueError:
 
 def allowed_values(name: str) -> str:
     """Say what a setting may be, in words."""
+    if name in _OF_LISTS:
+        return _OF_LISTS[name]
     schema = Config.model_json_schema()["properties"][name]
     kinds = {"integer": "a whole number", "number": "a number", "boolean": "true or false"}
-    kinds |= {"null": "None", "string": "text", "array": "one number from 0 to 1 for each channel"}
+    kinds |= {"null": "None", "string": "text"}
     limits = {"gt": "above", "ge": "from", "lt": "and below", "le": "to"}
     bounds = {
         key: getattr(limit, key)
@@ -126,8 +134,8 @@ class Config(BaseModel):
     path_loss_exponent: _Plain[float] = _setting(
         3.0, "μ, the power of the distance by which a signal weakens.", "mu μ", ge=0, le=10
     )
-    max_power_w: _Plain[float] = _setting(
-        0.01, "The transmit power that each SU can spend, in watts.", ge=1e-12, le=1e6
+    max_power_w: _Plain[_Power | tuple[float, ...]] = _setting(
+        0.01, "The transmit power that each SU can spend, in watts."
     )
     noise_dbm: _Plain[float] = _setting(
         -90.0, "The noise power on each channel, in dBm.", ge=-200, le=100
@@ -257,6 +265,11 @@ class Config(BaseModel):
         ge=0,
         le=1e6,
     )
+    division: Literal["own", "equal", "proportional", "surplus"] = _setting(
+        "own",
+        "Whether each SU keeps its own utility, or partners divide their total: equally, in "
+        "proportion to their payoffs alone, or as those payoffs plus equal parts of the rest.",
+    )
 
     def __init__(self, **settings: Unpack[ConfigKeywords]) -> None:
         for name in settings:
@@ -265,6 +278,10 @@ class Config(BaseModel):
         if settings.get("availability") is not None:
             theta = real_array("availability", settings["availability"], ("channels",), 0, 1)
             settings["availability"] = tuple(theta.tolist())
+        given = settings.get("max_power_w")
+        if isinstance(given, list | tuple) or getattr(given, "ndim", 0) > 0:
+            powers = real_array("max_power_w", given, ("SUs",), _LEAST_POWER_W, _MOST_POWER_W)
+            settings["max_power_w"] = tuple(powers.tolist())
         try:
             super().__init__(**settings)
         except ValidationError as error:
@@ -285,6 +302,11 @@ class Config(BaseModel):
             raise ValueError(
                 f"availability has {len(self.availability)} values; "
                 f"it needs one for each channel, and n_channels is {self.n_channels}"
+            )
+        if isinstance(self.max_power_w, tuple) and len(self.max_power_w) != self.n_sus:
+            raise ValueError(
+                f"max_power_w has {len(self.max_power_w)} values; it must be one number, or have "
+                f"one for each SU, and n_sus is {self.n_sus}"
             )
         for name in ("false_alarm", "missed_detection"):
             if getattr(self, name) and self.reward != "realized":

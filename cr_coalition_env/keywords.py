@@ -15,7 +15,7 @@ class ConfigKeywords(TypedDict, total=False):
     area_m: float
     availability: ArrayLike | None
     path_loss_exponent: float
-    max_power_w: float
+    max_power_w: ArrayLike
     noise_dbm: float
     sensing_fraction: float
     power_allocation: Literal["sum_rate", "own_channel"]
@@ -42,6 +42,7 @@ class ConfigKeywords(TypedDict, total=False):
     mask_in_observation: bool
     observation_key: str
     enquiry_cost: float
+    division: Literal["own", "equal", "proportional", "surplus"]
 
 
 class Settings(ConfigKeywords, total=False):

@@ -24,6 +24,7 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
             partner_interference="earlier", external_interference="held", consent_rule="total"
         ),
         "costly": Config(enquiry_cost=0.05),
+        "shared": Config(division="surplus"),
     }
 )
 
@@ -64,3 +65,8 @@ def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
             stacklevel=2,
         )
     return SCENARIOS[scenario].replace(**{**given, **changes})
+
+
+def for_drawing(config: Config | None, settings: Mapping[str, object]) -> Config:
+    """Combine the settings by which networks are made, before these have told how many SUs."""
+    return combine(config, {**settings, "max_power_w": SCENARIOS["paper"].max_power_w})

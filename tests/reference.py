@@ -7,11 +7,11 @@ import numpy as np
 from scipy.optimize import minimize
 
 
-def orders(network, coalition):
-    """Algorithm 1, as {SU: channels}."""
+def orders(network, coalition, weights=None):
+    """Algorithm 1, as {SU: channels}. `weights` is a function in place of eq. (1)."""
     members = sorted(coalition)
     channels = [k for k in range(network.n_channels) if any(network.known[i, k] for i in members)]
-    weight = network.gains * network.availability
+    weight = network.gains * network.availability if weights is None else weights(network)
     result = {i: [] for i in members}
 
     def favourite(i, options):
@@ -51,14 +51,18 @@ def noise_w(config):
     return 10 ** (config.noise_dbm / 10) / 1000
 
 
-def background(network, config, coalition, partition):
+def budgets(network, config):
+    return np.broadcast_to(config.max_power_w, network.n_sus)
+
+
+def background(network, config, coalition, partition, weights=None):
     """Noise plus the mean interference of outsiders, by channel."""
     heard = np.full(network.n_channels, noise_w(config))
     for other in partition:
-        for j, order in orders(network, other).items():
+        for j, order in orders(network, other, weights).items():
             for k, chance in zip(order, stop_chances(network, order), strict=True):
                 if j not in coalition:
-                    heard[k] += network.gains[j, k] * config.max_power_w * chance
+                    heard[k] += network.gains[j, k] * budgets(network, config)[j] * chance
     return heard
 
 
@@ -117,12 +121,13 @@ def access(network, config, member_orders, free, heard, allocate):
         group = [i for i in ranks if ranks[i] == rank]
         found = [member_orders[i][rank] for i in group]
         if config.power_allocation == "own_channel":
-            powers[group, found] = config.max_power_w
+            powers[group, found] = budgets(network, config)[group]
         else:
             channels = list(dict.fromkeys(found))
             noise = (heard + (network.gains * powers).sum(axis=0))[channels]
             block = np.ix_(group, channels)
-            powers[block] = allocate(network.gains[block], noise, config.max_power_w)
+            own = budgets(network, config)[group, None]  # the shares of a budget of 1 are found
+            powers[block] = own * allocate(network.gains[block] * own, noise, 1.0)
     return ranks, powers
 
 
@@ -136,14 +141,39 @@ def throughput(capacity, sensing_time, size, su):
     return capacity * max(0, 1 - sensing_time)
 
 
-def payoffs(network, config, partition, allocate=None, held=None, utility=throughput):
+def shares(network, config, partition, utilities, **model):
+    """Divide each coalition's total by `config.division`."""
+    if config.division == "own":
+        return utilities
+    result, lone = np.array(utilities), [[i] for i in range(network.n_sus)]
+    alone = own_utilities(network, config, lone, **model)
+    for coalition in map(list, partition):
+        total, n, d = sum(utilities[coalition]), len(coalition), alone[coalition]
+        if config.division == "surplus":
+            result[coalition] = d + (total - d.sum()) / n
+        elif config.division == "proportional" and d.sum() != 0:
+            result[coalition] = total * d / d.sum()
+        else:
+            result[coalition] = total / n
+    return result
+
+
+def payoffs(network, config, partition, allocate=None, held=None, utility=throughput, weights=None):
+    model = {"allocate": allocate, "utility": utility, "weights": weights}
+    own = own_utilities(network, config, partition, held=held, **model)
+    return shares(network, config, partition, own, **model)
+
+
+def own_utilities(
+    network, config, partition, allocate=None, held=None, utility=throughput, weights=None
+):
     result, theta = np.zeros(network.n_sus), network.availability
     outsiders = partition
     if config.external_interference == "held":
         outsiders = held or [[i] for i in range(network.n_sus)]
     for coalition in partition:
-        member_orders = orders(network, coalition)
-        heard = background(network, config, coalition, outsiders)
+        member_orders = orders(network, coalition, weights)
+        heard = background(network, config, coalition, outsiders, weights)
         for free in itertools.product([False, True], repeat=network.n_channels):
             chance = np.where(free, theta, 1 - theta).prod()
             ranks, powers = access(network, config, member_orders, free, heard, allocate)
@@ -158,12 +188,23 @@ def payoffs(network, config, partition, allocate=None, held=None, utility=throug
 
 
 def played_slot(
-    network, config, partition, free, looks_free, movers, allocate=None, utility=throughput
+    network,
+    config,
+    partition,
+    free,
+    looks_free,
+    movers,
+    allocate=None,
+    utility=throughput,
+    weights=None,
 ):
     """Each SU's utility, and whether it collided."""
-    ranks, powers = {}, 0
+    ranks, powers, outsiders = {}, 0, partition
+    if config.external_interference == "held":
+        outsiders = [[i] for i in range(network.n_sus)]
     for coalition in partition:
-        heard, own = background(network, config, coalition, partition), orders(network, coalition)
+        heard = background(network, config, coalition, outsiders, weights)
+        own = orders(network, coalition, weights)
         found, spent = access(network, config, own, looks_free, heard, allocate)
         ranks, powers = ranks | found, powers + spent
     result = np.zeros(network.n_sus)
@@ -173,6 +214,8 @@ def played_slot(
             time += config.switch_cost * (i in movers)
             capacity = rate(network, powers * free, i, ranks, noise_w(config))
             result[i] = utility(capacity, time, len(coalition), i)
+    model = {"allocate": allocate, "utility": utility, "weights": weights}
+    result = shares(network, config, partition, result, **model)
     return result, (powers * ~np.asarray(free) > 0).any(axis=1)
 
 

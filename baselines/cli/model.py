@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.options import SEED, UTILITY, Callback, with_options
+from baselines.cli.options import CHANNEL_WEIGHTS, SEED, UTILITY, Callback, with_options
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
@@ -43,7 +43,8 @@ def _setting_flag(name: str) -> Callable[[Callback], Callback]:
     words = f"{field.description}  [default: {field.default}]"
     if field.annotation is bool:
         return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
-    metavar = {"availability": "θ,θ,...", "observation_key": "TEXT"}.get(name, "NUMBER")
+    metavars = {"availability": "θ,θ,...", "max_power_w": "W|W,W,...", "observation_key": "TEXT"}
+    metavar = metavars.get(name, "NUMBER")
     if typing.get_origin(field.annotation) is typing.Literal:
         metavar = "|".join(typing.get_args(field.annotation))
     return click.option(flag, metavar=metavar, help=words)
@@ -52,7 +53,8 @@ def _setting_flag(name: str) -> Callable[[Callback], Callback]:
 def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     settings = {name: value for name, value in flags.items() if value is not None}
     for name, text in settings.items():
-        if name == "availability" and text.lower() != "none":
+        has_powers = name == "max_power_w" and "," in text
+        if has_powers or (name == "availability" and text.lower() != "none"):
             settings[name] = [parse_value(word) for word in text.split(",")]
         elif isinstance(text, str) and name != "observation_key":
             settings[name] = parse_value(text)
@@ -95,6 +97,7 @@ def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:
     """Take the flags that say what to play out of `flags`, as keywords for the library."""
     model = _settings({name: flags.pop(name) for name in cr.Config.model_fields})
     model |= {name: flags.pop(name) for name in ("scenario", "utility", "config", "network")}
+    model["channel_weights"] = flags.pop("channel_weights")
     model["config"] = model["config"] and cr.Config.load(model["config"])
     meaning, layout = (
         {name: value for name in names if (value := flags.pop(name)) is not None}
@@ -205,6 +208,7 @@ def with_model(command: Callback) -> Callback:
             help="Whether a channel is a column or a row, or which column names a row's channel.",
         ),
         UTILITY,
+        CHANNEL_WEIGHTS,
         *map(_setting_flag, cr.Config.model_fields),
     ]
     return with_options(options)(resolved)

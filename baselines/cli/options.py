@@ -128,3 +128,9 @@ UTILITY = click.option(
     help="A function or cr.Utility of yours that says what an SU earns, in place of its "
     "throughput.",
 )
+CHANNEL_WEIGHTS = click.option(
+    "--channel-weights",
+    metavar="file.py:name",
+    callback=lambda _context, _flag, text: text and load_code("function of channel weights", text),
+    help="A function of yours from a network to the SUs' weights of channels, in place of eq. (1).",
+)

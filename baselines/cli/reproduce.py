@@ -5,8 +5,19 @@ from typing import Any
 
 import click
 
-from baselines.cli.options import QUIET, SCHEDULER, SEED, UTILITY, WORKERS, Command, Output
+from baselines.cli.options import (
+    CHANNEL_WEIGHTS,
+    QUIET,
+    SCHEDULER,
+    SEED,
+    UTILITY,
+    WORKERS,
+    Command,
+    Output,
+)
 from cr_coalition_env.evaluation import World
+from cr_coalition_env.game.utility import UtilityLike
+from cr_coalition_env.radio.weights import ChannelWeights
 
 
 @click.command(cls=Command)
@@ -25,6 +36,7 @@ from cr_coalition_env.evaluation import World
 )
 @SEED
 @UTILITY
+@CHANNEL_WEIGHTS
 @WORKERS
 @SCHEDULER
 @QUIET
@@ -34,7 +46,8 @@ def reproduce(
     networks: int | None,
     seed: int,
     quiet: bool,
-    utility: Any,
+    utility: UtilityLike,
+    channel_weights: ChannelWeights,
     **running: Any,
 ) -> None:
     """Redo the paper's Figs. 2 to 10, and compare the numbers.
@@ -44,6 +57,6 @@ def reproduce(
     from baselines.studies import claims, reproduction  # they load Matplotlib and SciPy
 
     networks, progress = networks or (12 if quick else 500), None if quiet else "reproducing"
-    utility = World(utility=utility).utility
-    rows = reproduction.reproduce(out, networks, quick, seed, utility, progress=progress, **running)
+    world = World(utility=utility, channel_weights=channel_weights)
+    rows = reproduction.reproduce(out, networks, quick, seed, world, progress=progress, **running)
     click.echo(f"{claims.claims_table(rows)}\n\nWrote the plots and CSV files to {out}.")

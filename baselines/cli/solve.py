@@ -15,6 +15,7 @@ from baselines.registry import PLANNERS, make_planner
 from cr_coalition_env.evaluation import Progress, World, label
 from cr_coalition_env.evaluation.playing.run import episode_seed
 from cr_coalition_env.files import write_document, write_picture
+from cr_coalition_env.game.world import game_of
 
 _ROUNDS = 10  # about what the switch rule needs
 _SUS_SOLVED_AT_ONCE = 10
@@ -54,7 +55,7 @@ def solve(
     config, given = world.config, world.networks
     own_seed = seed if episode is None else episode_seed(seed, episode)
     network = given[own_seed % len(given)] if given else None
-    game = cr.Game(network or cr.Network.random(config, own_seed), config, utility=world.utility)
+    game = game_of(world, network or cr.Network.random(config, own_seed))
     title, planner, seconds = "switch rule", None, None
     if method in PLANNERS:
         title, planner = make_planner(method, fairness)
@@ -77,7 +78,7 @@ def solve(
             )
         solution, title = explain(game, partition), title.capitalize()
         bar.advance()
-    words = label(config, world.scenario, network, world.utility)
+    words = label(config, world.scenario, network, world.utility, world.channel_weights)
     words += f": N={config.n_sus}, K={config.n_channels}, seed {seed}"
     words += "." if episode is None else f", episode {episode}."
     document: dict[str, object] = {"method": method, "seed": seed, "scenario": world.scenario}

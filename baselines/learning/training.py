@@ -21,8 +21,11 @@ from baselines.learning.by_turns import ppo as by_turns
 from baselines.learning.layers import RowAgent, for_numpy
 from baselines.learning.settings import Training
 from baselines.learning.weights import load_arrays, save_arrays, save_weights
+from baselines.policies.base import rules_of
 from cr_coalition_env.evaluation import Progress, World
+from cr_coalition_env.evaluation.reporting.labels import fingerprint
 from cr_coalition_env.files import write_csv
+from cr_coalition_env.radio.weights import weights_of
 
 _ITERATIONS_PER_CHECKPOINT = 5
 _ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no reason to refuse
@@ -99,6 +102,14 @@ def _utility_digest(world: World) -> str:
     return f"{game.batch_payoffs(labels).sum():.6g}"
 
 
+def _weights_digest(world: World) -> str | None:
+    """Tell the user's channel weights apart, by how they rank the links of one network."""
+    if world.channel_weights is None:
+        return None
+    weights = weights_of(world.first_network(np.random.default_rng(0), 0), world.channel_weights)
+    return fingerprint(weights.argsort(axis=None, kind="stable").tolist())
+
+
 def _inputs(world: World, others: object) -> dict[str, object]:
     """Give digests that tell apart utilities, and policies of the other SUs, of the same name."""
     values = []
@@ -156,6 +167,10 @@ def _notes(model: dict[str, Any], settings: Training) -> dict[str, Any]:
         "utility": {
             "utility": str(world.utility) if is_own else None,
             "utility_digest": _utility_digest(world) if is_own else None,
+        },
+        "channel_weights": {
+            "channel_weights": rules_of(world)["channel_weights"],
+            "channel_weights_digest": _weights_digest(world),
         },
     }
 

@@ -3,7 +3,7 @@
 import json
 import zipfile
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import safetensors
@@ -83,8 +83,15 @@ def _refuse_another_librarys(path: str | Path, error: ValueError) -> NoReturn:
     ) from error
 
 
-def load_weights(path: str | Path) -> tuple[Layers, str, int, str | None]:
-    """Read the layers, the kind of observation that they read, the version, and any own utility."""
+class Weights(NamedTuple):
+    layers: Layers
+    observation: str  # the kind that they read
+    version: int
+    utility: str | None  # the user's own, if they were trained on one
+    trained_under: dict[str, object]  # the settings, and the name of any own channel weights
+
+
+def load_weights(path: str | Path) -> Weights:
     try:
         arrays, notes = load_arrays(path, "weights")
     except ValueError as error:
@@ -98,7 +105,8 @@ def load_weights(path: str | Path) -> tuple[Layers, str, int, str | None]:
         shapes = [((out, into), (out,)) for into, out in zip(inputs, outputs, strict=True)]
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
             utility = notes.get("utility", {}).get("utility")
-            return layers, notes["config"]["observation"], version_of(notes), utility
+            rules = notes["config"] | notes.get("channel_weights", {})
+            return Weights(layers, rules["observation"], version_of(notes), utility, rules)
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass
     raise ValueError(f"{path}: its layers or notes are not those that `cr-coalition train` writes")

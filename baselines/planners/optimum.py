@@ -45,8 +45,15 @@ def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
         raise ValueError(f"fairness is {fairness!r}; it must be a number from 0 to 1")
     n_sus = game.network.n_sus
     best, best_labels = -np.inf, np.arange(n_sus)
+    is_alone_paid = game.batch_payoffs([best_labels]).min() >= 0
     for labels in every_partition(n_sus, game.config.max_coalition_size or n_sus):
         payoffs = game.batch_payoffs(labels)
+        if fairness and game.config.division == "surplus" and is_alone_paid:
+            # A negative share is infinitely unfair, so such a partition cannot be the best.
+            is_paid = payoffs.min(axis=1) >= 0
+            labels, payoffs = labels[is_paid], payoffs[is_paid]
+            if not len(labels):
+                continue
         if fairness and payoffs.min() < 0:
             raise ValueError(
                 f"fairness is {fairness:g}, and a payoff is {payoffs.min():g}; with negative "

@@ -1,6 +1,6 @@
 """What the shipped policies share: a seeded stream, and what any policy can declare."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cr_coalition_env.evaluation import World
 Partition = tuple[tuple[int, ...], ...]
 Streams = Sequence[np.random.Generator]
 PAPERS_UTILITY = str(World().utility)
+_RULES = ("consent", "consent_rule", "switch_cost", "enquiry_cost", "division", "max_power_w")
 
 
 def checked_seed(seed: object) -> int:
@@ -33,6 +34,14 @@ def new_moves(view: cr.ObservationView, masks: np.ndarray) -> np.ndarray:
     return masks & view["first_member"] & ~(view["in_history"] | view["stay"])
 
 
+def rules_of(world: World) -> dict[str, object]:
+    """List the rules that change which moves pay, so that a policy must be trained for them."""
+    rules = world.config.model_dump(mode="json", include=set(_RULES))
+    if world.channel_weights is None:
+        return rules | {"channel_weights": "eq. (1)"}
+    return rules | {"channel_weights": getattr(world.channel_weights, "__name__", "its own")}
+
+
 class Shipped:
     """Makes the declarations of a policy of ours."""
 
@@ -40,6 +49,7 @@ class Shipped:
     _is_shipped = True
     __name__: str  # what a report calls it, if it has no other name
     trained_on: str | None = None  # the utility that it was trained or tuned for
+    trained_under: Mapping[str, object] = {}  # the rules for that, where they were not the defaults
 
     def __init_subclass__(cls, shipped: bool = False) -> None:
         """Withdraw our promises from a user's subclass, which may play in any way."""
@@ -63,9 +73,15 @@ class Shipped:
         return joblib.hash([type(self).__name__, self._content()]) if self._is_shipped else None
 
     def report_notes(self, world: World, seed: int) -> list[str]:
-        if self.trained_on in (None, str(world.utility)):
+        if self.trained_on is None:
             return []
-        return [f"was trained or tuned on another utility, namely {self.trained_on}."]
+        notes = []
+        if self.trained_on != str(world.utility):
+            notes.append(f"was trained or tuned on another utility, namely {self.trained_on}.")
+        now, then = rules_of(world), rules_of(World()) | dict(self.trained_under)
+        if others := [f"{name}={then[name]}" for name in now if now[name] != then[name]]:
+            notes.append(f"was trained or tuned under other rules, namely {', '.join(others)}.")
+        return notes
 
 
 class Baseline(Shipped, shipped=True):

@@ -25,7 +25,8 @@ class Learned(Baseline, shipped=True):
 
     def __init__(self, seed: int, path: str | Path) -> None:
         super().__init__(seed)
-        self._layers, self.observation, self._version, utility = load_weights(path)
+        self._layers, self.observation, self._version, utility, rules = load_weights(path)
+        self.trained_under = rules
         self.trained_on = utility or PAPERS_UTILITY
 
     def scores(self, features: np.ndarray, decisions: np.ndarray) -> np.ndarray:

@@ -67,10 +67,16 @@ def verdict(claim: Claim, row: Row) -> str:
     return "ours lower" if row["value"] < claim.value else "ours higher"
 
 
+def own_model_of(row: Row) -> str:
+    """Name the user's utility and channel weights, if a row was played with any."""
+    names = {"utility": "the utility", "channel_weights": "the channel weights"}
+    return " and ".join(f"{words} {row[key]}" for key, words in names.items() if key in row)
+
+
 def claims_table(rows: list[Row]) -> str:
     """Set each of the paper's numbers beside ours under every reading, as a Markdown table."""
-    if "utility" in rows[0]:
-        return f"The paper's numbers are for eq. (13), so none is set beside {rows[0]['utility']}."
+    if own := own_model_of(rows[0]):
+        return f"The paper's numbers are for eq. (13) and eq. (1), so none is set beside {own}."
     ours = {(row["figure"], row["series"], row["x"], row["reading"]): row for row in rows}
     lines = [
         ["2", words, values, *["-", "network not published"] * len(READINGS)]

@@ -10,12 +10,13 @@ import cr_coalition_env as cr
 from baselines.planners.formation import Formation, Partition, form_coalitions
 from baselines.planners.optimum import best_found_partition, optimal_partition
 from cr_coalition_env.evaluation import World
+from cr_coalition_env.game.world import game_of
 
 Measures = dict[str, float]
 
 
 def _game(world: World, seed: int) -> cr.Game:
-    return cr.Game(cr.Network.random(world.config, seed), world.config, utility=world.utility)
+    return game_of(world, cr.Network.random(world.config, seed))
 
 
 def _mean_payoff(game: cr.Game, partition: Partition) -> float:
@@ -72,7 +73,7 @@ def _each_period(world: World, seed: int, periods: int) -> list[Formation]:
     partition = env.partition
     formations = []
     for period in range(periods):
-        game = cr.Game(env.network, world.config, held=partition, utility=world.utility)
+        game = game_of(world, env.network, held=partition)
         formations.append(form_coalitions(game, seed * periods + period, partition))
         partition = formations[-1].partition
         env.step(dict.fromkeys(env.agents, 0))
@@ -129,6 +130,7 @@ _STUDIES: dict[str, Callable[[World, int], Measures]] = {
 }
 
 
-def run_study(task: dict[str, Any], utility: cr.Utility) -> list[Measures]:
-    world = World(utility=utility, **task["settings"])
+def run_study(task: dict[str, Any], own: World) -> list[Measures]:
+    """Run a task under the utility and the channel weights of `own`."""
+    world = World(utility=own.utility, channel_weights=own.channel_weights, **task["settings"])
     return [_STUDIES[task["study"]](world, seed) for seed in range(*task["seeds"])]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 import cr_coalition_env as cr
-from baselines.studies.claims import Row
+from baselines.studies.claims import Row, own_model_of
 from baselines.studies.plan import READINGS
 
 _PAYOFF = "payoff per SU"
@@ -83,6 +83,6 @@ def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
         top.set_title(reading, pad=24)
         bottom.set_xlabel(x_label)
         bottom.set_xticks(sorted({row["x"] for row in rows}))
-    own = f", under the utility {utility.name}" if "utility" in rows[0] else ""
+    own = f", under {own_model_of(rows[0])}" if own_model_of(rows[0]) else ""
     figure.suptitle(f"Fig. {number}, with 95% intervals{own}", x=0.01, ha="left", parse_math=False)
     return figure

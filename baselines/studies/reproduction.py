@@ -10,13 +10,15 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.planners.formation import form_coalitions
 from baselines.policies.base import PAPERS_UTILITY
-from baselines.studies.claims import CLAIMS, Row, claims_table
+from baselines.studies.claims import CLAIMS, Row, claims_table, own_model_of
 from baselines.studies.measures import Measures, run_study
 from baselines.studies.plan import READINGS, SNAPSHOT, Point, plan
 from baselines.studies.plots import LAYOUTS, plot
+from cr_coalition_env.checks import name_of
+from cr_coalition_env.evaluation import World, run_parts
 from cr_coalition_env.evaluation import estimate as estimate_mean
-from cr_coalition_env.evaluation import run_parts
 from cr_coalition_env.files import write_csv, write_picture, write_whole
+from cr_coalition_env.game.world import game_of
 
 _NETWORKS_PER_PART = 20
 
@@ -51,17 +53,25 @@ def _tasks(point: Point, seed: int) -> list[str]:
     ]
 
 
-def _write_snapshot(folder: Path, seed: int, utility: cr.Utility) -> None:
+def _own_model(world: World) -> dict[str, str]:
+    """Name the user's utility and channel weights, as columns. The paper's need none."""
+    columns: dict[str, str] = {}
+    if str(world.utility) != PAPERS_UTILITY:
+        columns |= {"utility": world.utility.name, "unit": world.utility.unit}
+    if world.channel_weights is not None:
+        columns["channel_weights"] = name_of(world.channel_weights)
+    return columns
+
+
+def _write_snapshot(folder: Path, seed: int, world: World) -> None:
     frames, rows = [], []
     for reading, settings in READINGS.items():
         config = cr.Config(**SNAPSHOT, **settings)
-        game = cr.Game(cr.Network.random(config, seed * 2**32), config, utility=utility)
+        game = game_of(world.with_config(config), cr.Network.random(config, seed * 2**32))
         partition = form_coalitions(game, seed * 2**32).partition
         title = f"Fig. 2, {reading}: {len(partition)} coalitions"
-        if str(utility) == PAPERS_UTILITY:
-            title += " (the paper's run has 5)"
-        else:
-            title += f", under {utility.name}"
+        own = own_model_of(_own_model(world))
+        title += f", under {own}" if own else " (the paper's run has 5)"
         frames.append(cr.draw(game, partition, title))
         breakdown = game.breakdown(partition)
         for su in range(config.n_sus):
@@ -100,14 +110,14 @@ def write_figures(folder: Path, rows: list[Row], utility: cr.Utility) -> None:
 
 
 def reproduce(
-    folder: Path, networks: int, quick: bool, seed: int, utility: cr.Utility, **running: Any
+    folder: Path, networks: int, quick: bool, seed: int, world: World, **running: Any
 ) -> list[Row]:
     """Write Figs. 2 to 10 and return their rows. `running` goes to `run_parts`."""
-    _write_snapshot(folder, seed, utility)  # first, so that no worker has to compile the model
+    _write_snapshot(folder, seed, world)  # first, so that no worker has to compile the model
     cr.parallel_env(n_sus=1).reset()
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
-    is_papers = str(utility) == PAPERS_UTILITY
+    is_papers = not _own_model(world)
     stated = {claim[:3]: claim.value for claim in CLAIMS} if is_papers else {}
     rows: list[Row] = []
 
@@ -119,13 +129,11 @@ def reproduce(
             row |= estimate(point.formula, measures)
             row["paper"] = stated.get((point.figure, point.series, point.x))
             row |= {"networks": point.networks, "seed": seed}
-            if not is_papers:
-                row |= {"utility": utility.name, "unit": utility.unit}
-            rows.append(row)
-        write_figures(folder, rows, utility)
+            rows.append(row | _own_model(world))
+        write_figures(folder, rows, world.utility)
 
-    study = functools.partial(run_study, utility=utility)
-    # The user's utility may have changed since any parts were saved.
+    study = functools.partial(run_study, own=world)
+    # The user's code may have changed since any parts were saved.
     parts = folder / "parts" if is_papers else None
     run_parts(study, [*map(json.loads, tasks)], folder=parts, keep=keep, **running)
     return as_shown(rows)

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from cr_coalition_env.checks import warn_once
-from cr_coalition_env.config import Config
+from cr_coalition_env.config import LATER_SETTINGS, Config
 from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.envs.view import ADJUSTABLE
@@ -126,7 +126,7 @@ class Wrapped:
                 f"Allowed: {', '.join(ADJUSTABLE)}, np_random, or an attribute of a wrapper. For "
                 "another, make a new environment"
             )
-            if name in Config.model_fields or name in _FIXED:
+            if name in (*Config.model_fields, *_FIXED) and name not in LATER_SETTINGS:
                 raise ValueError(f"setting {name!r} would have no effect. {advice}")
             warn_once(f"{name!r} is kept, but has no effect on the environment. {advice}.")
         setattr(owners[0] if owners else self.flat.copies, name, value)

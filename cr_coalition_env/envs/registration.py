@@ -18,6 +18,7 @@ from cr_coalition_env.episode.infos import Logged
 from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks
 from cr_coalition_env.keywords import Settings
+from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.scenarios import check_keywords
 
 
@@ -28,6 +29,7 @@ def env(
     network: Networks = None,
     dynamics: Dynamics = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
     metrics: Logged = False,
     render_mode: str | None = None,
     **keywords: Unpack[Settings],
@@ -46,6 +48,7 @@ def env(
             function from a NumPy generator to a `Network`.
         dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
             metrics. A dict of your own functions of an `Episode` adds those too.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
@@ -66,7 +69,7 @@ def env(
     """
     return CoalitionsAEC(
         config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        render_mode=render_mode, **keywords,
+        channel_weights=channel_weights, render_mode=render_mode, **keywords,
     )  # fmt: skip
 
 
@@ -77,6 +80,7 @@ def parallel_env(
     network: Networks = None,
     dynamics: Dynamics = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
     metrics: Logged = False,
     render_mode: str | None = None,
     **keywords: Unpack[Settings],
@@ -95,6 +99,7 @@ def parallel_env(
             function from a NumPy generator to a `Network`.
         dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
             metrics. A dict of your own functions of an `Episode` adds those too.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
@@ -114,7 +119,7 @@ def parallel_env(
     """
     return CoalitionsParallel(
         config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        render_mode=render_mode, **keywords,
+        channel_weights=channel_weights, render_mode=render_mode, **keywords,
     )  # fmt: skip
 
 
@@ -129,6 +134,7 @@ def vector_env(
     network: Networks = None,
     dynamics: Dynamics = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
     metrics: Logged = False,
     render_mode: str | None = None,
     **keywords: Unpack[Settings],
@@ -149,6 +155,7 @@ def vector_env(
             function from a NumPy generator to a `Network`.
         dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
             metrics. A dict of your own functions of an `Episode` adds those too.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
@@ -170,7 +177,7 @@ def vector_env(
         raise ValueError("flat is True, which needs the mode 'parallel'")
     copies = (TurnsVector if mode == "aec" else CoalitionsVector)(
         num_envs, config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        render_mode=render_mode, threads=threads, **keywords,
+        channel_weights=channel_weights, render_mode=render_mode, threads=threads, **keywords,
     )  # fmt: skip
     return FlatVector(copies) if flat else copies
 

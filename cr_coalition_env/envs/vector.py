@@ -23,6 +23,7 @@ from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -47,6 +48,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         network: Networks = None,
         dynamics: Dynamics = None,
         utility: UtilityLike = None,
+        channel_weights: ChannelWeights = None,
         metrics: Logged = False,
         render_mode: str | None = None,
         threads: int | None = None,
@@ -54,7 +56,14 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
         check_keywords(settings, CoalitionsVector)
-        world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
+        world = World(
+            config,
+            network=network,
+            dynamics=dynamics,
+            utility=utility,
+            channel_weights=channel_weights,
+            **settings,
+        )
         if threads is None:
             threads = min(
                 available_threads(), 1 + self.num_envs * world.config.n_sus // _SUS_WORTH_A_THREAD

@@ -15,6 +15,7 @@ from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.radio.network import Network
+from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.rendering.renderer import RENDER_MODES, Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -81,12 +82,20 @@ class View(DrawsFromEngine):
         network: Networks = None,
         dynamics: Dynamics = None,
         utility: UtilityLike = None,
+        channel_weights: ChannelWeights = None,
         metrics: Logged = False,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
         check_keywords(settings, View, type(self))
-        world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
+        world = World(
+            config,
+            network=network,
+            dynamics=dynamics,
+            utility=utility,
+            channel_weights=channel_weights,
+            **settings,
+        )
         self._engine = Engine(world, logged=metrics, is_long_lived=True)
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode

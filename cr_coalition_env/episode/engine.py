@@ -19,7 +19,7 @@ from cr_coalition_env.episode.monitor import Episode, Monitor
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
-from cr_coalition_env.game.world import World
+from cr_coalition_env.game.world import World, game_of
 from cr_coalition_env.radio.network import Network, NetworkBatch
 
 
@@ -201,19 +201,20 @@ class Engine:
 
     def game(self, copy: int = 0) -> Game:
         """Make the `Game` that is being played in this period."""
-        network, held = self.network(copy), partition_of(self.memory.held[copy])
-        return Game(network, self.config, held=held, utility=self.world.utility)
+        world, held = self.world.with_config(self.config), partition_of(self.memory.held[copy])
+        return game_of(world, self.network(copy), held)
 
     def episodes(self, with_stability: bool = False, with_lasting: bool = False) -> list[Episode]:
         """Give what the monitor has kept, and what is asked for of the last partition."""
         assert self.monitor is not None
         memory, unknown = self.memory, [None] * self.copies
+        world = self.world.with_config(self.config)
         stability = memory.stability() if with_stability else unknown
         lasting = (
             lasting_payoffs(memory, self.generators.episode_seeds) if with_lasting else unknown
         )
         return [
-            self.monitor.episode(copy, self.config, self.world.utility, *known)
+            self.monitor.episode(copy, world, *known)
             for copy, known in enumerate(zip(memory.held, stability, lasting, strict=True))
         ]
 

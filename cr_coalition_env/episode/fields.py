@@ -19,7 +19,7 @@ from cr_coalition_env.compiled import inlined
 BOUND = 10.0
 FLAG, SHARE, RATE, COUNT, POWER = range(5)
 _COUNT_UNIT = 25.0
-DECADES_UNIT = 5.0
+_DECADES_UNIT = 5.0
 
 
 class Field(NamedTuple):
@@ -119,8 +119,19 @@ def scaled(value: float, scale: int) -> float:
     if scale == COUNT:
         return math.sqrt(value / _COUNT_UNIT)
     if scale == POWER:  # over the noise
-        return min(BOUND, math.log(1.0 + value) / (DECADES_UNIT * math.log(10.0)))
+        return min(BOUND, math.log(1.0 + value) / (_DECADES_UNIT * math.log(10.0)))
     return value
+
+
+def all_scaled(values: np.ndarray, scale: int) -> np.ndarray:
+    """Do as `scaled` does, for an array and within the bounds of the space."""
+    if scale == RATE:
+        values = np.arcsinh(values)
+    elif scale == COUNT:
+        values = np.sqrt(values / _COUNT_UNIT)
+    elif scale == POWER:
+        values = np.log10(1 + values) / _DECADES_UNIT
+    return values.clip(-BOUND, BOUND)
 
 
 def unscaled(values: np.ndarray, scale: int) -> np.ndarray:
@@ -132,7 +143,7 @@ def unscaled(values: np.ndarray, scale: int) -> np.ndarray:
     if scale == COUNT:
         return np.rint(values * values * _COUNT_UNIT).astype(np.int64)
     if scale == POWER:
-        return 10 ** (values * DECADES_UNIT) - 1
+        return 10 ** (values * _DECADES_UNIT) - 1
     return values
 
 

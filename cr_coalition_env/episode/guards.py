@@ -16,6 +16,7 @@ from cr_coalition_env.game.partition import PartitionLike, leaders_of
 
 _MOST_BYTES = 8 * 2**30
 _KEYWORDS = [*Config.model_fields, "config", "scenario", "network", "dynamics", "utility", "seed"]
+_KEYWORDS.append("channel_weights")
 
 
 def check_memory(config: Config, copies: int) -> None:

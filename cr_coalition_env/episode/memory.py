@@ -31,12 +31,14 @@ from cr_coalition_env.game.arrays import (
     new_scratch,
     rules_of,
 )
+from cr_coalition_env.game.division import check_division
 from cr_coalition_env.game.history import with_room
 from cr_coalition_env.game.switches import are_open
 from cr_coalition_env.game.utility import LinkedUtility
 from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.arrays import load_network, new_networks, physics_of
 from cr_coalition_env.radio.network import NetworkBatch
+from cr_coalition_env.radio.weights import weights_of
 
 _SLOTS_OF_HISTORY_ROOM = 10
 _KEPT_BITS = 21  # 2**21 valued members of coalitions, over all threads, take 48 MiB
@@ -90,7 +92,9 @@ class Memory:
         self.actions = np.zeros((copies, config.n_sus), np.int64)
         self.held = self.leaders.copy()
         self.networks: NetworkBatch | None = None
-        self._keeps_memo = is_long_lived and bool(world.networks) and not world.changes_with_time
+        # The user's channel weights may read a global, and so differ from one reset to the next.
+        self._recalls_networks = bool(world.networks) and world.channel_weights is None
+        self._keeps_memo = is_long_lived and self._recalls_networks and not world.changes_with_time
         self._loads = self._slots_of_room = 0
         self._link(LinkedUtility(world.utility))
 
@@ -132,6 +136,9 @@ class Memory:
     def begin_period(self, begins_episode: bool = False) -> None:
         self.held = self.leaders.copy()
         self._run(Task(begins_episode, begins_period=True))
+        networks, self.networks = self.networks, None  # a refusal leaves no episode
+        check_division(self._games_by_thread[0])
+        self.networks = networks
 
     def take_turns(self, first: int, last: int, observer: int, progress: Progress) -> Observed:
         """Carry out some turns' requests, pay if they end the slot, and give what is then seen."""
@@ -242,11 +249,15 @@ class Memory:
         on_threads(run_block, self._copies, len(self._games_by_thread))
 
     def _load(self, networks: NetworkBatch) -> None:
+        self.networks = None  # if the user's channel weights raise, there is no episode
+        weights = weights_of(networks, self._world.channel_weights)
         self.networks, self._loads = networks, self._loads + 1
-        load_network(self.radio, networks, self._world.config)
+        load_network(self.radio, networks, self._world.config, weights)
         # A given network keeps its number, and so what the memo holds of it. Others get a new one.
         numbers = self._partitions.changes["network"]
         numbers[:] = len(self._world.networks) + self._loads
+        if not self._recalls_networks:
+            return
         for copy, network in networks.made.items():
             if (place := self._world.number_of(network)) is not None:
                 numbers[copy] = place + 1

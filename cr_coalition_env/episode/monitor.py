@@ -12,7 +12,9 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition, partition_of
 from cr_coalition_env.game.utility import Utility
+from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.network import Network, NetworkBatch
+from cr_coalition_env.radio.weights import ChannelWeights
 
 Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
 
@@ -44,6 +46,7 @@ class Episode:
     _stability: Stability | None = field(repr=False)
     _lasting: Lasting | None = field(default=None, repr=False)
     _enquiries: int = field(default=0, repr=False)
+    _channel_weights: ChannelWeights = field(default=None, repr=False)
 
     @functools.cached_property
     def partitions(self) -> tuple[Partition, ...]:
@@ -54,7 +57,13 @@ class Episode:
     def game(self) -> Game:
         """The game of the last slot."""
         held = partition_of(self._held)
-        return Game(self.networks[-1], self.config, held=held, utility=self._utility)
+        return Game(
+            self.networks[-1],
+            self.config,
+            held=held,
+            utility=self._utility,
+            channel_weights=self._channel_weights,
+        )
 
     @functools.cached_property
     def stability_gap(self) -> float:
@@ -87,8 +96,7 @@ class Monitor:
     def episode(
         self,
         copy: int,
-        config: Config,
-        utility: Utility,
+        world: World,
         held: np.ndarray,
         stability: Stability | None,
         lasting: Lasting | None,
@@ -102,7 +110,9 @@ class Monitor:
         utilities, leaders = arrays.pop("utility"), arrays.pop("leaders")
         networks = tuple(networks[copy] for networks in self._networks)
         enquiries = int(arrays["enquiries"].sum())
-        if not config.enquiry_cost:  # the infos have them only where they are charged
+        if not world.config.enquiry_cost:  # the infos have them only where they are charged
             del arrays["enquiries"]
-        infos, known = MappingProxyType(arrays), (stability, lasting, enquiries)
-        return Episode(utilities, networks, infos, config, leaders, held, utility, *known)
+        return Episode(
+            utilities, networks, MappingProxyType(arrays), world.config, leaders, held,
+            world.utility, stability, lasting, enquiries, world.channel_weights,
+        )  # fmt: skip

@@ -8,7 +8,7 @@ from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.config import Config
 from cr_coalition_env.game.arrays import GameArrays, su_key
 from cr_coalition_env.game.history import history_entry, remember, remembers
-from cr_coalition_env.game.payoffs import play_slot, slot_utility, update_payoffs
+from cr_coalition_env.game.payoffs import pay_expected, play_slot
 from cr_coalition_env.game.switches import (
     ALONE,
     CONSENT,
@@ -258,7 +258,5 @@ def end_slot(game: GameArrays, episode: EpisodeArrays, pay: Pay) -> None:
         for su in range(len(sus)):
             episode.results[COLLIDED, su] = slot.collided[su]
     else:
-        for su in range(len(sus)):
-            update_payoffs(game, sus[su]["leader"])
-            episode.utilities[su] = slot_utility(game, su, sus[su]["capacity"], sus[su]["time"])
+        pay_expected(game, episode.utilities)
     shuffle_turns(episode)

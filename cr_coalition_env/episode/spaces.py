@@ -9,16 +9,20 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from cr_coalition_env.checks import unknown_name, warn_once
+from cr_coalition_env.checks import flag_array, real_array, unknown_name, warn_once
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.fields import (
     BOUND,
     BY_CHANNEL,
     CHANNEL_FLAGS_START,
+    COUNT,
+    FLAG,
     OWN,
+    POWER,
     ROW,
     ROW_BLOCKS,
     Field,
+    all_scaled,
     unscaled,
     widths,
 )
@@ -120,6 +124,17 @@ def _doubt(flags: np.ndarray, name: str) -> None:
     )
 
 
+def _key_of(observation: dict) -> str:
+    return next(key for key in observation if key != "action_mask")
+
+
+def _checked_values(name: str, given: ArrayLike, shape: tuple[int, ...], scale: int) -> np.ndarray:
+    wanted = shape if np.ndim(given) else ()
+    if scale == FLAG:
+        return flag_array(name, given, wanted).astype(float)
+    return real_array(name, given, wanted, 0 if scale in (COUNT, POWER) else -1e300, 1e300)
+
+
 class ObservationView:
     """Reads the fields of an observation by name and in their own units, as `view["own_gain"]`.
 
@@ -147,8 +162,9 @@ class ObservationView:
     def __init__(
         self, observation: ArrayLike | dict, action_mask: ArrayLike, *, noisy: bool = False
     ) -> None:
+        self._observation, self._action_mask = observation, action_mask
         if isinstance(observation, dict):
-            observation = next(v for key, v in observation.items() if key != "action_mask")
+            observation = observation[_key_of(observation)]
         flat, actions = np.asarray(observation), np.shape(action_mask)[-1]
         self.kind, self._channels, own_width, flags = _layout_of(flat, actions)
         self.own = flat[..., :own_width]
@@ -170,14 +186,51 @@ class ObservationView:
     def __getitem__(self, name: str) -> np.ndarray:
         if self._altered_flags is not None:
             _doubt(self._altered_flags, name)
+        return unscaled(*self._stored(name))
+
+    def _stored(self, name: str) -> tuple[np.ndarray, int]:
+        """Find the part of the observation that holds a field, and the field's scale."""
         if field := _ROW_FIELDS[self.kind].get(name):
-            return unscaled(self.rows[..., field.place], field.scale)
+            return self.rows[..., field.place], field.scale
         if field := _OWN_FIELDS.get(name):
-            return unscaled(self.own[..., field.place], field.scale)
+            return self.own[..., field.place], field.scale
         if name not in self.keys():
             raise unknown_name(f"field of the {self.kind!r} observation", name, self.keys())
         if name == "channels":
-            return self.rows[..., CHANNEL_FLAGS_START:] > 0
+            return self.rows[..., CHANNEL_FLAGS_START:], FLAG
         place, scale = getattr(BY_CHANNEL, name)
         start = len(OWN) + place * self._channels
-        return unscaled(self.own[..., start : start + self._channels], scale)
+        return self.own[..., start : start + self._channels], scale
+
+    def replace(self, **fields: ArrayLike) -> Observation:
+        """Make a new observation in which some fields are changed. The original stays as it is.
+
+        No other field follows the change, and neither does the action mask. A value beyond the
+        bounds of the observation space is cut off there, as the environment's own are.
+
+        Args:
+            **fields: The new values by name, each in the field's own unit. One has the shape of
+                `view[name]`, or is a single number for all its places.
+
+        Returns:
+            The new observation, which is a dict if the original is one.
+
+        Examples:
+            >>> observations, infos = cr.parallel_env(n_sus=3).reset(seed=0)
+            >>> mask = infos["su_0"]["action_mask"]
+            >>> changed = cr.ObservationView(observations["su_0"], mask).replace(payoff=1.5)
+            >>> round(float(cr.ObservationView(changed, mask)["payoff"]), 3)
+            1.5
+        """
+        rows = self.rows.reshape(*self.own.shape[:-1], -1)
+        flat = np.concatenate([self.own, rows], axis=-1)
+        changed = ObservationView(flat, self._action_mask, noisy=True)
+        for name, given in fields.items():
+            if self._altered_flags is not None:
+                _doubt(self._altered_flags, name)
+            stored, scale = changed._stored(name)
+            stored[...] = all_scaled(_checked_values(name, given, stored.shape, scale), scale)
+        if isinstance(self._observation, dict):
+            copies = {key: np.array(array) for key, array in self._observation.items()}
+            return copies | {_key_of(copies): flat}
+        return flat

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.fields import BOUND, DECADES_UNIT, FLAG, POWER, SHARE, unscaled
+from cr_coalition_env.episode.fields import BOUND, FLAG, POWER, SHARE, all_scaled, unscaled
 from cr_coalition_env.scenarios import combine
 
 
@@ -54,12 +54,10 @@ def state_of(engine: Engine, copy: int = 0) -> np.ndarray:
         "partners": leaders[:, None] == leaders,
     }
     parts = [
-        np.log10(1 + np.ravel(values[name])) / DECADES_UNIT
-        if scale == POWER
-        else np.ravel(values[name])
+        all_scaled(np.ravel(values[name]).astype(float), scale)
         for name, (_, scale) in _fields(config).items()
     ]
-    return np.concatenate(parts).clip(-BOUND, BOUND).astype(np.float32)
+    return np.concatenate(parts).astype(np.float32)
 
 
 class StateView:

@@ -15,8 +15,8 @@ from cr_coalition_env.episode.rules import (
     shuffle_turns,
     take_turns,
 )
-from cr_coalition_env.game.arrays import GameArrays, install_all, partition_at
-from cr_coalition_env.game.payoffs import update_payoffs
+from cr_coalition_env.game.arrays import GameArrays, partition_at
+from cr_coalition_env.game.payoffs import begin_period, update_payoffs
 from cr_coalition_env.radio.arrays import network_at
 
 NO_ONE, EVERYONE, NEXT_TO_ACT = -1, -2, -3
@@ -63,7 +63,7 @@ def run(
         if task.begins_episode:
             shuffle_turns(episode)
         if task.begins_period:
-            install_all(game, True)
+            begin_period(game)
         take_turns(game, episode, actions[copy], task.first_turn, task.last_turn)
         if task.is_aftermath:
             # The one number observed is the effort. It comes in as 0 for a copy that has stopped.

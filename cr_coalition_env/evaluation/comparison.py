@@ -21,7 +21,7 @@ from cr_coalition_env.evaluation.playing.parts import Job
 from cr_coalition_env.evaluation.playing.run import MOST_EPISODES, Run, defecting_su
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.columns import check_metric_names
-from cr_coalition_env.evaluation.reporting.labels import name_of_source
+from cr_coalition_env.evaluation.reporting.labels import name_of_source, name_of_weights
 from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
 from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility
 from cr_coalition_env.game.world import World
@@ -182,7 +182,8 @@ class Point:
         world, episodes = self.world, list(range(self._comparison.episodes))
         played = [_how_played(run, policy) for policy in (run.policy, run.defector)]
         code: list[object] = [run.policy, run.reference and run.reference.planner, run.defector]
-        code += [world.draw, world.dynamics, *(m.function for m in run.own_metrics.values())]
+        code += [world.draw, world.dynamics, world.channel_weights]
+        code += [metric.function for metric in run.own_metrics.values()]
         code = [part for each in code if each is not None for part in parts_of(each)]
         keys = [_cache_key_of(part) for part in code]
         is_known = world.utility is THROUGHPUT and all(isinstance(key, str) for key in keys)
@@ -192,6 +193,7 @@ class Point:
         most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
         size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
         setting = [world.config.model_dump(mode="json"), self._source, str(world.utility), run.seed]
+        setting.append(name_of_weights(world.channel_weights))
         needs_trial = not all(isinstance(key, str) for key in keys)
         keys = [key for key in keys if isinstance(key, str)]
         return Job(
@@ -250,6 +252,7 @@ class Point:
             source=self._source,
             given_networks=len(world.networks),
             utility=UtilityName(name=world.utility.name, unit=world.utility.unit),
+            channel_weights=name_of_weights(world.channel_weights),
             own_metrics=list(comparison.metrics),
             mode="aec" if comparison.mode == "aec" else "parallel",
             seed=comparison.seed,

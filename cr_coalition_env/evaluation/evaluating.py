@@ -20,6 +20,7 @@ from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.players.planner import Planner
 from cr_coalition_env.players.policy import Mode
+from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.scenarios import check_keywords
 
 Result = TypeVar("Result", Report, Sweep)
@@ -50,6 +51,7 @@ def evaluate(
     network: Networks = None,
     dynamics: Dynamics = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
     metrics: Mapping[str, MetricFunction] | None = None,
     mode: Mode = "aec",
     references: Mapping[str, Planner] | None = None,
@@ -77,6 +79,7 @@ def evaluate(
         network: Your own networks, as for `parallel_env`.
         dynamics: Your own change of the network between periods, as for `parallel_env`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: A dict of your own functions from an `Episode` to a number, by name.
         mode: The rules for policies whose own `settings` name none. The SUs take turns with "aec",
             and act at once with "parallel" or "central".
@@ -103,7 +106,14 @@ def evaluate(
         (1, 5)
     """
     check_keywords(settings, evaluate)
-    world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
+    world = World(
+        config,
+        network=network,
+        dynamics=dynamics,
+        utility=utility,
+        channel_weights=channel_weights,
+        **settings,
+    )
     comparison = Comparison(
         policies, episodes=episodes, seed=seed, mode=mode, references=references,
         against=against, defector=defector, metrics=metrics, resume=resume,
@@ -123,6 +133,7 @@ def sweep(
     network: Networks = None,
     dynamics: Dynamics = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
     metrics: Mapping[str, MetricFunction] | None = None,
     mode: Mode = "aec",
     references: Mapping[str, Planner] | None = None,
@@ -148,6 +159,7 @@ def sweep(
         network: Your own networks, as for `parallel_env`.
         dynamics: Your own change of the network between periods, as for `parallel_env`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: A dict of your own functions from an `Episode` to a number, by name.
         mode: The rules for policies whose own `settings` name none, as for `evaluate`.
         references: A dict of planners by name. One that has `most_sus` is left out past that N.
@@ -183,7 +195,14 @@ def sweep(
     for name, value in _swept_values(over, settings):
         own = {**settings, name: value}
         try:
-            world = World(config, network=network, dynamics=dynamics, utility=utility, **own)
+            world = World(
+                config,
+                network=network,
+                dynamics=dynamics,
+                utility=utility,
+                channel_weights=channel_weights,
+                **own,
+            )
         except ValueError as error:
             raise ValueError(f"in the sweep, at {name}={value!r}: {error}") from error
         point = next((p for p in points if p.world.is_same(world)), None)

@@ -23,13 +23,15 @@ from cr_coalition_env.radio.slot import Slot, new_slot
 from cr_coalition_env.radio.streams import scramble
 
 NOBODY = -1
+OWN, EQUAL, PROPORTIONAL, SURPLUS = range(4)  # see division.py
 
 _SU = np.dtype(
     [
         ("leader", "i8"),
         ("capacity", "f8"),  # eq. (11)
         ("time", "f8"),  # eq. (2)
-        ("payoff", "f8"),  # the utility of those two
+        ("payoff", "f8"),  # the utility of those two, or its share of the coalition's total
+        ("alone", "f8"),  # its payoff when all SUs are alone, if the division needs that
         ("estimated", "?"),
         # The rest describe a coalition, and count only in its leader's record.
         ("size", "i8"),
@@ -56,6 +58,7 @@ class Rules(NamedTuple):
     holds_interference: bool  # whether `emissions` stay as they were when the period began
     neighbor_range_m: float
     max_coalition_size: int
+    division: int = OWN
 
 
 class PartitionArrays(NamedTuple):
@@ -97,6 +100,7 @@ def rules_of(config: Config) -> Rules:
         config.external_interference == "held",
         math.inf if config.neighbor_range_m is None else float(config.neighbor_range_m),
         int(config.max_coalition_size or config.n_sus),
+        ("own", "equal", "proportional", "surplus").index(config.division),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
+from cr_coalition_env.compiled.snapshots import pickled_whole
 from cr_coalition_env.compiled.threads import available_threads, on_threads
 from cr_coalition_env.config import Config, lists_settings
 from cr_coalition_env.game import queries
@@ -21,6 +23,7 @@ from cr_coalition_env.game.arrays import (
     partition_at,
     rules_of,
 )
+from cr_coalition_env.game.division import check_division
 from cr_coalition_env.game.partition import (
     Partition,
     PartitionLike,
@@ -33,6 +36,7 @@ from cr_coalition_env.game.utility import LinkedUtility, Utility, UtilityLike, a
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network, checked_network
+from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weights, weights_of
 from cr_coalition_env.scenarios import check_keywords, combine
 
 _PARTITIONS_WORTH_A_THREAD = 256
@@ -64,7 +68,7 @@ class Breakdown(NamedTuple):
     """The payoffs of a partition, and what they are made of. Each is an array of N values.
 
     Attributes:
-        payoffs: Each SU's utility.
+        payoffs: Each SU's utility, or its share if partners divide their total.
         capacity: Its mean rate while it sends, in bit/s/Hz, which is C̄ of eq. (11).
         sensing_time: The mean share of the slot that it spends in sensing, which is τ of eq. (2).
         estimated: Whether its capacity comes from a sample, because its coalition is very large.
@@ -116,6 +120,7 @@ class Game:
         held: The partition that began the period, which matters only under
             `external_interference="held"`. By default all SUs were alone.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`.
 
     Examples:
@@ -136,6 +141,7 @@ class Game:
         *,
         held: PartitionLike | None = None,
         utility: UtilityLike = None,
+        channel_weights: ChannelWeights = None,
         **settings: Unpack[Settings],
     ) -> None:
         check_keywords(settings, Game)
@@ -147,15 +153,23 @@ class Game:
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
         self._linked = LinkedUtility(as_utility(utility))
         self._fingerprint = self._linked.fingerprint()
+        self._channel_weights = checked_channel_weights(channel_weights)
+        self._weights = weights_of(network, self._channel_weights)
         self._per_thread = threading.local()
 
     def __getstate__(self) -> dict[str, object]:
-        return {**self.__dict__, "_per_thread": None}
+        state = {**self.__dict__, "_per_thread": None}
+        if self._channel_weights is not None:
+            state["_channel_weights"] = pickled_whole(self._channel_weights)
+        return state
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _per_thread=threading.local())
         if "_fingerprint" not in state:  # it was pickled by release 0.2.0
             self._fingerprint = self._linked.fingerprint()
+            self._channel_weights, self._weights = None, weights_of(self._network, None)
+        if isinstance(pickled := state.get("_channel_weights"), bytes):
+            self._channel_weights = pickle.loads(pickled)
 
     def __eq__(self, other: object) -> bool:
         """Compare two games. Equal ones give equal payoffs and switches."""
@@ -166,12 +180,18 @@ class Game:
 
     def _content(self) -> tuple[object, ...]:
         held = self._held.tolist() if self._config.external_interference == "held" else None
-        return self._network, self._config, held, self.utility, self._fingerprint
+        own = self.utility, self._fingerprint, self._weights.tobytes()
+        return self._network, self._config, held, own
 
     @property
     def utility(self) -> Utility:
         """The `Utility` that SUs earn."""
         return self._linked.utility
+
+    @property
+    def channel_weights(self) -> ChannelWeights:
+        """Your function in place of eq. (1), or None."""
+        return self._channel_weights
 
     @property
     def network(self) -> Network:
@@ -195,10 +215,12 @@ class Game:
                 partition_at(new_partitions(1, *shape), 0),
                 new_scratch(*shape),
             )
-            load_network(arrays.network, self.network, self.config)
+            load_network(arrays.network, self.network, self.config, self._weights)
             self._linked.install(arrays.scratch.calls)
             arrays.partition.sus["leader"] = self._held
-            queries.begin_period(arrays)
+            queries.begin(arrays)
+            self._linked.check(arrays.scratch.calls)
+            check_division(arrays)
             self._per_thread.arrays = arrays
         return self._per_thread.arrays
 

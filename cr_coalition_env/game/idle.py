@@ -11,7 +11,7 @@ import numpy as np
 
 from cr_coalition_env.config import Config, given_settings
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.scenarios import SCENARIOS, combine
+from cr_coalition_env.scenarios import SCENARIOS, for_drawing
 
 _OUR_DYNAMICS = ("speed_kmh", "traffic_every_s", "fading_every_s")
 
@@ -69,7 +69,7 @@ def on_given_networks(
         if np.array_equal(asked[name], usual[name]) or holds[name](asked[name]):
             continue
         if hasattr(network, "networks_for"):
-            drawing = combine(given, settings)
+            drawing = for_drawing(given, settings)
             usually = drawing.model_copy(update={name: usual[name]})
             made = (np.ravel(np.array(network.networks_for(c))) for c in (drawing, usually))
             if not any(map(operator.eq, *made)):
@@ -83,6 +83,12 @@ def warn(world: _World) -> None:
     config, is_own = world.config, bool(world.networks or world.draw)
     for name, reason in world.idle.items():
         warnings.warn(f"{reason}, so {name} has no effect on it.", stacklevel=4)
+    if config.division == "surplus" and config.reward_fairness:
+        warnings.warn(
+            "division='surplus' can give a negative share, and reward_fairness then raises an "
+            "error. The divisions 'equal' and 'proportional' give none.",
+            stacklevel=4,
+        )
     for name, what, is_given in (
         ("traffic_every_s", "θ", is_own or config.availability is not None),
         ("fading_every_s", "gains", is_own),

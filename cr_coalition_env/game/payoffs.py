@@ -3,10 +3,24 @@
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.game.arrays import NOBODY, GameArrays, PartitionArrays, load_coalition
+from cr_coalition_env.game.arrays import (
+    NOBODY,
+    PROPORTIONAL,
+    SURPLUS,
+    GameArrays,
+    PartitionArrays,
+    install_all,
+    load_coalition,
+)
+from cr_coalition_env.game.division import divide, divide_slot
 from cr_coalition_env.game.utility import utility_of
 from cr_coalition_env.radio.outcomes import set_capacities
-from cr_coalition_env.radio.sensing import Coalition, sensing_time, set_outside_interference
+from cr_coalition_env.radio.sensing import (
+    Coalition,
+    sensing_time,
+    set_outside_interference,
+    write_emissions,
+)
 from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_rates
 from cr_coalition_env.radio.streams import absorb, scramble
 
@@ -65,6 +79,28 @@ def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
         row["payoff"] = utility_of(
             game.scratch.calls, row["capacity"], row["time"], size, row["su"]
         )
+    divide(game, coalition)
+
+
+@inlined
+def _set_payoffs_alone(game: GameArrays) -> None:
+    """Write what each SU earns when all are alone. It overwrites the emissions."""
+    sus, lone = game.partition.sus, game.scratch.joined
+    for su in range(len(sus)):
+        load_coalition(game, lone, NOBODY, su)
+        write_emissions(game.network, lone, game.partition.emissions)
+    for su in range(len(sus)):
+        load_coalition(game, lone, NOBODY, su)
+        set_payoffs(game, lone)
+        sus[su]["alone"] = lone.members[0]["payoff"]
+
+
+@kernel
+def begin_period(game: GameArrays) -> None:
+    """Put the leaders in force on a newly loaded network, with the interference that they cause."""
+    if game.rules.division in (PROPORTIONAL, SURPLUS):
+        _set_payoffs_alone(game)
+    install_all(game, True)
 
 
 @kernel
@@ -95,10 +131,20 @@ def write_payoffs(game: GameArrays, payoffs: np.ndarray) -> None:
 
 
 @inlined
-def slot_utility(game: GameArrays, su: int, capacity: float, sensing_time: float) -> float:
+def _slot_utility(game: GameArrays, su: int, capacity: float, sensing_time: float) -> float:
     """Give an SU's utility in this slot, with its signalling added to its sensing time."""
     sus, time = game.partition.sus, sensing_time + game.scratch.slot.signalling[su]
     return utility_of(game.scratch.calls, capacity, time, sus[sus[su]["leader"]]["size"], su)
+
+
+@inlined
+def pay_expected(game: GameArrays, utilities: np.ndarray) -> None:
+    """Overwrite `utilities`, (N,), with the payoffs, less the signalling in `scratch.slot`."""
+    sus = game.partition.sus
+    for su in range(len(sus)):
+        update_payoffs(game, sus[su]["leader"])
+        utilities[su] = _slot_utility(game, su, sus[su]["capacity"], sus[su]["time"])
+    divide_slot(game, utilities)
 
 
 @kernel
@@ -116,4 +162,5 @@ def play_slot(game: GameArrays, utilities: np.ndarray) -> None:
             )
     write_rates(scratch.slot, count)
     for su in range(len(sus)):
-        utilities[su] = slot_utility(game, su, scratch.slot.rates[su], scratch.slot.times[su])
+        utilities[su] = _slot_utility(game, su, scratch.slot.rates[su], scratch.slot.times[su])
+    divide_slot(game, utilities)

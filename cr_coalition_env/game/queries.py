@@ -4,7 +4,7 @@ import numpy as np
 
 from cr_coalition_env.compiled import by_reference, entry, kernel, with_fixed_types
 from cr_coalition_env.game.arrays import GameArrays, install_all
-from cr_coalition_env.game.payoffs import play_slot, write_payoffs
+from cr_coalition_env.game.payoffs import begin_period, play_slot, write_payoffs
 from cr_coalition_env.game.switches import (
     ALONE,
     OWN_GAIN,
@@ -31,9 +31,9 @@ def _set_partition(game: GameArrays, labels: np.ndarray) -> None:
 
 
 @entry
-def begin_period(arrays: GameArrays) -> None:
+def begin(arrays: GameArrays) -> None:
     """Take the present partition as the one whose interference the "held" reading keeps."""
-    install_all(by_reference(arrays), True)
+    begin_period(by_reference(arrays))
 
 
 @entry

@@ -11,11 +11,13 @@ import numpy as np
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
 from cr_coalition_env.game import idle
-from cr_coalition_env.game.game import config_for
+from cr_coalition_env.game.game import Game, config_for
+from cr_coalition_env.game.partition import PartitionLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility
 from cr_coalition_env.radio import dynamics as our_dynamics
 from cr_coalition_env.radio.network import Network, NetworkBatch, checked_network, draw_networks
-from cr_coalition_env.scenarios import combine
+from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weights
+from cr_coalition_env.scenarios import combine, for_drawing
 
 
 class NetworkMaker(Protocol):
@@ -37,6 +39,7 @@ class World:
         network: Your own networks, as for `parallel_env`.
         dynamics: Your own change of the network between periods, as for `parallel_env`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         **settings: `scenario`, and any field of `Config`.
 
     Attributes:
@@ -44,12 +47,15 @@ class World:
         scenario: The name of the scenario that they start from, or None.
         networks: The given networks. There are none if networks are drawn.
         utility: The `Utility` in force.
+        channel_weights: Your function in place of eq. (1), or None.
         idle: The settings that were asked for and have no effect, each with the reason.
 
     Examples:
         >>> cr.evaluation.World(scenario="mobile", n_sus=6).config.speed_kmh
         36.0
     """
+
+    channel_weights: ChannelWeights = None  # for a world that an earlier release pickled
 
     def __init__(
         self,
@@ -58,6 +64,7 @@ class World:
         network: Networks = None,
         dynamics: Dynamics = None,
         utility: UtilityLike = None,
+        channel_weights: ChannelWeights = None,
         **settings: object,
     ) -> None:
         if dynamics is not None and not callable(dynamics):
@@ -65,13 +72,14 @@ class World:
                 f"dynamics is {dynamics!r}; it must be a function (network, period, rng) -> Network"
             )
         self.dynamics, self.utility = dynamics, as_utility(utility)
+        self.channel_weights = checked_channel_weights(channel_weights)
         self.networks: tuple[Network, ...] = ()
         self.draw: Draw | None = None
         self._numbers: dict[int, int] | None = None
         if network is None:
             self.config = combine(config, settings)
         elif hasattr(network, "networks_for"):
-            made = network.networks_for(combine(config, settings))
+            made = network.networks_for(for_drawing(config, settings))
             self._take(made, config, {**settings, "availability": None})
         elif callable(network):  # it is called once now, for N and K
             sample, self.draw = _as_network(network(np.random.default_rng(0))), network
@@ -213,6 +221,17 @@ class World:
             A sentence for each.
         """
         return idle.notes(self.config, self.idle, has_own_dynamics=self.dynamics is not None)
+
+
+def game_of(world: World, network: Network, held: PartitionLike | None = None) -> Game:
+    """Make the world's game on one network."""
+    return Game(
+        network,
+        world.config,
+        held=held,
+        utility=world.utility,
+        channel_weights=world.channel_weights,
+    )
 
 
 def _as_network(network: object) -> Network:

@@ -13,8 +13,8 @@ from cr_coalition_env.radio.network import Network, NetworkBatch
 
 _LINK = np.dtype(
     [
-        ("snr", "f8"),  # g_ik P / σ²: what the base station receives at full power
-        ("weight", "f8"),  # eq. (1): w_ik = θ_k g_ik
+        ("snr", "f8"),  # g_ik P_i / σ²: what the base station receives at full power
+        ("weight", "f8"),  # w_ik, of eq. (1) or the user's function
         ("preferred", "i4"),  # at [i, r]: the channel of SU i's r-th greatest weight
         ("known", "?"),  # whether k is in K_i
     ],
@@ -57,11 +57,12 @@ def network_at(networks: NetworkArrays, copy: int) -> NetworkArrays:
     )
 
 
-def load_network(arrays: NetworkArrays, network: Network | NetworkBatch, config: Config) -> None:
+def load_network(
+    arrays: NetworkArrays, network: Network | NetworkBatch, config: Config, weights: np.ndarray
+) -> None:
     """Overwrite one network's arrays, or with a batch those of as many."""
     noise_w = 10 ** (config.noise_dbm / 10 - 3)
-    weights = network.gains * network.availability[..., None, :]
-    arrays.links["snr"] = network.gains * (config.max_power_w / noise_w)
+    arrays.links["snr"] = network.gains * (np.array(config.max_power_w)[..., None] / noise_w)
     arrays.links["weight"] = weights
     arrays.links["preferred"] = (-weights).argsort(axis=-1, kind="stable")
     arrays.links["known"] = network.known

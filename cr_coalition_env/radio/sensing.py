@@ -19,7 +19,7 @@ _MEMBER = np.dtype(
         ("settled", "i8"),  # the last rank at which it has a channel
         ("capacity", "f8"),  # C̄_i, eq. (11)
         ("time", "f8"),  # τ_i, eq. (2)
-        ("payoff", "f8"),  # v_i, eq. (13)
+        ("payoff", "f8"),  # v_i, eq. (13), or its share of the coalition's total
     ]
 )
 _CHANNEL = np.dtype(
@@ -157,7 +157,7 @@ def sensing_time(network: NetworkArrays, coalition: Coalition, member: int, alph
 def write_emissions(network: NetworkArrays, coalition: Coalition, emissions: np.ndarray) -> None:
     """Overwrite the members' rows of `emissions`, (N, K), with what outsiders hear on average:
 
-    e_jk = g_jk P · θ_k Π_{m before k} (1 − θ_m)
+    e_jk = g_jk P_j · θ_k Π_{m before k} (1 − θ_m)
     """
     for member in range(coalition.shape[0]["size"]):
         su, all_busy = coalition.members[member]["su"], 1.0

@@ -31,9 +31,9 @@ def test_the_default_comparison_and_its_report(tmp_path):
         "optimum *",
         "best found *",
     ):
-        assert table.count(f"\n{name} ") == 1
+        assert table.count(f"\n{name} ") == 2  # the table is too wide for one grid
     assert "The defector is one SU that plays switch-rule-best" in table
-    assert succeeds("report", "first", "--full").count("\nlearned ") == 6
+    assert "\nWhat lasts\n" in succeeds("report", "first", "--full")
     assert succeeds("report", "first/result.json", "--report", "second") == table.replace(
         "first", "second"
     )

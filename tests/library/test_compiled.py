@@ -98,7 +98,8 @@ import numpy as np, cr_coalition_env as cr
 from cr_coalition_env.game.queries import order_channels
 from cr_coalition_env.radio import arrays, sensing
 network, coalition = arrays.network_at(arrays.new_networks(1, 1, 2), 0), sensing.new_coalition(1, 2)
-arrays.load_network(network, cr.Network([[1, 2]], [1, 1], [[1, 1]]), cr.Config())
+given = cr.Network([[1, 2]], [1, 1], [[1, 1]])
+arrays.load_network(network, given, cr.Config(), given.gains)
 coalition.shape["size"] = 1
 order_channels(network, coalition)
 print(coalition.orders[0], sum(order_channels.stats.cache_hits.values()))

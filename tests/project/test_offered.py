@@ -33,7 +33,12 @@ def test_new_columns_and_keys_come_after_the_old_ones(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     now = offered.orders()
     for name, order in promised("orders"):
-        assert now[name][: len(order)] == order, name
+        # A vector environment's infos are followed by Gymnasium's flags, which begin with "_".
+        for is_flag in (False, True):
+            new, old = (
+                [k for k in keys if k.startswith("_") == is_flag] for keys in (now[name], order)
+            )
+            assert new[: len(old)] == old, name
 
 
 @each_release

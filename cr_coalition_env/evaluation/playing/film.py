@@ -14,6 +14,7 @@ from cr_coalition_env.game.utility import UtilityLike
 from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.players.policy import AnyPolicy, Mode
+from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.rendering.renderer import Renderer
 from cr_coalition_env.scenarios import check_keywords
 
@@ -48,6 +49,7 @@ def film(
     network: Networks = None,
     dynamics: Dynamics = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
     mode: Mode = "aec",
     progress: bool = False,
     episode: int | None = None,
@@ -63,6 +65,7 @@ def film(
         network: Your own networks, as for `parallel_env`.
         dynamics: Your own change of the network between periods, as for `parallel_env`.
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
+        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         mode: The rules, if the policy's own `settings` name none.
         progress: Whether to show progress on standard error.
         episode: With this, it is that episode of `evaluate` with the same seed, counted from 0.
@@ -72,7 +75,14 @@ def film(
         An RGB image for each slot and, in the first slot of a small network, for each switch.
     """
     check_keywords(settings, film)
-    world = World(config, network=network, dynamics=dynamics, utility=utility, **settings)
+    world = World(
+        config,
+        network=network,
+        dynamics=dynamics,
+        utility=utility,
+        channel_weights=channel_weights,
+        **settings,
+    )
     replay = Replay(policy, name, world, mode, seed, episode)
     pictures = Film(replay)
     for engine in replay.steps(progress):

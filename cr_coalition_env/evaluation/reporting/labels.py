@@ -9,6 +9,7 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.game.utility import THROUGHPUT, UtilityLike, as_utility
 from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.network import Network, as_lists
+from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.scenarios import SCENARIOS
 
 _MOST_VALUES_SHOWN = 16
@@ -50,8 +51,14 @@ def name_of_source(world: World) -> str:
     return words
 
 
-def label_of(scenario: str | None, changes: Sequence[str], source: str, utility: str) -> str:
-    """Put a label together from its parts. `utility` is empty for eq. (13)."""
+def name_of_weights(function: ChannelWeights) -> str:
+    return "" if function is None else name_of(function)
+
+
+def label_of(
+    scenario: str | None, changes: Sequence[str], source: str, utility: str, weights: str
+) -> str:
+    """Put a label together from its parts. `utility` and `weights` are empty for the paper's."""
     words = f"Scenario {scenario}" if scenario else "The defaults"
     if changes:
         words += f" with {', '.join(changes)}"
@@ -59,6 +66,8 @@ def label_of(scenario: str | None, changes: Sequence[str], source: str, utility:
         words += f", on {source}"
     if utility:
         words += f", under the utility {utility}"
+    if weights:
+        words += f", with the channel weights {weights}"
     return words
 
 
@@ -67,6 +76,7 @@ def label(
     scenario: str | None = None,
     network: Network | None = None,
     utility: UtilityLike = None,
+    channel_weights: ChannelWeights = None,
 ) -> str:
     """Describe what is played, for the caption of a table or a figure.
 
@@ -75,6 +85,7 @@ def label(
         scenario: The name of the scenario that they start from, if any.
         network: A network of your own, which is named by a fingerprint.
         utility: A utility of your own.
+        channel_weights: Channel weights of your own.
 
     Returns:
         Text that names all that differs from the scenario or the defaults.
@@ -83,13 +94,19 @@ def label(
         >>> cr.evaluation.label(cr.SCENARIOS["mobile"].replace(n_sus=6), "mobile")
         'Scenario mobile with n_sus=6'
     """
-    return _label(config, scenario, name_of_networks([network] if network else []), utility)
+    source = name_of_networks([network] if network else [])
+    return _label(config, scenario, source, utility, channel_weights)
 
 
 def label_of_world(world: World) -> str:
-    return _label(world.config, world.scenario, name_of_source(world), world.utility)
+    return _label(
+        world.config, world.scenario, name_of_source(world), world.utility, world.channel_weights
+    )
 
 
-def _label(config: Config, scenario: str | None, source: str, utility: UtilityLike) -> str:
+def _label(
+    config: Config, scenario: str | None, source: str, utility: UtilityLike, weights: ChannelWeights
+) -> str:
     own = "" if as_utility(utility) is THROUGHPUT else str(as_utility(utility))
-    return label_of(scenario, list(changed_settings(config, scenario).values()), source, own)
+    changes = list(changed_settings(config, scenario).values())
+    return label_of(scenario, changes, source, own, name_of_weights(weights))

@@ -13,7 +13,7 @@ from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.radio.network import Network
 
-_FORMAT_VERSION = 4  # version 4 adds the setting enquiry_cost, and the later metrics
+_FORMAT_VERSION = 4  # version 4 adds the later settings and metrics, and the channel weights
 _SWEPT = Literal[("scenario", *Config.model_fields)]  # type: ignore[valid-type]
 _AXIS = Annotated[list[tuple[object, Results]], Field(min_length=1)]
 _POINTS = TypeAdapter(Annotated[dict[_SWEPT, _AXIS], Field(min_length=1)])

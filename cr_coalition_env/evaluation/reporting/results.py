@@ -76,6 +76,8 @@ class Results(BaseModel):
     defector_pairs: int = 0  # how many pairs of given network and SU the defector was tried on
     best_play: str | None = None  # the method that plays as well as can be
     notes: list[str] = []  # what the policies say of themselves
+    # From version 4 on:
+    channel_weights: str = ""  # the name of the user's function
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -98,6 +100,11 @@ class Results(BaseModel):
         if not names or len(set(names)) < len(names) or self.against not in (None, *names):
             raise ValueError(f"methods are {names}; they must differ, and include `against`")
         return self
+
+    def __setstate__(self, state: dict[str, dict[str, object]]) -> None:
+        """Unpickle, even what was pickled before there were channel weights."""
+        state["__dict__"].setdefault("channel_weights", "")
+        super().__setstate__(state)
 
     @property
     def settings(self) -> Config:
@@ -129,9 +136,12 @@ class Results(BaseModel):
     @property
     def labels(self) -> dict[str, object]:
         """What was played, as columns of a CSV file."""
+        changes = list(self.changes.values())
+        if self.channel_weights:
+            changes.append(f"channel_weights={self.channel_weights}")
         return {
             "scenario": self.scenario,
-            "changed_settings": ", ".join(self.changes.values()),
+            "changed_settings": ", ".join(changes),
             "network": self.networks_played,
             "defector": self.defector,
             "seed": self.seed,
@@ -143,7 +153,9 @@ class Results(BaseModel):
     @property
     def label(self) -> str:
         changes = list(self.changes.values())
-        return label_of(self.scenario, changes, self.networks_played, str(self.utility))
+        return label_of(
+            self.scenario, changes, self.networks_played, str(self.utility), self.channel_weights
+        )
 
     @property
     def played_otherwise(self) -> list[Method]:

@@ -32,7 +32,13 @@ def heading_along(setting: str, axis: Axis) -> str:
     source = first.networks_played
     if len(sources) > 1:
         source = f"{first.given_networks} given network(s), drawn anew for each point"
-    words = label_of(first.scenario, list(dict.fromkeys(marked)), source, str(first.utility))
+    words = label_of(
+        first.scenario,
+        list(dict.fromkeys(marked)),
+        source,
+        str(first.utility),
+        first.channel_weights,
+    )
     if setting == "scenario":
         words = words.replace(f"Scenario {first.scenario}", "Each scenario", 1)
     return printable(

@@ -139,7 +139,7 @@ def _maximise(group: Group, size: int, width: int) -> None:
     split_power(by_reference(group), size, width)
 
 
-def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: float) -> np.ndarray:
+def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: ArrayLike) -> np.ndarray:
     """Maximise Σ_i Σ_k log2(1 + g_ik P_ik / (n_k + Σ_{j≠i} g_jk P_jk)), which is eq. (9).
 
     The problem is not convex, so this is a search; docs/model.md gives its measured accuracy. The
@@ -148,7 +148,7 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: float) -> 
     Args:
         gains: g, linear power gains of shape (SUs, channels).
         noise_w: n, noise plus fixed interference in watts: one number, or one for each channel.
-        max_power_w: The budget in watts, which each SU spends in full.
+        max_power_w: The budget in watts, which each SU spends in full: one, or one for each SU.
 
     Returns:
         P in watts, of shape (SUs, channels).
@@ -160,7 +160,8 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: float) -> 
             f"gains has shape {gain.shape}; at most {_MOST_ENTRIES} entries are allowed"
         )
     noise = real_array("noise_w", noise_w, (width,) if np.ndim(noise_w) else (), 1e-100, 1e30)
-    budget = float(real_array("max_power_w", max_power_w, (), 1e-100, 1e30))
+    shape = (size,) if np.ndim(max_power_w) else ()
+    budget = real_array("max_power_w", max_power_w, shape, 1e-100, 1e30)[..., None]
     snr = real_array(
         "gains * max_power_w / noise_w", gain * budget / noise, gain.shape, 0, _GREATEST_SNR
     )

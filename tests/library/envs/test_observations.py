@@ -100,3 +100,35 @@ def test_the_state_is_read_by_name():
         np.testing.assert_allclose(view[name][1], values, rtol=1e-4)
     with pytest.raises(ValueError, match="its length must be"):
         cr.StateView(env.state(), cr.Config())
+
+
+@pytest.mark.parametrize("kind", ["offers", "terms", "local"])
+def test_replace_changes_one_field_in_its_own_unit_and_nothing_else(kind):
+    observations, infos = cr.vector_env(2, n_sus=4, observation=kind).reset(seed=0)
+    before, masks = observations.copy(), infos["action_mask"]
+    view = cr.ObservationView(observations, masks)
+    for name in set(view.keys()) - {"has_offers"}:
+        np.testing.assert_allclose(view.replace(**{name: view[name]}), before, atol=1e-6)
+        values = ~view[name] if view[name].dtype == bool else view[name] + 2
+        changed = cr.ObservationView(view.replace(**{name: values}), masks, noisy=True)
+        np.testing.assert_allclose(changed[name], values, rtol=1e-5)
+        assert all((changed[key] == view[key]).all() for key in set(view.keys()) - {name})
+    assert (observations == before).all()
+
+
+def test_a_replaced_observation_is_packaged_alike_and_stays_in_the_space():
+    env = cr.parallel_env(n_sus=3, mask_in_observation=True, observation_key="seen")
+    observation = env.reset(seed=0)[0]["su_0"]
+    changed = cr.ObservationView(observation, observation["action_mask"]).replace(own_gain=-1e9)
+    assert changed in env.observation_space("su_0")
+    assert not np.shares_memory(changed["action_mask"], observation["action_mask"])
+
+
+@pytest.mark.parametrize(
+    "field",
+    [{"own_gian": 0}, {"own_gain": [1, 2]}, {"payoff": np.nan}, {"size": -1}, {"consent": 0.5}],
+)
+def test_replace_names_a_field_that_cannot_be(field):
+    observations, infos = cr.parallel_env(n_sus=3).reset(seed=0)
+    with pytest.raises(ValueError, match=next(iter(field))):
+        cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"]).replace(**field)

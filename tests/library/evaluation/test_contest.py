@@ -73,7 +73,7 @@ def test_episodes_load_into_pandas_and_a_notebook_gets_a_table(tmp_path):
     report = evaluate({"<i>": [kinds.greedy, selfish]}, 3, defector=selfish)
     report.write(tmp_path)
     frame, stored = pd.DataFrame(report.episodes()), pd.read_csv(tmp_path / "episodes.csv")
-    assert list(stored) == [*frame, "format_version"]
+    assert list(stored.drop(columns="format_version")) == list(frame)
     for each in (frame, stored):
         np.testing.assert_allclose(
             each.pivot(index="run", columns="episode", values="payoff"), report.scores("<i>")

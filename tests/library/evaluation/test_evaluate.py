@@ -141,7 +141,7 @@ def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path
     page, latex = ((tmp_path / name).read_text() for name in ("report.html", "table.tex"))
     assert "&lt;b&gt;x&lt;/b&gt;" in page
     assert "<b>" not in page
-    assert page.count("src=") == page.count('src="data:') == 4
+    assert page.count("src=") == page.count('src="data:') == 5
     assert r"a\_b\&c" in latex
     assert r"\_\$\textbackslash{}frac\{\$" in latex
     rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())

@@ -88,7 +88,7 @@ def plain_episode(config, mode, seed, utility=reference.throughput, **model):
     """Step a view as a user would. Give the three metrics, and check every reward on the way."""
     make = cr.env if mode == "aec" else cr.parallel_env
     env, policy, count = make(config, utility=utility, **model), Restless(), PlainCount(config)
-    observed = env.reset(seed=seed)
+    observed, weights = env.reset(seed=seed), {"weights": model.get("channel_weights")}
     policy.reset(int(np.random.SeedSequence([seed, 1]).generate_state(1)[0]))
     raw, agents, total, last_move, paid = env.unwrapped, env.possible_agents, 0, 0, []
     for slot in range(1, config.max_cycles + 1):
@@ -119,14 +119,17 @@ def plain_episode(config, mode, seed, utility=reference.throughput, **model):
             time += config.enquiry_cost * asked[su] + config.switch_cost * (su in movers)
             return utility(capacity, time, size, su)
 
-        paid.append(reference.payoffs(network, config, raw.partition, utility=charged))
+        own = reference.own_utilities(network, config, raw.partition, utility=charged, **weights)
+        paid.append(
+            reference.shares(network, config, raw.partition, own, utility=utility, **weights)
+        )
         assert [rewards[agent] for agent in agents] == pytest.approx(paid[-1], rel=1e-9)
         if config.enquiry_cost:
             assert [infos[agent]["enquiries"] for agent in agents] == asked
         else:
             assert "enquiries" not in infos["su_0"]
         total, last_move = total + sum(asked), slot if movers else last_move
-    left = plain_lasting(network, config, raw.partition, seed, utility=utility)
+    left = plain_lasting(network, config, raw.partition, seed, utility=utility, **weights)
     return {
         "lasting_payoff": left,
         "last_move": last_move,
@@ -153,6 +156,18 @@ CASES = {
     "rare change": {"enquiry_cost": 0.05, "traffic_every_s": 90, "slots_per_period": 1},
     "own utility": {"enquiry_cost": 0.05, "utility": costly_partners},
     "own dynamics": {"enquiry_cost": 0.05, "slots_per_period": 1, "dynamics": standing_still},
+    "equal": {"enquiry_cost": 0.05, "switch_cost": 0.1, "division": "equal"},
+    "proportional": {"enquiry_cost": 0.05, "division": "proportional", "observation": "local"},
+    "all at once": {
+        "enquiry_cost": 0.05,
+        "switch_cost": 0.1,
+        "division": "surplus",
+        "speed_kmh": 50,
+        "slots_per_period": 3,
+        "max_power_w": [0.01, 0.1, 0.001, 0.01, 0.03],
+        "channel_weights": lambda network: network.gains * network.availability**3,
+        "utility": costly_partners,
+    },
 }
 
 
@@ -160,7 +175,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_the_metrics_and_the_charged_rewards_are_those_of_a_plain_loop(case, mode):
     settings = SMALL | {"max_cycles": 6} | CASES[case]
-    model = {key: settings.pop(key) for key in ("utility", "dynamics") if key in settings}
+    model = {key: settings.pop(key) for key in settings.keys() - cr.Config.model_fields.keys()}
     config = cr.Config(**settings)
     report = cr.evaluate({"p": Restless()}, config=config, episodes=3, seed=2, mode=mode, **model)
     for episode in range(3):

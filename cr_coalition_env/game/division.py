@@ -1,0 +1,65 @@
+"""How a coalition divides its members' utilities. In the paper it does not, which is "own".
+
+V is the sum of the n members' utilities, d_i is what SU i earns when all SUs are alone, and D is
+the sum of the members' d_i. Member i gets
+
+    "equal"  V / n        "proportional"  V d_i / D        "surplus"  d_i + (V − D) / n
+"""
+
+import numpy as np
+
+from cr_coalition_env.checks import ModelError
+from cr_coalition_env.compiled import inlined, kernel
+from cr_coalition_env.game.arrays import EQUAL, OWN, PROPORTIONAL, SURPLUS, GameArrays
+from cr_coalition_env.radio.sensing import Coalition
+
+
+@kernel
+def divide(game: GameArrays, coalition: Coalition) -> None:
+    """Replace each member's `payoff`, which is its own utility, by its share."""
+    division, size, sus = game.rules.division, coalition.shape[0]["size"], game.partition.sus
+    if division == OWN or size == 1:
+        return
+    total, total_alone = 0.0, 0.0
+    for member in range(size):
+        total += coalition.members[member]["payoff"]
+        total_alone += sus[coalition.members[member]["su"]]["alone"]
+    for member in range(size):
+        row = coalition.members[member]
+        if division == SURPLUS:
+            row["payoff"] = sus[row["su"]]["alone"] + (total - total_alone) / size
+        elif division == EQUAL or total_alone == 0.0:
+            row["payoff"] = total / size
+        else:
+            row["payoff"] = total * (sus[row["su"]]["alone"] / total_alone)
+
+
+@inlined
+def divide_slot(game: GameArrays, utilities: np.ndarray) -> None:
+    """Replace a slot's `utilities`, (N,), by the shares. It overwrites `scratch.joined`."""
+    if game.rules.division == OWN:
+        return
+    sus, coalition = game.partition.sus, game.scratch.joined
+    for leader in range(len(sus)):
+        if sus[leader]["leader"] != leader:
+            continue
+        size = 0
+        for su in range(leader, len(sus)):
+            if sus[su]["leader"] == leader:
+                coalition.members[size]["su"], coalition.members[size]["payoff"] = su, utilities[su]
+                size += 1
+        coalition.shape[0]["size"] = size
+        divide(game, coalition)
+        for member in range(size):
+            utilities[coalition.members[member]["su"]] = coalition.members[member]["payoff"]
+
+
+def check_division(game: GameArrays) -> None:
+    """Refuse proportions of a negative number, in one game or in a batch of them."""
+    alone = game.partition.sus["alone"]
+    if game.rules.division == PROPORTIONAL and alone.min() < 0:
+        raise ModelError(
+            f"division is 'proportional', and SU {alone.argmin() % alone.shape[-1]} earns "
+            f"{alone.min():g} when all are alone; with a negative payoff there, division must be "
+            "'own', 'equal' or 'surplus'"
+        )
