@@ -125,7 +125,7 @@ class Engine:
         if self._period_has_ended:  # what is seen before the network changes is of no use
             observer = NO_ONE
         observed = self.memory.take_turns(first_turn, self.config.n_sus, observer, self.progress)
-        self.memory.end_slot()
+        self.memory.tidy_between_slots()
         return observed
 
     def _record_the_slot(self) -> None:

@@ -144,7 +144,7 @@ class Memory:
         """Carry out some turns' requests, pay if they end the slot, and give what is then seen."""
         return self._run(_turns(first, last, observer), progress)
 
-    def end_slot(self) -> None:
+    def tidy_between_slots(self) -> None:
         self._warn_of_scale()
         self._slots_of_room -= 1
         if self._slots_of_room == 0:
@@ -186,7 +186,7 @@ class Memory:
         return list(zip(gaps, are_sampled, strict=True))
 
     def branch(self) -> "Memory":
-        """Make a copy for `selfish_moves` to play on, in which every history is empty."""
+        """Make a copy on which lasting.py can play, and in which every history is empty."""
         twin = Memory.__new__(Memory)
         vars(twin).update(vars(self), actions=self.actions.copy())
         twin._partitions = PartitionArrays(*(array.copy() for array in self._partitions))
@@ -209,7 +209,7 @@ class Memory:
         task = _turns(max(0, turn - 1), turn, NO_ONE, True)
         self._call(task, _request(self._kind, self._n_channels, (0.0, 0.0)), efforts, masks)
         if turn == self._n_sus:
-            self.end_slot()
+            self.tidy_between_slots()
         return masks[:, 0], efforts[:, 0, 0]
 
     def _run(

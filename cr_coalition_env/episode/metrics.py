@@ -37,7 +37,11 @@ def _by_su(episode: Episode) -> np.ndarray:
 
 def _jain_index(episode: Episode) -> float | None:
     means = _by_su(episode)
-    return means.mean() ** 2 / np.mean(means**2) if means.min() >= 0 and means.any() else None
+    # A shared surplus now and then leaves one SU below 0, which would void every mean of the index.
+    may_be_negative = episode.config.division == "surplus"
+    if means.mean() <= 0 or (means.min() < 0 and not may_be_negative):
+        return None
+    return means.mean() ** 2 / np.mean(means**2)
 
 
 def _geometric_mean(episode: Episode) -> float | None:

@@ -208,8 +208,8 @@ def mark_selfish_moves(
 ) -> float:
     """Mark in the zeroed `mask` the moves that the switch rule chooses from, and give the effort.
 
-    They gain, have consent, and lead outside the SU's history. The effort grows with the sizes of
-    the coalitions valued, much as the time does, and is the same on every machine.
+    They gain, have consent, and lead outside the SU's history. The effort grows with N and with
+    the coalitions' sizes, much as the time does, but is the same on every machine.
     """
     sus, offers, effort = game.partition.sus, episode.offers[offers_row(episode, su)], 0.0
     mark_reachable(game, su, offers)
@@ -218,6 +218,7 @@ def mark_selfish_moves(
         if not offer["reachable"]:
             continue
         size = sus[sus[su]["leader"]]["size"] if target == ALONE else sus[target]["size"] + 1
+        effort += 50.0 + 0.2 * len(sus)
         effort += min(3.0 ** min(size, 64), 10.0 * game.physics.max_outcomes * size)
         if target != ALONE and remembers(
             episode.history, history_entry(su, sus[target]["key"] ^ su_key(su))

@@ -31,7 +31,7 @@ class Task(NamedTuple):
     last_turn: int = 0  # exclusive; reaching N ends the slot
     values_all: bool = False  # whether to bring every SU's payoff up to date
     observer: int = NO_ONE  # an SU, or one of the three constants above
-    is_aftermath: bool = False  # if so no slot ends, and selfish moves replace the observation
+    is_aftermath: bool = False  # for lasting.py: nobody is paid, and the mask is of selfish moves
 
 
 @with_fixed_types

@@ -10,6 +10,7 @@ from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
 
 _MOST_DAYS = 7
+_MOST_SECONDS_TO_SETTLE = 10  # see episode/lasting.py
 _CAP_TO_SUGGEST = 4
 
 
@@ -30,12 +31,22 @@ def seconds_an_episode(config: Config) -> float:
         reach = min(1.0, math.pi * (config.neighbor_range_m / config.area_m) ** 2)
     neighbours = 1 + (config.n_sus - 1) * reach
     largest = 1.8 * math.log(neighbours) + 0.3 if config.consent else 0.6 * neighbours + 1
+    if config.division != "own":  # partners who share consent more often
+        largest = max(largest, 4.7 * math.log(neighbours) - 4.9)
     largest = min(largest, config.max_coalition_size or config.n_sus)
     small_offers = neighbours / 2 * (8e-6 + 2e-8 * config.n_sus)
     offers = small_offers + _seconds_to_value(largest, config) * (1 + neighbours / 100)
     if config.observation == "local":  # only the move that is asked for is valued
         offers /= max(1, neighbours / 4) if config.consent else neighbours
     return config.max_cycles * config.n_sus * (2e-5 + offers)
+
+
+def seconds_to_settle(config: Config) -> float:
+    """Guess the time to find what lasts of an episode."""
+    return min(
+        _MOST_SECONDS_TO_SETTLE,
+        seconds_an_episode(config.replace(max_cycles=3, observation="offers")),
+    )
 
 
 def in_words(seconds: float) -> str:

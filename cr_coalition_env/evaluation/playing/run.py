@@ -10,10 +10,14 @@ import numpy as np
 
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.metrics import Metric, measure, with_ours
+from cr_coalition_env.episode.metrics import METRICS, Metric, measure, with_ours
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.stepping import NO_ONE
-from cr_coalition_env.evaluation.playing.cost import least_seconds_an_episode, seconds_an_episode
+from cr_coalition_env.evaluation.playing.cost import (
+    least_seconds_an_episode,
+    seconds_an_episode,
+    seconds_to_settle,
+)
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.lineup import players_of, players_of_copy
 from cr_coalition_env.players.planner import Reference
@@ -78,6 +82,11 @@ class Run:
     policy: AnyPolicy | None = None
     reference: Reference | None = None
     defector: AnyPolicy | None = None
+    is_shown: bool = True  # if not, only its payoffs are needed, as a yardstick for the others
+
+    @property
+    def finds_what_lasts(self) -> bool:
+        return self.is_shown and self.defector is None
 
     def players(self, policy: AnyPolicy | None, seeds: list[int] | None = None) -> list[Player]:
         return players_of(policy, self.world.config, self.mode, [*map(policy_seed, seeds or ())])
@@ -89,9 +98,18 @@ class Run:
 
     @property
     def seconds_an_episode(self) -> float:
-        """A rough guess at the time. Where SUs do not move, it goes on checking stability."""
+        """A rough guess at the time."""
+        if self.policy is None:
+            playing = self.least_seconds_an_episode
+        else:
+            playing = seconds_an_episode(self.players(self.policy)[0].config)
+        return playing + (seconds_to_settle(self.world.config) if self.finds_what_lasts else 0)
+
+    @property
+    def least_seconds_an_episode(self) -> float:
+        """The same if no coalition forms. Where SUs do not move, it goes on checking stability."""
         if self.policy is not None:
-            return seconds_an_episode(self.players(self.policy)[0].config)
+            return least_seconds_an_episode(self.players(self.policy)[0].config)
         config = self.world.config
         plans = 1
         if self.world.changes_with_time:
@@ -99,12 +117,6 @@ class Run:
         planning = self.reference.seconds(config.n_sus) if self.reference else 0
         checking = config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
         return plans * planning + seconds_an_episode(checking)
-
-    @property
-    def least_seconds_an_episode(self) -> float:
-        if self.policy is None:
-            return self.seconds_an_episode
-        return least_seconds_an_episode(self.players(self.policy)[0].config)
 
     def new_engine(self, copies: int = 1) -> Engine:
         if self.policy is None:  # nobody reads an observation, and local ones need least memory
@@ -118,9 +130,8 @@ class Run:
         engine, records = self.new_engine(len(groups[0])), []
         for group in groups:
             unplanned = self.play(engine, group)
-            is_measured = self.defector is None
             with self.blamed(engine, group):
-                played = engine.episodes(with_stability=is_measured, with_lasting=is_measured)
+                played = engine.episodes(self.defector is None, self.finds_what_lasts)
             for number, episode in zip(group, played, strict=True):
                 with self.blamed(engine, [number]):
                     records.append(self._record(number, episode, unplanned))
@@ -149,7 +160,8 @@ class Run:
         by_su = episode.utilities.mean(axis=0).tolist()
         if self.defector is not None:
             return {"defecting": by_su[defecting_su(self.world, number)]}
-        values = measure(episode, with_ours(self.own_metrics))
+        metrics = with_ours(self.own_metrics) if self.is_shown else {**METRICS, **self.own_metrics}
+        values = measure(episode, metrics)
         if self._has_no_count and "enquiries" not in self.own_metrics:
             values["enquiries"] = None
         return {

@@ -151,7 +151,7 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
                 f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
                 f"and not equally often on all. That needs a multiple of {pairs} episodes."
             )
-    if "lasting_payoff" in results.later_metrics and "lasting_payoff" in results.alone.metrics:
+    if "lasting_payoff" in results.later_metrics and "lasting_payoff" in results.rival.metrics:
         yield "What lasts is the payoff once all SUs play the selfish switch rule to its end."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
@@ -176,6 +176,13 @@ def _on_method(results: Results, method: Method) -> Iterator[str]:
         yield f"ended {share:.1%} of episodes with sampled payoffs."
     if (share := method["unplanned"].mean()) > 0:
         yield f"had no partition to give in {share:.1%} of episodes; there the SUs did not move."
+    if results.config.get("division") == "surplus" and method.by_su:
+        share = np.mean(np.min(method.by_su, axis=2) < 0)
+        if share > 0:
+            yield (
+                f"left some SU with a negative mean share in {share:.1%} of episodes. Jain's index "
+                "counts such a share as it is."
+            )
     if (
         "lasting_stopped" in results.later_metrics
         and (share := method["lasting_stopped"].mean()) > 0

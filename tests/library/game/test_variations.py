@@ -157,7 +157,7 @@ def test_negative_shares_stay_in_the_space_and_out_of_the_fair_optimum():
     steps = [step for seed in range(10) for step in play(env, seed)]
     assert min(min(step[1].values()) for step in steps) < 0
     assert all(step[0]["su_0"] in env.observation_space("su_0") for step in steps)
-    game = random_game(0, n_sus=6, division="surplus")
+    game = random_game(0, n_sus=6, division="surplus", sensing_fraction=0.4)
     payoffs = np.array([game.payoffs(each) for each in reference.partitions(list(range(6)))])
     assert payoffs.min() < 0
     best = np.log(payoffs[payoffs.min(axis=1) > 0]).sum(axis=1).max()
@@ -289,3 +289,15 @@ def test_a_report_says_that_a_learner_was_trained_under_other_rules():
     assert "learned-team was trained or tuned under other rules, namely division=own." in notes(
         scenario="shared"
     )
+
+
+def test_a_negative_share_counts_in_jains_index_and_is_noted():
+    def utility(capacity, sensing_time, size, su):
+        return (4 * su + 1) / size**2  # alone 1 and 5, so the shares are -1.25 and 2.75
+
+    together = {"together": lambda game: [[0, 1]]}
+    keywords = {"n_sus": 2, "division": "surplus", "utility": utility, "references": together}
+    report = cr.evaluate({"p": lambda observation, mask: 0}, 1, **keywords)
+    jain = 1.5**2 / (2 * (1.25**2 + 2.75**2))
+    assert report.summary["together"]["fairness"].value == pytest.approx(jain)
+    assert "together left some SU with a negative mean share in 100.0%" in str(report)
