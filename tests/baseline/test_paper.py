@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from baselines.studies.claims import CLAIMS, Claim, verdict
-from baselines.studies.measures import lives
+import baselines
+import cr_coalition_env as cr
+from baselines.studies.claims import CLAIMS, Claim, claims_table, verdict
+from baselines.studies.measures import lives, run_study
 from baselines.studies.reproduction import estimate
-from tests.helpers import succeeds
+from cr_coalition_env.evaluation import World
+from tests.project.seeded import CALLS, plain
+from tests.project.test_seeded import REPRODUCE, STORED, assert_same
 
 
 def test_lives_by_hand():
@@ -53,10 +57,11 @@ def test_verdicts():
     assert verdict(Claim("3", "", 0, 99, ""), row | {"high": 150}) == "too noisy to tell"
 
 
-def test_reproduce_writes_every_figure_with_the_stated_values(tmp_path):
-    assert "86.8" in succeeds(
-        "reproduce", "--quick", "--networks", 3, "--workers", 1, "--out", tmp_path
-    )
+def test_reproduce_writes_every_figure_with_the_stated_and_the_stored_values(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert_same(plain(CALLS[REPRODUCE]()), STORED[REPRODUCE], REPRODUCE)
+    tmp_path /= "a"
+    assert "86.8" in (tmp_path / "claims.md").read_text("utf-8")
     rows = []
     for number in range(2, 11):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
@@ -65,3 +70,14 @@ def test_reproduce_writes_every_figure_with_the_stated_values(tmp_path):
     bounded = [[float(row[key]) for key in ("low", "value", "high")] for row in rows if row["low"]]
     assert len(bounded) > len(rows) / 3
     assert all(numbers == sorted(numbers) for numbers in bounded)
+
+
+def test_a_study_follows_own_channel_weights_and_claims_nothing_for_them():
+    def weights(network):
+        return -network.gains
+
+    task = {"study": "formation", "settings": {"n_sus": 4}, "seeds": [3, 4]}
+    (measures,) = run_study(task, World(channel_weights=weights))
+    game = cr.Game(cr.Network.random(cr.Config(n_sus=4), 3), channel_weights=weights)
+    assert measures["formed"] == game.payoffs(baselines.form_coalitions(game, 3).partition).mean()
+    assert "beside the channel weights mine" in claims_table([{"channel_weights": "mine"}])

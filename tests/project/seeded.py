@@ -435,6 +435,26 @@ def _():
     return trained("--mode aec --among switch-rule")
 
 
+def cautious(network):
+    return network.availability**2 * network.gains
+
+
+@call("sweep: of the baselines, with what lasts and what it costs")
+def _():
+    sweep = baselines.sweep(["random", "log-linear"], {"enquiry_cost": [0, 0.05]}, 3, 7, **SMALL)
+    metrics = "payoff", "lasting_payoff", "last_move", "enquiries"
+    reports = sweep.reports["enquiry_cost"].values()
+    return [[r.scores(name, key) for name in r.summary for key in metrics] for r in reports]
+
+
+@call("Game: with divisions, channel weights and unequal powers")
+def _():
+    own = {"channel_weights": cautious, "max_power_w": WEIGHTS / 100}
+    divisions = "own", "equal", "proportional", "surplus"
+    games = [cr.Game(game(2).network, division=division, **own) for division in divisions]
+    return [[one.payoffs(PARTITION), one.switches(PARTITION)] for one in games]
+
+
 def stored_results():
     return {
         name: result

@@ -71,7 +71,10 @@ def test_help_and_editors_show_every_setting():
         assert [name for name in fields if f"    {name}: " not in thing.__doc__] == []
     hints = typing.get_type_hints(ConfigKeywords)
     assert list(hints) == list(fields)
-    assert [name for name in fields if hints[name] != fields[name].annotation] == ["availability"]
+    assert [name for name in fields if hints[name] != fields[name].annotation] == [
+        "availability",
+        "max_power_w",
+    ]
 
 
 def shown(notebook):

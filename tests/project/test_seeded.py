@@ -7,6 +7,7 @@ from tests.project.seeded import CALLS, plain, stored_results
 from tests.project.test_promises import exported
 
 STORED = stored_results()
+REPRODUCE = "command-reproduce"  # it is slow, so test_paper.py runs it once for both
 
 
 def assert_same(now, then, where):
@@ -21,7 +22,12 @@ def assert_same(now, then, where):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.trainers] * ("train" in n)) for n in CALLS]
+    "name",
+    [
+        pytest.param(n, marks=[pytest.mark.trainers] * ("train" in n))
+        for n in CALLS
+        if n != REPRODUCE
+    ],
 )
 def test_a_seeded_call_gives_what_it_gave(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
