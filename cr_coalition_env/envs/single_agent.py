@@ -20,8 +20,8 @@ from cr_coalition_env.episode.guards import checked_action, checked_actions, che
 from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
-from cr_coalition_env.players.copies import Contents, copy_with_own_generators, reseed_copy
-from cr_coalition_env.players.lineup import players_of
+from cr_coalition_env.players.copies import Contents, copy_with_own_generators
+from cr_coalition_env.players.lineup import players_of, set_apart
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
@@ -144,7 +144,7 @@ class SingleSU(_GymnasiumView):
             seeds = [int(self._others_seeds.integers(2**31))]
             others = players_of(self._others, self.config, mode, seeds)
             if self._as_copied is not None:
-                reseed_copy(self._others, self._as_copied, seeds[0])
+                set_apart(self._others, others, self._as_copied, seeds[0])
                 self._as_copied = None
             players, mode = [*others[: self._su], None, *others[self._su + 1 :]], others[0].mode
         self._team = Team(self._engine, [players], mode)

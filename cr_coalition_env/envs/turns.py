@@ -13,7 +13,6 @@ from cr_coalition_env.episode.guards import checked_turns
 from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
-from cr_coalition_env.players.copies import Contents, warn_if_changed
 from cr_coalition_env.players.lineup import players_of, players_of_copy
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
@@ -53,25 +52,16 @@ class TurnsVector(CoalitionsVector):
                 "the policy's settings ask for the Parallel rules; this environment plays by the "
                 "AEC rules"
             )
-        watched: list[tuple[object, Contents]] = []
         if not rows[0][0].plays_side_by_side:
             seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()
             rows = [players_of_copy(policy, self.config, "aec", [each]) for each in seeds]
-            for copy, su in np.argwhere(plays)[: self.config.n_sus]:
-                twin = rows[copy][su].policy
-                if twin is not policy and not hasattr(twin, "reset"):
-                    watched.append((twin, Contents(twin)))
         players = np.where(plays, np.array(rows, object), None)  # type: ignore[call-overload]
         team, engine = Team(self._engine, players.tolist(), "aec"), self._engine
 
         def choose() -> np.ndarray:
             if engine.slot == engine.turn == 0:
                 team.take_seats()
-            actions = team.choose(self._observed)[:, 0]
-            if engine.turn == self.config.n_sus - 1 and engine.slot in (0, self.max_cycles - 1):
-                for twin, as_made in watched:
-                    warn_if_changed(twin, as_made)
-            return actions
+            return team.choose(self._observed)[:, 0]
 
         return choose
 

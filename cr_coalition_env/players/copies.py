@@ -5,30 +5,36 @@ NumPy, Python and PyTorch that a policy holds, and either share them or seed the
 state that changes in play could be a generator too, so the user is warned of it.
 """
 
+import contextlib
 import copy
+import copyreg
 import hashlib
 import io
 import pickle
 import random
 import sys
 import types
-from collections.abc import Callable, Collection, Iterable
-from typing import Protocol, TypeVar, cast
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, Self, TypeVar, cast
 
 import numpy as np
 
 from cr_coalition_env.checks import name_of, warn_once
 
 Copied = TypeVar("Copied")
+# A SeedSequence counts as a generator, since it gives a new child at each `spawn`.
+_OF_NUMPY = np.random.BitGenerator | np.random.SeedSequence
 
 
 class _TorchGenerator(Protocol):
     def get_state(self) -> np.ndarray: ...
+    def set_state(self, state: object) -> object: ...
     def manual_seed(self, seed: int) -> object: ...
 
 
 def _is_generator(value: object) -> bool:
-    if isinstance(value, np.random.BitGenerator | np.random.RandomState | random.Random):
+    if isinstance(value, _OF_NUMPY | np.random.Generator | np.random.RandomState | random.Random):
         return True
     torch = sys.modules.get("torch")
     return torch is not None and isinstance(value, torch.Generator)
@@ -37,7 +43,7 @@ def _is_generator(value: object) -> bool:
 def _state_of(generator: object) -> bytes:
     if isinstance(generator, random.SystemRandom):  # it has no state, and never repeats
         return b""
-    if isinstance(generator, np.random.BitGenerator):
+    if isinstance(generator, _OF_NUMPY):
         return pickle.dumps(generator.state)
     if isinstance(generator, np.random.RandomState):
         return pickle.dumps(generator.get_state(legacy=False))
@@ -46,9 +52,24 @@ def _state_of(generator: object) -> bytes:
     return bytes(cast(_TorchGenerator, generator).get_state().tolist())
 
 
+def _set_state(generator: object, state: bytes) -> None:
+    if isinstance(generator, np.random.BitGenerator):
+        generator.state = pickle.loads(state)
+    elif isinstance(generator, np.random.SeedSequence):  # its attributes are read-only
+        np.random.SeedSequence.__init__(generator, **pickle.loads(state))
+    elif isinstance(generator, np.random.RandomState):
+        generator.set_state(pickle.loads(state))
+    elif isinstance(generator, random.Random):
+        generator.setstate(pickle.loads(state))
+    else:
+        cast(_TorchGenerator, generator).set_state(sys.modules["torch"].ByteTensor(list(state)))
+
+
 def _seed(generator: object, seed: int) -> None:
     if isinstance(generator, np.random.BitGenerator):
         generator.state = type(generator)(seed).state
+    elif isinstance(generator, np.random.SeedSequence):  # the same seed, with other children
+        _set_state(generator, pickle.dumps({**generator.state, "n_children_spawned": seed % 2**31}))
     elif isinstance(generator, np.random.RandomState):
         generator.seed(seed % 2**32)
     elif isinstance(generator, random.Random):
@@ -58,10 +79,20 @@ def _seed(generator: object, seed: int) -> None:
 
 
 def _global_generators() -> list[object]:
-    generators: list[object] = [np.random.get_bit_generator(), random.seed.__self__]  # type: ignore[attr-defined]
+    generators: list[object] = [np.random.rand.__self__, random.seed.__self__]  # type: ignore[attr-defined]
     if torch := sys.modules.get("torch"):
         generators.append(torch.default_generator)
     return generators
+
+
+def _held_by(function: types.FunctionType) -> list[object]:
+    """List a function's defaults and closure, and the generators among the globals it names."""
+    named = map(function.__globals__.get, function.__code__.co_names)
+    held = [function.__defaults__, function.__kwdefaults__, *filter(_is_generator, named)]
+    for cell in function.__closure__ or ():
+        with contextlib.suppress(ValueError):  # it is empty
+            held.append(cell.cell_contents)
+    return held
 
 
 class _Walk(pickle.Pickler):
@@ -70,22 +101,33 @@ class _Walk(pickle.Pickler):
     def __init__(self, rest: io.BytesIO) -> None:
         super().__init__(rest)
         self.generators: dict[int, object] = {}
+        self.has_seen_all = True
         self._functions: set[int] = set()
 
     def persistent_id(self, value: object) -> object:
-        if isinstance(value, np.random.Generator):
-            self.generators[id(value.bit_generator)] = value.bit_generator
-            self.generators.setdefault(id(value), value)
-            return "a generator"
         if _is_generator(value):
             self.generators[id(value)] = value
+            if isinstance(value, np.random.Generator):
+                self.persistent_id(value.bit_generator)
+            elif isinstance(value, np.random.BitGenerator):
+                self.persistent_id(value.seed_seq)
             return "a generator"
         if isinstance(value, types.FunctionType) and id(value) not in self._functions:
             self._functions.add(id(value))
-            return [value.__defaults__, [cell.cell_contents for cell in value.__closure__ or ()]]
-        if isinstance(value, type | types.ModuleType | types.FunctionType):
-            return "code"
+            return _held_by(value)
+        if isinstance(value, type | types.ModuleType | types.FunctionType | weakref.ref):
+            return "never copied"
         return None
+
+    def reducer_override(self, value: object) -> Any:
+        """Pass over what cannot be pickled, so that the generators after it are still found."""
+        if type(value) in copyreg.dispatch_table:
+            return NotImplemented
+        try:
+            return value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
+        except Exception:
+            self.has_seen_all = False
+            return tuple, ()
 
 
 class Contents:
@@ -102,14 +144,36 @@ class Contents:
         self.rest: bytes | None = None
         try:
             walk.dump(holder)
-            self.rest = hashlib.sha256(rest.getbuffer()).digest()
+            if walk.has_seen_all:
+                self.rest = hashlib.sha256(rest.getbuffer()).digest()
         except Exception:  # the user's object may refuse to be pickled in any way
             pass
         self.shared = walk.generators
-        self.generators = [each for each in walk.generators.values() if _is_generator(each)]
+        self.generators = [  # a NumPy Generator has no state but that of its bit generator
+            each for each in self.shared.values() if not isinstance(each, np.random.Generator)
+        ]
 
     def states(self) -> list[bytes]:
         return [_state_of(generator) for generator in self.generators]
+
+
+def states_with_globals(holder: object) -> list[bytes]:
+    """Give the states of an object's generators, and of the global ones."""
+    return [*Contents(holder).states(), *map(_state_of, _global_generators())]
+
+
+@contextlib.contextmanager
+def draws_undone(holder: object) -> Iterator[None]:
+    """Put an object's generators, and the global ones, back as they were when the block ends."""
+    before = [
+        (each, _state_of(each)) for each in Contents(holder).generators + _global_generators()
+    ]
+    try:
+        yield
+    finally:
+        for generator, state in before:
+            if _state_of(generator) != state:
+                _set_state(generator, state)
 
 
 def _copied(policy: Copied, memo: dict[int, object]) -> Copied:
@@ -129,55 +193,104 @@ def copy_sharing_generators(policy: Copied, memo: dict[int, object]) -> Copied:
     return _copied(policy, memo)
 
 
+def hand_back_generators(twin: object, original: object) -> bool:
+    """Give the original each generator that its copy made in play, as an attribute.
+
+    Later copies then go on with it, and do not make it again. Tell whether there was any.
+    """
+    made = {
+        name: value
+        for name, value in getattr(twin, "__dict__", {}).items()
+        if _is_generator(value) and vars(original).get(name) is None
+    }
+    if made:
+        vars(original).update(made)
+    return bool(made)
+
+
 def copy_with_own_generators(policy: Copied) -> Copied:
     """Copy a whole policy. A function is its own copy. Call `reseed_copy` once it is reset."""
     return _copied(policy, {})
 
 
-def _reseed(generators: Iterable[object], used: Collection[bytes], seed: int) -> None:
-    """Seed anew, from its state and `seed`, each generator that is in a state already used."""
-    for generator in generators:
-        if (state := _state_of(generator)) in used:
+def reseed_copy(twin: object, original: Contents, seed: int, spared: object) -> None:
+    """Seed anew those generators of a copy that would repeat the original's draws.
+
+    The new seed follows from a generator's state and `seed`. Those in `spared` are left alone.
+    """
+    if not original.generators:
+        return
+    used, not_its_own = original.states(), original.shared | Contents(spared).shared
+    for generator in Contents(twin).generators:
+        if id(generator) not in not_its_own and (state := _state_of(generator)) in used:
             digest = hashlib.sha256(state + str(seed).encode()).digest()
             _seed(generator, int.from_bytes(digest[:8]))
 
 
-def reseed_copy(twin: object, original: Contents, seed: int) -> None:
-    """Seed anew those generators of a copy that would repeat the original's draws."""
-    if original.generators:
-        own = [each for each in Contents(twin).generators if id(each) not in original.shared]
-        _reseed(own, original.states(), seed)
-
-
 class Maker:
-    """Calls a user's function that makes policies, which may seed every one of them alike."""
+    """Calls a user's function that makes policies, and warns if it seeds them alike.
+
+    We do not seed them again, because the same draws may be meant, as for fixed weights.
+    """
 
     def __init__(self) -> None:
-        self._agents: set[str] = set()
-        self._first_states: set[bytes] = set()
+        # By agent: the generators of its last policy, and their states when it was made.
+        self._last: dict[str, tuple[list[object], set[bytes]]] = {}
 
-    def make(self, function: Callable[[str], Copied], agent: str, seed: int) -> Copied:
-        """Make a policy, and seed anew any generator that starts as an earlier one did."""
-        before = [(each, _state_of(each)) for each in _global_generators()]
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self  # a copy calls the same function
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Maker, ()
+
+    def make(self, function: Callable[[str], Copied], agent: str) -> Copied:
+        """Make an agent's policy."""
+        earlier, used = self._last.get(agent, ([], set()))
+        before = {id(each): _state_of(each) for each in earlier + _global_generators()}
         policy = function(agent)
         if hasattr(policy, "reset"):  # it is made only once
             return policy
-        seeded = [each for each, state in before if _state_of(each) != state]
-        generators = Contents(policy).generators + seeded
-        if agent in self._agents:
-            _reseed(generators, self._first_states, seed)
-        else:
-            self._agents.add(agent)
-            self._first_states.update(map(_state_of, generators))
+        generators = Contents(policy).generators + _global_generators()
+        states = {id(each): _state_of(each) for each in generators}
+        # One that was there before, and that the function left alone, merely goes on.
+        if any(state and state in used and state != before.get(at) for at, state in states.items()):
+            warn_once(
+                f"The function given to per_su seeds a generator alike each time that it makes "
+                f"{name_of(policy)}. That is right for fixed weights, but any draws in play are "
+                "the same in every episode, and the intervals then leave out their spread. Give "
+                "the policy a reset(seed), which seeds any generator that it draws from in play."
+            )
+        self._last[agent] = generators, set(states.values())
         return policy
 
 
-def warn_if_changed(policy: object, before: Contents) -> None:
-    """Warn if a copy's state has changed in play, since we cannot tell memory from a generator."""
-    if before.rest is None or Contents(policy).rest != before.rest:
+def warn_if_changed(policy: object, rest: bytes | None) -> None:
+    """Warn if a copy's state has changed in play, since we cannot tell memory from a generator.
+
+    Args:
+        rest: The `rest` of its `Contents` before it played.
+    """
+    if rest is None or Contents(policy).rest != rest:
         warn_once(
-            f"{name_of(policy)} has no reset(seed), so it starts every episode in the same state. "
-            "Generators of NumPy, Python and PyTorch still draw afresh, but it has other state "
-            "too. If that makes random numbers, every episode replays the same ones. Give it a "
-            "reset(seed) to settle this."
+            f"{name_of(policy)} has no reset(seed), so it is copied or made anew, and it has state "
+            "that changes in play or that we cannot see. If that is memory, all is well. If it "
+            "gives random numbers, as an iterator or a generator made in play does, the copies "
+            "may replay the same ones. If it is weights drawn in play, they may differ between "
+            "copies. Give it a reset(seed) that seeds its draws, and make any weights beforehand."
         )
+
+
+class Watched:
+    """Calls a copy's function, and checks the copy's state after the calls 1, 4, 16 and so on."""
+
+    def __init__(self, policy: object, function: Callable[..., object]) -> None:
+        self._policy, self._function, self._rest = policy, function, Contents(policy).rest
+        self._calls, self._next_check = 0, 1
+
+    def __call__(self, *arguments: object, **keywords: object) -> object:
+        result = self._function(*arguments, **keywords)
+        self._calls += 1
+        if self._calls == self._next_check:
+            self._next_check *= 4
+            warn_if_changed(self._policy, self._rest)
+        return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +11,7 @@ from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.players.copies import (
     Contents,
+    Watched,
     copy_with_own_generators,
     reseed_copy,
 )
@@ -61,8 +63,20 @@ def players_of_copy(
     """Do as `players_of` with a copy of the policy, which has its own memory and its own draws."""
     twin = copy_with_own_generators(policy)
     players = players_of(twin, config, mode, seeds)
-    reseed_copy(twin, Contents(policy), seeds[0])
+    if twin is not policy:
+        set_apart(twin, players, Contents(policy), seeds[0])
     return players
+
+
+def set_apart(twin: object, players: Sequence[Player], original: Contents, seed: int) -> None:
+    """Give a copy that has been reset draws of its own, and watch what we cannot seed."""
+    without_reset = [each for each in dict.fromkeys(players) if not hasattr(each.policy, "reset")]
+    is_made = isinstance(twin, PerSU) and not isinstance(twin.source, Mapping)
+    # What the user's function has just made is seeded as the user meant it to be.
+    reseed_copy(twin, original, seed, [each.policy for each in without_reset if is_made])
+    for player in without_reset:
+        if is_made or not inspect.isfunction(player.policy):  # a function is its own copy
+            player.function = Watched(player.policy, player.function)
 
 
 def describe(players: Sequence[Player], config: Config) -> str:

@@ -11,6 +11,7 @@ from cr_coalition_env.players.copies import (
     Contents,
     Maker,
     copy_sharing_generators,
+    hand_back_generators,
     warn_if_changed,
 )
 from cr_coalition_env.players.player import Player
@@ -46,21 +47,32 @@ class PerSU:
 
     def reset(self, seed: int | None = None) -> None:
         """Begin an episode. A policy with no `reset` is made anew, so that it remembers nothing."""
-        for agent, contents in self._as_made.items():
-            if self._players[agent].has_played:
-                warn_if_changed(self._players[agent].policy, contents)
-                self._checked.add(agent)
+        if not self._keep_new_generators():  # if there were any, the next episode is checked
+            for agent, contents in self._as_made.items():
+                if self._players[agent].has_played:
+                    warn_if_changed(self._players[agent].policy, contents.rest)
+                    self._checked.add(agent)
         self._players = {a: p for a, p in self._players.items() if hasattr(p.policy, "reset")}
         self._seed = self._seed + 2**16 if seed is None else seed
         self._is_seeded = seed is not None
         self._begun, self._copies, self._as_made = set(), {}, {}
+
+    def _keep_new_generators(self) -> bool:
+        """Keep the generators that copies from a dict have made. Tell whether there were any."""
+        if not isinstance(self.source, Mapping):
+            return False
+        kept = [
+            hand_back_generators(player.policy, self.source[agent])
+            for agent, player in self._players.items()
+        ]
+        return any(kept)
 
     def player(self, agent: str) -> Player:
         """Get this SU's player, and reset it on its first use in an episode."""
         su = int(agent.removeprefix("su_"))
         seed = (self._seed + su) % 2**32
         if agent not in self._players:
-            self._players[agent] = Player(self._new(agent, seed), f"the policy of {agent}", su)
+            self._players[agent] = Player(self._new(agent), f"the policy of {agent}", su)
         player = self._players[agent]
         if agent not in self._begun and (self._is_seeded or "rngs" in player.asks):
             self._begun.add(agent)
@@ -70,7 +82,7 @@ class PerSU:
                     other.rngs = player.rngs
         return player
 
-    def _new(self, agent: str, seed: int) -> AnyPolicy:
+    def _new(self, agent: str) -> AnyPolicy:
         if isinstance(self.source, Mapping):
             if agent not in self.source:
                 raise ValueError(f"per_su has no policy for {agent}; every SU needs one")
@@ -80,7 +92,7 @@ class PerSU:
             policy = copy_sharing_generators(policy, self._copies)
             is_new = policy is not self.source[agent]
         else:
-            policy = self._maker.make(self.source, agent, seed)
+            policy = self._maker.make(self.source, agent)
             is_new = not hasattr(policy, "reset")
         if is_new and agent not in self._checked:
             self._as_made[agent] = Contents(policy)
@@ -108,8 +120,9 @@ def per_su(
 ) -> PerSU:
     """Give each SU a policy of its own, with its own memory or its own weights.
 
-    A policy with no `reset(seed)` is made anew for each episode, or copied anew from the dict. Its
-    generators of NumPy, Python or PyTorch still draw other numbers in every episode.
+    A policy with no `reset(seed)` is made anew for each episode, or copied anew from the dict. A
+    copy goes on drawing from the original's generators of NumPy, Python or PyTorch. If a function
+    seeds each new policy alike, every episode gets the same draws, and you are warned.
 
     Args:
         policies: A function from an agent's name to its policy, or a dict by that name.

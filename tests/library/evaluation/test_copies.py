@@ -2,6 +2,8 @@
 
 import functools
 import random
+import threading
+import weakref
 
 import gymnasium
 import numpy as np
@@ -33,11 +35,21 @@ def calling(method, generator):
     return functools.partial(getattr(type(generator), method), generator)
 
 
+def from_a_child(parent):
+    return np.random.default_rng(parent.spawn(1)[0]).random()
+
+
+def spawning(kind):
+    return lambda seed: functools.partial(from_a_child, kind(seed))
+
+
 # Each gives a function of no arguments that draws from a generator which it holds.
 SOURCES = [
     pytest.param(lambda seed: calling("random", np.random.default_rng(seed)), id="Generator"),
     pytest.param(lambda seed: calling("rand", np.random.RandomState(seed)), id="RandomState"),
     pytest.param(lambda seed: functools.partial(random.Random(seed).uniform, 0, 1), id="Random"),
+    pytest.param(spawning(np.random.default_rng), id="spawn"),
+    pytest.param(spawning(np.random.SeedSequence), id="SeedSequence"),
     pytest.param(scipy_draw, id="SciPy"),
     pytest.param(torch_draw, id="PyTorch", marks=pytest.mark.trainers),
 ]
@@ -66,6 +78,29 @@ class ByHand:
         return np.flatnonzero(mask)[self.state % mask.sum()]
 
 
+class Lazy:
+    def __init__(self, seed=0):
+        self.seed = seed
+
+    @functools.cached_property
+    def rng(self):
+        return np.random.default_rng(self.seed)
+
+    def __call__(self, observation, mask):
+        return Dice(self.rng.random)(observation, mask)
+
+
+class LateWeights:
+    def __init__(self):
+        self.rng, self.weights = np.random.default_rng(0), None
+
+    def __call__(self, observation, mask):
+        if self.weights is None:
+            self.weights = self.rng.random(len(mask))
+            DRAWS.append(self.weights[0])
+        return (self.weights * mask).argmax()
+
+
 @pytest.fixture(autouse=True)
 def no_draws_yet():
     DRAWS.clear()
@@ -83,6 +118,27 @@ def delegated(policy, seed):
         env.step(choose())
 
 
+def as_others(policy):
+    envs = [gymnasium.make("cr_coalition/SingleSU-v0", others=policy, n_sus=4) for _ in range(3)]
+    for seed, env in enumerate(envs):
+        env.reset(seed=seed)
+        for _ in range(20):
+            env.step(0)
+
+
+def evaluated(policy):
+    cr.evaluate({"p": policy}, 3, **SMALL)
+
+
+def as_its_own_defector(policy):
+    cr.evaluate({"p": policy}, 3, defector=policy, **SMALL)
+
+
+each_use = pytest.mark.parametrize(
+    "play", [evaluated, functools.partial(delegated, seed=0), as_others, as_its_own_defector]
+)
+
+
 @each_source
 def test_a_policy_in_a_dict_goes_on_with_its_own_stream(source, caplog):
     policies = {0: Dice(source(7))} | dict.fromkeys((1, 2, 3), lambda observation, mask: 0)
@@ -92,17 +148,50 @@ def test_a_policy_in_a_dict_goes_on_with_its_own_stream(source, caplog):
     assert not caplog.text
 
 
+def test_so_does_one_that_makes_its_generator_in_play(caplog):
+    cr.evaluate({"p": cr.per_su({su: Lazy(su) for su in range(4)})}, 7, **SMALL)
+    streams = [np.random.default_rng(su).random(7 * 3) for su in range(4)]
+    assert sorted(DRAWS) == sorted(np.concatenate(streams))
+    assert not caplog.text
+
+
+def test_a_generator_is_found_after_what_cannot_be_pickled(caplog):
+    def holding(first, seed):
+        policy = Dice(calling("random", np.random.default_rng(seed)))
+        policy.parts = {"first": first} | policy.parts
+        return policy
+
+    evaluated(cr.per_su({su: holding(weakref.ref(Dice), su) for su in range(4)}))
+    assert_all_differ(3 * 4 * 3)
+    assert not caplog.text
+    evaluated(cr.per_su(lambda agent: holding(threading.Lock(), 0)))
+    assert "seeds a generator alike" in caplog.text
+
+
+@each_use
+def test_weights_that_a_function_seeds_are_the_same_in_every_episode(play):
+    play(cr.per_su(lambda agent: LateWeights()))
+    assert set(DRAWS) == {np.random.default_rng(0).random()}
+
+
+@each_use
 @each_source
-def test_a_function_that_seeds_every_policy_alike_replays_nothing(source):
-    def play():
-        return cr.evaluate({"p": cr.per_su(lambda agent: Dice(source(0)))}, 7, **SMALL).scores("p")
-
-    first = play()
-    assert_all_differ(7 * 4 * 3)
-    assert play().tolist() == first.tolist()
+def test_a_function_that_seeds_every_policy_alike_is_warned_of(source, play, caplog):
+    play(cr.per_su(lambda agent: Dice(source(int(agent[3:])))))
+    assert caplog.text.count("seeds a generator alike") == 1
 
 
-def test_nor_does_one_that_holds_its_generator_in_a_closure_or_seeds_the_global_one():
+@each_use
+def test_one_that_shares_a_generator_or_seeds_each_apart_is_not(play, caplog):
+    rng = np.random.default_rng(0)
+    play(cr.per_su(lambda agent: Dice(calling("random", rng))))
+    play(cr.per_su(lambda agent: Dice(calling("random", rng.spawn(1)[0]))))
+    assert_all_differ(len(DRAWS))
+    assert "reset(seed)" not in caplog.text
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_seed_in_a_closure_or_of_the_global_generator_is_warned_of(which, caplog):
     def closure(agent):
         rng = np.random.default_rng(0)
         return lambda observation, mask: Dice(rng.random)(observation, mask)
@@ -111,10 +200,8 @@ def test_nor_does_one_that_holds_its_generator_in_a_closure_or_seeds_the_global_
         random.seed(0)
         return lambda observation, mask: Dice(random.random)(observation, mask)
 
-    for make in (closure, seeds_the_global):
-        DRAWS.clear()
-        cr.evaluate({"p": cr.per_su(make)}, 7, **SMALL)
-        assert_all_differ(7 * 4 * 3)
+    evaluated(cr.per_su((closure, seeds_the_global)[which]))
+    assert "seeds a generator alike" in caplog.text
 
 
 @each_source
@@ -139,12 +226,7 @@ def test_a_defector_does_not_repeat_the_draws_of_its_original(source):
 
 @each_source
 def test_a_second_environment_does_not_repeat_the_first_ones_others(source):
-    others = Dice(source(0))
-    envs = [gymnasium.make("cr_coalition/SingleSU-v0", others=others, n_sus=4) for _ in range(3)]
-    for seed, env in enumerate(envs):
-        env.reset(seed=seed)
-        for _ in range(20):
-            env.step(0)
+    as_others(Dice(source(0)))
     assert_all_differ(3 * 3 * 20)
 
 
@@ -178,8 +260,15 @@ def test_workers_give_the_scores_of_one_process(caplog):
         lambda: cr.evaluate({"p": cr.per_su({su: ByHand() for su in range(4)})}, 3, **SMALL),
         lambda: cr.evaluate({"p": cr.per_su(lambda agent: ByHand())}, 3, **SMALL),
         lambda: delegated(ByHand(), 0),
+        lambda: as_others(ByHand()),
+        lambda: as_its_own_defector(ByHand()),
     ],
 )
 def test_state_that_may_be_a_generator_is_warned_of_once(play, caplog):
     play()
     assert caplog.text.count("ByHand has no reset(seed)") == 1
+
+
+def test_a_generator_that_each_copy_of_others_makes_is_warned_of(caplog):
+    as_others(Lazy())
+    assert "Lazy has no reset(seed)" in caplog.text
