@@ -20,7 +20,13 @@ from cr_coalition_env.compiled.callbacks import (
     Function,
     NotRepeatable,
 )
-from cr_coalition_env.compiled.snapshots import NotCompilable, digest_of, in_python, pickled_whole
+from cr_coalition_env.compiled.snapshots import (
+    NotCompilable,
+    digest_of,
+    in_python,
+    pickled_whole,
+    types_read_by,
+)
 from cr_coalition_env.compiled.trials import TRIALS, agree, on_trial
 
 ARGUMENTS = ("capacity", "sensing_time", "size", "su")
@@ -55,8 +61,9 @@ def call_utility(calls: np.ndarray, capacity: float, time: float, size: int, su:
 
 
 # By a function's code and all that it reads, so that changing a global compiles it again.
-_compiled: dict[tuple[types.CodeType, bytes], CompiledCallback] = {}
-_cannot_compile: dict[types.CodeType, str] = {}
+_compiled: dict[tuple[types.CodeType, bytes], CompiledCallback | str] = {}
+# By its code and the types that it reads, so that a changing dict is not tried again and again.
+_cannot_compile: dict[tuple[types.CodeType, tuple[object, ...]], str] = {}
 
 
 def _compile(given: Function) -> Callback | str:
@@ -64,25 +71,28 @@ def _compile(given: Function) -> Callback | str:
     function = getattr(given, "py_func", given)  # beneath Numba's `njit`
     if not isinstance(function, types.FunctionType):
         return "Numba compiles only plain functions"
-    code = function.__code__
-    if code in _cannot_compile:
-        return _cannot_compile[code]
+    kind = None
     try:
-        key = code, digest_of(function)
+        kind = function.__code__, types_read_by(function)
+        if kind in _cannot_compile:
+            return _cannot_compile[kind]
+        key = function.__code__, digest_of(function)
         if key not in _compiled:
             with warnings.catch_warnings(action="ignore"):
                 callback = CompiledCallback(function)
             # Numba's arithmetic is not always Python's: there, 2 ** -1 is 0.
-            if not agree(on_trial(callback), on_trial(Callback(given))):
-                return _cannot_compile.setdefault(code, "Numba gives other values than Python")
-            _compiled[key] = callback
+            is_right = agree(on_trial(callback), on_trial(Callback(given)))
+            _compiled[key] = callback if is_right else "Numba gives other values than Python"
         return _compiled[key]
     except NotCompilable as cause:
         return str(cause)
     except Exception as error:
         lines = [line for line in str(error).splitlines() if line.strip()]
         causes = [line for line in lines if not line.startswith("Failed in")] or [repr(error)]
-        return _cannot_compile.setdefault(code, f"Numba cannot compile it ({causes[0][:150]})")
+        reason = f"Numba cannot compile it ({causes[0][:150]})"
+        if kind is not None:
+            _cannot_compile[kind] = reason
+        return reason
 
 
 def _not_repeatable(name: str) -> ModelError:
@@ -142,6 +152,19 @@ class Link:
         with contextlib.suppress(Exception):  # the trial is all there is of what cannot be pickled
             digest.update(pickled_whole(self._function))
         return digest.digest()
+
+    def lasting_fingerprint(self) -> str:
+        """Give text that tells versions of a utility apart, and is the same in a later process.
+
+        It covers the values on trial, and all that a compiled function reads. The pickle of any
+        other function is left out, since it may hold a cache, or differ between processes.
+        """
+        if self._function is None:
+            return ""
+        digest = hashlib.sha256(on_trial(Callback(self._function)).tobytes())
+        if isinstance(self._callback, CompiledCallback):
+            digest.update(self._callback.digest)
+        return digest.hexdigest()
 
     @property
     def is_compiled(self) -> bool:

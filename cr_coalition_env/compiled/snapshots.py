@@ -112,6 +112,20 @@ def digest_of(function: types.FunctionType) -> bytes:
     return hashlib.sha256(cloudpickle.dumps(values)).digest()
 
 
+def types_read_by(function: types.FunctionType) -> tuple[object, ...]:
+    """Give the types of the values that a function reads, which decide whether it compiles."""
+    kinds: list[object] = []
+    for value in _read_by(function):
+        if is_jitted(value):
+            kinds.append((value.py_func.__code__, types_read_by(value.py_func)))  # type: ignore[attr-defined]
+            continue
+        try:
+            kinds.append(numba.typeof(value))
+        except Exception:  # Numba has no type for it
+            kinds.append(type(value))
+    return tuple(kinds)
+
+
 def in_python(function: Function) -> Function:
     """Take off the user's own `njit`, which checks no index and never reads a global again."""
     if is_jitted(function):

@@ -104,3 +104,11 @@ def test_a_decorated_utility_is_taken_as_its_wrapper_takes_arguments():
         return capacity * (1 - sensing_time)
 
     np.testing.assert_allclose(cr.Game(NETWORK, utility=wrapper).payoffs(alone(3)), THROUGHPUTS)
+
+
+def test_one_failure_to_compile_does_not_stick_to_the_code():
+    cr.Game(NETWORK, utility=in_a_closure([1.0, 1.0, 1.0]))  # Numba cannot read a list
+    weights = np.ones(3)
+    game = cr.Game(NETWORK, utility=in_a_closure(weights))
+    weights *= 3
+    np.testing.assert_allclose(game.payoffs(alone(3)), THROUGHPUTS)
