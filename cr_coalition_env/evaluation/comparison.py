@@ -147,7 +147,9 @@ class Point:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
         self._notes = world.notes() + comparison.notes_on(world)
-        self._has_portable_utility = LinkedUtility(world.utility).is_compiled
+        linked = LinkedUtility(world.utility)
+        self._has_portable_utility = linked.is_compiled
+        self._utility_version = linked.lasting_fingerprint()
         alone = Run("all alone", world, comparison.mode, comparison.seed, comparison.metrics)
         runs = {
             name: [dataclasses.replace(alone, name=name, policy=policy) for policy in policies]
@@ -186,14 +188,16 @@ class Point:
         code += [metric.function for metric in run.own_metrics.values()]
         code = [part for each in code if each is not None for part in parts_of(each)]
         keys = [_cache_key_of(part) for part in code]
-        is_known = world.utility is THROUGHPUT and all(isinstance(key, str) for key in keys)
+        unknown = [part for part, key in zip(code, keys, strict=True) if not isinstance(key, str)]
+        if world.utility is not THROUGHPUT:
+            unknown.append(world.utility.function)
         if not self._has_portable_utility:
             code.append(world.utility.function)
         seconds = run.seconds_an_episode
         most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
         size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
         setting = [world.config.model_dump(mode="json"), self._source, str(world.utility), run.seed]
-        setting.append(name_of_weights(world.channel_weights))
+        setting += [name_of_weights(world.channel_weights), self._utility_version]
         needs_trial = not all(isinstance(key, str) for key in keys)
         keys = [key for key in keys if isinstance(key, str)]
         return Job(
@@ -202,8 +206,8 @@ class Point:
             [episodes[first : first + size] for first in episodes[::size]],
             identity=[setting, run.name, number, played, list(run.own_metrics), keys],
             is_portable=all(declared(part, "portable") for part in code),
-            may_resume=is_known or self._comparison.resume,
-            is_known=is_known,
+            may_resume=not unknown or self._comparison.resume,
+            unknown_code=unknown,
             needs_trial=needs_trial,
             guess=size * seconds,
             least_guess=size * run.least_seconds_an_episode,

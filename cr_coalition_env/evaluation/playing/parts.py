@@ -27,6 +27,7 @@ from cr_coalition_env.evaluation.playing.workers import (
     timed,
 )
 from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.players.copies import draws_undone, states_with_globals
 
 _ATTEMPTS = 3
 _CORES_OF_A_CLUSTER = 100  # only for the first guess
@@ -46,7 +47,7 @@ class Job:
     identity: object  # all that is known to decide the results, besides the tasks
     is_portable: bool = True  # whether a pickled copy, in another process, does the same
     may_resume: bool = True
-    is_known: bool = True  # whether `identity` leaves nothing out
+    unknown_code: Sequence[object] = ()  # what may have changed, though `identity` has not
     needs_trial: bool = False  # whether to check that no state runs on from one task to the next
     guess: float = 0.0  # the seconds that a task takes
     least_guess: float = 0.0  # the same, if no coalition forms
@@ -82,6 +83,26 @@ def _agree(first: object, second: object) -> bool:
     return first == second
 
 
+class _DrawsRunOn(Exception):
+    """A job's draws go on from one task to the next, so a task cannot be left out."""
+
+
+def _played_again(job: Job, index: int) -> object:
+    """Play a part as a check, and leave the generators as they were."""
+    function, task = job.function, job.tasks[index]
+    if not job.unknown_code:
+        return function(task)
+    with draws_undone(function):
+        before = states_with_globals(function)
+        result = function(task)
+        after = states_with_globals(function)
+        if after != before:  # if `reset` seeds them, they end in the same states once more
+            function(task)
+            if states_with_globals(function) != after:
+                raise _DrawsRunOn
+    return result
+
+
 def _take_up(job: Job, attempts: dict[int, dict[int, Any]]) -> int | None:
     """Take the parts of earlier attempts that still hold, and give the newest such attempt.
 
@@ -92,7 +113,7 @@ def _take_up(job: Job, attempts: dict[int, dict[int, Any]]) -> int | None:
         if any(not _agree(job.finished[i], parts[i]) for i in parts.keys() & job.finished.keys()):
             continue
         last = max(parts.keys() - job.finished.keys(), default=None)
-        if last is not None and _agree(job.function(job.tasks[last]), parts[last]):
+        if last is not None and _agree(_played_again(job, last), parts[last]):
             job.finished |= parts
             if newest is None:
                 newest = attempt
@@ -101,7 +122,7 @@ def _take_up(job: Job, attempts: dict[int, dict[int, Any]]) -> int | None:
 
 def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
     """Take up the saved parts that may be used. The others are kept until the run has ended."""
-    refused, changed = [], []
+    refused, changed, drawing, taken_up = [], [], [], {}
     for number, job in enumerate(jobs):
         attempts = saved.load(number)
         if not attempts:
@@ -109,9 +130,22 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
         if not job.may_resume:
             refused.append(job)
             continue
-        attempt = _take_up(job, attempts)
+        try:
+            attempt = _take_up(job, attempts)
+        except _DrawsRunOn:
+            job.finished.clear()
+            drawing.append(job)
+            continue
         if attempt is None:
             changed.append(job)
+        else:
+            taken_up[job] = number, attempt
+    # We cannot tell which of a job's code has changed, and a check of one part can miss it.
+    suspects = {id(code) for job in changed for code in job.unknown_code}
+    doubted = [job for job in taken_up if suspects & set(map(id, job.unknown_code))]
+    for job, (number, attempt) in taken_up.items():
+        if job in doubted:
+            job.finished.clear()
         else:
             saved.go_on_with(number, attempt)
     if refused:
@@ -123,12 +157,31 @@ def _resume(jobs: Sequence[Job], saved: SavedParts) -> None:
         )
     if changed:
         _log.warning("%s: the saved parts no longer match; starting afresh.", _names(changed))
+    if doubted:
+        _log.warning(
+            "%s: starting afresh too, since the change may be in code that it shares with %s.",
+            _names(doubted),
+            _names(changed),
+        )
+    if drawing:
+        _log.warning(
+            "%s: starting afresh, because it draws from a generator that no reset(seed) renews, so "
+            "its episodes depend on those before them.",
+            _names(drawing),
+        )
+    if replayed := [job for job in changed + doubted + drawing if job.unknown_code]:
+        _log.warning(
+            "%s: a part was played as a check. The generators that we found were put back, but "
+            "any other state that no reset(seed) renews has moved on, which can change the scores.",
+            _names(replayed),
+        )
     if done := sum(len(job.finished) for job in jobs):
         _log.info("Going on from %d finished parts of %d.", done, sum(len(j.tasks) for j in jobs))
-    if trusted := [job for job in jobs if job.finished and not job.is_known]:
+    if trusted := [job for job in jobs if job.finished and job.unknown_code]:
         _log.warning(
             "%s: using saved parts, as asked. One was played again and matched; a change that "
-            "shows only in others would go unseen.",
+            "shows only in others would go unseen. If it has a memory or draws that no reset(seed) "
+            "renews, its scores can differ from those of an unbroken run.",
             _names(trusted),
         )
 

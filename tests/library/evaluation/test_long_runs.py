@@ -4,6 +4,7 @@ import errno
 import functools
 import importlib
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -133,3 +134,96 @@ def test_workers_end_with_a_parent_that_is_killed():
     while any(map(is_alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert not any(map(is_alive, workers))
+
+
+def priced(prices):
+    return lambda capacity, time, size, su: capacity * (1 - time) - prices[size]
+
+
+def test_parts_are_filed_by_the_values_that_a_utility_reads(tmp_path):
+    prices = np.zeros(40)
+    run = functools.partial(evaluate, utility=priced(prices), parts=tmp_path, resume=True)
+    with pytest.raises(KeyboardInterrupt):
+        run({"p": Stops(at=17)})
+    prices[39] = 1  # no check could see this
+    run({"p": (changed := Stops())})
+    prices[39] = 0
+    run({"p": (same := Stops())})
+    assert (changed.episodes, same.episodes) == (20, 10)
+
+
+def test_a_utility_is_filed_alike_in_every_process():
+    code = (
+        "import numba, numpy as np; from cr_coalition_env.compiled.links import Link\n"
+        "weights, price = np.ones(3), 0.3; share = numba.njit(lambda t: np.exp(-t) * price)\n"
+        "print(Link(lambda c, t, s, su: weights[su] * c * share(t), 'u').lasting_fingerprint())"
+    )
+    assert len({subprocess.check_output([sys.executable, "-c", code]) for _ in range(2)}) == 1
+
+
+def test_a_change_that_one_check_finds_discredits_all_that_share_the_code(tmp_path, caplog):
+    bonus = 0
+
+    def metric(episode):  # it changes only for those who stay alone
+        return bonus * (len(episode.partitions[-1]) == 3)
+
+    def run(policy):
+        evaluate({"p": policy}, metrics={"m": metric}, parts=tmp_path, resume=True)
+
+    def joins(observation, mask):
+        return np.flatnonzero(mask)[-1]
+
+    with pytest.raises(KeyboardInterrupt):
+        run(Stops(at=17, play=joins))
+    bonus = 1
+    run(policy := Stops(play=joins))
+    assert policy.episodes == 5 + 20
+    assert "using saved parts" not in caplog.text
+
+
+def test_a_job_that_shares_no_code_with_a_changed_one_goes_on(tmp_path):
+    def run(results, shared):
+        jobs = [
+            parts.Job(str(i), lambda task, i=i: results[i], [0, 1], i, unknown_code=[code])
+            for i, code in enumerate([shared, shared, object()])
+        ]
+        saved = parts.SavedParts(tmp_path, [0, 1, 2])
+        parts._resume(jobs, saved)
+        for number, result in enumerate(results):
+            saved.save(number, 0, result)
+        return [bool(job.finished) for job in jobs]
+
+    run([0, 0, 0], object())
+    assert run([1, 0, 0], object()) == [False, False, True]
+
+
+class Draws(Stops):
+    def __init__(self, generator, chance, at=None, is_seeded=False):
+        super().__init__(at)
+        self.generator, self.chance, self.is_seeded = generator, chance, is_seeded
+        generator.seed(0)
+
+    def reset(self, seed):
+        super().reset(seed)
+        if self.is_seeded:
+            self.generator.seed(seed)
+
+    def __call__(self, observation, mask):
+        self.last = self.generator.random()
+        return np.flatnonzero(mask)[-1] if self.last < self.chance else 0
+
+
+@pytest.mark.parametrize("chance", [0.002, 0.5])
+@pytest.mark.parametrize("is_seeded", [False, True])
+@pytest.mark.parametrize("generator", [random.Random(), np.random.RandomState(), np.random])
+def test_a_policy_that_draws_scores_as_in_an_unbroken_run(
+    generator, is_seeded, chance, tmp_path, caplog
+):
+    make = functools.partial(Draws, generator, chance, is_seeded=is_seeded)
+    expected = evaluate({"p": (unbroken := make())}).scores("p")
+    with pytest.raises(KeyboardInterrupt):
+        evaluate({"p": make(at=17)}, parts=tmp_path)
+    report = evaluate({"p": (resumed := make())}, parts=tmp_path, resume=True)
+    np.testing.assert_array_equal(report.scores("p"), expected)
+    assert resumed.last == unbroken.last
+    assert ("using saved parts" in caplog.text) == is_seeded
