@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import errno
 import io
 import os
 import time
@@ -53,6 +54,32 @@ def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def _move(source: Path, target: Path) -> None:
+    if target.exists():
+        raise ValueError(f"cannot write {target}: it exists and is not a regular file")
+    try:
+        _replace(source, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        write_whole(target, source.read_bytes())  # it lies on another disk
+        source.unlink()
+
+
+def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
+    """Move each file to a place that is free by its turn. If any move fails, undo the others."""
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            _move(source, target)
+    except BaseException:
+        for source, target in reversed(begun):
+            with contextlib.suppress(OSError, ValueError):  # as for the move that was not made
+                _move(target, source)
+        raise
 
 
 def _as_text(cell: object) -> object:

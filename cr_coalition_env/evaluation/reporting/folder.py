@@ -5,12 +5,14 @@ import hashlib
 import itertools
 import logging
 import re
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
 from cr_coalition_env.files import read_document, write_document
+from cr_coalition_env.files.writing import move_all
 
 _LIST = ".report-files.json"  # the checksum of each file, as we wrote it
+_RESULT = "result.json"
 # Where there is no such list, as from an earlier release, our files are known by their format.
 _MARK = re.compile(rb"cr-coalition-(result|table|report|picture)|^.*policy,.*,format_version\b")
 _log = logging.getLogger("cr_coalition_env")
@@ -20,45 +22,99 @@ def _checksum(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
+def _listed(folder: Path) -> dict[str, str]:
+    try:
+        with read_document(folder / _LIST, "file-list", 1, required=["files"]) as fields:
+            return {Path(name).name: value for name, value in dict(fields["files"]).items()}
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _numbered(path: Path) -> Iterator[Path]:
+    """Yield the path with -1, -2 and so on after its stem, where nothing has that name."""
+    paths = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+    return (each for each in paths if not each.exists())
+
+
+@contextlib.contextmanager
+def _subfolder(path: Path) -> Iterator[Path]:
+    """Make a new numbered folder, and remove it afterwards if it is empty."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    for made in _numbered(path):
+        with contextlib.suppress(FileExistsError):  # another process was quicker
+            made.mkdir()
+            break
+    try:
+        yield made
+    finally:
+        with contextlib.suppress(OSError):
+            made.rmdir()
+
+
 @contextlib.contextmanager
 def replacing_run(
     folder: Path, names: Collection[str], earlier: Callable[[], Collection[str]]
-) -> Iterator[None]:
-    """Guard a folder while the files `names` are written. `earlier` lists the run that is there."""
-    try:
-        with read_document(folder / _LIST, "file-list", 1, required=["files"]) as fields:
-            sums: dict[str, str] = dict(fields["files"])
-    except (OSError, ValueError, TypeError):
-        sums = {}
-    ours: list[str] = []
-    for name in {*names, *(sums or earlier())}:
-        if not (path := folder / Path(name).name).is_file():
-            continue
-        if sums.get(name) == _checksum(path) or (
-            name not in sums and _MARK.search(path.read_bytes())
-        ):
-            ours.append(path.name)
-        else:
-            others = (path.with_stem(f"{path.stem}-yours-{n}") for n in itertools.count(1))
-            aside = path.rename(next(other for other in others if not other.exists()))
-            _log.warning(
-                "%s was not written by a report, or has been edited since, so it is kept as %s.",
-                path,
-                aside.name,
-            )
-    (folder / _LIST).unlink(missing_ok=True)
-    stale = [name for name in ours if name not in names]  # the others are each replaced in one step
-    try:
-        yield
-    except BaseException:  # the earlier run's files stay, and the next writing removes them
-        with contextlib.suppress(OSError):
-            _write_list(folder, [name for name in [*names, *stale] if (folder / name).is_file()])
-        raise
-    for name in stale:
-        (folder / name).unlink()
-    _write_list(folder, names)
+) -> Iterator[Path]:
+    """Give a place to write the files `names`, and swap them into the folder once all are whole.
+
+    `earlier` lists the run that is there. If the writing fails, both runs are kept.
+    """
+    sums = _listed(folder)
+    old = {name for name in {*names, *(sums or earlier())} if (folder / name).is_file()}
+    # It is not hidden, so that the user finds the result even if the process is killed.
+    with _subfolder(folder / "unfinished") as draft:
+        try:
+            try:
+                yield draft
+            except BaseException:
+                if not sums and old <= {_RESULT} and (draft / _RESULT).exists():
+                    with contextlib.suppress(OSError, ValueError):  # there is no report to spoil
+                        _swap(draft, folder, old, sums)
+                raise
+            _swap(draft, folder, old, sums)
+        except BaseException:
+            if (draft / _RESULT).exists():
+                _log.warning(
+                    "The new report could not be finished, so it has replaced nothing in %s. Its "
+                    "result is kept as %s, from which `cr-coalition report` makes all the rest.",
+                    folder,
+                    draft / _RESULT,
+                )
+            raise
 
 
-def _write_list(folder: Path, names: Collection[str]) -> None:
-    sums = {name: _checksum(folder / name) for name in names}
-    write_document(folder / _LIST, "file-list", 1, {"files": sums})
+def _swap(draft: Path, folder: Path, old: Collection[str], sums: Mapping[str, str]) -> None:
+    """Move the `old` files out of the folder, and then the draft's in, so that they never mix."""
+    new = {path.name: _checksum(path) for path in sorted(draft.iterdir())}
+    write_document(draft / _LIST, "file-list", 1, {"files": new})
+    leaving = [name for name in sorted({*old, *new, _LIST}) if (folder / name).is_file()]
+    spare, yours = [], {}
+    for name in leaving:
+        path = folder / name
+        if name == _LIST or _checksum(path) in (sums.get(name), new.get(name)):
+            spare.append(name)
+        elif name in sums or not _MARK.search(path.read_bytes()):
+            yours[name] = next(_numbered(path.with_stem(f"{path.stem}-yours")))
+    # A link stays, and the file that it leads to is replaced.
+    places = {name: (folder / name).resolve() for name in [*new, _LIST]}
+    places |= {name: folder / name for name in yours if name in new}
+    with _subfolder(folder / "earlier") as kept:
+        move_all(
+            [(places.get(name, folder / name), yours.get(name, kept / name)) for name in leaving]
+            + [(draft / name, place) for name, place in places.items()]
+        )
+        for name in spare:
+            (kept / name).unlink()
+    for name, aside in yours.items():
+        _log.warning(
+            "%s was not written by a report, or has been edited since, so it is kept as %s.",
+            folder / name,
+            aside.name,
+        )
+    if unsure := [name for name in leaving if name not in spare and name not in yours]:
+        _log.warning(
+            "There is no checksum to tell whether you have edited %s, so the earlier files are "
+            "kept in %s. Delete that folder if you do not need them.",
+            ", ".join(unsure),
+            kept,
+        )

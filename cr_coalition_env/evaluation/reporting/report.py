@@ -365,10 +365,10 @@ def _write(
     columns = columns_of(first.metrics)
     glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
     settings = {**settings, "utility": str(first.utility) or first.utility.name, **first.versions}
-    with replacing_run(folder, _files_of(result), earlier):
-        result.save(folder / "result.json")  # first: all the rest can be made again from it
-        write_csv(folder / "summary.csv", result._summary_rows())
-        write_csv(folder / "episodes.csv", result.episodes(), added=first.later_metrics)
+    with replacing_run(folder, _files_of(result), earlier) as draft:
+        result.save(draft / "result.json")  # first: all the rest can be made again from it
+        write_csv(draft / "summary.csv", result._summary_rows())
+        write_csv(draft / "episodes.csv", result.episodes(), added=first.later_metrics)
         if isinstance(result, Report):
-            write_whole(folder / "table.tex", as_latex(first, result._shown))
-        page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)
+            write_whole(draft / "table.tex", as_latex(first, result._shown))
+        page.write_page(draft, result._charts(), glossary=glossary, settings=settings, **content)

@@ -187,11 +187,10 @@ def test_the_parts_of_two_versions_of_a_policy_are_not_mixed(tmp_path):
 
 def test_an_earlier_report_stays_until_the_new_one_is_whole(tmp_path):
     folder = shutil.copytree(STORED / "offered-1" / "report", tmp_path / "report")
-    before = {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+    before = {path.name: path.read_bytes() for path in folder.iterdir()}
     with refusing("result.json", OSError), pytest.raises(OSError, match=r"result\.json"):
         Report.load(STORED / "offered-1" / "sweep").write(folder)  # which has no table.tex
-    assert {path.name: path.read_bytes() for path in folder.glob("[!.]*")} == before
-    assert json.loads((folder / ".report-files.json").read_text())["files"].keys() == before.keys()
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
 
 
 @pytest.mark.parametrize("name", ["cr_coalition/Central-v0", "cr_coalition/SingleSU-v0"])
