@@ -48,6 +48,7 @@ _OF_CHANNELS = re.compile(r"freq|hz|chan|band|arfcn|(?<![a-z])ch(?![a-z])")
 _DATE_OR_TIME = re.compile(r"\d{4}-\d\d-\d\d|\d/\d\d?/\d|\d:\d\d")
 _WEAK_DB = -40  # a column below this and one above 0 are hardly of one kind
 _MANY_RISES = 7  # with no fall between them, which a measured power hardly does
+_MANY = 24  # whole numbers that all differ, which measured powers hardly do
 
 
 def measured_columns(table: Table) -> list[int]:
@@ -120,6 +121,21 @@ def _rises(table: Table, column: int) -> int:
     return 0 if (steps < 0).any() else int((steps > 0).sum())
 
 
+def _runs_like_a_counter(table: Table, column: int, is_last: bool) -> bool:
+    """Whether its numbers are too orderly for powers. A counter may fall, wrap or be shuffled."""
+    numbers = numbers_in(table.column(column))
+    if len(numbers) <= _MANY_RISES:
+        return is_last and rises_evenly(numbers)
+    if not (numbers % 1).any() and len({*numbers}) == len(numbers) > min(np.ptp(numbers), _MANY):
+        return True  # whole powers would repeat
+    steps = np.diff(numbers)
+    steps = steps[steps != 0]
+    if len(steps) < _MANY_RISES:
+        return len(steps) > 1 and bool(np.allclose(steps, steps[0]))
+    one_way = max((steps > 0).mean(), (steps < 0).mean())
+    return bool(one_way >= 0.9 or np.isclose(steps, np.median(steps)).mean() > 0.6)
+
+
 def _check_powers(table: Table, columns: list[int], meaning: Meaning) -> None:
     """Refuse columns that cannot all be channels' powers, and doubt those that may not be."""
     if meaning.threshold_db is None:
@@ -154,10 +170,14 @@ def _check_powers(table: Table, columns: list[int], meaning: Meaning) -> None:
         doubt = f"{table.labels(columns)} are read as channels, but may not be of one kind"
     elif len(columns) > 1 and (_rises(table, columns[0]) >= _MANY_RISES or rises_evenly(first)):
         doubt = f"{table.label(columns[0])} is read as a channel, but only rises, as a clock does"
+    elif _are_named_as_channels(table, columns):
+        return
     elif columns[0] == 0 and levels[0] >= 0 and could_name_channels(table, 0):
-        if _are_named_as_channels(table, columns):
-            return
         doubt = f"{table.label(0)} is read as a channel, but could hold each row's frequency"
+    elif len(columns) > 1 and (
+        counters := [c for c in columns if _runs_like_a_counter(table, c, c == columns[-1])]
+    ):
+        doubt = f"{table.label(counters[0])} is read as a channel, but runs like a counter or clock"
     else:
         return
     table.doubts.append(f"{doubt}; {ASK_FOR_COLUMNS}")
@@ -377,7 +397,7 @@ def _unnamed(
         if any(1 < len({*each}) < len(each) for each in numeric):
             table.doubts.append(f"each row is read as a moment, but {cause}")
     columns = [column for column in range(first, width) if column != channel]
-    _check_powers(table, columns[:200], meaning)
+    _check_powers(table, columns[:200] + columns[200:][-2:], meaning)  # clocks lie at the ends
     return columns
 
 
