@@ -6,9 +6,23 @@ import types
 
 # By the old module: each name that has left it, and the module that holds it now.
 MOVED = {
-    "episode.policy": {"PerSU": "players.per_su", "Player": "players.player"},
+    "envs.layout": {"ObservationView": "episode.spaces"},
+    "episode.planner": {"Planner": "players.planner", "Reference": "players.planner"},
+    "episode.policy": {
+        "PerSU": "players.per_su",
+        "Player": "players.player",
+        "Policy": "players.policy",
+        "TeamPolicy": "players.policy",
+    },
     "episode.metrics": {"Log": "episode.infos"},
     "episode.team": {"Team": "players.team"},
+    "evaluation.report": {"Report": "evaluation.reporting.report"},
+    "evaluation.reporting.sweep": {"Sweep": "evaluation.reporting.report"},
+    "evaluation.results": {
+        "Method": "evaluation.reporting.results",
+        "Results": "evaluation.reporting.results",
+    },
+    "evaluation.statistics": {"Estimate": "evaluation.reporting.statistics"},
 }
 
 

@@ -23,6 +23,10 @@ def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
 class Learned(Baseline, shipped=True):
     """Score each action's row with one small network, and draw from the softmax, as in training."""
 
+    # For one that release 0.1.0 pickled without them.
+    _version = 1
+    trained_on = PAPERS_UTILITY
+
     def __init__(self, seed: int, path: str | Path) -> None:
         super().__init__(seed)
         self._layers, self.observation, self._version, utility, rules = load_weights(path)

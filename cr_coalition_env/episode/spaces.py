@@ -174,6 +174,14 @@ class ObservationView:
         if not (is_raw or noisy):
             self._altered_flags = flat[..., [OWN.has_offers.place, *flags]]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_observation" not in state:  # up to release 0.2.0, a view kept only the two parts
+            ObservationView.__init__(self, self._joined(), np.ones(self.rows.shape[:-1], np.int8))
+
+    def _joined(self) -> np.ndarray:
+        return np.concatenate([self.own, self.rows.reshape(*self.own.shape[:-1], -1)], axis=-1)
+
     def keys(self) -> list[str]:
         """List the fields of this kind of observation.
 
@@ -222,8 +230,7 @@ class ObservationView:
             >>> round(float(cr.ObservationView(changed, mask)["payoff"]), 3)
             1.5
         """
-        rows = self.rows.reshape(*self.own.shape[:-1], -1)
-        flat = np.concatenate([self.own, rows], axis=-1)
+        flat = self._joined()
         changed = ObservationView(flat, self._action_mask, noisy=True)
         for name, given in fields.items():
             if self._altered_flags is not None:

@@ -1,5 +1,7 @@
 """Each release's defaults, orders of columns and keys, files and pickles still hold."""
 
+import io
+import itertools
 import json
 import lzma
 import pickle
@@ -87,3 +89,25 @@ def test_environments_that_were_pickled_go_on_with_their_next_episode():
     np.testing.assert_allclose(envs["env"].state(), new.state(), atol=1e-6)
     np.testing.assert_allclose(envs["vector_env"].state()[0], new.state(), atol=1e-6)
     assert envs["single"].step(0)[1] > 0
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("used-*.pickle.xz")), ids=lambda p: p.name)
+def test_what_was_used_and_then_pickled_works_as_a_new_one_does(path):
+    then = pickle.loads(lzma.decompress(path.read_bytes()))
+    config = cr.Config(n_sus=4, max_cycles=5)
+    observations, infos = cr.parallel_env(config).reset(seed=0)
+    seen = observations["su_0"], infos["su_0"]["action_mask"]
+    view = cr.ObservationView(*seen)
+    for name in view.keys():  # noqa: SIM118
+        np.testing.assert_allclose(then["view"][name], view[name], atol=1e-5)
+    np.testing.assert_allclose(then["view"].replace(payoff=2), view.replace(payoff=2), atol=1e-5)
+    policies = {name: then[name] for name in ("learned", "local-welfare")}
+    now, reports = cr.evaluate(policies, 3, config=config), [then["report"]]
+    if "sweep" in then:
+        then["sweep"].save(io.StringIO())
+        assert "learned" in str(then["sweep"])
+        reports.append(then["sweep"].reports["n_sus"][4])
+    for report, (name, policy) in itertools.product(reports, policies.items()):
+        assert seen[1][policy(*seen)]
+        assert name in report.in_full()
+        np.testing.assert_allclose(report.scores(name), now.scores(name))

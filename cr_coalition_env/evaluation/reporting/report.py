@@ -4,7 +4,7 @@ import contextlib
 import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from cr_coalition_env.evaluation.reporting import page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.latex import as_latex
-from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
+from cr_coalition_env.evaluation.reporting.result_file import _migrated, load_results, save_results
 from cr_coalition_env.evaluation.reporting.results import Points, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown
 from cr_coalition_env.evaluation.reporting.tables import (
@@ -57,6 +57,11 @@ class Report:
 
     def __init__(self, results: Results) -> None:
         self._results = results
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Unpickle, and work out the estimates afresh, since an earlier release had fewer."""
+        vars(self).update({key: state[key] for key in state if key not in ("summary", "_shown")})
+        self._results = _up_to_date(self._results)
 
     @functools.cached_property
     def summary(self) -> Summary:
@@ -233,6 +238,13 @@ class Sweep:
             for name, axis in points.items()
         }
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._points = {
+            name: [(value, _up_to_date(results)) for value, results in axis]
+            for name, axis in self._points.items()
+        }
+
     @property
     def _axes(self) -> dict[str, dict[object, tuple[Results, Summary]]]:
         return {
@@ -326,6 +338,14 @@ class Sweep:
         content = {"heading": heading, "tables": [], "verdicts": {}, "further": self._tables()}
         content["notes"] = words.notes_along(self._axes)
         _write(self, Path(folder), content, next(iter(self._points.values()))[0][1], {})
+
+
+def _up_to_date(results: Results) -> Results:
+    """Fill in what results that release 0.1.0 pickled lack, as for its files."""
+    if "given_networks" in vars(results):
+        return results
+    methods = {"alone": vars(results.alone), "methods": [*map(vars, results.methods)]}
+    return _migrated(Results.model_validate(vars(results) | methods))
 
 
 def _with_reason(estimate: Estimate) -> dict[str, object]:
