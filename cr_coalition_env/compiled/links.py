@@ -153,7 +153,7 @@ class Link:
             digest.update(pickled_whole(self._function))
         return digest.digest()
 
-    def lasting_fingerprint(self) -> str:
+    def portable_fingerprint(self) -> str:
         """Give text that tells versions of a utility apart, and is the same in a later process.
 
         It covers the values on trial, and all that a compiled function reads. The pickle of any

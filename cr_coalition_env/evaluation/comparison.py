@@ -149,7 +149,7 @@ class Point:
         self._notes = world.notes() + comparison.notes_on(world)
         linked = LinkedUtility(world.utility)
         self._has_portable_utility = linked.is_compiled
-        self._utility_version = linked.lasting_fingerprint()
+        self._utility_version = linked.portable_fingerprint()
         alone = Run("all alone", world, comparison.mode, comparison.seed, comparison.metrics)
         runs = {
             name: [dataclasses.replace(alone, name=name, policy=policy) for policy in policies]
@@ -166,7 +166,8 @@ class Point:
                     f"{reference.most_sus}. A local search, such as best-found, goes further"
                 )
         self._source = name_of_source(world)
-        self._alone = [self._job(alone, 0)]
+        is_the_rival = comparison.against is None
+        self._alone = [self._job(dataclasses.replace(alone, is_shown=is_the_rival), 0)]
         self._methods = {
             name: [*map(self._job, own, range(len(own)))] for name, own in runs.items()
         }

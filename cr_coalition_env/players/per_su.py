@@ -16,9 +16,7 @@ from cr_coalition_env.players.copies import (
 )
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
-from cr_coalition_env.signatures import (
-    can_take,
-)
+from cr_coalition_env.signatures import can_take
 
 
 class PerSU:
@@ -42,8 +40,13 @@ class PerSU:
         """Leave out what goes by the addresses of objects, which a copy does not share."""
         return vars(self) | {"_as_made": {}, "_copies": {}}
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        vars(self).update({"_maker": Maker(), "_as_made": {}, "_checked": set()} | state)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        PerSU.__init__(self, state["source"], state["settings"])
+        if "_members" not in state:
+            vars(self).update(state)
+            return
+        for agent, policy in state["_members"].items():  # as release dacb9b1 kept them
+            self._players[agent] = Player(policy, f"the policy of {agent}", int(agent[3:]))
 
     def reset(self, seed: int | None = None) -> None:
         """Begin an episode. A policy with no `reset` is made anew, so that it remembers nothing."""

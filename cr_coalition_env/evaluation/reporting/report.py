@@ -13,7 +13,7 @@ from cr_coalition_env.evaluation.reporting import page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.latex import as_latex
-from cr_coalition_env.evaluation.reporting.result_file import _migrated, load_results, save_results
+from cr_coalition_env.evaluation.reporting.result_file import load_results, migrated, save_results
 from cr_coalition_env.evaluation.reporting.results import Points, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown
 from cr_coalition_env.evaluation.reporting.tables import (
@@ -345,7 +345,7 @@ def _up_to_date(results: Results) -> Results:
     if "given_networks" in vars(results):
         return results
     methods = {"alone": vars(results.alone), "methods": [*map(vars, results.methods)]}
-    return _migrated(Results.model_validate(vars(results) | methods))
+    return migrated(Results.model_validate(vars(results) | methods))
 
 
 def _with_reason(estimate: Estimate) -> dict[str, object]:

@@ -23,7 +23,7 @@ def save_results(path: PathLike | TextIO, fields: dict[str, object]) -> None:
     write_document(path, "result", _FORMAT_VERSION, fields)
 
 
-def _migrated(results: Results) -> Results:
+def migrated(results: Results) -> Results:
     """Fill in what version 3 holds as data, and the earlier ones only in words or not at all."""
     if "given_networks" in results.model_fields_set:
         return results
@@ -52,8 +52,8 @@ def load_results(path: PathLike) -> Results | Points:
         try:
             if "sweep" in fields:
                 axes = _POINTS.validate_python(fields["sweep"])
-                return {name: [(v, _migrated(each)) for v, each in axes[name]] for name in axes}
-            return _migrated(Results(**fields))
+                return {name: [(v, migrated(each)) for v, each in axes[name]] for name in axes}
+            return migrated(Results(**fields))
         except ValidationError as error:
             first = error.errors()[0]
             where = ".".join(map(str, first["loc"])) or "methods"

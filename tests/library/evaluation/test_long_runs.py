@@ -156,7 +156,7 @@ def test_a_utility_is_filed_alike_in_every_process():
     code = (
         "import numba, numpy as np; from cr_coalition_env.compiled.links import Link\n"
         "weights, price = np.ones(3), 0.3; share = numba.njit(lambda t: np.exp(-t) * price)\n"
-        "print(Link(lambda c, t, s, su: weights[su] * c * share(t), 'u').lasting_fingerprint())"
+        "print(Link(lambda c, t, s, su: weights[su] * c * share(t), 'u').portable_fingerprint())"
     )
     assert len({subprocess.check_output([sys.executable, "-c", code]) for _ in range(2)}) == 1
 
