@@ -29,6 +29,7 @@ CASES = {
     "parallel_env, a compiled utility": ("parallel", {}, 8, "compiled"),
     "parallel_env, a utility in Python": ("parallel", {}, 4, "plain"),
     "parallel_env, one network, after 100,000 decisions": ("parallel", {"network": 0}, 8, None),
+    "the command evaluate, with its default rows": ("evaluate", {}, 40, None),
 }
 
 
@@ -43,6 +44,7 @@ def serve() -> None:
 
     import common
 
+    import baselines
     import cr_coalition_env as cr
 
     makers = {"parallel": cr.parallel_env, "aec": cr.env, "replay": cr.env, "vector": cr.vector_env}
@@ -51,6 +53,11 @@ def serve() -> None:
     for line in sys.stdin:
         case, seed = line.rsplit(" ", 1)
         view, keywords, episodes, utility = CASES[case]
+        if view == "evaluate":
+            start = time.process_time()
+            str(baselines.compare(episodes=episodes, seed=int(seed), workers=1, progress=False))
+            print(time.process_time() - start, flush=True)
+            continue
         if case not in envs:
             if "network" in keywords:
                 keywords, episodes = {"network": cr.Network.random(seed=keywords["network"])}, 500

@@ -58,7 +58,8 @@ def real_array(
         length == 0 if isinstance(want, str) else length != want
         for length, want in zip(array.shape, shape, strict=True)
     ):
-        raise ValueError(f"{field} has shape {array.shape}; it needs shape {wanted}, not empty")
+        needed = f"it needs shape {wanted}, not empty" if shape else "it must be one number"
+        raise ValueError(f"{field} has shape {array.shape}; {needed}")
     array = np.array(array, dtype=np.float64, order="C")
     inside = (array >= low) & (array <= high)
     if not inside.all():

@@ -305,7 +305,7 @@ class Config(BaseModel):
             )
         if isinstance(self.max_power_w, tuple) and len(self.max_power_w) != self.n_sus:
             raise ValueError(
-                f"max_power_w has {len(self.max_power_w)} values; it must be one number, or have "
+                f"max_power_w is a list of {len(self.max_power_w)}; it must be one number, or have "
                 f"one for each SU, and n_sus is {self.n_sus}"
             )
         for name in ("false_alarm", "missed_detection"):

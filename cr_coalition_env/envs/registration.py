@@ -50,7 +50,8 @@ def env(
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
         channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
-            metrics. A dict of your own functions of an `Episode` adds those too.
+            metrics. A dict of your own functions of an `Episode` adds those too, and the
+            entry `"lasting_payoff": True` adds that.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
         **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
             `n_sus`.
@@ -101,7 +102,8 @@ def parallel_env(
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
         channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
-            metrics. A dict of your own functions of an `Episode` adds those too.
+            metrics. A dict of your own functions of an `Episode` adds those too, and the
+            entry `"lasting_payoff": True` adds that.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
         **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
             `n_sus`.
@@ -157,7 +159,8 @@ def vector_env(
         utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
         channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
         metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
-            metrics. A dict of your own functions of an `Episode` adds those too.
+            metrics. A dict of your own functions of an `Episode` adds those too, and the
+            entry `"lasting_payoff": True` adds that.
         render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
         **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
             `n_sus`.

@@ -134,7 +134,7 @@ class Engine:
                 self.require_reset(), self.memory.leaders, self.infos.for_the_monitor()
             )
         if self.log and self.is_over:
-            self.log.measure(self.episodes(with_lasting=True))
+            self.log.measure(self.episodes(with_lasting=self.log.has_lasting))
 
     def _begin_the_next_period(self) -> None:
         if self.world.changes_with_time:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from cr_coalition_env.episode.metrics import (
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, EpisodeArrays
 
-Logged = bool | Mapping[str, MetricFunction] | None  # the views' argument `metrics`
+Logged = bool | Mapping[str, MetricFunction | Literal[True]] | None  # the views' argument `metrics`
 Info = dict[str, np.ndarray | float]
 _NOT_LOGGED = ("below_alone", "stable", "stability_gap", "estimated", "lasting_stopped")
 
@@ -27,6 +28,11 @@ class Log:
     """Infos for a trainer. They are there from the reset on, and are 0 until the last step."""
 
     def __init__(self, logged: Logged, config: Config, copies: int) -> None:
+        # What lasts can take far longer to find than the episode to play, so it must be asked for.
+        self.has_lasting = False
+        if isinstance(logged, Mapping) and logged.get("lasting_payoff") is True:
+            self.has_lasting = True
+            logged = {name: each for name, each in logged.items() if name != "lasting_payoff"}
         self._own = checked_metrics({} if logged is True else logged)
         if "over" in self._own:
             raise ValueError(
@@ -37,7 +43,8 @@ class Log:
 
     def _metrics(self) -> dict[str, Metric]:
         metrics = with_ours(self._own)
-        return {n: metrics[n] for n in metrics if n in self._own or n not in _NOT_LOGGED}
+        left_out = _NOT_LOGGED if self.has_lasting else (*_NOT_LOGGED, "lasting_payoff")
+        return {n: metrics[n] for n in metrics if n in self._own or n not in left_out}
 
     def begin(self, was_cut_short: bool) -> None:
         if was_cut_short:
@@ -50,7 +57,7 @@ class Log:
 
     def measure(self, episodes: list[Episode]) -> None:
         metrics = self._metrics()
-        if any(lasting_of(episode).was_stopped for episode in episodes):
+        if self.has_lasting and any(lasting_of(episode).was_stopped for episode in episodes):
             warn_once(
                 "The switch rule was stopped before its end in an episode, whose "
                 "episode_lasting_payoff is therefore that of the partition it had reached."

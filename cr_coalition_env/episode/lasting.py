@@ -4,10 +4,12 @@ The rule is Algorithm 2, from the episode's last partition and with empty histor
 `baselines.form_coalitions` does from the same seed, but plays all copies at once, in compiled code.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from cr_coalition_env.checks import ModelError, warn_once
 from cr_coalition_env.episode.memory import Memory
 from cr_coalition_env.episode.monitor import Lasting
 from cr_coalition_env.episode.rules import GO_ALONE, STAY
@@ -20,7 +22,14 @@ MOST_EFFORT = 1e8
 
 def lasting_payoffs(memory: Memory, seeds: Sequence[int]) -> list[Lasting]:
     """Play the switch rule to its end in each copy. `memory` itself is left as it is."""
-    memory = memory.branch()
+    try:
+        return _settled(memory.branch(), seeds)
+    except ModelError as error:  # the user's utility may cover only the coalitions played
+        warn_once(f"The lasting payoff is undefined, since the switch rule found that {error}")
+        return [Lasting(math.nan, was_stopped=False)] * len(seeds)
+
+
+def _settled(memory: Memory, seeds: Sequence[int]) -> list[Lasting]:
     rngs = [np.random.default_rng([seed, 2]) for seed in seeds]
     efforts = np.zeros(len(seeds))
     has_ended = np.zeros(len(seeds), bool)

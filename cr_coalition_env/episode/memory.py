@@ -191,7 +191,11 @@ class Memory:
         vars(twin).update(vars(self), actions=self.actions.copy())
         twin._partitions = PartitionArrays(*(array.copy() for array in self._partitions))
         twin._games_by_thread = [
-            g._replace(partition=twin._partitions) for g in self._games_by_thread
+            games._replace(
+                partition=twin._partitions,
+                scratch=games.scratch._replace(calls=games.scratch.calls.copy()),
+            )
+            for games in self._games_by_thread
         ]
         twin.episodes = EpisodeArrays(*(array.copy() for array in self.episodes))
         twin.episodes.history.fill(0)

@@ -2,7 +2,6 @@
 
 import inspect
 import reprlib
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -45,12 +44,12 @@ def weights_of(networks: Network | NetworkBatch, function: ChannelWeights) -> np
 
 
 def _called(function: Callable[[Network], ArrayLike], network: Network) -> np.ndarray:
-    name, largest = f"the channel weights {name_of(function)}", sys.float_info.max
+    name = f"the channel weights {name_of(function)}"
     try:
         weights = function(network)
     except Exception as error:
         raise ModelError(f"{name} raised {type(error).__name__}: {error}") from error
     try:
-        return real_array("the result", weights, network.gains.shape, -largest, largest)
+        return real_array("the result", weights, network.gains.shape, -1e300, 1e300)
     except ValueError as error:
         raise ModelError(f"{name}: {error}") from None

@@ -206,6 +206,10 @@ class Run:
                 defectors = players_of_copy(self.defector, self.world.config, self.mode, own_seeds)
             else:
                 defectors = self.players(self.defector, seeds)
+            # The SU must be charged alike in both plays, or the cost would pass for a loss or gain.
+            if any(player.is_centralised for player in [*players, *defectors]):
+                for defector in defectors:
+                    defector.is_charged = not self._has_no_count
             for row, seed in zip(rows, seeds, strict=True):
                 su = defecting_su(self.world, seed % 2**32)
                 row[su] = defectors[su]

@@ -184,6 +184,12 @@ def _distributions(results: Results) -> Figure:
         for index, method in enumerate(results.methods):
             payoffs = np.quantile(np.ravel(method.by_su or ()), shares, method="inverted_cdf")
             _plot(axes, index, payoffs, shares, drawstyle="steps-post")
+        # The strongest SUs earn a hundred times what the weakest do, and would hide them.
+        pooled = np.concatenate([np.ravel(method.by_su or ()) for method in results.methods])
+        low, high = np.quantile(pooled, [0.02, 1.0])
+        if low > 0 and high > 20 * low:
+            axes.set_xscale("log")
+            axes.set_xlim(low, high)
     return figure
 
 

@@ -107,6 +107,8 @@ def _on_enquiries(results: Results, method: Method) -> list[str]:
     if "enquiries" not in results.later_metrics or "enquiries" not in method.metrics:
         return []
     own, rivals = method["enquiries"].mean(), results.rival["enquiries"].mean()
+    if np.isnan(own) and not np.isnan(method["enquiries"]).all():
+        return ["Some of its runs are not charged for enquiries, and others are."]
     if np.isnan(own):
         return ["It is not charged for enquiries."]
     against = "" if np.isnan(rivals) else f", against {rivals:.0f}"

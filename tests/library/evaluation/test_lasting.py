@@ -285,12 +285,44 @@ def test_a_played_slot_is_charged_too():
 
 
 def test_the_log_of_a_view_has_the_reports_numbers():
-    env = cr.parallel_env(n_sus=5, metrics=True)
+    env = cr.parallel_env(n_sus=5, metrics={"lasting_payoff": True})
     env.reset(seed=0)
     while env.agents:
         info = env.step(dict.fromkeys(env.agents, 0))[-1]["su_0"]
     report = cr.evaluate({"p": lambda o, m: 0}, episodes=1, n_sus=5, mode="parallel")
     assert [info[f"episode_{name}"] for name in NEW] == [report.scores("p", n)[0, 0] for n in NEW]
+
+
+def test_a_view_finds_what_lasts_only_if_asked():
+    assert "episode_lasting_payoff" not in cr.parallel_env(metrics=True).reset()[1]["su_0"]
+
+
+def test_a_utility_that_covers_only_small_coalitions_still_gets_its_report(caplog):
+    def utility(capacity, sensing_time, size, su):
+        return {1: 1.0, 2: 2.0}[size]
+
+    report = cr.evaluate({"stays": lambda observation, mask: 0}, 2, n_sus=4, utility=utility)
+    row = report.summary["stays"]
+    assert (row["payoff"].value, row["lasting_payoff"].value) == (1, None)
+    assert "size=3" in caplog.text
+    assert "undefined" in str(report)
+
+
+class CentralStay:
+    def act(self, observations, rewards, infos, game):
+        return dict.fromkeys(observations, 0)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_defector_that_plays_alike_gains_nothing_by_who_is_charged(order):
+    policy, defector = [CentralStay(), lambda observation, mask: 0][::order]
+    report = cr.evaluate({"p": policy}, 3, n_sus=4, scenario="costly", defector=defector)
+    assert report.summary["p"]["defection_gain"].value == 0
+
+
+def test_a_row_says_that_only_some_of_its_runs_are_charged():
+    report = cr.evaluate({"p": [CentralStay(), lambda observation, mask: 0]}, 2, n_sus=3)
+    assert "Some of its runs are not charged" in verdict(report, "p")
 
 
 @pytest.mark.parametrize(("bound", "value"), [("MOST_ROUNDS", 1), ("MOST_EFFORT", 10)])

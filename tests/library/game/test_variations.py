@@ -188,7 +188,7 @@ def test_powers_come_from_files_and_flags(tmp_path):
     for flags in (["--n-sus", 4, *flag], ["--network", tmp_path / "p.csv", *flag]):
         solution = json.loads(succeeds("solve", "--json", "-", *flags))
         assert solution["config"]["max_power_w"] == POWERS
-    assert "has 4 values" in (output := command("solve", *flag).output)
+    assert "a list of 4" in (output := command("solve", *flag).output)
     assert "n_sus is 10" in output
     sweep = baselines.sweep([], {"max_power_w": [0.01, POWERS]}, 3, n_sus=4, workers=1)
     sweep.save(tmp_path / "s.json")
