@@ -166,7 +166,7 @@ def test_a_stored_sweep_is_reported_again(tmp_path):
         )
 
 
-@pytest.mark.parametrize("file", ["result-1.json", "result-2.json", "result-3.json"])
+@pytest.mark.parametrize("file", [f"result-{version}.json" for version in range(1, 5)])
 def test_a_stored_result_is_reported_again(file, tmp_path):
     report = Report.load(STORED / file)
     report.write(tmp_path)
