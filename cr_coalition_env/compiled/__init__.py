@@ -10,6 +10,8 @@ with_fixed_types = BACKEND.with_fixed_types
 kernel = BACKEND.kernel
 inlined = BACKEND.inlined
 by_reference = BACKEND.by_reference
+packed = BACKEND.packed
+unpacked = BACKEND.unpacked
 call_address = BACKEND.call_address
 
 _check_for_interrupt = BACKEND.check_for_interrupt

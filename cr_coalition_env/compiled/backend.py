@@ -24,6 +24,8 @@ class Backend(NamedTuple):
     kernel: Decorator  # for a function that compiled code calls
     inlined: Decorator  # for a kernel so hot or small that a call would cost more than its work
     by_reference: Callable[..., Any]  # a named tuple of arrays, in the form that kernels take
+    packed: Callable[..., Any]  # such a tuple, in the form that an entry takes in fastest
+    unpacked: Callable[..., Any]  # that tuple again, within the entry
     call_address: Callable[..., None]  # calls a user's utility
     check_for_interrupt: Callable[[], None]
 
@@ -43,6 +45,8 @@ PLAIN_PYTHON = Backend(
     kernel=unchanged,
     inlined=unchanged,
     by_reference=unchanged,
+    packed=unchanged,
+    unpacked=unchanged,
     call_address=call_from_python,
     check_for_interrupt=interrupts.check,
 )

@@ -41,6 +41,8 @@ PUBLIC = Backend(
     kernel=_kernel,
     inlined=_kernel,
     by_reference=_by_value,
+    packed=unchanged,
+    unpacked=_by_value,
     call_address=_call_address,
     check_for_interrupt=_check_for_interrupt,
 )

@@ -47,10 +47,10 @@ class CoalitionsAEC(AgentsView, AECEnv):
         Returns:
             Its observation, which `ObservationView` reads by name.
         """
-        if agent not in self._su_of:
-            raise unknown_name("agent", agent, self._su_of)
         self._engine.require_reset()
         if agent not in self._seen:
+            if agent not in self._su_of:
+                raise unknown_name("agent", agent, self._su_of)
             observations, masks = self._engine.observe(self._su_of[agent])
             self._seen[agent] = observations[0, 0], masks[0, 0]
         observation, mask = self._seen[agent]

@@ -131,7 +131,9 @@ class Engine:
     def _record_the_slot(self) -> None:
         if self.monitor:
             self.monitor.add(
-                self.require_reset(), self.memory.leaders, self.infos.for_the_monitor()
+                self.require_reset(),
+                self.memory.leaders,
+                self.infos.of_the_slot(with_enquiries=True),
             )
         if self.log and self.is_over:
             self.log.measure(self.episodes(with_lasting=self.log.has_lasting))

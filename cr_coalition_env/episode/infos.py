@@ -77,18 +77,19 @@ class Infos:
         if self._can_collide:
             self._flags["collided"] = COLLIDED
 
-    def for_the_monitor(self) -> dict[str, np.ndarray]:
-        """Give the last slot's utilities, flags and enquiries, each (copies, N)."""
+    def of_the_slot(self, with_enquiries: bool) -> dict[str, np.ndarray]:
+        """Give the last slot's utilities and flags, each (copies, N)."""
         results = self._results.copy()
-        flags = {key: results[:, row] for key, row in self._flags.items()}
-        enquiries = self._enquirers["enquiries"].copy()
-        return {"utility": self._utilities.copy(), **flags, "enquiries": enquiries}
+        infos = {"utility": self._utilities.copy()}
+        for key, row in self._flags.items():
+            infos[key] = results[:, row]
+        if with_enquiries:
+            infos["enquiries"] = self._enquirers["enquiries"].copy()
+        return infos
 
     def of_all(self) -> dict[str, np.ndarray]:
         """Give every info but the mask, each (copies, N)."""
-        infos, n_sus = self.for_the_monitor(), self._utilities.shape[1]
-        if not self._charges_enquiries:
-            del infos["enquiries"]
+        infos, n_sus = self.of_the_slot(self._charges_enquiries), self._utilities.shape[1]
         if self._log:
             for key, values in self._log.values.items():
                 infos[key] = values[:, None].repeat(n_sus, axis=1)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cr_coalition_env.compiled import packed
 from cr_coalition_env.compiled.threads import on_threads
 from cr_coalition_env.episode import stepping
 from cr_coalition_env.episode.fields import BOUND, widths
@@ -22,7 +23,7 @@ from cr_coalition_env.episode.rules import (
     new_offers,
     pay_of,
 )
-from cr_coalition_env.episode.stepping import EVERYONE, NO_ONE, Task
+from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE, Task
 from cr_coalition_env.game.arrays import (
     GameArrays,
     PartitionArrays,
@@ -46,6 +47,9 @@ _LARGEST_OBSERVED = math.sinh(BOUND)
 
 _Arguments = tuple[EpisodeArrays, Pay, Task, Request, np.ndarray, np.ndarray, np.ndarray]
 Progress = tuple[float, float]  # the shares of the episode and of the period that have been played
+Sizes = tuple[int, int, int]  # the copies, N and K
+_START = 0.0, 0.0
+_FLOAT32, _INT8 = np.dtype(np.float32), np.dtype(np.int8)
 
 
 class Observed(NamedTuple):
@@ -55,15 +59,29 @@ class Observed(NamedTuple):
     masks: np.ndarray
 
 
-# Making these two afresh would take a tenth of a turn.
-@functools.lru_cache(maxsize=8192)
-def _turns(first_turn: int, last_turn: int, observer: int, is_aftermath: bool = False) -> Task:
-    return Task(False, False, first_turn, last_turn, False, observer, is_aftermath)
+class _Order(NamedTuple):
+    """What one compiled call is to do, and the shapes of what it writes."""
+
+    task: Task
+    request: Request
+    seen: tuple[int, int, int]
+    masks: tuple[int, int, int]
 
 
-@functools.lru_cache(maxsize=1024)
-def _request(kind: str, n_channels: int, progress: Progress) -> Request:
-    return Request(kind != "local", kind == "terms", *widths(kind, n_channels), *progress)
+def _order(task: Task, progress: Progress, kind: str, sizes: Sizes) -> _Order:
+    copies, n_sus, n_channels = sizes
+    own_width, row_width = widths(kind, n_channels)
+    request = Request(kind != "local", kind == "terms", own_width, row_width, *progress)
+    rows = n_sus if task.observer == EVERYONE else int(task.observer != NO_ONE)
+    length = 1 if task.is_aftermath else own_width + (n_sus + 2) * row_width
+    return _Order(task, request, (copies, rows, length), (copies, rows, n_sus + 2))
+
+
+@functools.lru_cache(maxsize=8192)  # making one afresh would take a fifth of a turn
+def _turns(
+    first: int, last: int, observer: int, progress: Progress, kind: str, sizes: Sizes
+) -> _Order:
+    return _order(Task(first_turn=first, last_turn=last, observer=observer), progress, kind, sizes)
 
 
 class Memory:
@@ -78,15 +96,14 @@ class Memory:
     def __init__(self, world: World, copies: int, threads: int, is_long_lived: bool) -> None:
         config = world.config
         self._world, self._kind, self._pay = world, config.observation, pay_of(config)
-        self._copies, self._n_sus, self._n_channels = copies, config.n_sus, config.n_channels
+        self._copies, self._n_sus = copies, config.n_sus
+        self._sizes = copies, config.n_sus, config.n_channels
         shape = (config.n_sus, config.n_channels)
         self.radio = new_networks(copies, *shape)
         self._partitions = new_partitions(copies, *shape)
         settings = physics_of(config), rules_of(config)
-        self._games_by_thread = [
-            GameArrays(self.radio, *settings, self._partitions, new_scratch(*shape))
-            for _ in range(threads)
-        ]
+        scratches = [new_scratch(*shape) for _ in range(threads)]
+        self._use([GameArrays(self.radio, *settings, self._partitions, each) for each in scratches])
         self.episodes = new_episodes(copies, config)
         self.show(config.observation)
         self.actions = np.zeros((copies, config.n_sus), np.int64)
@@ -117,7 +134,7 @@ class Memory:
         if self._keeps_memo and self._loads and not len(self._games_by_thread[0].scratch.kept):
             entries = 2 ** min(_KEPT_BITS, 2 * self._n_sus + 2)
             entries >>= (len(self._games_by_thread) - 1).bit_length()
-            self._games_by_thread = self._with_memos(entries)
+            self._use(self._with_memos(entries))
         self._load(networks)
         self.leaders[:] = leaders
         self.episodes.streams[:] = streams
@@ -135,14 +152,14 @@ class Memory:
 
     def begin_period(self, begins_episode: bool = False) -> None:
         self.held = self.leaders.copy()
-        self._run(Task(begins_episode, begins_period=True))
+        self._do(Task(begins_episode, begins_period=True))
         networks, self.networks = self.networks, None  # a refusal leaves no episode
         check_division(self._games_by_thread[0])
         self.networks = networks
 
     def take_turns(self, first: int, last: int, observer: int, progress: Progress) -> Observed:
         """Carry out some turns' requests, pay if they end the slot, and give what is then seen."""
-        return self._run(_turns(first, last, observer), progress)
+        return self._run(_turns(first, last, observer, progress, self._kind, self._sizes))
 
     def tidy_between_slots(self) -> None:
         self._warn_of_scale()
@@ -151,7 +168,9 @@ class Memory:
             self._make_history_room()
 
     def observe(self, turn: int, observer: int, progress: Progress, kind: str | None) -> Observed:
-        observed = self._run(_turns(turn, turn, observer), progress, kind)
+        observed = self._run(
+            _turns(turn, turn, observer, progress, kind or self._kind, self._sizes)
+        )
         if turn == 0:
             self._warn_of_scale()
         return observed
@@ -163,13 +182,13 @@ class Memory:
     def impose(self, leaders: np.ndarray) -> None:
         self.leaders[:] = leaders
         emissions = self._partitions.emissions.copy()
-        self._run(Task(begins_period=True))
+        self._do(Task(begins_period=True))
         if self._games_by_thread[0].rules.holds_interference:
             self._partitions.emissions[:] = emissions
 
     def payoffs(self) -> np.ndarray:
         """Compute the payoffs under the partition as it stands, (copies, N)."""
-        self._run(Task(values_all=True))
+        self._do(Task(values_all=True))
         return self._partitions.sus["payoff"].copy()
 
     def stability(self) -> list[Stability]:
@@ -178,7 +197,7 @@ class Memory:
         if kind == "local":  # which has had no room to keep offers
             kind = "terms"
             self.episodes = self.episodes._replace(offers=new_offers(self._copies, self._n_sus))
-        self._run(_turns(0, 0, EVERYONE), kind=kind)
+        self.observe(0, EVERYONE, _START, kind)
         offers, rules = self.episodes.offers, self._games_by_thread[0].rules
         is_open = are_open(offers, rules.needs_consent)
         gaps = offers["own_gain"].max(axis=2, where=is_open, initial=0).sum(axis=1)
@@ -190,16 +209,16 @@ class Memory:
         twin = Memory.__new__(Memory)
         vars(twin).update(vars(self), actions=self.actions.copy())
         twin._partitions = PartitionArrays(*(array.copy() for array in self._partitions))
-        twin._games_by_thread = [
+        copies = [
             games._replace(
                 partition=twin._partitions,
                 scratch=games.scratch._replace(calls=games.scratch.calls.copy()),
             )
             for games in self._games_by_thread
         ]
+        twin._use(copies)
         twin.episodes = EpisodeArrays(*(array.copy() for array in self.episodes))
         twin.episodes.history.fill(0)
-        twin.show(self._kind, are_charged=False)
         twin._make_history_room()
         return twin
 
@@ -208,30 +227,22 @@ class Memory:
 
         It gives a mask for each copy, and the effort that this took. Turn N ends the round.
         """
-        efforts = is_playing.astype(np.float32).reshape(-1, 1, 1)
-        masks = np.zeros((self._copies, 1, self._n_sus + 2), np.int8)
-        task = _turns(max(0, turn - 1), turn, NO_ONE, True)
-        self._call(task, _request(self._kind, self._n_channels, (0.0, 0.0)), efforts, masks)
+        task = Task(False, False, max(0, turn - 1), turn, False, NEXT_TO_ACT, is_aftermath=True)
+        self.show(self._kind, are_charged=is_playing[:, None])  # SUs that ask nobody do not move
+        efforts, masks = self._do(task)
         if turn == self._n_sus:
             self.tidy_between_slots()
         return masks[:, 0], efforts[:, 0, 0]
 
-    def _run(
-        self, task: Task, progress: Progress = (0.0, 0.0), kind: str | None = None
-    ) -> Observed:
-        """Do a task on all copies, and give what is then observed."""
-        request = _request(kind or self._kind, self._n_channels, progress)
-        copies, actions = self._copies, self._n_sus + 2
-        rows = self._n_sus if task.observer == EVERYONE else int(task.observer != NO_ONE)
-        seen = np.empty((copies, rows, request.own_width + actions * request.row_width), np.float32)
-        masks = np.zeros((copies, rows, actions), np.int8)
-        self._call(task, request, seen, masks)
-        return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
+    def _do(self, task: Task) -> Observed:
+        return self._run(_order(task, _START, self._kind, self._sizes))
 
-    def _call(self, task: Task, request: Request, seen: np.ndarray, masks: np.ndarray) -> None:
-        """Make the one compiled call, which writes `seen` and `masks`."""
+    def _run(self, order: _Order) -> Observed:
+        """Make the one compiled call, on all copies, and give what is then observed."""
+        task, request, seen_shape, mask_shape = order
+        seen, masks = np.empty(seen_shape, _FLOAT32), np.zeros(mask_shape, _INT8)
         copies = self._copies
-        games, episodes, pay = self._games_by_thread, self.episodes, self._pay
+        games, episodes, pay = self._packed, self.episodes, self._pay
         try:
             if len(games) == 1:
                 stepping.run(
@@ -240,15 +251,16 @@ class Memory:
             else:
                 self._run_on_threads(episodes, pay, task, request, self.actions, seen, masks)
             if self._linked.is_users:
-                for each in games:
+                for each in self._games_by_thread:
                     self._linked.check(each.scratch.calls)
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             self.networks = None
             raise
+        return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
 
     def _run_on_threads(self, *arguments: *_Arguments) -> None:
         def run_block(thread: int, block: slice) -> None:
-            stepping.run(self._games_by_thread[thread], *arguments, block.start, block.stop)
+            stepping.run(self._packed[thread], *arguments, block.start, block.stop)
 
         on_threads(run_block, self._copies, len(self._games_by_thread))
 
@@ -272,6 +284,10 @@ class Memory:
         self.episodes = self.episodes._replace(history=history)
         self._slots_of_room = _SLOTS_OF_HISTORY_ROOM
 
+    def _use(self, games_by_thread: list[GameArrays]) -> None:
+        self._games_by_thread = games_by_thread
+        self._packed = [packed(games) for games in games_by_thread]
+
     def _with_memos(self, entries: int) -> list[GameArrays]:
         """Give each thread's arrays with an empty memo that lasts across resets."""
         return [
@@ -285,8 +301,9 @@ class Memory:
             linked.install(games.scratch.calls)
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_games_by_thread": self._with_memos(0)}
+        return vars(self) | {"_games_by_thread": self._with_memos(0), "_packed": None}
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
+        self._use(self._games_by_thread)
         self._link(self._linked)

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.compiled import by_reference, entry, with_fixed_types
+from cr_coalition_env.compiled import by_reference, entry, unpacked, with_fixed_types
 from cr_coalition_env.episode.observations import Request, observe
 from cr_coalition_env.episode.rules import (
+    NOBODY_ASKED,
     EpisodeArrays,
     Pay,
     end_slot,
@@ -37,7 +38,7 @@ class Task(NamedTuple):
 @with_fixed_types
 @entry
 def run(
-    games: GameArrays,
+    packed_games: GameArrays,
     episodes: EpisodeArrays,
     pay: Pay,
     task: Task,
@@ -53,6 +54,7 @@ def run(
     The networks, partitions and episodes have a first axis of copies, as do `actions`, (copies, N),
     and `observations` and the zeroed `masks`, (copies, SUs observing, ...).
     """
+    games = unpacked(packed_games)
     for copy in range(first_copy, last_copy):
         network, partition = network_at(games.network, copy), partition_at(games.partition, copy)
         game = by_reference(
@@ -66,10 +68,11 @@ def run(
             begin_period(game)
         take_turns(game, episode, actions[copy], task.first_turn, task.last_turn)
         if task.is_aftermath:
-            # The one number observed is the effort. It comes in as 0 for a copy that has stopped.
-            if task.last_turn < n_sus and observations[copy, 0, 0] > 0:
-                su = episode.turns[task.last_turn]
-                observations[copy, 0, 0] = mark_selfish_moves(game, episode, su, masks[copy, 0])
+            su = episode.turns[task.last_turn % n_sus]
+            effort = 0.0  # it is the one number observed
+            if task.last_turn < n_sus and episode.enquirers[su]["way"] != NOBODY_ASKED:
+                effort = mark_selfish_moves(game, episode, su, masks[copy, 0])
+            observations[copy, 0, 0] = effort
             continue
         if task.last_turn == n_sus:
             end_slot(game, episode, pay)

@@ -18,7 +18,7 @@ from cr_coalition_env.radio.sensing import Coalition
 def divide(game: GameArrays, coalition: Coalition) -> None:
     """Replace each member's `payoff`, which is its own utility, by its share."""
     division, size, sus = game.rules.division, coalition.shape[0]["size"], game.partition.sus
-    if division == OWN or size == 1:
+    if size == 1:
         return
     total, total_alone = 0.0, 0.0
     for member in range(size):

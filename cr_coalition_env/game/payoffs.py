@@ -5,6 +5,7 @@ import numpy as np
 from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.game.arrays import (
     NOBODY,
+    OWN,
     PROPORTIONAL,
     SURPLUS,
     GameArrays,
@@ -79,7 +80,8 @@ def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
         row["payoff"] = utility_of(
             game.scratch.calls, row["capacity"], row["time"], size, row["su"]
         )
-    divide(game, coalition)
+    if game.rules.division != OWN:
+        divide(game, coalition)
 
 
 @inlined

@@ -9,6 +9,7 @@ from cr_coalition_env.compiled.callbacks import Callback
 from cr_coalition_env.compiled.fast.calls import call_address, check_for_interrupt
 from cr_coalition_env.compiled.fast.entries import entry, with_fixed_types
 from cr_coalition_env.compiled.fast.kernels import inlined, kernel
+from cr_coalition_env.compiled.fast.packing import Packed, unpacked
 from cr_coalition_env.compiled.fast.references import by_reference
 
 FAST = Backend(
@@ -18,6 +19,8 @@ FAST = Backend(
     kernel,
     inlined,
     by_reference,
+    Packed,
+    unpacked,
     call_address,
     check_for_interrupt,
 )
@@ -40,14 +43,14 @@ def _call_with_last(bundle: _Bundle, address: int) -> None:
 
 @with_fixed_types
 @entry
-def _use_every_part(bundle: _Bundle, address: int) -> None:
-    _call_with_last(by_reference(bundle), address)
+def _use_every_part(bundle: Packed, address: int) -> None:
+    _call_with_last(by_reference(unpacked(bundle)), address)
 
 
 def try_out() -> None:
     """Compile and run a tiny model. It raises an error if the internals are not as expected."""
     bundle = _Bundle(np.array([0.0, 3.0]))
     callback = Callback(lambda x, y, m, n: x + y)
-    _use_every_part(bundle, callback.address)
+    _use_every_part(Packed(bundle), callback.address)
     if bundle.values.tolist() != [7, 3]:
         raise ArithmeticError(f"a trial gave {bundle.values}, and not [7, 3]")
