@@ -115,7 +115,7 @@ class CoalitionsAEC(AgentsView, AECEnv):
 
     def _pay(self) -> None:
         engine = self._engine
-        self.rewards = dict(zip(self.agents, engine.rewards()[0].tolist(), strict=True))
+        self.rewards = dict(zip(self.agents, engine.rewards().tolist()[0], strict=True))
         self._accumulate_rewards()
         if engine.is_over:
             self.truncations = dict.fromkeys(self.agents, True)

@@ -91,9 +91,10 @@ class Engine:
     def play_turn(self, action: object) -> Observed:
         """Play the request of the SU whose turn it is, and give what the next one sees."""
         self.require_running()
-        su = self.next_su
-        self.memory.actions[0, su] = checked_action(self.config, su, action)
-        return self._play(self.turn + 1, NEXT_TO_ACT)
+        memory, turn = self.memory, self.turn
+        su = memory.episodes.turns.item(0, turn)
+        memory.actions[0, su] = checked_action(self.config, su, action)
+        return self._play(turn + 1, NEXT_TO_ACT)
 
     def play_turns(self, actions: np.ndarray) -> Observed:
         """Do the same in every copy, for checked `actions`, (copies,)."""

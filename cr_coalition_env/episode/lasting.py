@@ -54,7 +54,9 @@ def _play_a_round(
         moves, effort = memory.selfish_moves(turn, is_playing)
         efforts += effort
         for copy in np.flatnonzero(moves.any(axis=1)).tolist():
-            options = sorted(moves[copy].nonzero()[0].tolist(), key=lambda move: move == GO_ALONE)
+            options = moves[copy].nonzero()[0].tolist()
+            if options[0] == GO_ALONE:  # which `Game.switches` lists last
+                options.append(options.pop(0))
             su = memory.episodes.turns[copy, turn]
             memory.actions[copy, su] = options[rngs[copy].integers(len(options))]
             is_quiet[copy] = False

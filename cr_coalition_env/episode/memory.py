@@ -219,6 +219,7 @@ class Memory:
         twin._use(copies)
         twin.episodes = EpisodeArrays(*(array.copy() for array in self.episodes))
         twin.episodes.history.fill(0)
+        twin.show(self._kind)
         twin._make_history_room()
         return twin
 
@@ -228,7 +229,8 @@ class Memory:
         It gives a mask for each copy, and the effort that this took. Turn N ends the round.
         """
         task = Task(False, False, max(0, turn - 1), turn, False, NEXT_TO_ACT, is_aftermath=True)
-        self.show(self._kind, are_charged=is_playing[:, None])  # SUs that ask nobody do not move
+        # SUs that ask nobody do not move.
+        self.episodes.enquirers["way"][~is_playing] = NOBODY_ASKED
         efforts, masks = self._do(task)
         if turn == self._n_sus:
             self.tidy_between_slots()
@@ -281,7 +283,8 @@ class Memory:
     def _make_history_room(self) -> None:
         # A switch adds at most two entries, and an SU switches at most once a slot.
         history = with_room(self.episodes.history, 2 * self._n_sus * _SLOTS_OF_HISTORY_ROOM)
-        self.episodes = self.episodes._replace(history=history)
+        if history is not self.episodes.history:
+            self.episodes = self.episodes._replace(history=history)
         self._slots_of_room = _SLOTS_OF_HISTORY_ROOM
 
     def _use(self, games_by_thread: list[GameArrays]) -> None:

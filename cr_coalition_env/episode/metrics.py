@@ -35,6 +35,11 @@ def _by_su(episode: Episode) -> np.ndarray:
     return episode.utilities.mean(axis=0)
 
 
+def _last_sizes(episode: Episode) -> np.ndarray:
+    sizes = np.bincount(episode._leaders[-1])
+    return sizes[sizes > 0]
+
+
 def _jain_index(episode: Episode) -> float | None:
     means = _by_su(episode)
     # A shared surplus now and then leaves one SU below 0, which would void every mean of the index.
@@ -96,13 +101,13 @@ METRICS = {
         meaning="The share of SUs that earn less than they do when nobody cooperates.",
     ),
     "mean_size": _of_structure(
-        lambda episode: episode.config.n_sus / len(episode.partitions[-1]),
+        lambda episode: episode.config.n_sus / len(_last_sizes(episode)),
         "size",
         ".2f",
         "The mean size of a coalition at the end. A lone SU counts as one.",
     ),
     "largest_size": _of_structure(
-        lambda episode: max(map(len, episode.partitions[-1])),
+        lambda episode: _last_sizes(episode).max(),
         "largest",
         ".2f",
         "The size of the largest coalition at the end.",

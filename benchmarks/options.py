@@ -1,0 +1,48 @@
+"""What each way of changing the game costs: `python -m benchmarks.options`.
+
+Without consent the masks do not depend on payoffs, so the same random actions form the same
+partitions under every option. The options take turns, and the table gives their CPU time over that
+of the defaults.
+"""
+
+import functools
+import time
+
+import numpy as np
+from tabulate import tabulate
+
+import cr_coalition_env as cr
+from benchmarks.against_release import same_as_eq_13
+from benchmarks.common import RNG, play_parallel
+
+ROUNDS, EPISODES, KINDS = 41, 4, ("offers", "local")
+OPTIONS = {
+    "the defaults": {},
+    "a utility that is compiled": {"utility": same_as_eq_13},
+    "a utility in plain Python": {"utility": functools.partial(same_as_eq_13)},
+    "channel weights": {"channel_weights": lambda network: network.availability * network.gains},
+    "`enquiry_cost=0.05`": {"enquiry_cost": 0.05},
+    **{f'`division="{name}"`': {"division": name} for name in ("equal", "proportional", "surplus")},
+}
+
+
+def seconds(env, seed: int) -> float:
+    RNG.bit_generator.state = np.random.default_rng(seed).bit_generator.state
+    start = time.process_time()
+    for _ in range(EPISODES):
+        play_parallel(env)
+    return time.process_time() - start
+
+
+def ratios(kind: str) -> np.ndarray:
+    settings = {"consent": False, "max_coalition_size": 3, "observation": kind}
+    envs = [cr.parallel_env(**settings, **option) for option in OPTIONS.values()]
+    times = np.array([[seconds(env, seed) for env in envs] for seed in range(ROUNDS)])
+    if len({env.partition for env in envs}) > 1:
+        raise RuntimeError("the options formed different partitions")
+    return np.median(times[1:] / times[1:, :1], axis=0)
+
+
+if __name__ == "__main__":
+    rows = list(zip(OPTIONS, *map(ratios, KINDS), strict=True))[1:]
+    print(tabulate(rows, ["`parallel_env` with", *KINDS], "github", floatfmt=".2f"))
