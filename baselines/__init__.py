@@ -1,5 +1,7 @@
 """The reference policies and planners, and `compare`, which plays yours beside them."""
 
+from baselines.benchmarking.playing import benchmark
+from baselines.benchmarking.tasks import TASKS
 from baselines.comparing import compare, sweep
 from baselines.planners.best_play import best_play_value
 from baselines.planners.formation import form_coalitions
@@ -9,6 +11,8 @@ from baselines.planners.optimum import best_found_partition, optimal_partition
 from baselines.registry import make_policy
 
 __all__ = [
+    "TASKS",
+    "benchmark",
     "best_found_partition",
     "best_play_value",
     "best_reachable_partition",

@@ -25,7 +25,7 @@ _MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
 _log = logging.getLogger("cr_coalition_env")
 
 
-def _named(entries: Entries) -> list[tuple[str, object]]:
+def named(entries: Entries) -> list[tuple[str, object]]:
     if isinstance(entries, Mapping):
         runs = {n: r if isinstance(r, list | tuple) and r else [r] for n, r in entries.items()}
         return [(name, run) for name in runs for run in runs[name]]
@@ -36,7 +36,7 @@ def _named(entries: Entries) -> list[tuple[str, object]]:
     return [*dict.fromkeys(split_name(str(text)) for text in texts)]
 
 
-def _rows_of(
+def rows_of(
     entries: Entries, references: References, defector: object, fairness: float, seed: int
 ) -> dict[str, Any]:
     """The arguments of `cr.evaluate` or `cr.sweep` that say who is compared."""
@@ -45,7 +45,7 @@ def _rows_of(
             name: name for name in ([references] if isinstance(references, str) else references)
         }
     planners, policies = dict(references), {name: [load_policy(name, seed)] for name in _ALWAYS}
-    for name, source in _named(entries):
+    for name, source in named(entries):
         if isinstance(source, str) and source in PLANNERS:
             planners[name] = source
             continue
@@ -111,7 +111,7 @@ def compare(
     """
     if defector is None and report is not None:
         defector = "switch-rule-best"
-    rows = _rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
+    rows = rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
     if references is None and not rows["references"]:
         n_sus = _size_of_network(keywords)
         names = []
@@ -161,7 +161,7 @@ def sweep(
         >>> list(result.reports["n_sus"][4].summary)
         ['non-cooperative', 'switch-rule', 'pareto']
     """
-    rows = _rows_of(policies, references or (), defector, fairness, seed)
+    rows = rows_of(policies, references or (), defector, fairness, seed)
     keep = _keeping(report, keywords.pop("keep", None))
     axes = AXES if over is None else over
     return cr.sweep(over=axes, episodes=episodes, keep=keep, **rows, **keywords)

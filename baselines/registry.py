@@ -13,6 +13,7 @@ from baselines.planners.optimum import best_found_partition, optimal_partition
 from baselines.planners.planner import Planner
 from baselines.policies.base import Shipped
 from baselines.policies.best_play import BestPlay
+from baselines.policies.blind import AskLargest, JoinLargest
 from baselines.policies.learned import TRAINED, Learned
 from baselines.policies.local_welfare import LocalWelfare
 from baselines.policies.log_linear import FAIR, LogLinear
@@ -37,6 +38,8 @@ POLICIES: dict[str, Callable[[int], Shipped]] = {
     },
     "lookahead": Lookahead,
     "best-play": BestPlay,
+    "join-largest": JoinLargest,
+    "ask-largest": AskLargest,
 }
 PLANNERS: dict[str, Planner] = {
     "optimum": optimal_partition,
@@ -59,7 +62,8 @@ def make_policy(name: str | Path, seed: int = 0, *, depth: int | None = None) ->
             says the same.
 
     Returns:
-        A `cr.Policy`. "lookahead" and "best-play" are a `cr.TeamPolicy` that reads the game.
+        A `cr.Policy`. "ask-largest" is a `cr.TeamPolicy`, and so are "lookahead" and "best-play",
+        which read the game.
     """
     if depth is not None and name != "lookahead":
         raise ValueError(f"depth is {depth!r}, but {name!r} has none; only 'lookahead' has")

@@ -18,6 +18,7 @@ from baselines.cli.options import (
     JSON,
     MODE,
     QUIET,
+    RESUME,
     SCHEDULER,
     STANDARD_OUTPUT,
     WORKERS,
@@ -87,12 +88,7 @@ _COMPARISON = [
     ),
     MODE,
     *_OUTPUTS,
-    click.option(
-        "--resume",
-        is_flag=True,
-        help="Go on from an interrupted run. By this you say that your own code has not changed "
-        "since.",
-    ),
+    RESUME,
     WORKERS,
     SCHEDULER,
     QUIET,

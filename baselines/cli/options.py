@@ -88,6 +88,11 @@ EPISODE = click.option(
     type=click.IntRange(0, MOST_EPISODES - 1),
     help="Take this episode, counted from 0, of what evaluate plays with the same --seed.",
 )
+RESUME = click.option(
+    "--resume",
+    is_flag=True,
+    help="Go on from an interrupted run. By this you say that your own code has not changed since.",
+)
 QUIET = click.option("--quiet", is_flag=True, help="Show no progress.")
 MODE = click.option(
     "--mode",

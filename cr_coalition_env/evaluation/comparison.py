@@ -141,16 +141,21 @@ class Point:
 
     Args:
         where: The point's place in a sweep. There a reference past its limit is left out.
+        alone: The run in which all stay alone, of which the others are changed copies.
     """
 
-    def __init__(self, comparison: Comparison, world: World, where: str = "") -> None:
+    def __init__(
+        self, comparison: Comparison, world: World, where: str = "", alone: Run | None = None
+    ) -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
         self._notes = world.notes() + comparison.notes_on(world)
         linked = LinkedUtility(world.utility)
         self._has_portable_utility = linked.is_compiled
         self._utility_version = linked.portable_fingerprint()
-        alone = Run("all alone", world, comparison.mode, comparison.seed, comparison.metrics)
+        alone = alone or Run(
+            "all alone", world, comparison.mode, comparison.seed, comparison.metrics
+        )
         runs = {
             name: [dataclasses.replace(alone, name=name, policy=policy) for policy in policies]
             for name, policies in comparison.policies.items()

@@ -26,7 +26,7 @@ from cr_coalition_env.scenarios import check_keywords
 Result = TypeVar("Result", Report, Sweep)
 
 
-def _play(
+def play_points(
     points: list[Point],
     present: Callable[[], Result],
     keep: Callable[[Result], object] | None,
@@ -119,7 +119,9 @@ def evaluate(
         against=against, defector=defector, metrics=metrics, resume=resume,
     )  # fmt: skip
     point, label = Point(comparison, world), "evaluating" if progress else None
-    return _play([point], lambda: Report(point.results()), keep, parts, workers, scheduler, label)
+    return play_points(
+        [point], lambda: Report(point.results()), keep, parts, workers, scheduler, label
+    )
 
 
 @lists_settings
@@ -213,7 +215,9 @@ def sweep(
     def present() -> Sweep:
         return Sweep({name: [(v, p.results()) for v, p in axis] for name, axis in axes.items()})
 
-    return _play(points, present, keep, parts, workers, scheduler, "sweeping" if progress else None)
+    return play_points(
+        points, present, keep, parts, workers, scheduler, "sweeping" if progress else None
+    )
 
 
 def _swept_values(over: object, settings: Mapping[str, object]) -> list[tuple[str, object]]:

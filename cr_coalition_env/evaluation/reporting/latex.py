@@ -5,7 +5,7 @@ import unicodedata
 
 from cr_coalition_env.evaluation.reporting.columns import Summary
 from cr_coalition_env.evaluation.reporting.results import Results
-from cr_coalition_env.evaluation.reporting.tables import Cell, first_table, printable
+from cr_coalition_env.evaluation.reporting.tables import Cell, Table, first_table, printable
 from cr_coalition_env.evaluation.reporting.words import heading, notes
 
 _MARKS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
@@ -48,7 +48,15 @@ def _cell(cell: Cell) -> str:
 
 
 def as_latex(results: Results, summary: Summary) -> str:
-    table = first_table(results, summary, with_played=False)
+    played = [
+        f"{printable(method.name)} was played as: {printable(method.played)}."
+        for method in results.played_otherwise
+    ]
+    caption = [heading(results), "Payoffs are per SU per slot.", *played, *notes(results, summary)]
+    return table_as_latex(first_table(results, summary, with_played=False), caption)
+
+
+def table_as_latex(table: Table, caption: list[str]) -> str:
     width = 0.72 / (len(table.header) - 1)
 
     def line(first: str, cells: list[str]) -> str:
@@ -59,11 +67,6 @@ def as_latex(results: Results, summary: Summary) -> str:
         return " & ".join([name, *rest]) + r" \\[2pt]"
 
     rows = [line(_text(name.text), [*map(_cell, cells)]) for name, *cells in table.rows]
-    played = [
-        f"{printable(method.name)} was played as: {printable(method.played)}."
-        for method in results.played_otherwise
-    ]
-    caption = [heading(results), "Payoffs are per SU per slot.", *played, *notes(results, summary)]
     lines = [
         "% cr-coalition-table, format_version 1",
         r"\begin{table*}\centering\footnotesize\setlength{\tabcolsep}{0pt}",

@@ -1,0 +1,1 @@
+"""The benchmark: its frozen tasks, how they are played, and the scorecard."""
