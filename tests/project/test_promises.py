@@ -126,7 +126,8 @@ def play_of(name):
             actions.append(int(policy(observation, info["action_mask"])))
         else:
             told = ({env.agent_selection: each} for each in (observation, reward, info))
-            actions += policy.act(*told, env.game, env.partition).values()
+            whole = () if name == "ask-largest" else (env.game, env.partition)
+            actions += policy.act(*told, *whole).values()
         env.step(actions[-1])
     report = cr.evaluate({"policy": policy}, 2, n_sus=7, max_cycles=8, progress=False)
     return {"actions": actions, "payoffs": numbers_in(report.scores("policy", "by_su"))}

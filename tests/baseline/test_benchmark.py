@@ -1,0 +1,234 @@
+"""The benchmark: frozen tasks, rules that bind, and a scorecard that the command gives again."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+
+import baselines
+import cr_coalition_env as cr
+from baselines.benchmarking.scores import published
+from baselines.learning.settings import Training, first_network_seed
+from cr_coalition_env.evaluation import Report
+from tests.helpers import ROOT, command, succeeds
+from tests.project.seeded import plain
+
+TASKS = baselines.TASKS
+
+
+def play(policies, tasks=("team",), episodes=3, **keywords):
+    return baselines.benchmark(policies, tasks, episodes, progress=False, **keywords)
+
+
+def stays(observation, action_mask):
+    return 0
+
+
+def declaring(function, **settings):
+    def policy(observation, action_mask):
+        return function(observation, action_mask)
+
+    policy.settings = settings
+    return policy
+
+
+def content_of(task):
+    """All that a task fixes, with sums of its first and last networks."""
+    seeds = [task.seed * 2**32 + episode for episode in (0, 499)]
+    networks = [cr.Network.random(task.config, seed) for seed in seeds]
+    sums = [[np.log(n.gains).sum(), n.availability.sum(), n.known.argmax(1)] for n in networks]
+    return plain(vars(task) | {"config": task.config.model_dump(), "networks": sums})
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_a_task_is_frozen(name):
+    files = (ROOT / "tests" / "project" / "stored").glob("tasks-*.json")
+    (then,) = [each[name] for each in (json.loads(f.read_text()) for f in files) if name in each]
+    now = content_of(TASKS[name])
+    later = {key: value for key, value in now["config"].items() if key not in then["config"]}
+    assert later == {key: getattr(cr.Config(), key) for key in later}
+    assert now == then | {"config": then["config"] | later}
+
+
+def test_the_test_networks_are_neither_typed_nor_trained_on():
+    for task in TASKS.values():
+        assert 2**64 < task.seed * 2**32 < first_network_seed(Training(), 0) - 10**6
+
+
+def test_each_task_is_evaluate_under_its_config():
+    reports = play(["random"], None)
+    assert list(reports) == list(TASKS)
+    for name, task in TASKS.items():
+        policies = {row: baselines.make_policy(row, task.seed) for row in ("random", "switch-rule")}
+        expected = cr.evaluate(policies, 3, task.seed, config=task.config, mode=task.mode)
+        for row in policies:
+            assert (reports[name].scores(row, task.score) == expected.scores(row, task.score)).all()
+        own, rule = (expected.scores(row, task.score).mean() for row in policies)
+        assert f"{own / rule - 1:+.1%}" in str(reports)
+
+
+def test_a_policy_for_each_task_and_several_runs():
+    reports = play({"mine": {"team": ["pareto", stays], "local": stays}}, ["team", "local", "fair"])
+    assert reports["team"].scores("mine").shape == (2, 3)
+    assert reports["local"].scores("mine").shape == (1, 3)
+    assert "mine" not in reports["fair"].summary
+    assert "In team: mine pools 2 runs." in str(reports)
+
+
+class Central:
+    def act(self, observations, rewards, infos, game):
+        return dict.fromkeys(observations, 0)
+
+
+def test_local_shows_nothing_else_and_the_other_tasks_go_on():
+    kinds = set()
+
+    def looks(observation, action_mask):
+        kinds.add(cr.ObservationView(observation, action_mask).kind)
+        return 0
+
+    def greedy(observation, action_mask):
+        return cr.ObservationView(observation, action_mask)["own_gain"].argmax()
+
+    play({"looks": looks}, ["local"])
+    assert kinds == {"local"}
+    peeking = {su: declaring(stays, observation="terms") if su == 9 else stays for su in range(10)}
+    unable = {
+        "declares": (declaring(stays, observation="offers"), "asks for the observation 'offers'"),
+        "one declares": (cr.per_su(peeking), "asks for the observation 'terms'"),
+        "reads": (greedy, "unknown field of the 'local' observation 'own_gain'"),
+        "central": (Central(), "it is centralised"),
+        "joint": (declaring(lambda o, m: [0] * 10, mode="central"), "it is centralised"),
+    }
+    reports = play({name: policy for name, (policy, _) in unable.items()}, ["team", "local"])
+    assert list(reports["local"].summary) == ["non-cooperative", "switch-rule"]
+    assert list(reports["team"].summary)[2:] == list(unable)
+    for name, (_, reason) in unable.items():
+        lines = str(reports).splitlines()
+        assert any(f"{name} cannot play this task" in line and reason in line for line in lines)
+    ours, _, apart = str(reports).partition("which stand apart")
+    assert ("\ncentral " in ours, "\ncentral " in apart, "\njoint " in apart) == (False, True, True)
+
+
+def test_a_policy_changes_neither_the_settings_nor_the_turns():
+    rule = baselines.make_policy("local-welfare")
+    policies = {
+        "plain": declaring(rule),
+        "at once": declaring(rule, mode="parallel"),
+        "free": declaring(rule, enquiry_cost=0),
+        "no consent": declaring(rule, consent=False),
+    }
+    report = play(policies, ["costly"])["costly"]
+    for name in ("at once", "free"):
+        assert (report.scores(name) == report.scores("plain")).all()
+    assert "at once declares the Parallel rules, but the SUs took turns" in str(report)
+    assert "no consent cannot play this task" in str(report)
+
+
+def test_a_late_failure_costs_only_its_own_row():
+    class Tires:
+        episodes = 0
+
+        def reset(self, seed):
+            self.episodes += 1
+
+        def __call__(self, observation, action_mask):
+            return 1 // (self.episodes < 3) - 1
+
+    reports = play({"tires": Tires(), "stays": stays})
+    assert list(reports["team"].summary)[2:] == ["stays"]
+    assert "tires cannot play this task: policy 'tires' failed in episode 2" in str(reports)
+
+
+def test_an_interrupted_run_goes_on(tmp_path):
+    class Counts:
+        episodes, stop_at = 0, None
+
+        def reset(self, seed):
+            self.episodes += 1
+            if self.episodes == self.stop_at:
+                raise KeyboardInterrupt
+
+        def __call__(self, observation, action_mask):
+            return np.flatnonzero(action_mask)[-1]
+
+    keywords = {"tasks": ["team", "lasting"], "episodes": 10, "parts": tmp_path}
+    first, second, whole = Counts(), Counts(), Counts()
+    first.stop_at = 17
+    with pytest.raises(KeyboardInterrupt):
+        play({"p": first}, **keywords)
+    assert str(play({"p": second}, resume=True, **keywords)) == str(play({"p": whole}, **keywords))
+    assert second.episodes < whole.episodes
+
+
+def test_the_command_writes_the_scorecard_and_a_short_run_stands_apart(tmp_path):
+    name = "<b>=1_&"
+    flags = ["--policy", f"{name}=pareto", "--policy-for", "local", f"{name}=ask-largest"]
+    flags += ["--task", "team", "--task", "local", "--episodes", 3, "--workers", 1]
+    own, _, theirs = succeeds("benchmark", *flags, "--report", tmp_path).partition(
+        "Published, on 500"
+    )
+    assert "on 3 networks and not 500" in own
+    assert (name in own, "(published)" in own, "learned-team (published)" in theirs) == (1, 0, 1)
+    expected = play({name: {"team": "pareto", "local": "ask-largest"}}, ["team", "local"])
+    rows = list(csv.DictReader((tmp_path / "scorecard.csv").read_text("utf-8-sig").splitlines()))
+    for task, report in expected.items():
+        assert Report.load(tmp_path / f"{task}.json").summary == report.summary
+        (row,) = [row for row in rows if (row["task"], row["policy"]) == (task, name)]
+        assert float(row["value"]) == pytest.approx(report.scores(name).mean())
+    assert "<b>" not in (tmp_path / "report.html").read_text()
+    assert r"=1\_\&" in (tmp_path / "table.tex").read_text()
+
+
+def test_an_unknown_task_lists_the_known_ones():
+    known = "team, fair, local, costly, lasting, shared"
+    with pytest.raises(KeyError, match=known):
+        TASKS["teem"]
+    for call in (lambda: play([], ["teem"]), lambda: play({"mine": {"teem": stays}})):
+        with pytest.raises(ValueError, match=known):
+            call()
+    assert "'lasting', 'shared'" in command("benchmark", "--task", "teem").output
+
+
+def test_a_published_score_comes_again_from_its_command(tmp_path):
+    (score,) = [s for s in published() if (s.task, s.policy) == ("lasting", "local-welfare")]
+    text = succeeds(*score.command.split()[1:], "--workers", 1, "--report", tmp_path)
+    estimate = Report.load(tmp_path / "lasting.json").summary["local-welfare"]["lasting_payoff"]
+    assert tuple(estimate) == pytest.approx((score.value, score.low, score.high))
+    assert "not for comparison" not in text
+
+
+def test_the_page_shows_the_published_leads():
+    rows = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8").replace("−", "-")
+    rows = {line.split("|")[1].strip(" `*"): line for line in rows.splitlines() if "% [" in line}
+    for score in [score for score in published() if score.lead is not None]:
+        assert (
+            f"{score.lead:+.1%}" in rows[score.policy].split("|")[2 + list(TASKS).index(score.task)]
+        )
+
+
+@pytest.mark.parametrize("name", ["join-largest", "ask-largest"])
+def test_a_blind_policy_reads_no_payoff_gain_or_channel(name):
+    readable = {"has_offers", "stay", "alone", "reachable", "first_member", "in_history"}
+    readable |= {"size", "coalition_size", "leader"}
+    seeing, blinded = baselines.make_policy(name), baselines.make_policy(name)
+    env = cr.env(observation=seeing.observation, max_cycles=5)
+    env.reset(seed=0)
+
+    def action(policy, agent, observation, info):
+        if callable(policy):
+            return policy(observation, info["action_mask"])
+        return policy.act({agent: observation}, {agent: 0}, {agent: info})[agent]
+
+    asked = []
+    for agent in env.agent_iter(50):
+        observation, *_, info = env.last()
+        view = cr.ObservationView(observation, info["action_mask"])
+        blank = view.replace(**dict.fromkeys(set(view.keys()) - readable, 0))
+        chosen = action(seeing, agent, observation, info)
+        assert chosen == action(blinded, agent, blank, info)
+        if chosen:
+            asked.append((agent, next(each for each in env.partition if chosen - 2 in each)))
+        env.step(chosen)
+    assert len(set(asked)) == len(asked) > 3
