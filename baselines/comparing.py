@@ -47,6 +47,8 @@ def rows_of(
     planners, policies = dict(references), {name: [load_policy(name, seed)] for name in _ALWAYS}
     for name, source in named(entries):
         if isinstance(source, str) and source in PLANNERS:
+            if planners.get(name, source) not in (source, name):
+                raise ValueError(f"two planners are called {name!r}; each needs its own name")
             planners[name] = source
             continue
         is_baseline = isinstance(source, str) and source == name

@@ -8,7 +8,7 @@ from baselines.benchmarking.rules import YARDSTICKS, TaskPoint
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.tasks import EPISODES, TASKS
 from baselines.comparing import Entries, named, rows_of
-from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.comparison import Comparison
 from cr_coalition_env.evaluation.evaluating import play_points
@@ -53,6 +53,7 @@ def benchmark(
         ['non-cooperative', 'switch-rule', 'pareto']
     """
     names = _checked_tasks(TASKS if tasks is None else tasks)
+    _check_entries(policies, names)
     points, failures, notes = {}, {}, {}
     for task in names:
         rows = rows_of(_entered_in(task, policies), (), None, 1.0, TASKS[task].seed)
@@ -91,12 +92,26 @@ def _checked_tasks(tasks: Iterable[str]) -> list[str]:
     return [name for name in TASKS if name in names]
 
 
+def _check_entries(policies: Entries, tasks: list[str]) -> None:
+    for name, given in named(policies):
+        if (
+            str(name).rstrip().endswith(("(published)", "(yours)"))
+            or str(name) != str(name).strip()
+        ):
+            raise ValueError(
+                f"a policy's name is {name!r}; it must not end in (published) or (yours), nor "
+                "begin or end with a space"
+            )
+        if isinstance(given, Mapping) and not (given and set(_checked_tasks(given)) & set(tasks)):
+            warn_once(f"{name!r} has no policy for any task that is played, so it has no row.")
+
+
 def _entered_in(task: str, policies: Entries) -> dict[str, list[object]]:
     """Give the runs of each method that has any for this task."""
     entered: dict[str, list[object]] = {}
     for name, given in named(policies):
         if isinstance(given, Mapping):
-            if task not in _checked_tasks(given):
+            if task not in given:
                 continue
             given = given[task]
         entered.setdefault(name, []).extend(given if isinstance(given, list | tuple) else [given])
@@ -114,6 +129,8 @@ def _refusals(
             TaskPoint(comparison, TASKS[task], task)
         except ValueError as error:
             refusals[name] = str(error).removeprefix(f"policy {name!r}: ")
+        except Exception as error:  # such as a file of weights that it cannot open
+            refusals[name] = f"{type(error).__name__}: {error}"
     return refusals
 
 

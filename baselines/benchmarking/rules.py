@@ -39,7 +39,7 @@ class _BoundRun(Run):
         try:
             return super().__call__(episodes)
         except (RuntimeError, ModelError) as error:
-            if self.policy is None or self.name in YARDSTICKS:
+            if self.name in YARDSTICKS or (self.policy is None and self.reference is None):
                 raise
             return [cast(Record, {_FAILURE: str(error)})]
 

@@ -64,12 +64,13 @@ class Scorecard(Mapping[str, Report]):
         self._reports = dict(reports)
         self._episodes = next(iter(reports.values()))._results.episodes
         self._own = [score for task in reports for score in scores_of(task, reports[task])]
-        apart = {score.policy for score in self._own if score.stands_apart}
         self._own += [
-            Score(task, name, self._episodes, stands_apart=name in apart, reason=reason)
+            Score(task, name, self._episodes, reason=reason)
             for task in reports
             for name, reason in failures[task].items()
         ]
+        apart = {score.policy for score in self._own if score.stands_apart}  # in any task
+        self._own = [score._replace(stands_apart=score.policy in apart) for score in self._own]
         self._published = [score for score in published() if score.task in reports]
         if self._episodes == EPISODES:  # then these are the very rows that were just played
             self._published = [each for each in self._published if each.policy not in YARDSTICKS]
@@ -114,6 +115,8 @@ class Scorecard(Mapping[str, Report]):
         ]
         if "local" in self:
             notes.append("In local, the switch rule is a yardstick, and it alone is shown offers.")
+        if "costly" in self and any(score.stands_apart for score in self._own + self._published):
+            notes.append("In costly, centralised policies and imposed partitions are not charged.")
         if any(score.value is not None and score.low is None for score in self._own):
             notes.append("A score has no interval where too few episodes or runs bear on it.")
         tasks_by_note: dict[str, list[str]] = {}
@@ -153,12 +156,13 @@ class Scorecard(Mapping[str, Report]):
         return Table(task, ["policy", TASKS[task].score, "episodes", "runs", "played"], rows)
 
     def write(self, folder: str | Path) -> None:
-        """Write report.html, scorecard.csv, table.tex, and each task's result as `TASK.json`.
+        """Write report.html, scorecard.csv, table.tex, and each task's result as tasks/TASK.json.
 
         Args:
-            folder: Where to put them. The files of an earlier report there are replaced.
+            folder: Where to put them. The files of an earlier report there are replaced, but the
+                results of other tasks stay.
         """
-        names = ["report.html", "scorecard.csv", "table.tex", *(f"{task}.json" for task in self)]
+        names = ["report.html", "scorecard.csv", "table.tex"]
         rows = [
             score._asdict()
             | {"version": TASKS[score.task].version, "score": TASKS[score.task].score}
@@ -167,9 +171,9 @@ class Scorecard(Mapping[str, Report]):
         versions = next(iter(self.values()))._results.versions
         tables = self._tables()
         captions = [self._heading(), *self._notes()]
+        for task, report in self.items():
+            report.save(Path(folder, "tasks", f"{task}.json"))
         with replacing_run(Path(folder), names, list) as draft:
-            for task, report in self.items():
-                report.save(draft / f"{task}.json")
             write_csv(draft / "scorecard.csv", rows)
             latex = [
                 table_as_latex(table, [f"{table.title}.", *captions] if table.title else captions)

@@ -141,6 +141,31 @@ def test_a_late_failure_costs_only_its_own_row():
     assert "tires cannot play this task: policy 'tires' failed in episode 2" in str(reports)
 
 
+def test_a_planner_or_a_factory_that_fails_costs_only_its_own_row():
+    def missing(agent):
+        raise OSError("no such weights")
+
+    reports = play({"all": "grand-coalition", "lost": cr.per_su(missing)}, ["lasting", "shared"])
+    assert ("all" in reports["lasting"].summary, "all" in reports["shared"].summary) == (1, 0)
+    assert "lost cannot play this task: OSError: no such weights" in str(reports)
+
+
+@pytest.mark.parametrize(
+    "policies",
+    [{"learned (published)": stays}, {"switch-rule ": stays}, {"m": ["optimum", "best-found"]}],
+)
+def test_a_name_that_would_mislead_is_refused(policies):
+    with pytest.raises(ValueError, match=r"name"):
+        play(policies)
+
+
+def test_a_second_run_keeps_the_other_tasks_results(tmp_path, caplog):
+    play([], ["team"], report=tmp_path)
+    play({"absent": {"team": stays}}, ["local"], report=tmp_path)
+    assert sorted(path.stem for path in tmp_path.glob("tasks/*")) == ["local", "team"]
+    assert "'absent' has no policy for any task that is played" in caplog.text
+
+
 def test_an_interrupted_run_goes_on(tmp_path):
     class Counts:
         episodes, stop_at = 0, None
@@ -174,7 +199,7 @@ def test_the_command_writes_the_scorecard_and_a_short_run_stands_apart(tmp_path)
     expected = play({name: {"team": "pareto", "local": "ask-largest"}}, ["team", "local"])
     rows = list(csv.DictReader((tmp_path / "scorecard.csv").read_text("utf-8-sig").splitlines()))
     for task, report in expected.items():
-        assert Report.load(tmp_path / f"{task}.json").summary == report.summary
+        assert Report.load(tmp_path / "tasks" / f"{task}.json").summary == report.summary
         (row,) = [row for row in rows if (row["task"], row["policy"]) == (task, name)]
         assert float(row["value"]) == pytest.approx(report.scores(name).mean())
     assert "<b>" not in (tmp_path / "report.html").read_text()
@@ -194,7 +219,9 @@ def test_an_unknown_task_lists_the_known_ones():
 def test_a_published_score_comes_again_from_its_command(tmp_path):
     (score,) = [s for s in published() if (s.task, s.policy) == ("lasting", "local-welfare")]
     text = succeeds(*score.command.split()[1:], "--workers", 1, "--report", tmp_path)
-    estimate = Report.load(tmp_path / "lasting.json").summary["local-welfare"]["lasting_payoff"]
+    estimate = Report.load(tmp_path / "tasks" / "lasting.json").summary["local-welfare"][
+        "lasting_payoff"
+    ]
     assert tuple(estimate) == pytest.approx((score.value, score.low, score.high))
     assert "not for comparison" not in text
 

@@ -460,7 +460,7 @@ def _():
     command("benchmark --policy ask-largest --task local --episodes 2 --workers 1 --report a")
     reports = baselines.benchmark(["random"], episodes=2, progress=False)
     given = [reports[name].scores("random", task.score) for name, task in baselines.TASKS.items()]
-    return given[:6], evaluation.Report.load("a/local.json").scores("ask-largest")
+    return given[:6], evaluation.Report.load("a/tasks/local.json").scores("ask-largest")
 
 
 def stored_results():
