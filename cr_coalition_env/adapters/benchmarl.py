@@ -1,5 +1,7 @@
 """A BenchMARL task for any scenario, on the vector view."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 from typing import Any
