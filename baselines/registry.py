@@ -14,7 +14,7 @@ from baselines.planners.planner import Planner
 from baselines.policies.base import Shipped
 from baselines.policies.best_play import BestPlay
 from baselines.policies.blind import AskLargest, JoinLargest
-from baselines.policies.learned import TRAINED, Learned
+from baselines.policies.learned import TRAINED, load_learned
 from baselines.policies.local_welfare import LocalWelfare
 from baselines.policies.log_linear import FAIR, LogLinear
 from baselines.policies.lookahead import Lookahead
@@ -33,7 +33,7 @@ POLICIES: dict[str, Callable[[int], Shipped]] = {
     "log-linear": LogLinear,
     "fair-welfare": functools.partial(LogLinear, search=FAIR),
     **{
-        name: functools.partial(Learned, path=TRAINED / f"{name}.safetensors")
+        name: functools.partial(load_learned, path=TRAINED / f"{name}.safetensors")
         for name in ("learned", "learned-fair", "learned-team")
     },
     "lookahead": Lookahead,
@@ -78,7 +78,7 @@ def _make(name: str | Path, seed: int) -> Shipped:
     if isinstance(name, str) and name in POLICIES:
         return POLICIES[name](seed)
     if isinstance(name, str | Path) and Path(name).is_file():
-        return Learned(seed, name)
+        return load_learned(seed, name)
     nearest = difflib.get_close_matches(str(name), POLICIES, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     raise ValueError(

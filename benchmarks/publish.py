@@ -31,13 +31,21 @@ ROWS = {
     "learned-fair": WITH_OFFERS,
     "learned-team": WITH_OFFERS,
     "local-0=benchmarks/trained-runs/local-0/policy.safetensors": ALL,
+    **dict.fromkeys(["IPPO", "MAPPO", "QMIX"], ()),  # `python -m benchmarks.marl` publishes these
     "best-found": ["team", "local", "costly", "shared"],
+    "optimum": ["team", "shared"],
+    "fair-optimum": ["fair"],
     "best-stable": ["lasting"],
 }
 
 
 def name_of(text: str) -> str:
     return text.partition("=")[0]
+
+
+def key_of(score: scores.Score) -> str:
+    """Give the name by which a row is asked for, such as fair-optimum for "fair optimum, φ=1"."""
+    return score.policy.partition(",")[0].replace(" ", "-")
 
 
 def played(texts: list[str]) -> list[scores.Score]:
@@ -48,7 +56,7 @@ def played(texts: list[str]) -> list[scores.Score]:
     found = []
     for task, report in baselines.benchmark(entries, workers=None).items():
         for score in scores.scores_of(task, report):
-            text = by_name.get(score.policy.replace(" ", "-"))
+            text = by_name.get(key_of(score))
             if text is not None:
                 flags = [] if text in YARDSTICKS else ["--policy", text]
                 command = shlex.join(["cr-coalition", "benchmark", "--task", task, *flags])
@@ -62,13 +70,22 @@ def as_markdown(rows: list[scores.Score]) -> str:
     return tabulate(cells, table.header, "github", disable_numparse=True)
 
 
-def main(*names: str) -> None:
-    new = played([text for text in ROWS if not names or name_of(text) in names])
-    kept = [s for s in scores.published() if s.policy not in {score.policy for score in new}]
+def replace(new: list[scores.Score]) -> None:
+    """Publish these scores, and keep all others."""
+    rows = {(score.policy, score.task): score for score in scores.published() + new}
     order = [name_of(text) for text in ROWS]
-    rows = sorted(kept + new, key=lambda score: order.index(score.policy.replace(" ", "-")))
-    scores.publish(rows)
-    print(as_markdown(rows))
+
+    def place(score: scores.Score) -> tuple[int, int]:
+        return order.index(key_of(score)), ALL.index(score.task)
+
+    scores.publish(sorted(rows.values(), key=place))
+
+
+def main(*names: str) -> None:
+    texts = [text for text in ROWS if ROWS[text] and (not names or name_of(text) in names)]
+    if texts:
+        replace(played(texts))
+    print(as_markdown(scores.published()))
 
 
 if __name__ == "__main__":

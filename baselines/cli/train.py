@@ -16,10 +16,14 @@ from baselines.loading import load_policy
 def _with_training_flags(command: Callback) -> Callback:
     for field in reversed(dataclasses.fields(Training)):
         if field.name != "seed":
-            flag, words = "--" + field.name.replace("_", "-"), field.metadata["help"]
-            command = click.option(flag, default=field.default, show_default=True, help=words)(
-                command
+            flag = click.option(
+                "--" + field.name.replace("_", "-"),
+                default=field.default,
+                is_flag=isinstance(field.default, bool) or None,
+                show_default=True,
+                help=field.metadata["help"],
             )
+            command = flag(command)
     return command
 
 

@@ -17,6 +17,10 @@ class Rows(NamedTuple):
     allowed: np.ndarray  # a refused move is no choice, but it tells what the others are like
 
 
+def log_payoff(payoff: np.ndarray) -> np.ndarray:
+    return np.log(payoff.clip(0) + _SMALL_PAYOFF)
+
+
 def _summed_gains(view: cr.ObservationView, shown: np.ndarray) -> list[np.ndarray]:
     """Add up the gains of the mover, the coalition that it joins and the one that it leaves.
 
@@ -45,24 +49,21 @@ def _proportions(
     def summed(values: np.ndarray) -> np.ndarray:
         return np.bincount(decisions, values)[decisions]
 
-    def log(payoff: np.ndarray) -> np.ndarray:
-        return np.log(payoff.clip(0) + _SMALL_PAYOFF)
-
     def relative(gain: np.ndarray, payoff: np.ndarray) -> np.ndarray:
         return np.arcsinh(10 * gain / (payoff.clip(0) + _SMALL_PAYOFF))
 
     total = np.abs(coalition + summed(target)) + _SMALL_PAYOFF  # a user's utility may be negative
     gain = own_gain + target_gain + left_gain
     return [
-        log(total / n_sus),
-        log(own),
+        log_payoff(total / n_sus),
+        log_payoff(own),
         own / total,
         coalition / total,
         target / total,
         summed(np.ones_like(own)) / n_sus,
         summed(consent) / n_sus,
-        log(target / (size - 1).clip(1)) * (target > 0),
-        log(own + own_gain) - log(own),
+        log_payoff(target / (size - 1).clip(1)) * (target > 0),
+        log_payoff(own + own_gain) - log_payoff(own),
         relative(gain, total),
         relative(outside_gain, total),
         relative(target_gain, target),

@@ -52,6 +52,13 @@ class Training:
         default="",
         metadata={"help": "With --mode aec, train one SU while the others play this policy."},
     )
+    memory: bool = dataclasses.field(
+        default=False,
+        metadata={
+            "help": "With --mode aec and --observation local, let each SU remember who refused it "
+            "and what it earned."
+        },
+    )
 
     def __post_init__(self) -> None:
         if self.mode not in ("parallel", "aec"):
@@ -62,7 +69,7 @@ class Training:
                     f"{name} is {getattr(self, name)}; it must be 0, unless a whole team learns "
                     "under the mode 'aec'"
                 )
-        for name in ("among", "second_n_sus"):
+        for name in ("among", "second_n_sus", "memory"):
             if getattr(self, name) and self.mode != "aec":
                 raise ValueError(f"{name} is {getattr(self, name)!r}, which needs the mode 'aec'")
         for field in dataclasses.fields(self):

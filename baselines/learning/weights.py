@@ -13,14 +13,18 @@ from cr_coalition_env.files import write_whole
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
 # A file's version names its network: 1 scores each row alone, and is trained under the Parallel
-# rules; 2 also reads a summary of all rows; 3 also reads the proportions in rows.py.
-_VERSIONS = ("1", "2", "3")
+# rules; 2 also reads a summary of all rows; 3 also reads the proportions in rows.py; 4 reads the
+# rows of memory.py instead.
+_VERSIONS = ("1", "2", "3", "4")
+WITH_MEMORY = 4
 _MOST_BYTES = 256 * 2**20
 
 
 def version_of(notes: dict[str, Any]) -> int:
     if notes.get("training", {}).get("mode") != "aec":
         return 1
+    if notes["training"].get("memory"):
+        return WITH_MEMORY
     return 3 if notes.get("with_proportions") else 2
 
 

@@ -19,10 +19,17 @@ def checked_seed(seed: object) -> int:
     return int(seed)
 
 
+def without_mask(observation: np.ndarray | dict) -> np.ndarray:
+    """Take the array out of an observation that comes in a dict with its mask."""
+    if isinstance(observation, dict):
+        observation = next(value for key, value in observation.items() if key != "action_mask")
+    return np.asarray(observation)
+
+
 def view_of(observations: np.ndarray, masks: np.ndarray, needed: str) -> cr.ObservationView:
     """Read observations of the kind `needed`. Terms will do for offers."""
     view = cr.ObservationView(observations, masks)
-    if view.kind not in (needed, "terms"):
+    if view.kind != needed and (view.kind, needed) != ("terms", "offers"):
         raise ValueError(
             f"observation is {view.kind!r}; this policy reads {needed}, so it must be {needed!r}"
         )
@@ -107,9 +114,7 @@ class Baseline(Shipped, shipped=True):
         self, observation: np.ndarray | dict, action_mask: np.ndarray, rngs: Streams = ()
     ) -> int | np.ndarray:
         """One decision, or a batch of them along a first axis."""
-        if isinstance(observation, dict):
-            observation = next(v for key, v in observation.items() if key != "action_mask")
-        observations, masks = np.asarray(observation), np.asarray(action_mask, bool)
+        observations, masks = without_mask(observation), np.asarray(action_mask, bool)
         if masks.ndim == 1:
             return int(self.choose(observations[None], masks[None], [self.rng])[0])
         return self.choose(observations, masks, rngs or [self.rng] * len(masks))

@@ -4,10 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from baselines.learning.candidates import candidates_of
-from baselines.learning.rows import rows_of
-from baselines.learning.weights import load_weights
-from baselines.policies.base import PAPERS_UTILITY, Baseline, Streams
+from baselines.learning.candidates import Candidates, candidates_of
+from baselines.learning.memory import Memories
+from baselines.learning.rows import Rows, rows_of
+from baselines.learning.weights import WITH_MEMORY, load_weights
+from baselines.policies.base import (
+    PAPERS_UTILITY,
+    Baseline,
+    Shipped,
+    Streams,
+    view_of,
+    without_mask,
+)
 
 TRAINED = Path(__file__).parents[1] / "learning" / "trained"
 
@@ -57,6 +65,9 @@ class Learned(Baseline, shipped=True):
             if self._version == 1
             else rows_of(observations, masks, with_proportions=self._version > 2)
         )
+        return self.draw(rows, masks, streams)
+
+    def draw(self, rows: Candidates | Rows, masks: np.ndarray, streams: Streams) -> np.ndarray:
         counts = np.bincount(rows.decisions).tolist()
         noise = [rng.gumbel(size=count) for rng, count in zip(streams, counts, strict=True)]
         scores = np.full(masks.shape, -np.inf)
@@ -64,3 +75,49 @@ class Learned(Baseline, shipped=True):
             rows.features, rows.decisions
         ) + np.concatenate(noise)
         return np.where(masks, scores, -np.inf).argmax(axis=1)
+
+
+class LearnedWithMemory(Shipped, shipped=True):
+    """A `cr.TeamPolicy` in which each SU reads its local observation, and its own earlier ones."""
+
+    observation = "local"
+
+    def __init__(self, network: Learned) -> None:
+        self._network = network
+        self.trained_on = network.trained_on
+        self.trained_under = network.trained_under
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        self._network.reset(seed)
+        self._memories: dict[str, Memories] = {}
+
+    def act(self, observations: dict, rewards: dict, infos: dict) -> dict[str, int]:
+        return {
+            agent: self._request(agent, observation, infos[agent]["action_mask"])
+            for agent, observation in observations.items()
+        }
+
+    def _request(self, agent: str, observation: np.ndarray | dict, mask: np.ndarray) -> int:
+        observations = without_mask(observation)[None]
+        masks = np.asarray(mask, bool)[None]
+        view = view_of(observations, masks, "local")
+        if agent not in self._memories or view["episode_progress"] == 0:
+            self._memories[agent] = Memories(1, int(view["n_sus"][0]), view["snr"].shape[1])
+        memory = self._memories[agent]
+        only_su = np.zeros(1, np.int64)
+        rows = memory.rows(only_su, observations, masks)
+        actions = self._network.draw(rows, masks, [self._network.rng])
+        memory.note_requests(only_su, actions)
+        return int(actions[0])
+
+    def _content(self) -> dict[str, object]:
+        return self._network._content()
+
+
+def load_learned(seed: int, path: str | Path) -> Learned | LearnedWithMemory:
+    """Make the policy in a weights file."""
+    network = Learned(seed, path)
+    if network._version == WITH_MEMORY:
+        return LearnedWithMemory(network)
+    return network

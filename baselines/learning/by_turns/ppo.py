@@ -59,6 +59,10 @@ class Learner:
                 f"reward_sharing is {config.reward_sharing}; under mode 'aec' it must be 1, unless "
                 "one SU learns --among others"
             )
+        if settings.memory and config.observation != "local":
+            raise ValueError(
+                f"observation is {config.observation!r}; with --memory it must be 'local'"
+            )
         self._settings = settings
         self._others = others
         self._with_proportions = with_proportions
@@ -81,7 +85,7 @@ class Learner:
         seed = first_network_seed(self._settings, iteration)
         plays_second_size = iteration % 3 == 2 and agent is not None
         env = self._envs[-1] if plays_second_size else self._envs[0]
-        return play(env, agent, self._others, seed, self._with_proportions)
+        return play(env, agent, self._others, seed, self._with_proportions, self._settings.memory)
 
     @torch.no_grad()
     def _targets(self, rollout: Rollout, outlook: Outlook, inputs: Tensor) -> list[np.ndarray]:

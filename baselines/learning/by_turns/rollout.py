@@ -7,6 +7,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from baselines.learning.by_turns.model import Agent, batch_of
+from baselines.learning.memory import Memories
 from baselines.learning.rows import Rows, rows_of
 
 PLAYS_OF_A_NETWORK = 4
@@ -54,7 +55,12 @@ def _choose(
 
 @torch.no_grad()
 def play(
-    env: Any, agent: Agent | None, others: object, seed: int, with_proportions: bool
+    env: Any,
+    agent: Agent | None,
+    others: object,
+    seed: int,
+    with_proportions: bool,
+    with_memory: bool = False,
 ) -> Rollout:
     """Play one episode of every copy.
 
@@ -79,6 +85,7 @@ def play(
         source = rng if hasattr(others, "reset") else np.random.default_rng([seed, 2])
         others_seed = int(source.integers(2**32))
         ask_others = env.delegate(others, ~learns, others_seed)
+    memories = Memories(learns.size, config.n_sus, config.n_channels) if with_memory else None
     steps = np.zeros(env.num_envs, np.int64)
     payoffs = np.zeros((config.max_cycles * learns[0].sum(), env.num_envs, config.n_sus))
     all_rows = []
@@ -89,8 +96,14 @@ def play(
         own = learns[copies, infos["su"]]
         actions = np.zeros(env.num_envs, np.int64)
         if own.any():
-            rows = rows_of(observations[own], masks[own], with_proportions)
+            who = (copies * config.n_sus + infos["su"])[own]
+            if memories:
+                rows = memories.rows(who, observations[own], masks[own])
+            else:
+                rows = rows_of(observations[own], masks[own], with_proportions)
             actions[own], *rest = _choose(agent, rows, masks[own].shape, rng)
+            if memories:
+                memories.note_requests(who, actions[own])
             all_rows.append(rows._replace(decisions=rows.decisions + steps.sum()))
             decisions.append((steps[own], copies[own], actions[own], *rest))
             payoffs[steps[own], own] = infos["payoff"][own]

@@ -1,0 +1,160 @@
+"""The input of a policy that sees only the local observation, and remembers its own past turns.
+
+An SU is told nothing that its observations do not show. It takes a request for refused if, at its
+next turn, it is with none of the SUs that it asked.
+"""
+
+import numpy as np
+
+import cr_coalition_env as cr
+from baselines.learning.prospects import prospects
+from baselines.learning.rows import Rows, log_payoff
+
+_TURNS_KEPT = 20
+_FIRST_JOIN = 2  # action 2 + j asks to join SU j
+_UNSEEN_AVAILABILITY = 0.5
+
+
+def _members(view: cr.ObservationView) -> np.ndarray:
+    """Mark the SUs that each action would be with, as (decisions, actions, N)."""
+    leaders = view["leader"]
+    members = (leaders[:, :, None] == leaders[:, None, _FIRST_JOIN:]) & (leaders[:, :, None] > 0)
+    members[:, 0] = view["partner"][:, _FIRST_JOIN:]
+    return members.astype(np.float32)
+
+
+class Memories:
+    """What each of `count` SUs remembers of one episode. No SU reads another's memory."""
+
+    def __init__(self, count: int, n_sus: int, n_channels: int) -> None:
+        self._availability = np.full((count, n_channels), np.nan)
+        self._loudness = np.full((count, n_sus), np.nan)  # of each SU, when it was first seen
+        self._requests = np.zeros((count, n_sus), np.float32)  # whom it asked at its last turn
+        self._turns = np.zeros(count, np.int64)
+        # One place for each of the last turns, with the latest first.
+        self._refusers = np.zeros((count, _TURNS_KEPT, n_sus), np.float32)
+        self._partners = np.zeros((count, _TURNS_KEPT, n_sus), np.float32)
+        self._payoffs = np.zeros((count, _TURNS_KEPT, 2))  # its own and its coalition's, as logs
+        self._leaders = np.zeros((count, n_sus))
+        self._quiet_turns = np.zeros((count, n_sus))  # for which each SU's coalition has stood
+
+    def rows(self, who: np.ndarray, observations: np.ndarray, masks: np.ndarray) -> Rows:
+        """Let the SUs `who` take in their observations, and make a row for each distinct move."""
+        view = cr.ObservationView(observations, masks)
+        members = _members(view)
+        self._take_in(who, view, members)
+        shown = view["first_member"]
+        availability = self._availability[who]
+        is_unseen = np.isnan(availability)
+        columns = [
+            *self._of_the_su(who, view),
+            *(view[name] for name in ("stay", "alone", "in_history", "size", "new_channels")),
+            *self._of_refusals(who, members),
+            *self._of_visits(who, members, view["size"]),
+            *self._of_members(who, members),
+            *prospects(view, np.where(is_unseen, _UNSEEN_AVAILABILITY, availability), is_unseen),
+        ]
+        features = np.stack(np.broadcast_arrays(*columns), axis=2, dtype=np.float32)[shown]
+        decisions, actions = shown.nonzero()
+        return Rows(features, decisions, actions, np.asarray(masks)[shown] > 0)
+
+    def note_requests(self, who: np.ndarray, actions: np.ndarray) -> None:
+        """Remember the actions that the SUs `who` chose from their last `rows`."""
+        leaders = self._leaders[who]
+        asked = leaders[np.arange(len(who)), np.maximum(actions - _FIRST_JOIN, 0)]
+        self._requests[who] = (leaders == asked[:, None]) & (actions >= _FIRST_JOIN)[:, None]
+
+    def _take_in(self, who: np.ndarray, view: cr.ObservationView, members: np.ndarray) -> None:
+        partners = members[:, 0]
+        requests = self._requests[who]
+        was_refused = (requests * partners).sum(axis=1, keepdims=True) == 0
+        payoffs = log_payoff(np.stack([view["payoff"], view["coalition_payoff"]], axis=1))
+        latest = requests * was_refused, partners, payoffs
+        for past, now in zip((self._refusers, self._partners, self._payoffs), latest, strict=True):
+            past[who] = np.concatenate([now[:, None], past[who, :-1]], axis=1)
+        self._turns[who] += 1
+        self._availability[who] = np.where(
+            view["coalition_knows"], view["availability"], self._availability[who]
+        )
+
+        before = self._leaders[who]
+        together_before = (before[:, :, None] == before[:, None]) & (before[:, :, None] > 0)
+        has_stood = (together_before == members[:, _FIRST_JOIN:]).all(axis=2)
+        self._quiet_turns[who] = (self._quiet_turns[who] + 1) * has_stood
+        self._leaders[who] = view["leader"][:, _FIRST_JOIN:]
+
+        channels = view["channels"][:, _FIRST_JOIN:]
+        heard = (channels * np.log1p(view["interference"])[:, None]).sum(axis=2)
+        is_new = np.isnan(self._loudness[who]) & channels.any(axis=2)
+        loudness = heard / channels.sum(axis=2).clip(1)
+        self._loudness[who] = np.where(is_new, loudness, self._loudness[who])
+
+    def _of_the_su(self, who: np.ndarray, view: cr.ObservationView) -> list[np.ndarray]:
+        payoffs = self._payoffs[who]
+        kept = self._turns[who].clip(max=_TURNS_KEPT)
+        is_kept = np.arange(_TURNS_KEPT) < kept[:, None]
+        now = payoffs[:, 0]
+        change = (now - payoffs[:, 1]) * (kept > 1)[:, None]
+        refusals = self._refusers[who].any(axis=2)
+        columns = [
+            view["episode_progress"],
+            view["sensing_time"],
+            view["coalition_size"],
+            view["coalition_channels"],
+            np.log1p(view["mean_snr"]),
+            np.log1p(view["mean_interference"]),
+            view["first_member"].mean(axis=1),
+            view["payoff"],
+            *now.T,
+            *np.arcsinh(4 * change).T,
+            now[:, 0] - payoffs[np.arange(len(who)), kept - 1, 0],
+            now[:, 0] - np.where(is_kept, payoffs[:, :, 0], -np.inf).max(axis=1),
+            refusals[:, 0],
+            refusals.sum(axis=1),
+        ]
+        return [column[:, None] for column in columns]
+
+    def _of_refusals(self, who: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
+        """Tell whether this very coalition has refused, or a part of it, or a larger one."""
+        refusers = self._refusers[who]
+        shared = members @ refusers.transpose(0, 2, 1)  # (decisions, actions, turns)
+        sizes = members.sum(axis=2, keepdims=True)
+        sizes_then = refusers.sum(axis=2)[:, None]
+        part_refused = (shared > 0) & (shared == sizes_then)
+        more_refused = (shared > 0) & (shared == sizes)
+        same = part_refused & more_refused
+        return [
+            same.any(axis=2),
+            np.sqrt(same.sum(axis=2)),
+            same[:, :, 0],
+            part_refused.any(axis=2),
+            more_refused.any(axis=2),
+            np.sqrt((shared / sizes_then.clip(1)).sum(axis=2)),
+        ]
+
+    def _of_visits(
+        self, who: np.ndarray, members: np.ndarray, sizes: np.ndarray
+    ) -> list[np.ndarray]:
+        """Tell what the SU earned when it was last in the coalition that an action would form."""
+        partners = self._partners[who]
+        shared = members @ partners.transpose(0, 2, 1)
+        holds_all = shared == members.sum(axis=2, keepdims=True)
+        same = holds_all & (partners.sum(axis=2)[:, None] == np.round(sizes)[:, :, None])
+        was_there = same.any(axis=2)
+        payoffs = self._payoffs[who]
+        then = np.take_along_axis(payoffs, same.argmax(axis=2)[:, :, None], axis=1)
+        differences = np.arcsinh(2 * (then - payoffs[:, :1])) * was_there[:, :, None]
+        return [
+            was_there,
+            np.sqrt(same.sum(axis=2)),
+            (shared > 0).any(axis=2),
+            *differences.transpose(2, 0, 1),
+        ]
+
+    def _of_members(self, who: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
+        loudness = members * np.nan_to_num(self._loudness[who])[:, None]
+        return [
+            loudness.sum(axis=2) / members.sum(axis=2).clip(1),
+            loudness.max(axis=2),
+            np.sqrt((members * self._quiet_turns[who][:, None]).max(axis=2)),
+        ]

@@ -1,0 +1,1 @@
+"""IPPO, MAPPO and QMIX on the benchmark's tasks, trained by BenchMARL."""
