@@ -45,7 +45,7 @@ test-rllib: $(VENV)-rllib/.ready
 
 # BenchMARL pins an older TorchRL, so it has one too.
 test-benchmarl: $(VENV)-benchmarl/.ready
-	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples
+	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py
 
 test-lowest: $(VENV)-lowest/.ready
 	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4

@@ -4,6 +4,9 @@ import re
 import shutil
 from pathlib import Path
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
+
 from cr_coalition_env import __version__
 
 project = html_title = "cr-coalition-env"
@@ -14,8 +17,10 @@ nitpicky = True
 nitpick_ignore_regex = [("py:class", r"(numpy|collections)\..*")]  # types of other libraries
 html_theme, html_copy_source = "furo", False
 html_static_path = html_css_files = ["site.css"]
+html_math_renderer = "mathml"  # browsers set it themselves, so no script is fetched
 
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # a test runs the tutorial, and checks its stored output
 
 default_role = "literal"
@@ -30,11 +35,38 @@ napoleon_use_ivar = True
 
 
 def add_contents(app, page, source):
-    """The site's menu is the README's table of pages."""
-    if page == root_doc:
-        pages = re.findall(r"^\| \[(.*?)\]\((.*?)\)", source[0], re.M)
+    """The site's menu is the README's table of pages, with a group for each row."""
+    if page != root_doc:
+        return
+    table = source[0].partition("## Documentation")[2]
+    for group, links in re.findall(r"^\| ([^|]+) \| (\[.*)$", table, re.M):
+        pages = re.findall(r"\[(.*?)\]\((.*?)\)", links)
         entries = "".join(f"{title} <{path}>\n" for title, path in pages)
-        source[0] += f"\n```{{toctree}}\n:hidden:\n\n{entries}```\n"
+        source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {group}\n\n{entries}```\n"
+
+
+def write_inline_math(writer, node):
+    writer.body.append(tex2mathml(node.astext(), as_block=False))
+    raise nodes.SkipNode
+
+
+def write_equation(writer, node):
+    r"""Write an equation, beside the number that its \tag gives."""
+    formula, _, tag = node.astext().partition(r"\tag{")
+    number = f"({tag.strip().removesuffix('}')})" if tag else ""
+    mathml = tex2mathml(formula.strip(), as_block=True)
+    writer.body.append(f'<div class="equation"><div>{mathml}</div><span>{number}</span></div>')
+    raise nodes.SkipNode
+
+
+def stack_intervals(app, tree, page):
+    """Mark each estimate in a table, so that site.css can put its interval under its value."""
+    for cell in tree.findall(nodes.entry):
+        for text in list(cell.findall(nodes.Text)):
+            if found := re.fullmatch(r"([+−]?[\d.,]+%?) (\[[−\d., ]+\])", text):
+                interval = nodes.inline("", found[2], classes=["interval"])
+                estimate = nodes.inline("", f"{found[1]} ", interval, classes=["estimate"])
+                text.parent.replace(text, estimate)
 
 
 def add_index(app, error):
@@ -43,5 +75,7 @@ def add_index(app, error):
 
 
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_inline_math, None), (write_equation, None))
     app.connect("source-read", add_contents)
+    app.connect("doctree-resolved", stack_intervals)
     app.connect("build-finished", add_index)

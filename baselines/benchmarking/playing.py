@@ -95,12 +95,12 @@ def _checked_tasks(tasks: Iterable[str]) -> list[str]:
 def _check_entries(policies: Entries, tasks: list[str]) -> None:
     for name, given in named(policies):
         if (
-            str(name).rstrip().endswith(("(published)", "(yours)"))
+            str(name).rstrip().endswith(("(published)", "(yours)", "†"))
             or str(name) != str(name).strip()
         ):
             raise ValueError(
-                f"a policy's name is {name!r}; it must not end in (published) or (yours), nor "
-                "begin or end with a space"
+                f"a policy's name is {name!r}; it must not end in (published), (yours) or †, "
+                "nor begin or end with a space"
             )
         if isinstance(given, Mapping) and not (given and set(_checked_tasks(given)) & set(tasks)):
             warn_once(f"{name!r} has no policy for any task that is played, so it has no row.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import cr_coalition_env as cr
 from baselines.benchmarking.rules import YARDSTICKS
@@ -9,12 +10,18 @@ from baselines.benchmarking.scores import Score, published, scores_of
 from baselines.benchmarking.tasks import EPISODES, TASKS
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting import page
+from cr_coalition_env.evaluation.reporting.answers import verdict_by_place
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
-from cr_coalition_env.evaluation.reporting.latex import table_as_latex
+from cr_coalition_env.evaluation.reporting.latex import Caption, table_as_latex
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Cell, Table, as_text, printable
 from cr_coalition_env.evaluation.reporting.words import INTERVALS
 from cr_coalition_env.files import write_csv, write_whole
 
+if TYPE_CHECKING:  # Matplotlib is imported only to draw
+    from matplotlib.figure import Figure
+
+_PUBLISHED = " (published)"
 _APART = "Centralised policies and imposed partitions, which stand apart"
 
 
@@ -37,15 +44,19 @@ def _absolute(score: Score) -> Cell:
     return Cell(f"{score.value:.3f}", interval)
 
 
-def _name_of(score: Score) -> str:
-    return printable(score.policy) + (" (published)" if score.command else "")
+def _name_of(score: Score, published_mark: str = _PUBLISHED) -> str:
+    return printable(score.policy) + (published_mark if score.command else "")
 
 
-def table_of(title: str, scores: list[Score], tasks: list[str]) -> Table:
+def table_of(
+    title: str, scores: list[Score], tasks: list[str], published_mark: str = _PUBLISHED
+) -> Table:
     """Make a table with a row for each method, and a column for each task."""
     rows: dict[tuple[str, bool], dict[str, Score]] = {}
     for score in scores:
-        rows.setdefault((_name_of(score), bool(score.command)), {})[score.task] = score
+        rows.setdefault((_name_of(score, published_mark), bool(score.command)), {})[score.task] = (
+            score
+        )
     cells = [[Cell(name), *(_cell(row.get(t)) for t in tasks)] for (name, _), row in rows.items()]
     return Table(title, ["policy", *tasks], cells)
 
@@ -84,20 +95,25 @@ class Scorecard(Mapping[str, Report]):
     def __len__(self) -> int:
         return len(self._reports)
 
-    def _tables(self) -> list[Table]:
-        groups = {"": self._own + self._published}
+    def _groups(self) -> Iterator[tuple[str, str, list[Score]]]:
+        """Divide the scores into tables, and give each one's label, title and scores."""
+        groups = [("benchmark", "", self._own + self._published)]
         if self._episodes != EPISODES:
             own = (
                 f"This run, on {self._episodes} networks and not {EPISODES}, so not for comparison"
             )
-            groups = {own: self._own, f"Published, on {EPISODES} networks": self._published}
-        tables = []
-        for title, scores in groups.items():
-            for apart in (False, True):
-                if rows := [score for score in scores if score.stands_apart == apart]:
-                    words = [title, _APART] if apart else [title]
-                    tables.append(table_of(". ".join(filter(None, words)), rows, list(self)))
-        return tables
+            groups = [
+                ("benchmark", own, self._own),
+                ("benchmark-published", f"Published, on {EPISODES} networks", self._published),
+            ]
+        for label, title, scores in groups:
+            if rows := [score for score in scores if not score.stands_apart]:
+                yield label, title, rows
+            if rows := [score for score in scores if score.stands_apart]:
+                yield f"{label}-apart", f"{title}. {_APART}" if title else _APART, rows
+
+    def _tables(self) -> list[Table]:
+        return [table_of(title, scores, list(self)) for _, title, scores in self._groups()]
 
     def _heading(self) -> str:
         tasks = ", ".join(f"{name} v{TASKS[name].version}" for name in self)
@@ -106,7 +122,7 @@ class Scorecard(Mapping[str, Report]):
             "gives its score in bit/s/Hz, and the others give their lead over it."
         )
 
-    def _notes(self) -> list[str]:
+    def _notes_on_tasks(self) -> list[str]:
         notes = [INTERVALS]
         notes += [
             f"The score of {name} is {TASKS[name].score}, and not the mean payoff."
@@ -117,6 +133,10 @@ class Scorecard(Mapping[str, Report]):
             notes.append("In local, the switch rule is a yardstick, and it alone is shown offers.")
         if "costly" in self and any(score.stands_apart for score in self._own + self._published):
             notes.append("In costly, centralised policies and imposed partitions are not charged.")
+        return notes
+
+    def _notes(self) -> list[str]:
+        notes = self._notes_on_tasks()
         if any(score.value is not None and score.low is None for score in self._own):
             notes.append("A score has no interval where too few episodes or runs bear on it.")
         tasks_by_note: dict[str, list[str]] = {}
@@ -134,9 +154,67 @@ class Scorecard(Mapping[str, Report]):
         blocks = [self._heading(), *map(as_text, self._tables()), "\n".join(self._notes())]
         return "\n\n".join(blocks)
 
+    def _entries(self) -> dict[str, list[Score]]:
+        """Give the scores of each method that the user entered."""
+        entries: dict[str, list[Score]] = {}
+        for score in self._own:
+            if score.policy not in YARDSTICKS:
+                entries.setdefault(printable(score.policy), []).append(score)
+        return entries
+
+    def _verdict(self, scores: list[Score]) -> str:
+        differences = {}
+        for score in [score for score in scores if not score.reason]:
+            metric = TASKS[score.task].score
+            key = "difference" if metric == "payoff" else f"{metric}_difference"
+            differences[score.task] = self[score.task]._shown[score.policy][key]
+        sentences = [verdict_by_place(differences, "in")]
+        if barred := [score.task for score in scores if score.reason]:
+            sentences.append(f"It cannot play {', '.join(barred)}.")
+        if scores[0].stands_apart:
+            sentences.append("It is centralised or imposed, and so stands apart.")
+        return " ".join(sentences).strip()
+
     def _content(self) -> dict[str, object]:
-        tables = {"heading": self._heading(), "tables": self._tables(), "notes": self._notes()}
-        return {**tables, "verdicts": {}}
+        return {
+            "heading": self._heading(),
+            "tables": self._tables(),
+            "notes": self._notes(),
+            "rival": "the switch rule",
+            "verdicts": {name: self._verdict(scores) for name, scores in self._entries().items()},
+        }
+
+    def _chart(self) -> "Figure":
+        from cr_coalition_env.evaluation.reporting.charts import leads_by_task
+
+        own = {
+            f"{name} *" if scores[0].stands_apart else name: {
+                s.task: Estimate(s.lead, s.lead_low, s.lead_high) for s in scores
+            }
+            for name, scores in self._entries().items()
+        }
+        rivals = [s for s in self._published if not s.stands_apart and s.policy not in YARDSTICKS]
+        ticks = {t: [s.lead for s in rivals if s.task == t and s.lead is not None] for t in self}
+        caption = f"The benchmark of cr-coalition-env {cr.__version__}, on {self._episodes} test "
+        caption += "networks. Bars are 95% intervals, and each tick is a published policy."
+        if self._episodes != EPISODES:
+            caption += f" Those played {EPISODES} networks, so this run is not for comparison."
+        if any(scores[0].stands_apart for scores in self._entries().values()):
+            caption += " A name with * is centralised or imposed."
+        return leads_by_task(own, ticks, caption)
+
+    def _latex(self) -> str:
+        what = "Lead over the switch rule in each task, with 95% intervals."
+        tables: list[str] = []
+        for label, title, scores in self._groups():
+            has_own = any(not score.command for score in scores)
+            notes = [self._heading(), *(self._notes() if has_own else self._notes_on_tasks())]
+            if any(score.command for score in scores):
+                notes.insert(1, "A row with † was published with the benchmark.")
+            played = f"{title}." if title else f"Each task has {EPISODES} test networks."
+            table = table_of("", scores, list(self), published_mark="†")
+            tables.append(table_as_latex(table, Caption(label, what, played, notes)))
+        return "\n".join(tables)
 
     def _repr_html_(self) -> str:
         return page.render(**self._content())
@@ -156,31 +234,27 @@ class Scorecard(Mapping[str, Report]):
         return Table(task, ["policy", TASKS[task].score, "episodes", "runs", "played"], rows)
 
     def write(self, folder: str | Path) -> None:
-        """Write report.html, scorecard.csv, table.tex, and each task's result as tasks/TASK.json.
+        """Write a web page, the tables as CSV and LaTeX, a chart, and each task's result.
 
         Args:
             folder: Where to put them. The files of an earlier report there are replaced, but the
                 results of other tasks stay.
         """
-        names = ["report.html", "scorecard.csv", "table.tex"]
+        from cr_coalition_env.evaluation.reporting.charts import Chart
+
+        charts = {"scorecard": Chart("Lead over the switch rule in each task", self._chart)}
+        names = ["scorecard.csv", "table.tex", *page.files_of(charts)]
         rows = [
             score._asdict()
             | {"version": TASKS[score.task].version, "score": TASKS[score.task].score}
             for score in self._own + self._published
         ]
         versions = next(iter(self.values()))._results.versions
-        tables = self._tables()
-        captions = [self._heading(), *self._notes()]
         for task, report in self.items():
             report.save(Path(folder, "tasks", f"{task}.json"))
         with replacing_run(Path(folder), names, list) as draft:
             write_csv(draft / "scorecard.csv", rows)
-            latex = [
-                table_as_latex(table, [f"{table.title}.", *captions] if table.title else captions)
-                for table in tables
-            ]
-            write_whole(draft / "table.tex", "\n".join(latex))
+            write_whole(draft / "table.tex", self._latex())
             details = [self._details(task) for task in self]
-            page.write_page(
-                draft, {}, further=details, glossary={}, settings=versions, **self._content()
-            )
+            rest = {"further": details, "glossary": {}, "settings": versions, "answer": ""}
+            page.write_page(draft, charts, "", **rest, **self._content())

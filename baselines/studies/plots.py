@@ -1,4 +1,6 @@
-"""Figs. 3 to 10: a column for each reading, with the paper's stated values as stars."""
+"""Figs. 3 to 10: a row for each reading, with the paper's stated values as stars."""
+
+import textwrap
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +11,7 @@ import cr_coalition_env as cr
 from baselines.studies.claims import Row, own_model_of
 from baselines.studies.plan import READINGS
 
+_STYLES = "o-", "s--", "^:"  # which can be told apart in grey
 _PAYOFF = "payoff per SU"
 _PAYOFF_AND_GAIN = {_PAYOFF: ["non-cooperative", "switch rule"], "gain, %": ["gain"]}
 LAYOUTS = {
@@ -35,54 +38,57 @@ def _draw_series(axes: Axes, rows: list[Row], name: str, index: int) -> None:
     )
     label = "switch rule over non-cooperative" if name == "gain" else name
     colour = f"C{index}"
-    axes.plot(x, value, "o-", color=colour, ms=4, label=label)
+    axes.plot(x, value, _STYLES[index], color=colour, ms=3, label=textwrap.fill(label, 20))
     axes.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
-    # Series put their labels on opposite sides, since their stars can lie close together.
-    offset, side = ((8, -3), "left") if index else ((-8, -3), "right")
     for row in rows:
         if row["paper"] is not None:
-            place = row["x"], row["paper"]
-            axes.plot(*place, "*", color=colour, mec="black", mew=0.6, ms=13, zorder=3)
-            axes.annotate(
-                f"{place[1]:g}", place, offset, textcoords="offset points", ha=side, size=8
-            )
+            fill = "white" if index else colour
+            axes.plot(row["x"], row["paper"], "*", mfc=fill, mec="black", mew=0.6, ms=8, zorder=3)
+
+
+def _stars(rows: list[Row], names: list[str]) -> list[Line2D]:
+    """Make a legend's entry for each series of which the paper states a value."""
+    stated = [
+        index
+        for index, name in enumerate(names)
+        if any(row["paper"] is not None for row in rows if row["series"] == name)
+    ]
+    stars = []
+    for index in stated:
+        label = f"the paper's {names[index]}" if len(names) > 1 else "stated in the paper"
+        fill = "white" if index else f"C{index}"
+        star = Line2D([], [], marker="*", ls="", mfc=fill, mec="black", mew=0.6, ms=8)
+        star.set_label(textwrap.fill(label, 20))
+        stars.append(star)
+    return stars
 
 
 def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
+    """Draw one figure, as wide as a journal's column."""
     x_label, panels = LAYOUTS[number]
-    figure = Figure(figsize=(11, 0.9 + 2.9 * len(panels)), layout="constrained")
-    grid = figure.subplots(len(panels), len(READINGS), sharex=True, sharey="row", squeeze=False)
-    star = Line2D(
-        [], [], marker="*", ls="", mfc="white", mec="black", ms=11, label="stated in the paper"
-    )
-    for row_of_axes, (y_label, names) in zip(grid, panels.items(), strict=True):
-        for axes, reading in zip(row_of_axes, READINGS, strict=True):
+    figure = Figure(figsize=(3.48, 5.8), layout="constrained")
+    grid = figure.subplots(len(READINGS), len(panels), sharex=True, sharey="col", squeeze=False)
+    for column, (y_label, names) in zip(grid.T, panels.items(), strict=True):
+        for axes, reading in zip(column, READINGS, strict=True):
             for index, name in enumerate(names):
                 series = [row for row in rows if (row["reading"], row["series"]) == (reading, name)]
                 _draw_series(axes, series, name, index)
-            axes.grid(alpha=0.25)
-            axes.margins(0.13)
+            axes.margins(0.08)
+            axes.set_title(reading, size=7.5)
         unit = f", {utility.unit}" if y_label == _PAYOFF and utility.unit else ""
-        row_of_axes[0].set_ylabel(y_label + unit, parse_math=False)
-        row_of_axes[0].set_ylim(bottom=min(0, row_of_axes[0].dataLim.ymin))
-        is_stated = any(row["paper"] is not None for row in rows if row["series"] in names)
-        handles = row_of_axes[0].get_legend_handles_labels()[0]
-        if is_stated:
-            handles.append(star)
-        row_of_axes[0].legend(
-            handles=handles,
-            fontsize=8,
-            ncols=3,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
+        column[1].set_ylabel(y_label + unit)
+        column[0].set_ylim(bottom=min(0, *(axes.dataLim.ymin for axes in column)))
+        column[-1].set_xlabel(x_label)
+        column[-1].legend(
+            handles=column[-1].get_legend_handles_labels()[0] + _stars(rows, names),
+            fontsize=7,
+            ncols=2 // len(panels),
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            borderaxespad=4,
             frameon=False,
-        ).set_in_layout(False)
-        for axes in row_of_axes:
-            axes.set_title(" ", pad=10)
-    for top, bottom, reading in zip(grid[0], grid[-1], READINGS, strict=True):
-        top.set_title(reading, pad=24)
-        bottom.set_xlabel(x_label)
-        bottom.set_xticks(sorted({row["x"] for row in rows}))
+        )
     own = f", under {own_model_of(rows[0])}" if own_model_of(rows[0]) else ""
-    figure.suptitle(f"Fig. {number}, with 95% intervals{own}", x=0.01, ha="left", parse_math=False)
+    title = textwrap.fill(f"Fig. {number}, with 95% intervals{own}", 55)
+    figure.suptitle(title, size=8, x=0.01, ha="left")
     return figure

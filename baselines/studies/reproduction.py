@@ -17,8 +17,10 @@ from baselines.studies.plots import LAYOUTS, plot
 from cr_coalition_env.checks import name_of
 from cr_coalition_env.evaluation import World, run_parts
 from cr_coalition_env.evaluation import estimate as estimate_mean
+from cr_coalition_env.evaluation.reporting.charts import chart_style
 from cr_coalition_env.files import write_csv, write_picture, write_whole
 from cr_coalition_env.game.world import game_of
+from cr_coalition_env.rendering.picture import maps
 
 _NETWORKS_PER_PART = 20
 
@@ -64,7 +66,7 @@ def _own_model(world: World) -> dict[str, str]:
 
 
 def _write_snapshot(folder: Path, seed: int, world: World) -> None:
-    frames, rows = [], []
+    panels, rows = [], []
     for reading, settings in READINGS.items():
         config = cr.Config(**SNAPSHOT, **settings)
         game = game_of(world.with_config(config), cr.Network.random(config, seed * 2**32))
@@ -72,7 +74,7 @@ def _write_snapshot(folder: Path, seed: int, world: World) -> None:
         title = f"Fig. 2, {reading}: {len(partition)} coalitions"
         own = own_model_of(_own_model(world))
         title += f", under {own}" if own else " (the paper's run has 5)"
-        frames.append(cr.draw(game, partition, title))
+        panels.append((game, partition, title))
         breakdown = game.breakdown(partition)
         for su in range(config.n_sus):
             members = next(members for members in partition if su in members)
@@ -89,7 +91,8 @@ def _write_snapshot(folder: Path, seed: int, world: World) -> None:
                     "estimated": breakdown.estimated[su].item(),
                 }
             )
-    write_picture(folder / "fig2.png", np.vstack(frames))
+    write_picture(folder / "fig2.png", np.vstack([cr.draw(*panel) for panel in panels]))
+    write_picture(folder / "fig2.pdf", maps(panels))
     write_csv(folder / "fig2-snapshot.csv", rows)
 
 
@@ -104,7 +107,10 @@ def write_figures(folder: Path, rows: list[Row], utility: cr.Utility) -> None:
         name = f"fig{figure}" if figure.isdigit() else figure
         write_csv(folder / f"{name}.csv", own, added=["reason"])
         if figure in LAYOUTS:
-            write_picture(folder / f"{name}.png", plot(figure, as_shown(own), utility))
+            with chart_style():
+                drawn = plot(figure, as_shown(own), utility)
+                for kind in ("png", "pdf"):
+                    write_picture(folder / f"{name}.{kind}", drawn)
     claims = claims_table(as_shown(rows))
     write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims}\n")
 

@@ -34,7 +34,9 @@ def read_availability(
     """Read the availability θ of each channel: the share of the time in which it is free.
 
     The source may be a table of shares, a measured trace or a power sweep. If you declare no
-    layout and it could be read in two ways, a warning names the keyword that settles it.
+    layout and it could be read in two ways, a warning names the keyword that settles it. A `.mat`
+    file is read by its only matrix. If a sweep lacks a hop, a wide channel is judged by the bins
+    that are there.
 
     Args:
         path: A text, `.npy`, `.npz` or `.mat` file, or an array, or a pandas DataFrame.

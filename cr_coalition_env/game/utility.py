@@ -34,6 +34,10 @@ def utility_of(calls: np.ndarray, capacity: float, time: float, size: int, su: i
 class Utility:
     """What an SU earns in a slot, in place of its throughput. Pass it as `utility=`.
 
+    It is also called with a few made-up arguments, to check that a compiled or pickled copy gives
+    the same numbers, and an error on those is ignored. If it runs as plain Python, it is now and
+    then called twice. A pickled environment takes it along, with its globals as they stood.
+
     Args:
         function: `(capacity, sensing_time, size, su) -> float`. The arguments are C̄ of eq. (11)
             in bit/s/Hz, τ of eq. (2) as a share of the slot, the size of the SU's coalition, and

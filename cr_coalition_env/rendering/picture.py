@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,7 +15,7 @@ from matplotlib.patches import Rectangle
 
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
-from cr_coalition_env.rendering.colours import Colours
+from cr_coalition_env.rendering.colours import Colours, recolour
 from cr_coalition_env.rendering.links import links
 
 _MARGIN = 16
@@ -59,6 +60,13 @@ def _spread(points: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray
         room = np.linalg.norm(places[:, None] - placed, axis=2).min(axis=1)
         placed = np.vstack([placed, places[np.minimum(room, _DISC + 2).argmax()]])
     return placed
+
+
+def _tints(n_sus: int, colours: Colours) -> np.ndarray:
+    tints = np.tile(_ALONE, (n_sus, 1))
+    for members, number in colours.items():
+        tints[list(members)] = _PALETTE[number % len(_PALETTE)]
+    return tints
 
 
 def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, side: int) -> None:
@@ -172,9 +180,7 @@ def paint(
     figure = Figure(figsize=((width + 0.1) / 100, (height + 0.1) / 100), dpi=100, facecolor="white")
     canvas = FigureCanvasAgg(figure)
     axes = figure.add_axes((0, 0, 1, 1))
-    tints = np.tile(_ALONE, (n_sus, 1))
-    for members, number in colours.items():
-        tints[list(members)] = _PALETTE[number % len(_PALETTE)]
+    tints = _tints(n_sus, colours)
     _draw_map(axes, game, partition, tints, side)
     _draw_channels(axes, game.network.availability, left + _NAMES + _PAYOFFS)
     _draw_rows(axes, game, partition, tints, left, min(_TOP + side - _TABLE_TOP, 36 * n_sus))
@@ -186,3 +192,19 @@ def paint(
     axes.set_axis_off()
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def maps(panels: Sequence[tuple[Game, Partition, str]]) -> Figure:
+    """Draw partitions one above another, each with its title, as wide as a journal's column."""
+    width, side, height = 348, 208, 236
+    figure = Figure(figsize=(width / 100, len(panels) * height / 100))
+    grid = figure.subplots(len(panels), squeeze=False)[:, 0]
+    figure.subplots_adjust(0, 0, 1, 1, 0, 0)
+    for axes, (game, partition, title) in zip(grid, panels, strict=True):
+        _draw_map(axes, game, partition, _tints(game.network.n_sus, recolour({}, partition)), side)
+        payoff = f"mean payoff {game.payoffs(partition).mean():.3f} {game.utility.unit}"
+        words = "\n\n".join(textwrap.fill(text, 18) for text in (title, payoff))
+        axes.text(_MARGIN + side + 8, _TOP, words, size=7.5, va="top", parse_math=False)
+        axes.set(xlim=(_MARGIN - 2, _MARGIN - 2 + width), ylim=(_TOP - 4 + height, _TOP - 4))
+        axes.set_axis_off()
+    return figure

@@ -1,5 +1,4 @@
 import re
-import shlex
 
 import pytest
 
@@ -38,21 +37,9 @@ def test_snippets_run(page, tmp_path, monkeypatch):
     assert variables["cr"] is cr
 
 
-def test_commands_parse(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    lines = [
-        line
-        for page in PAGES
-        for block in blocks(page, "sh")
-        for line in block.replace("\\\n", "").splitlines()
-    ]
-    commands = [
-        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("cr-coalition")
-    ]
-    assert {words[0] for words in commands} == set(main.commands)
-    for name, *words in commands:
-        if name != "report":  # its argument must exist
-            main.commands[name].make_context(name, words)
+def test_every_command_is_shown():
+    shown = "".join(block for page in PAGES for block in blocks(page, "sh"))
+    assert set(re.findall(r"^cr-coalition (\w+)", shown, re.M)) == set(main.commands)
 
 
 def test_the_table_of_settings_is_configs():
@@ -91,11 +78,13 @@ def test_the_card_gives_the_true_lengths(kind):
 
 def test_the_table_of_results_has_every_policy_in_every_scenario():
     decentralised = {name for name in POLICIES if callable(POLICIES[name](0))}
-    table = re.search(r"^\| policy .*?\n\n", text("results.md"), re.S | re.M)[0]
-    header, _, *rows = (line.split("|")[1:-1] for line in table.strip().splitlines())
-    assert [cell.strip(" `") for cell in header[1:]] == list(cr.SCENARIOS)
-    filled = [row[0] for row in rows if sum("[" in cell for cell in row) == len(cr.SCENARIOS)]
-    assert set(re.findall("`(.*?)`", "".join(filled))) == decentralised
+    scenarios = []
+    for table in re.findall(r"^\| policy \| `.*?\n\n", text("results.md"), re.S | re.M):
+        header, _, *rows = (line.split("|")[1:-1] for line in table.strip().splitlines())
+        scenarios += [cell.strip(" `") for cell in header[1:]]
+        filled = [row[0] for row in rows if all("[" in cell for cell in row[1:])]
+        assert set(re.findall("`(.*?)`", "".join(filled))) == decentralised
+    assert scenarios == list(cr.SCENARIOS)
     played = re.findall(r"--policy (\S+)", blocks("results.md", "sh")[0])
     assert {*played, "non-cooperative", "switch-rule"} == decentralised
 

@@ -1,4 +1,8 @@
-"""Finished parts on disk. They only save time, so no failure here ends a run."""
+"""Finished parts on disk. They only save time, so no failure here ends a run.
+
+They are filed by the settings, the versions, our source code and the utility's values. A run that
+starts afresh leaves the earlier parts as they are until it has ended.
+"""
 
 import contextlib
 import hashlib

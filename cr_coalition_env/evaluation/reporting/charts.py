@@ -67,8 +67,22 @@ def chart_style() -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def without_caption(figure: Figure) -> Iterator[str]:
+    """Cut the caption off a chart that is saved within, and give its text."""
+    figure.suptitle("")
+    with matplotlib.rc_context({"savefig.bbox": "tight", "savefig.pad_inches": 0.02}):
+        yield str(figure.get_label())
+
+
 def _wrapped(text: str, width: int, lines: int = 2) -> str:
-    return textwrap.fill(printable(text), width, max_lines=lines, placeholder="…")
+    """Fit a text into so many lines. A long one loses its middle, since names differ at the end."""
+    text, room = printable(text), width * lines
+    if len(wrapped := textwrap.wrap(text, width)) <= lines:
+        return "\n".join(wrapped)
+    if len(text) > room:
+        text = f"{text[: room // 2 - 1]}…{text[-(room // 2) :]}"
+    return "\n".join(text[start : start + width] for start in range(0, len(text), width))
 
 
 @contextlib.contextmanager
@@ -79,8 +93,9 @@ def _axes_of(
     lines = textwrap.wrap(caption, 68)
     figure.set_size_inches(3.5, height + 0.11 * len(lines) + 0.09 * (len(names) + 1))
     figure.set_layout_engine("constrained")
+    figure.set_label(caption)
     figure.suptitle("\n".join(lines), fontsize=6, x=0.01, ha="left", color="#444")
-    axes = figure.subplots(subplot_kw={"xlabel": _wrapped(x, 40, 3), "ylabel": _wrapped(y, 32, 3)})
+    axes = figure.subplots(subplot_kw={"xlabel": _wrapped(x, 46, 3), "ylabel": _wrapped(y, 32, 3)})
     yield axes
     if names:
         handles = [line for line in axes.lines if line.get_gid() == "method"]
@@ -114,7 +129,8 @@ def _caption(results: Results, has_bars: bool = True) -> str:
 
 def _differences(results: Results, summary: Summary, key: str, label: str) -> Figure:
     figure, methods = _NotebookFigure(), [m for m in results.methods if m is not results.rival]
-    height = 0.8 + 0.22 * max(2, len(methods))
+    names = [_wrapped(row_name(method), 20) for method in methods]
+    height = 0.8 + (0.3 if "\n" in "".join(names) else 0.22) * max(2, len(methods))
     with _axes_of(figure, [], _caption(results), label, "", height) as axes:
         axes.axvline(0, color="black", lw=0.8)
         for row, method in enumerate(methods):
@@ -127,7 +143,6 @@ def _differences(results: Results, summary: Summary, key: str, label: str) -> Fi
             axes.hlines(row, low, high, color="#1f4e79", lw=1.4)
             fill = "white" if method.is_reference else "#1f4e79"
             axes.plot(value, row, "o", color="#1f4e79", markerfacecolor=fill, markersize=2.8)
-        names = [_wrapped(row_name(method), 22) for method in methods]
         axes.set_yticks(range(len(methods)), names, parse_math=False)
         axes.set_ylim(max(1, len(methods)) - 0.5, -0.5)
     return figure
@@ -198,6 +213,34 @@ def _file_name(metric: str, results: Results) -> str:
     if re.fullmatch("[a-z0-9_]{1,60}", metric) and metric not in ("defection", "collisions"):
         return metric
     return f"metric-{results.own_metrics.index(metric) + 1}"
+
+
+def leads_by_task(
+    own: Mapping[str, Mapping[str, Estimate]], published: Mapping[str, list[float]], caption: str
+) -> Figure:
+    """Draw each method's lead in each task, above a tick for each published lead."""
+    figure, tasks = _NotebookFigure(), list(published)
+    height = 0.6 + len(tasks) * (0.24 + 0.07 * len(own))
+    label = "lead over the switch rule, %"
+    with _axes_of(figure, [*own, "published rows"], caption, label, "", height) as axes:
+        axes.axvline(0, color="black", lw=0.8)
+        for index, leads in enumerate(own.values()):
+            rows = np.arange(len(tasks)) - 0.4 + 0.8 * (index + 0.5) / (len(own) + 1)
+            estimates = [leads.get(task, Estimate(None)) for task in tasks]
+            value, low, high = 100 * np.array(estimates, float).T
+            axes.hlines(rows, low, high, color=f"C{index}", lw=1.2)
+            _plot(axes, index, value, rows, linestyle="", markevery=1)
+        below = 0.4 - 0.4 / (len(own) + 1)
+        x = [100 * lead for task in tasks for lead in published[task]]
+        y = [row + below for row, task in enumerate(tasks) for _ in published[task]]
+        _plot(axes, 0, x, y, linestyle="", markevery=1, marker="|", color="#555", markersize=6)
+        axes.set_yticks(range(len(tasks)), tasks)
+        axes.set_yticks(np.arange(len(tasks)) + 0.5, minor=True)
+        axes.grid(False, axis="y")
+        axes.grid(True, which="minor", axis="y")
+        axes.tick_params("y", which="both", length=0)
+        axes.set_ylim(len(tasks) - 0.5, -0.5)
+    return figure
 
 
 def _difference_in(words: str, results: Results) -> str:

@@ -53,14 +53,21 @@ def _subfolder(path: Path) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def replacing_run(
-    folder: Path, names: Collection[str], earlier: Callable[[], Collection[str]]
+    folder: Path,
+    names: Collection[str],
+    earlier: Callable[[], Collection[str]],
+    yielding: Collection[str] = (),
 ) -> Iterator[Path]:
     """Give a place to write the files `names`, and swap them into the folder once all are whole.
 
-    `earlier` lists the run that is there. If the writing fails, both runs are kept.
+    `earlier` lists the run that is there. If the writing fails, both runs are kept. Where the user
+    has made a file with one of the names `yielding`, it stays, and ours is left out.
     """
     sums = _listed(folder)
     old = {name for name in {*names, *(sums or earlier())} if (folder / name).is_file()}
+    unlisted = [name for name in old if name not in sums and name.endswith(".tex")]
+    theirs = [name for name in unlisted if not _MARK.search((folder / name).read_bytes())]
+    old -= {name for name in theirs if name in yielding or name not in names}
     # It is not hidden, so that the user finds the result even if the process is killed.
     with _subfolder(folder / "unfinished") as draft:
         try:
@@ -71,6 +78,9 @@ def replacing_run(
                     with contextlib.suppress(OSError, ValueError):  # there is no report to spoil
                         _swap(draft, folder, old, sums)
                 raise
+            for name in sorted(set(theirs) & set(yielding)):
+                (draft / name).unlink()
+                _log.warning("%s is your own, so ours of that name is not written.", folder / name)
             _swap(draft, folder, old, sums)
         except BaseException:
             if (draft / _RESULT).exists():

@@ -2,12 +2,13 @@
 
 import base64
 import io
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import jinja2
 
+from cr_coalition_env.evaluation.reporting.latex import figure_as_latex
 from cr_coalition_env.files import write_picture, write_whole
 
 if TYPE_CHECKING:
@@ -21,17 +22,30 @@ def render(**content: object) -> str:
     return template.render(is_page="charts" in content, **content)
 
 
-def write_page(folder: Path, charts: Mapping[str, "Chart"], **content: object) -> None:
-    """Write report.html, and each chart as PDF and PNG."""
-    from cr_coalition_env.evaluation.reporting.charts import chart_style
+def write_page(folder: Path, charts: Mapping[str, "Chart"], label: str, **content: object) -> None:
+    """Write report.html, and each chart as PNG, PDF and LaTeX. The first chart opens the page.
+
+    `label` ends the label of each figure.
+    """
+    from cr_coalition_env.evaluation.reporting.charts import chart_style, without_caption
 
     pictures = []
     with chart_style():
         for name, chart in charts.items():
             figure = chart.draw()
-            figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+            figure.draw_without_rendering()
             figure.set_layout_engine("none")  # it is laid out, which takes most of the time
-            pictures.append((chart.title, base64.b64encode(svg.getvalue()).decode()))
-            for kind in ("pdf", "png"):
-                write_picture(folder / f"{name}.{kind}", figure)
+            write_picture(folder / f"{name}.png", figure)
+            with without_caption(figure) as caption:
+                write_picture(folder / f"{name}.pdf", figure)
+                figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+            latex = figure_as_latex(name, label, f"{chart.title}. {caption}")
+            write_whole(folder / f"{name}.tex", latex)
+            pictures.append((chart.title, caption, base64.b64encode(svg.getvalue()).decode()))
     write_whole(folder / "report.html", render(charts=pictures, **content))
+
+
+def files_of(charts: Iterable[str]) -> list[str]:
+    """List the files that `write_page` writes for the charts of these names."""
+    kinds = "pdf", "png", "tex"
+    return ["report.html", *(f"{name}.{kind}" for name in charts for kind in kinds)]

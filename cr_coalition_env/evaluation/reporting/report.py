@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.evaluation.reporting import page, words
+from cr_coalition_env.evaluation.reporting import answers, latex, page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
-from cr_coalition_env.evaluation.reporting.latex import as_latex
 from cr_coalition_env.evaluation.reporting.result_file import load_results, migrated, save_results
 from cr_coalition_env.evaluation.reporting.results import Points, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown
@@ -212,13 +211,17 @@ class Report:
         return cls(loaded) if isinstance(loaded, Results) else Sweep(loaded)
 
     def write(self, folder: PathLike) -> None:
-        """Write a web page, each chart as PDF and PNG, two CSV files, a LaTeX table and the JSON.
+        """Write a web page, a LaTeX table, two CSV files, the JSON, and each chart as a figure.
 
         Args:
             folder: Where to put them. The files of an earlier report there are replaced.
         """
         results = self._results
-        _write(self, Path(folder), self._content(in_full=True), results, results.config)
+        content = self._content(in_full=True)
+        content["answer"] = answers.answer(results, self._shown)
+        content["label"] = latex.label_of_game(results)
+        table = latex.as_latex(results, self._shown)
+        _write(self, Path(folder), content, table, results, results.config)
 
 
 class Sweep:
@@ -329,15 +332,26 @@ class Sweep:
         save_results(path, {"sweep": points})
 
     def write(self, folder: PathLike) -> None:
-        """Write a web page, each chart as PDF and PNG, two CSV files and the JSON.
+        """Write a web page, the LaTeX tables, two CSV files, the JSON, and each chart as a figure.
 
         Args:
             folder: Where to put them. The files of an earlier report there are replaced.
         """
-        heading = " ".join(words.heading_along(*pair) for pair in self._axes.items())
-        content = {"heading": heading, "tables": [], "verdicts": {}, "further": self._tables()}
-        content["notes"] = words.notes_along(self._axes)
-        _write(self, Path(folder), content, next(iter(self._points.values()))[0][1], {})
+        axes, first = self._axes, next(iter(self._points.values()))[0][1]
+        label = latex.label_of_game(first, list(axes))
+        tables = self._tables()
+        content = {
+            "heading": " ".join(words.heading_along(*pair) for pair in axes.items()),
+            "answer": "",
+            "rival": printable(first.rival.name),
+            "verdicts": answers.verdicts_along(axes),
+            "tables": tables[1::2],
+            "further": tables[::2],
+            "notes": words.notes_along(axes),
+            "label": label,
+        }
+        table = "\n".join(latex.as_latex_along(name, axis, label) for name, axis in axes.items())
+        _write(self, Path(folder), content, table, first, {})
 
 
 def _up_to_date(results: Results) -> Results:
@@ -364,16 +378,15 @@ def _figure(charts: Mapping[str, "Chart"], name: str) -> "Figure":
 
 
 def _files_of(result: Report | Sweep) -> list[str]:
-    names = ["result.json", "summary.csv", "episodes.csv", "report.html"]
-    if isinstance(result, Report):
-        names.append("table.tex")
-    return names + [f"{name}.{kind}" for name in result._charts() for kind in ("pdf", "png")]
+    names = ["result.json", "summary.csv", "episodes.csv", "table.tex"]
+    return names + page.files_of(result._charts())
 
 
 def _write(
     result: Report | Sweep,
     folder: Path,
-    content: Mapping[str, object],
+    content: Mapping[str, Any],
+    table: str,
     first: Results,
     settings: Mapping[str, object],
 ) -> None:
@@ -385,10 +398,14 @@ def _write(
     columns = columns_of(first.metrics)
     glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
     settings = {**settings, "utility": str(first.utility) or first.utility.name, **first.versions}
-    with replacing_run(folder, _files_of(result), earlier) as draft:
+    names = _files_of(result)
+    # Release 0.2.0 wrote none of these, so a user may have made their own.
+    later = [name for name in names if name.endswith(".tex")]
+    if isinstance(result, Report):
+        later.remove("table.tex")
+    with replacing_run(folder, names, earlier, yielding=later) as draft:
         result.save(draft / "result.json")  # first: all the rest can be made again from it
         write_csv(draft / "summary.csv", result._summary_rows())
         write_csv(draft / "episodes.csv", result.episodes(), added=first.later_metrics)
-        if isinstance(result, Report):
-            write_whole(draft / "table.tex", as_latex(first, result._shown))
+        write_whole(draft / "table.tex", table)
         page.write_page(draft, result._charts(), glossary=glossary, settings=settings, **content)

@@ -121,6 +121,11 @@ def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
         for value, table in tables.items()
         for row in table.rows
     ]
+    return [Table(heading, [setting, *header], rows, name_columns=2), table_across(setting, axis)]
+
+
+def table_across(setting: str, axis: Axis) -> Table:
+    """Make a table of leads, with a row for each method and a column for each value."""
     overview = dict[str, list[Cell]]()
     for place, (results, summary) in enumerate(axis.values()):
         columns = columns_of(results.metrics)
@@ -132,10 +137,8 @@ def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
     if results.against is not None:
         title += f"; its own row is its {with_unit('payoff', results)}"
     by_method = [[Cell(name), *cells] for name, cells in overview.items()]
-    return [
-        Table(heading, [setting, *header], rows, name_columns=2),
-        Table(f"{title}.", ["policy", *tables], by_method, may_be_divided=False),
-    ]
+    header = ["policy", *(printable(str(value)) for value in axis)]
+    return Table(f"{title}.", header, by_method, may_be_divided=False)
 
 
 def _grid(table: Table, columns: list[int]) -> str:

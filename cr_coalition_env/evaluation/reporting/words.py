@@ -70,7 +70,7 @@ _OF_DEFECTOR = (
 )
 
 
-def _judged(estimate: Estimate, answers: tuple[str, str, str, str]) -> str:
+def judged(estimate: Estimate, answers: tuple[str, str, str, str]) -> str:
     above, below, unclear, withheld = answers
     if estimate.low is None or estimate.high is None:
         return withheld
@@ -96,7 +96,7 @@ def _on_what_lasts(results: Results, row: Mapping[str, Estimate]) -> list[str]:
         style = "+.3f"
     if lasting is None:
         return []
-    judgement = _judged(row["lasting_payoff_difference"], _OF_WHAT_LASTS)
+    judgement = judged(row["lasting_payoff_difference"], _OF_WHAT_LASTS)
     return [
         f"Its payoff differs by {lead:{style}}, and by {lasting:{style}} once the SUs turn "
         f"selfish, {judgement}."
@@ -121,9 +121,9 @@ def verdicts(results: Results, summary: Summary) -> dict[str, str]:
     for method in results.methods:
         row, sentences = summary[method.name], []
         if not method.is_reference and method is not results.rival:
-            sentences = [_judged(row[key], answers) for key, answers in _OF_RIVAL.items()]
+            sentences = [judged(row[key], answers) for key, answers in _OF_RIVAL.items()]
         if "defecting" in method.metrics:
-            sentences.append(_judged(row["defection_gain"], _OF_DEFECTOR))
+            sentences.append(judged(row["defection_gain"], _OF_DEFECTOR))
         if not method.is_reference and method is not results.rival:
             sentences += _on_what_lasts(results, row) + _on_enquiries(results, method)
         if sentences:
@@ -142,7 +142,7 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
             f"{episodes % given} of the {given} given networks had one more episode than the "
             f"others, and so more weight. A multiple of {given} episodes plays them evenly."
         )
-    if results.defector is not None:
+    if tables and results.defector is not None:
         yield (
             f"The defector is one SU that plays {results.defector} while the others keep to the "
             "row's policy and rules. If it does not gain, another defector still might."
@@ -153,7 +153,7 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
                 f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
                 f"and not equally often on all. That needs a multiple of {pairs} episodes."
             )
-    if "lasting_payoff" in results.later_metrics and "lasting_payoff" in results.rival.metrics:
+    if tables and "lasting_payoff" in set(results.later_metrics) & set(results.rival.metrics):
         yield "What lasts is the payoff once all SUs play the selfish switch rule to its end."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
@@ -211,7 +211,7 @@ def _on_what_is_withheld(
     for (is_undefined, reason), own in titles.items():
         what = "no value" if is_undefined else "no interval or verdict"
         yield f"At least one row has {what} for {'; '.join(own)}, because {reason}."
-    if any(row["fairness"].value is None for row in summary.values()):
+    if tables and any(row["fairness"].value is None for row in summary.values()):
         yield WHY_NO_FAIRNESS
 
 
@@ -230,10 +230,10 @@ def notes(results: Results, summary: Summary, tables: Collection[str] = ("first"
     return [*map(printable, [*lines, *results.notes])]
 
 
-def notes_along(axes: Mapping[str, Axis]) -> list[str]:
+def notes_along(axes: Mapping[str, Axis], tables: Collection[str] = ("first",)) -> list[str]:
     """Write a sweep's notes. One that holds at every point is said once."""
     by_point = {
-        printable(f"{name}={value}"): notes(*point)
+        printable(f"{name}={value}"): notes(*point, tables)
         for name, axis in axes.items()
         for value, point in axis.items()
     }

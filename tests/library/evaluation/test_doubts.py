@@ -189,7 +189,7 @@ def test_an_earlier_report_stays_until_the_new_one_is_whole(tmp_path):
     folder = shutil.copytree(STORED / "offered-1" / "report", tmp_path / "report")
     before = {path.name: path.read_bytes() for path in folder.iterdir()}
     with refusing("result.json", OSError), pytest.raises(OSError, match=r"result\.json"):
-        Report.load(STORED / "offered-1" / "sweep").write(folder)  # which has no table.tex
+        Report.load(STORED / "offered-1" / "sweep").write(folder)  # which has other charts
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == before
 
 

@@ -109,7 +109,11 @@ def test_a_folder_from_an_earlier_release_is_replaced_too(tmp_path):
     evaluate(3, n_sus=3).write(tmp_path)
     (tmp_path / ".report-files.json").unlink()
     sweep({"n_sus": [2]}).write(tmp_path)
-    assert not [*tmp_path.glob("*.tex"), *tmp_path.glob("profiles*"), *tmp_path.glob("*yours*")]
+    assert not [
+        *tmp_path.glob("difference.*"),
+        *tmp_path.glob("profiles*"),
+        *tmp_path.glob("*yours*"),
+    ]
 
 
 def test_a_reference_past_the_size_cap_is_played_and_marked(caplog):

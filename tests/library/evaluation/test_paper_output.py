@@ -1,0 +1,161 @@
+"""What goes into a paper: the LaTeX tables and figures, and the page that opens with the answer."""
+
+import re
+import shutil
+import subprocess
+
+import pytest
+
+import baselines
+from cr_coalition_env.evaluation import Report
+from cr_coalition_env.evaluation.reporting.answers import verdict_by_place
+from cr_coalition_env.evaluation.reporting.latex import Caption, label_of_game, table_as_latex
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
+from cr_coalition_env.evaluation.reporting.tables import Cell, Table
+
+AWKWARD = ["runs/a_very_long/" * 4, 'é 策 $&%#{}~^\\ "x" [1] --a `b`', "W" * 40, r"\input{secret}"]
+QUICK = {"progress": False, "workers": 1}
+needs_latex = pytest.mark.skipif(
+    not (shutil.which("pdflatex") and shutil.which("pdffonts")),
+    reason="it needs pdflatex, IEEEtran and pdffonts",
+)
+
+
+def table(rows, columns, names=()):
+    names = [*names, *(f"row{row}." for row in range(rows))]
+    cells = [Cell("-12.3%", "[-14.5, -10.1]")] * columns
+    header = ["policy", *(f"col{column}." for column in range(columns))]
+    return Table("", header, [[Cell(name), *cells] for name in names])
+
+
+def captions(latex):
+    return re.findall(r"\\caption\{(.*)\}\\label\{(.*)\}", latex)
+
+
+@pytest.fixture(scope="module")
+def paper(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("paper")
+    policies = dict.fromkeys(AWKWARD, "random") | {"mine": "local-welfare"}
+    baselines.compare(policies, episodes=12, n_sus=8, **QUICK).write(folder / "a report")
+    over = {"n_sus": [3, 6]}
+    baselines.sweep({"mine": "pareto"}, over=over, episodes=12, **QUICK).write(folder / "sweep")
+    entries = {"mine": "local-welfare"}
+    baselines.benchmark(entries, ["team", "local"], 12, report=folder / "scorecard", **QUICK)
+    return folder
+
+
+def test_every_table_has_its_own_label_a_short_caption_and_the_method_below(paper):
+    tables = [path.read_text() for path in paper.glob("*/table.tex")]
+    found = [pair for latex in tables for pair in captions(latex)]
+    assert sorted(label for _, label in found) == [
+        "tab:benchmark",
+        "tab:benchmark-published",
+        "tab:benchmark-published-apart",
+        "tab:comparison-n_sus-8",
+        "tab:sweep-n_sus",
+    ]
+    assert max(len(caption.split()) for caption, _ in found) <= 40
+    for below in "".join(tables).split(r"\end{tabular}")[1:]:
+        assert "Student intervals" in below.partition(r"\end{table")[0]
+
+
+def test_what_was_played_moves_to_the_note_if_the_caption_has_no_room():
+    played = " ".join(f"setting{number}=1," for number in range(40))
+    latex = table_as_latex(table(2, 2), Caption("x", "What it shows.", played, ["The method."]))
+    assert captions(latex) == [("What it shows.", "tab:x")]
+    assert f"{played} The method." in latex.partition(r"\end{tabular}")[2]
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "kinds"),
+    [
+        (3, 2, ["table"]),
+        (3, 6, ["table*"]),
+        (3, 14, ["table*", "table*"]),
+        (80, 1, ["table", "table"]),
+    ],
+)
+def test_a_table_takes_a_column_or_a_page_and_loses_no_cell(rows, columns, kinds):
+    latex = table_as_latex(table(rows, columns), Caption("x", "What.", "Played.", []))
+    assert re.findall(r"\\begin\{(table\*?)\}", latex) == kinds
+    assert latex.count("12.3") == rows * columns
+    assert set(re.findall(r"(?:row|col)\d+", latex)) == {
+        *(f"row{row}" for row in range(rows)),
+        *(f"col{column}" for column in range(columns)),
+    }
+
+
+def test_different_games_get_different_labels():
+    games = [{}, {"scenario": "mobile"}, {"switch_cost": 0.1}, {"switch_cost": 0.01}]
+    games += [{"max_power_w": [0.01] * 9 + [watts]} for watts in (0.1, 0.2)]
+    reports = [baselines.compare({}, episodes=1, **QUICK, **game) for game in games]
+    labels = [label_of_game(report._results) for report in reports]
+    assert labels[:3] == ["", "mobile", "switch_cost-0.1"]
+    assert len(set(labels)) == len(games)
+
+
+def run(folder, *words):
+    done = subprocess.run(
+        words, cwd=folder, capture_output=True, errors="replace", stdin=subprocess.DEVNULL
+    )
+    assert done.returncode == 0, done.stdout
+    return done.stdout
+
+
+@needs_latex
+def test_everything_compiles_in_ieeetran_without_overflow_or_type_3_fonts(paper):
+    for number, size in enumerate([(3, 3), (45, 6), (3, 20), (70, 1)]):
+        caption = Caption(f"large-{number}", "What.", " ".join(AWKWARD), AWKWARD * 10)
+        (paper / "sweep" / f"large-{number}.tex").write_text(
+            table_as_latex(table(*size, AWKWARD), caption)
+        )
+    inputs = [path.relative_to(paper).as_posix() for path in sorted(paper.glob("*/*.tex"))]
+    body = "".join(rf"x\input{{{name}}}\clearpage " for name in inputs)
+    (paper / "paper.tex").write_text(
+        rf"\documentclass{{IEEEtran}}\usepackage{{graphicx}}\begin{{document}}{body}\end{{document}}"
+    )
+    for _ in range(2):
+        log = run(paper, "pdflatex", "-halt-on-error", "paper.tex")
+    assert re.findall("Overfull.*|LaTeX Warning.*(?:large|defined).*", log) == []
+    fonts = run(paper, "pdffonts", "paper.pdf").splitlines()[2:]
+    assert any("TrueType" in font for font in fonts)
+    assert [font for font in fonts if "Type 3" in font or font.split()[-5] != "yes"] == []
+    assert run(paper, "pdfimages", "-list", "paper.pdf").splitlines()[2:] == []  # all is vector
+    text = "".join(run(paper, "pdftotext", "-raw", "paper.pdf", "-").split())
+    assert r"\input{secret}" in text
+    assert "--a" in text
+
+
+def test_a_figures_file_of_the_users_own_stays_in_place(paper, tmp_path, caplog):
+    (tmp_path / "difference.tex").write_text("my own figure")
+    for name in ("a report", "sweep"):
+        Report.load(paper / name).write(tmp_path)
+        assert (tmp_path / "difference.tex").read_text() == "my own figure"
+    assert "difference.tex is your own" in caplog.text
+    assert not [*tmp_path.glob("*yours*"), *tmp_path.glob("profiles*")]
+
+
+def test_the_page_opens_with_the_verdict_and_one_chart(paper):
+    openings = {
+        name: (paper / name / "report.html").read_text().partition("<table>")[0]
+        for name in ("a report", "sweep", "scorecard")
+    }
+    assert [opening.count("<img") for opening in openings.values()] == [1, 1, 1]
+    summary = Report.load(paper / "a report").summary
+    lead = summary["mine"]["relative_difference"]
+    assert lead.low > 0
+    assert "1 policy earns more" in openings["a report"]
+    assert f"that of mine, at {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
+    assert (
+        "<strong>mine</strong>: It is ahead in team. It cannot play local." in openings["scorecard"]
+    )
+    assert re.search("<strong>non-cooperative</strong>: It .* at n_sus = ", openings["sweep"])
+
+
+def test_a_verdict_by_place_follows_the_intervals():
+    differences = {"a": Estimate(1, 0.5, 2), "b": Estimate(1, -1, 2), "c": Estimate(-2, -3, -1)}
+    differences |= {"d": Estimate(5), "e": Estimate(3, 2, 4)}
+    assert verdict_by_place(differences, "in") == (
+        "It is ahead in a and e. It is behind in c. It shows no clear difference in b. "
+        "It has no verdict in d."
+    )
