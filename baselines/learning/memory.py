@@ -23,6 +23,10 @@ def _members(view: cr.ObservationView) -> np.ndarray:
     return members.astype(np.float32)
 
 
+def _push(past: np.ndarray, who: np.ndarray, latest: np.ndarray) -> None:
+    past[who] = np.concatenate([latest[:, None], past[who, :-1]], axis=1)
+
+
 class Memories:
     """What each of `count` SUs remembers of one episode. No SU reads another's memory."""
 
@@ -69,9 +73,9 @@ class Memories:
         requests = self._requests[who]
         was_refused = (requests * partners).sum(axis=1, keepdims=True) == 0
         payoffs = log_payoff(np.stack([view["payoff"], view["coalition_payoff"]], axis=1))
-        latest = requests * was_refused, partners, payoffs
-        for past, now in zip((self._refusers, self._partners, self._payoffs), latest, strict=True):
-            past[who] = np.concatenate([now[:, None], past[who, :-1]], axis=1)
+        _push(self._refusers, who, requests * was_refused)
+        _push(self._partners, who, partners)
+        _push(self._payoffs, who, payoffs)
         self._turns[who] += 1
         self._availability[who] = np.where(
             view["coalition_knows"], view["availability"], self._availability[who]

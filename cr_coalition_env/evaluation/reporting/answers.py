@@ -29,7 +29,7 @@ def answer(results: Results, summary: Summary) -> str:
     if not methods:
         return ""
     outcomes = [judged(summary[method.name]["difference"], _OF_ONE) for method in methods]
-    counts = []
+    counts: list[str] = []
     for of_one, of_several in zip(_OF_ONE, _OF_SEVERAL, strict=True):
         if count := outcomes.count(of_one):
             noun = "" if counts else " policy" if count == 1 else " policies"
