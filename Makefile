@@ -45,7 +45,7 @@ test-rllib: $(VENV)-rllib/.ready
 
 # BenchMARL pins an older TorchRL, so it has one too.
 test-benchmarl: $(VENV)-benchmarl/.ready
-	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py
+	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py tests/baseline/test_trained_rows.py
 
 test-lowest: $(VENV)-lowest/.ready
 	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4
@@ -80,7 +80,9 @@ $(VENV)-rllib/.ready: pyproject.toml
 $(VENV)-benchmarl/.ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install -q "$(TORCH)"
-	$(@D)/bin/pip install -q -e ".[test,benchmarl]" "$(TORCH)"
+	$(@D)/bin/pip install -q -e ".[test,benchmarl]" "$(TORCH)" colorama
+	# Its pins of the plotting libraries are old, and reading the curves needs none of them.
+	$(@D)/bin/pip install -q --no-deps id-marl-eval
 	touch $@
 
 $(VENV)-lowest/.ready: pyproject.toml
