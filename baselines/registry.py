@@ -40,6 +40,7 @@ POLICIES: dict[str, Callable[[int], Shipped]] = {
     "best-play": BestPlay,
     "join-largest": JoinLargest,
     "ask-largest": AskLargest,
+    "learned-local": functools.partial(load_learned, path=TRAINED / "learned-local.safetensors"),
 }
 PLANNERS: dict[str, Planner] = {
     "optimum": optimal_partition,
@@ -62,8 +63,8 @@ def make_policy(name: str | Path, seed: int = 0, *, depth: int | None = None) ->
             says the same.
 
     Returns:
-        A `cr.Policy`. "ask-largest" is a `cr.TeamPolicy`, and so are "lookahead" and "best-play",
-        which read the game.
+        A `cr.Policy`. One that remembers or reads the game is a `cr.TeamPolicy` instead. Those are
+        "ask-largest", "learned-local", "lookahead", "best-play" and weights trained with memory.
     """
     if depth is not None and name != "lookahead":
         raise ValueError(f"depth is {depth!r}, but {name!r} has none; only 'lookahead' has")

@@ -30,6 +30,7 @@ ROWS = {
     "learned": WITH_OFFERS,
     "learned-fair": WITH_OFFERS,
     "learned-team": WITH_OFFERS,
+    "learned-local": ALL,
     "local-0=benchmarks/trained-runs/local-0/policy.safetensors": ALL,
     **dict.fromkeys(["IPPO", "MAPPO", "QMIX"], ()),  # `python -m benchmarks.marl` publishes these
     "best-found": ["team", "local", "costly", "shared"],

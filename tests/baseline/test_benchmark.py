@@ -228,7 +228,9 @@ def test_a_published_score_comes_again_from_its_command(tmp_path):
 
 def test_the_page_shows_the_published_leads():
     rows = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8").replace("−", "-")
-    rows = {line.split("|")[1].strip(" `*"): line for line in rows.splitlines() if "% [" in line}
+    rows = {
+        line.split("|")[1].strip(" `*"): line for line in rows.splitlines() if line.count("|") == 8
+    }
     for score in [score for score in published() if score.lead is not None]:
         assert (
             f"{score.lead:+.1%}" in rows[score.policy].split("|")[2 + list(TASKS).index(score.task)]

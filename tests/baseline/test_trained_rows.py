@@ -57,9 +57,9 @@ def test_shaping_changes_each_return_by_what_no_policy_controls(task):
     env = CoalitionsTask(config=config).get_env_fun(2, False, 0, "cpu")()
     rng = np.random.default_rng(0)
 
-    def policy(step):
-        actions = random_actions(rng, step["su", "action_mask"].numpy())
-        return step.set(("su", "action"), torch.tensor(actions))
+    def policy(tensordict):
+        actions = random_actions(rng, tensordict["su", "action_mask"].numpy())
+        return tensordict.set(("su", "action"), torch.tensor(actions))
 
     first = env.reset()
     games = [cr.Game(network, config) for network in env._copies.networks]

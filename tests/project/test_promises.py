@@ -126,14 +126,16 @@ def play_of(name):
             actions.append(int(policy(observation, info["action_mask"])))
         else:
             told = ({env.agent_selection: each} for each in (observation, reward, info))
-            whole = () if name == "ask-largest" else (env.game, env.partition)
+            whole = (
+                () if getattr(policy, "observation", "") == "local" else (env.game, env.partition)
+            )
             actions += policy.act(*told, *whole).values()
         env.step(actions[-1])
     report = cr.evaluate({"policy": policy}, 2, n_sus=7, max_cycles=8, progress=False)
     return {"actions": actions, "payoffs": numbers_in(report.scores("policy", "by_su"))}
 
 
-@pytest.mark.parametrize("name", [*POLICIES, "weights-3.safetensors"])
+@pytest.mark.parametrize("name", [*POLICIES, "weights-3.safetensors", "weights-4.safetensors"])
 def test_each_policy_plays_as_it_did(name):
     (then,) = [
         stored(path.name)[name]
@@ -214,6 +216,7 @@ def test_stored_weights_that_learned_by_turns_play_as_they_did():
         (1, ""),
         (2, "--mode aec --reward-sharing 1"),
         (3, "--mode aec --reward-sharing 1 --jain-weight 0.1 --second-n-sus 4"),
+        (4, "--mode aec --reward-sharing 1 --observation local --memory"),
     ],
 )
 def test_a_stored_checkpoint_resumes(version, rules, tmp_path):
