@@ -15,7 +15,7 @@ SMALL = "--n-sus", 4, "--num-envs", 8, "--max-cycles", 4, "--iterations", 4, "--
 @pytest.mark.parametrize(
     ("change", "notes", "message"),
     [
-        ({}, {"format_version": "4"}, "format_version is 4"),
+        ({}, {"format_version": "99"}, "format_version is 99"),
         ({}, {"format": "other"}, "format is 'other'"),
         ({"0.bias": np.zeros(3, np.float32)}, {}, "its layers"),
         ({"2.bias": np.full(1, np.nan, np.float32)}, {}, "2.bias holds NaN"),
