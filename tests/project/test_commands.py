@@ -37,7 +37,7 @@ def run(words, monkeypatch):
             succeeds(name, *flags, *SMALL.get(name, ()))
         case ["python", "-m", module, *arguments]:
             monkeypatch.setattr(sys, "argv", [module, *arguments, *SMALL[module]])
-            runpy.run_module(module, run_name="__main__")
+            runpy.run_module(module, run_name="__main__", alter_sys=True)
         case ["python", example, _updates]:
             monkeypatch.setattr(sys, "argv", [example, "1"])
             runpy.run_path(example, run_name="__main__")
