@@ -80,7 +80,7 @@ $(VENV)-rllib/.ready: pyproject.toml
 $(VENV)-benchmarl/.ready: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install -q "$(TORCH)"
-	$(@D)/bin/pip install -q -e ".[test,benchmarl]" "$(TORCH)" colorama
+	$(@D)/bin/pip install -q -e ".[test,benchmarl,train]" "$(TORCH)" colorama
 	# Its pins of the plotting libraries are old, and reading the curves needs none of them.
 	$(@D)/bin/pip install -q --no-deps id-marl-eval
 	touch $@
