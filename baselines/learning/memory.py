@@ -9,17 +9,17 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.learning.prospects import prospects
 from baselines.learning.rows import Rows, log_payoff
+from cr_coalition_env.episode.rules import JOIN
 
 _TURNS_KEPT = 20
-_FIRST_JOIN = 2  # action 2 + j asks to join SU j
 _UNSEEN_AVAILABILITY = 0.5
 
 
 def _members(view: cr.ObservationView) -> np.ndarray:
     """Mark the SUs that each action would be with, as (decisions, actions, N)."""
     leaders = view["leader"]
-    members = (leaders[:, :, None] == leaders[:, None, _FIRST_JOIN:]) & (leaders[:, :, None] > 0)
-    members[:, 0] = view["partner"][:, _FIRST_JOIN:]
+    members = (leaders[:, :, None] == leaders[:, None, JOIN:]) & (leaders[:, :, None] > 0)
+    members[:, 0] = view["partner"][:, JOIN:]
     return members.astype(np.float32)
 
 
@@ -65,8 +65,8 @@ class Memories:
     def note_requests(self, who: np.ndarray, actions: np.ndarray) -> None:
         """Remember the actions that the SUs `who` chose from their last `rows`."""
         leaders = self._leaders[who]
-        asked = leaders[np.arange(len(who)), np.maximum(actions - _FIRST_JOIN, 0)]
-        self._requests[who] = (leaders == asked[:, None]) & (actions >= _FIRST_JOIN)[:, None]
+        asked = leaders[np.arange(len(who)), np.maximum(actions - JOIN, 0)]
+        self._requests[who] = (leaders == asked[:, None]) & (actions >= JOIN)[:, None]
 
     def _take_in(self, who: np.ndarray, view: cr.ObservationView, members: np.ndarray) -> None:
         partners = members[:, 0]
@@ -83,11 +83,11 @@ class Memories:
 
         before = self._leaders[who]
         together_before = (before[:, :, None] == before[:, None]) & (before[:, :, None] > 0)
-        has_stood = (together_before == members[:, _FIRST_JOIN:]).all(axis=2)
+        has_stood = (together_before == members[:, JOIN:]).all(axis=2)
         self._quiet_turns[who] = (self._quiet_turns[who] + 1) * has_stood
-        self._leaders[who] = view["leader"][:, _FIRST_JOIN:]
+        self._leaders[who] = view["leader"][:, JOIN:]
 
-        channels = view["channels"][:, _FIRST_JOIN:]
+        channels = view["channels"][:, JOIN:]
         heard = (channels * np.log1p(view["interference"])[:, None]).sum(axis=2)
         is_new = np.isnan(self._loudness[who]) & channels.any(axis=2)
         loudness = heard / channels.sum(axis=2).clip(1)
@@ -143,7 +143,7 @@ class Memories:
         partners = self._partners[who]
         shared = members @ partners.transpose(0, 2, 1)
         holds_all = shared == members.sum(axis=2, keepdims=True)
-        same = holds_all & (partners.sum(axis=2)[:, None] == np.round(sizes)[:, :, None])
+        same = holds_all & (partners.sum(axis=2)[:, None] == sizes[:, :, None])
         was_there = same.any(axis=2)
         payoffs = self._payoffs[who]
         then = np.take_along_axis(payoffs, same.argmax(axis=2)[:, :, None], axis=1)

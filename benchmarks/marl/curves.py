@@ -24,19 +24,19 @@ HELD_OUT = {"episodes": 32, "seed": 2}  # neither the test networks, nor those u
 Run = dict[str, dict[str, object]]
 
 
-def load(path: Path = PATH) -> dict[str, dict[str, dict[str, Run]]]:
+def load() -> dict[str, dict[str, dict[str, Run]]]:
     """Read the runs, by task and algorithm."""
-    if not path.exists():
+    if not PATH.exists():
         return {}
-    return json.loads(path.read_text(encoding="utf-8"))[ENVIRONMENT]
+    return json.loads(PATH.read_text(encoding="utf-8"))[ENVIRONMENT]
 
 
-def add(task: str, algorithm: str, runs: dict[str, Run], path: Path = PATH) -> None:
-    tasks = load(path)
+def add(task: str, algorithm: str, runs: dict[str, Run]) -> None:
+    tasks = load()
     tasks[task] = dict(sorted({**tasks.get(task, {}), algorithm: runs}.items()))
     ordered = {name: tasks[name] for name in baselines.TASKS if name in tasks}
     text = json.dumps({ENVIRONMENT: ordered}, separators=(",", ":"))
-    write_whole(path, text.replace('"seed_', '\n"seed_') + "\n")
+    write_whole(PATH, text.replace('"seed_', '\n"seed_') + "\n")
 
 
 def rounded(scores: np.ndarray) -> list[float]:

@@ -6,7 +6,7 @@ from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, cell_of, printable
-from cr_coalition_env.evaluation.reporting.words import judged
+from cr_coalition_env.evaluation.reporting.words import is_challenger, judged
 
 _OF_ONE = "earns more", "earns less", "shows no clear difference", "has no verdict"
 _OF_SEVERAL = "earn more", "earn less", "show no clear difference", "have no verdict"
@@ -14,7 +14,7 @@ _OF_A_LEAD = "is ahead", "is behind", "shows no clear difference", "has no verdi
 
 
 def _challengers(results: Results) -> list[Method]:
-    return [m for m in results.methods if not m.is_reference and m is not results.rival]
+    return [method for method in results.methods if is_challenger(method, results)]
 
 
 def _listed(words: list[str]) -> str:

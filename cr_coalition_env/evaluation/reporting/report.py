@@ -21,7 +21,8 @@ from cr_coalition_env.evaluation.reporting.tables import (
     first_table,
     further_tables,
     printable,
-    tables_along,
+    table_across,
+    table_along,
     title_of,
 )
 from cr_coalition_env.files import write_csv, write_whole
@@ -277,12 +278,18 @@ class Sweep:
     def _summary_rows(self) -> Rows:
         return self._rows(Report._summary_rows)
 
-    def _tables(self) -> list[Table]:
+    def _tables_along(self) -> list[Table]:
         return [
-            table
+            table_along(name, axis, words.heading_along(name, axis))
             for name, axis in self._axes.items()
-            for table in tables_along(name, axis, words.heading_along(name, axis))
         ]
+
+    def _tables_across(self) -> list[Table]:
+        return [table_across(name, axis) for name, axis in self._axes.items()]
+
+    def _tables(self) -> list[Table]:
+        pairs = zip(self._tables_along(), self._tables_across(), strict=True)
+        return [table for pair in pairs for table in pair]
 
     def __repr__(self) -> str:
         return "\n\n".join(
@@ -339,14 +346,13 @@ class Sweep:
         """
         axes, first = self._axes, next(iter(self._points.values()))[0][1]
         label = latex.label_of_game(first, list(axes))
-        tables = self._tables()
         content = {
             "heading": " ".join(words.heading_along(*pair) for pair in axes.items()),
             "answer": "",
             "rival": printable(first.rival.name),
             "verdicts": answers.verdicts_along(axes),
-            "tables": tables[1::2],
-            "further": tables[::2],
+            "tables": self._tables_across(),
+            "further": self._tables_along(),
             "notes": words.notes_along(axes),
             "label": label,
         }

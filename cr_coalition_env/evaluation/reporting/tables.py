@@ -108,8 +108,8 @@ def further_tables(results: Results, summary: Summary) -> list[Table]:
     return [table for table in tables if len(table.header) > 1]
 
 
-def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
-    """Make a sweep's tables: every point's first one, and then a row for each method."""
+def table_along(setting: str, axis: Axis, heading: str) -> Table:
+    """Join the first tables of all points of a sweep, one below another."""
     tables = {printable(str(value)): first_table(*point) for value, point in axis.items()}
     longest_first = sorted(tables.values(), key=lambda table: -len(table.header))
     header = list(dict.fromkeys(title for table in longest_first for title in table.header))
@@ -121,7 +121,7 @@ def tables_along(setting: str, axis: Axis, heading: str) -> list[Table]:
         for value, table in tables.items()
         for row in table.rows
     ]
-    return [Table(heading, [setting, *header], rows, name_columns=2), table_across(setting, axis)]
+    return Table(heading, [setting, *header], rows, name_columns=2)
 
 
 def table_across(setting: str, axis: Axis) -> Table:

@@ -115,16 +115,21 @@ def _on_enquiries(results: Results, method: Method) -> list[str]:
     return [f"It makes {own:.0f} enquiries an episode{against}."]
 
 
+def is_challenger(method: Method, results: Results) -> bool:
+    """Tell whether a method is judged against the rival, which an imposed partition is not."""
+    return not method.is_reference and method is not results.rival
+
+
 def verdicts(results: Results, summary: Summary) -> dict[str, str]:
     """Judge each policy against the rival, and say how the defector fared."""
     said = {}
     for method in results.methods:
         row, sentences = summary[method.name], []
-        if not method.is_reference and method is not results.rival:
+        if is_challenger(method, results):
             sentences = [judged(row[key], answers) for key, answers in _OF_RIVAL.items()]
         if "defecting" in method.metrics:
             sentences.append(judged(row["defection_gain"], _OF_DEFECTOR))
-        if not method.is_reference and method is not results.rival:
+        if is_challenger(method, results):
             sentences += _on_what_lasts(results, row) + _on_enquiries(results, method)
         if sentences:
             said[printable(method.name)] = " ".join(sentences)
