@@ -17,7 +17,7 @@ from baselines.studies.plots import LAYOUTS, plot
 from cr_coalition_env.checks import name_of
 from cr_coalition_env.evaluation import World, run_parts
 from cr_coalition_env.evaluation import estimate as estimate_mean
-from cr_coalition_env.evaluation.reporting.charts import chart_style
+from cr_coalition_env.evaluation.reporting.charts import chart_style, laid_out
 from cr_coalition_env.files import write_csv, write_picture, write_whole
 from cr_coalition_env.game.world import game_of
 from cr_coalition_env.rendering.picture import maps
@@ -108,7 +108,7 @@ def write_figures(folder: Path, rows: list[Row], utility: cr.Utility) -> None:
         write_csv(folder / f"{name}.csv", own, added=["reason"])
         if figure in LAYOUTS:
             with chart_style():
-                drawn = plot(figure, as_shown(own), utility)
+                drawn = laid_out(plot(figure, as_shown(own), utility))
                 for kind in ("png", "pdf"):
                     write_picture(folder / f"{name}.{kind}", drawn)
     claims = claims_table(as_shown(rows))

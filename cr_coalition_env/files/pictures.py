@@ -3,10 +3,14 @@
 import io
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.files.writing import write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
 
 _NOTE = "cr-coalition-picture, format_version 1"
 _FRAME_MS, _LAST_FRAME_MS = 450, 2500
@@ -19,6 +23,16 @@ def embedded_fonts() -> AbstractContextManager[None]:
     return matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
 
 
+def write_figure(path: Path, figure: "Figure", box: "Bbox | None" = None) -> None:
+    """Write a figure as .png or .pdf, or only the part of it within `box`."""
+    kind = path.suffix[1:].lower()
+    notes = {"Subject": _NOTE, "CreationDate": None} if kind == "pdf" else {"Comment": _NOTE}
+    data = io.BytesIO()
+    with embedded_fonts():
+        figure.savefig(data, format=kind, metadata=notes, bbox_inches=box)
+    write_whole(path, data.getvalue())
+
+
 def write_picture(path: PathLike, picture: Any) -> None:
     """Write a picture to a file, whole or not at all.
 
@@ -29,13 +43,12 @@ def write_picture(path: PathLike, picture: Any) -> None:
     """
     from PIL import Image, PngImagePlugin
 
+    if hasattr(picture, "savefig"):
+        write_figure(Path(path), picture)
+        return
     data = io.BytesIO()
     kind = Path(path).suffix[1:].lower()
-    if hasattr(picture, "savefig"):
-        notes = {"Subject": _NOTE, "CreationDate": None} if kind == "pdf" else {"Comment": _NOTE}
-        with embedded_fonts():
-            picture.savefig(data, format=kind, metadata=notes)
-    elif kind == "gif":
+    if kind == "gif":
         first, *rest = map(Image.fromarray, picture)
         timing = {"duration": [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS], "loop": 0}
         first.save(data, "GIF", save_all=True, append_images=rest, comment=_NOTE, **timing)

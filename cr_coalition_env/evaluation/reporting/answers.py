@@ -6,7 +6,7 @@ from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, cell_of, printable
-from cr_coalition_env.evaluation.reporting.words import is_challenger, judged
+from cr_coalition_env.evaluation.reporting.words import is_challenger, judged, leads
 
 _OF_ONE = "earns more", "earns less", "shows no clear difference", "has no verdict"
 _OF_SEVERAL = "earn more", "earn less", "show no clear difference", "have no verdict"
@@ -37,15 +37,9 @@ def answer(results: Results, summary: Summary) -> str:
     best = max(methods, key=lambda method: method["payoff"].mean())
     row = summary[best.name]
     columns = columns_of(results.metrics)
-
-    def shown(key: str) -> str:
-        return " ".join(cell_of(row[key], columns[key])).strip()
-
-    lead = shown("relative_difference")
-    if row["relative_difference"].value is None:
-        lead = shown("difference")
-    elif "lasting_payoff" in results.later_metrics and "lasting_payoff" in best.metrics:
-        lead += f", which becomes {shown('lasting_relative_difference')} once the SUs turn selfish"
+    lead, *lasting = (" ".join(cell_of(row[k], columns[k])).strip() for k in leads(results, row))
+    if lasting:
+        lead += f", which becomes {lasting[0]} once the SUs turn selfish"
     return printable(
         f"Compared with {results.rival.name}, {_listed(counts)}. The best mean among them is that "
         f"of {best.name}, at {lead}."

@@ -14,6 +14,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.evaluation.reporting.columns import Summary
@@ -67,12 +68,21 @@ def chart_style() -> Iterator[None]:
         yield
 
 
-@contextlib.contextmanager
-def without_caption(figure: Figure) -> Iterator[str]:
-    """Cut the caption off a chart that is saved within, and give its text."""
+def laid_out(figure: Figure) -> Figure:
+    """Fix a figure's layout, which would otherwise be found again for every file."""
+    figure.draw_without_rendering()
+    with matplotlib.rc_context(
+        {"figure.autolayout": False, "figure.constrained_layout.use": False}
+    ):
+        figure.set_layout_engine(None)
+    return figure
+
+
+def without_caption(figure: Figure) -> Bbox | None:
+    """Take the caption off a chart, and give the box around what is left."""
     figure.suptitle("")
-    with matplotlib.rc_context({"savefig.bbox": "tight", "savefig.pad_inches": 0.02}):
-        yield str(figure.get_label())
+    box = figure.get_tightbbox()
+    return None if box is None else box.padded(0.02)
 
 
 def _wrapped(text: str, width: int, lines: int = 2) -> str:

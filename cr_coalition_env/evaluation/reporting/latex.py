@@ -13,6 +13,7 @@ from cr_coalition_env.evaluation.reporting.tables import (
     Cell,
     Table,
     first_table,
+    key_across,
     printable,
     table_across,
 )
@@ -210,9 +211,9 @@ def as_latex_along(setting: str, axis: Axis, game: str) -> str:
     table = table_across(setting, axis)
     played = dict.fromkeys(line for results, _ in axis.values() for line in _how_played(results))
     reasons = dict.fromkeys(
-        row["relative_difference"].reason or row["payoff"].reason
-        for _, summary in axis.values()
-        for row in summary.values()
+        summary[method.name][key_across(results, method)].reason
+        for results, summary in axis.values()
+        for method in results.methods
     )
     withheld = [f"At least one cell has no interval, because {why}." for why in reasons if why]
     caption = Caption(

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import jinja2
 
 from cr_coalition_env.evaluation.reporting.latex import figure_as_latex
-from cr_coalition_env.files import write_picture, write_whole
+from cr_coalition_env.files import write_whole
+from cr_coalition_env.files.pictures import write_figure
 
 if TYPE_CHECKING:
     from cr_coalition_env.evaluation.reporting.charts import Chart
@@ -27,18 +28,17 @@ def write_page(folder: Path, charts: Mapping[str, "Chart"], label: str, **conten
 
     `label` ends the label of each figure.
     """
-    from cr_coalition_env.evaluation.reporting.charts import chart_style, without_caption
+    from cr_coalition_env.evaluation.reporting.charts import chart_style, laid_out, without_caption
 
     pictures = []
     with chart_style():
         for name, chart in charts.items():
-            figure = chart.draw()
-            figure.draw_without_rendering()
-            figure.set_layout_engine("none")  # it is laid out, which takes most of the time
-            write_picture(folder / f"{name}.png", figure)
-            with without_caption(figure) as caption:
-                write_picture(folder / f"{name}.pdf", figure)
-                figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None})
+            figure = laid_out(chart.draw())
+            write_figure(folder / f"{name}.png", figure)
+            caption, box = figure.get_label(), without_caption(figure)
+            write_figure(folder / f"{name}.pdf", figure, box)
+            svg = io.BytesIO()
+            figure.savefig(svg, format="svg", metadata={"Date": None}, bbox_inches=box)
             latex = figure_as_latex(name, label, f"{chart.title}. {caption}")
             write_whole(folder / f"{name}.tex", latex)
             pictures.append((chart.title, caption, base64.b64encode(svg.getvalue()).decode()))

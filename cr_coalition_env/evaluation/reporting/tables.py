@@ -124,13 +124,18 @@ def table_along(setting: str, axis: Axis, heading: str) -> Table:
     return Table(heading, [setting, *header], rows, name_columns=2)
 
 
+def key_across(results: Results, method: Method) -> str:
+    """Name the column of a method's summary that `table_across` shows."""
+    return "payoff" if method is results.rival else "relative_difference"
+
+
 def table_across(setting: str, axis: Axis) -> Table:
     """Make a table of leads, with a row for each method and a column for each value."""
     overview = dict[str, list[Cell]]()
     for place, (results, summary) in enumerate(axis.values()):
         columns = columns_of(results.metrics)
         for method in results.methods:
-            key = "payoff" if method is results.rival else "relative_difference"
+            key = key_across(results, method)
             row = overview.setdefault(row_name(method), [Cell("-")] * len(axis))
             row[place] = cell_of(summary[method.name][key], columns[key])
     title = f"Payoff over {printable(results.rival.name)}, by {setting}"

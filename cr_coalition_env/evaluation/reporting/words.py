@@ -85,17 +85,29 @@ _OF_WHAT_LASTS = (
 )
 
 
+def leads(results: Results, row: Mapping[str, Estimate]) -> list[str]:
+    """Name the columns of a row's lead and, if it was measured, of what lasts of that lead.
+
+    They are shares of the rival's payoff. Where a share is undefined, both are in the unit.
+    """
+    shares, differences = ["relative_difference"], ["difference"]
+    lasting = "lasting_payoff_difference"
+    if "lasting_payoff" in results.later_metrics and row[lasting].value is not None:
+        differences.append(lasting)
+        if "lasting_relative" in results.own_metrics:  # the user's metric has taken the column
+            return differences
+        shares.append("lasting_relative_difference")
+    if any(row[key].value is None for key in shares):
+        return differences
+    return shares
+
+
 def _on_what_lasts(results: Results, row: Mapping[str, Estimate]) -> list[str]:
-    """Give the lead, and what is left of it. Where a share is undefined, it is in the unit."""
-    if "lasting_payoff" not in results.later_metrics:
+    keys = leads(results, row)
+    if len(keys) == 1:
         return []
-    lead, lasting = row["relative_difference"].value, row["lasting_relative_difference"].value
-    style = "+.1%"
-    if lead is None or lasting is None or "lasting_relative" in results.own_metrics:
-        lead, lasting = row["difference"].value, row["lasting_payoff_difference"].value
-        style = "+.3f"
-    if lasting is None:
-        return []
+    style = "+.3f" if keys[0] == "difference" else "+.1%"
+    lead, lasting = (row[key].value for key in keys)
     judgement = judged(row["lasting_payoff_difference"], _OF_WHAT_LASTS)
     return [
         f"Its payoff differs by {lead:{style}}, and by {lasting:{style}} once the SUs turn "
