@@ -5,13 +5,16 @@ TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
 
-.PHONY: evaluate test docs lint test-trainers test-releases test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
+.PHONY: evaluate test test-slow docs lint test-trainers test-releases test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-slow: $(VENV)/.test
+	$(BIN)/pytest -n 2 -m "slow and not trainers" $(ARGS)
 
 docs: $(VENV)/.docs
 	$(BIN)/sphinx-build -q -E --fail-on-warning --conf-dir docs . build/docs
@@ -48,7 +51,7 @@ test-benchmarl: $(VENV)-benchmarl/.ready
 	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py tests/baseline/test_trained_rows.py
 
 test-lowest: $(VENV)-lowest/.ready
-	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4
+	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4 -m "not trainers and not rllib and not benchmarl"
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

@@ -12,5 +12,5 @@ for language, code in re.findall(r"```(\w+)\n(.*?)```", readme, re.S):
     elif language == "python":
         subprocess.run([sys.executable, "-c", code], check=True)
     else:
-        after_install = re.sub(r"^python -m pip install .*\n", "", code)
-        subprocess.run(["bash", "-ec", after_install], check=True, stdin=subprocess.DEVNULL)
+        outside_a_clone = re.sub(r".*# in a clone.*\n", "", code)
+        subprocess.run(["bash", "-ec", outside_a_clone], check=True, stdin=subprocess.DEVNULL)

@@ -19,6 +19,7 @@ def in_a_folder(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
 
 
+@pytest.mark.slow
 def test_the_default_comparison_and_its_report(tmp_path):
     table = succeeds("evaluate", *SMALL, "--report", "first")
     for name in (

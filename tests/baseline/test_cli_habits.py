@@ -96,6 +96,7 @@ class Policy:
         pytest.param(("import torch", "torch.nn.Linear(2, 2)"), marks=pytest.mark.trainers),
     ],
 )
+@pytest.mark.slow
 def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
     (tmp_path / "mine.py").write_text(STOPS.format(imports=holds[0], net=holds[1]))
     words = "evaluate", *TINY, "--episodes", 20, "--policy", "mine:Policy", "--report", "r"
@@ -114,6 +115,7 @@ def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
     assert not (tmp_path / "r/parts").exists()
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_costs_nothing(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

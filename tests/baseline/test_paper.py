@@ -57,6 +57,7 @@ def test_verdicts():
     assert verdict(Claim("3", "", 0, 99, ""), row | {"high": 150}) == "too noisy to tell"
 
 
+@pytest.mark.slow
 def test_reproduce_writes_every_figure_with_the_stated_and_the_stored_values(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert_same(plain(CALLS[REPRODUCE]()), STORED[REPRODUCE], REPRODUCE)

@@ -59,6 +59,7 @@ def test_random_is_uniform_over_the_mask():
 @pytest.mark.parametrize(
     ("name", "least_gain"), [("learned", 0.1), ("learned-fair", 0.05), ("learned-team", 0.1)]
 )
+@pytest.mark.slow
 def test_the_trained_policies_beat_the_switch_rule_at_any_size(name, least_gain, settings):
     policies = {each: baselines.make_policy(each) for each in ("switch-rule", name)}
     learned = cr.evaluate(policies, 40, seed=5, progress=False, **settings).summary[name]

@@ -106,6 +106,7 @@ print(coalition.orders[0], sum(order_channels.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again_and_unchecked_code_is_never_taken_for_checked(tmp_path):
     def run(**variables):
         return python(ORDERS, NUMBA_CACHE_DIR=str(tmp_path), **variables)

@@ -89,6 +89,7 @@ def shown(notebook):
     ]
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_without_pytorch_and_shows_what_is_stored(tmp_path):
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", 4)
     stored = shown(notebook)

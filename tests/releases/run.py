@@ -16,6 +16,7 @@ HERE = Path(__file__).parent
 SETTINGS = """[pytest]
 testpaths = tests
 markers =
+    slow
     trainers
     benchmarl
     rllib

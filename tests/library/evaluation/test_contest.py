@@ -85,6 +85,7 @@ def test_episodes_load_into_pandas_and_a_notebook_gets_a_table(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
+@pytest.mark.slow
 def test_the_table_compiles_within_an_articles_width(tmp_path):
     names = ["α-fair Ω", "runs/a_very_long/" * 3, 'é ñ ß 策 $&%#{}~^\\ "x" [1]']
     evaluate(dict.fromkeys(names, kinds.greedy), 3, defector=selfish).write(tmp_path)

@@ -190,6 +190,7 @@ def test_the_shipped_code_keeps_the_protocols():
     assert not isinstance(Stays(), cr.TeamPolicy)
 
 
+@pytest.mark.slow
 def test_compare_is_the_command(tmp_path):
     flags = "--n-sus", 5, "--max-cycles", 4, "--episodes", 6, "--seed", 3, "--workers", 1
     for words, keywords in [

@@ -10,6 +10,7 @@ import baselines
 import cr_coalition_env as cr
 from cr_coalition_env.episode import lasting
 from cr_coalition_env.evaluation import Report
+from cr_coalition_env.evaluation.reporting.answers import answer
 from tests import reference
 from tests.helpers import ROOT, alone, random_actions
 
@@ -376,6 +377,13 @@ def test_a_users_metric_keeps_its_name(name, tmp_path):
     assert (row[name], row[f"{name}_difference"]) == (expected["own"], expected["own_difference"])
     values = [row[name] for row in report.episodes() if row["policy"] == "random"]
     assert np.mean(values) == pytest.approx(expected["own"].value)
+
+
+def test_the_pages_answer_never_takes_a_users_metric_for_what_lasts():
+    metrics = {"lasting_relative": lambda episode: 1000.0 * len(episode.partitions[-1])}
+    report = baselines.compare(["local-welfare"], 12, n_sus=6, metrics=metrics, workers=1)
+    lasting = report.summary["local-welfare"]["lasting_payoff_difference"].value
+    assert f"which becomes {lasting:+.3f}" in answer(report._results, report.summary)
 
 
 def test_a_policys_own_settings_may_have_our_later_names(caplog):

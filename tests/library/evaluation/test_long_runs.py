@@ -120,6 +120,7 @@ def is_alive(process):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.slow
 def test_workers_end_with_a_parent_that_is_killed():
     code = (
         "import os, time; from cr_coalition_env.evaluation import run_parts\n"
@@ -152,6 +153,7 @@ def test_parts_are_filed_by_the_values_that_a_utility_reads(tmp_path):
     assert (changed.episodes, same.episodes) == (20, 10)
 
 
+@pytest.mark.slow
 def test_a_utility_is_filed_alike_in_every_process():
     code = (
         "import numba, numpy as np; from cr_coalition_env.compiled.links import Link\n"

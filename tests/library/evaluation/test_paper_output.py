@@ -103,6 +103,7 @@ def run(folder, *words):
 
 
 @needs_latex
+@pytest.mark.slow
 def test_everything_compiles_in_ieeetran_without_overflow_or_type_3_fonts(paper):
     for number, size in enumerate([(3, 3), (45, 6), (3, 20), (70, 1)]):
         caption = Caption(f"large-{number}", "What.", " ".join(AWKWARD), AWKWARD * 10)
@@ -126,6 +127,7 @@ def test_everything_compiles_in_ieeetran_without_overflow_or_type_3_fonts(paper)
     assert "--a" in text
 
 
+@pytest.mark.slow
 def test_a_figures_file_of_the_users_own_stays_in_place(paper, tmp_path, caplog):
     (tmp_path / "difference.tex").write_text("my own figure")
     for name in ("a report", "sweep"):

@@ -105,6 +105,7 @@ def test_dynamics_that_never_come_into_play_are_noted():
     assert "speed_kmh had no effect, since an episode ends" in str(evaluate(1, speed_kmh=9))
 
 
+@pytest.mark.slow
 def test_a_folder_from_an_earlier_release_is_replaced_too(tmp_path):
     evaluate(3, n_sus=3).write(tmp_path)
     (tmp_path / ".report-files.json").unlink()
@@ -124,6 +125,7 @@ def test_a_reference_past_the_size_cap_is_played_and_marked(caplog):
         assert "all imposed coalitions larger than max_coalition_size=2" in text
 
 
+@pytest.mark.slow
 def test_a_folder_holds_one_run_and_keeps_the_users_files(tmp_path, caplog):
     mine = {"notes.txt": "mine", "summary.csv": "a,b\n"}
     for name, text in mine.items():
