@@ -23,6 +23,7 @@ myst_heading_anchors = 3
 myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # a test runs the tutorial, and checks its stored output
 
+toc_object_entries_show_parents = "hide"
 default_role = "literal"
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 autodoc_default_options = {"members": True, "exclude-members": "model_config, model_copy"}
@@ -45,8 +46,13 @@ def add_contents(app, page, source):
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {group}\n\n{entries}```\n"
 
 
+def as_mathml(formula, as_block):
+    """Convert a formula. Docutils would set the subscript of a letter with a bar under it."""
+    return tex2mathml(re.sub(r"(\\bar\{\w\})_", r"\1{}_", formula), as_block)
+
+
 def write_inline_math(writer, node):
-    writer.body.append(tex2mathml(node.astext(), as_block=False))
+    writer.body.append(as_mathml(node.astext(), as_block=False))
     raise nodes.SkipNode
 
 
@@ -54,7 +60,7 @@ def write_equation(writer, node):
     r"""Write an equation, beside the number that its \tag gives."""
     formula, _, tag = node.astext().partition(r"\tag{")
     number = f"({tag.strip().removesuffix('}')})" if tag else ""
-    mathml = tex2mathml(formula.strip(), as_block=True)
+    mathml = as_mathml(formula.strip(), as_block=True)
     writer.body.append(f'<div class="equation"><div>{mathml}</div><span>{number}</span></div>')
     raise nodes.SkipNode
 

@@ -20,6 +20,7 @@ PICTURE = Path(__file__).parents[2] / "docs" / "figures" / "marl-curves.png"
 # marl-eval takes every key at the top for an environment, so this name carries the format version.
 ENVIRONMENT = "cr_coalition_v1"
 HELD_OUT = {"episodes": 32, "seed": 2}  # neither the test networks, nor those used for tuning
+STYLES = {"IPPO": "C0o-", "MAPPO": "C1s--", "QMIX": "C2^:"}
 
 Run = dict[str, dict[str, object]]
 
@@ -57,12 +58,14 @@ def plot() -> Figure:
     for axes, (task, algorithms) in zip(grid, tasks.items(), strict=False):
         rival = held_out_scores(task, baselines.make_policy("switch-rule", HELD_OUT["seed"])).mean()
         axes.axhline(0, color="black", lw=0.8)
-        for (algorithm, runs), style in zip(algorithms.items(), ("o-", "s--", "^:"), strict=False):
+        for algorithm, runs in algorithms.items():
             steps = [[s for s in run.values() if "step_count" in s] for run in runs.values()]
             thousands = [step["step_count"] / 1000 for step in steps[0]]
             means = np.array([[np.mean(step["score"]) for step in run] for run in steps])
             leads = 100 * (means / rival - 1)
-            (line,) = axes.plot(thousands, leads.mean(axis=0), style, label=algorithm, ms=3)
+            (line,) = axes.plot(
+                thousands, leads.mean(axis=0), STYLES[algorithm], label=algorithm, ms=3
+            )
             band = leads.min(axis=0), leads.max(axis=0)
             axes.fill_between(thousands, *band, color=line.get_color(), alpha=0.2, lw=0)
         axes.set_title(task)
