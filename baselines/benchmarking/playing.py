@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from baselines.benchmarking.rules import YARDSTICKS, TaskPoint
-from baselines.benchmarking.scorecard import Scorecard
+from baselines.benchmarking.scorecard import Scorecard, note_on_failure
 from baselines.benchmarking.tasks import EPISODES, TASKS
 from baselines.comparing import Entries, named, rows_of
 from cr_coalition_env.checks import unknown_name, warn_once
@@ -72,7 +72,7 @@ def benchmark(
         for task, point in points.items():
             failures[task] |= point.drop_failures()
             results = point.results()
-            said = [f"{name} cannot play this task: {why}." for name, why in failures[task].items()]
+            said = [note_on_failure(name, why) for name, why in failures[task].items()]
             all_notes = [*results.notes, *notes[task], *said]
             reports[task] = Report(results.model_copy(update={"notes": all_notes}))
         return Scorecard(reports, failures)

@@ -25,6 +25,10 @@ _PUBLISHED = " (published)"
 _APART = "Centralised policies and imposed partitions, which stand apart"
 
 
+def note_on_failure(policy: str, reason: str) -> str:
+    return f"{policy} cannot play this task: {reason}."
+
+
 def _cell(score: Score | None) -> Cell:
     if score is None:
         return Cell("not run")
@@ -125,23 +129,32 @@ class Scorecard(Mapping[str, Report]):
     def _notes_on_tasks(self) -> list[str]:
         notes = [INTERVALS]
         notes += [
-            f"The score of {name} is {TASKS[name].score}, and not the mean payoff."
-            for name in self
+            f"The score of {name} is the {report._results.metrics[TASKS[name].score].title}, "
+            "and not the mean payoff."
+            for name, report in self.items()
             if TASKS[name].score != "payoff"
         ]
         if "local" in self:
-            notes.append("In local, the switch rule is a yardstick, and it alone is shown offers.")
+            notes.append("In local, only the switch rule is shown offers, since it is a yardstick.")
         if "costly" in self and any(score.stands_apart for score in self._own + self._published):
             notes.append("In costly, centralised policies and imposed partitions are not charged.")
         return notes
 
-    def _notes(self) -> list[str]:
+    def _lacks_an_interval(self) -> bool:
+        cells = [_cell(score) for score in self._own if score.value is not None]
+        return any(not cell.interval for cell in cells)
+
+    def _notes(self, with_errors: bool = True) -> list[str]:
         notes = self._notes_on_tasks()
-        if any(score.value is not None and score.low is None for score in self._own):
+        if self._lacks_an_interval():
             notes.append("A score has no interval where too few episodes or runs bear on it.")
         tasks_by_note: dict[str, list[str]] = {}
         for task, report in self.items():
             said = [*report._results.notes]
+            if not with_errors:  # the cell says enough for a paper
+                failed = [s for s in self._own if s.task == task and s.reason]
+                errors = [note_on_failure(score.policy, score.reason) for score in failed]
+                said = [note for note in said if note not in errors]
             said += [
                 f"{s.policy} pools {s.runs} runs." for s in scores_of(task, report) if s.runs > 1
             ]
@@ -192,13 +205,16 @@ class Scorecard(Mapping[str, Report]):
                 s.task: Estimate(s.lead, s.lead_low, s.lead_high) for s in scores
             }
             for name, scores in self._entries().items()
+            if any(score.lead is not None for score in scores)
         }
-        rivals = [s for s in self._published if not s.stands_apart and s.policy not in YARDSTICKS]
+        rivals = [score for score in published() if not score.stands_apart]
         ticks = {t: [s.lead for s in rivals if s.task == t and s.lead is not None] for t in self}
         caption = f"The benchmark of cr-coalition-env {cr.__version__}, on {self._episodes} test "
         caption += "networks. Bars are 95% intervals, and each tick is a published policy."
         if self._episodes != EPISODES:
             caption += f" Those played {EPISODES} networks, so this run is not for comparison."
+        if self._lacks_an_interval():
+            caption += " A point with no bar has no interval."
         if any(scores[0].stands_apart for scores in self._entries().values()):
             caption += " A name with * is centralised or imposed."
         return leads_by_task(own, ticks, caption)
@@ -208,7 +224,8 @@ class Scorecard(Mapping[str, Report]):
         tables: list[str] = []
         for label, title, scores in self._groups():
             has_own = any(not score.command for score in scores)
-            notes = [self._heading(), *(self._notes() if has_own else self._notes_on_tasks())]
+            notes = self._notes(with_errors=False) if has_own else self._notes_on_tasks()
+            notes.insert(0, self._heading())
             if any(score.command for score in scores):
                 notes.insert(1, "A row with † was published with the benchmark.")
             played = f"{title}." if title else f"Each task has {EPISODES} test networks."

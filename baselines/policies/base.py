@@ -84,7 +84,10 @@ class Shipped:
             return []
         notes = []
         if self.trained_on != str(world.utility):
-            notes.append(f"was trained or tuned on another utility, namely {self.trained_on}.")
+            utility = self.trained_on
+            if utility == PAPERS_UTILITY:  # in a user's paper, eq. (13) would be taken for theirs
+                utility = f"the throughput of Saad et al., {utility}"
+            notes.append(f"was trained or tuned on another utility, namely {utility}.")
         now, then = rules_of(world), rules_of(World()) | dict(self.trained_under)
         if others := [f"{name}={then[name]}" for name in now if now[name] != then[name]]:
             notes.append(f"was trained or tuned under other rules, namely {', '.join(others)}.")

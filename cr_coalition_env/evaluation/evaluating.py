@@ -228,7 +228,10 @@ def _swept_values(over: object, settings: Mapping[str, object]) -> list[tuple[st
         if name != "scenario" and name not in Config.model_fields:
             raise unknown_setting(str(name), [*Config.model_fields, "scenario"])
         if settings.get(name) is not None:
-            raise ValueError(f"{name} is both swept and set to {settings[name]!r}; keep one")
+            raise ValueError(
+                f"{name} is both swept and set to {settings[name]!r}; keep one, or give its value "
+                "for the other swept settings in a config"
+            )
         is_list = isinstance(given, Iterable) and not isinstance(given, str)
         values = [np.asarray(value).tolist() for value in given] if is_list else []
         if not values or any(values.count(value) > 1 for value in values):

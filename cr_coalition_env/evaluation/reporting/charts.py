@@ -30,6 +30,7 @@ _BARS, _STAR = " Bars are 95% intervals.", " A name with * is an imposed partiti
 _STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
     "svg.hashsalt": "cr-coalition",
     "savefig.dpi": 300,
     "font.size": 8,
@@ -106,6 +107,8 @@ def _axes_of(
     figure.set_label(caption)
     figure.suptitle("\n".join(lines), fontsize=6, x=0.01, ha="left", color="#444")
     axes = figure.subplots(subplot_kw={"xlabel": _wrapped(x, 46, 3), "ylabel": _wrapped(y, 32, 3)})
+    for label in axes.xaxis.label, axes.yaxis.label, axes.title:
+        label.set_parse_math("$" not in label.get_text())  # so that a user can give it math
     yield axes
     if names:
         handles = [line for line in axes.lines if line.get_gid() == "method"]
@@ -124,7 +127,8 @@ def _axes_of(
 def _plot(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -> None:
     step = max(1, np.size(x) // 8) if np.size(x) > 12 else 1
     own = {"marker": _MARKERS[index % len(_MARKERS)], "linestyle": _DASHES[index % len(_DASHES)]}
-    own |= {"color": f"C{index}", "markevery": (index % step, step), "gid": "method"}
+    first = index * max(1, step // 7) % step  # so that close curves do not hide each other's marks
+    own |= {"color": f"C{index}", "markevery": (first, step), "gid": "method"}
     axes.plot(x, y, **own | style)  # type: ignore[arg-type]
 
 
@@ -215,6 +219,8 @@ def _distributions(results: Results) -> Figure:
         if low > 0 and high > 20 * low:
             axes.set_xscale("log")
             axes.set_xlim(low, high)
+            axes.xaxis.set_major_formatter("{x:g}")  # the default writes math, which is off
+            axes.xaxis.set_minor_formatter("")
     return figure
 
 

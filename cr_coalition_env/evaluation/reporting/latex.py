@@ -16,6 +16,7 @@ from cr_coalition_env.evaluation.reporting.tables import (
     key_across,
     printable,
     table_across,
+    without_unmeasured,
 )
 from cr_coalition_env.evaluation.reporting.words import heading, heading_along, notes, notes_along
 
@@ -24,6 +25,10 @@ _COLUMN, _PAGE, _HEIGHT, _LINE = 252, 516, 600, 10.5
 _GAP, _NAMES, _WIDEST_WORD = 7, 90, 44
 _INTERVAL_SCALE = 7 / 8  # intervals are set one size smaller
 _MOST_CAPTION_WORDS, _LONGEST_LABEL = 40, 40
+_RULES = {
+    "aec": "Under the AEC rules, the SUs take turns.",
+    "parallel": "Under the Parallel rules, all SUs choose at once.",
+}
 
 
 class Caption(NamedTuple):
@@ -121,11 +126,12 @@ def _tabular(table: Table, layout: _Layout) -> list[str]:
     shares = [math.floor(1000 * width / layout.line) / 1000 for width in layout.widths]
     columns = "".join(rf"p{{{share}\linewidth}}" for share in shares)
     titles = [escaped(title, room[column]) for column, title in enumerate(table.header)]
+    apart = r"\leftskip=5pt plus 1fil\relax "  # a long title must not touch its neighbour
     return [
         r"\centering\footnotesize\setlength{\tabcolsep}{0pt}\renewcommand{\arraystretch}{1.15}",
         rf"\def\interval#1#2{{{box}{{\scriptsize #2}}}}",
         rf"\begin{{tabular}}{{{columns}}}\hline",
-        line(table.header[0], titles[1:]) + r"\hline",
+        line(table.header[0], [apart + title for title in titles[1:]]) + r"\hline",
         *(
             line(name.text, [cell(each, column) for column, each in enumerate(cells, 1)])
             for name, *cells in table.rows
@@ -191,7 +197,7 @@ def label_of_game(results: Results, swept: Sequence[str] = ()) -> str:
 
 
 def _how_played(results: Results) -> list[str]:
-    return [
+    return [_RULES[results.mode]] + [
         f"{printable(method.name)} was played as: {printable(method.played)}."
         for method in results.played_otherwise
     ]
@@ -204,10 +210,12 @@ def as_latex(results: Results, summary: Summary) -> str:
         heading(results),
         [*_how_played(results), *notes(results, summary)],
     )
-    return table_as_latex(first_table(results, summary, with_played=False), caption)
+    table = without_unmeasured(first_table(results, summary, with_played=False))
+    return table_as_latex(table, caption)
 
 
-def as_latex_along(setting: str, axis: Axis, game: str) -> str:
+def as_latex_along(setting: str, axis: Axis) -> str:
+    first, _ = next(iter(axis.values()))
     table = table_across(setting, axis)
     played = dict.fromkeys(line for results, _ in axis.values() for line in _how_played(results))
     reasons = dict.fromkeys(
@@ -217,7 +225,7 @@ def as_latex_along(setting: str, axis: Axis, game: str) -> str:
     )
     withheld = [f"At least one cell has no interval, because {why}." for why in reasons if why]
     caption = Caption(
-        as_label("sweep", setting, game),
+        as_label("sweep", setting, label_of_game(first, [setting])),
         f"Lead in mean payoff by {setting}, with 95% intervals.",
         heading_along(setting, axis),
         [table.title, *notes_along({setting: axis}, tables=()), *withheld, *played],

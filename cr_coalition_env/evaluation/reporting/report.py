@@ -14,7 +14,7 @@ from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, s
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.result_file import load_results, migrated, save_results
 from cr_coalition_env.evaluation.reporting.results import Points, Results
-from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown
+from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown, method_of
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,
     as_text,
@@ -116,10 +116,11 @@ class Report:
         return rows
 
     def _summary_rows(self) -> Rows:
-        labels = self._results.labels | {"intervals": METHOD}
+        labels = self._results.labels
         return [
             {"policy": method.name, "metric": metric, **estimate._asdict()}
-            | {"played": method.played, **labels, "reason": estimate.reason}
+            | {"played": method.played, **labels}
+            | {"intervals": method_of(estimate), "reason": estimate.reason}
             for method in self._results.methods
             for metric, estimate in self.summary[method.name].items()
         ]
@@ -356,7 +357,7 @@ class Sweep:
             "notes": words.notes_along(axes),
             "label": label,
         }
-        table = "\n".join(latex.as_latex_along(name, axis, label) for name, axis in axes.items())
+        table = "\n".join(latex.as_latex_along(name, axis) for name, axis in axes.items())
         _write(self, Path(folder), content, table, first, {})
 
 

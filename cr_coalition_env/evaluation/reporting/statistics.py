@@ -72,6 +72,13 @@ def withheld(
     return estimate
 
 
+def method_of(estimate: Estimate) -> str:
+    """Say how an interval was found, for a file that cannot warn of a rough one."""
+    if estimate.reason and estimate[1] is not None:
+        return "only a rough interval, which is not for publication"
+    return METHOD
+
+
 def as_shown(estimate: Estimate) -> Estimate:
     """Drop a rough interval, as every table, chart and verdict does."""
     return withheld(estimate.value, estimate.reason) if estimate.reason else estimate

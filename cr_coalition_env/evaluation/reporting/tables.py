@@ -103,6 +103,15 @@ def first_table(results: Results, summary: Summary, with_played: bool = True) ->
     return table
 
 
+def without_unmeasured(table: Table) -> Table:
+    """Leave out the columns that the release which saved a result did not measure."""
+    absent = Cell(_IN_PLACE_OF_A_VALUE[NOT_MEASURED])
+    columns = range(1, len(table.header))
+    kept = [0, *(c for c in columns if any(row[c] != absent for row in table.rows))]
+    rows = [[row[column] for column in kept] for row in table.rows]
+    return table._replace(header=[table.header[column] for column in kept], rows=rows)
+
+
 def further_tables(results: Results, summary: Summary) -> list[Table]:
     tables = [_table(results, summary, table) for table in _FURTHER]
     return [table for table in tables if len(table.header) > 1]

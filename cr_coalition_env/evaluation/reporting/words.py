@@ -26,8 +26,12 @@ def heading(results: Results) -> str:
 def heading_along(setting: str, axis: Axis) -> str:
     """Write a sweep's heading, which names all else that differs from the scenario anywhere."""
     points = [results for results, _ in axis.values()]
-    changes = [text for each in points for name, text in each.changes.items() if name != setting]
-    marked = [t if changes.count(t) == len(points) else f"{t} at some points" for t in changes]
+    marked = []
+    for point in points:
+        for name, text in point.changes.items():
+            is_everywhere = all(each.config.get(name) == point.config[name] for each in points)
+            if name != setting:
+                marked.append(text if is_everywhere else f"{text} at some points")
     first, sources = points[0], {each.networks_played for each in points}
     source = first.networks_played
     if len(sources) > 1:

@@ -4,14 +4,25 @@ import re
 import shutil
 import subprocess
 
+import matplotlib
 import pytest
+from matplotlib.text import Text
 
 import baselines
+import cr_coalition_env as cr
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting.answers import verdict_by_place
-from cr_coalition_env.evaluation.reporting.latex import Caption, label_of_game, table_as_latex
+from cr_coalition_env.evaluation.reporting.charts import chart_style
+from cr_coalition_env.evaluation.reporting.latex import (
+    Caption,
+    as_latex,
+    as_latex_along,
+    label_of_game,
+    table_as_latex,
+)
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import Cell, Table
+from tests.helpers import ROOT
 
 AWKWARD = ["runs/a_very_long/" * 4, 'é 策 $&%#{}~^\\ "x" [1] --a `b`', "W" * 40, r"\input{secret}"]
 QUICK = {"progress": False, "workers": 1}
@@ -161,3 +172,65 @@ def test_a_verdict_by_place_follows_the_intervals():
         "It is ahead in a and e. It is behind in c. It shows no clear difference in b. "
         "It has no verdict in d."
     )
+
+
+def texts_of(figure):
+    figure.draw_without_rendering()
+    return [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
+
+
+@pytest.mark.parametrize("settings", [{}, {"axes.formatter.use_mathtext": True}])
+def test_no_chart_shows_the_source_of_a_formula(paper, settings):
+    report = Report.load(paper / "a report")
+    with matplotlib.rc_context(settings), chart_style():
+        figure = report.figure("payoff-distribution")
+        assert figure.axes[0].get_xscale() == "log"
+        assert {"0.1", "1"} <= {text.get_text() for text in texts_of(figure)}
+        texts = texts_of(figure) + texts_of(report.figure("payoff-by-slot"))
+    assert [text for text in texts if "mathdefault" in text.get_text()] == []
+
+
+def test_an_axis_takes_the_users_math_but_a_name_is_never_math():
+    utility = cr.Utility(lambda capacity, sensing_time, size, su: capacity, "$ per $")
+    report = baselines.compare({}, episodes=2, n_sus=2, utility=utility, **QUICK)
+    axes = report.figure("payoff-by-slot").axes[0]
+    assert (axes.xaxis.label.get_parse_math(), axes.yaxis.label.get_parse_math()) == (True, False)
+
+
+def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error():
+    def reads_offers(observation, action_mask):
+        return cr.ObservationView(observation, action_mask)["own_gain"].argmax()
+
+    entries = {"mine": {"local": reads_offers}, "other": {"lasting": "pareto"}}
+    scorecard = baselines.benchmark(entries, ["local", "lasting"], 5, **QUICK)
+    assert "unknown field" in str(scorecard)
+    latex = scorecard._latex()
+    assert ("cannot play" in latex, "unknown field" in latex) == (True, False)
+    assert "A score has no interval where" in latex
+    assert "no bar has no interval" in scorecard._chart().get_label()
+
+
+def test_a_sweep_says_what_holds_at_every_point():
+    small = {"episodes": 1, "max_cycles": 1, **QUICK}
+    sweep = baselines.sweep({}, over={"scenario": ["paper", "small"]}, n_sus=4, **small)
+    assert "Each scenario with n_sus=4, max_cycles=1, along" in str(sweep)
+    over = {"n_sus": [2], "n_channels": [4]}
+    axes = baselines.sweep({}, over=over, config=cr.Config(n_sus=3), **small)._axes
+    assert [captions(as_latex_along(*pair))[0][1] for pair in axes.items()] == [
+        "tab:sweep-n_sus-max_cycles-1",
+        "tab:sweep-n_channels-n_sus-3-max_cycles-1",
+    ]
+
+
+def test_an_old_results_table_has_no_column_that_was_not_measured():
+    report = Report.load(ROOT / "tests/project/stored/result-3.json")
+    assert "not measured" in str(report)
+    rows = as_latex(report._results, report._shown).partition(r"\end{tabular}")[0]
+    assert ("not measured" in rows, "enquiries" in rows, "Jain" in rows) == (False, False, True)
+
+
+def test_the_csv_marks_a_rough_interval():
+    rows = baselines.compare({}, episodes=2, n_sus=3, **QUICK)._summary_rows()
+    with_bounds = [row for row in rows if row["low"] is not None]
+    assert with_bounds
+    assert all("rough" in row["intervals"] for row in with_bounds)
