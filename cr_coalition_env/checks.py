@@ -58,7 +58,9 @@ def real_array(
         length == 0 if isinstance(want, str) else length != want
         for length, want in zip(array.shape, shape, strict=True)
     ):
-        needed = f"it needs shape {wanted}, not empty" if shape else "it must be one number"
+        needed = f"it needs shape {wanted}" if shape else "it must be one number"
+        if shape and array.size == 0:
+            needed += ", not empty"
         raise ValueError(f"{field} has shape {array.shape}; {needed}")
     array = np.array(array, dtype=np.float64, order="C")
     inside = (array >= low) & (array <= high)
