@@ -32,6 +32,7 @@ ROWS = {
     "learned-team": WITH_OFFERS,
     "learned-local": ALL,
     "local-0=benchmarks/trained-runs/local-0/policy.safetensors": ALL,
+    "lasting-0=benchmarks/trained-runs/lasting-0/policy.safetensors": ["lasting"],
     **dict.fromkeys(["IPPO", "MAPPO", "QMIX"], ()),  # `python -m benchmarks.marl` publishes these
     "best-found": ["team", "local", "costly", "shared"],
     "optimum": ["team", "shared"],
