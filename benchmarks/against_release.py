@@ -66,7 +66,7 @@ def serve() -> None:
                 plays[case] = common.Replay(envs[case])
             else:
                 plays[case] = getattr(common, f"play_{view}")
-        common.RNG.bit_generator.state = np.random.default_rng(int(seed)).bit_generator.state
+        common.seed_play(int(seed))
         envs[case].reset(seed=int(seed))
         start = time.process_time()
         for _ in range(episodes):

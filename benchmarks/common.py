@@ -12,6 +12,11 @@ import baselines
 RNG = np.random.default_rng(0)
 
 
+def seed_play(seed: int) -> None:
+    """Make the networks and the random actions that follow the same in every run."""
+    RNG.bit_generator.state = np.random.default_rng(seed).bit_generator.state
+
+
 def unmasked(masks: np.ndarray) -> np.ndarray:
     """A uniformly random allowed action for each mask."""
     return (RNG.random(masks.shape, np.float32) + masks).argmax(axis=-1)

@@ -22,6 +22,11 @@ COMMANDS = [
 MOST_BYTES, SECONDS_TO_RUN = 8 * 2**30, 3
 
 
+def prepare_child() -> None:
+    resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell has its background jobs ignore Ctrl-C
+
+
 def try_command(words: str, folder: str) -> None:
     started = time.perf_counter()
     with subprocess.Popen(
@@ -32,7 +37,7 @@ def try_command(words: str, folder: str) -> None:
         cwd=folder,
         env=os.environ | {"XDG_CACHE_HOME": folder},
         start_new_session=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES)),
+        preexec_fn=prepare_child,
     ) as process:
         said = process.stderr.readline()
         spoke = time.perf_counter() - started

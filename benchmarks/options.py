@@ -2,7 +2,7 @@
 
 Without consent the masks do not depend on payoffs, so the same random actions form the same
 partitions under every option. The options take turns, and the table gives their CPU time over that
-of the defaults.
+of the defaults. Shared gains also lead to larger coalitions, so whole episodes are timed too.
 """
 
 import functools
@@ -11,9 +11,10 @@ import time
 import numpy as np
 from tabulate import tabulate
 
+import baselines
 import cr_coalition_env as cr
 from benchmarks.against_release import same_as_eq_13
-from benchmarks.common import RNG, play_parallel
+from benchmarks.common import play_parallel, seed_play
 
 ROUNDS, EPISODES, KINDS = 41, 4, ("offers", "local")
 OPTIONS = {
@@ -27,7 +28,7 @@ OPTIONS = {
 
 
 def seconds(env, seed: int) -> float:
-    RNG.bit_generator.state = np.random.default_rng(seed).bit_generator.state
+    seed_play(seed)
     start = time.process_time()
     for _ in range(EPISODES):
         play_parallel(env)
@@ -43,6 +44,20 @@ def ratios(kind: str) -> np.ndarray:
     return np.median(times[1:] / times[1:, :1], axis=0)
 
 
+def sharing_ratio(n_sus: int, episodes: int) -> float:
+    """Give the CPU time of scoring the switch rule with a shared surplus, over that without."""
+    rule, times = {"rule": baselines.make_policy("switch-rule")}, []
+    cr.evaluate(rule, episodes=1, progress=False)  # which compiles
+    for division in ("own", "surplus"):
+        start = time.process_time()
+        cr.evaluate(rule, episodes=episodes, n_sus=n_sus, division=division, progress=False)
+        times.append(time.process_time() - start)
+    return times[1] / times[0]
+
+
 if __name__ == "__main__":
     rows = list(zip(OPTIONS, *map(ratios, KINDS), strict=True))[1:]
     print(tabulate(rows, ["`parallel_env` with", *KINDS], "github", floatfmt=".2f"))
+    for n_sus, episodes in ((10, 200), (20, 20)):
+        ratio = sharing_ratio(n_sus, episodes)
+        print(f"{episodes} episodes with a shared surplus, N={n_sus}: {ratio:.1f} times as long")

@@ -1,5 +1,6 @@
 """How cost grows with N and K, the worst coalitions, and the searches."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -7,37 +8,45 @@ from tabulate import tabulate
 
 import baselines
 import cr_coalition_env as cr
-from benchmarks.common import play_parallel, rate, seconds
+from benchmarks.common import play_parallel, seconds, seed_play
 from tests.helpers import random_game
+
+# The settings of each row, and its number of episodes.
+SIZES = [
+    ({"n_sus": 10}, 100),
+    ({"n_sus": 20}, 30),
+    ({"n_sus": 50}, 10),
+    ({"n_sus": 100}, 3),
+    ({"n_channels": 64}, 100),
+    ({"n_channels": 256}, 100),
+    ({"n_sus": 1000, "neighbor_range_m": 100}, 3),
+    ({"n_sus": 1000, "neighbor_range_m": 300}, 1),
+]
+KINDS = "offers", "terms", "local"
+
+
+def microseconds(episodes: int, **settings: object) -> float:
+    """Time a decision, on the same episodes in every run: a few large coalitions rule the mean."""
+    env = cr.parallel_env(**settings)
+    seed_play(0)
+    start = time.perf_counter()
+    decisions = sum(play_parallel(env) for _ in range(episodes))
+    return 1e6 * (time.perf_counter() - start) / decisions
 
 
 def growth() -> None:
-    """Random play builds larger coalitions at larger N. The cap shows the growth without that."""
-    sizes = [{"n_sus": n} for n in (10, 20, 50, 100)] + [{"n_channels": k} for k in (64, 256)]
+    """Time random play, whose coalitions grow with N, and then the same with their size capped."""
     rows = []
-    for settings in [*sizes, {"n_sus": 1000, "neighbor_range_m": 100}]:
-        kinds = ["local"] if "neighbor_range_m" in settings else ["local", "terms", "offers"]
-        envs = (
-            cr.parallel_env(observation=kind, max_coalition_size=cap, **settings)
-            for kind in kinds
-            for cap in (None, 3)
-        )
-        rows.append([settings, *(1e6 / rate(play_parallel, env, 1) for env in envs)])
-    print(
-        tabulate(
-            rows,
-            [
-                "µs a decision",
-                "local",
-                "capped at 3",
-                "terms",
-                "capped at 3",
-                "offers",
-                "capped at 3",
-            ],
-            floatfmt=".0f",
-        )
-    )
+    for settings, episodes in SIZES:
+        cells = dict.fromkeys(KINDS, "")
+        for kind in ["local"] if "neighbor_range_m" in settings else KINDS:
+            free, capped = (
+                microseconds(episodes, observation=kind, max_coalition_size=cap, **settings)
+                for cap in (None, 3)
+            )
+            cells[kind] = f"{free:.0f} ({capped:.0f})"
+        rows.append([settings, episodes, *cells.values()])
+    print(tabulate(rows, ["µs a decision (capped at 3)", "episodes", *KINDS]), flush=True)
 
 
 def timings() -> None:
@@ -49,6 +58,7 @@ def timings() -> None:
         return [seconds(search, random_game(seed, n_sus=n_sus)) for seed in range(networks)]
 
     unchecked = cr.parallel_env(n_sus=20, consent=False)
+    seed_play(0)
     times = {
         "all 20 together, K=14": together(20, 14, 10),
         "all 40 together, K=64": together(40, 64, 3),
@@ -61,7 +71,7 @@ def timings() -> None:
     }
     exact = "optimal_partition", "best_reachable_partition", "best_stable_partition"
     for name in (*exact, "best_play_value"):
-        for n_sus, networks in ((8, 10), (9, 3), (10, 3)):
+        for n_sus, networks in ((8, 10), (10, 3)):
             times[f"{name}, N={n_sus}"] = searching(getattr(baselines, name), n_sus, networks)
     rows = [[name, len(runs), np.mean(runs), max(runs)] for name, runs in times.items()]
     print(tabulate(rows, ["seconds", "networks", "mean", "most"], floatfmt=".3f"))
