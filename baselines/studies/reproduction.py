@@ -123,6 +123,8 @@ def reproduce(
     cr.parallel_env(n_sus=1).reset()
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
+    # The slow tasks are spread through the run, so that its pace foretells the time left.
+    tasks = np.random.default_rng(0).permutation(tasks).tolist()
     is_papers = not _own_model(world)
     stated = {claim[:3]: claim.value for claim in CLAIMS} if is_papers else {}
     rows: list[Row] = []
