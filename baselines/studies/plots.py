@@ -79,6 +79,8 @@ def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
         column[1].set_ylabel(y_label + unit)
         column[0].set_ylim(bottom=min(0, *(axes.dataLim.ymin for axes in column)))
         column[-1].set_xlabel(x_label)
+        if all(float(row["x"]).is_integer() for row in rows):
+            column[-1].locator_params(axis="x", integer=True)
         column[-1].legend(
             handles=column[-1].get_legend_handles_labels()[0] + _stars(rows, names),
             fontsize=7,
