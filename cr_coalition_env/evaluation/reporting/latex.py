@@ -22,6 +22,7 @@ from cr_coalition_env.evaluation.reporting.words import heading, heading_along, 
 
 # IEEEtran's measures, in points. Widths are written as shares of the line, for other classes.
 _COLUMN, _PAGE, _HEIGHT, _LINE = 252, 516, 600, 10.5
+_ARTICLE = 345  # the line of the class article
 _GAP, _NAMES, _WIDEST_WORD = 7, 90, 44
 _INTERVAL_SCALE = 7 / 8  # intervals are set one size smaller
 _MOST_CAPTION_WORDS, _LONGEST_LABEL = 40, 40
@@ -73,6 +74,12 @@ def _layout(table: Table) -> _Layout:
         needs = _needs(table, is_stacked)
         if sum(needs) <= line:
             break
+    if line == _PAGE:
+        # Spare room goes first to what cannot be broken, so that the table fits an article too.
+        unbroken = [need * _PAGE / _ARTICLE for need in _needs(table, is_stacked=True)]
+        roomier = [needs[0], *map(max, needs[1:], unbroken[1:])]
+        if sum(roomier) <= line:
+            needs = roomier
     return _Layout(line, is_stacked, [need * line / sum(needs) for need in needs])
 
 
