@@ -69,6 +69,8 @@ def plot() -> Figure:
             band = leads.min(axis=0), leads.max(axis=0)
             axes.fill_between(thousands, *band, color=line.get_color(), alpha=0.2, lw=0)
         axes.set_title(task)
+    for axes in grid[len(tasks) :]:
+        axes.set_visible(False)
     grid[0].legend(frameon=False, handlelength=3)
     figure.supxlabel("thousand steps of training", size=8)
     figure.supylabel("score over the switch rule, %", size=8)
