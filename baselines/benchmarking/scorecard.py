@@ -150,14 +150,12 @@ class Scorecard(Mapping[str, Report]):
             notes.append("A score has no interval where too few episodes or runs bear on it.")
         tasks_by_note: dict[str, list[str]] = {}
         for task, report in self.items():
+            own = [score for score in self._own if score.task == task]
             said = [*report._results.notes]
             if not with_errors:  # the cell says enough for a paper
-                failed = [s for s in self._own if s.task == task and s.reason]
-                errors = [note_on_failure(score.policy, score.reason) for score in failed]
+                errors = [note_on_failure(s.policy, s.reason) for s in own if s.reason]
                 said = [note for note in said if note not in errors]
-            said += [
-                f"{s.policy} pools {s.runs} runs." for s in scores_of(task, report) if s.runs > 1
-            ]
+            said += [f"{s.policy} pools {s.runs} runs." for s in own if s.runs > 1]
             for note in said:
                 tasks_by_note.setdefault(note, []).append(task)
         notes += [f"In {', '.join(tasks)}: {note}" for note, tasks in tasks_by_note.items()]
