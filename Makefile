@@ -51,7 +51,7 @@ test-benchmarl: $(VENV)-benchmarl/.ready
 	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py tests/baseline/test_trained_rows.py
 
 test-lowest: $(VENV)-lowest/.ready
-	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4
+	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4 -m "not trainers and not rllib and not benchmarl"
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
