@@ -87,6 +87,10 @@ class Scorecard(Mapping[str, Report]):
         apart = {score.policy for score in self._own if score.stands_apart}  # in any task
         self._own = [score._replace(stands_apart=score.policy in apart) for score in self._own]
         self._published = [score for score in published() if score.task in reports]
+        self._published_leads: dict[str, list[float]] = {task: [] for task in reports}
+        for score in self._published:
+            if score.lead is not None and not score.stands_apart:
+                self._published_leads[score.task].append(score.lead)
         if self._episodes == EPISODES:  # then these are the very rows that were just played
             self._published = [each for each in self._published if each.policy not in YARDSTICKS]
 
@@ -205,8 +209,6 @@ class Scorecard(Mapping[str, Report]):
             for name, scores in self._entries().items()
             if any(score.lead is not None for score in scores)
         }
-        rivals = [score for score in published() if not score.stands_apart]
-        ticks = {t: [s.lead for s in rivals if s.task == t and s.lead is not None] for t in self}
         caption = f"The benchmark of cr-coalition-env {cr.__version__}, on {self._episodes} test "
         caption += "networks. Bars are 95% intervals, and each tick is a published policy."
         if self._episodes != EPISODES:
@@ -215,7 +217,7 @@ class Scorecard(Mapping[str, Report]):
             caption += " A point with no bar has no interval."
         if any(scores[0].stands_apart for scores in self._entries().values()):
             caption += " A name with * is centralised or imposed."
-        return leads_by_task(own, ticks, caption)
+        return leads_by_task(own, self._published_leads, caption)
 
     def _latex(self) -> str:
         what = "Lead over the switch rule in each task, with 95% intervals."
