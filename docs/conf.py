@@ -34,6 +34,9 @@ autodoc_mock_imports = [
 napoleon_custom_sections = [("Settings", "params_style")]
 napoleon_use_ivar = True
 
+# A value, its interval, and any words after them.
+ESTIMATE = re.compile(r"([+−]?[\d.,]+%?) (\[[−\d., ]+\])(?:, (.+))?")
+
 
 def add_contents(app, page, source):
     """The site's menu is the README's table of pages, with a group for each row."""
@@ -69,10 +72,10 @@ def stack_intervals(app, tree, page):
     """Mark each estimate in a table, so that site.css can put its interval under its value."""
     for cell in tree.findall(nodes.entry):
         for text in list(cell.findall(nodes.Text)):
-            if found := re.fullmatch(r"([+−]?[\d.,]+%?) (\[[−\d., ]+\])", text):
+            if found := ESTIMATE.fullmatch(text):
                 interval = nodes.inline("", found[2], classes=["interval"])
                 estimate = nodes.inline("", f"{found[1]} ", interval, classes=["estimate"])
-                text.parent.replace(text, estimate)
+                text.parent.replace(text, [estimate, nodes.Text(found[3] or "")])
 
 
 def add_index(app, error):
