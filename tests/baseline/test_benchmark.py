@@ -232,9 +232,9 @@ def test_the_page_shows_the_published_leads():
         line.split("|")[1].strip(" `*"): line for line in rows.splitlines() if line.count("|") == 8
     }
     for score in [score for score in published() if score.lead is not None]:
-        assert (
-            f"{score.lead:+.1%}" in rows[score.policy].split("|")[2 + list(TASKS).index(score.task)]
-        )
+        cell = rows[score.policy].split("|")[2 + list(TASKS).index(score.task)].strip()
+        interval = f"[{100 * score.lead_low:.1f}, {100 * score.lead_high:.1f}]"
+        assert cell == f"{score.lead:+.1%} {interval}"
 
 
 @pytest.mark.parametrize("name", ["join-largest", "ask-largest"])
