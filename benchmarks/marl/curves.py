@@ -52,10 +52,9 @@ def held_out_scores(task: str, policy: object) -> np.ndarray:
 
 
 def plot() -> Figure:
-    tasks = load()
     figure = Figure(figsize=(7.1, 4.4), layout="constrained")
     grid = figure.subplots(2, 3, sharex=True).ravel()
-    for axes, (task, algorithms) in zip(grid, tasks.items(), strict=False):
+    for axes, (task, algorithms) in zip(grid, load().items(), strict=True):
         rival = held_out_scores(task, baselines.make_policy("switch-rule", HELD_OUT["seed"])).mean()
         axes.axhline(0, color="black", lw=0.8)
         for algorithm, runs in algorithms.items():
@@ -69,8 +68,6 @@ def plot() -> Figure:
             band = leads.min(axis=0), leads.max(axis=0)
             axes.fill_between(thousands, *band, color=line.get_color(), alpha=0.2, lw=0)
         axes.set_title(task)
-    for axes in grid[len(tasks) :]:
-        axes.set_visible(False)
     grid[0].legend(frameon=False, handlelength=3)
     figure.supxlabel("thousand steps of training", size=8)
     figure.supylabel("score over the switch rule, %", size=8)
