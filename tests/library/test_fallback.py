@@ -46,7 +46,15 @@ def test_it_gives_the_numbers_of_the_fast_way(tmp_path):
     np.testing.assert_array_equal(numbers(), np.load(tmp_path / "f.npy"))
 
 
-def test_ctrl_c_stops_a_long_step():
+@pytest.fixture
+def ctrl_c_is_heard():
+    """Restore Python's handler, since a shell's background job starts with SIGINT ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_stops_a_long_step(ctrl_c_is_heard):
     cr.parallel_env(n_sus=2).reset()
     env = cr.parallel_env(n_sus=1000, consent=False, observation="local")
     env.reset(seed=0)
