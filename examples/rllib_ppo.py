@@ -3,6 +3,8 @@
 It saves the model under runs/. To score that on another day:
 
     cr-coalition evaluate --policy examples/rllib_ppo.py:Trained
+
+RLlib's seed repeats a run only if the environment variable PYTHONHASHSEED is set too.
 """
 
 import argparse
