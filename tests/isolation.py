@@ -28,7 +28,6 @@ def run_isolated(home, *arguments):
     (home / "ray_bootstrap_config.yaml").write_text("cluster_name: test\n")
     settings = {
         "HOME": str(home),
-        "PYTHONHASHSEED": "0",  # without it, a seeded run of RLlib does not repeat
         "RAY_USAGE_STATS_ENABLED": "0",
         "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     }

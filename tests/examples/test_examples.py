@@ -186,7 +186,8 @@ def test_benchmarls_copies_meet_different_networks(scenario):
 
 
 @pytest.mark.rllib
-def test_rllib(tmp_path):
+def test_rllib(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONHASHSEED", "0")  # without it, a seeded run of RLlib does not repeat
     output = run_isolated(tmp_path, "-m", "tests.examples.on_ray")
     assert "masked actions: 0 in 400 slots" in output
     assert "the same as RLlib's own rollout" in output
