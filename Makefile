@@ -57,7 +57,7 @@ test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 benchmark: $(VENV)/.benchmarks $(VENV)/.trainers
-	for name in throughput against_release serial_share options batching scaling startup liveness memory reading accuracy coverage; do \
+	for name in throughput against_release overhead serial_share options batching scaling startup liveness memory reading accuracy coverage; do \
 		OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.base: pyproject.toml

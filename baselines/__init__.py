@@ -1,7 +1,9 @@
 """The reference policies and planners, and `compare`, which plays yours beside them."""
 
+from baselines import migrations as _migrations  # noqa: F401 - it lets old pickles open
 from baselines.benchmarking.playing import benchmark
-from baselines.benchmarking.tasks import TASKS
+from baselines.benchmarking.scorecard import Scorecard
+from baselines.benchmarking.tasks import EXTRA_TASKS, TASKS
 from baselines.comparing import compare, sweep
 from baselines.planners.best_play import best_play_value
 from baselines.planners.formation import form_coalitions
@@ -11,7 +13,9 @@ from baselines.planners.optimum import best_found_partition, optimal_partition
 from baselines.registry import make_policy
 
 __all__ = [
+    "EXTRA_TASKS",
     "TASKS",
+    "Scorecard",
     "benchmark",
     "best_found_partition",
     "best_play_value",

@@ -7,25 +7,32 @@ from pathlib import Path
 from typing import Any
 
 import cr_coalition_env as cr
-from baselines.loading import load_policy, split_name
-from baselines.registry import PLANNERS, POLICIES, make_planner
+from baselines.loading import load_planner, load_policy, load_runs, split_name
+from baselines.registry import PLANNERS, make_planner
 from baselines.studies.plan import AXES
 from cr_coalition_env.evaluation import Report, World
+from cr_coalition_env.evaluation.reporting.latex import check_label
 from cr_coalition_env.evaluation.reporting.report import Sweep
+from cr_coalition_env.files.writing import check_writable
 
 # Each policy is an object, or any text that `--policy` takes. A list holds runs of one method.
-Entries = Mapping[str, object] | Iterable[str | Path]
+NamedPolicies = Mapping[str, object] | Iterable[str | Path]
 References = Mapping[str, cr.Planner | str] | Iterable[str]
 _Keep = Callable[[Report | Sweep], object]
 
 _ALWAYS = ("non-cooperative", "switch-rule")
 _BY_DEFAULT = ("random", "local-welfare", "learned", "learned-fair")
+# A user's row of one of these names has always been renamed. Never add to them: with any later
+# name of ours, the user's row keeps it unless ours is played too.
+_RESERVED = """non-cooperative random switch-rule switch-rule-best local-welfare pareto log-linear
+fair-welfare learned learned-fair learned-team lookahead best-play optimum best-found best-reachable
+best-stable fair-optimum merge-and-split grand-coalition"""
 # Past these N, the references would take longer than all the policies together.
 _MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
 _log = logging.getLogger("cr_coalition_env")
 
 
-def named(entries: Entries) -> list[tuple[str, object]]:
+def named(entries: NamedPolicies) -> list[tuple[str, object]]:
     if isinstance(entries, Mapping):
         runs = {n: r if isinstance(r, list | tuple) and r else [r] for n, r in entries.items()}
         return [(name, run) for name in runs for run in runs[name]]
@@ -36,33 +43,44 @@ def named(entries: Entries) -> list[tuple[str, object]]:
     return [*dict.fromkeys(split_name(str(text)) for text in texts)]
 
 
-def rows_of(
-    entries: Entries, references: References, defector: object, fairness: float, seed: int
+def _is_baseline(name: str, source: object) -> bool:
+    return isinstance(source, str) and source == name
+
+
+def comparison_arguments(
+    entries: NamedPolicies,
+    seed: int,
+    *,
+    references: References = (),
+    defector: object = None,
+    fairness: float = 1.0,
 ) -> dict[str, Any]:
-    """The arguments of `cr.evaluate` or `cr.sweep` that say who is compared."""
+    """Load the policies, references and defector, as arguments of `cr.evaluate` or `cr.sweep`."""
     if not isinstance(references, Mapping):
-        references = {
-            name: name for name in ([references] if isinstance(references, str) else references)
-        }
+        texts = [references] if isinstance(references, str) else references
+        references = dict(split_name(str(text)) for text in texts)
     planners, policies = dict(references), {name: [load_policy(name, seed)] for name in _ALWAYS}
-    for name, source in named(entries):
+    entered = named(entries)
+    ours = {*_ALWAYS, *(name for name, source in entered if _is_baseline(name, source))}
+    ours |= {make_planner(n, fairness)[0] for n in {*ours, *planners} if n in PLANNERS}
+    for name, source in entered:
         if isinstance(source, str) and source in PLANNERS:
             if planners.get(name, source) not in (source, name):
                 raise ValueError(f"two planners are called {name!r}; each needs its own name")
             planners[name] = source
             continue
-        is_baseline = isinstance(source, str) and source == name
-        if str(name).replace(" ", "-") in (*POLICIES, *PLANNERS) and not is_baseline:
+        is_taken = name in ours or str(name).replace(" ", "-") in _RESERVED.split()
+        if is_taken and not _is_baseline(name, source):
             _log.warning("%r is a baseline's name, so yours is shown as '%s (yours)'.", name, name)
             name += " (yours)"
         if name not in _ALWAYS:
-            policies.setdefault(name, []).append(load_policy(source, seed))
+            policies.setdefault(name, []).extend(load_runs(source, seed))
     rows, order = {}, {name: place for place, name in enumerate(PLANNERS)}
     for name in sorted(planners, key=lambda name: order.get(name, len(order))):
         if not isinstance(planner := planners[name], str):
             rows[name] = planner
         elif planner != "none":
-            title, made = make_planner(planner, fairness)
+            title, made = load_planner(planner, fairness)
             rows[title if name == planner else name] = made
     if isinstance(defector, str | Path):
         defector = None if defector == "none" else dict([split_name(str(defector))])
@@ -72,7 +90,7 @@ def rows_of(
 
 
 def compare(
-    policies: Entries = (),
+    policies: NamedPolicies = (),
     episodes: int = 200,
     seed: int = 0,
     *,
@@ -80,6 +98,7 @@ def compare(
     defector: object = None,
     fairness: float = 1.0,
     report: str | Path | None = None,
+    label: str | None = None,
     **keywords: Any,
 ) -> Report:
     """Compare policies with the paper's switch rule, as `cr-coalition evaluate` does.
@@ -100,7 +119,8 @@ def compare(
             `report` it is "switch-rule-best" unless you give "none".
         fairness: The φ of the reference "fair-optimum".
         report: A folder to which a web page, the charts and the data are written.
-        **keywords: Any other arguments of `cr.evaluate`, such as `utility`, `metrics`, `scenario`
+        label: The LaTeX label of the table and the figures there, as for `Report.write`.
+        **keywords: Any other arguments of `cr.evaluate`, such as `utility`, `lasting`, `scenario`
             or a setting such as `n_sus`. `help(cr.evaluate)` lists them all.
 
     Returns:
@@ -113,7 +133,13 @@ def compare(
     """
     if defector is None and report is not None:
         defector = "switch-rule-best"
-    rows = rows_of(policies or _BY_DEFAULT, references or (), defector, fairness, seed)
+    rows = comparison_arguments(
+        policies or _BY_DEFAULT,
+        seed,
+        references=references or (),
+        defector=defector,
+        fairness=fairness,
+    )
     if references is None and not rows["references"]:
         n_sus = _size_of_network(keywords)
         names = []
@@ -122,12 +148,12 @@ def compare(
         elif report and n_sus <= _MOST_SUS_FOR_A_REPORT:
             names = ["best-found"]
         rows["references"] = dict(make_planner(name, fairness) for name in names)
-    keep = _keeping(report, keywords.pop("keep", None))
+    keep = _keeping(report, label, keywords.pop("keep", None))
     return cr.evaluate(episodes=episodes, keep=keep, **rows, **keywords)
 
 
 def sweep(
-    policies: Entries = (),
+    policies: NamedPolicies = (),
     over: Mapping[str, Iterable[object]] | None = None,
     episodes: int = 200,
     seed: int = 0,
@@ -136,6 +162,7 @@ def sweep(
     defector: object = None,
     fairness: float = 1.0,
     report: str | Path | None = None,
+    label: str | None = None,
     **keywords: Any,
 ) -> Sweep:
     """Run `compare` at each value of a setting, as `cr-coalition sweep` does.
@@ -153,6 +180,7 @@ def sweep(
         defector: A policy, or its name, that one SU plays in a second run of each episode.
         fairness: The φ of the reference "fair-optimum".
         report: A folder to which a web page, the charts and the data are written.
+        label: The LaTeX label of the table and the figures there, as for `Report.write`.
         **keywords: Any other arguments of `cr.sweep`, such as `utility`, `workers` or a setting.
 
     Returns:
@@ -163,16 +191,22 @@ def sweep(
         >>> list(result.reports["n_sus"][4].summary)
         ['non-cooperative', 'switch-rule', 'pareto']
     """
-    rows = rows_of(policies, references or (), defector, fairness, seed)
-    keep = _keeping(report, keywords.pop("keep", None))
+    rows = comparison_arguments(
+        policies, seed, references=references or (), defector=defector, fairness=fairness
+    )
+    keep = _keeping(report, label, keywords.pop("keep", None))
     axes = AXES if over is None else over
     return cr.sweep(over=axes, episodes=episodes, keep=keep, **rows, **keywords)
 
 
-def _keeping(folder: str | Path | None, also_keep: _Keep | None) -> _Keep:
+def _keeping(folder: str | Path | None, label: str | None, also_keep: _Keep | None) -> _Keep:
+    check_label(label)
+    if folder is not None:
+        check_writable(folder, "report", is_folder=True)
+
     def keep(result: Report | Sweep) -> None:
         if folder is not None:
-            result.write(folder)
+            result.write(folder, label)
         if also_keep is not None:
             also_keep(result)
 

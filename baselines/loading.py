@@ -9,14 +9,17 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-from baselines.registry import make_policy
+from baselines.benchmarking.tasks import ALL_TASKS
+from baselines.registry import POLICIES, make_planner, make_policy
+from cr_coalition_env import Planner
+from cr_coalition_env.checks import unknown_name
 
 _IMPORT_PATH = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<attribute>[\w.]+)")
 _log = logging.getLogger("cr_coalition_env")
@@ -81,16 +84,63 @@ def load_code(kind: str, text: str) -> Any:
         raise ValueError(f"cannot load {kind} {text!r}: {type(error).__name__}: {error}") from error
 
 
+def _names_code(source: object) -> bool:
+    is_text = isinstance(source, str | Path)
+    return is_text and bool(_IMPORT_PATH.fullmatch(str(source))) and not Path(str(source)).is_file()
+
+
+def file_of(text: str | Path) -> Path | None:
+    """Find the file that a policy's text names, once it is loaded. A baseline's name has none."""
+    if str(text) in POLICIES:
+        return None
+    if not _names_code(text):
+        return Path(text) if Path(text).is_file() else None
+    module = str(text).rpartition(":")[0]
+    if Path(module).is_file():
+        return Path(module)
+    file = getattr(sys.modules.get(module.removesuffix(".py")), "__file__", None)
+    return Path(file) if file else None
+
+
+def load_sources(source: object, task: str | None = None, imports: bool = True) -> list[object]:
+    """List a method's training runs, of which each is an object, a name or a weights file.
+
+    Args:
+        source: A run, a list of runs, a dict of those by task, or a `file.py:name` of any of these.
+        task: The task whose runs are wanted.
+        imports: False leaves a `file.py:name` as it is.
+    """
+    if imports and _names_code(source):
+        source = load_code("policy", str(source))
+    if isinstance(source, Mapping) and task is not None:
+        for key in source:
+            if key not in ALL_TASKS:
+                raise unknown_name("task", key, ALL_TASKS)
+        return load_sources(source[task], task, imports) if task in source else []
+    if isinstance(source, list | tuple) and source:
+        return [run for each in source for run in load_sources(each, task, imports)]
+    return [source]
+
+
 def load_policy(source: object, seed: int) -> Any:
     """Load a policy from a baseline's name, a weights file, `module:name` or `file.py:name`.
 
     Any other object is returned as it is.
     """
-    if not isinstance(source, str | Path):
-        return source
-    if _IMPORT_PATH.fullmatch(str(source)) and not Path(source).is_file():
+    if _names_code(source):
         return load_code("policy", str(source))
-    return make_policy(source, seed)
+    return make_policy(source, seed) if isinstance(source, str | Path) else source
+
+
+def load_runs(source: object, seed: int) -> list[Any]:
+    return [load_policy(run, seed) for run in load_sources(source)]
+
+
+def load_planner(source: str, fairness: float) -> tuple[str, Planner]:
+    """Load a planner of ours by name, or a `file.py:name`. Give the name of its row with it."""
+    if _names_code(source):
+        return source, load_code("planner", source)
+    return make_planner(source, fairness)
 
 
 def split_name(text: str) -> tuple[str, str]:

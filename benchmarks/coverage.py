@@ -1,4 +1,4 @@
-"""How often the intervals in reports hold the truth: `python -m benchmarks.coverage [SEED]`.
+"""How often our intervals hold the truth: `python -m benchmarks.coverage [SEED]`.
 
 A population of real episodes is played several times by each policy. A trial draws some of the
 episodes, and for each run one of the plays of each. Where runs are pooled, each may also be
@@ -19,6 +19,7 @@ import cr_coalition_env as cr
 from cr_coalition_env.evaluation.reporting import statistics
 
 POPULATION, PLAYS, TRIALS, SPREAD = 2000, 3, 1000, 0.03
+RUNS = 1, 3, 5, 10
 EPISODES = 3, 5, 10, 20, 50, 200
 # (episodes, runs, their spread). Runs are pooled in the first world only.
 SINGLE = [(episodes, 1, 0) for episodes in EPISODES]
@@ -91,7 +92,49 @@ def measure(kind, statistic, arrays, episodes, runs, spread, seed, trials=TRIALS
     return kind, episodes, runs, given / trials, held / trials
 
 
+def measure_between_methods(seed, our_runs, their_runs, spread, trials=2 * TRIALS):
+    """Give the coverage of `lead` and `overall`, and how often two equal methods get a verdict.
+
+    The population is the published networks. A run's score on a network is one of a trained row's,
+    times that run's luck, which is the same in all tasks. One run stands only for itself.
+    """
+    card, rng = baselines.Scorecard.load(), np.random.default_rng([seed, our_runs, their_runs])
+    ends = {
+        task: (card.scores("switch-rule", task)[0], card.scores(*rules.exact_row)[0])
+        for task, rules in baselines.TASKS.items()
+    }
+    scores = {name: {t: card.scores(name, t) for t in ends} for name in ("MAPPO", "QMIX")}
+    true_lead = scores["MAPPO"]["team"].mean() / scores["QMIX"]["team"].mean() - 1
+    true_overall, counts = card.overall("MAPPO").value, np.zeros(3)
+
+    def drawn(name, runs, networks):
+        luck = rng.normal(1, spread * (runs > 1), (runs, 1))
+        plays = rng.integers(3, size=(runs, len(networks)))
+        return {task: own[plays, networks] * luck for task, own in scores[name].items()}
+
+    for _ in range(trials):
+        networks = rng.integers(500, size=500)
+        ours = drawn("MAPPO", our_runs, networks)
+        rival, twin = (drawn(name, their_runs, networks)["team"] for name in ("QMIX", "MAPPO"))
+        lead, tie = statistics.gain(ours["team"], rival), statistics.gain(ours["team"], twin)
+        overall = statistics.mean_share([(ours[t], *(e[networks] for e in ends[t])) for t in ends])
+        counts[:2] += (
+            lead.low <= true_lead <= lead.high,
+            overall.low <= true_overall <= overall.high,
+        )
+        counts[2] += not tie.low <= 0 <= tie.high
+    return our_runs, their_runs, spread, *(100 * counts / trials)
+
+
+def of_scorecards(seed):
+    cases = [(a, b, spread) for a in RUNS for b in RUNS for spread in (0, 0.005, SPREAD)]
+    rows = joblib.Parallel(-1)(joblib.delayed(measure_between_methods)(seed, *c) for c in cases)
+    header = ["runs", "rival's runs", "spread", "lead, %", "overall, %", "false verdicts, %"]
+    print(tabulate(rows, header, "github"))
+
+
 def main(seed):
+    of_scorecards(seed)
     with joblib.Parallel(-1) as parallel:
         worlds = parallel(joblib.delayed(population)(seed, each) for each in WORLDS.values())
         cells = parallel(

@@ -1,94 +1,186 @@
-"""Score the shipped policies on the benchmark, and publish that: `python -m benchmarks.publish`.
+"""Make the published entries: `python -m benchmarks.publish [NAME ...] [--task TASK ...]`.
 
-It runs each row's own command, writes baselines/benchmarking/published.json, and prints the tables
-of docs/benchmark.md. With names, it plays only those rows and keeps the others.
+It plays each row as its own command would, writes baselines/benchmarking/published/, and renews the
+tables in the docs and the README. With names or tasks, it plays only those and keeps the rest.
 """
 
-import shlex
-import sys
+import argparse
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 from tabulate import tabulate
 
 import baselines
-from baselines.benchmarking import scores
+from baselines.benchmarking import display, entries, recording, standings
+from baselines.benchmarking.classes import classify
 from baselines.benchmarking.rules import YARDSTICKS
-from baselines.benchmarking.scorecard import table_of
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from benchmarks.trained import training as trained
+from cr_coalition_env.evaluation.reporting.results import Results
+from cr_coalition_env.players.lineup import players_of
 
-ALL = list(baselines.TASKS)
-WITH_OFFERS = [task for task in ALL if task != "local"]
-# Each row's text for --policy, and its tasks.
-ROWS = {
-    "switch-rule": ALL,
-    "non-cooperative": ALL,
-    "random": ALL,
-    "ask-largest": ALL,
-    "join-largest": WITH_OFFERS,
-    "pareto": WITH_OFFERS,
-    "local-welfare": WITH_OFFERS,
-    "fair-welfare": WITH_OFFERS,
-    "log-linear": WITH_OFFERS,
-    "learned": WITH_OFFERS,
-    "learned-fair": WITH_OFFERS,
-    "learned-team": WITH_OFFERS,
-    "learned-local": ALL,
-    "local-0=benchmarks/trained-runs/local-0/policy.safetensors": ALL,
-    "lasting-0=benchmarks/trained-runs/lasting-0/policy.safetensors": ["lasting"],
-    **dict.fromkeys(["IPPO", "MAPPO", "QMIX"], ()),  # `python -m benchmarks.marl` publishes these
-    "best-found": ["team", "local", "costly", "shared"],
-    "optimum": ["team", "shared"],
-    "fair-optimum": ["fair"],
-    "best-stable": ["lasting"],
+ROOT = Path(__file__).parents[1]
+KEY = (
+    "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it. "
+    'Planners are in italics. "n/a" means that a row cannot play, and a blank that it was not '
+    "run. The built site and every scorecard's page add the intervals."
+)
+AIMS = {
+    "team": "earn most in all",
+    "fair": "raise the weak too",
+    "local": "see no offers",
+    "costly": "pay to negotiate",
+    "lasting": "survive selfishness",
+    "shared": "share the gains",
+}
+ALL = tuple(ALL_TASKS)
+RUNS = "benchmarks/trained-runs"
+
+
+class Method(NamedTuple):
+    description: str  # what a paper's table calls it
+    source: str = ""  # for --policy, if that is not its name
+    tasks: tuple[str, ...] = ALL
+    kind: str = ""
+
+
+METHODS = {
+    "switch-rule": Method("switch rule (Saad et al.)"),
+    "non-cooperative": Method("no cooperation"),
+    "random": Method("random moves", kind="blind"),
+    "ask-largest": Method("ask the largest coalition", kind="blind"),
+    "join-largest": Method("join the largest coalition", kind="blind"),
+    "pareto": Method("Pareto-order moves"),
+    "local-welfare": Method("greedy local welfare"),
+    "fair-welfare": Method("log-linear, fair welfare"),
+    "log-linear": Method("log-linear learning"),
+    "learned": Method("PPO, simultaneous moves"),
+    "learned-fair": Method("PPO, fair reward (1 run)"),
+    "learned-team": Method("PPO, team reward (1 run)"),
+    "learned-local": Method("PPO, local view (1 run)"),
+    "local-0": Method("PPO, local view, no memory", f"{RUNS}/local-0/policy.safetensors"),
+    "lasting-0": Method(
+        "PPO, lasting reward (1 run)", f"{RUNS}/lasting-0/policy.safetensors", ("lasting",)
+    ),
+    "merge-and-split": Method("merge-and-split"),
+    "grand-coalition": Method("grand coalition"),
+    "best-found": Method("local search", tasks=("team", "local", "costly", "shared")),
+    "optimum": Method("optimum", tasks=("team", "shared")),
+    "fair-optimum": Method("proportional-fair optimum", tasks=("fair",)),
+    "best-stable": Method("best stable partition", tasks=("lasting",)),
+    "PPO": Method("PPO, trained per task", "benchmarks/trained/rows.py:PPO", kind="standard"),
+    "MAPPO-equivariant": Method(
+        "equivariant MAPPO",
+        "benchmarks/trained/rows.py:MAPPO_EQUIVARIANT",
+        kind="standard",
+    ),
 }
 
 
-def name_of(text: str) -> str:
-    return text.partition("=")[0]
+def played(names: list[str], task: str) -> Iterator[entries.Entry]:
+    sources = {name: METHODS[name].source or name for name in names}
+    scorecard = baselines.benchmark(sources, [task], lasting=False, workers=None)
+    own = {entry.name.partition(",")[0].replace(" ", "-"): entry for entry in scorecard._entries}
+    for name in set(names) & set(YARDSTICKS):
+        own[name] = _yardstick(name, task, scorecard[task]._results)
+    for name in [name for name in names if name in own]:
+        entry, method, record = own[name], METHODS[name], own[name].tasks[task]
+        entry.description, entry.about = method.description, trained.ABOUT.get(name, {})
+        if method.kind:
+            entry.about = {"kind": method.kind} | entry.about
+        record.curves = trained.curves(name, task) or record.curves
+        # Nine digits halve the files, and change no figure.
+        record.scores = [[s and float(f"{s:.9g}") for s in run] for run in record.scores]
+        yield entry
 
 
-def key_of(score: scores.Score) -> str:
-    """Give the name by which a row is asked for, such as fair-optimum for "fair optimum, φ=1"."""
-    return score.policy.partition(",")[0].replace(" ", "-")
+def _yardstick(name: str, task: str, results: Results) -> entries.Entry:
+    """Make the entry of a row that is played beside every user's, and so has none there."""
+    policy = baselines.make_policy(name)
+    (method,) = [each for each in results.methods if each.name == name]
+    found = classify(policy, players_of(policy, ALL_TASKS[task].config, "aec"))
+    record = recording.record_of(task, results, method, found)
+    record.command = recording.command_of(task, EPISODES, name, "--policy", [])
+    record.curves = [[[0.0, ALL_TASKS[task].validate(name)]]]  # the line in figures of curves
+    return entries.Entry(name=name, tasks={task: record})
 
 
-def played(texts: list[str]) -> list[scores.Score]:
-    by_name = {name_of(text): text for text in texts}
-    entries = {
-        name: dict.fromkeys(ROWS[text], text.rpartition("=")[2]) for name, text in by_name.items()
-    }
-    found = []
-    for task, report in baselines.benchmark(entries, workers=None).items():
-        for score in scores.scores_of(task, report):
-            text = by_name.get(key_of(score))
-            if text is not None:
-                flags = [] if text in YARDSTICKS else ["--policy", text]
-                command = shlex.join(["cr-coalition", "benchmark", "--task", task, *flags])
-                found.append(score._replace(command=command))
-    return found
+def publish(entry: entries.Entry) -> None:
+    """Add an entry's tasks to the published ones of that name."""
+    (file,) = entries.file_names([entry])
+    path = entries.PUBLISHED / file
+    earlier = entries.read_entry(path).tasks if path.exists() else {}
+    entries.write_entry(path, entry.with_tasks(earlier | entry.tasks))
+    entries.published.cache_clear()
+    standings.published_rows.cache_clear()
 
 
-def as_markdown(rows: list[scores.Score]) -> str:
-    table = table_of("", [score._replace(command="") for score in rows], ALL)
-    cells = [[" ".join(cell).strip() for cell in row] for row in table.rows]
-    return tabulate(cells, table.header, "github", disable_numparse=True)
+def scoreboard() -> str:
+    """Write every published row as Markdown. The site shows the page's ranked table instead."""
+    every = standings.Standings((), ALL)
+    (table,) = display.lead_tables(every, every.published, with_intervals=False)
+    short = {"-": "", "not run": "", "cannot play": "n/a"}
+    rows = [
+        [short.get(cell.text, cell.text).replace("-", "−") for cell in row[2:]]
+        for row in table.rows
+    ]
+    for row, (name, policy_class, *_) in zip(rows, table.rows, strict=True):
+        mark = "*" if policy_class.text == "centralised" else "`"
+        row.insert(0, mark + name.text.removesuffix(standings.PUBLISHED_MARK) + mark)
+    return f"\n{KEY}\n\n{_markdown(['row', *table.header[2:]], rows)}\n\n"
 
 
-def replace(new: list[scores.Score]) -> None:
-    """Publish these scores, and keep all others."""
-    rows = {(score.policy, score.task): score for score in scores.published() + new}
-    order = [name_of(text) for text in ROWS]
-
-    def place(score: scores.Score) -> tuple[int, int]:
-        return order.index(key_of(score)), ALL.index(score.task)
-
-    scores.publish(sorted(rows.values(), key=place))
+def _markdown(header: list[str], rows: list[list[str]]) -> str:
+    text = tabulate(rows, header, "github", disable_numparse=True)
+    return re.sub("-{4,}", "---", re.sub(" +", " ", text))
 
 
-def main(*names: str) -> None:
-    texts = [text for text in ROWS if ROWS[text] and (not names or name_of(text) in names)]
-    if texts:
-        replace(played(texts))
-    print(as_markdown(scores.published()))
+def headline() -> str:
+    """Write each task's best decentralised row, beside its exact row."""
+    card, six = baselines.Scorecard.load(), standings.Standings((), list(baselines.TASKS))
+    rows, leads = [], {}
+    for task, rules in baselines.TASKS.items():
+        best = six.best_published(task, "decentralised").entry.name
+        lead = leads[task] = card.lead(best, "switch-rule", task)
+        exact = card.scores(*rules.exact_row).mean() / card.scores("switch-rule", task).mean() - 1
+        words = f"{lead.value:+.1%} [{100 * lead.low:.1f}, {100 * lead.high:.1f}]"
+        rows.append([f"`{task}`: {AIMS[task]}", f"`{best}`", words, f"{exact:+.1%}"])
+    claim = (
+        f"**As a team, the best published method earns {leads['team'].value:.0%} more than the "
+        f"switch rule. No decentralised method keeps more than a {leads['lasting'].value:.0%} lead "
+        "once the radios turn selfish.**"
+    )
+    header = ["task", "best published row", "lead over the switch rule", "exact solution"]
+    return f"\n{claim}\n\n{_markdown(header, rows)}\n\n"
+
+
+def renewed_pages() -> dict[Path, str]:
+    """Give the text of each page that shows published figures, with today's between its marks."""
+    pages = {}
+    for path, write in {
+        ROOT / "docs/benchmark.md": scoreboard,
+        ROOT / "README.md": headline,
+    }.items():
+        start, end = f"<!-- {write.__name__} -->\n", f"<!-- end of {write.__name__} -->"
+        text = path.read_text(encoding="utf-8")
+        pages[path] = text[: text.index(start)] + start + write() + text[text.index(end) :]
+    return pages
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.publish", description=__doc__)
+    parser.add_argument("names", nargs="*", help="'table' only renews the tables")
+    parser.add_argument("--task", action="append", choices=ALL)
+    given = parser.parse_args()
+    for task in given.task or ALL:
+        names = [n for n in given.names or METHODS if n != "table" and task in METHODS[n].tasks]
+        for entry in played(names, task) if names else ():
+            publish(entry)
+    for path, text in renewed_pages().items():
+        path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -5,9 +5,9 @@ payoffs of any partition of one `Network`, and `evaluate` compares policies. The
 holds the reference policies, and `baselines.compare` plays yours beside them.
 """
 
+from cr_coalition_env import migrations as _migrations  # noqa: F401 - it lets old pickles open
 from cr_coalition_env import moved as _moved
 from cr_coalition_env.config import Config
-from cr_coalition_env.data import networks as _networks  # noqa: F401 - it gives Network its files
 from cr_coalition_env.data.availability import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
 from cr_coalition_env.episode.monitor import Episode

@@ -12,7 +12,7 @@ import numpy as np
 
 
 class ModelError(ValueError):
-    """The user's utility, networks or dynamics gave what cannot be played."""
+    """The user's utility, networks or dynamics returned something invalid."""
 
 
 def unknown_name(
@@ -75,7 +75,7 @@ def real_array(
 
 def flag_array(field: str, values: Any, shape: tuple[int | str, ...]) -> np.ndarray:
     """Check `values`, which may also hold 0 and 1, and copy them as booleans."""
-    array = real_array(field, values, shape, 0, 1)
+    array = real_array(field, values, shape, low=0, high=1)
     between = array[(array != 0) & (array != 1)]
     if between.size:
         raise ValueError(f"{field} holds {between[0]}; it must hold only True and False")
@@ -100,7 +100,7 @@ def warn_once(message: str) -> None:
 def declared(code: object, promise: str) -> bool:
     """Whether the code itself sets this attribute to True.
 
-    A wrapper that only forwards attributes does not make the promises of what it wraps.
+    A value that a wrapper only forwards from what it wraps does not count.
     """
     value = getattr(code, promise, False)
     if not isinstance(value, bool | np.bool_):

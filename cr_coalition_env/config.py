@@ -4,7 +4,7 @@ import inspect
 import reprlib
 import textwrap
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar, Unpack
+from typing import Annotated, Any, Literal, Self, TypeVar, Unpack, get_args
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -12,13 +12,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from cr_coalition_env.checks import real_array, unknown_name
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
-from cr_coalition_env.keywords import ConfigKeywords
+from cr_coalition_env.keywords import ConfigKeywords, ObservationKind
+from cr_coalition_env.releases import FIRST_NAMES, Release
 
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
-# Users may have given these names to things of their own before they were settings of ours.
-LATER_SETTINGS = ("enquiry_cost", "division")
-OBSERVATION_KINDS = ("offers", "terms", "local")
+FARTHEST_M = 1e9  # from the base station, on either axis
+OBSERVATION_KINDS = get_args(ObservationKind)
 FAIRNESS_EPSILON = 1e-3  # it keeps the reward of a utility of 0 finite
 _FORMAT_VERSION = 1
 _LEAST_POWER_W, _MOST_POWER_W = 1e-12, 1e6
@@ -32,12 +32,20 @@ _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.ge
 _Power = Annotated[float, Field(ge=_LEAST_POWER_W, le=_MOST_POWER_W)]
 
 
-def _setting(default: Any, description: str, symbols: str = "", **limits: float) -> Any:
+def _setting(
+    default: object,
+    description: str,
+    symbols: str = "",
+    *,
+    since: Release = FIRST_NAMES,
+    **limits: float,
+) -> Any:
     """Declare a setting.
 
     `symbols` are what the paper or other libraries call it, which a user may try as its name.
+    A new setting goes at the end, with the release that adds it as `since`.
     """
-    extra = {"symbols": symbols.split()}
+    extra = {"symbols": symbols.split(), "since": list(since)}
     return Field(default, description=description, json_schema_extra=extra, **limits)  # type: ignore[call-overload]
 
 
@@ -72,9 +80,9 @@ def allowed_values(name: str) -> str:
 
 
 def given_settings(config: "Config") -> dict[str, Any]:
-    """Collect all that the config holds and a new one would not, however it got there.
+    """Collect the settings that were given, or that differ from the defaults.
 
-    Pydantic has ways round validation, so whatever reaches compiled code is made again from these.
+    Pydantic's validation can be bypassed, so a config for compiled code is built again from these.
     """
     held = vars(config)
     given = config.model_fields_set
@@ -246,7 +254,7 @@ class Config(BaseModel):
         ge=0,
         le=1,
     )
-    observation: Literal["offers", "terms", "local"] = _setting(
+    observation: ObservationKind = _setting(
         "offers",
         "Whether an SU sees what every move would bring, only what accepted moves would bring, "
         "or only its own measurements.",
@@ -264,11 +272,13 @@ class Config(BaseModel):
         "bring.",
         ge=0,
         le=1e6,
+        since=(0, 3),
     )
     division: Literal["own", "equal", "proportional", "surplus"] = _setting(
         "own",
         "Whether each SU keeps its own utility, or partners divide their total: equally, in "
         "proportion to their payoffs alone, or as those payoffs plus equal parts of the rest.",
+        since=(0, 3),
     )
 
     def __init__(self, **settings: Unpack[ConfigKeywords]) -> None:
@@ -391,10 +401,6 @@ class Config(BaseModel):
         """
         write_document(path, "config", _FORMAT_VERSION, self.model_dump())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Unpickle. A setting that came after the pickle was made has its default."""
-        super().__setstate__(state | {"__dict__": _DEFAULTS | state["__dict__"]})
-
     def __eq__(self, other: object) -> bool:
         # Pydantic would also compare which fields were given explicitly.
         return isinstance(other, Config) and self.__dict__ == other.__dict__
@@ -404,6 +410,11 @@ class Config(BaseModel):
 
 
 _DEFAULTS = {name: field.default for name, field in Config.model_fields.items()}
+RESERVED_SETTINGS = [
+    name
+    for name, field in Config.model_fields.items()
+    if tuple(field.json_schema_extra["since"]) == FIRST_NAMES  # type: ignore[index, arg-type]
+]
 
 
 def lists_settings(documented: _T) -> _T:

@@ -7,6 +7,8 @@ from typing import Literal, TypedDict
 
 from numpy.typing import ArrayLike
 
+ObservationKind = Literal["offers", "terms", "local"]
+
 
 class ConfigKeywords(TypedDict, total=False):
     n_sus: int
@@ -38,7 +40,7 @@ class ConfigKeywords(TypedDict, total=False):
     reward: Literal["expected", "realized"]
     reward_sharing: float
     reward_fairness: float
-    observation: Literal["offers", "terms", "local"]
+    observation: ObservationKind
     mask_in_observation: bool
     observation_key: str
     enquiry_cost: float

@@ -1,11 +1,12 @@
 """The paths that our classes once had, by which a pickle such as a saved model names them."""
 
-import importlib
+import pkgutil
 import sys
 import types
 
-# By the old module: each name that has left it, and the module that holds it now.
+# By the old module: each name that has left it, and the module or class that holds it now.
 MOVED = {
+    "data.networks": dict.fromkeys(("from_csv", "load", "save"), "radio.network:Network"),
     "envs.layout": {"ObservationView": "episode.spaces"},
     "episode.planner": {"Planner": "players.planner", "Reference": "players.planner"},
     "episode.policy": {
@@ -14,6 +15,7 @@ MOVED = {
         "Policy": "players.policy",
         "TeamPolicy": "players.policy",
     },
+    "episode.memory": {"Observed": "episode.batch"},
     "episode.metrics": {"Log": "episode.infos"},
     "episode.team": {"Team": "players.team"},
     "evaluation.report": {"Report": "evaluation.reporting.report"},
@@ -31,4 +33,4 @@ def keep_old_paths() -> None:
         path = f"cr_coalition_env.{old}"
         module = sys.modules.setdefault(path, types.ModuleType(path))
         for name, new in names.items():
-            setattr(module, name, getattr(importlib.import_module(f"cr_coalition_env.{new}"), name))
+            setattr(module, name, getattr(pkgutil.resolve_name(f"cr_coalition_env.{new}"), name))

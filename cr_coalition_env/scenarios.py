@@ -68,5 +68,5 @@ def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
 
 
 def for_drawing(config: Config | None, settings: Mapping[str, object]) -> Config:
-    """Combine the settings by which networks are made, before these have told how many SUs."""
+    """Combine the settings for drawing networks, before the number of SUs is known."""
     return combine(config, {**settings, "max_power_w": SCENARIOS["paper"].max_power_w})

@@ -1,4 +1,4 @@
-"""What a user's function can be called with, whatever decorators it is under."""
+"""Inspecting the signature of a user's function, through any decorators."""
 
 import inspect
 from collections.abc import Callable, Sequence
@@ -10,7 +10,7 @@ def own_signature(function: Callable[..., object]) -> inspect.Signature:
     """Give the signature of the outermost wrapper, which may supply what the function needs."""
     try:
         return inspect.signature(function, follow_wrapped=False)
-    except (TypeError, ValueError):  # a function written in C is taken on trust
+    except (TypeError, ValueError):  # a C function has no signature, so accept any arguments
         return inspect.signature(lambda *arguments: None)
 
 

@@ -7,7 +7,10 @@ from pathlib import Path
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 
+from baselines.benchmarking import display, standings
+from baselines.benchmarking.tasks import ALL_TASKS
 from cr_coalition_env import __version__
+from cr_coalition_env.evaluation.reporting.page import render
 
 project = html_title = "cr-coalition-env"
 release, copyright = __version__, "the cr-coalition-env contributors"
@@ -34,6 +37,7 @@ autodoc_mock_imports = [
 napoleon_custom_sections = [("Settings", "params_style")]
 napoleon_use_ivar = True
 
+SCOREBOARD = re.compile("<!-- scoreboard -->.*<!-- end of scoreboard -->", re.S)
 # A value, its interval, and any words after them.
 ESTIMATE = re.compile(r"([+−]?[\d.,]+%?) (\[[−\d., ]+\])(?:, (.+))?")
 
@@ -47,6 +51,15 @@ def add_contents(app, page, source):
         pages = re.findall(r"\[(.*?)\]\((.*?)\)", links)
         entries = "".join(f"{title} <{path}>\n" for title, path in pages)
         source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {group}\n\n{entries}```\n"
+
+
+def add_scoreboard(app, page, source):
+    """On the site, a ranked table with a choice of task takes the place of the plain one."""
+    if page == "docs/benchmark":
+        tables = display.ranked_tables(standings.Standings((), list(ALL_TASKS)))
+        html = render(heading="", tables=[], notes=[], choices=tables)
+        lines = "\n".join(filter(str.strip, html.splitlines()))
+        source[0] = SCOREBOARD.sub(lambda _: f"```{{raw}} html\n{lines}\n```", source[0])
 
 
 def as_mathml(formula, as_block):
@@ -86,5 +99,6 @@ def add_index(app, error):
 def setup(app):
     app.add_html_math_renderer("mathml", (write_inline_math, None), (write_equation, None))
     app.connect("source-read", add_contents)
+    app.connect("source-read", add_scoreboard)
     app.connect("doctree-resolved", stack_intervals)
     app.connect("build-finished", add_index)

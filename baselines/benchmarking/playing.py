@@ -1,30 +1,51 @@
 """`benchmark`: the user's policies on every task, in one run."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-from baselines.benchmarking.rules import YARDSTICKS, TaskPoint
-from baselines.benchmarking.scorecard import Scorecard, note_on_failure
-from baselines.benchmarking.tasks import EPISODES, TASKS
-from baselines.comparing import Entries, named, rows_of
+from baselines.benchmarking import recording
+from baselines.benchmarking.entries import Entry, TaskRecord, check_name
+from baselines.benchmarking.folders import earlier_entries
+from baselines.benchmarking.recording import CANNOT_PLAY, About
+from baselines.benchmarking.rules import YARDSTICKS, TaskPoint, metrics_of
+from baselines.benchmarking.scorecard import Scorecard
+from baselines.benchmarking.standings import as_names, find_name
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, checked_tasks
+from baselines.comparing import NamedPolicies, References, comparison_arguments, named
+from baselines.loading import load_sources
+from baselines.registry import PLANNERS, make_planner
 from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.comparison import Comparison
 from cr_coalition_env.evaluation.evaluating import play_points
+from cr_coalition_env.evaluation.playing.parts import Execution
+from cr_coalition_env.evaluation.reporting.latex import check_label
+from cr_coalition_env.files.writing import check_writable
 from cr_coalition_env.players.lineup import players_of
+from cr_coalition_env.players.planner import Reference
+
+Sources = list[tuple[str, object]]  # each run of each method, by the name that the user gave
 
 
 def benchmark(
-    policies: Entries = (),
+    policies: NamedPolicies = (),
     tasks: Iterable[str] | None = None,
     episodes: int = EPISODES,
     *,
+    references: References = (),
+    about: Mapping[str, Mapping[str, object]] | None = None,
+    against: str | None = None,
     report: str | Path | None = None,
+    rows: Iterable[str] | None = None,
+    label: str | None = None,
+    lasting: bool = True,
     workers: int | None = 1,
     scheduler: str | None = None,
     parts: str | Path | None = None,
     resume: bool = False,
+    keep: Callable[[Scorecard], object] | None = None,
     progress: bool = True,
 ) -> Scorecard:
     """Score policies on the benchmark's tasks, as `cr-coalition benchmark` does.
@@ -33,111 +54,213 @@ def benchmark(
         policies: A dict by name, or a list of texts, as for `compare`. A list under one name holds
             training runs of one method. To give a different policy for each task, let the value be
             a dict by task, such as `{"mine": {"team": [run_0, run_1], "local": other}}`.
-        tasks: Names in `TASKS`. By default all are played.
-        episodes: How many of the test networks are played. Only 500 can be set beside the published
-            rows.
-        report: A folder to which the page, the CSV file, the LaTeX table and each task's result are
-            written.
+        tasks: Names in `TASKS` or `EXTRA_TASKS`, or "all". By default the six `TASKS` are played.
+        episodes: How many of the test networks are played. Only 500 is comparable with the
+            published rows.
+        references: A dict of your planners by name, or names such as "merge-and-split".
+        about: For each name, a dict of what you state in its entry, such as "training_steps". The
+            key "description" holds a short text. The key "curves" holds a dict by task, of a list
+            of (steps, score) for each run, with scores from `Task.validate`.
+        against: The row with which yours are compared, in place of the best published one.
+        report: A folder for the entries, the page, the tables and the figures.
+        rows: The rows of the paper's table and figures, as for `Scorecard.write`.
+        label: Their LaTeX label.
+        lasting: False leaves out the lasting payoff, except where it is the task's score.
         workers: The number of processes for code that is `portable`. None uses every core.
         scheduler: The address of a Dask scheduler to use in place of local processes.
         parts: A folder for finished parts, from which the same call goes on if it is interrupted.
         resume: True says that your own code is unchanged, so that its saved parts are used too.
+        keep: A function that is called with the scorecard, to save it, before any part is deleted.
         progress: Whether to show progress on standard error.
 
     Returns:
-        A mapping from each task's name to its `Report`. Printing it shows the scorecard.
+        A `Scorecard`. Print it to see how your rows stand.
 
     Examples:
         >>> reports = baselines.benchmark(["pareto"], ["team"], episodes=3, progress=False)
         >>> list(reports["team"].summary)
         ['non-cooperative', 'switch-rule', 'pareto']
     """
-    names = _checked_tasks(TASKS if tasks is None else tasks)
-    _check_entries(policies, names)
-    points, failures, notes = {}, {}, {}
-    for task in names:
-        rows = rows_of(_entered_in(task, policies), (), None, 1.0, TASKS[task].seed)
-        comparing = functools.partial(
-            Comparison, episodes=episodes, seed=TASKS[task].seed, mode=TASKS[task].mode,
-            against=None, defector=None, metrics=None, resume=resume,
-        )  # fmt: skip
-        failures[task] = _refusals(task, rows["policies"], comparing)
-        able = {name: runs for name, runs in rows["policies"].items() if name not in failures[task]}
-        notes[task] = _notes_on_modes(task, able)
-        comparison = comparing(able, references=rows["references"])
-        points[task] = TaskPoint(comparison, TASKS[task], task)
+    names = checked_tasks(TASKS if tasks is None else tasks)
+    runs, planners = named(policies), named(references)
+    _check_sources(runs + planners, names)
+    if report is not None:
+        check_writable(report, "report", is_folder=True)
+    check_label(label)
+    comparing = functools.partial(
+        Comparison, episodes=episodes, against=None, defector=None, resume=resume
+    )
+    contests = [_Contest(task, runs, planners, comparing, lasting=lasting) for task in names]
+    own = {row: given for contest in contests for row, given in contest.given_names.items()}
+    stated = _checked_about(about, {name for name, _ in runs + planners}, names)
+    rows = as_names(rows)
+    earlier = earlier_entries(Path(report))[0] if report is not None and rows else []
+    for name in rows or ():
+        find_name(name, [*own, *(entry.name for entry in earlier)])
+    if against is not None:
+        find_name(against, own)
 
     def present() -> Scorecard:
-        reports = {}
-        for task, point in points.items():
-            failures[task] |= point.drop_failures()
-            results = point.results()
-            said = [note_on_failure(name, why) for name, why in failures[task].items()]
-            all_notes = [*results.notes, *notes[task], *said]
-            reports[task] = Report(results.model_copy(update={"notes": all_notes}))
-        return Scorecard(reports, failures)
+        reports = {contest.task: contest.report() for contest in contests}
+        # Replays come after all tasks, so that they cannot change the scores of a learner.
+        records = {each.task: each.records(reports[each.task]) for each in contests}
+        entries = []
+        for row, given in own.items():
+            by_task = {task: found[row] for task, found in records.items() if row in found}
+            entries.append(_entry(row, by_task, stated.get(given)))
+        return Scorecard(entries, names, reports, against)
 
-    keep = None if report is None else lambda scorecard: scorecard.write(report)
-    how = parts, workers, scheduler, "benchmarking" if progress else None
-    return play_points(list(points.values()), present, keep, *how)
+    def save(scorecard: Scorecard) -> None:
+        if report is not None:
+            scorecard.write(report, rows=rows, label=label)
+        if keep is not None:
+            keep(scorecard)
 
-
-def _checked_tasks(tasks: Iterable[str]) -> list[str]:
-    names = [tasks] if isinstance(tasks, str) else list(tasks)
-    if not names:
-        raise ValueError(f"tasks is empty; it must name some of {', '.join(TASKS)}")
-    for name in names:
-        if not isinstance(name, str) or name not in TASKS:
-            raise unknown_name("task", name, TASKS)
-    return [name for name in TASKS if name in names]
+    execution = Execution(parts, workers, scheduler, "benchmarking" if progress else None)
+    return play_points([contest.point for contest in contests], present, save, execution)
 
 
-def _check_entries(policies: Entries, tasks: list[str]) -> None:
-    for name, given in named(policies):
-        if (
-            str(name).rstrip().endswith(("(published)", "(yours)", "†"))
-            or str(name) != str(name).strip()
-        ):
-            raise ValueError(
-                f"a policy's name is {name!r}; it must not end in (published), (yours) or †, "
-                "nor begin or end with a space"
-            )
-        if isinstance(given, Mapping) and not (given and set(_checked_tasks(given)) & set(tasks)):
+def _check_sources(sources: Sources, tasks: list[str]) -> None:
+    for name, given in sources:
+        check_name(str(name))
+        if str(name).endswith("(yours)"):
+            raise ValueError(f"a policy's name is {name!r}; it must not end in (yours)")
+        if isinstance(given, Mapping) and not (given and set(checked_tasks(given)) & set(tasks)):
             warn_once(f"{name!r} has no policy for any task that is played, so it has no row.")
 
 
-def _entered_in(task: str, policies: Entries) -> dict[str, list[object]]:
-    """Give the runs of each method that has any for this task."""
-    entered: dict[str, list[object]] = {}
-    for name, given in named(policies):
-        if isinstance(given, Mapping):
-            if task not in given:
-                continue
-            given = given[task]
-        entered.setdefault(name, []).extend(given if isinstance(given, list | tuple) else [given])
+def _checked_about(about: object, names: set[str], tasks: list[str]) -> dict[str, About]:
+    if not isinstance(about := about or {}, Mapping):
+        raise ValueError(f"about is {about!r}; it must be a dict by the names of your policies")
+    for name in about.keys() - names:
+        raise unknown_name("policy in about", name, sorted(names))
+    return {name: About(name, given, tasks) for name, given in about.items()}
+
+
+def _entry(name: str, records: dict[str, TaskRecord], about: About | None) -> Entry:
+    if about is None:
+        return Entry(name=name, tasks=records)
+    for task, record in records.items():
+        record.curves = about.curves.get(task, [])
+    return Entry(name=name, description=about.description, about=about.statements, tasks=records)
+
+
+class _Entered(NamedTuple):
+    """A method's runs in one task."""
+
+    flag: str  # that enters it on the command line
+    given: list[object]  # as the user gave them
+    loaded: list[object]
+
+
+def _entered_in(task: str, sources: Sources, flag: str) -> dict[str, _Entered]:
+    """Collect the runs of each method that has any for this task."""
+    entered: dict[str, _Entered] = {}
+    for name, source in sources:
+        for given in load_sources(source, task, imports=False):
+            if loaded := load_sources(given, task):
+                method = entered.setdefault(name, _Entered(flag, [], []))
+                method.given.append(given)
+                method.loaded.extend(loaded)
     return entered
 
 
-def _refusals(
-    task: str, policies: Mapping[str, list], comparing: functools.partial[Comparison]
-) -> dict[str, str]:
-    """Find the methods that the task's rules keep out, or that refuse it, each with the reason."""
-    refusals = {}
-    for name in [name for name in policies if name not in YARDSTICKS]:
-        comparison = comparing({name: policies[name]}, references=None)  # bad input is an error
+class _Contest:
+    """The methods of one task: those that its rules keep out, and the comparison of the others.
+
+    Attributes:
+        given_names: For each of the user's rows, the name under which it was given.
+    """
+
+    def __init__(
+        self,
+        task: str,
+        policies: Sources,
+        references: Sources,
+        comparing: functools.partial[Comparison],
+        *,
+        lasting: bool,
+    ) -> None:
+        self.task, rules = task, ALL_TASKS[task]
+        runs = _entered_in(task, policies, "--policy")
+        planners = _entered_in(task, references, "--reference")
+        for name, method in planners.items():
+            if name in runs or len(method.loaded) > 1:
+                raise ValueError(f"a planner is called {name!r}; it needs a name of its own")
+        self._entered = runs | planners
+        arguments = comparison_arguments(
+            {name: method.loaded for name, method in runs.items()},
+            rules.seed,
+            references={name: method.loaded[0] for name, method in planners.items()},
+        )
+        self._policies, self._planners = arguments["policies"], arguments["references"]
+        titles = {make_planner(name, 1.0)[0]: name for name in PLANNERS}
+        self.given_names = {
+            row: row if row in self._entered else titles.get(row, row.removesuffix(" (yours)"))
+            for row in [*self._policies, *self._planners]
+            if row not in YARDSTICKS
+        }
+        self._comparing = functools.partial(
+            comparing,
+            seed=rules.seed,
+            mode=rules.mode,
+            metrics=metrics_of(rules),
+            lasting=rules.score == "lasting_payoff" or (task in TASKS and lasting),
+        )
+        self._failures = {row: why for row in self.given_names if (why := self._refusal(row))}
+        able, able_planners = (
+            {row: each for row, each in rows.items() if row not in self._failures}
+            for rows in (self._policies, self._planners)
+        )
+        self.point = TaskPoint(self._comparing(able, references=able_planners), rules, task)
+        self._notes = [
+            f"{row} declares the Parallel rules, but the SUs took turns, as the task requires."
+            for row, each in able.items()
+            if any(players_of(run, rules.config, rules.mode)[0].mode != rules.mode for run in each)
+        ]
+
+    def _refusal(self, row: str) -> str:
+        """Say why the task's rules keep a method out, or why it refuses the task."""
+        rules = ALL_TASKS[self.task]
+        if row in self._planners:
+            most_sus = Reference(self._planners[row], f"references[{row!r}]").most_sus
+            if rules.others:
+                return "a planner places all SUs, and the task lets a method play only one"
+            if most_sus < rules.config.n_sus:
+                return f"it plans for at most {most_sus} SUs, and the task has {rules.config.n_sus}"
+            return ""
+        comparison = self._comparing({row: self._policies[row]}, references=None)  # it may raise
         try:
-            TaskPoint(comparison, TASKS[task], task)
+            TaskPoint(comparison, rules, self.task)
         except ValueError as error:
-            refusals[name] = str(error).removeprefix(f"policy {name!r}: ")
+            return str(error).removeprefix(f"policy {row!r}: ")
         except Exception as error:  # such as a file of weights that it cannot open
-            refusals[name] = f"{type(error).__name__}: {error}"
-    return refusals
+            return f"{type(error).__name__}: {error}"
+        return ""
 
+    def report(self) -> Report:
+        self._failures |= self.point.drop_failures()
+        results = self.point.results()
+        failures = [f"{row}{CANNOT_PLAY}{cause}." for row, cause in self._failures.items()]
+        notes = [*results.notes, *self._notes, *failures]
+        return Report(
+            results.model_copy(update={"notes": notes, "score": ALL_TASKS[self.task].score})
+        )
 
-def _notes_on_modes(task: str, policies: Mapping[str, list]) -> list[str]:
-    config, mode = TASKS[task].config, TASKS[task].mode
-    return [
-        f"{name} declares the Parallel rules, but the SUs took turns, as the task requires."
-        for name, runs in policies.items()
-        if any(players_of(run, config, mode)[0].mode != mode for run in runs)
-    ]
+    def records(self, report: Report) -> dict[str, TaskRecord]:
+        results, records = report._results, {}
+        methods = {method.name: method for method in results.methods}
+        for row, name in self.given_names.items():
+            if row in self._failures:
+                record = recording.record_of_failure(self.task, results, self._failures[row])
+            else:
+                record = recording.record_of(
+                    self.task, results, methods[row], self.point.classified(row)
+                )
+                record.finding = self.point.finding(row)
+            flag, given, loaded = self._entered[name]
+            record.command = recording.command_of(self.task, results.episodes, name, flag, given)
+            weights = [each for each in loaded if isinstance(each, str | Path)]
+            record.hashes = recording.hashes_of([*given, *weights])
+            records[row] = record
+        return records

@@ -1,26 +1,46 @@
 """A task's rules, which bind every policy whatever it declares."""
 
 import dataclasses
+import functools
+from collections.abc import Sequence
 from typing import cast
 
+import numpy as np
+
+from baselines.benchmarking.classes import CLASSES, PLANNER, Classified, classify
 from baselines.benchmarking.tasks import Task
+from baselines.loading import load_runs
+from baselines.registry import make_policy
 from cr_coalition_env.checks import ModelError
+from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
+from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.evaluation.comparison import Comparison, Point
-from cr_coalition_env.evaluation.playing.run import Record, Run
+from cr_coalition_env.evaluation.playing.parts import Failure, Job
+from cr_coalition_env.evaluation.playing.run import Conditions, PolicyRun, Record
 from cr_coalition_env.game.world import World
+from cr_coalition_env.players.copies import draws_undone
+from cr_coalition_env.players.lineup import players_of
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
+from cr_coalition_env.players.team import Team
 
 YARDSTICKS = ("non-cooperative", "switch-rule")  # they are played in every task, as they are
-_FAILURE = "it failed"
+_SHARE_REPLAYED = 0.02
+_NOT_REPEATABLE = (
+    "its scores changed when its first networks were played again, so it remembers earlier "
+    "networks or draws unseeded numbers. Clear its memory and seed its draws in reset(seed)"
+)
 
 
 @dataclasses.dataclass(frozen=True)
-class _BoundRun(Run):
-    task: Task | None = None
+class TaskRun(PolicyRun):
+    """A policy's run under a task's rules."""
 
-    def players(self, policy: AnyPolicy | None, seeds: list[int] | None = None) -> list[Player]:
-        players, task = super().players(policy, seeds), cast(Task, self.task)
+    task: Task
+
+    def players(self, policy: AnyPolicy, seeds: Sequence[int] = ()) -> list[Player]:
+        players, task = super().players(policy, seeds), self.task
         for player in players:
             player.mode = task.mode
             if self.name in YARDSTICKS:
@@ -34,30 +54,140 @@ class _BoundRun(Run):
                 raise ValueError("it is centralised, and the task shows only what one SU sees")
         return players
 
+    def classified(self) -> Classified:
+        return classify(self.policy, self.players(self.policy))
+
+
+@dataclasses.dataclass(frozen=True)
+class SoloRun(TaskRun):
+    """The policy plays one SU, as in `SingleSU-v0`. A network's record is the mean over all SUs."""
+
+    su: int = 0
+
+    @property
+    def seconds_to_play(self) -> float:
+        return self.task.config.n_sus * super().seconds_to_play
+
+    def classified(self) -> Classified:
+        found = [classify(self.policy, [player]) for player in self.players(self.policy)]
+        return _most_given(found)
+
     def __call__(self, episodes: list[int]) -> list[Record]:
-        """Play the episodes. A policy's failure becomes their record, so that the others go on."""
-        try:
-            return super().__call__(episodes)
-        except (RuntimeError, ModelError) as error:
-            if self.name in YARDSTICKS or (self.policy is None and self.reference is None):
-                raise
-            return [cast(Record, {_FAILURE: str(error)})]
+        seats = [dataclasses.replace(self, su=su) for su in range(self.task.config.n_sus)]
+        by_seat = [TaskRun.__call__(seat, episodes) for seat in seats]
+        return [_mean_record(records) for records in zip(*by_seat, strict=True)]
+
+    def team(self, engine: Engine, seeds: list[int]) -> Team:
+        # `SingleSU-v0` seeds the other SUs in this way.
+        their_seeds = [int(np.random.default_rng(seed).integers(2**31)) for seed in seeds]
+        others = make_policy(cast(str, self.task.others))
+        players = players_of(others, self.task.config, self.task.mode, their_seeds)
+        players[self.su] = self.players(self.policy, seeds)[self.su]
+        return Team(engine, [players] * len(seeds), self.task.mode)
+
+    def _record(self, engine: Engine, number: int, episode: Episode, unplanned: bool) -> Record:
+        record = super()._record(engine, number, episode, unplanned)
+        return record | {self.task.score: float(episode.utilities[:, self.su].mean())}
+
+
+def _mean_record(records: Sequence[Record]) -> Record:
+    means = {key: np.array([each[key] for each in records], float).mean(0) for key in records[0]}
+    return {key: None if np.isnan(mean).any() else mean.tolist() for key, mean in means.items()}
+
+
+def _most_given(found: Sequence[Classified]) -> Classified:
+    return max(found, key=lambda each: (CLASSES.index(each.policy_class), each.is_declared))
+
+
+def _mean_payoff(episode: Episode) -> float:
+    return float(episode.utilities.mean())
+
+
+_mean_payoff.portable = True  # type: ignore[attr-defined]
+_mean_payoff.cache_key = "mean payoff"  # type: ignore[attr-defined]
+
+
+def metrics_of(task: Task) -> dict[str, MetricFunction]:
+    """Give a task's own score as a metric, if it has one. `SoloRun` puts in the one SU's value."""
+    return {task.score: _mean_payoff} if task.others else {}
+
+
+def _run_of(task: Task, name: str, conditions: Conditions, policy: AnyPolicy) -> TaskRun:
+    return (SoloRun if task.others else TaskRun)(name, conditions, policy, task)
+
+
+def validation_scores(task: Task, policy: object) -> np.ndarray:
+    """Play the task's validation networks, and give the scores as (runs, networks)."""
+    conditions = Conditions(
+        World(task.config),
+        task.mode,
+        task.seed + 1,
+        checked_metrics(metrics_of(task)),
+        lasting=task.score == "lasting_payoff",
+    )
+    name = policy if isinstance(policy, str) else "the policy"
+    episodes, scores = list(range(task.validation_episodes)), []
+    for each in load_runs(policy, task.seed):
+        run = _run_of(task, name, conditions, each)
+        records = [record for first in episodes[::40] for record in run(episodes[first:][:40])]
+        scores.append([record[task.score] for record in records])
+    return np.array(scores, float)
 
 
 class TaskPoint(Point):
-    """A comparison under a task's rules."""
+    """A comparison under a task's rules. If one method fails, the others go on."""
 
     def __init__(self, comparison: Comparison, task: Task, name: str) -> None:
-        world = World(task.config)
-        alone = _BoundRun("all alone", world, task.mode, task.seed, task=task)
-        super().__init__(comparison, world, f"the task {name}", alone)
+        make_run = functools.partial(_run_of, task)
+        super().__init__(comparison, World(task.config), f"the task {name}", make_run)
+        self._task = task
+        for method in self.methods.keys() - set(YARDSTICKS):
+            for job in self.methods[method]:
+                job.tolerated = RuntimeError, ModelError
 
     def drop_failures(self) -> dict[str, str]:
-        """Take out the methods of which a run has failed, and give the first error of each."""
-        failures: dict[str, str] = {}
-        for name, jobs in self._methods.items():
-            parts = [part for job in jobs for part in job.results()]
-            if errors := [part[0][_FAILURE] for part in parts if _FAILURE in part[0]]:
-                failures[name] = errors[0]
-        self._methods = {name: jobs for name, jobs in self._methods.items() if name not in failures}
-        return failures
+        """Take out the methods that raised an error or broke the cap, and give each one's cause."""
+        causes = {}
+        for name, jobs in list(self.methods.items()):
+            if failures := [failure for job in jobs for failure in job.failures()]:
+                causes[name] = failures[0].message
+            elif any(each["over the cap"] for part in jobs[0].results() for each in part):
+                cap = self._task.config.max_coalition_size
+                causes[name] = f"it imposed a coalition larger than the task's cap of {cap} SUs"
+            if name in causes:
+                del self.methods[name]
+        return causes
+
+    def classified(self, name: str) -> Classified:
+        runs = [job.function for job in self.methods[name]]
+        return _most_given([r.classified() if isinstance(r, TaskRun) else PLANNER for r in runs])
+
+    def finding(self, name: str) -> str:
+        """Play a method's first networks again, and say so if any run's scores differ."""
+        if name in YARDSTICKS or all(map(self._repeats, self.methods[name])):
+            return ""
+        return _NOT_REPEATABLE
+
+    def _repeats(self, job: Job) -> bool:
+        def outcome(records: list[Record]) -> np.ndarray:
+            # The payoff counts too, since different play often has the same lasting payoff.
+            return np.array([[each[self._task.score], each["payoff"]] for each in records], float)
+
+        scores = np.concatenate([*map(outcome, job.results())])
+
+        def is_same(episodes: list[int], records: list[Record] | Failure) -> bool:
+            if isinstance(records, Failure):
+                return False
+            return np.allclose(outcome(records), scores[episodes], rtol=1e-9, equal_nan=True)
+
+        # The check that --resume makes may have finished a learner's learning, so it counts too.
+        if not all(is_same(job.inputs[part], records) for part, records in job.checked.items()):
+            return False
+        count, play = max(2, int(_SHARE_REPLAYED * len(scores))), job.callable()
+        # Backwards, since after --resume a learner may be new, and would repeat its first play.
+        first, batch = list(range(len(scores)))[:count][::-1], job.inputs[0]
+        with draws_undone(job.unknown_code):
+            if is_same(first, play(first)):
+                return True
+            # A neural network can round otherwise in another batch, so try the original batch.
+            return len(batch) >= count and is_same(batch, play(batch))

@@ -1,277 +1,276 @@
-"""The scorecard: every task's score in one table, beside the published rows."""
+"""The scorecard: entries beside the published ones. It is a function of them, and plays nothing."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
-import cr_coalition_env as cr
-from baselines.benchmarking.rules import YARDSTICKS
-from baselines.benchmarking.scores import Score, published, scores_of
-from baselines.benchmarking.tasks import EPISODES, TASKS
+import numpy as np
+
+from baselines.benchmarking import display, folders, paper, spreadsheet
+from baselines.benchmarking.entries import Entry, file_names, merged, read_entry, write_entry
+from baselines.benchmarking.standings import Row, Standings, as_names, lead, overall
+from baselines.benchmarking.tasks import ALL_TASKS, TASKS
+from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting import page
-from cr_coalition_env.evaluation.reporting.answers import verdict_by_place
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
-from cr_coalition_env.evaluation.reporting.latex import Caption, table_as_latex
+from cr_coalition_env.evaluation.reporting.latex import check_label
+from cr_coalition_env.evaluation.reporting.report import draw_chart
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.tables import Cell, Table, as_text, printable
-from cr_coalition_env.evaluation.reporting.words import INTERVALS
+from cr_coalition_env.evaluation.reporting.tables import as_text, for_the_console, printable
 from cr_coalition_env.files import write_csv, write_whole
+from cr_coalition_env.version import __version__
 
 if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure
 
-_PUBLISHED = " (published)"
-_APART = "Centralised policies and imposed partitions, which stand apart"
-
-
-def note_on_failure(policy: str, reason: str) -> str:
-    return f"{policy} cannot play this task: {reason}."
-
-
-def _cell(score: Score | None) -> Cell:
-    if score is None:
-        return Cell("not run")
-    if score.reason:
-        return Cell("cannot play")
-    if score.lead is None:
-        return _absolute(score)
-    if score.lead_low is None or score.lead_high is None:
-        return Cell(f"{score.lead:+.1%}")
-    return Cell(f"{score.lead:+.1%}", f"[{100 * score.lead_low:.1f}, {100 * score.lead_high:.1f}]")
-
-
-def _absolute(score: Score) -> Cell:
-    if score.value is None:
-        return Cell("undefined")
-    interval = "" if score.low is None else f"[{score.low:.3f}, {score.high:.3f}]"
-    return Cell(f"{score.value:.3f}", interval)
-
-
-def _name_of(score: Score, published_mark: str = _PUBLISHED) -> str:
-    return printable(score.policy) + (published_mark if score.command else "")
-
-
-def table_of(
-    title: str, scores: list[Score], tasks: list[str], published_mark: str = _PUBLISHED
-) -> Table:
-    """Make a table with a row for each method, and a column for each task."""
-    rows: dict[tuple[str, bool], dict[str, Score]] = {}
-    for score in scores:
-        rows.setdefault((_name_of(score, published_mark), bool(score.command)), {})[score.task] = (
-            score
-        )
-    cells = [[Cell(name), *(_cell(row.get(t)) for t in tasks)] for (name, _), row in rows.items()]
-    return Table(title, ["policy", *tasks], cells)
+    from cr_coalition_env.evaluation.reporting.charts import Chart
 
 
 class Scorecard(Mapping[str, Report]):
-    """What `benchmark` returns: each task's `Report` by name. Print it to see the scorecard.
+    """Your entries beside the published ones. Print it to see how they stand.
+
+    You get one from `benchmark` or `Scorecard.load`. A name means your row if there is one, and
+    otherwise the published row, which a name such as "QMIX (published)" always means.
+    `scorecard[task]` is that task's `Report`, with every metric of the run that played it.
 
     Args:
-        reports: The report of each task.
-        failures: For each task, the methods that cannot play it, with the reason.
+        entries: Your entries.
+        tasks: The tasks that it holds.
+        reports: The report of each task, where there is one.
+        against: The row with which yours are compared, in place of the best published one.
+
+    Examples:
+        >>> card = baselines.benchmark({"mine": "pareto"}, ["team"], episodes=20, progress=False)
+        >>> card.scores("QMIX", "team").shape
+        (3, 500)
+        >>> card.lead("mine", over="QMIX", task="team").high < 0
+        True
     """
 
     def __init__(
-        self, reports: Mapping[str, Report], failures: Mapping[str, Mapping[str, str]]
+        self,
+        entries: Sequence[Entry],
+        tasks: Sequence[str],
+        reports: Mapping[str, Report],
+        against: str | None = None,
     ) -> None:
-        self._reports = dict(reports)
-        self._episodes = next(iter(reports.values()))._results.episodes
-        self._own = [score for task in reports for score in scores_of(task, reports[task])]
-        self._own += [
-            Score(task, name, self._episodes, reason=reason)
-            for task in reports
-            for name, reason in failures[task].items()
-        ]
-        apart = {score.policy for score in self._own if score.stands_apart}  # in any task
-        self._own = [score._replace(stands_apart=score.policy in apart) for score in self._own]
-        self._published = [score for score in published() if score.task in reports]
-        self._published_leads: dict[str, list[float]] = {task: [] for task in reports}
-        for score in self._published:
-            if score.lead is not None and not score.stands_apart:
-                self._published_leads[score.task].append(score.lead)
-        if self._episodes == EPISODES:  # then these are the very rows that were just played
-            self._published = [each for each in self._published if each.policy not in YARDSTICKS]
+        self._entries, self._tasks = list(entries), list(tasks)
+        self._reports, self._against = dict(reports), against
+        if against is not None:
+            self._standings().find(against)  # an unknown name is refused now
 
-    def __getitem__(self, task: str) -> Report:
-        return self._reports[task]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._reports)
-
-    def __len__(self) -> int:
-        return len(self._reports)
-
-    def _groups(self) -> Iterator[tuple[str, str, list[Score]]]:
-        """Divide the scores into tables, and give each one's label, title and scores."""
-        groups = [("benchmark", "", self._own + self._published)]
-        if self._episodes != EPISODES:
-            own = (
-                f"This run, on {self._episodes} networks and not {EPISODES}, so not for comparison"
-            )
-            groups = [
-                ("benchmark", own, self._own),
-                ("benchmark-published", f"Published, on {EPISODES} networks", self._published),
-            ]
-        for label, title, scores in groups:
-            if rows := [score for score in scores if not score.stands_apart]:
-                yield label, title, rows
-            if rows := [score for score in scores if score.stands_apart]:
-                yield f"{label}-apart", f"{title}. {_APART}" if title else _APART, rows
-
-    def _tables(self) -> list[Table]:
-        return [table_of(title, scores, list(self)) for _, title, scores in self._groups()]
-
-    def _heading(self) -> str:
-        tasks = ", ".join(f"{name} v{TASKS[name].version}" for name in self)
-        return (
-            f"The cr-coalition-env {cr.__version__} benchmark: {tasks}. The switch rule's row "
-            "gives its score in bit/s/Hz, and the others give their lead over it."
-        )
-
-    def _notes_on_tasks(self) -> list[str]:
-        notes = [INTERVALS]
-        notes += [
-            f"The score of {name} is the {report._results.metrics[TASKS[name].score].title}, "
-            "and not the mean payoff."
-            for name, report in self.items()
-            if TASKS[name].score != "payoff"
-        ]
-        if "local" in self:
-            notes.append("In local, only the switch rule is shown offers, since it is a yardstick.")
-        if "costly" in self and any(score.stands_apart for score in self._own + self._published):
-            notes.append("In costly, centralised policies and imposed partitions are not charged.")
-        return notes
-
-    def _lacks_an_interval(self) -> bool:
-        cells = [_cell(score) for score in self._own if score.value is not None]
-        return any(not cell.interval for cell in cells)
-
-    def _notes(self, with_errors: bool = True) -> list[str]:
-        notes = self._notes_on_tasks()
-        if self._lacks_an_interval():
-            notes.append("A score has no interval where too few episodes or runs bear on it.")
-        tasks_by_note: dict[str, list[str]] = {}
-        for task, report in self.items():
-            own = [score for score in self._own if score.task == task]
-            said = [*report._results.notes]
-            if not with_errors:  # the cell says enough for a paper
-                errors = [note_on_failure(s.policy, s.reason) for s in own if s.reason]
-                said = [note for note in said if note not in errors]
-            said += [f"{s.policy} pools {s.runs} runs." for s in own if s.runs > 1]
-            for note in said:
-                tasks_by_note.setdefault(note, []).append(task)
-        notes += [f"In {', '.join(tasks)}: {note}" for note, tasks in tasks_by_note.items()]
-        return [*map(printable, notes)]
-
-    def __repr__(self) -> str:
-        blocks = [self._heading(), *map(as_text, self._tables()), "\n".join(self._notes())]
-        return "\n\n".join(blocks)
-
-    def _entries(self) -> dict[str, list[Score]]:
-        """Give the scores of each method that the user entered."""
-        entries: dict[str, list[Score]] = {}
-        for score in self._own:
-            if score.policy not in YARDSTICKS:
-                entries.setdefault(printable(score.policy), []).append(score)
-        return entries
-
-    def _verdict(self, scores: list[Score]) -> str:
-        differences = {}
-        for score in [score for score in scores if not score.reason]:
-            metric = TASKS[score.task].score
-            key = "difference" if metric == "payoff" else f"{metric}_difference"
-            differences[score.task] = self[score.task]._shown[score.policy][key]
-        sentences = [verdict_by_place(differences, "in")]
-        if barred := [score.task for score in scores if score.reason]:
-            sentences.append(f"It cannot play {', '.join(barred)}.")
-        if scores[0].stands_apart:
-            sentences.append("It is centralised or imposed, and so stands apart.")
-        return " ".join(sentences).strip()
-
-    def _content(self) -> dict[str, object]:
-        return {
-            "heading": self._heading(),
-            "tables": self._tables(),
-            "notes": self._notes(),
-            "rival": "the switch rule",
-            "verdicts": {name: self._verdict(scores) for name, scores in self._entries().items()},
-        }
-
-    def _chart(self) -> "Figure":
-        from cr_coalition_env.evaluation.reporting.charts import leads_by_task
-
-        own = {
-            f"{name} *" if scores[0].stands_apart else name: {
-                s.task: Estimate(s.lead, s.lead_low, s.lead_high) for s in scores
-            }
-            for name, scores in self._entries().items()
-            if any(score.lead is not None for score in scores)
-        }
-        caption = f"The benchmark of cr-coalition-env {cr.__version__}, on {self._episodes} test "
-        caption += "networks. Bars are 95% intervals, and each tick is a published policy."
-        if self._episodes != EPISODES:
-            caption += f" Those played {EPISODES} networks, so this run is not for comparison."
-        if self._lacks_an_interval():
-            caption += " A point with no bar has no interval."
-        if any(scores[0].stands_apart for scores in self._entries().values()):
-            caption += " A name with * is centralised or imposed."
-        return leads_by_task(own, self._published_leads, caption)
-
-    def _latex(self) -> str:
-        what = "Lead over the switch rule in each task, with 95% intervals."
-        tables: list[str] = []
-        for label, title, scores in self._groups():
-            has_own = any(not score.command for score in scores)
-            notes = self._notes(with_errors=False) if has_own else self._notes_on_tasks()
-            notes.insert(0, self._heading())
-            if any(score.command for score in scores):
-                notes.insert(1, "A row with † was published with the benchmark.")
-            played = f"{title}." if title else f"Each task has {EPISODES} test networks."
-            table = table_of("", scores, list(self), published_mark="†")
-            tables.append(table_as_latex(table, Caption(label, what, played, notes)))
-        return "\n".join(tables)
-
-    def _repr_html_(self) -> str:
-        return page.render(**self._content())
-
-    def _details(self, task: str) -> Table:
-        rows = [
-            [
-                Cell(_name_of(s)),
-                _absolute(s),
-                Cell(str(s.episodes)),
-                Cell(str(s.runs)),
-                Cell(s.played),
-            ]
-            for s in self._own + self._published
-            if s.task == task and not s.reason
-        ]
-        return Table(task, ["policy", TASKS[task].score, "episodes", "runs", "played"], rows)
-
-    def write(self, folder: str | Path) -> None:
-        """Write a web page, the tables as CSV and LaTeX, a chart, and each task's result.
+    @classmethod
+    def load(cls, *paths: str | Path, against: str | None = None) -> Self:
+        """Read and merge entries. This runs no code from the files, and plays nothing.
 
         Args:
-            folder: Where to put them. The files of an earlier report there are replaced, but the
-                results of other tasks stay.
-        """
-        from cr_coalition_env.evaluation.reporting.charts import Chart
+            *paths: Entry files, and folders that `benchmark` or `write` filled.
+            against: The row with which the entries are compared, in place of the best published.
 
-        charts = {"scorecard": Chart("Lead over the switch rule in each task", self._chart)}
-        names = ["scorecard.csv", "table.tex", *page.files_of(charts)]
-        rows = [
-            score._asdict()
-            | {"version": TASKS[score.task].version, "score": TASKS[score.task].score}
-            for score in self._own + self._published
-        ]
-        versions = next(iter(self.values()))._results.versions
-        for task, report in self.items():
-            report.save(Path(folder, "tasks", f"{task}.json"))
-        with replacing_run(Path(folder), names, list) as draft:
-            write_csv(draft / "scorecard.csv", rows)
-            write_whole(draft / "table.tex", self._latex())
-            details = [self._details(task) for task in self]
-            rest = {"further": details, "glossary": {}, "settings": versions, "answer": ""}
-            page.write_page(draft, charts, "", **rest, **self._content())
+        Returns:
+            The scorecard of all those entries. With no path, it holds only the published rows.
+        """
+        found: list[tuple[object, Entry]] = []
+        reports: dict[str, Report] = {}
+        for path in map(Path, paths):
+            if not path.is_dir():
+                found.append((path, read_entry(path)))
+                continue
+            reports = folders.reports_in(path)
+            if (path / "entries").is_dir():
+                found += [(file, read_entry(file)) for file in folders.entry_files(path)]
+            elif reports:
+                found += [(path, entry) for entry in folders.entries_of_reports(reports)]
+            else:
+                raise ValueError(f"{path} holds no scorecard: it has no entries/ and no tasks/")
+        entries = merged(found)
+        tasks = _tasks_of(entries) or list(reports) or list(TASKS)
+        return cls(entries, tasks, reports if len(paths) == 1 else {}, against)
+
+    def __getitem__(self, task: str) -> Report:
+        if task in self._tasks and task not in self._reports:
+            raise KeyError(f"{task!r} has no report, since entries hold only the task's own score")
+        return self._reports[task]
+
+    def __contains__(self, task: object) -> bool:
+        return task in self._tasks
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tasks)
+
+    def __len__(self) -> int:
+        return len(self._tasks)
+
+    def _standings(self) -> Standings:
+        return Standings(self._entries, self._tasks)
+
+    def _rival(self, standings: Standings) -> Row | None:
+        return None if self._against is None else standings.find(self._against)
+
+    def _task(self, task: str | None) -> str:
+        if task is None and len(self._tasks) > 1:
+            raise ValueError(f"task is None; it must be one of {', '.join(self._tasks)}")
+        if task is not None and task not in ALL_TASKS:
+            raise unknown_name("task", task, ALL_TASKS)
+        return task or self._tasks[0]
+
+    def scores(self, name: str, task: str | None = None) -> np.ndarray:
+        """Give a row's score on every test network.
+
+        Args:
+            name: The row's name.
+            task: The task, which may be left out if the scorecard holds only one.
+
+        Returns:
+            An array of shape (runs, networks), of the task's own score.
+        """
+        row, task = self._standings().find(name), self._task(task)
+        if record := row.record(task):
+            return record.array.copy()
+        why = row.entry.tasks[task].failure if task in row.entry.tasks else "it was not run there"
+        raise ValueError(f"{row.name!r} has no scores in {task}: {printable(why)}")
+
+    def lead(self, name: str, over: str | None = None, task: str | None = None) -> Estimate:
+        """Estimate one row's lead over another. Networks are paired, and runs are independent.
+
+        Args:
+            name: The row's name.
+            over: The rival's. By default it is the best published row that is given no more.
+            task: The task, which may be left out if the scorecard holds only one.
+
+        Returns:
+            The ratio of the two mean scores less 1, as `.value`, with a 95% interval from `.low` to
+            `.high`. If one of them is missing or rough, `.reason` says why.
+        """
+        standings, task = self._standings(), self._task(task)
+        row = standings.find(name)
+        rival = standings.rival_of(row, task) if over is None else standings.find(over)
+        return lead(row, rival, task)
+
+    def overall(self, name: str) -> Estimate:
+        """Estimate a row's overall score, over those of the six `TASKS` that the scorecard holds.
+
+        Args:
+            name: The row's name.
+
+        Returns:
+            The mean of a scale on which the switch rule is 0 and each task's exact row is 1. Its
+            `.value` is None unless the row has played all 500 networks of each of those tasks.
+        """
+        return overall(self._standings().find(name), self._tasks)
+
+    def _content(self, in_full: bool) -> dict[str, object]:
+        standings = self._standings()
+        rows = standings.own + standings.published if in_full else standings.short_list()
+        return {
+            "heading": display.heading(standings),
+            "answers": display.answers(standings, self._rival(standings)),
+            "tables": display.lead_tables(standings, rows, with_intervals=in_full),
+            "further": list(display.head_to_head(standings)) if in_full else [],
+            "notes": display.notes(standings, rows, in_full),
+        }
+
+    def _text(self, in_full: bool) -> str:
+        content: dict = self._content(in_full)
+        answers = ["\n  ".join([f"{name}:", *said]) for name, said in content["answers"].items()]
+        tables = map(as_text, content["tables"] + content["further"])
+        blocks = [content["heading"], *answers, *tables, "\n".join(content["notes"])]
+        return for_the_console("\n\n".join(blocks))
+
+    def __repr__(self) -> str:
+        return self._text(in_full=False)
+
+    def in_full(self) -> str:
+        """Give every row with its intervals, where printing shows only a short list.
+
+        Returns:
+            The text.
+        """
+        return self._text(in_full=True)
+
+    def _repr_html_(self) -> str:
+        return page.render(**self._content(in_full=False))
+
+    def _rows(self, standings: Standings, names: Iterable[str] | None) -> list[Row]:
+        if not (names := as_names(names)):
+            return list(
+                dict.fromkeys([*standings.short_list(), *filter(None, [self._rival(standings)])])
+            )
+        return list(dict.fromkeys(map(standings.find, names)))
+
+    def _charts(self, rows: Iterable[str] | None) -> Mapping[str, "Chart"]:
+        from baselines.benchmarking.figures import charts_of
+
+        standings = self._standings()
+        return charts_of(standings, self._rows(standings, rows))
+
+    def figure(self, name: str = "scorecard", rows: Iterable[str] | None = None) -> "Figure":
+        """Draw one figure, as wide as a journal's column.
+
+        Args:
+            name: "scorecard" for the leads, or "curves" for the learning curves.
+            rows: The names of the rows to show, as for `write`.
+
+        Returns:
+            A new Matplotlib figure, for you to restyle and save.
+        """
+        return draw_chart(self._charts(rows), name)
+
+    def write(
+        self, folder: str | Path, rows: Iterable[str] | None = None, label: str | None = None
+    ) -> None:
+        """Write the entries, a web page, a CSV file, and a table and figures for a paper.
+
+        Args:
+            folder: Where to put them. Entries of other names and tasks that are there already are
+                kept, and shown too. Nothing is replaced until all the new files are whole.
+            rows: The names of the rows of the paper's table and figures. By default they are yours,
+                the switch rule, the best blind policy, the standard algorithms, and each task's
+                best published row.
+            label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
+        """
+        check_label(label)
+        folder, rows = Path(folder), as_names(rows)
+        earlier, unread = folders.earlier_entries(folder)
+        entries = folders.updated(earlier, self._entries)
+        tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
+        whole = Scorecard(entries, tasks, {}, self._against)
+        standings, charts = whole._standings(), whole._charts(rows)
+        files = {f"entries/{name}": entry for name, entry in file_names(entries).items()}
+        reports = {f"tasks/{task}.json": report for task, report in self._reports.items()}
+        names = [*files, *reports, "scorecard.csv", "table.tex", *page.files_of(charts)]
+        others = {f"tasks/{task}.json" for task in ALL_TASKS} - reports.keys()
+        others |= {f"entries/{file.name}" for file in unread}
+        with replacing_run(folder, names, list, staying=others) as draft:
+            for name, entry in files.items():  # first: all the rest can be made again from them
+                write_entry(draft / name, entry)
+            for name, report in reports.items():
+                report.save(draft / name)
+            write_csv(
+                draft / "scorecard.csv",
+                spreadsheet.csv_rows(standings),
+                added=spreadsheet.ADDED_COLUMNS,
+            )
+            shown, rival = whole._rows(standings, rows), whole._rival(standings)
+            write_whole(
+                draft / "table.tex", paper.as_latex(standings, shown, label or "benchmark", rival)
+            )
+            content = whole._content(in_full=True)
+            content |= {"tables": [], "choices": display.ranked_tables(standings)}
+            content |= {
+                "glossary": display.glossary(standings),
+                "settings": {"cr-coalition-env": __version__},
+            }
+            page.write_page(draft, charts, label or "", **content)
+
+    def _save_entries(self, folder: Path) -> None:
+        """Replace a folder's entries by these, and write nothing else."""
+        files = {f"entries/{name}": entry for name, entry in file_names(self._entries).items()}
+        with replacing_run(folder, files, list) as draft:
+            for name, entry in files.items():
+                write_entry(draft / name, entry)
+
+
+def _tasks_of(entries: Sequence[Entry]) -> list[str]:
+    return [task for task in ALL_TASKS if any(task in entry.tasks for entry in entries)]

@@ -1,7 +1,7 @@
 """The benchmark's tasks. They are frozen: to change one, add it again as `NAME-v2`."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import cr_coalition_env as cr
@@ -15,16 +15,21 @@ _SEED = 120_204_670_001
 
 @dataclass(frozen=True)
 class Task:
-    """One task of the benchmark. You get them from `baselines.TASKS`.
+    """One task of the benchmark. You get them from `baselines.TASKS` and `baselines.EXTRA_TASKS`.
 
     Attributes:
-        config: The settings to train on, under which it is also scored. Its reward is the team's.
+        config: The settings under which it is scored, with the reward to train on.
         score: The name of the metric by which policies are ranked. More is better.
         observations: The kinds of observation that a policy may ask for.
         allows_centralised: Whether a policy may read more than the acting SU's observation.
         mode: The rules of play. With "aec" the SUs take turns.
         seed: The seed of the test networks, as `evaluate` takes it. Never train or tune on it.
         version: It is 1 until a changed task is added beside this one.
+        others: If you play only one SU, the name of the policy that plays the rest.
+        most_training_sus: If set, you may train on networks of at most this many SUs.
+        validation_episodes: How many networks `validate` plays. Their seed is `seed + 1`.
+        exact_row: The published row, and its task, that is 100% of the overall score.
+        note: What a reader of the scorecard must know of this task.
     """
 
     config: cr.Config
@@ -34,6 +39,35 @@ class Task:
     mode: Literal["aec"] = "aec"
     seed: int = _SEED
     version: int = 1
+    others: str | None = None
+    most_training_sus: int | None = None
+    validation_episodes: int = 200
+    exact_row: tuple[str, str] | None = field(default=None, compare=False)
+    note: str = field(default="", compare=False)
+
+    @property
+    def training_config(self) -> cr.Config:
+        """The settings to train on. They are `config`, with fewer SUs if the task says so."""
+        return self.config.replace(n_sus=self.most_training_sus or self.config.n_sus)
+
+    def validate(self, policy: object) -> float:
+        """Score a policy on fixed networks that are not the test networks, within seconds.
+
+        Use it for learning curves, for tuning, and to choose a checkpoint.
+
+        Args:
+            policy: A policy, or any text that `--policy` takes. It plays under the task's rules.
+
+        Returns:
+            The mean of the task's score.
+
+        Examples:
+            >>> round(baselines.TASKS["team"].validate("non-cooperative"), 1)
+            1.3
+        """
+        from baselines.benchmarking.rules import validation_scores  # that module needs this one
+
+        return float(validation_scores(self, policy).mean())
 
 
 class _Tasks(Mapping[str, Task]):
@@ -56,13 +90,76 @@ class _Tasks(Mapping[str, Task]):
 
 
 _TEAM = cr.Config(reward_sharing=1)
+_OPTIMUM = "optimum", "team"  # for the tasks that have the networks and the payoffs of `team`
 TASKS: Mapping[str, Task] = _Tasks(
-    team=Task(_TEAM),
-    fair=Task(_TEAM.replace(reward_fairness=1), "geometric_mean"),
-    local=Task(_TEAM.replace(observation="local"), "payoff", ("local",), allows_centralised=False),
-    costly=Task(_TEAM.replace(enquiry_cost=0.05)),
+    team=Task(_TEAM, exact_row=_OPTIMUM),
+    fair=Task(
+        _TEAM.replace(reward_fairness=1),
+        "geometric_mean",
+        exact_row=("fair optimum, φ=1", "fair"),
+        note="The score is the geometric mean of the SUs' payoffs.",
+    ),
+    local=Task(
+        _TEAM.replace(observation="local"),
+        observations=("local",),
+        allows_centralised=False,
+        exact_row=_OPTIMUM,
+        note="Only the switch rule is shown offers, since it is a yardstick.",
+    ),
+    costly=Task(
+        _TEAM.replace(enquiry_cost=0.05),
+        exact_row=_OPTIMUM,
+        note="Enquiries are charged, except to centralised rows.",
+    ),
     # With eight SUs the best stable partition can be found exactly, and soon.
-    lasting=Task(_TEAM.replace(n_sus=8), "lasting_payoff"),
+    lasting=Task(
+        _TEAM.replace(n_sus=8),
+        "lasting_payoff",
+        exact_row=("best stable", "lasting"),
+        note="The score is the payoff that is left once all SUs turn selfish.",
+    ),
     # Without the cap, joining the largest coalition would beat every policy that reads a payoff.
-    shared=Task(_TEAM.replace(division="surplus", max_coalition_size=4)),
+    shared=Task(
+        _TEAM.replace(division="surplus", max_coalition_size=4), exact_row=("optimum", "shared")
+    ),
 )
+EXTRA_TASKS: Mapping[str, Task] = _Tasks(
+    solo=Task(
+        cr.Config(),
+        "own_payoff",
+        others="switch-rule",
+        validation_episodes=80,
+        note="The score is the payoff of one SU, while the switch rule plays the others.",
+    ),
+    # Without the cap, joining the largest coalition would nearly solve it.
+    changing=Task(
+        _TEAM.replace(
+            speed_kmh=100,
+            slots_per_period=3,
+            traffic_every_s=60,
+            fading_every_s=30,
+            max_cycles=30,
+            switch_cost=0.5,
+            max_coalition_size=4,
+        ),
+        validation_episodes=120,
+    ),
+    large=Task(
+        _TEAM.replace(n_sus=30, max_coalition_size=4),
+        most_training_sus=10,
+        validation_episodes=40,
+        note="Policies are trained on at most 10 SUs, and scored on 30.",
+    ),
+)
+ALL_TASKS: Mapping[str, Task] = _Tasks(**TASKS, **EXTRA_TASKS)
+
+
+def checked_tasks(tasks: Iterable[str]) -> list[str]:
+    """Put names of tasks in the usual order. The name "all" stands for every task."""
+    names = [tasks] if isinstance(tasks, str) else list(tasks)
+    if not names:
+        raise ValueError(f"tasks is empty; it must name some of {', '.join(ALL_TASKS)}")
+    for name in names:
+        if not isinstance(name, str) or name not in (*ALL_TASKS, "all"):
+            raise unknown_name("task", name, (*ALL_TASKS, "all"))
+    return [name for name in ALL_TASKS if name in names or "all" in names]

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.benchmark import benchmark
+from baselines.cli.benchmark import benchmark, verify
 from baselines.cli.evaluate import evaluate, report, sweep
 from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
@@ -38,7 +38,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[evaluate, benchmark, sweep, report, solve, watch, train, reproduce],
+    commands=[evaluate, benchmark, sweep, report, verify, solve, watch, train, reproduce],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(cr.__version__)

@@ -12,13 +12,21 @@ import platformdirs
 
 import cr_coalition_env as cr
 from baselines import comparing
+from baselines.benchmarking.folders import judged_by_its_task
+from baselines.benchmarking.scorecard import Scorecard
 from baselines.cli.model import parse_value, with_model
 from baselines.cli.options import (
     FAIRNESS,
+    FULL,
     JSON,
+    LABEL,
+    LASTING,
     MODE,
     QUIET,
+    REFERENCE,
     RESUME,
+    RIVAL,
+    ROW,
     SCHEDULER,
     STANDARD_OUTPUT,
     WORKERS,
@@ -27,11 +35,13 @@ from baselines.cli.options import (
     with_options,
 )
 from baselines.loading import load_metrics
-from baselines.registry import PLANNERS
 from cr_coalition_env.evaluation import Report
+from cr_coalition_env.evaluation.evaluating import printing_on_failure
+from cr_coalition_env.evaluation.reporting.report import Sweep
 
 _log = logging.getLogger("cr_coalition_env")
 
+_MAIN_FLAGS = "--policy --episodes --report --full --seed --scenario --n-sus"
 _OUTPUTS = [
     click.option(
         "--report",
@@ -40,7 +50,8 @@ _OUTPUTS = [
         help="Write a web page, the charts and the data to this folder.",
     ),
     JSON,
-    click.option("--full", is_flag=True, help="Print every table, not only the first."),
+    FULL,
+    LABEL,
 ]
 _COMPARISON = [
     click.option(
@@ -52,14 +63,7 @@ _COMPARISON = [
         "weights file, module:name or file.py:name. "
         "Repeat the flag for more. Policies with the same NAME are pooled as runs of one method.",
     ),
-    click.option(
-        "--reference",
-        "references",
-        multiple=True,
-        type=click.Choice([*PLANNERS, "none"]),
-        help="Add a row for a planner, whose partition is imposed without consent. Repeat the flag "
-        "for more.",
-    ),
+    REFERENCE,
     FAIRNESS,
     click.option(
         "--defector",
@@ -86,6 +90,7 @@ _COMPARISON = [
         show_default=True,
         help="How many episodes each policy plays.",
     ),
+    LASTING,
     MODE,
     *_OUTPUTS,
     RESUME,
@@ -95,18 +100,12 @@ _COMPARISON = [
 ]
 
 
-def _save(result: Any, folder: Path | None, json_file: Path | None) -> None:
-    try:
-        if folder:
-            result.write(folder)
-        if json_file and json_file != STANDARD_OUTPUT:
-            result.save(json_file)
-    except OSError:
-        click.echo(result.in_full())  # all that is left to keep it by
-        raise
+def _save(result: Report | Sweep, json_file: Path | None) -> None:
+    if json_file and json_file != STANDARD_OUTPUT:
+        result.save(json_file)
 
 
-def _show(result: Any, folder: Path | None, json_file: Path | None, full: bool) -> None:
+def show(result: Any, folder: Path | None, json_file: Path | None, full: bool) -> None:
     if json_file == STANDARD_OUTPUT:
         result.save(sys.stdout)
         return
@@ -125,11 +124,11 @@ def _run(
     model: dict[str, Any],
     **keywords: object,
 ) -> None:
-    """Call it, save what it gives, and only then show that."""
+    """Run a comparison or a sweep, save its result, and only then print it."""
     cache = platformdirs.user_cache_path("cr-coalition-env")
 
     def keep(result: Report) -> None:
-        _save(result, folder, json_file)
+        _save(result, json_file)
         try:
             if not folder:
                 result.save(cache / "last" / "result.json")
@@ -139,11 +138,11 @@ def _run(
     keywords |= model | {"metrics": load_metrics(metrics), "parts": (folder or cache) / "parts"}
     # With `--json -`, whatever a policy prints must stay out of the JSON.
     with contextlib.redirect_stdout(sys.stderr if json_file == STANDARD_OUTPUT else sys.stdout):
-        result = function(keep=keep, progress=not quiet, **keywords)
-    _show(result, folder, json_file, full)
+        result = function(report=folder, keep=keep, progress=not quiet, **keywords)
+    show(result, folder, json_file, full)
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, main_flags=_MAIN_FLAGS)
 @with_options(_COMPARISON)
 @with_model
 def evaluate(references: Sequence[str], **flags: Any) -> None:
@@ -152,7 +151,7 @@ def evaluate(references: Sequence[str], **flags: Any) -> None:
     Unless --reference is given, the optimum and the best found are shown up to N=6, and with
     --report the best found up to N=12. If it is interrupted, repeat the command with --resume.
     """
-    _run(comparing.compare, references=references or None, report=flags["folder"], **flags)
+    _run(comparing.compare, references=references or None, **flags)
 
 
 def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
@@ -168,7 +167,7 @@ def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
     return axes
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, main_flags=f"--over {_MAIN_FLAGS}")
 @click.option(
     "--over",
     multiple=True,
@@ -187,13 +186,49 @@ def sweep(over: Sequence[str], **flags: Any) -> None:
 
 
 @click.command(cls=Command)
-@click.argument("result", type=click.Path(exists=True, path_type=Path))
-@with_options(_OUTPUTS)
-def report(result: Path, folder: Path | None, json_file: Path | None, full: bool) -> None:
-    """Show a saved result again, without replaying it.
+@click.argument("result", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
+@with_options([*_OUTPUTS, ROW, RIVAL])
+def report(
+    result: Sequence[Path],
+    folder: Path | None,
+    json_file: Path | None,
+    full: bool,
+    label: str | None,
+    rows: Sequence[str],
+    against: str | None,
+) -> None:
+    """Show a saved result again, or merge entries of the benchmark, without playing.
 
-    RESULT is the result.json of evaluate or sweep, or the folder that holds it.
+    RESULT is the result.json of evaluate or sweep, or the folder that holds it. It may also be any
+    number of the benchmark's folders and entry files.
     """
-    loaded = Report.load(result)
-    _save(loaded, folder, json_file)
-    _show(loaded, folder, json_file, full)
+    if len(result) > 1 or not _is_comparison(result[0]):
+        if json_file:
+            raise ValueError("--json is for a comparison; --report writes a scorecard's entries")
+        scorecard = Scorecard.load(*result, against=against)
+        if folder:
+            with printing_on_failure(scorecard):
+                scorecard.write(folder, rows, label)
+        show(scorecard, folder, None, full)
+        return
+    if rows or against:
+        raise ValueError(
+            f"--row and --against are for a scorecard, but {result[0]} is a comparison"
+        )
+    loaded = Report.load(result[0])
+    if isinstance(loaded, Report):
+        loaded = judged_by_its_task(loaded)
+    with printing_on_failure(loaded):
+        if folder:
+            loaded.write(folder, label)
+        _save(loaded, json_file)
+    show(loaded, folder, json_file, full)
+
+
+def _is_comparison(path: Path) -> bool:
+    if path.is_dir():
+        is_scorecard = (path / "entries").is_dir() or (path / "tasks").is_dir()
+        return (path / "result.json").exists() or not is_scorecard
+    with path.open("rb") as file:
+        content = file.read(2**25)
+    return b"cr-coalition-entry" not in content.replace(b"\0", b"")  # it may be in UTF-16

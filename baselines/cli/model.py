@@ -9,9 +9,19 @@ from typing import Any
 import click
 
 import cr_coalition_env as cr
-from baselines.cli.options import CHANNEL_WEIGHTS, SEED, UTILITY, Callback, with_options
+from baselines.cli.options import (
+    CHANNEL_WEIGHTS,
+    SEED,
+    UTILITY,
+    Callback,
+    DataOption,
+    GameOption,
+    with_options,
+)
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_game_option = functools.partial(click.option, cls=GameOption)
+_data_option = functools.partial(click.option, cls=DataOption)
 
 _OF_TRACES = ("ones", "threshold_db", "channel_hz", "columns", "header", "channels_in")
 _OF_POSITIONS = ("origin", "position_columns", "position_header")
@@ -19,7 +29,7 @@ _NETWORK_FILES = (".json", ".csv", ".tsv", ".txt")
 
 
 def parse_value(text: str) -> Any:
-    """A number, a truth value or None where the text is one. Config checks the rest."""
+    """Convert a text to a number, a bool or None if it is one. `Config` validates the result."""
     for kind in (int, float):
         try:
             return kind(text)
@@ -42,12 +52,12 @@ def _setting_flag(name: str) -> Callable[[Callback], Callback]:
     field, flag = cr.Config.model_fields[name], _flag(name)
     words = f"{field.description}  [default: {field.default}]"
     if field.annotation is bool:
-        return click.option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
+        return _game_option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
     metavars = {"availability": "θ,θ,...", "max_power_w": "W|W,W,...", "observation_key": "TEXT"}
     metavar = metavars.get(name, "NUMBER")
     if typing.get_origin(field.annotation) is typing.Literal:
         metavar = "|".join(typing.get_args(field.annotation))
-    return click.option(flag, metavar=metavar, help=words)
+    return _game_option(flag, metavar=metavar, help=words)
 
 
 def _settings(flags: dict[str, Any]) -> dict[str, Any]:
@@ -62,7 +72,7 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 class _NetworkFiles:
-    """A file's network or a folder's. Around positions, the rest is drawn for each config anew."""
+    """The networks in a file or folder. Given only positions, each config draws the rest anew."""
 
     def __init__(self, path: Path, seed: int, layout: dict[str, Any]) -> None:
         self.is_folder, self.files, self._seed = path.is_dir(), [path], seed
@@ -137,21 +147,21 @@ def with_model(command: Callback) -> Callback:
 
     options: list[Callable[[Callback], Callback]] = [
         SEED,
-        click.option(
+        _game_option(
             "--scenario",
             metavar="|".join(cr.SCENARIOS),
             help="Start from this named set of settings.",
         ),
-        click.option(
+        _game_option(
             "--config", type=INPUT_FILE, help="A TOML or JSON file of settings. Flags override it."
         ),
-        click.option(
+        _data_option(
             "--network",
             type=click.Path(exists=True, path_type=Path),
             help="Play your own networks: a saved .json file, a table of positions, or a folder of "
             "such files.",
         ),
-        click.option(
+        _data_option(
             "--origin",
             metavar="X,Y|LAT,LON|centre",
             callback=lambda _, __, text: (
@@ -159,50 +169,50 @@ def with_model(command: Callback) -> Callback:
             ),
             help="Where the base station is, in a table of positions.",
         ),
-        click.option(
+        _data_option(
             "--position-columns",
             metavar="X,Y|lat=A,lon=B",
             callback=lambda _, __, text: _columns(text),
             help="The columns of that table that hold the positions, by name or position from 0.",
         ),
-        click.option(
+        _data_option(
             "--position-header/--no-position-header",
             default=None,
             help="Whether the first row of that table names its columns.",
         ),
-        click.option(
+        _data_option(
             "--availability-file",
             type=INPUT_FILE,
             help="A table, a measured trace or a power sweep that tells how often each channel is "
             "free. It sets θ and K.",
         ),
-        click.option(
+        _data_option(
             "--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."
         ),
-        click.option(
+        _data_option(
             "--threshold-db",
             type=float,
             help="The power in that file above which a channel counts as busy.",
         ),
-        click.option(
+        _data_option(
             "--channel-hz",
             type=float,
             help="Join the bins of a power sweep, or of a table of frequencies and powers, into "
             "channels of this width.",
         ),
-        click.option(
+        _data_option(
             "--columns",
             metavar="A,B,...",
             callback=lambda _, __, text: None if text is None else text.split(","),
             help="The availability file's columns of samples, by name or position from 0, or the "
             "variables of a .mat or .npz file.",
         ),
-        click.option(
+        _data_option(
             "--header/--no-header",
             default=None,
             help="Whether the first row of the availability file names its columns.",
         ),
-        click.option(
+        _data_option(
             "--channels-in",
             metavar="columns|rows|COLUMN",
             help="Whether a channel is a column or a row, or which column names a row's channel.",

@@ -10,7 +10,9 @@ import click
 
 import cr_coalition_env as cr
 from baselines.loading import load_code
+from baselines.registry import PLANNERS
 from cr_coalition_env.evaluation.playing.run import MOST_EPISODES
+from cr_coalition_env.files.writing import check_writable
 
 Callback = Callable[..., None]
 STANDARD_OUTPUT = Path("-")
@@ -27,8 +29,39 @@ def with_options(
     return add
 
 
+class GameOption(click.Option):
+    heading = "Settings of the game"
+
+
+class DataOption(click.Option):
+    heading = "Your own networks and spectrum"
+
+
 class Command(click.Command):
-    """A command that warns of a repeated flag, and knows the paper's symbols for settings."""
+    """A command that warns of a repeated flag, and knows the paper's symbols for settings.
+
+    Args:
+        main_flags: The few that most people need, with which its help begins.
+    """
+
+    def __init__(self, *arguments: Any, main_flags: str = "", **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._main_flags = main_flags.split()
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        others = "More options" if self._main_flags else "Options"
+        headings = "Main options", others, GameOption.heading, DataOption.heading
+        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in headings}
+        for flag in self.get_params(context):
+            heading = getattr(flag, "heading", others)
+            if flag.opts[0] in self._main_flags:
+                heading = "Main options"
+            if record := flag.get_help_record(context):
+                sections[heading].append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
     def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
         given = collections.Counter(word.partition("=")[0] for word in words)
@@ -66,22 +99,19 @@ class Output(click.Path):
             return path
         if self._suffix and path.suffix.lower() != self._suffix:
             self.fail(f"{path} must end in {self._suffix}", parameter, context)
-        nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
-        if nearest != path and not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-            self.fail(
-                f"cannot write {path}: {nearest} is not a folder that you can write to",
-                parameter,
-                context,
-            )
+        try:
+            check_writable(path, "it", is_folder=self.dir_okay)
+        except ValueError as error:
+            self.fail(str(error), parameter, context)
         return path
 
 
 SEED = click.option(
     "--seed",
-    type=click.IntRange(0, 2**31),
+    type=click.IntRange(0, 2**64 - 1),
     default=0,
     show_default=True,
-    help="The seed of the networks and of all other random draws.",
+    help="The seed of the networks, and of the draws of every policy that has a reset(seed).",
 )
 EPISODE = click.option(
     "--episode",
@@ -91,7 +121,12 @@ EPISODE = click.option(
 RESUME = click.option(
     "--resume",
     is_flag=True,
-    help="Go on from an interrupted run. By this you say that your own code has not changed since.",
+    help="Resume an interrupted run. This declares that your own code has not changed since.",
+)
+LASTING = click.option(
+    "--lasting/--no-lasting",
+    default=True,
+    help="Whether to find the lasting payoff, which takes most of the time past 20 SUs.",
 )
 QUIET = click.option("--quiet", is_flag=True, help="Show no progress.")
 MODE = click.option(
@@ -128,6 +163,7 @@ FAIRNESS = click.option(
 )
 UTILITY = click.option(
     "--utility",
+    cls=GameOption,
     metavar="file.py:name",
     callback=lambda _context, _flag, text: text and load_code("utility", text),
     help="A function or cr.Utility of yours that says what an SU earns, in place of its "
@@ -135,7 +171,31 @@ UTILITY = click.option(
 )
 CHANNEL_WEIGHTS = click.option(
     "--channel-weights",
+    cls=GameOption,
     metavar="file.py:name",
     callback=lambda _context, _flag, text: text and load_code("function of channel weights", text),
     help="A function of yours from a network to the SUs' weights of channels, in place of eq. (1).",
 )
+REFERENCE = click.option(
+    "--reference",
+    "references",
+    multiple=True,
+    metavar="[NAME=]PLANNER",
+    help="Add a row for a planner, whose partition is imposed without consent: file.py:name, or "
+    f"one of {', '.join(PLANNERS)} and none. Repeat the flag for more.",
+)
+LABEL = click.option("--label", help="The LaTeX label of the table and the figures of --report.")
+ROW = click.option(
+    "--row",
+    "rows",
+    multiple=True,
+    metavar="NAME",
+    help="A row of the scorecard's table and figures for a paper. Repeat the flag for more.  "
+    "[default: yours, and the main rivals]",
+)
+RIVAL = click.option(
+    "--against",
+    metavar="NAME",
+    help="The scorecard's row with which yours are compared.  [default: the best published]",
+)
+FULL = click.option("--full", is_flag=True, help="Print every table, row and interval.")

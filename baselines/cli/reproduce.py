@@ -32,7 +32,7 @@ from cr_coalition_env.radio.weights import ChannelWeights
 @click.option(
     "--networks",
     type=click.IntRange(2, 10**5),
-    help="How many networks each point rests on.  [default: 500; quick: 12]",
+    help="How many networks to use for each point.  [default: 500; quick: 12]",
 )
 @SEED
 @UTILITY
@@ -52,7 +52,7 @@ def reproduce(
 ) -> None:
     """Redo the paper's Figs. 2 to 10, and compare the numbers.
 
-    If it is interrupted, repeat the command, and it goes on from where it was.
+    If it is interrupted, run the same command again to resume.
     """
     from baselines.studies import claims, reproduction  # they load Matplotlib and SciPy
 

@@ -9,7 +9,7 @@ from baselines.planners.formation import Partition
 
 
 def explain(game: cr.Game, partition: Partition) -> dict[str, Any]:
-    """Plain data, ready for JSON."""
+    """Describe each SU's payoff and possible switches, as data that is ready for JSON."""
     breakdown, sus = game.breakdown(partition), {}
     for members in partition:
         for su, order in zip(members, game.sensing_orders(members).tolist(), strict=True):

@@ -18,7 +18,7 @@ from cr_coalition_env.files import write_document, write_picture
 from cr_coalition_env.game.world import game_of
 
 _ROUNDS = 10  # about what the switch rule needs
-_SUS_SOLVED_AT_ONCE = 10
+_MOST_SUS_WITHOUT_PROGRESS = 10
 
 
 @click.command(cls=Command)
@@ -53,9 +53,9 @@ def solve(
     """
     world = World(**model)
     config, given = world.config, world.networks
-    own_seed = seed if episode is None else episode_seed(seed, episode)
-    network = given[own_seed % len(given)] if given else None
-    game = game_of(world, network or cr.Network.random(config, own_seed))
+    network_seed = seed if episode is None else episode_seed(seed, episode)
+    network = given[network_seed % len(given)] if given else None
+    game = game_of(world, network or cr.Network.random(config, network_seed))
     title, planner, seconds = "switch rule", None, None
     if method in PLANNERS:
         title, planner = make_planner(method, fairness)
@@ -63,13 +63,13 @@ def solve(
         seconds = 0 if is_refused else planner.seconds(config.n_sus)
     played = config.replace(max_cycles=_ROUNDS, observation="offers")
     with Progress(
-        "solving", 1, config.n_sus > _SUS_SOLVED_AT_ONCE, config=played, seconds=seconds
+        "solving", 1, config.n_sus > _MOST_SUS_WITHOUT_PROGRESS, config=played, seconds=seconds
     ) as bar:
         if planner is None:
-            partition = form_coalitions(game, own_seed).partition
+            partition = form_coalitions(game, network_seed).partition
         elif method == "merge-and-split" and episode is None:
             partition = planner(game, seed)
-        else:  # as a report's row calls it
+        else:  # with no seed, to match the planner's row in a report
             partition = planner(game)
         if partition is None:
             raise ValueError(
@@ -78,24 +78,24 @@ def solve(
             )
         solution, title = explain(game, partition), title.capitalize()
         bar.advance()
-    words = label(config, world.scenario, network, world.utility, world.channel_weights)
-    words += f": N={config.n_sus}, K={config.n_channels}, seed {seed}"
-    words += "." if episode is None else f", episode {episode}."
+    caption = label(config, world.scenario, network, world.utility, world.channel_weights)
+    caption += f": N={config.n_sus}, K={config.n_channels}, seed {seed}"
+    caption += "." if episode is None else f", episode {episode}."
     document: dict[str, object] = {"method": method, "seed": seed, "scenario": world.scenario}
-    document |= {"label": f"{title}. {words}", "config": config.model_dump(), **solution}
+    document |= {"label": f"{title}. {caption}", "config": config.model_dump(), **solution}
     if episode is not None:
         document["episode"] = episode
     if save_network:
         game.network.save(save_network)
     if picture:
-        write_picture(picture, cr.draw(game, partition, title, words))
+        write_picture(picture, cr.draw(game, partition, title, caption))
     if json_file:
         write_document(
             sys.stdout if json_file == STANDARD_OUTPUT else json_file, "solution", 1, document
         )
     if json_file == STANDARD_OUTPUT:
         return
-    click.echo(f"{title}. {words}\n\n{as_text(solution)}")
+    click.echo(f"{title}. {caption}\n\n{as_text(solution)}")
     if method not in PLANNERS and not solution["stable_outright"]:
         click.echo(
             "\nThe rule has ended all the same, because each open switch leads to a coalition that "

@@ -6,11 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
+import cr_coalition_env as cr
+from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.cli.model import with_model
 from baselines.cli.options import QUIET, Callback, Command, Output
 from baselines.learning.settings import Training
+from baselines.learning.weights import WITH_MEMORY, load_arrays, load_weights
 from baselines.loading import load_policy
+from baselines.policies.learned import TRAINED
+from baselines.registry import POLICIES
+from cr_coalition_env.checks import unknown_name
 
 
 def _with_training_flags(command: Callback) -> Callback:
@@ -27,7 +34,33 @@ def _with_training_flags(command: Callback) -> Callback:
     return command
 
 
-@click.command(cls=Command)
+def _defaults(
+    resumed: Path | None, weights: Path | None, task: str | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Take the defaults of training and of the game from a checkpoint, or weights and a task."""
+    if resumed and (checkpoint := resumed / "checkpoint.safetensors").exists():
+        notes = load_arrays(checkpoint, "checkpoint")[1]
+        return notes["training"], notes["config"]
+    training: dict[str, Any] = {}
+    game: dict[str, Any] = {}
+    if weights:
+        loaded = load_weights(weights)
+        training = {"hidden": len(loaded.layers[0][1]), "memory": loaded.version == WITH_MEMORY}
+        game = {"observation": loaded.observation}
+        if loaded.version > 1:
+            training["mode"], game["reward_sharing"] = "aec", loaded.trained_under["reward_sharing"]
+    if task:
+        if task not in ALL_TASKS:
+            raise unknown_name("task", task, ALL_TASKS)
+        rules = ALL_TASKS[task]
+        training |= {"mode": rules.mode, "among": rules.others or ""}
+        training["lasting_reward"] = rules.score == "lasting_payoff"
+        game.pop("reward_sharing", None)
+        game |= rules.training_config.model_dump(exclude_defaults=True)
+    return training, game
+
+
+@click.command(cls=Command, main_flags="--task --out --resume --init --minutes --iterations --seed")
 @click.option(
     "--out",
     type=Output(folder=True),
@@ -35,7 +68,16 @@ def _with_training_flags(command: Callback) -> Callback:
     show_default=True,
     help="The folder for the weights, the checkpoint and the log.",
 )
-@click.option("--resume", is_flag=True, help="Go on from the checkpoint in --out.")
+@click.option(
+    "--resume",
+    is_flag=True,
+    help="Go on from the checkpoint in --out, with its settings. You may raise --iterations.",
+)
+@click.option(
+    "--init",
+    metavar="WEIGHTS",
+    help="Start from this weights file, or this shipped learner, and not from random weights.",
+)
 @click.option(
     "--minutes",
     default=30.0,
@@ -48,6 +90,7 @@ def _with_training_flags(command: Callback) -> Callback:
 def train(
     out: Path,
     resume: bool,
+    init: str | None,
     minutes: float,
     quiet: bool,
     model: dict[str, Any],
@@ -57,7 +100,21 @@ def train(
 
     --reward-sharing 1 gives a team reward.
     """
-    settings = Training(**flags)
+    context = click.get_current_context()
+    given = {
+        n: v for n, v in flags.items() if context.get_parameter_source(n) != ParameterSource.DEFAULT
+    }
+    weights = None
+    if init and not resume:
+        weights = TRAINED / f"{init}.safetensors" if init in POLICIES else Path(init)
+        if not weights.is_file():
+            raise ValueError(f"--init is {init!r}; it must be a weights file, or a shipped learner")
+    training_defaults, game_defaults = _defaults(
+        out if resume else None, weights, given.get("task")
+    )
+    settings = Training(**training_defaults | given)
+    if game_defaults and not (model["config"] or model["scenario"]):
+        model["config"] = cr.Config(**game_defaults)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
     if settings.mode == "aec" and settings.discount != Training.discount:
@@ -81,10 +138,12 @@ def train(
         settings,
         others=others,
         resume=resume,
+        init=weights,
         minutes=minutes,
         progress=not quiet,
     )
+    command = f"benchmark --task {settings.task}" if settings.task else "evaluate"
     click.echo(
         f"Trained {len(curve)} of {settings.iterations} iterations. "
-        f"Next: cr-coalition evaluate --policy {out / 'policy.safetensors'}"
+        f"Next: cr-coalition {command} --policy {out / 'policy.safetensors'}"
     )

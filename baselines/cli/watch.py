@@ -51,7 +51,9 @@ def watch(
     The GIF has a frame for each slot and, in the first slot, for each switch.
     """
     name, source = split_name(text)
-    replay = Replay(load_policy(source, seed), name, World(**model), mode, seed, episode)
+    replay = Replay(
+        load_policy(source, seed), name, World(**model), mode=mode, seed=seed, episode=episode
+    )
     asks_for_film = (
         click.get_current_context().get_parameter_source("out") != ParameterSource.DEFAULT
     )

@@ -1,4 +1,4 @@
-"""What both learners' networks and losses are made of."""
+"""The layers and the loss that both learners share."""
 
 from typing import Any
 
@@ -47,3 +47,18 @@ def for_numpy(agent: RowAgent) -> Layers:
     weight = layers[0][0] / agent.spread
     layers[0] = weight, layers[0][1] - weight @ agent.mean
     return [(weight.numpy(), bias.numpy()) for weight, bias in layers]
+
+
+def from_numpy(agent: RowAgent, layers: Layers) -> None:
+    """Give the actor these layers. It is the inverse of `for_numpy`."""
+    linear = [layer for layer in agent.actor.modules() if isinstance(layer, nn.Linear)]
+    shapes = [tuple(layer.weight.shape) for layer in linear]
+    if shapes != (given := [weight.shape for weight, _ in layers]):
+        raise ValueError(
+            f"the weights of --init have the shapes {given}, but this run needs {shapes}; "
+            "keep their --mode, --observation, --memory and --hidden"
+        )
+    for layer, (weight, bias) in zip(linear, layers, strict=True):
+        layer.weight.data, layer.bias.data = torch.tensor(weight), torch.tensor(bias)
+    linear[0].bias.data += linear[0].weight.data @ agent.mean
+    linear[0].weight.data *= agent.spread

@@ -1,7 +1,7 @@
 """The input of a policy that sees only the local observation, and remembers its own past turns.
 
-An SU is told nothing that its observations do not show. It takes a request for refused if, at its
-next turn, it is with none of the SUs that it asked.
+An SU uses only its own observations. It counts a request as refused if, at its next turn, none of
+the SUs that it asked is its partner.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ _UNSEEN_AVAILABILITY = 0.5
 
 
 def _members(view: cr.ObservationView) -> np.ndarray:
-    """Mark the SUs that each action would be with, as (decisions, actions, N)."""
+    """Mark the partners that each action would give the SU, as (decisions, actions, N)."""
     leaders = view["leader"]
     members = (leaders[:, :, None] == leaders[:, None, JOIN:]) & (leaders[:, :, None] > 0)
     members[:, 0] = view["partner"][:, JOIN:]
@@ -32,30 +32,31 @@ class Memories:
 
     def __init__(self, count: int, n_sus: int, n_channels: int) -> None:
         self._availability = np.full((count, n_channels), np.nan)
-        self._loudness = np.full((count, n_sus), np.nan)  # of each SU, when it was first seen
+        # The mean log interference on each SU's channels, when that SU was first seen.
+        self._loudness = np.full((count, n_sus), np.nan)
         self._requests = np.zeros((count, n_sus), np.float32)  # whom it asked at its last turn
         self._turns = np.zeros(count, np.int64)
-        # One place for each of the last turns, with the latest first.
+        # One entry for each recent turn, the latest first.
         self._refusers = np.zeros((count, _TURNS_KEPT, n_sus), np.float32)
         self._partners = np.zeros((count, _TURNS_KEPT, n_sus), np.float32)
         self._payoffs = np.zeros((count, _TURNS_KEPT, 2))  # its own and its coalition's, as logs
         self._leaders = np.zeros((count, n_sus))
-        self._quiet_turns = np.zeros((count, n_sus))  # for which each SU's coalition has stood
+        self._quiet_turns = np.zeros((count, n_sus))  # since each SU's coalition last changed
 
     def rows(self, who: np.ndarray, observations: np.ndarray, masks: np.ndarray) -> Rows:
-        """Let the SUs `who` take in their observations, and make a row for each distinct move."""
+        """Update the memories of the SUs `who`, and make a row for each distinct move."""
         view = cr.ObservationView(observations, masks)
         members = _members(view)
-        self._take_in(who, view, members)
+        self._update(who, view, members)
         shown = view["first_member"]
         availability = self._availability[who]
         is_unseen = np.isnan(availability)
         columns = [
-            *self._of_the_su(who, view),
+            *self._own_features(who, view),
             *(view[name] for name in ("stay", "alone", "in_history", "size", "new_channels")),
-            *self._of_refusals(who, members),
-            *self._of_visits(who, members, view["size"]),
-            *self._of_members(who, members),
+            *self._refusal_features(who, members),
+            *self._visit_features(who, members, view["size"]),
+            *self._member_features(who, members),
             *prospects(view, np.where(is_unseen, _UNSEEN_AVAILABILITY, availability), is_unseen),
         ]
         features = np.stack(np.broadcast_arrays(*columns), axis=2, dtype=np.float32)[shown]
@@ -68,7 +69,7 @@ class Memories:
         asked = leaders[np.arange(len(who)), np.maximum(actions - JOIN, 0)]
         self._requests[who] = (leaders == asked[:, None]) & (actions >= JOIN)[:, None]
 
-    def _take_in(self, who: np.ndarray, view: cr.ObservationView, members: np.ndarray) -> None:
+    def _update(self, who: np.ndarray, view: cr.ObservationView, members: np.ndarray) -> None:
         partners = members[:, 0]
         requests = self._requests[who]
         was_refused = (requests * partners).sum(axis=1, keepdims=True) == 0
@@ -83,8 +84,8 @@ class Memories:
 
         before = self._leaders[who]
         together_before = (before[:, :, None] == before[:, None]) & (before[:, :, None] > 0)
-        has_stood = (together_before == members[:, JOIN:]).all(axis=2)
-        self._quiet_turns[who] = (self._quiet_turns[who] + 1) * has_stood
+        is_unchanged = (together_before == members[:, JOIN:]).all(axis=2)
+        self._quiet_turns[who] = (self._quiet_turns[who] + 1) * is_unchanged
         self._leaders[who] = view["leader"][:, JOIN:]
 
         channels = view["channels"][:, JOIN:]
@@ -93,7 +94,7 @@ class Memories:
         loudness = heard / channels.sum(axis=2).clip(1)
         self._loudness[who] = np.where(is_new, loudness, self._loudness[who])
 
-    def _of_the_su(self, who: np.ndarray, view: cr.ObservationView) -> list[np.ndarray]:
+    def _own_features(self, who: np.ndarray, view: cr.ObservationView) -> list[np.ndarray]:
         payoffs = self._payoffs[who]
         kept = self._turns[who].clip(max=_TURNS_KEPT)
         is_kept = np.arange(_TURNS_KEPT) < kept[:, None]
@@ -118,28 +119,28 @@ class Memories:
         ]
         return [column[:, None] for column in columns]
 
-    def _of_refusals(self, who: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
-        """Tell whether this very coalition has refused, or a part of it, or a larger one."""
+    def _refusal_features(self, who: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
+        """Make features of past refusals by this coalition, by a subset and by a superset."""
         refusers = self._refusers[who]
         shared = members @ refusers.transpose(0, 2, 1)  # (decisions, actions, turns)
         sizes = members.sum(axis=2, keepdims=True)
         sizes_then = refusers.sum(axis=2)[:, None]
-        part_refused = (shared > 0) & (shared == sizes_then)
-        more_refused = (shared > 0) & (shared == sizes)
-        same = part_refused & more_refused
+        subset_refused = (shared > 0) & (shared == sizes_then)
+        superset_refused = (shared > 0) & (shared == sizes)
+        same = subset_refused & superset_refused
         return [
             same.any(axis=2),
             np.sqrt(same.sum(axis=2)),
             same[:, :, 0],
-            part_refused.any(axis=2),
-            more_refused.any(axis=2),
+            subset_refused.any(axis=2),
+            superset_refused.any(axis=2),
             np.sqrt((shared / sizes_then.clip(1)).sum(axis=2)),
         ]
 
-    def _of_visits(
+    def _visit_features(
         self, who: np.ndarray, members: np.ndarray, sizes: np.ndarray
     ) -> list[np.ndarray]:
-        """Tell what the SU earned when it was last in the coalition that an action would form."""
+        """Make features of what the SU earned when last in the coalition that an action forms."""
         partners = self._partners[who]
         shared = members @ partners.transpose(0, 2, 1)
         holds_all = shared == members.sum(axis=2, keepdims=True)
@@ -155,7 +156,7 @@ class Memories:
             *differences.transpose(2, 0, 1),
         ]
 
-    def _of_members(self, who: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
+    def _member_features(self, who: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
         loudness = members * np.nan_to_num(self._loudness[who])[:, None]
         return [
             loudness.sum(axis=2) / members.sum(axis=2).clip(1),

@@ -1,4 +1,4 @@
-"""What an SU can work out about each move from the channels in its local observation.
+"""Features of each move, computed from the channels in an SU's local observation.
 
 Each feature sums over the channels, so that their numbering and their count do not matter.
 """
@@ -27,7 +27,7 @@ def prospects(
 ) -> list[np.ndarray]:
     """Make features that each broadcast to (decisions, actions).
 
-    `availability` is what the SU believes of each channel, which is a guess where `is_unseen`.
+    `availability` is the SU's estimate for each channel, which is a prior where `is_unseen`.
     """
     snr = view["snr"]
     interference = view["interference"]
@@ -42,6 +42,8 @@ def prospects(
         return (weights @ by_channel[:, :, None])[:, :, 0]
 
     capacity = total(chances, np.log2(1 + snr / (1 + interference)))
+    # With no channel at all, use the highest interference that the SU hears.
+    quietest = np.where(pooled, heard[:, None], heard.max(axis=1)[:, None, None]).min(axis=2)
     return [
         log_payoff(capacity),
         log_payoff(capacity) - log_payoff(capacity[:, :1]),
@@ -58,7 +60,7 @@ def prospects(
         (theirs & is_unseen[:, None]).sum(axis=2),
         total(theirs, heard) / theirs.sum(axis=2).clip(1),
         (theirs * heard[:, None]).max(axis=2),
-        np.where(pooled, heard[:, None], np.inf).min(axis=2),
+        quietest,
         heard.mean(axis=1, keepdims=True),
         heard.max(axis=1, keepdims=True),
     ]

@@ -7,14 +7,14 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.learning.candidates import own_features
 
-_SMALL_PAYOFF = 0.01  # added where a payoff divides, or its logarithm is taken
+_SMALL_PAYOFF = 0.01  # added before dividing by a payoff or taking its logarithm
 
 
 class Rows(NamedTuple):
     features: np.ndarray
     decisions: np.ndarray  # the index of each row's observation, ascending
     actions: np.ndarray
-    allowed: np.ndarray  # a refused move is no choice, but it tells what the others are like
+    allowed: np.ndarray  # a refused move cannot be chosen, but is context for the others
 
 
 def log_payoff(payoff: np.ndarray) -> np.ndarray:
@@ -24,9 +24,10 @@ def log_payoff(payoff: np.ndarray) -> np.ndarray:
 def _summed_gains(view: cr.ObservationView, shown: np.ndarray) -> list[np.ndarray]:
     """Add up the gains of the mover, the coalition that it joins and the one that it leaves.
 
-    Each gain is stored as its asinh, from which a network would have to learn to add.
+    Each gain is stored as its asinh, so a neural network would otherwise have to learn this sum.
     """
-    names = {"local": [], "offers": ["gain"], "terms": ["gain", "sqrt_gain", "log_gain"]}[view.kind]
+    fields = view.keys()
+    names = [name for name in ("gain", "sqrt_gain", "log_gain") if f"own_{name}" in fields]
     sums = [(view[f"own_{n}"] + view[f"target_{n}"] + view[f"left_{n}"])[shown] for n in names]
     return [np.arcsinh(4 * total) for total in sums]
 

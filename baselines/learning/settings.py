@@ -60,10 +60,22 @@ class Training:
         },
     )
 
+    lasting_reward: bool = dataclasses.field(
+        default=False,
+        metadata={"help": "With --mode aec, pay the lasting payoff of each slot's partition."},
+    )
+    task: str = dataclasses.field(
+        default="",
+        metadata={
+            "help": "Train on this task of the benchmark, and log its validation score every 25 "
+            "iterations. It sets the game, the mode and the reward."
+        },
+    )
+
     def __post_init__(self) -> None:
         if self.mode not in ("parallel", "aec"):
             raise ValueError(f"mode is {self.mode!r}; it must be 'parallel' or 'aec'")
-        for name in ("jain_weight", "geometric_weight"):
+        for name in ("jain_weight", "geometric_weight", "lasting_reward"):
             if getattr(self, name) and (self.mode != "aec" or self.among):
                 raise ValueError(
                     f"{name} is {getattr(self, name)}; it must be 0, unless a whole team learns "
@@ -84,7 +96,6 @@ class Training:
 def first_network_seed(settings: Training, iteration: int) -> int:
     """Give the seed of an iteration's first network.
 
-    It lies far above any seed that `evaluate` gives a network, so that no evaluation meets a
-    training network.
+    It is far above any seed that `evaluate` uses, so training and test networks never overlap.
     """
     return 2**100 + (settings.seed << 64) + (iteration << 32)

@@ -16,19 +16,20 @@ from torch.optim import Adam
 from torch.utils.tensorboard import SummaryWriter
 
 import cr_coalition_env as cr
+from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.learning.by_slots import ppo as by_slots
 from baselines.learning.by_turns import ppo as by_turns
-from baselines.learning.layers import RowAgent, for_numpy
+from baselines.learning.layers import RowAgent, for_numpy, from_numpy
 from baselines.learning.settings import Training
-from baselines.learning.weights import load_arrays, save_arrays, save_weights
+from baselines.learning.weights import load_arrays, load_weights, save_arrays, save_weights
 from baselines.policies.base import rules_of
 from cr_coalition_env.evaluation import Progress, World
 from cr_coalition_env.evaluation.reporting.labels import fingerprint
 from cr_coalition_env.files import write_csv
 from cr_coalition_env.radio.weights import weights_of
 
-_ITERATIONS_PER_CHECKPOINT = 5
-_ITERATIONS_GUESSED = 500  # `minutes` ends a longer run first, so more is no reason to refuse
+_ITERATIONS_PER_CHECKPOINT, _ITERATIONS_PER_VALIDATION = 5, 25
+_MOST_ITERATIONS_ESTIMATED = 500  # caps the time estimate, since `minutes` ends a longer run anyway
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
@@ -62,10 +63,10 @@ def _tensorboard(
 def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """Read a checkpoint's arrays and notes, if it was made with the settings in `notes`."""
     arrays, saved = load_arrays(path, "checkpoint")
-    # A setting that came after the checkpoint had its default then.
+    # Settings that are newer than the checkpoint take their defaults.
     defaults = _notes({}, Training())
     saved |= {group: defaults[group] | saved.get(group, {}) for group in defaults}
-    # Another kind of CPU rounds a network that is drawn around positions differently.
+    # Networks drawn around given positions are rounded differently on another kind of CPU.
     then, now = saved["network"]["network_sum"], notes["network"]["network_sum"]
     if then is None or (now is not None and math.isclose(then, now, rel_tol=1e-12)):
         if then:
@@ -75,8 +76,9 @@ def _load(path: Path, notes: dict) -> tuple[dict[str, np.ndarray], dict[str, Any
     for group in defaults:
         for name, value in notes[group].items():
             if saved[group][name] != value and name == "utility_digest":
-                raise _other_utility(path)
-            if saved[group][name] != value:
+                raise _utility_changed_error(path)
+            is_extended = name == "iterations" and value > saved[group][name]
+            if saved[group][name] != value and not is_extended:
                 raise ValueError(
                     f"{name} is {value!r}, but {path} was made with {saved[group][name]!r}; "
                     "resume with the same settings, or train into another folder"
@@ -93,7 +95,7 @@ def _restore(arrays: dict[str, np.ndarray], agent: RowAgent, optimiser: Adam) ->
 
 
 def _utility_digest(world: World) -> str:
-    """Sum the payoffs of a few fixed partitions, to tell utilities apart.
+    """Fingerprint the utility by its total payoff on a few fixed partitions.
 
     A run resumes only under a utility that has the same values, as well as the same name.
     """
@@ -103,15 +105,15 @@ def _utility_digest(world: World) -> str:
 
 
 def _weights_digest(world: World) -> str | None:
-    """Tell the user's channel weights apart, by how they rank the links of one network."""
+    """Fingerprint the user's channel weights by how they rank the links of one network."""
     if world.channel_weights is None:
         return None
     weights = weights_of(world.first_network(np.random.default_rng(0), 0), world.channel_weights)
     return fingerprint(weights.argsort(axis=None, kind="stable").tolist())
 
 
-def _inputs(world: World, others: object) -> dict[str, object]:
-    """Give digests that tell apart utilities, and policies of the other SUs, of the same name."""
+def _input_digests(world: World, others: object) -> dict[str, object]:
+    """Fingerprint the utility and the other SUs' policy, to detect a change under one name."""
     values = []
     for size in range(1, world.config.n_sus + 1):
         for capacity, sensing_time, su in (0.3, 0.1, size - 1), (2.0, 0.2, 0), (9.0, 0.05, 0):
@@ -123,25 +125,25 @@ def _inputs(world: World, others: object) -> dict[str, object]:
     }
 
 
-def _check_inputs(now: dict[str, object], then: dict[str, object], path: Path) -> None:
+def _check_input_digests(now: dict[str, object], then: dict[str, object], path: Path) -> None:
     if now["utility"] != then["utility"]:
-        raise _other_utility(path)
+        raise _utility_changed_error(path)
     if now["among"] != then["among"]:
         warnings.warn(
-            f"the policy of --among may have changed since {path} was made, and the run goes on "
-            "among the present one.",
+            f"the policy of --among may have changed since {path} was made, and the run resumes "
+            "with the current one.",
             stacklevel=1,
         )
 
 
-def _other_utility(path: Path) -> ValueError:
+def _utility_changed_error(path: Path) -> ValueError:
     return ValueError(
         f"the utility gives other values than when {path} was made; train into another folder"
     )
 
 
 def _network_sum(world: World) -> float | None:
-    """Compute a number that tells given networks apart, but for rounding."""
+    """Compute a checksum of the given networks that can be compared up to rounding."""
     arrays = [
         a for n in world.networks for a in (np.log(n.gains + 1e-300), n.availability, n.known)
     ]
@@ -200,6 +202,15 @@ def _update(
     return sum(entropies) / len(entropies)
 
 
+def _check_finite(measured: dict[str, float], agent: RowAgent, iteration: int) -> None:
+    numbers = [torch.tensor([*measured.values()]), *agent.state_dict().values()]
+    if not all(each.isfinite().all() for each in numbers):
+        raise ValueError(
+            f"training gave NaN or infinity in iteration {iteration}, and has stopped; any earlier "
+            "checkpoint is kept. Try a lower --learning-rate, or a utility whose values are near 1"
+        )
+
+
 def train(
     folder: Path,
     model: dict[str, Any],
@@ -207,13 +218,15 @@ def train(
     *,
     others: object = None,
     resume: bool = False,
+    init: Path | None = None,
     minutes: float = 30.0,
     progress: bool = True,
 ) -> list[dict]:
     """Train until the iterations or this call's minutes run out, and return the learning curve.
 
     `model` holds the environment's keywords, and `others` is the policy that `settings.among`
-    names. A resumed run equals an unbroken one.
+    names. `init` holds the weights to start from. A resumed run equals an uninterrupted one, unless
+    it is given more iterations, which stretches the schedule of the learning rate.
     """
     checkpoint = folder / "checkpoint.safetensors"
     if resume and not checkpoint.exists():
@@ -231,14 +244,19 @@ def train(
         arrays, saved = _load(checkpoint, notes)
     else:
         arrays, saved = {}, {"curve": []}
-    with warnings.catch_warnings(action="ignore"):  # `_notes` gave them
-        notes["inputs"] = _inputs(World(**model), others)
-    _check_inputs(notes["inputs"], saved.get("inputs", notes["inputs"]), checkpoint)
-    if settings.mode == "aec":  # a run goes on with the inputs that it began with
+    with warnings.catch_warnings(action="ignore"):  # `_notes` has already warned
+        notes["inputs"] = _input_digests(World(**model), others)
+    _check_input_digests(notes["inputs"], saved.get("inputs", notes["inputs"]), checkpoint)
+    if settings.mode == "aec":  # a resumed run keeps the features that it began with
         notes["with_proportions"] = saved.get("with_proportions", not resume)
+    first = load_weights(init) if init else None
+    if first and settings.mode == "aec":
+        notes["with_proportions"] = first.version > 2
+    notes["init"] = init.name if init else saved.get("init")
     curve = saved["curve"]
     done = len(curve)
-    episodes = (1 + min(settings.iterations - done, _ITERATIONS_GUESSED)) * settings.num_envs
+    sus_learning = 1 if settings.among else notes["config"]["n_sus"]
+    episodes = (1 + min(settings.iterations - done, _MOST_ITERATIONS_ESTIMATED)) * settings.num_envs
     with Progress(
         "training, iterations",
         settings.iterations,
@@ -248,6 +266,8 @@ def train(
         episodes=episodes,
     ) as bar:
         learner = _new_learner(model, settings, others, notes)
+        if first:
+            from_numpy(learner.agent, first.layers)
         optimiser = Adam(learner.agent.parameters())
         if resume:
             _restore(arrays, learner.agent, optimiser)
@@ -263,6 +283,7 @@ def train(
                     "entropy": _update(learner, optimiser, rollout, settings, iteration),
                 }
                 done = iteration + 1
+                _check_finite(measured, learner.agent, done)
                 if log:
                     for name, value in measured.items():
                         log.add_scalar(name, value, done)
@@ -274,6 +295,12 @@ def train(
                 bar.advance(note=f"payoff {measured['payoff']:.3f}")
                 stops = done == settings.iterations or time.monotonic() - started > 60 * minutes
                 if stops or done % _ITERATIONS_PER_CHECKPOINT == 0:
+                    _save(folder, learner.agent, optimiser, notes, curve)
+                if settings.task and (
+                    done % _ITERATIONS_PER_VALIDATION == 0 or done == settings.iterations
+                ):
+                    curve[-1]["steps"] = curve[-1]["decisions"] // sus_learning
+                    curve[-1]["validation"] = ALL_TASKS[settings.task].validate(weights)
                     _save(folder, learner.agent, optimiser, notes, curve)
                 if stops:
                     break

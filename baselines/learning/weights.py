@@ -31,10 +31,13 @@ def version_of(notes: dict[str, Any]) -> int:
 def save_arrays(
     path: Path, kind: str, arrays: dict[str, np.ndarray], notes: dict[str, Any]
 ) -> None:
+    for name, array in arrays.items():
+        if not np.isfinite(array).all():
+            raise ValueError(f"{name} holds NaN or infinity, so {path} is not written")
     metadata = {
         "format": f"cr-coalition-{kind}",
         "format_version": str(version_of(notes)),
-        "notes": json.dumps(notes),
+        "notes": json.dumps(notes, allow_nan=False),
     }
     write_whole(path, safetensors.numpy.save(arrays, metadata))
 
@@ -72,7 +75,7 @@ def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
     save_arrays(path, "weights", arrays, notes)
 
 
-def _refuse_another_librarys(path: str | Path, error: ValueError) -> NoReturn:
+def _raise_for_foreign_file(path: str | Path, error: ValueError) -> NoReturn:
     if Path(path).suffix.lower() == ".py":
         raise ValueError(f"{path} is Python; say which policy in it to play, as {path}:name")
     is_foreign = zipfile.is_zipfile(path) or "format is 'pt'" in str(error)
@@ -89,7 +92,7 @@ def _refuse_another_librarys(path: str | Path, error: ValueError) -> NoReturn:
 
 class Weights(NamedTuple):
     layers: Layers
-    observation: str  # the kind that they read
+    observation: str  # the kind of observation that the actor reads
     version: int
     utility: str | None  # the user's own, if they were trained on one
     trained_under: dict[str, object]  # the settings, and the name of any own channel weights
@@ -99,7 +102,7 @@ def load_weights(path: str | Path) -> Weights:
     try:
         arrays, notes = load_arrays(path, "weights")
     except ValueError as error:
-        _refuse_another_librarys(path, error)
+        _raise_for_foreign_file(path, error)
     try:
         layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
         inputs = [weight.shape[1] for weight, _ in layers]

@@ -61,7 +61,7 @@ def _fill(table: np.ndarray, sus: np.ndarray, firsts: np.ndarray, edges: np.ndar
 
 
 class Solution:
-    """The game solved for all that can follow the partition `start`."""
+    """The exact solution of the game, for every partition reachable from `start`."""
 
     def __init__(self, game: cr.Game, start: Partition) -> None:
         check_exact(game.config)
@@ -81,7 +81,7 @@ class Solution:
         self.value = float(to_come[self.place_of(start)]) / game.config.max_cycles
 
     def place_of(self, partition: Partition) -> int | None:
-        """Find a partition's column in a table, or None if it cannot follow the start."""
+        """Find a partition's column in a table, or None if it is unreachable from the start."""
         places = np.flatnonzero(self._nodes == self._graph.node_of(partition))
         return int(places[0]) if len(places) else None
 

@@ -1,4 +1,4 @@
-"""Algorithm 2: the switch rule, run to its end."""
+"""Algorithm 2: the switch rule, run until it terminates."""
 
 import warnings
 from collections.abc import Iterable
@@ -15,14 +15,14 @@ _MANY_SWITCHES = 2000
 
 
 class Formation(NamedTuple):
-    """Where the switch rule ended.
+    """The result of running the switch rule.
 
     Attributes:
         partition: The last partition.
         switches: How many switches were made.
         path: Every partition from the start to the last.
         histories: For each SU, the coalitions that it will not join again.
-        cycle: The partitions among which the rule must move for ever, if it came to any.
+        cycle: The partitions among which the rule cycles for ever, if it reached such a cycle.
     """
 
     partition: Partition
@@ -57,10 +57,10 @@ def _after(
     )
 
 
-def _trap(game: cr.Game, partition: Partition, history: History) -> tuple[Partition, ...]:
-    """List all partitions within reach, if no order of play can end or add to the paper's history.
+def _closed_cycle(game: cr.Game, partition: Partition, history: History) -> tuple[Partition, ...]:
+    """List all reachable partitions if the rule is in a closed cycle, and otherwise none.
 
-    Otherwise the list is empty.
+    In a closed cycle, no order of play terminates or adds to the paper's history.
     """
     reached = [partition]
     for current in reached:
@@ -90,8 +90,8 @@ def form_coalitions(
         start: The first partition. By default all SUs are alone.
         best_move: With True an SU takes the move that gains most, and not a random one that gains.
         history: With "paper" an SU remembers only the coalitions that it left. The rule may then
-            never end, which is detected and reported in `cycle`. It may also wander for very long.
-        max_switches: Stop after the round in which `switches` reaches this, ended or not.
+            cycle, which is detected and reported in `cycle`. It may also take very long to stop.
+        max_switches: Stop after the round in which `switches` reaches this, even if moves remain.
 
     Returns:
         A named tuple of the last `partition`, the number of `switches`, the `path` of partitions,
@@ -107,7 +107,7 @@ def form_coalitions(
     if max_switches is not None and (type(max_switches) is not int or max_switches < 1):
         raise ValueError(f"max_switches is {max_switches!r}; it must be a positive int, or None")
     n_sus = game.network.n_sus
-    rng = np.random.default_rng([checked_seed(seed), 2])  # apart from Network.random(seed)
+    rng = np.random.default_rng([checked_seed(seed), 2])  # independent of Network.random(seed)
     path = [game.partition([[su] for su in range(n_sus)] if start is None else start)]
     visited: History = frozenset()
     cycle: tuple[Partition, ...] = ()
@@ -126,7 +126,7 @@ def form_coalitions(
                 path.append(partition)
         is_over = len(path) == switches_before
         if not is_over and history == "paper" and (path[-1], len(visited)) in round_starts:
-            cycle = _trap(game, path[-1], visited)
+            cycle = _closed_cycle(game, path[-1], visited)
             is_over = bool(cycle)
         if max_switches is not None:
             is_over |= len(path) > max_switches

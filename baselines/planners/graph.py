@@ -1,4 +1,4 @@
-"""Exact ceilings, from the graph whose nodes are all partitions and whose edges are switches."""
+"""Exact upper bounds, from the graph whose nodes are partitions and whose edges are switches."""
 
 from collections.abc import Iterable, Iterator
 
@@ -46,7 +46,7 @@ class Graph:
         return int(self._keys.searchsorted(key))
 
     def reachable_from(self, start: int) -> np.ndarray:
-        """Mark the nodes that switches lead to from this one, which is marked too."""
+        """Mark the nodes that are reachable from `start` by switches, including `start`."""
         reached = np.zeros(len(self.labels), bool)
         frontier = np.array([start])
         while len(frontier):

@@ -11,7 +11,7 @@ from baselines.planners.partitions import gains_of, near_pairs
 from baselines.planners.planner import planner
 from baselines.policies.base import checked_seed
 
-Change = tuple[list[tuple[int, ...]], list[tuple[int, ...]]]  # coalitions that go, and that come
+Change = tuple[list[tuple[int, ...]], list[tuple[int, ...]]]  # coalitions removed, and added
 
 
 def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> Iterator[Change]:
@@ -33,7 +33,7 @@ def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
     """From all alone, merge two coalitions or split one in two for as long as that helps.
 
     A change is made if one of the SUs involved gains and none of them loses. Other SUs may lose,
-    which could lead in a circle, so no partition is entered twice.
+    which could cause a cycle, so no partition is visited twice.
 
     Args:
         game: The game to plan for.
@@ -47,9 +47,9 @@ def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
     visited = {partition}
     while True:
         payoffs = game.payoffs(partition)
-        for going, coming in _changes(game, partition, rng):
-            changed = canonical([*(set(partition) - set(going)), *coming])
-            gains = gains_of(game.payoffs(changed), payoffs)[np.concatenate(going)]
+        for removed, added in _changes(game, partition, rng):
+            changed = canonical([*(set(partition) - set(removed)), *added])
+            gains = gains_of(game.payoffs(changed), payoffs)[np.concatenate(removed)]
             if gains.min() >= 0 and gains.max() > 0 and changed not in visited:
                 partition = changed
                 visited.add(partition)

@@ -17,7 +17,7 @@ from baselines.planners.partitions import (
 from baselines.planners.planner import planner
 from baselines.policies.base import checked_seed
 
-_LEAST_PAYOFF = 1e-300  # under a logarithm: so first of all, as few SUs as can be get nothing
+_LEAST_PAYOFF = 1e-300  # floor under the logarithm; it first minimises the SUs that earn 0
 
 
 @planner(seconds_for_all_partitions, most_sus=12)
@@ -111,7 +111,7 @@ def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Par
         restarts: How often it sets a random half of the SUs alone and searches again.
 
     Returns:
-        The best partition that it met, whose mean payoff is a lower bound on the optimum.
+        The best partition found, whose mean payoff is a lower bound on the optimum.
     """
     if not isinstance(restarts, int) or restarts < 0:
         raise ValueError(f"restarts is {restarts!r}; it must be a whole number of at least 0")
@@ -119,8 +119,8 @@ def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Par
     rng = np.random.default_rng([checked_seed(seed), 3])
     best, best_labels = _climb(game, np.arange(n_sus), rng)
     for _ in range(restarts):
-        shaken = np.where(rng.random(n_sus) < 0.5, n_sus + 1 + np.arange(n_sus), best_labels)
-        mean, labels = _climb(game, np.unique(shaken, return_inverse=True)[1], rng)
+        perturbed = np.where(rng.random(n_sus) < 0.5, n_sus + 1 + np.arange(n_sus), best_labels)
+        mean, labels = _climb(game, np.unique(perturbed, return_inverse=True)[1], rng)
         if mean > best:
             best, best_labels = mean, labels
     return partition_of(best_labels)

@@ -20,9 +20,9 @@ def partition_of(labels: np.ndarray) -> Partition:
 
 
 def every_partition(n_sus: int, cap: int, begun: np.ndarray | None = None) -> Iterator[np.ndarray]:
-    """Yield, in batches, all ways to finish the rows of labels `begun`.
+    """Yield, in batches, every completion of the partial rows of labels `begun`.
 
-    Each SU joins an earlier one, or none.
+    Each further SU joins an earlier SU's coalition, or starts a new one.
     """
     labels = np.zeros((1, 1), np.int8) if begun is None else begun
     if labels.shape[1] == n_sus:

@@ -12,7 +12,7 @@ Plan = TypeVar("Plan", covariant=True)
 
 
 class Planner(Generic[Options, Plan]):
-    """A `cr.Planner`. `seconds` guesses its time on one core from N, and `most_sus` limits N."""
+    """A `cr.Planner`. `seconds` estimates its time on one core from N, and `most_sus` limits N."""
 
     portable = True
     __name__: str
@@ -36,7 +36,8 @@ class Planner(Generic[Options, Plan]):
                 f"{self.most_sus}. The local search, baselines.best_found_partition or "
                 "--reference best-found, goes further"
             )
-        return functools.partial(self._function, **self._options)(game, *args, **kwargs)  # type: ignore[arg-type]
+        plan = functools.partial(self._function, **self._options)  # type: ignore[arg-type]
+        return plan(game, *args, **kwargs)
 
     def using(self, **options: object) -> "Planner[..., Plan]":
         """Copy the planner, with these of its arguments set."""

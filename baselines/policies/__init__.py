@@ -1,1 +1,1 @@
-"""One file a policy. Each is a `Baseline` that says how to `choose`."""
+"""The baseline policies, one in each file. Most subclass `Baseline` and define `choose`."""

@@ -1,4 +1,4 @@
-"""What the shipped policies share: a seeded stream, and what any policy can declare."""
+"""Base classes of the shipped policies: seeding, and the attributes that a policy can declare."""
 
 from collections.abc import Mapping, Sequence
 
@@ -27,9 +27,9 @@ def without_mask(observation: np.ndarray | dict) -> np.ndarray:
 
 
 def view_of(observations: np.ndarray, masks: np.ndarray, needed: str) -> cr.ObservationView:
-    """Read observations of the kind `needed`. Terms will do for offers."""
+    """Read observations of the kind `needed`. Any kind that has offers serves for "offers"."""
     view = cr.ObservationView(observations, masks)
-    if view.kind != needed and (view.kind, needed) != ("terms", "offers"):
+    if view.kind != needed and not (needed == "offers" and view.kind != "local"):
         raise ValueError(
             f"observation is {view.kind!r}; this policy reads {needed}, so it must be {needed!r}"
         )
@@ -37,7 +37,7 @@ def view_of(observations: np.ndarray, masks: np.ndarray, needed: str) -> cr.Obse
 
 
 def new_moves(view: cr.ObservationView, masks: np.ndarray) -> np.ndarray:
-    """Marks one action for each allowed move that is outside the history."""
+    """Mark one action for each allowed move that is outside the history."""
     return masks & view["first_member"] & ~(view["in_history"] | view["stay"])
 
 
@@ -50,27 +50,28 @@ def rules_of(world: World) -> dict[str, object]:
 
 
 class Shipped:
-    """Makes the declarations of a policy of ours."""
+    """The base class of shipped policies, which sets the attributes that `evaluate` reads."""
 
-    batched = portable = False
+    batched = portable = decentralised = False
     _is_shipped = True
     __name__: str  # what a report calls it, if it has no other name
     trained_on: str | None = None  # the utility that it was trained or tuned for
     trained_under: Mapping[str, object] = {}  # the rules for that, where they were not the defaults
 
     def __init_subclass__(cls, shipped: bool = False) -> None:
-        """Withdraw our promises from a user's subclass, which may play in any way."""
-        for promise, holds in (
+        """Reset our declarations in a user's subclass, for which they may not hold."""
+        for flag, holds in (
             ("batched", shipped and not hasattr(cls, "act")),
             ("portable", shipped),
+            ("decentralised", shipped and cls.decentralised),
         ):
-            owner = next(parent for parent in cls.__mro__ if promise in vars(parent))
+            owner = next(parent for parent in cls.__mro__ if flag in vars(parent))
             if vars(owner).get("_is_shipped"):
-                setattr(cls, promise, holds)
+                setattr(cls, flag, holds)
         cls._is_shipped = shipped
 
     def _content(self) -> dict[str, object]:
-        """All that decides its play, besides its class."""
+        """Return everything but its class that determines its actions, for `cache_key`."""
         raise NotImplementedError
 
     @property
@@ -136,7 +137,7 @@ class Centralised(Shipped, shipped=True):
         raise NotImplementedError
 
     def forget(self) -> None:
-        """Drop what has been worked out about the last game."""
+        """Clear anything that was cached for the last game."""
         raise NotImplementedError
 
     def reset(self, seed: int | None = None) -> None:
@@ -156,7 +157,7 @@ class Centralised(Shipped, shipped=True):
 
     @staticmethod
     def moves(game: cr.Game, partition: Partition, su: int) -> dict[int, Partition]:
-        """By action, where the SU can go with consent. Staying comes first, and so wins a tie."""
+        """Map each action with consent to its partition. Staying comes first, so it wins a tie."""
         allowed = [switch for switch in game.switches(partition, su) if not switch.refused_by]
         return {0: partition} | {switch.action: game.after(partition, switch) for switch in allowed}
 

@@ -8,7 +8,7 @@ from cr_coalition_env.evaluation import World
 
 
 class BestPlay(Centralised, shipped=True):
-    """Make the move after which the team can expect most, by the exact solution of the game."""
+    """Make the move of greatest expected team return, by the exact solution of the game."""
 
     def __init__(self, seed: int = 0) -> None:
         super().__init__()
@@ -38,7 +38,8 @@ class BestPlay(Centralised, shipped=True):
         self._waiting.discard(su)
         values = self._table[sum(1 << self._others.index(other) for other in self._waiting)]
         moves = self.moves(game, partition, su)
-        return max(moves, key=lambda action: values[self._solution.place_of(moves[action])])  # type: ignore[union-attr]
+        place_of = self._solution.place_of
+        return max(moves, key=lambda action: values[place_of(moves[action])])
 
     def act(
         self, observations: dict, rewards: dict, infos: dict, game: cr.Game, partition: Partition

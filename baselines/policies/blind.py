@@ -25,6 +25,7 @@ class AskLargest(Shipped, shipped=True):
     """
 
     observation = "local"
+    decentralised = True
 
     def __init__(self, seed: int = 0) -> None:
         self.reset()

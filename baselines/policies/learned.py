@@ -31,10 +31,6 @@ def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
 class Learned(Baseline, shipped=True):
     """Score each action's row with one small network, and draw from the softmax, as in training."""
 
-    # For one that release 0.1.0 pickled without them.
-    _version = 1
-    trained_on = PAPERS_UTILITY
-
     def __init__(self, seed: int, path: str | Path) -> None:
         super().__init__(seed)
         self._layers, self.observation, self._version, utility, rules = load_weights(path)
@@ -57,7 +53,10 @@ class Learned(Baseline, shipped=True):
                     [features, _summaries(features, decisions)[decisions]], axis=1
                 )
         weight, bias = self._layers[-1]
-        return features @ weight[0] + bias[0]
+        scores = features @ weight[0] + bias[0]
+        if not np.isfinite(scores).all():
+            raise ValueError("the weights give this observation a score that is not finite")
+        return scores
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         rows = (
@@ -81,6 +80,7 @@ class LearnedWithMemory(Shipped, shipped=True):
     """A `cr.TeamPolicy` in which each SU reads its local observation, and its own earlier ones."""
 
     observation = "local"
+    decentralised = True
 
     def __init__(self, network: Learned) -> None:
         self._network = network

@@ -13,9 +13,6 @@ class LocalWelfare(Baseline, shipped=True):
     two coalitions that it touches."""
 
     observation = "offers"
-    # For one that the first release pickled with no state. It never draws, so they can be shared.
-    _seed = 0
-    rng = np.random.default_rng(0)
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         view, rows = view_of(observations, masks, "offers"), np.arange(len(masks))

@@ -1,4 +1,4 @@
-"""Log-linear learning: a noisy best response that cools over the episode."""
+"""Log-linear learning: a noisy best response whose temperature falls over the episode."""
 
 import dataclasses
 
@@ -9,7 +9,7 @@ from baselines.policies.base import PAPERS_UTILITY, Baseline, Streams, view_of
 
 @dataclasses.dataclass(frozen=True)
 class Search:
-    """What a move is worth, and how the noise cools. benchmarks/tuning.py finds these.
+    """The weights of a move's score, and the temperature schedule, from benchmarks/tuning.py.
 
     The first four weigh its effect on Σ u, Σ √u and Σ log u over the two coalitions that it
     touches, and the rough estimate of its effect on everybody else's Σ u.
@@ -21,7 +21,7 @@ class Search:
     outside: float
     temperature: float  # at the start
     cold_from: float  # the share of the episode after which there is no noise
-    inertia: float  # what staying is worth
+    inertia: float  # the score of staying
     revisit_cost: float  # taken off a move into the SU's history
 
 
@@ -41,7 +41,7 @@ FAIR = Search(
 
 
 class LogLinear(Baseline, shipped=True):
-    """Draw a move that has consent from the softmax of its worth to the team."""
+    """Sample a move that has consent from the softmax of its score for the team."""
 
     observation, trained_on = "terms", PAPERS_UTILITY
 
@@ -50,17 +50,17 @@ class LogLinear(Baseline, shipped=True):
         self._search = search
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
-        """Draw from the softmax, by taking the greatest worth plus Gumbel noise."""
+        """Sample from the softmax with the Gumbel-max trick."""
         search = self._search
         view = view_of(observations, masks, "terms" if search.sqrt or search.log else "offers")
-        worth = search.outside * view["outside_gain"] - search.revisit_cost * view["in_history"]
+        scores = search.outside * view["outside_gain"] - search.revisit_cost * view["in_history"]
         weights = {"gain": search.linear, "sqrt_gain": search.sqrt, "log_gain": search.log}
         for name, weight in weights.items():
             if weight:
-                worth += weight * (
+                scores += weight * (
                     view[f"own_{name}"] + view[f"target_{name}"] + view[f"left_{name}"]
                 )
-        worth[:, 0] = search.inertia
+        scores[:, 0] = search.inertia
         heat = search.temperature * np.maximum(0, 1 - view["episode_progress"] / search.cold_from)
-        worth += heat[:, None] * np.array([rng.gumbel(size=masks.shape[1]) for rng in streams])
-        return np.where(masks & view["first_member"], worth, -np.inf).argmax(axis=1)
+        scores += heat[:, None] * np.array([rng.gumbel(size=masks.shape[1]) for rng in streams])
+        return np.where(masks & view["first_member"], scores, -np.inf).argmax(axis=1)

@@ -4,13 +4,13 @@ import cr_coalition_env as cr
 from baselines.planners.formation import Partition
 from baselines.policies.base import Centralised
 
-_DISCOUNT = 0.005  # of its size, a payoff loses this for each move that it lies further off
+_DISCOUNT = 0.005  # the share of a payoff's magnitude that each further move costs
 
 
 class Lookahead(Centralised, shipped=True):
     """Make the move after which the best partition lies within `depth` moves, counting this one.
 
-    Any SU may make the other moves, with consent. A partition is as good as its mean payoff.
+    Any SU may make the other moves, with consent. A partition's value is its mean payoff.
     """
 
     def __init__(self, seed: int = 0, depth: int = 2) -> None:
@@ -27,7 +27,7 @@ class Lookahead(Centralised, shipped=True):
         return max(moves, key=lambda action: self.worth(game, moves[action], self.depth - 1))
 
     def worth(self, game: cr.Game, partition: Partition, moves_left: int) -> float:
-        """The best mean payoff within so many moves."""
+        """Find the best discounted mean payoff that is reachable within `moves_left` moves."""
         if (partition, moves_left) not in self._worths:
             best = float(game.payoffs(partition).mean())
             for switch in game.switches(partition) if moves_left else ():

@@ -8,7 +8,7 @@ from baselines.policies.base import Baseline, Streams
 class NonCooperative(Baseline, shipped=True):
     """All SUs start alone, so staying keeps them so."""
 
-    _makes_no_enquiries = True  # a subclass does not inherit this
+    _needs_no_observation = True  # a subclass does not inherit this
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         return np.zeros(len(masks), np.int64)

@@ -6,8 +6,7 @@ from baselines.policies.base import Baseline, Streams, new_moves, view_of
 
 
 class Pareto(Baseline, shipped=True):
-    """Of the moves outside the history by which the SU gains and no partner, old or new, loses,
-    take the one that gains it most."""
+    """Take the best move outside the history that gains and hurts no partner, old or new."""
 
     observation = "terms"
 

@@ -17,7 +17,7 @@ class SwitchRule(Baseline, shipped=True):
     def __init__(self, seed: int = 0, best_move: bool = False) -> None:
         super().__init__(seed)
         self._best_move = best_move
-        if type(self) is SwitchRule:  # reports take their differences from it
+        if type(self) is SwitchRule:  # reports use it as the baseline
             self.is_switch_rule = not best_move
 
     def report_notes(self, world: World, seed: int) -> list[str]:

@@ -6,7 +6,7 @@ from baselines.policies.base import Baseline, Streams
 
 
 class Uniform(Baseline, shipped=True):
-    """Every unmasked action is as likely as any other."""
+    """Choose uniformly among the unmasked actions."""
 
     def choose(self, observations: np.ndarray, masks: np.ndarray, streams: Streams) -> np.ndarray:
         counts = masks.cumsum(axis=1)

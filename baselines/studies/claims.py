@@ -54,7 +54,7 @@ _UNPUBLISHED = {
 def verdict(claim: Claim, row: Row) -> str:
     """Say how our result compares with the paper's.
 
-    A single run is held against the range of our runs, and a mean against our interval.
+    A single run is compared with the range of our runs, and a mean with our confidence interval.
     """
     if "one run" in claim.words:
         return "typical" if row["run_low"] <= claim.value <= row["run_high"] else "unusual"

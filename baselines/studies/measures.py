@@ -57,7 +57,7 @@ def optimum(world: World, seed: int) -> Measures:
 def cycles(world: World, seed: int) -> Measures:
     """Measure whether the switch rule cycles under the paper's history.
 
-    Under consent by total, the rule can wander for hours in what is not quite a closed cycle.
+    Under consent by total, the rule can run for hours without being in a closed cycle.
     """
     most = 50 * world.config.n_sus if world.config.consent_rule == "total" else None
     formed = form_coalitions(_game(world, seed), seed, history="paper", max_switches=most)
@@ -98,9 +98,9 @@ def traffic(world: World, seed: int) -> Measures:
 
 
 def lives(partitions: list[Partition], period_s: float) -> Measures:
-    """Measure the lives of the coalitions in force in each period but the last.
+    """Measure the lifespans of the coalitions in each period but the last.
 
-    The last partition only tells which lives go on.
+    The last partition only shows which lifespans are censored.
     """
     in_force = [set(partition) for partition in partitions]
     births = [now - before for before, now in itertools.pairwise([set(), *in_force[:-1]])]

@@ -17,7 +17,7 @@ _ONE_TERM: dict[str, dict[str, Any]] = {
     "held only": {"external_interference": "held"},
     "total only": {"consent_rule": "total"},
 }
-# Along which Figs. 3, 4 and 5 run.
+# The x-axes of Figs. 3, 4 and 5.
 AXES: dict[str, list[float]] = {
     "n_sus": [2, 4, 6, 8, 10, 12, 15, 20],
     "sensing_fraction": [0.05, 0.1, 0.2, 0.3, 0.4, 0.5],
@@ -58,7 +58,7 @@ _OPTIMUM = {
 _CYCLES = {"paper's history cycles": "%cycles", "paper's history is cut short": "%cut_short"}
 
 
-class Point(NamedTuple):
+class PlotPoint(NamedTuple):
     figure: str
     reading: str
     series: str
@@ -69,18 +69,18 @@ class Point(NamedTuple):
     networks: int
 
 
-def _points_of(reading: str, networks: int, quick: bool) -> Iterator[Point]:
+def _points_of(reading: str, networks: int, quick: bool) -> Iterator[PlotPoint]:
     def points(
         study: str,
         x: float,
         figures: dict[str, dict[str, str]],
         count: int = networks,
         **settings: Any,
-    ) -> Iterator[Point]:
+    ) -> Iterator[PlotPoint]:
         settings |= READINGS[reading]
         for figure, formulas in figures.items():
             for series, formula in formulas.items():
-                yield Point(figure, reading, series, x, formula, study, settings, count)
+                yield PlotPoint(figure, reading, series, x, formula, study, settings, count)
 
     snapshot = {"coalitions": "coalitions", "non-cooperative": "alone"}
     yield from points("formation", 9, {"2": snapshot}, **SNAPSHOT)
@@ -109,18 +109,18 @@ def _points_of(reading: str, networks: int, quick: bool) -> Iterator[Point]:
         yield from points("cycles", n_sus, {"findings": _CYCLES}, n_sus=n_sus)
 
 
-def plan(networks: int, quick: bool) -> list[Point]:
+def plan(networks: int, quick: bool) -> list[PlotPoint]:
     points = [point for reading in READINGS for point in _points_of(reading, networks, quick)]
     return points + [
-        Point(
-            "findings",
-            reading,
-            "gain",
-            n,
-            _PAYOFFS["gain"],
-            "formation",
-            settings | {"n_sus": n},
-            networks,
+        PlotPoint(
+            figure="findings",
+            reading=reading,
+            series="gain",
+            x=n,
+            formula=_PAYOFFS["gain"],
+            study="formation",
+            settings=settings | {"n_sus": n},
+            networks=networks,
         )
         for reading, settings in (READINGS | _ONE_TERM).items()
         for n in (10, 20)

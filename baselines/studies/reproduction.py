@@ -12,7 +12,7 @@ from baselines.planners.formation import form_coalitions
 from baselines.policies.base import PAPERS_UTILITY
 from baselines.studies.claims import CLAIMS, Row, claims_table, own_model_of
 from baselines.studies.measures import Measures, run_study
-from baselines.studies.plan import READINGS, SNAPSHOT, Point, plan
+from baselines.studies.plan import READINGS, SNAPSHOT, PlotPoint, plan
 from baselines.studies.plots import LAYOUTS, plot
 from cr_coalition_env.checks import name_of
 from cr_coalition_env.evaluation import World, run_parts
@@ -40,7 +40,7 @@ def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | 
     return {**interval, "run_low": runs[0], "run_high": runs[1], "reason": found.reason}
 
 
-def _tasks(point: Point, seed: int) -> list[str]:
+def _tasks(point: PlotPoint, seed: int) -> list[str]:
     """Cut a point's networks into tasks.
 
     They are JSON text, so that points which share a study share its tasks.
@@ -97,7 +97,7 @@ def _write_snapshot(folder: Path, seed: int, world: World) -> None:
 
 
 def as_shown(rows: list[Row]) -> list[Row]:
-    """Drop the rough intervals, which plots and verdicts must not use."""
+    """Drop the unreliable intervals, which plots and verdicts must not use."""
     return [row | {"low": None, "high": None} if row.get("reason") else row for row in rows]
 
 
@@ -123,7 +123,7 @@ def reproduce(
     cr.parallel_env(n_sus=1).reset()
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
-    # The slow tasks are spread through the run, so that its pace foretells the time left.
+    # Shuffling spreads out the slow tasks, so that the estimate of the time left is accurate.
     tasks = np.random.default_rng(0).permutation(tasks).tolist()
     is_papers = not _own_model(world)
     stated = {claim[:3]: claim.value for claim in CLAIMS} if is_papers else {}

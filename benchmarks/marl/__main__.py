@@ -8,7 +8,7 @@ import argparse
 from filelock import FileLock
 
 import baselines
-from baselines.benchmarking import scores
+from baselines.benchmarking.standings import published_rows
 from baselines.benchmarking.tasks import EPISODES
 from benchmarks import publish
 from benchmarks.marl import curves
@@ -57,10 +57,12 @@ def main() -> None:
         f"seed_{seed}": runs[seed].points | {"absolute_metrics": {"score": curves.rounded(own)}}
         for seed, own in zip(SEEDS, final, strict=True)
     }
-    (score,) = [s for s in scores.scores_of(task, scorecard[task]) if s.policy == algorithm]
+    record = scorecard._entries[0].tasks[task]
+    record.scores = [*map(curves.rounded, final)]
+    record.command, record.hashes = f"{parser.prog} {task} {algorithm}", []
     with FileLock(curves.PATH.with_suffix(".lock")):  # rows may be trained side by side
         curves.add(task, algorithm, records)
-        publish.replace([score._replace(command=f"{parser.prog} {task} {algorithm}")])
+        publish.publish(published_rows()[algorithm].entry.with_tasks({task: record}))
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ class _Steering(Callback):
         self._report(self.experiment.total_frames, Trained(self.experiment, self._config))
 
 
-def _from_defaults(kind: type, changes: dict) -> object:
+def from_defaults(kind: type, changes: dict) -> object:
     settings = kind.get_from_yaml()
     for name, value in changes.items():
         getattr(settings, name)  # so that a misspelt name is an error
@@ -108,7 +108,7 @@ def train(
 ) -> Trained:
     """Train under the Parallel rules, and call `report` at the start and after each update."""
     config = baselines.TASKS[task].config
-    model = _from_defaults(MlpConfig, MODEL)
+    model = from_defaults(MlpConfig, MODEL)
     with tempfile.TemporaryDirectory() as folder:
         plumbing = {"max_n_frames": steps, "save_folder": folder, "loggers": []}
         plumbing |= dict.fromkeys(["evaluation", "render", "create_json"], False)
@@ -117,10 +117,10 @@ def train(
             plumbing[f"{kind}_n_envs_per_worker"] = BATCH // config.max_cycles
         experiment = Experiment(
             CoalitionsTask(config=config, threads=1),
-            _from_defaults(*ALGORITHMS[algorithm]),
+            from_defaults(*ALGORITHMS[algorithm]),
             model,
             seed,
-            _from_defaults(ExperimentConfig, EXPERIMENT | plumbing),
+            from_defaults(ExperimentConfig, EXPERIMENT | plumbing),
             model,
             [_Steering(config, report)],
         )

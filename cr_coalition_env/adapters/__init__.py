@@ -1,1 +1,1 @@
-"""What a trainer needs and lacks. Each module needs its own extra."""
+"""Adapters for RL libraries. Each module needs its own extra."""

@@ -21,7 +21,7 @@ with needs_extra("benchmarl"):
 
 __all__ = ["CoalitionsTask"]
 
-_OUR_OWN = {"mask_in_observation": False, "render_mode": "rgb_array"}
+_FORCED_SETTINGS = {"mask_in_observation": False, "render_mode": "rgb_array"}
 _ENDS = ("done", "terminated", "truncated")
 
 
@@ -92,7 +92,7 @@ class _Copies(EnvBase):
         return self._copies.render_copy(0)
 
 
-def _only(env: EnvBase, key: str | tuple[str, str]) -> Composite:
+def _spec_of(env: EnvBase, key: str | tuple[str, str]) -> Composite:
     """Take one part of the observation's spec, for a single copy."""
     spec = env.full_observation_spec_unbatched
     if isinstance(key, str):
@@ -111,7 +111,7 @@ class CoalitionsTask(TaskClass):
 
     def __init__(self, scenario: str = "paper", **settings: Any) -> None:
         super().__init__(scenario.upper(), {"scenario": scenario, **settings})
-        for name, needed in _OUR_OWN.items():
+        for name, needed in _FORCED_SETTINGS.items():
             if settings.get(name, needed) != needed:
                 warnings.warn(
                     f"{name} is {settings[name]!r}, but BenchMARL needs {needed!r}, which is used.",
@@ -121,13 +121,13 @@ class CoalitionsTask(TaskClass):
         self._calls = 0
 
     def _new_copies(self, num_envs: int) -> CoalitionsVector:
-        keywords = self.config | _OUR_OWN
+        keywords = self.config | _FORCED_SETTINGS
         return CoalitionsVector(num_envs, **keywords)
 
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: torch.device | str
     ) -> Callable[[], EnvBase]:
-        # An experiment asks twice with one seed, for testing and for training. Those must share no
+        # An experiment calls this twice with one seed, to test and to train. Those must share no
         # network, with each other or with `evaluate`, whose seeds stay below 2**97.
         purpose = self._calls % 2
         self._calls = self._calls + 1
@@ -150,16 +150,16 @@ class CoalitionsTask(TaskClass):
         return env.group_map
 
     def observation_spec(self, env: EnvBase) -> Composite:
-        return _only(env, ("su", "observation"))
+        return _spec_of(env, ("su", "observation"))
 
     def action_mask_spec(self, env: EnvBase) -> Composite:
-        return _only(env, ("su", "action_mask"))
+        return _spec_of(env, ("su", "action_mask"))
 
     def info_spec(self, env: EnvBase) -> Composite:
-        return _only(env, ("su", "info"))
+        return _spec_of(env, ("su", "info"))
 
     def state_spec(self, env: EnvBase) -> Composite:
-        return _only(env, "state")
+        return _spec_of(env, "state")
 
     def action_spec(self, env: EnvBase) -> Composite:
         return env.full_action_spec_unbatched

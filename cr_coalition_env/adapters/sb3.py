@@ -4,7 +4,9 @@ import copy
 import inspect
 import math
 import os
+import shutil
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -72,8 +74,8 @@ class SB3VecEnv(VecEnv):
         return observations, np.asarray(rewards, np.float32), ends, infos
 
     def action_masks(self) -> np.ndarray:
-        """Get the present masks, as any wrappers leave them, (rows, N + 2)."""
-        self._wrapped.flat.action_masks()  # before the first reset, this says so
+        """Get the current masks, after any wrappers, (rows, N + 2)."""
+        self._wrapped.flat.action_masks()  # raises if there has been no reset yet
         return self._wrapped.masks.copy()
 
     def env_method(
@@ -131,11 +133,14 @@ class HeldOutCallback(BaseCallback):
         seed: It plays the first networks of `cr.evaluate` with this seed.
         best_model: Where to save the model of the greatest payoff. The statistics of any
             `VecNormalize` are saved beside it: ".vecnormalize.pkl" is added to its name, in place
-            of any ".zip".
+            of any ".zip". Files that are there from an earlier run are first copied to names with
+            "-earlier-1", and so on.
 
     Attributes:
         history: For each scoring, the mean of each metric, and "timesteps".
     """
+
+    _saved_ns: int | None = None  # when this callback last wrote the model's file
 
     def __init__(
         self, env: VecEnv, every: int, seed: int = 1, best_model: PathLike | None = None
@@ -146,7 +151,7 @@ class HeldOutCallback(BaseCallback):
         self._best_model = best_model
         self._seed = whole_number("seed", seed, 0) * 2**32
         self.history: list[dict[str, float]] = []
-        self._play(lambda observations: np.zeros(env.num_envs, int))  # to refuse a wrong one now
+        self._play(lambda observations: np.zeros(env.num_envs, int))  # to validate env early
 
     def _play(self, choose: Callable[[Any], np.ndarray]) -> dict[str, float]:
         env = self._env
@@ -167,19 +172,19 @@ class HeldOutCallback(BaseCallback):
         envs = self.training_env, self._env
         if envs[0].unwrapped is envs[1].unwrapped:
             raise ValueError("env is the training environment; make another one to hold out")
-        theirs, ours = ([type(w).__name__ for w in _observation_wrappers(env)] for env in envs)
-        if theirs != ours:
+        train, test = ([type(w).__name__ for w in _observation_wrappers(env)] for env in envs)
+        if train != test:
             raise ValueError(
-                f"the held-out observations pass through {ours}, and those of training through "
-                f"{theirs}; give both environments the same wrappers"
+                f"the held-out observations pass through {test}, and those of training through "
+                f"{train}; give both environments the same wrappers"
             )
 
     def _copy_statistics(self) -> None:
         pairs = zip(*map(_observation_wrappers, (self.training_env, self._env)), strict=True)
-        for theirs, ours in pairs:
-            for name in {"obs_rms", "clip_obs", "epsilon"} & vars(theirs).keys():
-                setattr(ours, name, copy.deepcopy(getattr(theirs, name)))
-            ours.training = ours.update_running_mean = False  # SB3's name, and Gymnasium's
+        for training, held_out in pairs:
+            for name in {"obs_rms", "clip_obs", "epsilon"} & vars(training).keys():
+                setattr(held_out, name, copy.deepcopy(getattr(training, name)))
+            held_out.training = held_out.update_running_mean = False  # SB3's name, and Gymnasium's
 
     def _on_step(self) -> bool:
         if self.n_calls % self._every == 0:
@@ -192,17 +197,16 @@ class HeldOutCallback(BaseCallback):
 
     def _score(self) -> None:
         self._copy_statistics()
-        normaliser = self.model.get_vec_normalize_env()
-        memory: tuple[np.ndarray, ...] | None = None  # a recurrent model's state
+        hidden_state: tuple[np.ndarray, ...] | None = None  # a recurrent model's state
         takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
 
         def choose(observations: Any) -> np.ndarray:
-            nonlocal memory
+            nonlocal hidden_state
             masks = np.array(self._env.env_method("action_masks"))
             keywords: dict[str, Any] = {"deterministic": True}
             if takes_masks:
                 keywords["action_masks"] = masks
-            actions, memory = self.model.predict(observations, memory, **keywords)
+            actions, hidden_state = self.model.predict(observations, hidden_state, **keywords)
             return actions
 
         scores = self._play(choose)
@@ -210,8 +214,26 @@ class HeldOutCallback(BaseCallback):
             self.logger.record(f"held_out/{name}", value)
         best = max((earlier["payoff"] for earlier in self.history), default=-math.inf)
         if self._best_model is not None and scores["payoff"] > best:
-            self.model.save(str(self._best_model))
-            if normaliser is not None:
-                stem = os.fspath(self._best_model).removesuffix(".zip")
-                normaliser.save(f"{stem}.vecnormalize.pkl")
+            self._save(os.fspath(self._best_model))
         self.history.append(scores | {"timesteps": self.num_timesteps})
+
+    def _save(self, path: str) -> None:
+        """Save the model and its statistics, and keep a copy of any that another run left."""
+        stem = path.removesuffix(".zip")
+        model = Path(path if Path(path).suffix else f"{path}.zip")  # as SB3 names it
+        files = {".zip": model, ".vecnormalize.pkl": Path(f"{stem}.vecnormalize.pkl")}
+        if not (model.is_file() and model.stat().st_mtime_ns == self._saved_ns):
+            number = 1
+            while any(Path(f"{stem}-earlier-{number}{ending}").exists() for ending in files):
+                number += 1
+            for ending, file in files.items():
+                if file.is_file():
+                    kept = shutil.copy2(file, f"{stem}-earlier-{number}{ending}")
+                    warn_once(
+                        f"{file} is from an earlier run, which may have been better, so it is kept "
+                        f"as {kept}. Give each run a best_model of its own."
+                    )
+        self.model.save(path)
+        self._saved_ns = model.stat().st_mtime_ns if model.is_file() else None
+        if (normaliser := self.model.get_vec_normalize_env()) is not None:
+            normaliser.save(str(files[".vecnormalize.pkl"]))

@@ -53,8 +53,8 @@ class TianshouVectorEnv(BaseVectorEnv):
 
     def _by_row(self, observations: Any, infos: list[Info]) -> tuple[np.ndarray, np.ndarray]:
         masks = self._wrapped.masks
-        seen = [{"obs": row_of(observations, row), "mask": mask} for row, mask in enumerate(masks)]
-        return np.array(seen), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
+        rows = [{"obs": row_of(observations, row), "mask": mask} for row, mask in enumerate(masks)]
+        return np.array(rows), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
 
     def seed(self, seed: Any = None) -> list[Any]:
         """Seed the next reset, at which copy i plays the seed `seed` + i."""
@@ -70,8 +70,8 @@ class TianshouVectorEnv(BaseVectorEnv):
     def step(self, action: Any, id: Any = None) -> Any:
         self._check_all(id)
         observations, rewards, terminations, truncations, infos = self._wrapped.step(action)
-        seen, told = self._by_row(observations, infos)
-        return seen, rewards, terminations, truncations, told
+        rows, row_infos = self._by_row(observations, infos)
+        return rows, rewards, terminations, truncations, row_infos
 
     def render(self, **keywords: Any) -> Any:
         return self._env.render()

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from cr_coalition_env.checks import warn_once
-from cr_coalition_env.config import LATER_SETTINGS, Config
+from cr_coalition_env.config import RESERVED_SETTINGS
 from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.envs.view import ADJUSTABLE
@@ -33,10 +33,10 @@ def row_of(batch: Any, row: int) -> Any:
 class Wrapped:
     """A flat vector view and its wrappers, stepped as one and read row by row.
 
-    What the outermost wrapper says is what counts. What cannot be honoured is refused.
+    It returns the outermost wrapper's results, and raises an error for what it cannot support.
     """
 
-    masks: np.ndarray  # the present ones, (rows, N + 2) of bool
+    masks: np.ndarray  # the current action masks, (rows, N + 2) of bool
 
     def __init__(self, env: object) -> None:
         if type(env) is CoalitionsVector:
@@ -60,8 +60,8 @@ class Wrapped:
             yield layer
             layer = layer.env
 
-    def _refusal(self, deed: str) -> ValueError:
-        return ValueError(f"a wrapper ({self._names}) {deed}, which this adapter cannot honour")
+    def _unsupported(self, what: str) -> ValueError:
+        return ValueError(f"a wrapper ({self._names}) {what}, which this adapter cannot honour")
 
     def reset(self, **keywords: Any) -> tuple[Any, list[Info]]:
         observations, infos = self.env.reset(**keywords)
@@ -73,9 +73,9 @@ class Wrapped:
         observations, rewards, terminations, truncations, infos = self.env.step(actions)
         ends = np.logical_or(terminations, truncations)
         if ends.any() and not ends.all():
-            raise self._refusal("ends some rows before the others, though all run in lockstep")
+            raise self._unsupported("ends some rows before the others, though all run in lockstep")
         if self.flat.copies.is_over and not ends.all():
-            raise self._refusal("hides the end of an episode")
+            raise self._unsupported("hides the end of an episode")
         return observations, rewards, terminations, truncations, self._by_row(observations, infos)
 
     def _by_row(self, observations: object, infos: object) -> list[Info]:
@@ -84,7 +84,7 @@ class Wrapped:
         A wrapper may change the masks in three places. An action must be allowed in all.
         """
         if not isinstance(infos, dict):
-            raise self._refusal("gives infos that are no dict")
+            raise self._unsupported("gives infos that are no dict")
         owner: Any = next((each for each in self.wrappers() if hasattr(each, "action_masks")), None)
         given = [infos.get("action_mask")]
         if owner is not None:
@@ -96,7 +96,7 @@ class Wrapped:
             np.asarray(m, bool) for m in given if m is not None and not np.array_equal(m, ours)
         ]
         if len({masks.shape for masks in changed}) > 1:
-            raise self._refusal("gives masks of several shapes")
+            raise self._unsupported("gives masks of several shapes")
         self.masks = np.logical_and.reduce(changed or [ours])
         if self.masks.shape != self._shape:
             warn_once(
@@ -126,7 +126,7 @@ class Wrapped:
                 f"Allowed: {', '.join(ADJUSTABLE)}, np_random, or an attribute of a wrapper. For "
                 "another, make a new environment"
             )
-            if name in (*Config.model_fields, *_FIXED) and name not in LATER_SETTINGS:
+            if name in (*RESERVED_SETTINGS, *_FIXED):
                 raise ValueError(f"setting {name!r} would have no effect. {advice}")
             warn_once(f"{name!r} is kept, but has no effect on the environment. {advice}.")
         setattr(owners[0] if owners else self.flat.copies, name, value)

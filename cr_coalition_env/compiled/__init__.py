@@ -24,7 +24,7 @@ def new_work() -> np.ndarray:
 
 @inlined
 def spend(work: np.ndarray, steps: int) -> None:
-    """Add to the count `work`, (1,), and let Ctrl-C in every few milliseconds."""
+    """Add `steps` to the counter `work`, (1,), and check for Ctrl-C every few milliseconds."""
     work[0] += steps
     if work[0] > _STEPS_BETWEEN_CHECKS:
         work[0] = 0

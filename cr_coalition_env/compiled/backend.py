@@ -1,4 +1,4 @@
-"""What the model needs of a compiler, and the simplest way to give it: as plain Python."""
+"""The interface of a compiler backend, and the backend that runs the model as plain Python."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -19,12 +19,12 @@ class Backend(NamedTuple):
     """One way to run the model. All give the same numbers."""
 
     name: str
-    entry: Decorator  # for a function that Python calls; it releases the GIL, and is kept on disk
+    entry: Decorator  # for a function that Python calls; it releases the GIL, and is cached
     with_fixed_types: Decorator  # for an entry whose every call passes the types of the first
     kernel: Decorator  # for a function that compiled code calls
     inlined: Decorator  # for a kernel so hot or small that a call would cost more than its work
     by_reference: Callable[..., Any]  # a named tuple of arrays, in the form that kernels take
-    packed: Callable[..., Any]  # such a tuple, in the form that an entry takes in fastest
+    packed: Callable[..., Any]  # such a tuple, converted once so that an entry unboxes it quickly
     unpacked: Callable[..., Any]  # that tuple again, within the entry
     call_address: Callable[..., None]  # calls a user's utility
     check_for_interrupt: Callable[[], None]
@@ -34,13 +34,13 @@ def unchanged(value: Function) -> Function:
     return value
 
 
-def _silent(function: Function) -> Function:
+def _without_numpy_warnings(function: Function) -> Function:
     return np.errstate(all="ignore")(function)  # compiled arithmetic wraps and never warns
 
 
 PLAIN_PYTHON = Backend(
     "plain Python",
-    entry=_silent,
+    entry=_without_numpy_warnings,
     with_fixed_types=unchanged,
     kernel=unchanged,
     inlined=unchanged,

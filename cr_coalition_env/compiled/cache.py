@@ -1,4 +1,4 @@
-"""Where compiled code is kept on disk."""
+"""The cache of compiled code on disk."""
 
 import hashlib
 import re
@@ -15,7 +15,7 @@ _PACKAGE = Path(__file__).parents[1]
 
 
 def _folder() -> Path | None:
-    """Find the first writable place, named after all that decides the compiled code.
+    """Find the first writable cache folder, named by a hash of all that affects compilation.
 
     Numba watches only the file of the function that it caches. It would serve stale code after a
     change to a kernel in another file, and unchecked code under NUMBA_BOUNDSCHECK.

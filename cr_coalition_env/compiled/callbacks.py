@@ -1,6 +1,6 @@
-"""A user's utility as an address that kernels can call, so the model's own cache stays as it is.
+"""A user's utility as a C callback, so that the model need not be recompiled for it.
 
-An address holds only in the process that made it, and only while its `Callback` is alive.
+An address is valid only in the process that made it, and only while its `Callback` is alive.
 """
 
 import ctypes
@@ -22,9 +22,9 @@ _PROTOTYPE = ctypes.CFUNCTYPE(
     None, *[ctypes.c_double] * 2, *[ctypes.c_int64] * 2, ctypes.POINTER(ctypes.c_double)
 )
 _SIGNATURE = "void(float64, float64, int64, int64, CPointer(float64))"
-# Which calls are made twice:
-_AT_FIRST = [True] * 128
-_LATER = [True] + [False] * 250
+# Which calls are repeated, to check that the function is deterministic:
+_CHECKED_AT_FIRST = [True] * 128
+_CHECKED_LATER = [True] + [False] * 250
 
 
 def call_from_python(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
@@ -36,7 +36,7 @@ class NotRepeatable(Exception):
 
 
 class Callback:
-    """A function as plain Python. `error` is the last that it raised.
+    """A callback that runs a function as plain Python. `error` is its last exception.
 
     It may draw random numbers for only some arguments, so some calls are made twice and compared.
     """
@@ -46,7 +46,7 @@ class Callback:
     def __init__(self, function: Function) -> None:
         self.error: BaseException | None = None
         function = in_python(function)
-        are_checked = itertools.chain(_AT_FIRST, itertools.cycle(_LATER))
+        are_checked = itertools.chain(_CHECKED_AT_FIRST, itertools.cycle(_CHECKED_LATER))
 
         def call(x: float, y: float, m: int, n: int, out: "ctypes._Pointer") -> None:
             try:
@@ -68,7 +68,7 @@ class Callback:
 
 
 class CompiledCallback(Callback):
-    """A function compiled with the values that it reads now, which `snapshot` keeps."""
+    """A callback compiled from a `snapshot` of the function and the values that it reads."""
 
     is_compiled = True
 

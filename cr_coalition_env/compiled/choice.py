@@ -32,9 +32,9 @@ def _announce_the_first_compilation() -> None:
 
 
 def _fast() -> Backend:
-    """Load the fast backend, once it has passed its trial.
+    """Load the fast backend, once it has passed its self-test.
 
-    The trial takes a second, so its success is noted beside the compiled code.
+    The test takes a second, so a pass is recorded in the cache folder.
     """
     from cr_coalition_env.compiled import fast
 

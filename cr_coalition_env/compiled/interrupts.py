@@ -1,6 +1,6 @@
 """Ctrl-C in compiled code, which Python cannot stop from outside.
 
-Long loops `spend` their work, and every few milliseconds that calls back into Python. There a
+Long loops call `spend`, which calls back into Python every few milliseconds. There a
 pending signal raises its exception, which unwinds the kernels, leaving buffers half-written.
 """
 
@@ -8,7 +8,7 @@ import threading
 
 
 class _Helper(threading.local):
-    stop: threading.Event | None = None  # signals reach only the main thread, so it tells helpers
+    stop: threading.Event | None = None  # set by the main thread, since only it gets signals
 
 
 helper = _Helper()

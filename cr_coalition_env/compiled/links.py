@@ -6,6 +6,7 @@ import math
 import reprlib
 import types
 import warnings
+import weakref
 from collections.abc import Iterable
 
 import numba
@@ -31,12 +32,12 @@ from cr_coalition_env.compiled.trials import TRIALS, agree, on_trial
 
 ARGUMENTS = ("capacity", "sensing_time", "size", "su")
 
-# Where compiled code finds the user's function, and leaves word of what it gave.
+# The record through which compiled code calls the user's function, and reports a failure.
 CALL = np.dtype(
     [
         ("value", "f8"),  # first, so that the record's address is its address
         ("address", "i8"),  # 0 stands for eq. (13)
-        ("largest", "f8"),  # the greatest size of any value so far
+        ("largest", "f8"),  # the greatest absolute value so far
         ("failed", "?"),  # if so, the fields below are the arguments of that call
         *zip(ARGUMENTS, ("f8", "f8", "i8", "i8"), strict=True),
     ],
@@ -60,10 +61,12 @@ def call_utility(calls: np.ndarray, capacity: float, time: float, size: int, su:
     return 0.0
 
 
-# By a function's code and all that it reads, so that changing a global compiles it again.
+# Keyed by a function's code and all that it reads, so that changing a global recompiles it.
 _compiled: dict[tuple[types.CodeType, bytes], CompiledCallback | str] = {}
-# By its code and the types that it reads, so that a changing dict is not tried again and again.
+# Keyed by its code and the types that it reads, so that a changing dict causes no retries.
 _cannot_compile: dict[tuple[types.CodeType, tuple[object, ...]], str] = {}
+_reading_large_tables = weakref.WeakSet[Function]()
+_MOST_BYTES_HASHED_AT_ONCE = 4096
 
 
 def _compile(given: Function) -> Callback | str:
@@ -95,7 +98,7 @@ def _compile(given: Function) -> Callback | str:
         return reason
 
 
-def _not_repeatable(name: str) -> ModelError:
+def _not_deterministic_error(name: str) -> ModelError:
     return ModelError(
         f"the utility {name} gave two values for the same arguments; it must not draw "
         "random numbers, or remember anything"
@@ -103,7 +106,7 @@ def _not_repeatable(name: str) -> ModelError:
 
 
 class Link:
-    """A user's function as it stands now, at an address that compiled code can call.
+    """A user's function in its current state, at an address that compiled code can call.
 
     Args:
         function: The utility's function, or None for eq. (13).
@@ -122,11 +125,11 @@ class Link:
             self._callback = compiled
             return
         self._callback = Callback(function)
-        self._try_out([(1.0, 0.25, 1, 0), (1.0, 0.25, 2, 0)])
+        self._evaluate_checked([(1.0, 0.25, 1, 0), (1.0, 0.25, 2, 0)])
         warn_once(f"The utility {name} runs as plain Python, which is slower: {compiled}.")
 
-    def _try_out(self, trials: Iterable[Arguments]) -> np.ndarray:
-        """Give the function's values in Python, and refuse it if it does not repeat them."""
+    def _evaluate_checked(self, trials: Iterable[Arguments]) -> np.ndarray:
+        """Evaluate the function in Python, and raise an error if it is not deterministic."""
         assert self._function is not None
         callback = Callback(self._function)
         values = []
@@ -134,7 +137,7 @@ class Link:
             for arguments in trials:
                 values.append(callback(*arguments))
                 if isinstance(callback.error, NotRepeatable):
-                    raise _not_repeatable(self._name)
+                    raise _not_deterministic_error(self._name)
         return np.array(values)
 
     @property
@@ -143,20 +146,30 @@ class Link:
         return self._callback.snapshot if isinstance(self._callback, CompiledCallback) else None
 
     def fingerprint(self) -> bytes:
-        """Give bytes that differ between two links of one utility if what it reads has changed."""
+        """Hash the utility, so that a change in any value that it reads is detected."""
         if self._callback is None or self._function is None:
             return b""
         if isinstance(self._callback, CompiledCallback):
             return self._callback.digest
-        digest = hashlib.sha256(self._try_out(TRIALS).tobytes())
-        with contextlib.suppress(Exception):  # the trial is all there is of what cannot be pickled
-            digest.update(pickled_whole(self._function))
-        return digest.digest()
+        try:
+            content = pickled_whole(self._function)
+        except Exception:  # then its values on the test arguments must do
+            content = self._evaluate_checked(TRIALS).tobytes()
+        if len(content) > _MOST_BYTES_HASHED_AT_ONCE:
+            with contextlib.suppress(TypeError):  # it has no weak references
+                _reading_large_tables.add(self._function)
+        return hashlib.sha256(content).digest()
+
+    @property
+    def is_slow_to_hash(self) -> bool:
+        with contextlib.suppress(TypeError):  # it is not hashable
+            return self._function in _reading_large_tables
+        return False
 
     def portable_fingerprint(self) -> str:
-        """Give text that tells versions of a utility apart, and is the same in a later process.
+        """Hash the utility in a way that is stable across processes.
 
-        It covers the values on trial, and all that a compiled function reads. The pickle of any
+        It covers the test values, and all that a compiled function reads. The pickle of any
         other function is left out, since it may hold a cache, or differ between processes.
         """
         if self._function is None:
@@ -195,7 +208,7 @@ class Link:
         )
 
     def check(self, calls: np.ndarray) -> None:
-        """Raise the failure that compiled code left word of in `calls`, if any."""
+        """Raise the failure that compiled code recorded in `calls`, if any."""
         if self._callback is None or self._function is None or not calls[0]["failed"]:
             return
         error = self._callback.error
@@ -203,11 +216,11 @@ class Link:
         if error is not None and not isinstance(error, Exception):
             raise error  # such as Ctrl-C
         if isinstance(error, NotRepeatable):
-            raise _not_repeatable(self._name)
+            raise _not_deterministic_error(self._name)
         arguments = {name: calls[0][name].item() for name in ARGUMENTS}
         shown = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
         where = f"the utility {self._name}, at {shown},"
-        try:  # compiled code keeps no exception, so Python is asked for it
+        try:  # compiled code drops the exception, so repeat the call in Python
             with np.errstate(all="ignore"):
                 value = in_python(self._function)(*arguments.values())
         except Exception as again:

@@ -1,4 +1,4 @@
-"""A user's function with everything that it reads as it stands now.
+"""Snapshots of a user's function, with the current values of everything that it reads.
 
 Numba takes a number that a function reads by its value, but a large or strided array by its
 address. So we compile a snapshot, which has arrays of its own that nobody else can change.
@@ -34,7 +34,7 @@ def _is_from_a_library(module: str | None) -> bool:
 
 
 def _rebuilt(function: types.FunctionType, swap: Swap) -> types.FunctionType:
-    """Copy a function, with `swap` of each value that it reads.
+    """Copy a function, and replace each value that it reads by `swap(value)`.
 
     That includes the items of tuples, and the attributes that it reads of the user's modules.
     """
@@ -49,21 +49,21 @@ def _rebuilt(function: types.FunctionType, swap: Swap) -> types.FunctionType:
         if not isinstance(value, types.ModuleType) or _is_from_a_library(value.__name__):
             return value
         if value.__name__ not in modules:
-            modules[value.__name__] = twin = types.ModuleType(f"snapshot of {value.__name__}")
-            vars(twin).update({n: swapped(getattr(value, n)) for n in names if hasattr(value, n)})
+            modules[value.__name__] = clone = types.ModuleType(f"snapshot of {value.__name__}")
+            vars(clone).update({n: swapped(getattr(value, n)) for n in names if hasattr(value, n)})
         return modules[value.__name__]
 
     scope = function.__globals__
     scope = scope | {name: swapped(scope[name]) for name in names if name in scope}
     cells = tuple(types.CellType(swapped(c.cell_contents)) for c in function.__closure__ or ())
     defaults = tuple(map(swapped, function.__defaults__ or ())) or None
-    twin = types.FunctionType(function.__code__, scope, None, defaults, cells)
+    clone = types.FunctionType(function.__code__, scope, None, defaults, cells)
     if function.__kwdefaults__:
-        twin.__kwdefaults__ = {k: swapped(v) for k, v in function.__kwdefaults__.items()}
-    return twin
+        clone.__kwdefaults__ = {k: swapped(v) for k, v in function.__kwdefaults__.items()}
+    return clone
 
 
-def _read_by(function: types.FunctionType) -> list[object]:
+def _values_read_by(function: types.FunctionType) -> list[object]:
     values: list[object] = []
 
     def note(value: object) -> object:
@@ -86,7 +86,8 @@ def snapshot(function: types.FunctionType) -> types.FunctionType:
 
     def frozen(value: object) -> object:
         if is_jitted(value):
-            return numba.njit(boundscheck=True)(snapshot(value.py_func))  # type: ignore[attr-defined]
+            helper = value.py_func  # type: ignore[attr-defined]
+            return numba.njit(boundscheck=True)(snapshot(helper))
         if isinstance(value, np.ndarray | np.void):
             return value.copy()
         if _draws_at_random(value) or (value is np and "random" in _names_in(function.__code__)):
@@ -101,7 +102,7 @@ def snapshot(function: types.FunctionType) -> types.FunctionType:
 def digest_of(function: types.FunctionType) -> bytes:
     """Hash all the values that a function reads, and those that its helpers under `njit` read."""
     values = []
-    for value in _read_by(function):
+    for value in _values_read_by(function):
         if is_jitted(value):
             value = value.py_func.__code__, digest_of(value.py_func)  # type: ignore[attr-defined]
         elif isinstance(value, tuple):  # its items follow
@@ -115,9 +116,10 @@ def digest_of(function: types.FunctionType) -> bytes:
 def types_read_by(function: types.FunctionType) -> tuple[object, ...]:
     """Give the types of the values that a function reads, which decide whether it compiles."""
     kinds: list[object] = []
-    for value in _read_by(function):
+    for value in _values_read_by(function):
         if is_jitted(value):
-            kinds.append((value.py_func.__code__, types_read_by(value.py_func)))  # type: ignore[attr-defined]
+            helper = value.py_func  # type: ignore[attr-defined]
+            kinds.append((helper.__code__, types_read_by(helper)))
             continue
         try:
             kinds.append(numba.typeof(value))
@@ -127,13 +129,13 @@ def types_read_by(function: types.FunctionType) -> tuple[object, ...]:
 
 
 def in_python(function: Function) -> Function:
-    """Take off the user's own `njit`, which checks no index and never reads a global again."""
+    """Strip the user's own `njit`, which checks no bounds and freezes globals."""
     if is_jitted(function):
         function = function.py_func  # type: ignore[attr-defined]
     if isinstance(function, functools.partial):
         inner = in_python(function.func)
         return cast(Function, functools.partial(inner, *function.args, **function.keywords))
-    if isinstance(function, types.FunctionType) and any(map(is_jitted, _read_by(function))):
+    if isinstance(function, types.FunctionType) and any(map(is_jitted, _values_read_by(function))):
         return cast(Function, _rebuilt(function, _without_njit))
     return function
 
@@ -143,12 +145,12 @@ def _without_njit(value: object) -> object:
 
 
 def pickled_whole(function: Callable[..., object]) -> bytes:
-    """Pickle a function with its globals as they stand now, even if a module holds it."""
+    """Pickle a function by value, with its current globals, even if it can be imported."""
     if not isinstance(function, types.FunctionType):
         return cloudpickle.dumps(function)
     # No module holds this copy under its name, so it is pickled by value.
     parts = function.__globals__, None, function.__defaults__, function.__closure__
-    twin = types.FunctionType(function.__code__, *parts)
-    twin.__kwdefaults__ = function.__kwdefaults__
-    vars(twin).update(vars(function))
-    return cloudpickle.dumps(twin)
+    clone = types.FunctionType(function.__code__, *parts)
+    clone.__kwdefaults__ = function.__kwdefaults__
+    vars(clone).update(vars(function))
+    return cloudpickle.dumps(clone)

@@ -12,8 +12,8 @@ from cr_coalition_env.compiled import interrupts
 
 
 @functools.cache
-def _cores_paid_for() -> int:
-    """Count the cores with joblib, which heeds a container's CPU quota too."""
+def _cores_in_quota() -> int:
+    """Count the cores with joblib, which respects a container's CPU quota."""
     import joblib
 
     return joblib.cpu_count()
@@ -22,11 +22,11 @@ def _cores_paid_for() -> int:
 def available_threads() -> int:
     """Count the cores that this process may use, capped by its quota and by NUMBA_NUM_THREADS."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min(cores or 1, _cores_paid_for(), numba.config.NUMBA_NUM_THREADS))
+    return max(1, min(cores or 1, _cores_in_quota(), numba.config.NUMBA_NUM_THREADS))
 
 
 @functools.cache
-def _helpers() -> ThreadPoolExecutor:
+def _thread_pool() -> ThreadPoolExecutor:
     """Get the pool of threads.
 
     It is kept between calls, since starting a thread would be serial work in every step.
@@ -34,13 +34,13 @@ def _helpers() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1024, "cr-coalition")
 
 
-def _dismiss_helpers() -> None:
-    _helpers().shutdown()
-    _helpers.cache_clear()
+def _shut_down_pool() -> None:
+    _thread_pool().shutdown()
+    _thread_pool.cache_clear()
 
 
 if hasattr(os, "register_at_fork"):  # a child would wait for threads that it does not have
-    os.register_at_fork(before=_dismiss_helpers)
+    os.register_at_fork(before=_shut_down_pool)
 
 
 def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -> None:
@@ -60,20 +60,20 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
             task(thread, block)
             interrupts.check()
 
-    def help_out(thread: int) -> None:
+    def run_worker(thread: int) -> None:
         interrupts.helper.stop = stop
         work(thread)
 
-    helpers = []
+    futures = []
     try:
         for thread in range(1, threads):
-            helpers.append(_helpers().submit(help_out, thread))
+            futures.append(_thread_pool().submit(run_worker, thread))
         work(0)
-        for helper in helpers:
-            helper.result()
+        for future in futures:
+            future.result()
     except BaseException:
         stop.set()
-        wait(helpers)
+        wait(futures)
         raise
 
 

@@ -1,4 +1,4 @@
-"""Made-up arguments, on which two copies of a utility must agree."""
+"""Test arguments, on which two copies of a utility must agree."""
 
 import numpy as np
 

@@ -44,7 +44,7 @@ def read_availability(
         threshold_db: The samples are powers in dB, and a channel is busy above this one.
         channel_hz: Join the bins of a power sweep into channels this wide, from its lowest
             frequency up. For a table of frequencies and powers, `channels_in` names the column
-            of frequencies.
+            of frequencies. They may also be the names of the columns.
         columns: The columns that hold samples, by name or by position from 0. In a `.npz` or
             `.mat` file, they may be variables: one matrix, or some vectors.
         header: Whether the first row names the columns.
@@ -62,15 +62,15 @@ def read_availability(
     if ones not in (None, "busy", "free"):
         raise ValueError(f"ones is {ones!r}; it must be 'busy', 'free' or None")
     if threshold_db is not None:
-        threshold_db = float(real_array("threshold_db", threshold_db, (), -1000, 1000))
+        threshold_db = float(real_array("threshold_db", threshold_db, (), low=-1000, high=1000))
     if channel_hz is not None:
-        channel_hz = float(real_array("channel_hz", channel_hz, (), 1, 1e12))
+        channel_hz = float(real_array("channel_hz", channel_hz, (), low=1, high=1e12))
     name, text = name_of(path), text_of(path)
-    doubts: list[str] = []
+    messages: list[str] = []
     if text and is_sweep(text) and columns is None:
         if threshold_db is None:
             raise ValueError(f"{name}: this is a power sweep; {_ASK_FOR_THRESHOLD}")
-        theta = read_sweep(name, text, threshold_db, channel_hz)
+        theta = read_sweep(name, text, threshold_db, channel_hz, messages)
     elif channel_hz is not None and threshold_db is None:
         raise ValueError(
             f"channel_hz is {channel_hz:g}, which joins the bins of a power sweep; if {name} is "
@@ -81,13 +81,13 @@ def read_availability(
     else:
         columns = None if columns is None else as_list(columns)
         declared = [*(columns or ()), channels_in or ""]
-        table = open_table(path, text, header, is_header, declared)
+        table = open_table(path, text, header, recognises=is_header, declared=declared)
         if columns and table.variable:
             columns = [column for column in columns if column != table.variable] or None
-        doubts = table.doubts
-        counts_columns = not table.header and table.rows[0].cells in (["0"], ["0", "1"])
-        if text and header is None and counts_columns and not doubts:
-            doubts.append(
+        messages = table.warnings
+        may_number_columns = not table.header and table.rows[0].cells in (["0"], ["0", "1"])
+        if text and header is None and may_number_columns and not messages:
+            messages.append(
                 "the first row is read as a sample, but could number the columns, as pandas "
                 f"does; {ASK_FOR_HEADER}"
             )
@@ -97,10 +97,10 @@ def read_availability(
             theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
     if threshold_db is not None and np.ptp(theta) == 0 and theta[0] in (0, 1):
         side, state = ("at or below", "free") if theta[0] else ("above", "busy")
-        doubts.append(
+        messages.append(
             f"every sample is {side} threshold_db={threshold_db:g}, so every channel is always "
             f"{state}; check that the threshold is in the file's own unit"
         )
-    if doubts:
-        warnings.warn(f"{name}: {'. Also, '.join(doubts)}.", stacklevel=2)
+    if messages:
+        warnings.warn(f"{name}: {'. Also, '.join(messages)}.", stacklevel=2)
     return theta

@@ -1,4 +1,4 @@
-"""What one cell of a user's file says."""
+"""Parsing and classifying one cell of a user's file."""
 
 import functools
 import math
@@ -8,12 +8,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-MOST_DB = 200  # no power is this far from its unit, but most frequencies and times are
+MOST_DB = 200  # no power in dB is this large, but most frequencies and timestamps are
 _STATE_WORDS = {"free": "free", "idle": "free", "busy": "busy", "occupied": "busy"}
-_TRUTHS = {"true": 1.0, "false": 0.0}
-_GAPS = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "?")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
+_MISSING_WORDS = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "?")
 _DIGITS_AND_MARKS = re.compile(r"[+-]?[.,]?\d[\d.,:/' tz+-]*(e[+-]?\d+)?\s*(%|am|pm|utc)?")
-CLOCKS = re.compile(
+TIME_NAMES = re.compile(
     r"(t|ts|time|timestamp|date|datetime|utc|epoch|seconds?|secs?|ms|slot|sample|step|frame|sweep"
     r"|index|idx|row|unnamed)(_\w+)?|"
 )
@@ -31,24 +31,24 @@ def header_name(cell: str) -> str:
 
 
 @functools.lru_cache(maxsize=2**16)
-def reading(cell: str) -> float | str | None:
-    """Read a cell as a number, "free" or "busy", NaN for a gap, or None for anything else."""
+def parsed(cell: str) -> float | str | None:
+    """Parse a cell as a number, "free" or "busy", NaN if it is missing, or else None."""
     try:
         return float(cell.replace(",", "."))
     except ValueError:
         word = clean(cell).casefold()
-    if word in _GAPS:
+    if word in _MISSING_WORDS:
         return math.nan
     if word in _STATE_WORDS:
         return _STATE_WORDS[word]
-    if word in _TRUTHS:
-        return _TRUTHS[word]
-    return reading(word) if word != cell else None
+    if word in _BOOLEANS:
+        return _BOOLEANS[word]
+    return parsed(word) if word != cell else None
 
 
 def numbers_in(cells: Iterable[str]) -> np.ndarray:
     """Pick the finite numbers among these cells."""
-    values = np.array([value for value in map(reading, cells) if isinstance(value, float)])
+    values = np.array([value for value in map(parsed, cells) if isinstance(value, float)])
     return values[np.isfinite(values)]
 
 
@@ -58,14 +58,14 @@ def rises_evenly(numbers: np.ndarray) -> bool:
 
 
 def is_gap(cell: str) -> bool:
-    """Whether it holds no sample. A receiver that gets none writes a power of -inf."""
-    return isinstance(value := reading(cell), float) and not math.isfinite(value)
+    """Whether the cell is a missing sample. A receiver writes a power of -inf for one."""
+    return isinstance(value := parsed(cell), float) and not math.isfinite(value)
 
 
 def is_state(cell: str) -> bool:
-    return reading(cell) in (0, 1, "free", "busy")
+    return parsed(cell) in (0, 1, "free", "busy")
 
 
 def is_value(cell: str) -> bool:
-    """Whether it is data of any kind, a date or a time too, and so no name."""
-    return reading(cell) is not None or bool(_DIGITS_AND_MARKS.fullmatch(cell.casefold()))
+    """Whether the cell is data of any kind, including a date or time, and so not a name."""
+    return parsed(cell) is not None or bool(_DIGITS_AND_MARKS.fullmatch(cell.casefold()))

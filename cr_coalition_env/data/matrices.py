@@ -80,7 +80,7 @@ def load(path: PathLike, most_megabytes: int) -> dict[str, np.ndarray]:
         raise ValueError(
             f"{path}: this is MATLAB's version 7.3; save it again with '-v7'"
         ) from None
-    except Exception as error:  # each reader has its own kinds for a damaged file
+    except Exception as error:  # each reader has its own exceptions for a damaged file
         raise ValueError(f"{path}: {error}") from None
 
 

@@ -1,5 +1,6 @@
 """SU positions from a user's file, in metres from the base station. See docs/own-data.md."""
 
+import itertools
 import logging
 import re
 import warnings
@@ -9,25 +10,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import real_array
-from cr_coalition_env.config import MOST_SUS
-from cr_coalition_env.data.cells import CLOCKS, header_name
+from cr_coalition_env.config import FARTHEST_M, MOST_SUS
+from cr_coalition_env.data.cells import TIME_NAMES, header_name, is_value, numbers_in
 from cr_coalition_env.data.sources import Source, open_table, text_of
-from cr_coalition_env.data.tables import Column, Row, Table, as_list
-from cr_coalition_env.radio.network import FARTHEST_M
+from cr_coalition_env.data.tables import Column, DataTable, Row, as_list
 
 Columns = Iterable[Column] | Mapping[str, Column]
 Origin = ArrayLike | str | None
 
-_AROUND = "(?:pos|position|coord|coords|coordinate|loc|location|utm|gps|map|node|su|ue|user|p)?"
+_AFFIX = "(?:pos|position|coord|coords|coordinate|loc|location|utm|gps|map|node|su|ue|user|p)?"
 _LENGTH = "(m|meters?|metres?|km)?"
 _AXES = {
-    "x": rf"{_AROUND}(?:x|east|easting|utme){_AROUND}{_LENGTH}",
-    "y": rf"{_AROUND}(?:y|north|northing|utmn){_AROUND}{_LENGTH}",
-    "latitude": rf"{_AROUND}(?:lat|latitude)(deg|degrees|dd|n)?",
-    "longitude": rf"{_AROUND}(?:lon|lng|long|longitude)(deg|degrees|dd|e)?",
+    "x": rf"{_AFFIX}(?:x|east|easting|utme){_AFFIX}{_LENGTH}",
+    "y": rf"{_AFFIX}(?:y|north|northing|utmn){_AFFIX}{_LENGTH}",
+    "latitude": rf"{_AFFIX}(?:lat|latitude)(deg|degrees|dd|n)?",
+    "longitude": rf"{_AFFIX}(?:lon|lng|long|longitude)(deg|degrees|dd|e)?",
 }
 _KNOWN = ("known", "known_channels")
 _IDS = re.compile(r"(node|ue|user|device|sensor|su)?_?(id)?")
+_MOBILE_IDS = re.compile(
+    r"(vehicle|veh|car|taxi|person|agent|track|node|ue|user|device|su)_?(id)?|id|name"
+)
+_TIMES = re.compile(r"(\w+_)?(t|ts|\w*time\w*|date|utc|epoch|seconds?|period|step|frame)(_\w+)?")
+_ONE_MOMENT = "trace of movement; keep one moment's rows, or replay it with dynamics="
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
 _FAR_M = 5e4  # no SU is heard from this far
 _log = logging.getLogger("cr_coalition_env")
@@ -43,7 +48,7 @@ def _is_header(row: Row) -> bool:
     return axes >= {"x", "y"} or axes >= {"latitude", "longitude"}
 
 
-def _known_channels(table: Table, column: int, n_channels: int) -> np.ndarray:
+def _known_channels(table: DataTable, column: int, n_channels: int) -> np.ndarray:
     known = np.zeros((len(table.rows), n_channels), bool)
     for su, row in enumerate(table.rows):
         for word in re.findall(r"[^\s,;|\[\]]+", row.cells[column]):
@@ -57,7 +62,7 @@ def _known_channels(table: Table, column: int, n_channels: int) -> np.ndarray:
 
 
 def _coordinates(
-    table: Table, columns: list[int], limits: list[float], units: list[int]
+    table: DataTable, columns: list[int], limits: list[float], units: list[int]
 ) -> np.ndarray:
     values = np.zeros((len(table.rows), 2))
     for su, (row, numbers) in enumerate(zip(table.rows, table.numbers(columns), strict=True)):
@@ -69,7 +74,7 @@ def _coordinates(
     return values
 
 
-def _in_space(degrees: np.ndarray) -> np.ndarray:
+def _earth_centred(degrees: np.ndarray) -> np.ndarray:
     """Turn (..., 2) of latitude and longitude into (..., 3) of metres from the Earth's centre."""
     north, east = np.radians(degrees).T
     radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
@@ -87,13 +92,15 @@ def _projected(degrees: np.ndarray, origin: np.ndarray) -> np.ndarray:
     north, east = np.radians(origin)
     eastward = [-np.sin(east), np.cos(east), 0]
     northward = [-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)]
-    chords = _in_space(degrees) - _in_space(origin)
+    chords = _earth_centred(degrees) - _earth_centred(origin)
     flat = chords @ np.transpose([eastward, northward])
     stretch = np.linalg.norm(chords, axis=1) / np.maximum(np.linalg.norm(flat, axis=1), 1e-9)
     return flat * stretch[:, None]
 
 
-def _from_degrees(table: Table, columns: list[int], origin: np.ndarray | str | None) -> np.ndarray:
+def _from_degrees(
+    table: DataTable, columns: list[int], origin: np.ndarray | str | None
+) -> np.ndarray:
     if origin is None:
         raise table.header_error(
             "these are latitudes and longitudes, so give the base station's with "
@@ -110,7 +117,9 @@ def _from_degrees(table: Table, columns: list[int], origin: np.ndarray | str | N
     return _projected(degrees, origin)
 
 
-def _from_lengths(table: Table, columns: list[int], origin: np.ndarray | str | None) -> np.ndarray:
+def _from_lengths(
+    table: DataTable, columns: list[int], origin: np.ndarray | str | None
+) -> np.ndarray:
     units = [1000 if table.names[column].endswith("km") else 1 for column in columns]
     metres = _coordinates(table, columns, [FARTHEST_M] * 2, units)
     spread, reach = np.ptp(metres, axis=0).max(), np.abs(metres).max(axis=0)
@@ -136,23 +145,51 @@ def _warn_if_far(path: str, positions: np.ndarray) -> None:
         )
 
 
-def _check_one_row_an_su(table: Table) -> None:
-    if len(table.rows) > MOST_SUS:
-        raise table.error(table.rows[MOST_SUS], f"at most {MOST_SUS} rows are allowed")
-    has_clock = any(name and CLOCKS.fullmatch(name) for name in table.names)
-    for column, name in enumerate(table.names):
-        ids = table.column(column)
-        if has_clock and name and _IDS.fullmatch(name) and len(set(ids)) < len(ids):
-            raise table.header_error(
-                f"{name} repeats, so this is a trace of movement; keep one moment's rows, or "
-                "replay it with dynamics="
-            )
+def _rises_for_each(ids: list[str], cells: list[str]) -> bool:
+    """Whether these cells rise within each id, as timestamps do, and are not row numbers."""
+    order, numbers = np.argsort(ids, kind="stable"), numbers_in(cells)
+    is_same = np.array(ids)[order[1:]] == np.array(ids)[order[:-1]]
+    if len(numbers) < len(ids) or is_same.sum() < max(4, len(ids) / 2):
+        return False
+    counts = len({*cells}) == len(cells) and not (numbers % 1).any() and numbers[0] < 1e9
+    return not counts and bool((np.diff(numbers[order])[is_same] > 0).all())
 
 
-def _declare(table: Table, columns: Columns, first_row_is_sure: bool) -> None:
-    """Give the declared columns our own names, and take away the names of all others."""
+def _check_for_movement(table: DataTable, declared: list[Column], has_su: bool) -> None:
+    """Refuse a mobility trace, and warn of a possible one unless the user declared `su`."""
+    names, used = table.names, [table.find("columns", column) for column in declared]
+    others = {c: table.column(c) for c, n in enumerate(names) if c not in used and not _axis_of(n)}
+    others |= {c: table.column(c) for c in used if names[c] and _IDS.fullmatch(names[c])}
+    times = [
+        c
+        for c, cells in others.items()
+        if len({*cells}) > 1 and (_TIMES.fullmatch(names[c]) or re.search(r"\d:\d\d:", cells[0]))
+    ]
+    repeated = [c for c, cells in others.items() if len({*cells}) < len(cells)]
+    # Rows that each have a name are SUs. A plain id may only count the rows.
+    are_named = has_su or any(
+        not is_value(others[c][0]) or (_MOBILE_IDS.fullmatch(names[c]) and names[c] != "id")
+        for c in others.keys() - {*times, *repeated}
+    )
+    has_time = any(name and TIME_NAMES.fullmatch(name) for name in names)
+    for column in repeated:
+        name = names[column]
+        is_mover = _MOBILE_IDS.fullmatch(name) and times and not are_named
+        if is_mover or (has_time and name and _IDS.fullmatch(name)):
+            raise table.header_error(f"{name} repeats, so this is a {_ONE_MOMENT}")
+    pairs = itertools.permutations([*others][:5], 2)
+    times = times or [b for a, b in pairs if _rises_for_each(others[a], others[b])]
+    if times and not are_named:
+        table.warnings.append(
+            f"each row is read as an SU, but {table.label(times[0])} may be the time or id of a "
+            f"{_ONE_MOMENT}. If each row is an SU, say so with columns={{..., 'su': ''}}"
+        )
+
+
+def _apply_declared_columns(table: DataTable, columns: Columns, is_header_known: bool) -> None:
+    """Rename the declared columns to the standard names, and clear the names of all others."""
     first = [*filter(None, table.rows[0].cells)]
-    if not (table.header or first_row_is_sure) and first == [*map(str, range(len(first)))]:
+    if not (table.header or is_header_known) and first == [*map(str, range(len(first)))]:
         raise table.header_error(
             "this row could number the columns, as pandas does, or be an SU; give header=True or "
             "header=False (the flag --position-header or --no-position-header)"
@@ -196,12 +233,18 @@ def read_positions(
     text = text_of(source)
     if columns is not None and not isinstance(columns, Mapping):
         columns = as_list(columns)
+    has_su = isinstance(columns, Mapping) and "su" in columns
+    if isinstance(columns, Mapping) and columns.get("su") == "":  # the rows count in order
+        columns = {key: column for key, column in columns.items() if key != "su"}
     declared = [*columns.values()] if isinstance(columns, Mapping) else [*(columns or ())]
     # A first SU may lie far from all others, so numbers alone are never taken for a header.
-    table = open_table(source, text, header, _is_header, declared, numbers_may_head=False)
+    table = open_table(source, text, header, _is_header, declared, numeric_header=False)
     if table.variable and not isinstance(columns, Mapping):
         columns = [column for column in declared if column != table.variable] or None
-    _check_one_row_an_su(table)
+    _check_for_movement(table, [c for c in declared if c != table.variable], has_su)
+    if len(table.rows) > MOST_SUS:
+        cause = f"at most {MOST_SUS} rows are allowed, one for each SU; this may be a {_ONE_MOMENT}"
+        raise table.error(table.rows[MOST_SUS], cause)
     if (
         columns is None
         and not table.header
@@ -210,7 +253,7 @@ def read_positions(
     ):
         columns = table.places
     if columns is not None:
-        _declare(table, columns, first_row_is_sure=header is not None or not text)
+        _apply_declared_columns(table, columns, is_header_known=header is not None or not text)
     if not _is_header(Row(0, table.names)):
         names = table.labels(range(len(table.names)))
         raise table.header_error(
@@ -230,6 +273,8 @@ def read_positions(
     else:
         positions = _from_degrees(table, places, origin)
     _warn_if_far(table.source, positions)
+    if table.warnings:
+        warnings.warn(f"{table.source}: {'. Also, '.join(table.warnings)}.", stacklevel=3)
     _log.info(
         "%s: read %d SUs from %s and %s, the farthest %.0f m from the base station.",
         table.source,

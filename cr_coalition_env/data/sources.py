@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.data import matrices
-from cr_coalition_env.data.layout import LINES_LOOKED_AT, heads_the_rest, read_table
-from cr_coalition_env.data.tables import Column, Row, Table
+from cr_coalition_env.data.layout import SNIFFED_LINES, is_header_row, read_table
+from cr_coalition_env.data.tables import Column, DataTable, Row
 from cr_coalition_env.files.reading import PathLike, read_text
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def text_of(source: Source) -> str | None:
 
 
 def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
-    """Refuse a closing row such as 'Total', which would pass for a sample, channel or SU."""
+    """Refuse a summary row such as 'Total', which would be read as a sample, channel or SU."""
     for row in last_rows:
         if found := _SUMMARY.match(str(row)):
             raise ValueError(
@@ -52,34 +52,34 @@ def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
 
 def _from_frame(
     name: str, frame: "pd.DataFrame | pd.Series", has_labels: bool, looks_for_header: bool
-) -> Table:
-    """Open a DataFrame, with its index as a column. Labels that only count are no header."""
+) -> DataTable:
+    """Open a DataFrame, with its index as a column. The default labels 0, 1, ... are no header."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
     width, index = frame.shape[1], frame.index
     names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
-    only_counts = index.names == [None] and index.tolist() == [*range(len(index))]
-    if only_counts and (not has_labels or names == [*map(str, range(width))]):
+    has_default_index = index.names == [None] and index.tolist() == [*range(len(index))]
+    if has_default_index and (not has_labels or names == [*map(str, range(width))]):
         return _from_array(name, frame.to_numpy(), None if looks_for_header else False)
-    levels = [] if only_counts else [level or "" for level in index.names]
+    levels = [] if has_default_index else [level or "" for level in index.names]
     if levels:
         frame = frame.set_axis(range(width), axis=1).rename_axis([None] * len(levels)).reset_index()
     _refuse_a_summary(name, (",".join(map(str, row)) for row in frame.iloc[-4:].to_numpy()))
     header = Row(0, [*map(str, levels), *names])
-    return Table(name, header, range(-len(levels), width), frame.to_numpy())
+    return DataTable(name, header, range(-len(levels), width), frame.to_numpy())
 
 
-def _from_array(name: str, array: np.ndarray, has_header: bool | None) -> Table:
+def _from_array(name: str, array: np.ndarray, has_header: bool | None) -> DataTable:
     array = array.reshape(len(array), -1)
     places = range(array.shape[1])
-    doubts: list[str] = []
+    warnings: list[str] = []
     if has_header is None:
-        first, *below = Table(name, None, places, array[:LINES_LOOKED_AT, :200]).rows
-        has_header = any(first.cells) and heads_the_rest(first, below, doubts)
+        first, *below = DataTable(name, None, places, array[:SNIFFED_LINES, :200]).rows
+        has_header = any(first.cells) and is_header_row(first, below, warnings)
     if has_header and len(array) > 1:
-        table = Table(name, Table(name, None, places, array[:1]).rows[0], places, array[1:])
+        table = DataTable(name, DataTable(name, None, places, array[:1]).rows[0], places, array[1:])
     else:
-        table = Table(name, None, places, array)
-    table.doubts += doubts
+        table = DataTable(name, None, places, array)
+    table.warnings += warnings
     return table
 
 
@@ -87,14 +87,16 @@ def _is_table(array: np.ndarray) -> bool:
     return array.dtype.kind in "biufOU" and array.ndim in (1, 2) and array.size > 0
 
 
-def _from_variables(path: PathLike, declared: Iterable[Column], has_header: bool | None) -> Table:
+def _from_variables(
+    path: PathLike, declared: Iterable[Column], has_header: bool | None
+) -> DataTable:
     """Open a file of arrays: the variables that are declared, or else its only matrix."""
     variables = matrices.load(path, _MOST_MEGABYTES)
     names = [name for name in dict.fromkeys(map(str, declared)) if name and name in variables]
     is_matrix = len(names) == 1 and variables[names[0]].squeeze().ndim > 1
     if names and not is_matrix:
         columns = matrices.as_columns(path, variables, names)
-        table = Table(str(path), Row(0, names), range(len(names)), columns)
+        table = DataTable(str(path), Row(0, names), range(len(names)), columns)
     else:
         array = variables[names[0]].squeeze() if names else matrices.only_matrix(path, variables)
         if not _is_table(array) or array.dtype.kind == "O":
@@ -104,7 +106,7 @@ def _from_variables(path: PathLike, declared: Iterable[Column], has_header: bool
         table.variable = names[0] if names else None
     table.contents = matrices.describe(variables)
     if not names and any(array.dtype.kind == "c" for array in variables.values()):
-        table.doubts.append(
+        table.warnings.append(
             f"it holds {table.contents}, and the complex numbers are left out; name the variable "
             "to read with columns="
         )
@@ -117,24 +119,24 @@ def open_table(
     has_header: bool | None,
     recognises: Callable[[Row], bool],
     declared: Iterable[Column],
-    numbers_may_head: bool = True,
-) -> Table:
+    numeric_header: bool = True,
+) -> DataTable:
     """Open a source as a table.
 
-    `text` is what `text_of` gave, and `recognises(row)` tells a header by its names. The columns
-    that the user `declared` may be variables of a file of arrays.
+    `text` is what `text_of` gave, and `recognises(row)` identifies a header row by its names. The
+    columns that the user `declared` may be variables of a file of arrays.
     """
     if has_header is not None and not isinstance(has_header, bool | np.bool_):
         raise ValueError(f"header is {has_header!r}; it must be True, False or None")
     name, has_header = name_of(source), has_header if has_header is None else bool(has_header)
     if text is not None:
         _refuse_a_summary(name, text[-(2**16) :].rstrip().split("\n")[1:][-4:])
-        return read_table(name, text, recognises, has_header, numbers_may_head)
+        return read_table(name, text, recognises, has_header, numeric_header, declared)
     if hasattr(source, "iloc") and all(getattr(source, "shape", ())):
         return _from_frame(
-            name, source, has_header is not False, has_header is None and numbers_may_head
+            name, source, has_header is not False, has_header is None and numeric_header
         )
-    has_header = has_header if numbers_may_head else bool(has_header)
+    has_header = has_header if numeric_header else bool(has_header)
     if isinstance(source, str | os.PathLike):
         return _from_variables(source, declared, has_header)
     try:

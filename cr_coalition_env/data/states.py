@@ -1,4 +1,4 @@
-"""From what was measured to free or busy, and what is said about a file that has been read."""
+"""Classifying samples as free or busy, and logging what was read from a file."""
 
 import logging
 import math
@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.config import MOST_CHANNELS
-from cr_coalition_env.data.cells import reading
+from cr_coalition_env.data.cells import parsed
 
 _ASK_FOR_ONES = "say what a 1 means, with ones='busy' or ones='free' (the flag --ones)"
 _ASK_FOR_THRESHOLD = "if these are powers in dB, give threshold_db (the flag --threshold-db)"
 ASK_FOR_COLUMNS = "name the columns that hold samples with columns= (the flag --columns)"
+_IF_SILENT = "if -inf means silence, replace it with a low power, and otherwise with NaN"
 _MOST_NAMED = 20
 _log = logging.getLogger("cr_coalition_env")
 
 
 class Meaning(NamedTuple):
-    """What the user said that the numbers mean. Whether 1 is busy or free is never guessed."""
+    """The user's statement of what the numbers mean. Whether 1 is busy or free is never guessed."""
 
     ones: str | None
     threshold_db: float | None
@@ -29,7 +30,7 @@ class Meaning(NamedTuple):
 
         The error says what the cell should be.
         """
-        value = reading(cell)
+        value = parsed(cell)
         if isinstance(value, str):
             return float(value == "free")
         if value is not None and math.isnan(value):
@@ -57,14 +58,15 @@ class Meaning(NamedTuple):
         return bool(((matrix == 0) | (matrix == 1) | np.isnan(matrix)).all())
 
     def tally(self, matrix: np.ndarray) -> np.ndarray:
-        """Count the cells of each column that are free, measured, and gaps."""
+        """Count the cells of each column that are free, measured, gaps, and -inf."""
         is_measured = np.isfinite(matrix)
         if self.threshold_db is not None:
             is_free = (matrix <= self.threshold_db) & is_measured
         else:
             is_free = matrix == (1 if self.ones == "free" else 0)
         measured = is_measured.sum(axis=0)
-        return np.column_stack([is_free.sum(axis=0), measured, len(matrix) - measured])
+        silent = 0 * measured if is_measured.all() else (matrix == -np.inf).sum(axis=0)
+        return np.column_stack([is_free.sum(axis=0), measured, len(matrix) - measured, silent])
 
 
 def check_channel_count(source: str, count: int, advice: str = "") -> None:
@@ -79,13 +81,20 @@ def shares(
     free: np.ndarray,
     measured: np.ndarray,
     gaps: float = 0,
+    silent: float = 0,
+    warnings: list[str] | None = None,
 ) -> np.ndarray:
-    """Compute θ from each channel's free and measured samples, and log what was read."""
+    """Compute θ from each channel's free and measured samples, and log what was read.
+
+    `silent` counts the gaps that are -inf. If they may mean silence, it adds to `warnings`.
+    """
     check_channel_count(source, len(labels))
+    silence = f"{silent:.0f} samples are -inf, and count as gaps; {_IF_SILENT}"
+    also = f". Also, {silence}" if silent else ""
     if not measured.all():
         raise ValueError(
             f"{source}: {labels[int(measured.argmin())]} is never measured, since all its cells "
-            "are empty, NaN or infinite; fill it or leave it out"
+            f"are empty, NaN or infinite; fill it or leave it out{also}"
         )
     samples = " to ".join(
         dict.fromkeys(f"{count:.0f}" for count in (measured.min(), measured.max()))
@@ -107,9 +116,8 @@ def shares(
         ", ".join(mapping),
     )
     if gaps:
-        _log.warning(
-            "%s: %d cells are gaps (empty, NaN or infinite); θ is a share of the others.",
-            source,
-            gaps,
-        )
+        said = "%s: %d cells are gaps (empty, NaN or infinite); θ is a share of the others%s."
+        _log.warning(said, source, gaps, also)
+    if warnings is not None and silent and (10 * silent > measured.sum() or not free.any()):
+        warnings.append(silence)  # a receiver loses few samples, and hears noise in a free channel
     return free / measured

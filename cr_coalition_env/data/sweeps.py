@@ -4,7 +4,8 @@ rtl_power and hackrf_sweep write a line for each hop of each sweep:
 
     date, time, lowest Hz, highest Hz, Hz per bin, samples, dB, dB, ...
 
-In a table of frequencies and powers, each row is a hop of one bin.
+In a table of frequencies and powers, each row is a hop of one bin. In a waterfall, whose header
+holds the frequencies, each column is one.
 """
 
 import logging
@@ -13,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.data.cells import reading
+from cr_coalition_env.data.cells import parsed
 from cr_coalition_env.data.states import check_channel_count, shares
-from cr_coalition_env.data.tables import Table
+from cr_coalition_env.data.tables import DataTable
 
 _LINE = re.compile(
     r'(?m)^(?:"[^"\n]*"|[^,;\t\n]+)([,;\t])'  # a date
@@ -23,7 +24,11 @@ _LINE = re.compile(
     r'[ "]*\d{4,}(?:\.\d*)?[ "]*\1[ "]*\d{4,}'  # two frequencies
 )
 _SPARE_BINS = 2  # rtl_power repeats its last bin, and rounds when it crops
+_MOST_KHZ = 3e7  # a frequency below this may be in kHz
 _HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_FREQUENCY = re.compile(  # as a column's name, perhaps with its unit
+    r"(?:f|freq|frequency)?[ _=]*([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)[ _(\[]*([kmg]?hz)?[)\]]?"
+)
 _log = logging.getLogger("cr_coalition_env")
 
 
@@ -107,12 +112,12 @@ def _count_earlier(keys: np.ndarray) -> np.ndarray:
 def _sweep_numbers(hops: np.ndarray) -> np.ndarray:
     """Find the sweep of each line, given its hop.
 
-    Time stamps cannot tell, as they need not change.
+    Timestamps cannot be used, since they need not change between sweeps.
     """
     counts = np.bincount(hops)
     if np.ptp(counts) == 0 or (np.diff(_count_earlier(hops)) >= 0).all():
         return np.zeros_like(hops)  # no line is missing, so the n-th lines of all hops go together
-    # A hop that comes back before half of the others is a repeat, if some hop often does so.
+    # A hop that recurs before half of the others is a repeat, if some hop often does so.
     # Otherwise it begins a new sweep.
     soon, by_hop = len(counts) // 2, hops.argsort(kind="stable")
     is_soon = (np.diff(hops[by_hop]) == 0) & (np.diff(by_hop) <= soon)
@@ -128,7 +133,7 @@ def _sweep_numbers(hops: np.ndarray) -> np.ndarray:
 
 
 class _Moments(NamedTuple):
-    """Which lines make up each moment at which the channels are judged."""
+    """The lines that make up each moment, which is one time step of all channels."""
 
     lines: np.ndarray
     moments: np.ndarray  # for each entry of `lines`
@@ -171,17 +176,17 @@ class _Channels:
         """Find the channel of each bin."""
         return self._used.searchsorted((centres_hz - self._lowest_hz) // self._width_hz)
 
-    def availability(self, gaps: int) -> np.ndarray:
+    def availability(self, gaps: np.ndarray, warnings: list[str]) -> np.ndarray:
         """Compute θ. A channel is busy if the mean power of its bins lies above the threshold."""
         edges = (self._lowest_hz + self._width_hz * self._used) / 1e6
         labels = [f"{edge:.9g} to {edge + self._width_hz / 1e6:.9g} MHz" for edge in edges]
         free = ((self.power <= self.bins) & self.is_measured).sum(axis=0)
-        measured = self.is_measured.sum(axis=0)
-        return shares(self._source, "a power sweep", labels, free, measured, gaps)
+        counts = free, self.is_measured.sum(axis=0), len(gaps), np.isneginf(gaps).sum()
+        return shares(self._source, "a power sweep", labels, *counts, warnings)
 
 
 def _over_threshold(decibels: np.ndarray, threshold_db: float) -> np.ndarray:
-    """Give each power in watts, as a multiple of the threshold, and 0 for a gap."""
+    """Convert dB to linear power as a multiple of the threshold, with 0 for a missing sample."""
     return np.where(np.isfinite(decibels), 10 ** ((decibels - threshold_db).clip(max=1000) / 10), 0)
 
 
@@ -192,7 +197,9 @@ def _check_width(source: str, channel_hz: float, step_hz: float) -> None:
         )
 
 
-def read_sweep(path: str, text: str, threshold_db: float, channel_hz: float | None) -> np.ndarray:
+def read_sweep(
+    path: str, text: str, threshold_db: float, channel_hz: float | None, warnings: list[str]
+) -> np.ndarray:
     """Read θ from the lines of rtl_power or hackrf_sweep."""
     hops = _hops(path, text)
     step = max(hop.step_hz for hop in hops)
@@ -206,10 +213,10 @@ def read_sweep(path: str, text: str, threshold_db: float, channel_hz: float | No
     entries = np.split(by_hop, lines[by_hop].searchsorted(counts.cumsum()[:-1]))
     lowest = min(hop.centres_hz[0] - hop.step_hz / 2 for hop in hops)
     centres = np.concatenate([hop.centres_hz for hop in hops])
-    channels, gaps = _Channels(path, centres, lowest, channel_hz or step, moments.max() + 1), 0
+    channels, gaps = _Channels(path, centres, lowest, channel_hz or step, moments.max() + 1), []
     for hop, own in zip(hops, entries, strict=True):
         decibels = _decibels(path, hop)
-        gaps += (~np.isfinite(decibels)).sum()
+        gaps.append(decibels[~np.isfinite(decibels)])
         decibels = decibels[lines[own] - lines[own[0]]]
         places, starts = np.unique(channels.of(hop.centres_hz), return_index=True)
         cells = np.ix_(moments[own], places)
@@ -218,14 +225,14 @@ def read_sweep(path: str, text: str, threshold_db: float, channel_hz: float | No
         channels.power[cells] += power
         channels.bins[cells] += bins
         channels.is_measured[cells] |= (bins > 0) & is_new[own, None]
-    return channels.availability(gaps)
+    return channels.availability(np.concatenate(gaps), warnings)
 
 
-def _numbers(table: Table, columns: list[int]) -> np.ndarray:
+def _numbers(table: DataTable, columns: list[int]) -> np.ndarray:
     """Read these columns of every row, with NaN for a gap."""
 
     def number(column: int, cell: str) -> float:
-        if not isinstance(value := reading(cell), float):
+        if not isinstance(value := parsed(cell), float):
             raise table.first_error(column, cell, "it must be a number")
         return value
 
@@ -238,30 +245,47 @@ def _numbers(table: Table, columns: list[int]) -> np.ndarray:
     return np.concatenate(blocks, dtype=float)
 
 
+def hertz_in_header(table: DataTable, columns: list[int]) -> list[float]:
+    """Read the frequency that each of these columns is named by. Skip any other name."""
+    found = [_FREQUENCY.fullmatch(table.label(column).casefold()) for column in columns]
+    return [float(f[1].replace(",", ".")) * _HERTZ_IN[f[2] or "hz"] for f in found if f]
+
+
 def read_spectra(
-    table: Table, frequency: int, columns: list[int], threshold_db: float, channel_hz: float
+    table: DataTable,
+    frequency: int | None,
+    columns: list[int],
+    threshold_db: float,
+    channel_hz: float,
 ) -> np.ndarray:
-    """Read θ from a table in which each row holds a frequency, and powers at that frequency."""
-    numbers, label = _numbers(table, [frequency, *columns]), table.label(frequency)
-    unit = re.search(r"[kmg]?hz$", table.names[frequency])
-    hertz, decibels = numbers[:, 0] * _HERTZ_IN[unit[0] if unit else "hz"], numbers[:, 1:]
+    """Read θ from powers whose frequencies are in a column or, if that is None, in the header."""
+    if frequency is None:
+        label, unit = "the header", re.search(r"[kmg]?hz$", table.names[columns[0]])
+        hertz, decibels = np.array(hertz_in_header(table, columns)), _numbers(table, columns).T
+    else:
+        numbers, label = _numbers(table, [frequency, *columns]), table.label(frequency)
+        unit = re.search(r"[kmg]?hz$", table.names[frequency])
+        hertz, decibels = numbers[:, 0] * _HERTZ_IN[unit[0] if unit else "hz"], numbers[:, 1:]
     if not np.isfinite(hertz).all():
         raise table.header_error(f"{label} has a gap; each row needs its frequency")
     centres, hops = np.unique(hertz, return_inverse=True)
+    cause = (
+        f"{label} reaches only {centres[-1]:g}, but channel_hz is {channel_hz:g}; frequencies "
+        "must be in Hz, unless their column's name ends in a unit, as freq_mhz or '470 MHz' does"
+    )
     if not unit and np.abs(centres).max() + np.ptp(centres) < channel_hz:
-        raise table.header_error(
-            f"{label} reaches only {centres[-1]:g}, but channel_hz is {channel_hz:g}; frequencies "
-            "must be in Hz, unless their column's name ends in a unit, as freq_mhz does"
-        )
+        raise table.header_error(cause)
+    if not unit and centres[-1] < _MOST_KHZ and 0 < np.ptp(centres) < channel_hz / 2:
+        table.warnings.append(f"all bins fall into one channel, since {cause}")
     step = float(np.quantile(np.diff(centres), 0.5, method="lower")) if len(centres) > 1 else 1.0
     _check_width(table.source, channel_hz, step)
     lines, moments, is_new = _moments(hops)
-    moments = moments[:, None] * len(columns) + np.arange(len(columns))
+    moments = moments[:, None] * decibels.shape[1] + np.arange(decibels.shape[1])
     channels = _Channels(
-        table.source, centres, centres[0] - step / 2, channel_hz, moments.max() + 1
+        table.source, centres, centres[0] - step / 2, width_hz=channel_hz, moments=moments.max() + 1
     )
     cells, is_measured = (moments, channels.of(hertz[lines])[:, None]), np.isfinite(decibels[lines])
     np.add.at(channels.power, cells, _over_threshold(decibels[lines], threshold_db))
     np.add.at(channels.bins, cells, is_measured.astype(float))
     np.logical_or.at(channels.is_measured, cells, is_measured & is_new[:, None])
-    return channels.availability(int((~np.isfinite(decibels)).sum()))
+    return channels.availability(decibels[~np.isfinite(decibels)], table.warnings)

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.config import MOST_SUS
-from cr_coalition_env.data.cells import CLOCKS, REMARKS, clean, header_name
+from cr_coalition_env.data.cells import REMARKS, TIME_NAMES, clean, header_name
 
-FIRST_ROWS = MOST_SUS + 1  # all that a table of channels or a list of SUs may have, and one more
+FIRST_ROWS = MOST_SUS + 1  # one more than a table of channels or a list of SUs may have
 _CELLS_AT_ONCE = 2**20
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _GROUPED_NUMBER = r"[+-]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?"
 _USUAL_MARK = {",": ".", ";": ",", " ": "."}  # for decimals, by delimiter
-_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _log = logging.getLogger("cr_coalition_env")
 
 
@@ -33,13 +33,13 @@ class Row(NamedTuple):
     is_comment: bool = False  # it began with #, as the header that np.savetxt writes does
 
 
-class Table:
+class DataTable:
     """The cells of a two-dimensional array. `TextTable` reads them from a file as it goes.
 
     Attributes:
         source: What messages call the table.
         places: The position by which the user knows each column. A DataFrame's index is below 0.
-        doubts: What may have been misread, each with the keyword that settles it.
+        warnings: What may have been misread, each with the argument that resolves it.
         contents: The variables of a `.npy`, `.npz` or `.mat` file, in words.
         variable: The name by which the user picked the whole table from those variables.
     """
@@ -52,7 +52,7 @@ class Table:
     ) -> None:
         self.source, self.header, self.places, self._array = source, header, places, array
         self.names = [*map(header_name, header.cells)] if header else [""] * len(places)
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
 
     @functools.cached_property
     def rows(self) -> list[Row]:
@@ -68,7 +68,7 @@ class Table:
     def pieces(self, columns: list[int], accepts: Callable[[np.ndarray], bool]) -> Iterator[Piece]:
         """Yield these columns of every row, in pieces.
 
-        A piece comes as numbers only if it `accepts` them.
+        A piece is a numeric array if `accepts(array)` is true, and otherwise each column's cells.
         """
         step = 1 + _CELLS_AT_ONCE // len(columns)
         for start in range(0, len(self._array), step):
@@ -82,11 +82,11 @@ class Table:
             else:
                 yield [map(_as_cell, cells) for cells in block.T]
 
-    def transposed(self, columns: list[int], names: list[str]) -> "Table":
-        return Table(self.source, Row(0, names), range(len(names)), self._cells(columns).T)
+    def transposed(self, columns: list[int], names: list[str]) -> "DataTable":
+        return DataTable(self.source, Row(0, names), range(len(names)), self.cells(columns).T)
 
-    def _cells(self, columns: list[int]) -> np.ndarray:
-        return self._array[:, columns]
+    def cells(self, columns: list[int]) -> np.ndarray:
+        return self._array[:FIRST_ROWS, columns]
 
     def label(self, column: int) -> str:
         """Say what messages call this column."""
@@ -132,12 +132,12 @@ class Table:
 
     def only(self, columns: list[int]) -> int:
         if len(columns) > 1:
-            rivals = " and ".join(repr(self.label(column)) for column in columns)
-            raise self.header_error(f"the columns {rivals} give the same thing; keep one")
+            duplicates = " and ".join(repr(self.label(column)) for column in columns)
+            raise self.header_error(f"the columns {duplicates} give the same thing; keep one")
         return columns[0]
 
     def leave_out(self, used: Collection[int | None], missing: Sequence[str]) -> None:
-        """Say which columns are not read. Refuse one that looks like a `missing` one, misspelt."""
+        """Log the unused columns, and refuse one that looks like a misspelt `missing` one."""
         unused = [column for column in range(len(self.names)) if column not in used]
         for column in unused:
             if meant := difflib.get_close_matches(self.names[column], missing, 1, cutoff=0.75):
@@ -148,7 +148,7 @@ class Table:
         if unused:
             names = [self.names[column] for column in unused]
             is_expected = all(
-                name in REMARKS or (name and CLOCKS.fullmatch(name)) for name in names
+                name in REMARKS or (name and TIME_NAMES.fullmatch(name)) for name in names
             )
             level = logging.INFO if is_expected else logging.WARNING
             _log.log(level, "%s: left out %s.", self.source, self.labels(unused))
@@ -171,13 +171,13 @@ class Table:
         return self.cell_error(row, column, allowed)
 
     def _decimal_mark(self, columns: list[int]) -> str | None:
-        """Find the decimal mark that the cells settle on, if any does."""
+        """Find the decimal mark, if any cell shows it unambiguously."""
         mark = None
         for row in self.rows:
             for column in columns:
                 cell = row.cells[column].rstrip("% ")
                 marks = re.findall("[.,]", cell)
-                if marks and marks.count(marks[-1]) == 1 and not _EITHER_WAY.fullmatch(cell):
+                if marks and marks.count(marks[-1]) == 1 and not _AMBIGUOUS_MARK.fullmatch(cell):
                     if mark not in (None, marks[-1]):
                         raise self.cell_error(
                             row, column, f"the cells above use {mark!r} for decimals"
@@ -187,7 +187,7 @@ class Table:
 
     def _number(self, row: Row, column: int, mark: str | None) -> Decimal:
         cell = row.cells[column].rstrip("% ")
-        if mark is None and _EITHER_WAY.fullmatch(cell):
+        if mark is None and _AMBIGUOUS_MARK.fullmatch(cell):
             mark = _USUAL_MARK.get(self.delimiter)
             if mark is None or mark not in cell:
                 advice = "the mark could be for decimals or thousands; remove it or add a digit"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cr_coalition_env.data.cells import clean, is_value
-from cr_coalition_env.data.tables import FIRST_ROWS, Piece, Row, Table
+from cr_coalition_env.data.tables import FIRST_ROWS, DataTable, Piece, Row
 
 if TYPE_CHECKING:
     from _csv import Reader
@@ -56,31 +56,45 @@ def split_rows(source: str, text: str, delimiter: str, strict: bool = True) -> I
             ) from None
 
 
-class TextTable(Table):
-    """A table in a text. Wholly empty columns are dropped, and rows that do not fit are refused."""
+class TextTable(DataTable):
+    """A table in text. Empty columns are dropped, and rows of the wrong width are refused.
+
+    `malformed` is a warning about a row above the data. It begins every error, as the likely cause.
+    """
 
     row_word = "line"
 
     def __init__(
-        self, source: str, text: str, delimiter: str, header: Row | None, first_line: int
+        self,
+        source: str,
+        text: str,
+        delimiter: str,
+        header: Row | None,
+        first_line: int,
+        malformed: str,
     ) -> None:
-        self.source, self.delimiter = source, delimiter
+        self.source, self.delimiter, self._malformed = source, delimiter, malformed
         self._text, self._first_line = text, first_line
-        rows = list(itertools.islice(self._unfitted_rows(), FIRST_ROWS))
+        rows = list(itertools.islice(self._raw_rows(), FIRST_ROWS))
         if not rows:
             raise ValueError(f"{source}, line {first_line - 1}: there are no rows below the header")
         used = {place for place, cell in enumerate(header.cells) if cell} if header else set()
         width = max(used) + 1 if used else len(rows[0].cells)
         used |= {place for row in rows for place, cell in enumerate(row.cells[:width]) if cell}
-        names = Row(header.line, [header.cells[p] for p in sorted(used)]) if header else None
+        names = header._replace(cells=[header.cells[p] for p in sorted(used)]) if header else None
         super().__init__(source, names, sorted(used), np.empty(0))
-        self.rows = [*map(self._fitted, rows)]
+        self.rows = [*map(self._checked_row, rows)]
+        self.warnings += [malformed] if malformed else []
 
-    def _unfitted_rows(self) -> Iterator[Row]:
+    def _error(self, text: str) -> ValueError:
+        cause = f"{self.source}: {self._malformed}. As it stands: " if self._malformed else ""
+        return ValueError(cause + text)
+
+    def _raw_rows(self) -> Iterator[Row]:
         rows = split_rows(self.source, self._text, self.delimiter)
         return (row for row in rows if row.line >= self._first_line and not row.is_comment)
 
-    def _fitted(self, row: Row) -> Row:
+    def _checked_row(self, row: Row) -> Row:
         width = self.places[-1] + 1
         if len(row.cells) < width or any(row.cells[width:]):
             cause = f"the file is cut off, or a cell holds a {self.delimiter!r} and needs quotes"
@@ -93,12 +107,12 @@ class TextTable(Table):
         return Row(row.line, [row.cells[place] for place in self.places])
 
     def every_row(self) -> Iterator[Row]:
-        return map(self._fitted, self._unfitted_rows())
+        return map(self._checked_row, self._raw_rows())
 
     def column(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
 
-    def _cells(self, columns: list[int]) -> np.ndarray:
+    def cells(self, columns: list[int]) -> np.ndarray:
         return np.array([row.cells for row in self.rows], object)[:, columns]
 
     def header_error(self, cause: object) -> ValueError:

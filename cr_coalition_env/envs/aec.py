@@ -5,8 +5,8 @@ from pettingzoo import AECEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.view import AgentsView, new_metadata
+from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.infos import Info
-from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import Observation, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 

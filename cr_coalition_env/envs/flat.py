@@ -94,6 +94,14 @@ class FlatVector(DrawsFromEngine, VectorEnv):
         """
         return self.copies.state().repeat(self._n_sus, axis=0)
 
+    def lasting_payoff(self) -> np.ndarray:
+        """Find what would be left if all SUs turned selfish now. The episodes are not changed.
+
+        Returns:
+            For each row, the mean payoff in its copy once the switch rule has ended.
+        """
+        return self._rows(self.copies.lasting_payoff())
+
     def render(self) -> Any:
         """Show the copies in the way that `render_mode` asks for.
 

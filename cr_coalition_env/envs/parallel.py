@@ -8,8 +8,8 @@ from pettingzoo import ParallelEnv
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.envs.view import AgentsView, new_metadata
+from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.guards import checked_action
-from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import packaged
 
 ByAgent = dict[str, Any]

@@ -16,12 +16,13 @@ from gymnasium.wrappers import TimeLimit
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import View, new_metadata
+from cr_coalition_env.episode.batch import Observed
+from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
-from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.players.copies import Contents, copy_with_own_generators
-from cr_coalition_env.players.lineup import players_of, set_apart
+from cr_coalition_env.players.lineup import players_of, reseed_and_watch
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
@@ -47,7 +48,7 @@ class _GymnasiumView(View, gymnasium.Env):
     def _begin(self, seed: int | None, options: dict | None) -> None:
         checked_start(self.config, options)  # before anything changes
         self._engine.generators.seed([seed])
-        if self._engine.memory.networks is None:
+        if self._engine.batch.networks is None:
             self._warn_of_longer_limit()
 
     def _warn_of_longer_limit(self) -> None:
@@ -86,7 +87,6 @@ class SingleSU(_GymnasiumView):
     """
 
     metadata = new_metadata("cr_coalition_single_su_v0")
-    _as_copied: Contents | None = None  # what `others` held when it was copied
 
     def __init__(
         self,
@@ -99,6 +99,7 @@ class SingleSU(_GymnasiumView):
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
         self._copied: np.random.Generator | None = None
+        self._as_copied: Contents | None = None  # the generators of `others` when it was copied
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
@@ -144,13 +145,14 @@ class SingleSU(_GymnasiumView):
             seeds = [int(self._others_seeds.integers(2**31))]
             others = players_of(self._others, self.config, mode, seeds)
             if self._as_copied is not None:
-                set_apart(self._others, others, self._as_copied, seeds[0])
+                reseed_and_watch(self._others, others, self._as_copied, seeds[0])
                 self._as_copied = None
             players, mode = [*others[: self._su], None, *others[self._su + 1 :]], others[0].mode
         self._team = Team(self._engine, [players], mode)
-        if self._others is None:  # they are shown nothing, and so make no enquiries
-            is_you = np.arange(self.config.n_sus) == self._su
-            self._engine.memory.show(self.config.observation, are_charged=is_you)
+        if self._others is None:
+            rules = [enquiry_rule(observation=None)] * self.config.n_sus
+            rules[self._su] = enquiry_rule(self.config.observation)
+            self._engine.batch.set_policies(self.config.observation, rules)
         return self._await_turn(self._engine.reset(None, self._team.observer, options))
 
     def step(self, action: Any) -> Step:

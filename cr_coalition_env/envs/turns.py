@@ -9,8 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 from cr_coalition_env.checks import flag_array
 from cr_coalition_env.envs.vector import CoalitionsVector
+from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.guards import checked_turns
-from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
 from cr_coalition_env.players.lineup import players_of, players_of_copy
@@ -60,7 +60,7 @@ class TurnsVector(CoalitionsVector):
 
         def choose() -> np.ndarray:
             if engine.slot == engine.turn == 0:
-                team.take_seats()
+                team.register_players()
             return team.choose(self._observed)[:, 0]
 
         return choose
@@ -75,10 +75,10 @@ class TurnsVector(CoalitionsVector):
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
         self._observed = observed
         if self._engine.slot == self._engine.turn == 0:  # no SU is delegated in a new episode
-            self._engine.memory.show(self.config.observation)
+            self._engine.batch.clear_policies()
         infos = {
             "su": self._engine.next_sus,
-            "payoff": self._engine.memory.payoffs(),
+            "payoff": self._engine.batch.payoffs(),
             **self._engine.infos.of_all(),
         }
         return Observed(observed.observations[:, 0], observed.masks[:, 0]), infos

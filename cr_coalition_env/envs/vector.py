@@ -12,10 +12,10 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.view import DrawsFromEngine, new_metadata
+from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.guards import checked_actions
 from cr_coalition_env.episode.infos import Logged
-from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
@@ -169,6 +169,14 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
             One row for each copy, which `StateView` reads by name.
         """
         return np.stack([state_of(self._engine, copy) for copy in range(self.num_envs)])
+
+    def lasting_payoff(self) -> np.ndarray:
+        """Find what would be left if all SUs turned selfish now. The episodes are not changed.
+
+        Returns:
+            For each copy, the SUs' mean payoff once the switch rule has ended.
+        """
+        return self._engine.lasting_payoffs()
 
     def render(self) -> Any:
         """Show the copies in the way that `render_mode` asks for.

@@ -129,6 +129,15 @@ class View(DrawsFromEngine):
         """
         return state_of(self._engine)
 
+    def lasting_payoff(self) -> float:
+        """Find what would be left if all SUs turned selfish now. The episode is not changed.
+
+        Returns:
+            The SUs' mean payoff once the switch rule has ended. After an episode's last slot, it is
+            the score of the task `lasting`.
+        """
+        return self._engine.lasting_payoffs().item()
+
     def render(self, _mode: object = None) -> Any:
         """Show the network and its coalitions in the way that `render_mode` asks for.
 

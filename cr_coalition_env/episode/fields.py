@@ -1,6 +1,6 @@
 """The fields of an observation: their names, their order in memory, and how each is scaled.
 
-To add one, declare it here and `put` it in observations.py. An observation is
+docs/architecture.md says how to add one. An observation is
 
     OWN,  then if it is local each BY_CHANNEL field for all K channels,  then a row for each action.
 
@@ -28,7 +28,7 @@ class Field(NamedTuple):
 
 
 def _block(name: str, first_place: int, /, **scales: int) -> Any:
-    """Fields by name, as constants that compiled code can read."""
+    """Declare a block of fields, as a named tuple of constants that compiled code can read."""
     fields = [Field(place, scale) for place, scale in enumerate(scales.values(), first_place)]
     return namedtuple(name, scales)(*fields)
 
@@ -101,7 +101,7 @@ OWN_WIDTH, CHANNEL_FLAGS_START = len(OWN), len(ROW) + len(LOCAL_ROW)
 
 @functools.cache
 def widths(kind: str, n_channels: int) -> tuple[int, int]:
-    """The lengths of all that comes before the rows, and of one row."""
+    """Give the length of the part before the rows, and the length of one row."""
     row = sum(map(len, ROW_BLOCKS[kind]))
     if kind == "local":
         return len(OWN) + len(BY_CHANNEL) * n_channels, row + n_channels
@@ -110,7 +110,7 @@ def widths(kind: str, n_channels: int) -> tuple[int, int]:
 
 @inlined
 def scaled(value: float, scale: int) -> float:
-    """Scale a value as a neural network gets it."""
+    """Scale a value for input to a neural network."""
     if scale == RATE:  # asinh keeps sign and order; near 0 it is the value itself
         size = abs(value)
         if size >= 1e-4:
@@ -124,7 +124,7 @@ def scaled(value: float, scale: int) -> float:
 
 
 def all_scaled(values: np.ndarray, scale: int) -> np.ndarray:
-    """Do as `scaled` does, for an array and within the bounds of the space."""
+    """Apply `scaled` to an array, and clip it to the bounds of the space."""
     if scale == RATE:
         values = np.arcsinh(values)
     elif scale == COUNT:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -9,34 +10,63 @@ from cr_coalition_env.episode.rules import ERROR_STREAM, SLOT_STREAM, STREAMS, T
 from cr_coalition_env.radio.network import generator
 
 
+class GeneratorsState(TypedDict):
+    """The generators as they are pickled. Each list has an item for each copy."""
+
+    generators: list[np.random.Generator | None]
+    is_seeded: list[bool]
+    new_seeds: list[int | None]  # seeds that no episode has used yet
+    begun_from: list[int | None]  # the seeds of the episodes under way
+    change_seeds: list[int]  # of those episodes' dynamics
+    first_seed: int
+
+
 class Generators:
-    """A generator for each copy. A seeded one goes on in a clone as it would have.
+    """A random generator for each copy. In a clone, a seeded one continues its stream.
 
-    One that nobody seeded is replaced at a clone's next reset. Otherwise wrappers that clone an
-    environment, and workers that are forked, would all play the same networks.
+    An unseeded one is replaced at the clone's next reset. Otherwise wrappers that clone an
+    environment, and forked workers, would all play the same networks.
     """
-
-    first_seed = -1  # that of the first copy's generator; -1 is Gymnasium's word for unknown
 
     def __init__(self, copies: int) -> None:
         self._generators: list[np.random.Generator | None] = [None] * copies
         self._is_seeded = [False] * copies
         self._new_seeds: list[int | None] = [None] * copies
+        self._begun_from: list[int | None] = []
+        self._change_seeds: list[int] = []
         self._process: int | None = os.getpid()
+        self.first_seed = -1  # that of the first copy's generator; -1 is Gymnasium's unknown
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update(state, _process=None)
+    def state(self) -> GeneratorsState:
+        return GeneratorsState(
+            generators=self._generators,
+            is_seeded=self._is_seeded,
+            new_seeds=self._new_seeds,
+            begun_from=self._begun_from,
+            change_seeds=self._change_seeds,
+            first_seed=self.first_seed,
+        )
+
+    @staticmethod
+    def restored(state: GeneratorsState) -> "Generators":
+        clone = Generators(0)
+        clone._generators, clone._is_seeded = state["generators"], state["is_seeded"]
+        clone._new_seeds, clone._begun_from = state["new_seeds"], state["begun_from"]
+        clone._change_seeds, clone.first_seed = state["change_seeds"], state["first_seed"]
+        clone._process = None
+        return clone
 
     def __getitem__(self, copy: int) -> np.random.Generator:
         self._generators[copy] = own = self._generators[copy] or generator(None)
         return own
 
     def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
-        """Seed each copy. One whose seed is None goes on with its own stream."""
+        """Reseed each copy. One whose seed is None continues its stream."""
         given = [None if seed is None else generator(seed) for seed in seeds]
         is_clone, self._process = self._process != os.getpid(), os.getpid()
         for copy, new in enumerate(given):
-            self._new_seeds[copy] = None if new is None or new is seeds[copy] else int(seeds[copy])  # type: ignore[arg-type]
+            seed: Any = seeds[copy]
+            self._new_seeds[copy] = None if new is None or new is seed else int(seed)
             if new is not None:
                 self._generators[copy], self._is_seeded[copy] = new, True
             elif is_clone and not self._is_seeded[copy]:
@@ -45,7 +75,7 @@ class Generators:
             self.first_seed = -1 if self._new_seeds[0] is None else self._new_seeds[0]
 
     def for_new_episodes(self) -> tuple[list[np.random.Generator], list[int | None]]:
-        """Give each copy's generator, and its seed if no episode has begun from that yet."""
+        """Give each copy's generator, and its seed if no episode has used that seed yet."""
         seeds, self._new_seeds = self._new_seeds, [None] * len(self._new_seeds)
         self._begun_from = seeds
         return [self[copy] for copy in range(len(seeds))], seeds
@@ -57,7 +87,7 @@ class Generators:
         """
         copies = range(len(self._generators))
         turns, slots, changes = np.array([self[c].bit_generator.random_raw(3) for c in copies]).T
-        self._change_seeds: list[int] = changes.tolist()
+        self._change_seeds = changes.tolist()
         streams = np.empty((len(copies), len(STREAMS)), np.uint64)
         streams[:, TURN_STREAM], streams[:, SLOT_STREAM] = turns, slots
         streams[:, ERROR_STREAM] = ~slots
@@ -74,7 +104,7 @@ class Generators:
         return [np.random.default_rng([seed, period]) for seed in self._change_seeds]
 
     def draw_from(self, first: np.random.Generator) -> None:
-        """Use this generator, as assigning `np_random` asks. The other copies get its children."""
+        """Make `first` the first copy's generator, and spawn the others from it."""
         if not isinstance(first, np.random.Generator):
             raise ValueError(f"np_random is {first!r}; it must be a numpy.random.Generator")
         others = len(self._generators) - 1

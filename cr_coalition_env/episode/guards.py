@@ -1,4 +1,4 @@
-"""Checks that stand between a caller and the compiled step, which checks nothing."""
+"""Input checks for the compiled step, which itself checks nothing."""
 
 import difflib
 import functools
@@ -44,7 +44,7 @@ def _checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
 
 
 def checked_start(config: Config, options: Mapping[str, object] | None) -> np.ndarray:
-    """Give the leaders of the partition in `reset`'s options. Others may be a wrapper's."""
+    """Give the leaders of the partition in `reset`'s options. Other keys may be for a wrapper."""
     for key in (options or {}).keys() - {"partition"}:
         words = [str(key).lower(), *str(key).lower().split("_")]
         if any(difflib.get_close_matches(w, ["partition", "coalitions"], 1, 0.75) for w in words):
@@ -66,7 +66,7 @@ def checked_start(config: Config, options: Mapping[str, object] | None) -> np.nd
 def checked_action(config: Config, su: int, action: object) -> int:
     """Check one action. An array or tensor of any shape passes if it holds just one."""
     if type(action) is int and 0 <= action <= config.n_sus + 1:
-        return action  # without putting the name together, which takes longer than the check
+        return action  # skips formatting the name, which takes longer than the check
     if shape := tuple(getattr(action, "shape", ())):
         if math.prod(shape) != 1:
             raise ValueError(f"the action of su_{su} has shape {shape}; it must be one number")

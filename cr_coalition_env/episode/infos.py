@@ -21,14 +21,14 @@ from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, 
 
 Logged = bool | Mapping[str, MetricFunction | Literal[True]] | None  # the views' argument `metrics`
 Info = dict[str, np.ndarray | float]
-_NOT_LOGGED = ("below_alone", "stable", "stability_gap", "estimated", "lasting_stopped")
 
 
 class Log:
     """Infos for a trainer. They are there from the reset on, and are 0 until the last step."""
 
     def __init__(self, logged: Logged, config: Config, copies: int) -> None:
-        # What lasts can take far longer to find than the episode to play, so it must be asked for.
+        self.asked_for = dict(logged) if isinstance(logged, Mapping) else logged
+        # The lasting payoff can take far longer than the episode, so it must be asked for.
         self.has_lasting = False
         if isinstance(logged, Mapping) and logged.get("lasting_payoff") is True:
             self.has_lasting = True
@@ -39,12 +39,12 @@ class Log:
                 "a metric's name is 'over', which the infos use already; choose another"
             )
         names = [name for name, metric in self._metrics().items() if metric.applies(config)]
-        self.values = {f"episode_{name}": np.zeros(copies) for name in ("over", *names)}
+        self._keys, self._copies = [f"episode_{name}" for name in ("over", *names)], copies
+        self.begin(was_cut_short=False)
 
     def _metrics(self) -> dict[str, Metric]:
-        metrics = with_ours(self._own)
-        left_out = _NOT_LOGGED if self.has_lasting else (*_NOT_LOGGED, "lasting_payoff")
-        return {n: metrics[n] for n in metrics if n in self._own or n not in left_out}
+        metrics = with_ours(self._own, self.has_lasting)
+        return {name: metric for name, metric in metrics.items() if metric.is_logged}
 
     def begin(self, was_cut_short: bool) -> None:
         if was_cut_short:
@@ -53,7 +53,7 @@ class Log:
                 "shorten episodes, set max_cycles instead of ending them with a wrapper.",
                 stacklevel=4,
             )
-        self.values = {key: np.zeros(len(values)) for key, values in self.values.items()}
+        self.values = {key: np.zeros(self._copies) for key in self._keys}
 
     def measure(self, episodes: list[Episode]) -> None:
         metrics = self._metrics()
@@ -63,7 +63,8 @@ class Log:
                 "episode_lasting_payoff is therefore that of the partition it had reached."
             )
         rows = np.array([[1, *measure(episode, metrics).values()] for episode in episodes], float)
-        self.values = dict(zip(self.values, rows.T, strict=True))
+        measured = dict(zip(self._keys, rows.T, strict=True))
+        self.values = {key: measured[key] for key in self.values}  # an episode keeps its keys
 
 
 class Infos:

@@ -1,5 +1,6 @@
 """Metrics: functions from an episode to a number. Ours are declared here, in one table."""
 
+import functools
 import math
 import reprlib
 from collections.abc import Callable, Mapping
@@ -10,6 +11,7 @@ import numpy as np
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.monitor import Episode, Lasting
+from cr_coalition_env.releases import FIRST_NAMES, Release
 
 # None or NaN says that the metric is undefined for this episode.
 MetricFunction = Callable[[Episode], float | None]
@@ -29,6 +31,9 @@ class Metric(NamedTuple):
     is_compared: bool = True  # whether it gets an interval, and a paired difference
     meaning: str = ""
     applies: Callable[[Config], bool] = _always
+    is_logged: bool = True  # whether `metrics=True` puts it in the infos
+    needs_lasting: bool = False  # whether the switch rule must be played after the episode
+    since: Release = FIRST_NAMES  # the release that added it; see releases.py
 
 
 def _by_su(episode: Episode) -> np.ndarray:
@@ -56,10 +61,19 @@ def _geometric_mean(episode: Episode) -> float | None:
     return np.exp(np.log(means).mean())
 
 
-def _of_structure(function: MetricFunction, title: str, style: str, meaning: str) -> Metric:
-    return Metric(function, title, style, "structure", False, meaning)
+def lasting_of(episode: Episode) -> Lasting:
+    assert episode._lasting is not None  # the engine finds it for any metric that `needs_lasting`
+    return episode._lasting
 
 
+def _last_move(episode: Episode) -> int:
+    slots = episode.infos["switched"].nonzero()[0]
+    return int(slots[-1]) + 1 if len(slots) else 0
+
+
+_structural = functools.partial(Metric, table="structure", is_compared=False)
+
+# Add a new metric at the end, with `since`.
 METRICS = {
     "payoff": Metric(
         lambda episode: _by_su(episode).mean(),
@@ -97,92 +111,101 @@ METRICS = {
         None,
         "below alone",
         ".0%",
-        "fairness",
+        table="fairness",
         meaning="The share of SUs that earn less than they do when nobody cooperates.",
+        is_logged=False,
     ),
-    "mean_size": _of_structure(
+    "mean_size": _structural(
         lambda episode: episode.config.n_sus / len(_last_sizes(episode)),
         "size",
         ".2f",
-        "The mean size of a coalition at the end. A lone SU counts as one.",
+        meaning="The mean size of a coalition at the end. A lone SU counts as one.",
     ),
-    "largest_size": _of_structure(
+    "largest_size": _structural(
         lambda episode: _last_sizes(episode).max(),
         "largest",
         ".2f",
-        "The size of the largest coalition at the end.",
+        meaning="The size of the largest coalition at the end.",
     ),
-    "switches": _of_structure(
+    "switches": _structural(
         lambda episode: episode.infos["switched"].sum(),
         "switches",
         ".1f",
-        "The moves made in an episode.",
+        meaning="The moves made in an episode.",
     ),
-    "masked": _of_structure(
+    "masked": _structural(
         lambda episode: episode.infos["masked"].sum(),
         "masked",
         ".3g",
-        "The masked actions tried in an episode.",
+        meaning="The masked actions tried in an episode.",
     ),
-    "stable": _of_structure(
+    "stable": _structural(
         lambda episode: episode.stability_gap == 0,
         "stable",
         ".0%",
-        "The share of episodes that end with no gaining move that has consent.",
+        meaning="The share of episodes that end with no gaining move that has consent.",
+        is_logged=False,
     ),
-    "stability_gap": _of_structure(
+    "stability_gap": _structural(
         lambda episode: episode.stability_gap,
         "gap",
-        ".3f",
-        "The sum over SUs of the best gain that is still open to each at the end.",
+        meaning="The sum over SUs of the best gain that is still open to each at the end.",
+        is_logged=False,
     ),
-    "estimated": Metric(lambda episode: episode.estimated, "sampled", ".1%", "", False),
-}
-
-
-def lasting_of(episode: Episode) -> Lasting:
-    assert episode._lasting is not None  # the engine finds it for every episode that is measured
-    return episode._lasting
-
-
-def _last_move(episode: Episode) -> int:
-    slots = episode.infos["switched"].nonzero()[0]
-    return int(slots[-1]) + 1 if len(slots) else 0
-
-
-# These came after users could name metrics, so a user's metric of the same name takes the place of
-# ours. They follow the user's in every list, so that the older columns keep their places.
-LATER_METRICS = {
+    "estimated": Metric(
+        lambda episode: episode.estimated,
+        "sampled",
+        ".1%",
+        table="",
+        is_compared=False,
+        is_logged=False,
+    ),
     "lasting_payoff": Metric(
         lambda episode: lasting_of(episode).payoff,
         "lasting payoff",
         table="lasting",
         meaning="The mean payoff that is left if all SUs turn selfish after the episode, and play "
         "the switch rule to its end.",
+        needs_lasting=True,
+        since=(0, 3),
     ),
     "last_move": Metric(
         _last_move,
         "last move",
         ".1f",
-        "lasting",
+        table="lasting",
         meaning="The slot, counted from 1, of the last switch. It is 0 if nobody moved.",
+        since=(0, 3),
     ),
     "enquiries": Metric(
         lambda episode: episode._enquiries,
         "enquiries",
         ".0f",
         meaning="How often, in an episode, an SU asks a coalition what joining it would bring.",
+        since=(0, 3),
     ),
     "lasting_stopped": Metric(
-        lambda episode: lasting_of(episode).was_stopped, "stopped", ".1%", "", False
+        lambda episode: lasting_of(episode).was_stopped,
+        "stopped",
+        ".1%",
+        table="",
+        is_compared=False,
+        is_logged=False,
+        needs_lasting=True,
+        since=(0, 3),
     ),
 }
+RESERVED_METRICS = {name: each for name, each in METRICS.items() if each.since == FIRST_NAMES}
 
 
-def with_ours(own: Mapping[str, Metric]) -> dict[str, Metric]:
+def with_ours(own: Mapping[str, Metric], lasting: bool = True) -> dict[str, Metric]:
     """List our metrics and the user's, in the order of a report's columns."""
-    later = {name: metric for name, metric in LATER_METRICS.items() if name not in own}
-    return {**METRICS, **own, **later}
+    ours = {
+        name: metric
+        for name, metric in METRICS.items()
+        if name not in own and (lasting or not metric.needs_lasting)
+    }
+    return {**RESERVED_METRICS, **own, **ours}
 
 
 def own_metric(name: str, function: MetricFunction | None = None) -> Metric:
@@ -199,10 +222,10 @@ def checked_metrics(metrics: object) -> dict[str, Metric]:
             f"metrics is {reprlib.repr(metrics)}; it must be a dict such as {{'lone': function}}"
         )
     for name, function in metrics.items():
-        if not isinstance(name, str) or not name.strip() or name in METRICS:
+        if not isinstance(name, str) or not name.strip() or name in RESERVED_METRICS:
             raise ValueError(
                 f"a metric's name is {name!r}; it must be some text, and none of ours: "
-                + ", ".join(METRICS)
+                + ", ".join(RESERVED_METRICS)
             )
         if not callable(function) or isinstance(function, type):
             raise ValueError(

@@ -84,14 +84,12 @@ class Monitor:
     """The slots of one episode in each of an engine's copies."""
 
     def __init__(self) -> None:
-        self._networks: list[NetworkBatch] = []
-        self._slots: list[dict[str, np.ndarray]] = []
+        self.slots: list[tuple[NetworkBatch, dict[str, np.ndarray]]] = []
 
     def add(
         self, networks: NetworkBatch, leaders: np.ndarray, infos: dict[str, np.ndarray]
     ) -> None:
-        self._networks.append(networks)
-        self._slots.append(infos | {"leaders": leaders.copy()})
+        self.slots.append((networks, infos | {"leaders": leaders.copy()}))
 
     def episode(
         self,
@@ -102,17 +100,26 @@ class Monitor:
         lasting: Lasting | None,
     ) -> Episode:
         arrays = {}
-        for key, first in self._slots[0].items():
+        for key, first in self.slots[0][1].items():
             # Flags are widened, so that a metric's sums and products do not overflow.
             kind = float if first.dtype.kind == "f" else np.int64
-            arrays[key] = np.array([slot[key][copy] for slot in self._slots], kind)
+            arrays[key] = np.array([slot[key][copy] for _, slot in self.slots], kind)
             arrays[key].flags.writeable = False
         utilities, leaders = arrays.pop("utility"), arrays.pop("leaders")
-        networks = tuple(networks[copy] for networks in self._networks)
+        networks = tuple(networks[copy] for networks, _ in self.slots)
         enquiries = int(arrays["enquiries"].sum())
         if not world.config.enquiry_cost:  # the infos have them only where they are charged
             del arrays["enquiries"]
         return Episode(
-            utilities, networks, MappingProxyType(arrays), world.config, leaders, held,
-            world.utility, stability, lasting, enquiries, world.channel_weights,
-        )  # fmt: skip
+            utilities,
+            networks,
+            MappingProxyType(arrays),
+            world.config,
+            _leaders=leaders,
+            _held=held,
+            _utility=world.utility,
+            _stability=stability,
+            _lasting=lasting,
+            _enquiries=enquiries,
+            _channel_weights=world.channel_weights,
+        )

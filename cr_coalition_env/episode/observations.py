@@ -12,9 +12,11 @@ from cr_coalition_env.episode.fields import (
     OFFER_ROW,
     OWN,
     ROW,
+    ROW_BLOCKS,
     TERMS_ROW,
     put,
     put_channel,
+    widths,
 )
 from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY, EpisodeArrays, offers_row
 from cr_coalition_env.game.arrays import GameArrays, su_key, update_total_emissions
@@ -33,7 +35,7 @@ from cr_coalition_env.game.switches import (
 
 
 class Request(NamedTuple):
-    """Which kind of observation to write, and what only the caller knows of it."""
+    """The kind of observation to write, and the values that only the caller knows."""
 
     has_offers: bool
     has_terms: bool  # then a refused offer shows nothing
@@ -41,6 +43,20 @@ class Request(NamedTuple):
     row_width: int
     episode_progress: float
     period_progress: float
+
+
+def request_for(
+    kind: str, n_channels: int, episode_progress: float, period_progress: float
+) -> Request:
+    own_width, row_width = widths(kind, n_channels)
+    return Request(
+        has_offers=OFFER_ROW in ROW_BLOCKS[kind],
+        has_terms=TERMS_ROW in ROW_BLOCKS[kind],
+        own_width=own_width,
+        row_width=row_width,
+        episode_progress=episode_progress,
+        period_progress=period_progress,
+    )
 
 
 @inlined
@@ -185,7 +201,7 @@ def observe(
     out: np.ndarray,
     mask: np.ndarray,
 ) -> None:
-    """Overwrite `out`, write into the zeroed `mask`, and renew offers that are out of date."""
+    """Overwrite `out`, write into the zeroed `mask`, and recompute any stale offers."""
     for place in range(len(out)):
         out[place] = 0.0
     sus, own = game.partition.sus, game.partition.sus[su]["leader"]

@@ -6,16 +6,15 @@ import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
 from cr_coalition_env.config import Config
+from cr_coalition_env.episode.enquiries import ENQUIRER, count_enquiries
 from cr_coalition_env.game.arrays import GameArrays, su_key
-from cr_coalition_env.game.history import history_entry, remember, remembers
+from cr_coalition_env.game.history import history_entry, remember
 from cr_coalition_env.game.payoffs import pay_expected, play_slot
 from cr_coalition_env.game.switches import (
     ALONE,
     CONSENT,
     OFFER,
-    OWN_GAIN,
     is_current,
-    is_refused,
     make_switch,
     mark_reachable,
     offer_for,
@@ -26,17 +25,6 @@ from cr_coalition_env.radio.streams import scramble, uniform
 STAY, GO_ALONE, JOIN = range(3)  # the action JOIN + j joins the coalition of SU j
 TURN_STREAM, SLOT_STREAM, ERROR_STREAM = STREAMS = range(3)
 SWITCHED, REFUSED, MASKED, COLLIDED = RESULTS = range(4)
-NOBODY_ASKED, ONE_A_REQUEST, ALL_IN_REACH = range(3)  # how an SU makes enquiries
-
-
-_ENQUIRER = np.dtype(
-    [
-        ("enquiries", "i4"),  # those that went with its last request
-        ("way", "i1"),  # one of the three above
-        ("has_asked", "?"),  # since the last switch, or change of network
-    ],
-    align=True,
-)
 
 
 class Pay(NamedTuple):
@@ -46,13 +34,16 @@ class Pay(NamedTuple):
     switch_cost: float
     false_alarm: float
     missed_detection: float
-    enquiry_cost: float = 0.0
+    enquiry_cost: float
 
 
 def pay_of(config: Config) -> Pay:
-    chances = float(config.false_alarm), float(config.missed_detection)
     return Pay(
-        config.reward == "realized", float(config.switch_cost), *chances, float(config.enquiry_cost)
+        is_realized=config.reward == "realized",
+        switch_cost=float(config.switch_cost),
+        false_alarm=float(config.false_alarm),
+        missed_detection=float(config.missed_detection),
+        enquiry_cost=float(config.enquiry_cost),
     )
 
 
@@ -64,7 +55,7 @@ class EpisodeArrays(NamedTuple):
     offers: np.ndarray  # (N, N + 1) of OFFER, or one row that all share if none are observed
     history: np.ndarray  # see game/history.py
     sees_consent: np.ndarray  # (N,): whether the SU's mask leaves out the joins that are refused
-    enquirers: np.ndarray = None  # type: ignore[assignment]  # (N,) of _ENQUIRER; old pickles lack it
+    enquirers: np.ndarray  # (N,) of ENQUIRER
 
 
 def new_offers(copies: int, n_sus: int, rows: int | None = None) -> np.ndarray:
@@ -72,7 +63,7 @@ def new_offers(copies: int, n_sus: int, rows: int | None = None) -> np.ndarray:
 
 
 def new_episodes(copies: int, config: Config) -> EpisodeArrays:
-    """Make room for several episodes: each array gains a first axis."""
+    """Allocate the arrays of several episodes: each array gains a first axis."""
     n_sus, has_offers = config.n_sus, config.observation != "local"
     return EpisodeArrays(
         streams=np.zeros((copies, len(STREAMS)), np.uint64),
@@ -82,7 +73,7 @@ def new_episodes(copies: int, config: Config) -> EpisodeArrays:
         offers=new_offers(copies, n_sus, n_sus if has_offers else 1),
         history=np.zeros((copies, 1), np.uint64),
         sees_consent=np.full((copies, n_sus), has_offers),
-        enquirers=np.zeros((copies, n_sus), _ENQUIRER),
+        enquirers=np.zeros((copies, n_sus), ENQUIRER),
     )
 
 
@@ -158,21 +149,6 @@ def _switch(game: GameArrays, episode: EpisodeArrays, su: int, target: int) -> N
 
 
 @kernel
-def _count_enquiries(game: GameArrays, episode: EpisodeArrays, su: int, asks_to_join: bool) -> None:
-    """Write how many coalitions the SU had to ask, for what it was shown and what it chose."""
-    enquirer = episode.enquirers[su]
-    enquirer["enquiries"] = 0
-    if enquirer["way"] == ONE_A_REQUEST and asks_to_join:
-        enquirer["enquiries"] = 1
-    elif enquirer["way"] == ALL_IN_REACH and not enquirer["has_asked"]:
-        enquirer["has_asked"] = True
-        offers = episode.offers[offers_row(episode, su)]
-        mark_reachable(game, su, offers)
-        for leader in range(len(episode.turns)):
-            enquirer["enquiries"] += offer_for(offers, leader)["reachable"]
-
-
-@kernel
 def take_turns(
     game: GameArrays, episode: EpisodeArrays, actions: np.ndarray, first: int, last: int
 ) -> None:
@@ -187,7 +163,8 @@ def take_turns(
             game, episode, su, _target_of(sus, actions[su]), episode.sees_consent[su]
         )
         results[SWITCHED, su], results[REFUSED, su], results[MASKED, su] = False, masked, masked
-        _count_enquiries(game, episode, su, actions[su] >= JOIN and not masked)
+        offers = episode.offers[offers_row(episode, su)]
+        count_enquiries(game, episode.enquirers, offers, su, actions[su] >= JOIN and not masked)
     for turn in range(first, last):
         su = episode.turns[turn]
         if actions[su] == STAY or results[MASKED, su]:
@@ -200,35 +177,6 @@ def take_turns(
             results[SWITCHED, su] = True
         else:
             results[REFUSED, su] = True
-
-
-@kernel
-def mark_selfish_moves(
-    game: GameArrays, episode: EpisodeArrays, su: int, mask: np.ndarray
-) -> float:
-    """Mark in the zeroed `mask` the moves that the switch rule chooses from, and give the effort.
-
-    They gain, have consent, and lead outside the SU's history. The effort grows with N and with
-    the coalitions' sizes, much as the time does, but is the same on every machine.
-    """
-    sus, offers, effort = game.partition.sus, episode.offers[offers_row(episode, su)], 0.0
-    mark_reachable(game, su, offers)
-    for target in range(ALONE, len(sus)):
-        offer = offer_for(offers, target)
-        if not offer["reachable"]:
-            continue
-        size = sus[sus[su]["leader"]]["size"] if target == ALONE else sus[target]["size"] + 1
-        effort += 50.0 + 0.2 * len(sus)
-        effort += min(3.0 ** min(size, 64), 10.0 * game.physics.max_outcomes * size)
-        if target != ALONE and remembers(
-            episode.history, history_entry(su, sus[target]["key"] ^ su_key(su))
-        ):
-            continue
-        if not is_current(game, offer, su) or offer["detail"] == CONSENT:
-            value_switch(game, su, target, offer, OWN_GAIN)
-        if offer["own_gain"] > 0 and not is_refused(game, offer):
-            mask[GO_ALONE if target == ALONE else JOIN + target] = True
-    return effort
 
 
 @inlined

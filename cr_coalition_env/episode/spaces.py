@@ -72,14 +72,14 @@ def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> Obser
 
 class _Layout(NamedTuple):
     kind: str
-    n_channels: int  # it shows only in a local observation
+    n_channels: int  # meaningful only for a local observation
     own_width: int
     constant_flags: list[int]  # the places of some flags that the environment always sets
 
 
 @functools.lru_cache(maxsize=256)
 def _layouts(length: int, actions: int) -> dict[bool, _Layout]:
-    """Find the layouts of such an observation, by whether they have offers."""
+    """Find the layouts that fit this length and number of actions, keyed by `has_offers`."""
     without_channels = _size("local", actions, 0)
     n_channels = (length - without_channels) // (_size("local", actions, 1) - without_channels)
     layouts = {}
@@ -106,10 +106,10 @@ def _layout_of(flat: np.ndarray, actions: int) -> _Layout:
     return min(layouts.values(), key=lambda each: np.abs(flat[..., each.constant_flags] - 1).sum())
 
 
-def _doubt(flags: np.ndarray, name: str) -> None:
+def _check_altered_flags(flags: np.ndarray, name: str) -> None:
     """Refuse an observation that was normalised or rescaled, and warn of one that may be noisy.
 
-    `flags` are `has_offers`, and then some that are always 1. Noise would not move those alike.
+    `flags` are `has_offers`, then some that are always 1. Noise would not shift those equally.
     """
     has_offers, *ones = flags.reshape(-1, flags.shape[-1])[0]
     if has_offers != 1 and np.ptp(ones) < 1e-4 and abs(ones[0] - 1) > 0.4:
@@ -132,7 +132,7 @@ def _checked_values(name: str, given: ArrayLike, shape: tuple[int, ...], scale: 
     wanted = shape if np.ndim(given) else ()
     if scale == FLAG:
         return flag_array(name, given, wanted).astype(float)
-    return real_array(name, given, wanted, 0 if scale in (COUNT, POWER) else -1e300, 1e300)
+    return real_array(name, given, wanted, 0 if scale in (COUNT, POWER) else -1e300, high=1e300)
 
 
 class ObservationView:
@@ -174,11 +174,6 @@ class ObservationView:
         if not (is_raw or noisy):
             self._altered_flags = flat[..., [OWN.has_offers.place, *flags]]
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "_observation" not in state:  # up to release 0.2.0, a view kept only the two parts
-            ObservationView.__init__(self, self._joined(), np.ones(self.rows.shape[:-1], np.int8))
-
     def _joined(self) -> np.ndarray:
         return np.concatenate([self.own, self.rows.reshape(*self.own.shape[:-1], -1)], axis=-1)
 
@@ -193,7 +188,7 @@ class ObservationView:
 
     def __getitem__(self, name: str) -> np.ndarray:
         if self._altered_flags is not None:
-            _doubt(self._altered_flags, name)
+            _check_altered_flags(self._altered_flags, name)
         return unscaled(*self._stored(name))
 
     def _stored(self, name: str) -> tuple[np.ndarray, int]:
@@ -234,7 +229,7 @@ class ObservationView:
         changed = ObservationView(flat, self._action_mask, noisy=True)
         for name, given in fields.items():
             if self._altered_flags is not None:
-                _doubt(self._altered_flags, name)
+                _check_altered_flags(self._altered_flags, name)
             stored, scale = changed._stored(name)
             stored[...] = all_scaled(_checked_values(name, given, stored.shape, scale), scale)
         if isinstance(self._observation, dict):

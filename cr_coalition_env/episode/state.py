@@ -41,14 +41,14 @@ def state_space(config: Config) -> spaces.Box:
 
 
 def state_of(engine: Engine, copy: int = 0) -> np.ndarray:
-    config, network, leaders = engine.config, engine.network(copy), engine.memory.leaders[copy]
+    config, network, leaders = engine.config, engine.network(copy), engine.batch.leaders[copy]
     positions = np.zeros((config.n_sus, 2)) if network.positions is None else network.positions
     episode_progress, period_progress = engine.progress
     values: dict[str, ArrayLike] = {
         "episode_progress": episode_progress,
         "period_progress": period_progress,
         "availability": network.availability,
-        "snr": engine.memory.radio.links["snr"][copy],
+        "snr": engine.batch.radio.links["snr"][copy],
         "known": network.known,
         "positions": positions / config.area_m,
         "partners": leaders[:, None] == leaders,

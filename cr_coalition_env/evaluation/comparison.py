@@ -1,9 +1,8 @@
-"""Who is compared with whom: from checked arguments to jobs in one world, and on to results."""
+"""Validate a comparison, build its jobs, and collect their results."""
 
-import dataclasses
 import inspect
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
 import numpy as np
@@ -18,14 +17,22 @@ from cr_coalition_env.checks import (
 )
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
 from cr_coalition_env.evaluation.playing.parts import Job
-from cr_coalition_env.evaluation.playing.run import MOST_EPISODES, Run, defecting_su
+from cr_coalition_env.evaluation.playing.run import (
+    MOST_EPISODES,
+    AloneRun,
+    Conditions,
+    DefectorRun,
+    PlannerRun,
+    PolicyRun,
+    Run,
+    defecting_su,
+)
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.columns import check_metric_names
 from cr_coalition_env.evaluation.reporting.labels import name_of_source, name_of_weights
-from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
+from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName, row_named
 from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility
 from cr_coalition_env.game.world import World
-from cr_coalition_env.players.lineup import describe
 from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.planner import Planner, Reference
 from cr_coalition_env.players.player import Player
@@ -45,7 +52,7 @@ _log = logging.getLogger("cr_coalition_env")
 
 
 class Comparison:
-    """The arguments of `evaluate` that do not depend on the world, checked."""
+    """The validated arguments of `evaluate` that do not depend on the world."""
 
     def __init__(
         self,
@@ -59,6 +66,7 @@ class Comparison:
         defector: Defector,
         metrics: Mapping[str, MetricFunction] | None,
         resume: bool,
+        lasting: bool,
     ) -> None:
         if not isinstance(policies, Mapping) or not policies:
             raise ValueError(
@@ -72,12 +80,16 @@ class Comparison:
             if name in policies and name in references:
                 raise ValueError(f"{name!r} names both a policy and a reference; rename one")
         check_mode(mode)
+        if not isinstance(lasting, bool | np.bool_):
+            raise ValueError(f"lasting is {lasting!r}; it must be True or False")
+        self.lasting = bool(lasting)
         self.episodes = whole_number("episodes", episodes, 1, MOST_EPISODES)
         self.seed, self.mode, self.resume = whole_number("seed", seed, 0, 2**64 - 1), mode, resume
         self.metrics = checked_metrics(metrics)
         check_metric_names(self.metrics)
         self.references = {n: Reference(p, f"references[{n!r}]") for n, p in references.items()}
         self.policies = {name: _runs_of(name, given) for name, given in policies.items()}
+        against = against and row_named(against, policies)
         if against is not None and against not in policies:
             raise unknown_name("policy to compare against", against, policies)
         self.against = against or self.declaring("is_switch_rule")
@@ -94,7 +106,7 @@ class Comparison:
         return next(names, None)
 
     def notes_on(self, world: World) -> list[str]:
-        """Collect what the policies say of themselves. Any of them may refuse the world instead."""
+        """Collect the policies' `report_notes`, any of which may raise to refuse the world."""
         named: dict[str, Sequence[object]] = {**self.policies}
         named[f"The defector {self.defector_name}"] = [self.defector]
         notes = [
@@ -141,11 +153,15 @@ class Point:
 
     Args:
         where: The point's place in a sweep. There a reference past its limit is left out.
-        alone: The run in which all stay alone, of which the others are changed copies.
+        make_run: What makes a policy's run, from its name, the conditions and the policy.
     """
 
     def __init__(
-        self, comparison: Comparison, world: World, where: str = "", alone: Run | None = None
+        self,
+        comparison: Comparison,
+        world: World,
+        where: str = "",
+        make_run: Callable[[str, Conditions, AnyPolicy], PolicyRun] = PolicyRun,
     ) -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
@@ -153,16 +169,16 @@ class Point:
         linked = LinkedUtility(world.utility)
         self._has_portable_utility = linked.is_compiled
         self._utility_version = linked.portable_fingerprint()
-        alone = alone or Run(
-            "all alone", world, comparison.mode, comparison.seed, comparison.metrics
+        conditions = Conditions(
+            world, comparison.mode, comparison.seed, comparison.metrics, lasting=comparison.lasting
         )
-        runs = {
-            name: [dataclasses.replace(alone, name=name, policy=policy) for policy in policies]
+        runs: dict[str, list[Run]] = {
+            name: [make_run(name, conditions, policy) for policy in policies]
             for name, policies in comparison.policies.items()
         }
         for name, reference in comparison.references.items():
             if world.config.n_sus <= reference.most_sus:
-                runs[name] = [dataclasses.replace(alone, name=name, reference=reference)]
+                runs[name] = [PlannerRun(name, conditions, reference)]
             elif where:
                 _log.warning("%r is left out at %s, where N is past its limit.", name, where)
             else:
@@ -171,27 +187,24 @@ class Point:
                     f"{reference.most_sus}. A local search, such as best-found, goes further"
                 )
         self._source = name_of_source(world)
-        is_the_rival = comparison.against is None
-        self._alone = [self._job(dataclasses.replace(alone, is_shown=is_the_rival), 0)]
-        self._methods = {
-            name: [*map(self._job, own, range(len(own)))] for name, own in runs.items()
-        }
-        self._defections = {
-            name: [
-                self._job(dataclasses.replace(run, defector=comparison.defector), number)
-                for number, run in enumerate(runs[name])
-            ]
-            for name in (comparison.policies if comparison.defector is not None else ())
-        }
-        by_method = [self._alone, *self._methods.values(), *self._defections.values()]
+        self._alone = self._jobs([AloneRun("all alone", conditions, comparison.against is None)])
+        self.methods = {name: self._jobs(own) for name, own in runs.items()}
+        self._defections: dict[str, list[Job]] = {}
+        if (defector := comparison.defector) is not None:
+            for name, policies in comparison.policies.items():
+                defections = [DefectorRun(name, conditions, each, defector) for each in policies]
+                self._defections[name] = self._jobs(defections)
+        by_method = [self._alone, *self.methods.values(), *self._defections.values()]
         self.jobs = [job for jobs in by_method for job in jobs]
 
+    def _jobs(self, runs: Sequence[Run]) -> list[Job]:
+        return [self._job(run, number) for number, run in enumerate(runs)]
+
     def _job(self, run: Run, number: int) -> Job:
-        world, episodes = self.world, list(range(self._comparison.episodes))
-        played = [_how_played(run, policy) for policy in (run.policy, run.defector)]
-        code: list[object] = [run.policy, run.reference and run.reference.planner, run.defector]
-        code += [world.draw, world.dynamics, world.channel_weights]
-        code += [metric.function for metric in run.own_metrics.values()]
+        world, comparison = self.world, self._comparison
+        played, episodes = run.played, list(range(comparison.episodes))
+        code = [*run.users_code, world.draw, world.dynamics, world.channel_weights]
+        code += [metric.function for metric in comparison.metrics.values()]
         code = [part for each in code if each is not None for part in parts_of(each)]
         keys = [_cache_key_of(part) for part in code]
         unknown = [part for part, key in zip(code, keys, strict=True) if not isinstance(key, str)]
@@ -199,25 +212,36 @@ class Point:
             unknown.append(world.utility.function)
         if not self._has_portable_utility:
             code.append(world.utility.function)
-        seconds = run.seconds_an_episode
+        playing = run.seconds_to_play
+        # Keep this formula: it decides which episodes a batched policy plays side by side.
+        seconds = playing + run.seconds_to_settle(rounds=3)
         most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
         size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
-        setting = [world.config.model_dump(mode="json"), self._source, str(world.utility), run.seed]
-        setting += [name_of_weights(world.channel_weights), self._utility_version]
+        setting: list[object] = [world.config.model_dump(mode="json"), self._source]
+        setting += [
+            str(world.utility),
+            name_of_weights(world.channel_weights),
+            self._utility_version,
+        ]
+        setting += [comparison.seed, comparison.lasting, list(comparison.metrics)]
         needs_trial = not all(isinstance(key, str) for key in keys)
         keys = [key for key in keys if isinstance(key, str)]
         return Job(
-            repr(run.name) if run.defector is None else f"{run.name!r} with a defector",
+            f"{run.name!r} with a defector" if isinstance(run, DefectorRun) else repr(run.name),
             run,
             [episodes[first : first + size] for first in episodes[::size]],
-            identity=[setting, run.name, number, played, list(run.own_metrics), keys],
+            identity=[setting, run.name, number, played, keys],
             is_portable=all(declared(part, "portable") for part in code),
-            may_resume=not unknown or self._comparison.resume,
+            may_resume=not unknown or comparison.resume,
             unknown_code=unknown,
             needs_trial=needs_trial,
-            guess=size * seconds,
-            least_guess=size * run.least_seconds_an_episode,
+            guess=size * (playing + run.seconds_to_settle()),
+            least_guess=size * run.least_seconds,
         )
+
+    @property
+    def runs(self) -> list[Run]:
+        return [cast(Run, job.function) for job in self.jobs]
 
     def _method(self, jobs: list[Job], alone: Mapping[str, list]) -> Method:
         runs = [cast(Run, job.function) for job in jobs]
@@ -233,18 +257,18 @@ class Point:
             warn_once(note)
             self._notes = list(dict.fromkeys([*self._notes, note]))
         fields["below_alone"] = np.mean(by_su < lone - 1e-9 * np.abs(lone), axis=2).tolist()
-        if first.policy is not None and self._defections:
+        is_policy = isinstance(first, PolicyRun)
+        if is_policy and self._defections:
             fields |= _fields(self._defections[first.name])
             fields["keeping"] = [
                 [sus[defecting_su(self.world, episode)] for episode, sus in enumerate(run)]
                 for run in by_su
             ]
-        is_reference = first.policy is None
         return Method(
             name=first.name,
-            is_reference=is_reference,
-            observation=None if is_reference else first.players(first.policy)[0].config.observation,
-            played="; ".join(dict.fromkeys(_how_played(run, run.policy) for run in runs)),
+            is_reference=not is_policy,
+            observation=first.config.observation if is_policy else None,
+            played="; ".join(dict.fromkeys(run.played for run in runs)),
             by_slot=by_slot,
             by_su=by_su,
             metrics=fields,
@@ -253,7 +277,7 @@ class Point:
     def results(self) -> Results:
         """Put the results together, once the jobs have finished."""
         comparison, world, alone = self._comparison, self.world, _fields(self._alone)
-        methods = [self._method(jobs, alone) for jobs in self._methods.values()]
+        methods = [self._method(jobs, alone) for jobs in self.methods.values()]
         pairs = max(1, len(world.networks)) * world.config.n_sus
         return Results(
             scenario=world.scenario,
@@ -275,13 +299,6 @@ class Point:
             alone=self._method(self._alone, alone),
             methods=methods,
         )
-
-
-def _how_played(run: Run, policy: AnyPolicy | None) -> str:
-    try:
-        return "imposed" if policy is None else describe(run.players(policy), run.world.config)
-    except ValueError as error:
-        raise ValueError(f"policy {run.name!r}: {error}") from error
 
 
 def _fields(jobs: list[Job]) -> dict[str, list]:

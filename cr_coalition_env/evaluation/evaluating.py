@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar, Unpack
+import contextlib
+import logging
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Protocol, TypeVar, Unpack
 
 import numpy as np
 
@@ -11,8 +13,8 @@ from cr_coalition_env.config import Config, lists_settings, unknown_setting
 from cr_coalition_env.episode.metrics import MetricFunction
 from cr_coalition_env.evaluation.comparison import Comparison, Defector, Point, Policies
 from cr_coalition_env.evaluation.playing.cost import seconds_an_episode
-from cr_coalition_env.evaluation.playing.parts import running
-from cr_coalition_env.evaluation.playing.run import Run
+from cr_coalition_env.evaluation.playing.parts import Execution, running
+from cr_coalition_env.evaluation.playing.run import AloneRun, Conditions, Run
 from cr_coalition_env.evaluation.reporting.report import Report, Sweep
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility
@@ -20,25 +22,62 @@ from cr_coalition_env.game.world import Dynamics, Networks, World
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.players.planner import Planner
 from cr_coalition_env.players.policy import Mode
+from cr_coalition_env.players.repeatability import warn_again
 from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.scenarios import check_keywords
 
-Result = TypeVar("Result", Report, Sweep)
+
+class Printable(Protocol):
+    def in_full(self) -> str: ...
+
+
+Result = TypeVar("Result", bound=Printable)
+_SECONDS_TO_MEASURE = 0.002  # the other metrics of one episode
+_log = logging.getLogger("cr_coalition_env")
 
 
 def play_points(
     points: list[Point],
     present: Callable[[], Result],
     keep: Callable[[Result], object] | None,
-    *how: *tuple[PathLike | None, int | None, str | None, str | None],
+    execution: Execution,
 ) -> Result:
-    Run("", World(n_sus=1, max_cycles=1))([0])  # so that the workers do not each compile the model
+    """Play the points' jobs, then `present` the result and `keep` it, and only then tidy up."""
+    if keep is not None and not callable(keep):
+        raise ValueError(f"keep is {keep!r}; it must be a function that saves the result")
+    runs = [run for point in points for run in point.runs]
+    warn_again()
+    _warn_of_slow_lasting(runs)
+    # One tiny episode compiles the model, so that the workers do not each do it.
+    tiny = Conditions(World(n_sus=1, max_cycles=1), lasting=any(r.finds_lasting for r in runs))
+    AloneRun("", tiny, is_the_rival=True)([0])
     costliest = max((point.world.config for point in points), key=seconds_an_episode)
-    with running([job for point in points for job in point.jobs], *how, costliest):
+    with running([job for point in points for job in point.jobs], execution, costliest):
         result = present()
         if keep is not None:
-            keep(result)
+            with printing_on_failure(result):
+                keep(result)
     return result
+
+
+def _warn_of_slow_lasting(runs: list[Run]) -> None:
+    settling = sum(run.seconds_to_settle() for run in runs)
+    if settling > sum(run.seconds_to_play + _SECONDS_TO_MEASURE for run in runs) * 0.9:
+        _log.warning(
+            "The lasting payoff will probably take more than half of this run's time. To leave it "
+            "out, give lasting=False (the flag --no-lasting)."
+        )
+
+
+@contextlib.contextmanager
+def printing_on_failure(result: Printable) -> Iterator[None]:
+    """Print a finished result that cannot be saved, as on a full disk, so that it is not lost."""
+    try:
+        yield
+    except (OSError, ValueError):
+        with contextlib.suppress(OSError):
+            print(result.in_full(), flush=True)
+        raise
 
 
 @lists_settings
@@ -57,6 +96,7 @@ def evaluate(
     references: Mapping[str, Planner] | None = None,
     against: str | None = None,
     defector: Defector = None,
+    lasting: bool = True,
     workers: int | None = 1,
     scheduler: str | None = None,
     parts: PathLike | None = None,
@@ -88,6 +128,7 @@ def evaluate(
             switch rule, if that is among the policies.
         defector: A policy, or `{name: policy}`. Each episode is played again with one SU on this
             policy, to see whether that SU gains.
+        lasting: False leaves out the lasting payoff, which takes most of the time past 20 SUs.
         workers: The number of processes for code that is `portable`. None uses every core.
         scheduler: The address of a Dask scheduler to use in place of local processes.
         parts: A folder for finished parts, from which the same call goes on if it is interrupted.
@@ -116,12 +157,11 @@ def evaluate(
     )
     comparison = Comparison(
         policies, episodes=episodes, seed=seed, mode=mode, references=references,
-        against=against, defector=defector, metrics=metrics, resume=resume,
+        against=against, defector=defector, metrics=metrics, resume=resume, lasting=lasting,
     )  # fmt: skip
-    point, label = Point(comparison, world), "evaluating" if progress else None
-    return play_points(
-        [point], lambda: Report(point.results()), keep, parts, workers, scheduler, label
-    )
+    point = Point(comparison, world)
+    execution = Execution(parts, workers, scheduler, "evaluating" if progress else None)
+    return play_points([point], lambda: Report(point.results()), keep, execution)
 
 
 @lists_settings
@@ -141,6 +181,7 @@ def sweep(
     references: Mapping[str, Planner] | None = None,
     against: str | None = None,
     defector: Defector = None,
+    lasting: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     parts: PathLike | None = None,
@@ -167,6 +208,7 @@ def sweep(
         references: A dict of planners by name. One that has `most_sus` is left out past that N.
         against: The name of the policy from which differences are taken.
         defector: A policy that one SU plays in a second run of each episode.
+        lasting: False leaves out the lasting payoff, which takes most of the time past 20 SUs.
         workers: The number of processes for code that is `portable`, by default one for each core.
         scheduler: The address of a Dask scheduler to use in place of local processes.
         parts: A folder for finished parts, from which the same call goes on if it is interrupted.
@@ -187,7 +229,7 @@ def sweep(
     check_keywords(settings, sweep)
     comparison = Comparison(
         policies, episodes=episodes, seed=seed, mode=mode, references=references,
-        against=against, defector=defector, metrics=metrics, resume=resume,
+        against=against, defector=defector, metrics=metrics, resume=resume, lasting=lasting,
     )  # fmt: skip
     for name in over if isinstance(over, Mapping) else ():
         if name in comparison.metrics:
@@ -215,9 +257,8 @@ def sweep(
     def present() -> Sweep:
         return Sweep({name: [(v, p.results()) for v, p in axis] for name, axis in axes.items()})
 
-    return play_points(
-        points, present, keep, parts, workers, scheduler, "sweeping" if progress else None
-    )
+    execution = Execution(parts, workers, scheduler, "sweeping" if progress else None)
+    return play_points(points, present, keep, execution)
 
 
 def _swept_values(over: object, settings: Mapping[str, object]) -> list[tuple[str, object]]:

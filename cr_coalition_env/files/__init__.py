@@ -1,4 +1,4 @@
-"""Reading files as people save them, and writing files whole and with a format version."""
+"""Reading users' files, and writing files atomically and with a format version."""
 
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.pictures import write_picture

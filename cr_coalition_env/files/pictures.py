@@ -34,7 +34,7 @@ def write_figure(path: Path, figure: "Figure", box: "Bbox | None" = None) -> Non
 
 
 def write_picture(path: PathLike, picture: Any) -> None:
-    """Write a picture to a file, whole or not at all.
+    """Write a picture to a file atomically.
 
     Args:
         path: The file to write, whose ending chooses the format.

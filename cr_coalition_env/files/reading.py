@@ -1,4 +1,4 @@
-"""The one place where a user's bytes become text."""
+"""Reading a user's text file, in whichever encoding it was saved."""
 
 import codecs
 import os
@@ -7,8 +7,8 @@ from pathlib import Path
 PathLike = str | os.PathLike[str]
 MEGABYTE = 2**20
 
-# UTF-32 first: its little-endian mark begins with UTF-16's.
-_MARKS = (
+# UTF-32 first: its little-endian byte order mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -18,7 +18,7 @@ _MARKS = (
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     even, odd = data[0:200:2].count(0), data[1:200:2].count(0)

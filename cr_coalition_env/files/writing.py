@@ -1,4 +1,4 @@
-"""Files are written whole or not at all."""
+"""Atomic writes: a file is written completely or not at all."""
 
 import contextlib
 import csv
@@ -15,9 +15,9 @@ from cr_coalition_env.files.reading import PathLike
 
 
 def _replace(draft: Path, target: Path) -> None:
-    """Rename the draft to the target, in up to three tries.
+    """Rename the temporary file to the target, in up to three tries.
 
-    Windows refuses while a file is open elsewhere, as a virus scanner has it for a moment.
+    Windows refuses while the file is open elsewhere, such as briefly in a virus scanner.
     """
     for seconds in (0.05, 0.2):
         with contextlib.suppress(PermissionError):
@@ -25,6 +25,20 @@ def _replace(draft: Path, target: Path) -> None:
             return
         time.sleep(seconds)
     draft.replace(target)
+
+
+def check_writable(path: PathLike, field: str, *, is_folder: bool) -> None:
+    """Check that a path is writable, before doing work whose result would be lost."""
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"{field} is {path!r}; it must be a path")
+    target = Path(path).resolve()
+    nearest = next(place for place in (target, *target.parents) if place.exists())
+    if nearest == target and not is_folder:
+        return
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise ValueError(
+            f"{field} is {os.fspath(path)!r}, but {nearest} is not a folder that you can write to"
+        )
 
 
 def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
@@ -60,6 +74,7 @@ def _move(source: Path, target: Path) -> None:
     if target.exists():
         raise ValueError(f"cannot write {target}: it exists and is not a regular file")
     try:
+        target.parent.mkdir(exist_ok=True)
         _replace(source, target)
     except OSError as error:
         if error.errno != errno.EXDEV:
@@ -69,7 +84,7 @@ def _move(source: Path, target: Path) -> None:
 
 
 def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
-    """Move each file to a place that is free by its turn. If any move fails, undo the others."""
+    """Move files in order, each to a path that is free by then. If one fails, undo them all."""
     begun = []
     try:
         for source, target in moves:
@@ -77,12 +92,12 @@ def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
             _move(source, target)
     except BaseException:
         for source, target in reversed(begun):
-            with contextlib.suppress(OSError, ValueError):  # as for the move that was not made
+            with contextlib.suppress(OSError, ValueError):  # the failed move has nothing to undo
                 _move(target, source)
         raise
 
 
-def _as_text(cell: object) -> object:
+def _escape_formula(cell: object) -> object:
     """Keep a cell from being read as a formula.
 
     Spreadsheets run a cell that starts like a formula, unless an apostrophe comes first.
@@ -114,6 +129,6 @@ def write_csv(
     text = io.StringIO()
     writer = csv.writer(text)
     if table:
-        writer.writerow(map(_as_text, columns))
-    writer.writerows([_as_text(row.get(column)) for column in columns] for row in table)
+        writer.writerow(map(_escape_formula, columns))
+    writer.writerows([_escape_formula(row.get(column)) for column in columns] for row in table)
     write_whole(path, text.getvalue())

@@ -38,15 +38,15 @@ _SU = np.dtype(
         ("ranks", "i8"),  # how many channels its members know
         ("key", "u8"),  # a hash of its members
         ("total_payoff", "f8"),
-        ("valued_at", "i8"),  # the version for which its members' payoffs stand
+        ("valued_at", "i8"),  # the version at which its members' payoffs were computed
     ],
     align=True,
 )
 _CHANGES = np.dtype(
     [
         ("version", "i8"),  # rises with each change of network or partition
-        ("network", "u8"),  # a number that tells this network from any other played
-        ("summed_at", "i8"),  # the version for which `total_emissions` stands
+        ("network", "u8"),  # a unique id of this network
+        ("summed_at", "i8"),  # the version at which `total_emissions` was computed
     ]
 )
 _MEMO = np.dtype([("key", "u8"), ("capacity", "f8"), ("estimated", "?")], align=True)
@@ -62,7 +62,7 @@ class Rules(NamedTuple):
 
 
 class PartitionArrays(NamedTuple):
-    """The partition Π in force, and what has been worked out about it."""
+    """The current partition Π, and the values cached for it."""
 
     changes: np.ndarray  # (1,) of _CHANGES
     sus: np.ndarray  # (N,) of _SU
@@ -82,7 +82,7 @@ class Scratch(NamedTuple):
     interference: np.ndarray  # (K,): what the observing SU hears from outsiders
     slot: Slot
     kept: np.ndarray  # of _MEMO. Unless it is empty, all copies use it in place of their own
-    calls: np.ndarray  # (1,) of CALL: the way to the user's utility
+    calls: np.ndarray  # (1,) of CALL: for calling the user's utility
 
 
 class GameArrays(NamedTuple):
@@ -94,13 +94,14 @@ class GameArrays(NamedTuple):
 
 
 def rules_of(config: Config) -> Rules:
+    reach = config.neighbor_range_m
     return Rules(
-        bool(config.consent),
-        config.consent_rule == "total",
-        config.external_interference == "held",
-        math.inf if config.neighbor_range_m is None else float(config.neighbor_range_m),
-        int(config.max_coalition_size or config.n_sus),
-        ("own", "equal", "proportional", "surplus").index(config.division),
+        needs_consent=bool(config.consent),
+        consents_by_total=config.consent_rule == "total",
+        holds_interference=config.external_interference == "held",
+        neighbor_range_m=math.inf if reach is None else float(reach),
+        max_coalition_size=int(config.max_coalition_size or config.n_sus),
+        division=("own", "equal", "proportional", "surplus").index(config.division),
     )
 
 
@@ -109,15 +110,15 @@ def new_memo(entries: int) -> np.ndarray:
 
 
 def new_partitions(copies: int, n_sus: int, n_channels: int) -> PartitionArrays:
-    """Make room for several partitions: each array gains a first axis."""
+    """Allocate the arrays of several partitions, each with a first axis of `copies`."""
     memo_size = 2 ** min(16, (8 * n_sus**2).bit_length())
     return PartitionArrays(
-        np.zeros((copies, 1), _CHANGES),
-        np.zeros((copies, n_sus), _SU),
-        np.zeros((copies, n_sus, n_channels), bool),
-        np.zeros((copies, n_sus, n_channels)),
-        np.zeros((copies, n_channels)),
-        np.zeros((copies, memo_size), _MEMO),
+        changes=np.zeros((copies, 1), _CHANGES),
+        sus=np.zeros((copies, n_sus), _SU),
+        pooled=np.zeros((copies, n_sus, n_channels), bool),
+        emissions=np.zeros((copies, n_sus, n_channels)),
+        total_emissions=np.zeros((copies, n_channels)),
+        memo=np.zeros((copies, memo_size), _MEMO),
     )
 
 

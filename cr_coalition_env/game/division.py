@@ -55,7 +55,7 @@ def divide_slot(game: GameArrays, utilities: np.ndarray) -> None:
 
 
 def check_division(game: GameArrays) -> None:
-    """Refuse proportions of a negative number, in one game or in a batch of them."""
+    """Refuse proportional division if any SU's payoff alone is negative, in any copy."""
     alone = game.partition.sus["alone"]
     if game.rules.division == PROPORTIONAL and alone.min() < 0:
         raise ModelError(

@@ -39,7 +39,7 @@ from cr_coalition_env.radio.network import Network, checked_network
 from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weights, weights_of
 from cr_coalition_env.scenarios import check_keywords, combine
 
-_PARTITIONS_WORTH_A_THREAD = 256
+_PARTITIONS_PER_THREAD = 256
 
 
 class Switch(NamedTuple):
@@ -152,7 +152,8 @@ class Game:
         self._network = network = checked_network(network)
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
         self._linked = LinkedUtility(as_utility(utility))
-        self._fingerprint = self._linked.fingerprint()
+        # Most games are never compared, so a large table is hashed only when one is.
+        self._fingerprint = None if self._linked.is_slow_to_hash else self._linked.fingerprint()
         self._channel_weights = checked_channel_weights(channel_weights)
         self._weights = weights_of(network, self._channel_weights)
         self._per_thread = threading.local()
@@ -165,23 +166,23 @@ class Game:
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state, _per_thread=threading.local())
-        if "_fingerprint" not in state:  # it was pickled by release 0.2.0
-            self._fingerprint = self._linked.fingerprint()
-            self._channel_weights, self._weights = None, weights_of(self._network, None)
         if isinstance(pickled := state.get("_channel_weights"), bytes):
             self._channel_weights = pickle.loads(pickled)
 
     def __eq__(self, other: object) -> bool:
         """Compare two games. Equal ones give equal payoffs and switches."""
-        return other is self or (isinstance(other, Game) and self._content() == other._content())
+        return other is self or self._content() == (isinstance(other, Game) and other._content())
 
     def __hash__(self) -> int:
-        return hash((self._config, self._network.gains.tobytes()))
+        return hash(self._content()[:2])
 
     def _content(self) -> tuple[object, ...]:
+        if self._fingerprint is None:
+            self._fingerprint = self._linked.fingerprint()
         held = self._held.tolist() if self._config.external_interference == "held" else None
-        own = self.utility, self._fingerprint, self._weights.tobytes()
-        return self._network, self._config, held, own
+        utility = self.utility, self._fingerprint
+        gains, weights = self._network.gains.tobytes(), self._weights.tobytes()
+        return self._config, gains, self._network, held, utility, weights
 
     @property
     def utility(self) -> Utility:
@@ -209,11 +210,11 @@ class Game:
         if not hasattr(self._per_thread, "arrays"):
             shape = self.network.gains.shape
             arrays = GameArrays(
-                network_at(new_networks(1, *shape), 0),
-                physics_of(self.config),
-                rules_of(self.config),
-                partition_at(new_partitions(1, *shape), 0),
-                new_scratch(*shape),
+                network=network_at(new_networks(1, *shape), 0),
+                physics=physics_of(self.config),
+                rules=rules_of(self.config),
+                partition=partition_at(new_partitions(1, *shape), 0),
+                scratch=new_scratch(*shape),
             )
             load_network(arrays.network, self.network, self.config, self._weights)
             self._linked.install(arrays.scratch.calls)
@@ -291,7 +292,7 @@ class Game:
         rows = given.astype(np.int64)
         if (rows != given).any():
             raise ValueError(f"labels holds {given[rows != given][0]}; it must hold whole numbers")
-        threads = min(available_threads(), 1 + len(rows) // _PARTITIONS_WORTH_A_THREAD)
+        threads = min(available_threads(), 1 + len(rows) // _PARTITIONS_PER_THREAD)
         out = np.empty(rows.shape)
 
         def value_block(_thread: int, block: slice) -> None:

@@ -8,7 +8,10 @@ from cr_coalition_env.radio.streams import scramble
 
 @kernel
 def history_entry(su: int, coalition_key: np.uint64) -> np.uint64:
-    """The set's entry for this SU in this coalition. It is never 0, which marks an empty place."""
+    """Hash an SU and a coalition. It is never 0, which marks an empty place.
+
+    Pickled environments hold these hashes, so neither this nor `su_key` may change.
+    """
     return scramble(coalition_key + np.uint64(su)) | np.uint64(1 << 63)
 
 
@@ -40,10 +43,15 @@ def _move_entries(histories: np.ndarray, larger: np.ndarray) -> None:
 
 
 def with_room(histories: np.ndarray, more: int) -> np.ndarray:
-    """These sets, one a row, or larger ones that stay at most half full after `more` entries."""
+    """Grow the hash sets, one a row, so that they are at most half full after `more` entries."""
     needed = 2 * (int(np.count_nonzero(histories, axis=1).max()) + more)
     if needed <= histories.shape[1]:
         return histories
-    larger = np.zeros((len(histories), 2 ** needed.bit_length()), np.uint64)
-    _move_entries(histories, larger)
-    return larger
+    return rehashed(histories, 2 ** needed.bit_length())
+
+
+def rehashed(entries: np.ndarray, size: int | None = None) -> np.ndarray:
+    """Make a set from the entries in each row. Its size is a power of 2, by default the row's."""
+    histories = np.zeros((len(entries), size or entries.shape[1]), np.uint64)
+    _move_entries(np.array(entries), histories)  # a copy, since unpickled arrays may be read-only
+    return histories

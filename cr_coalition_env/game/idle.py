@@ -1,4 +1,4 @@
-"""Settings that are asked for and have no effect, of which users must be told."""
+"""Warnings and report notes about settings that were given but have no effect."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def on_given_networks(
     def in_all(test: Callable[[Network], bool | np.ndarray]) -> bool:
         return bool(world.networks) and all(np.all(test(each)) for each in world.networks)
 
-    holds = {  # whether it is used, or is true of the given networks all the same
+    holds = {  # whether the setting is still used, or the given networks already satisfy it
         "n_sus": lambda n_sus: n_sus == config.n_sus,
         "area_m": lambda _: moves,
         "path_loss_exponent": lambda _: moves or fades,

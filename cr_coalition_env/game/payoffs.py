@@ -39,13 +39,13 @@ def _memo_key(partition: PartitionArrays, coalition: Coalition) -> np.uint64:
 
 @inlined
 def _memo_entry(memo: np.ndarray, key: np.uint64, member: int) -> np.void:
-    """Find a member's place in the memo. They lie in a row, from one that the key chooses."""
+    """Find a member's entry in the memo. Members are consecutive, from an index set by the key."""
     last = len(memo) - 1
     return memo[(np.int64(key & np.uint64(last)) + member) & last]
 
 
 @inlined
-def _recall(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> bool:
+def _read_memo(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> bool:
     """Write the members' capacities from the memo. False if any is not there."""
     for member in range(coalition.shape[0]["size"]):
         entry = _memo_entry(memo, key, member)
@@ -57,7 +57,7 @@ def _recall(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> bool:
 
 
 @inlined
-def _memorise(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> None:
+def _write_memo(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> None:
     for member in range(coalition.shape[0]["size"]):
         entry = _memo_entry(memo, key, member)
         entry["key"], entry["capacity"] = key, coalition.members[member]["capacity"]
@@ -70,9 +70,9 @@ def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
     set_outside_interference(coalition, game.partition.emissions)
     key = _memo_key(game.partition, coalition)
     memo = game.scratch.kept if len(game.scratch.kept) > 0 else game.partition.memo
-    if not _recall(memo, key, coalition):
+    if not _read_memo(memo, key, coalition):
         set_capacities(game.network, game.physics, coalition, game.scratch.tree)
-        _memorise(memo, key, coalition)
+        _write_memo(memo, key, coalition)
     size = coalition.shape[0]["size"]
     for member in range(size):
         row = coalition.members[member]
@@ -99,7 +99,7 @@ def _set_payoffs_alone(game: GameArrays) -> None:
 
 @kernel
 def begin_period(game: GameArrays) -> None:
-    """Put the leaders in force on a newly loaded network, with the interference that they cause."""
+    """Install the partition on a newly loaded network, and compute its interference."""
     if game.rules.division in (PROPORTIONAL, SURPLUS):
         _set_payoffs_alone(game)
     install_all(game, True)

@@ -32,7 +32,7 @@ def _set_partition(game: GameArrays, labels: np.ndarray) -> None:
 
 @entry
 def begin(arrays: GameArrays) -> None:
-    """Take the present partition as the one whose interference the "held" reading keeps."""
+    """Begin a period. Under "held", the current partition's interference is kept throughout it."""
     begin_period(by_reference(arrays))
 
 

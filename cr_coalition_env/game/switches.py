@@ -32,7 +32,7 @@ _LEAST_PAYOFF = 1e-9  # under a logarithm, any less counts as this
 CONSENT = 0  # only whether the target consents
 OWN_GAIN = 1  # also what the mover and the target gain
 IN_FULL = 2  # also what those left behind and the outsiders gain
-TERMS = 3  # only the consent of a refused offer; of any other, all that and the fair sums
+TERMS = 3  # for a refused offer only consent; otherwise also the gains in √v and log v
 
 OFFER = np.dtype(
     [
@@ -113,7 +113,7 @@ def _copy_members_rows(source: np.ndarray, target: np.ndarray, coalition: Coalit
 
 @inlined
 def _outside_gain(game: GameArrays) -> float:
-    """Roughly what outsiders gain, were they one transmitter: the change in
+    """Estimate what outsiders gain, treating them as one transmitter. It is the change in
 
         Σ_k θ_k log2(1 + O_k / (θ_k + E_k))
 
@@ -136,7 +136,7 @@ def _outside_gain(game: GameArrays) -> float:
 
 @inlined
 def _others_gain(game: GameArrays, coalition: Coalition, su: int) -> tuple[float, bool]:
-    """The summed gain of a valued coalition's members but `su`, and whether they consent."""
+    """Sum the gains of a valued coalition's members except `su`, and say if they consent."""
     total, after, before, nobody_loses = 0.0, 0.0, 0.0, True
     for member in range(coalition.shape[0]["size"]):
         row = coalition.members[member]

@@ -24,7 +24,7 @@ def throughput(capacity: float, sensing_time: float, size: int, su: int) -> floa
 
 @inlined
 def utility_of(calls: np.ndarray, capacity: float, time: float, size: int, su: int) -> float:
-    """Give the utility in force: eq. (13), unless `calls` leads to a function of the user's."""
+    """Compute the utility: eq. (13), unless `calls` holds the address of a user's function."""
     if calls[0]["address"] == 0:
         return throughput(capacity, time, size, su)
     return call_utility(calls, capacity, time, size, su)
@@ -36,7 +36,7 @@ class Utility:
 
     It is also called with a few made-up arguments, to check that a compiled or pickled copy gives
     the same numbers, and an error on those is ignored. If it runs as plain Python, it is now and
-    then called twice. A pickled environment takes it along, with its globals as they stood.
+    then called twice. It is pickled with an environment, together with its globals at that time.
 
     Args:
         function: `(capacity, sensing_time, size, su) -> float`. The arguments are C̄ of eq. (11)
@@ -77,7 +77,7 @@ class Utility:
         return f"{self.name}, in {self.unit}" if self.unit else self.name
 
     def __reduce__(self) -> str | tuple[object, ...]:
-        """Pickle the function whole, with its globals as they stand now."""
+        """Pickle the function by value, with its current globals."""
         if self is THROUGHPUT:
             return "THROUGHPUT"
         trial = on_trial(Callback(self.function))
@@ -91,7 +91,7 @@ def _check_arguments(utility: Utility) -> None:
         signature = inner_signature(function)
     try:
         given = signature.bind(*ARGUMENTS).arguments
-    except TypeError:  # which a wrapper may make up for
+    except TypeError:  # a wrapper may supply the missing arguments
         given = {}
     is_misordered = any(name in ARGUMENTS and name != meant for name, meant in given.items())
     if is_misordered or not can_take(function, len(ARGUMENTS)):
@@ -122,14 +122,18 @@ def _unpickled(function: bytes, unit: str, name: str, trial: np.ndarray) -> Util
 
 
 class LinkedUtility(Link):
-    """A utility as it stands now, ready for compiled code in this process."""
+    """A utility in its current state, which compiled code in this process can call."""
 
     def __init__(self, utility: Utility) -> None:
         super().__init__(None if utility is THROUGHPUT else utility.function, utility.name)
         self.utility = utility
 
-    def __reduce__(self) -> tuple[object, ...]:
-        """Pickle what was compiled, so that a copy pays the same even if a global has changed."""
+    @property
+    def as_linked(self) -> Utility:
+        """The utility as it was compiled, which pays the same even if a global has changed."""
         if self.snapshot is None:
-            return LinkedUtility, (self.utility,)
-        return LinkedUtility, (Utility(self.snapshot, self.utility.unit, self.utility.name),)
+            return self.utility
+        return Utility(self.snapshot, self.utility.unit, self.utility.name)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return LinkedUtility, (self.as_linked,)

@@ -1,4 +1,4 @@
-"""What is played: the settings, the networks, their dynamics and the utility, resolved once."""
+"""A `World`: the settings, the networks, their dynamics and the utility, resolved once."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class World:
         36.0
     """
 
-    channel_weights: ChannelWeights = None  # for a world that an earlier release pickled
+    channel_weights: ChannelWeights = None
 
     def __init__(
         self,

@@ -1,22 +1,24 @@
 """Copies of a policy, which forget what it remembers but must not replay its random draws.
 
 A plain copy of a generator gives the same numbers as the original. So we find the generators of
-NumPy, Python and PyTorch that a policy holds, and either share them or seed them anew. Any other
-state that changes in play could be a generator too, so the user is warned of it.
+NumPy, Python and PyTorch that a policy holds, and either share them or reseed them. Any other
+attribute that changes in play could be a generator too, so the user is warned of it.
 """
 
 import contextlib
 import copy
-import copyreg
+import gc
 import hashlib
-import io
+import logging
+import math
+import operator
 import pickle
 import random
 import sys
 import types
-import weakref
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol, Self, TypeVar, cast
+from typing import Protocol, Self, TypeVar, cast
 
 import numpy as np
 
@@ -25,6 +27,11 @@ from cr_coalition_env.checks import name_of, warn_once
 Copied = TypeVar("Copied")
 # A SeedSequence counts as a generator, since it gives a new child at each `spawn`.
 _OF_NUMPY = np.random.BitGenerator | np.random.SeedSequence
+_PLAIN = {int, float, bool, str, bytes, type(None), np.float32, np.float64, np.int64, np.ndarray}
+_CONTAINERS = {dict, list, tuple, set}
+_NEVER_COPIED = type | types.ModuleType | types.FrameType | logging.Logger
+_POLICIES_CHECKED = 3  # one is made to check the arguments, and one for each of two episodes
+_LARGEST_TABLE_CHECKED = 200  # a larger container is taken for a table, which holds no generator
 
 
 class _TorchGenerator(Protocol):
@@ -49,7 +56,7 @@ def _state_of(generator: object) -> bytes:
         return pickle.dumps(generator.get_state(legacy=False))
     if isinstance(generator, random.Random):
         return pickle.dumps(generator.getstate())
-    return bytes(cast(_TorchGenerator, generator).get_state().tolist())
+    return np.asarray(cast(_TorchGenerator, generator).get_state()).tobytes()
 
 
 def _set_state(generator: object, state: bytes) -> None:
@@ -78,11 +85,29 @@ def _seed(generator: object, seed: int) -> None:
         cast(_TorchGenerator, generator).manual_seed(seed)
 
 
-def _global_generators() -> list[object]:
-    generators: list[object] = [np.random.rand.__self__, random.seed.__self__]  # type: ignore[attr-defined]
+def _global_generators() -> dict[str, object]:
+    generators = {"NumPy": np.random.rand.__self__, "Python": random.seed.__self__}  # type: ignore[attr-defined]
     if torch := sys.modules.get("torch"):
-        generators.append(torch.default_generator)
+        generators["PyTorch"] = torch.default_generator
     return generators
+
+
+def global_states() -> dict[str, bytes]:
+    """Give the state of each library's global generator."""
+    return {library: _state_of(each) for library, each in _global_generators().items()}
+
+
+def is_further_on(library: str, before: bytes, after: bytes) -> bool:
+    """Tell whether the global generator of NumPy or Python was drawn from, and not seeded."""
+
+    def output(state: bytes, count: int) -> bytes:
+        twin = copy.deepcopy(_global_generators()[library])
+        _set_state(twin, state)
+        if isinstance(twin, random.Random):
+            return twin.randbytes(count)
+        return cast(np.random.RandomState, twin).bytes(count)
+
+    return output(after, 16) in output(before, 2**16)
 
 
 def _held_by(function: types.FunctionType) -> list[object]:
@@ -95,79 +120,71 @@ def _held_by(function: types.FunctionType) -> list[object]:
     return held
 
 
-class _Walk(pickle.Pickler):
-    """Goes through an object and its closures, and sets the generators aside."""
-
-    def __init__(self, rest: io.BytesIO) -> None:
-        super().__init__(rest)
-        self.generators: dict[int, object] = {}
-        self.has_seen_all = True
-        self._functions: set[int] = set()
-
-    def persistent_id(self, value: object) -> object:
-        if _is_generator(value):
-            self.generators[id(value)] = value
-            if isinstance(value, np.random.Generator):
-                self.persistent_id(value.bit_generator)
-            elif isinstance(value, np.random.BitGenerator):
-                self.persistent_id(value.seed_seq)
-            return "a generator"
-        if isinstance(value, types.FunctionType) and id(value) not in self._functions:
-            self._functions.add(id(value))
-            return _held_by(value)
-        if isinstance(value, type | types.ModuleType | types.FunctionType | weakref.ref):
-            return "never copied"
-        return None
-
-    def reducer_override(self, value: object) -> Any:
-        """Pass over what cannot be pickled, so that the generators after it are still found."""
-        if type(value) in copyreg.dispatch_table:
-            return NotImplemented
-        try:
-            return value.__reduce_ex__(pickle.DEFAULT_PROTOCOL)
-        except Exception:
-            self.has_seen_all = False
-            return tuple, ()
-
-
 class Contents:
-    """What an object holds now.
+    """The random generators that an object holds now, in its attributes and closures.
+
+    Args:
+        largest: Containers with more items are not looked into.
 
     Attributes:
-        generators: The generators among it.
-        rest: A digest of all else, or None if not all of it could be seen.
+        shared: All of them, by id.
+        generators: Those that have a state of their own.
     """
 
-    def __init__(self, holder: object) -> None:
-        rest = io.BytesIO()
-        walk = _Walk(rest)
-        self.rest: bytes | None = None
-        try:
-            walk.dump(holder)
-            if walk.has_seen_all:
-                self.rest = hashlib.sha256(rest.getbuffer()).digest()
-        except Exception:  # the user's object may refuse to be pickled in any way
-            pass
-        self.shared = walk.generators
+    def __init__(self, holder: object, largest: float = math.inf) -> None:
+        self.shared: dict[int, object] = {}
+        seen: dict[int, object] = {}
+        level = [holder]
+        while level:
+            new = {
+                id(each): each
+                for each in level
+                if (type(each) not in _PLAIN or _is_array_of_objects(each)) and id(each) not in seen
+            }
+            seen |= new
+            level = []
+            for each in new.values():
+                if isinstance(each, dict | list | tuple | set | deque) and len(each) > largest:
+                    continue
+                if type(each) in _CONTAINERS:
+                    level += gc.get_referents(each)
+                else:
+                    level += self._visit(each)
         self.generators = [  # a NumPy Generator has no state but that of its bit generator
             each for each in self.shared.values() if not isinstance(each, np.random.Generator)
         ]
+
+    def _visit(self, value: object) -> list[object]:
+        """Note a value if it is a generator, and list what it holds."""
+        if _is_generator(value):
+            self.shared[id(value)] = value
+            if isinstance(value, np.random.Generator):
+                return [value.bit_generator]
+            return [value.seed_seq] if isinstance(value, np.random.BitGenerator) else []
+        if isinstance(value, types.FunctionType):
+            return _held_by(value)
+        if isinstance(value, np.ndarray) and value.dtype.kind == "O":
+            return list(value.flat)
+        return [] if isinstance(value, _NEVER_COPIED) else gc.get_referents(value)
 
     def states(self) -> list[bytes]:
         return [_state_of(generator) for generator in self.generators]
 
 
+def _is_array_of_objects(value: object) -> bool:
+    return type(value) is np.ndarray and value.dtype.hasobject
+
+
 def states_with_globals(holder: object) -> list[bytes]:
     """Give the states of an object's generators, and of the global ones."""
-    return [*Contents(holder).states(), *map(_state_of, _global_generators())]
+    return [*Contents(holder).states(), *global_states().values()]
 
 
 @contextlib.contextmanager
 def draws_undone(holder: object) -> Iterator[None]:
     """Put an object's generators, and the global ones, back as they were when the block ends."""
-    before = [
-        (each, _state_of(each)) for each in Contents(holder).generators + _global_generators()
-    ]
+    generators = [*Contents(holder).generators, *_global_generators().values()]
+    before = [(each, _state_of(each)) for each in generators]
     try:
         yield
     finally:
@@ -236,6 +253,7 @@ class Maker:
     def __init__(self) -> None:
         # By agent: the generators of its last policy, and their states when it was made.
         self._last: dict[str, tuple[list[object], set[bytes]]] = {}
+        self._counts = Counter[str]()
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self  # a copy calls the same function
@@ -244,13 +262,18 @@ class Maker:
         return Maker, ()
 
     def make(self, function: Callable[[str], Copied], agent: str) -> Copied:
-        """Make an agent's policy."""
+        """Make an agent's policy. Each of its first few is compared with the one before."""
+        self._counts[agent] += 1
+        if self._counts[agent] > _POLICIES_CHECKED:
+            self._last.pop(agent, None)
+            return function(agent)
         earlier, used = self._last.get(agent, ([], set()))
-        before = {id(each): _state_of(each) for each in earlier + _global_generators()}
+        global_generators = [*_global_generators().values()]
+        before = {id(each): _state_of(each) for each in earlier + global_generators}
         policy = function(agent)
         if hasattr(policy, "reset"):  # it is made only once
             return policy
-        generators = Contents(policy).generators + _global_generators()
+        generators = Contents(policy, _LARGEST_TABLE_CHECKED).generators + global_generators
         states = {id(each): _state_of(each) for each in generators}
         # One that was there before, and that the function left alone, merely goes on.
         if any(state and state in used and state != before.get(at) for at, state in states.items()):
@@ -264,16 +287,25 @@ class Maker:
         return policy
 
 
-def warn_if_changed(policy: object, rest: bytes | None) -> None:
-    """Warn if a copy's state has changed in play, since we cannot tell memory from a generator.
+def attributes_of(policy: object) -> list[object]:
+    """List the values of an object's attributes, or those that a function holds."""
+    if isinstance(policy, types.FunctionType):
+        return _held_by(policy)
+    return list(getattr(policy, "__dict__", {}).values())
+
+
+def warn_if_changed(policy: object, before: list[object]) -> None:
+    """Warn if a copy has set an attribute in play, since we cannot tell memory from a generator.
 
     Args:
-        rest: The `rest` of its `Contents` before it played.
+        before: Its `attributes_of` before it played.
     """
-    if rest is None or Contents(policy).rest != rest:
+    now = attributes_of(policy)
+    is_same = len(now) == len(before) and all(map(operator.is_, now, before))
+    if not is_same or any(isinstance(value, Iterator) for value in now):
         warn_once(
             f"{name_of(policy)} has no reset(seed), so it is copied or made anew, and it has state "
-            "that changes in play or that we cannot see. If that is memory, all is well. If it "
+            "that changes in play. If that is memory, all is well. If it "
             "gives random numbers, as an iterator or a generator made in play does, the copies "
             "may replay the same ones. If it is weights drawn in play, they may differ between "
             "copies. Give it a reset(seed) that seeds its draws, and make any weights beforehand."
@@ -284,7 +316,7 @@ class Watched:
     """Calls a copy's function, and checks the copy's state after the calls 1, 4, 16 and so on."""
 
     def __init__(self, policy: object, function: Callable[..., object]) -> None:
-        self._policy, self._function, self._rest = policy, function, Contents(policy).rest
+        self._policy, self._function, self._before = policy, function, attributes_of(policy)
         self._calls, self._next_check = 0, 1
 
     def __call__(self, *arguments: object, **keywords: object) -> object:
@@ -292,5 +324,5 @@ class Watched:
         self._calls += 1
         if self._calls == self._next_check:
             self._next_check *= 4
-            warn_if_changed(self._policy, self._rest)
+            warn_if_changed(self._policy, self._before)
         return result

@@ -9,6 +9,7 @@ import numpy as np
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
+from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.players.copies import (
     Contents,
     Watched,
@@ -18,6 +19,7 @@ from cr_coalition_env.players.copies import (
 from cr_coalition_env.players.per_su import PerSU
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import OWN_SETTINGS, AnyPolicy
+from cr_coalition_env.players.repeatability import warn_if_training
 
 
 def players_of(
@@ -50,10 +52,11 @@ def players_of(
             if name not in Config.model_fields or np.any(settings[name] != getattr(config, name)):
                 raise unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
         player.config = config.model_copy(update=settings) if settings else config
+        if seeds:  # only now, since its `reset` may have called eval()
+            warn_if_training(player.policy)
     is_centralised = any(player.is_centralised for player in players)
-    for player in players:  # our non-cooperative policy is the one that needs no offers
-        needs_offers = not vars(type(player.policy)).get("_makes_no_enquiries")
-        player.is_charged = needs_offers and not is_centralised
+    for player in players:
+        player.enquiry_rule = enquiry_rule(player.observation_needed, is_centralised)
     return players * (config.n_sus // len(players))
 
 
@@ -64,12 +67,14 @@ def players_of_copy(
     twin = copy_with_own_generators(policy)
     players = players_of(twin, config, mode, seeds)
     if twin is not policy:
-        set_apart(twin, players, Contents(policy), seeds[0])
+        reseed_and_watch(twin, players, Contents(policy), seeds[0])
     return players
 
 
-def set_apart(twin: object, players: Sequence[Player], original: Contents, seed: int) -> None:
-    """Give a copy that has been reset draws of its own, and watch what we cannot seed."""
+def reseed_and_watch(
+    twin: object, players: Sequence[Player], original: Contents, seed: int
+) -> None:
+    """Reseed a copy that has been reset, and watch for state that we cannot reseed."""
     without_reset = [each for each in dict.fromkeys(players) if not hasattr(each.policy, "reset")]
     is_made = isinstance(twin, PerSU) and not isinstance(twin.source, Mapping)
     # What the user's function has just made is seeded as the user meant it to be.

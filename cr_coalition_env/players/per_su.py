@@ -8,8 +8,8 @@ from typing import Any
 
 from cr_coalition_env.checks import declared, warn_once
 from cr_coalition_env.players.copies import (
-    Contents,
     Maker,
+    attributes_of,
     copy_sharing_generators,
     hand_back_generators,
     warn_if_changed,
@@ -30,8 +30,7 @@ class PerSU:
         self.source, self.settings = source, settings
         self._players: dict[str, Player] = {}
         self._maker = Maker()
-        self._as_made: dict[str, Contents] = {}  # of the policies whose play is still to be checked
-        self._checked: set[str] = set()
+        self._as_made: dict[str, list[object]] = {}  # each new policy's attributes
         self._seed, self._is_seeded = 0, False
         self._begun: set[str] = set()
         self._copies: dict[int, object] = {}
@@ -40,21 +39,12 @@ class PerSU:
         """Leave out what goes by the addresses of objects, which a copy does not share."""
         return vars(self) | {"_as_made": {}, "_copies": {}}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        PerSU.__init__(self, state["source"], state["settings"])
-        if "_members" not in state:
-            vars(self).update(state)
-            return
-        for agent, policy in state["_members"].items():  # as release dacb9b1 kept them
-            self._players[agent] = Player(policy, f"the policy of {agent}", int(agent[3:]))
-
     def reset(self, seed: int | None = None) -> None:
         """Begin an episode. A policy with no `reset` is made anew, so that it remembers nothing."""
         if not self._keep_new_generators():  # if there were any, the next episode is checked
-            for agent, contents in self._as_made.items():
+            for agent, attributes in self._as_made.items():
                 if self._players[agent].has_played:
-                    warn_if_changed(self._players[agent].policy, contents.rest)
-                    self._checked.add(agent)
+                    warn_if_changed(self._players[agent].policy, attributes)
         self._players = {a: p for a, p in self._players.items() if hasattr(p.policy, "reset")}
         self._seed = self._seed + 2**16 if seed is None else seed
         self._is_seeded = seed is not None
@@ -97,8 +87,8 @@ class PerSU:
         else:
             policy = self._maker.make(self.source, agent)
             is_new = not hasattr(policy, "reset")
-        if is_new and agent not in self._checked:
-            self._as_made[agent] = Contents(policy)
+        if is_new:
+            self._as_made[agent] = attributes_of(policy)
         return policy
 
     def member(self, agent: str) -> object:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cr_coalition_env.checks import declared, name_of, warn_once
-from cr_coalition_env.config import LATER_SETTINGS, OBSERVATION_KINDS, Config
+from cr_coalition_env.config import OBSERVATION_KINDS, RESERVED_SETTINGS, Config
 from cr_coalition_env.players.policy import MODES, OWN_SETTINGS, check_mode
 from cr_coalition_env.signatures import (
     can_take,
@@ -77,8 +77,8 @@ def _are_ours(settings: object) -> bool:
     """Tell whether an attribute `settings` is meant for us. Misspellings are taken to be."""
     if not isinstance(settings, Mapping):
         return False
-    if settings and all(name in LATER_SETTINGS for name in settings):
-        return False
+    if settings and settings.keys() <= Config.model_fields.keys() - RESERVED_SETTINGS:
+        return False  # the user may have had these names before we did
     names, mode = ["mode", *Config.model_fields], str(settings.get("mode", "aec")).lower()
     if not difflib.get_close_matches(mode, MODES):
         return False
@@ -118,8 +118,8 @@ class Player:
 
     config: Config
     mode: str
+    enquiry_rule: int
     has_played = False
-    is_charged = True  # for its enquiries
 
     def __init__(self, policy: object, field: str, su: int | None = None) -> None:
         if inspect.isclass(policy):
@@ -167,6 +167,13 @@ class Player:
     @property
     def is_centralised(self) -> bool:
         return self.is_central or (self.has_act and bool(self.asks))
+
+    @property
+    def observation_needed(self) -> str | None:
+        """The kind that it is shown. Only our own non-cooperative policy is known to need none."""
+        if vars(type(self.policy)).get("_needs_no_observation"):
+            return None
+        return self.config.observation
 
     def reset(self, seeds: Sequence[int]) -> None:
         """Begin an episode for each seed."""

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from cr_coalition_env.checks import name_of, warn_once
+from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.episode.guards import checked_action, checked_actions
-from cr_coalition_env.episode.memory import Observed
 from cr_coalition_env.episode.spaces import packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT
@@ -16,25 +17,35 @@ from cr_coalition_env.game.game import Game
 from cr_coalition_env.players.player import Player
 
 Turn = tuple[int, int, int]  # a copy, the row of what it observed, and that row's SU
+Lineup = Sequence[Sequence[Player | None]]  # by copy and SU
 
 
 class Team:
-    """The player of each SU in each copy of an engine. An SU whose player is None stays."""
+    """The player of each SU in each copy of an engine. The caller plays any that is None.
+
+    Args:
+        charged_as: The players by whose enquiries the SUs are charged, if not their own.
+    """
 
     def __init__(
-        self, engine: Engine, players: Sequence[Sequence[Player | None]], mode: str
+        self, engine: Engine, players: Lineup, mode: str, charged_as: Lineup | None = None
     ) -> None:
         self._engine, self._players, self.is_parallel = engine, players, mode == "parallel"
         self.observer = EVERYONE if self.is_parallel else NEXT_TO_ACT  # whom `choose` must be shown
         self._games: dict[Player, tuple[object, Game]] = {}
         self._tried = set[Player]()
-        self.take_seats()
+        self.register_players(charged_as)
 
-    def take_seats(self) -> None:
-        """Tell the engine what each SU is shown, and whether it pays for enquiries."""
-        engine, rows = self._engine, self._players
-        kinds = [[(player or engine).config.observation for player in row] for row in rows]
-        engine.memory.show(kinds, [[p is None or p.is_charged for p in row] for row in rows])
+    def register_players(self, charged_as: Lineup | None = None) -> None:
+        """Tell the engine what each SU is shown, and how it is charged for enquiries."""
+        engine = self._engine
+        shown = [[(player or engine).config.observation for player in row] for row in self._players]
+        callers_rule = enquiry_rule(engine.config.observation)
+        rules = [
+            [callers_rule if player is None else player.enquiry_rule for player in row]
+            for row in charged_as or self._players
+        ]
+        engine.batch.set_policies(shown, rules)
 
     def step(self, observed: Observed) -> Observed:
         """Play a slot under the Parallel rules, or a turn under the AEC rules."""
@@ -116,6 +127,6 @@ class Team:
         engine = self._engine
         if name != "game":
             return state_of(engine, place) if name == "state" else engine.partition(place)
-        if player not in self._games or self._games[player][0] is not engine.memory.held:
-            self._games[player] = engine.memory.held, engine.game(place)
+        if player not in self._games or self._games[player][0] is not engine.batch.held:
+            self._games[player] = engine.batch.held, engine.game(place)
         return self._games[player][1]

@@ -45,7 +45,7 @@ def physics_of(config: Config) -> Physics:
 
 
 def new_networks(copies: int, n_sus: int, n_channels: int) -> NetworkArrays:
-    """Make room for several networks: each array gains a first axis."""
+    """Allocate the arrays of several networks, each with a first axis of `copies`."""
     links = np.zeros((copies, n_sus, n_channels), _LINK)
     return NetworkArrays(links, np.zeros((copies, n_channels)), np.zeros((copies, n_sus, 2)))
 
@@ -60,7 +60,7 @@ def network_at(networks: NetworkArrays, copy: int) -> NetworkArrays:
 def load_network(
     arrays: NetworkArrays, network: Network | NetworkBatch, config: Config, weights: np.ndarray
 ) -> None:
-    """Overwrite one network's arrays, or with a batch those of as many."""
+    """Copy a network, or a batch of networks, into `arrays`."""
     noise_w = 10 ** (config.noise_dbm / 10 - 3)
     arrays.links["snr"] = network.gains * (np.array(config.max_power_w)[..., None] / noise_w)
     arrays.links["weight"] = weights

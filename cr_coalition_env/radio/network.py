@@ -1,22 +1,25 @@
-"""A network: who hears what, and which channels tend to be free."""
+"""A network: the SUs' gains, known channels and positions, and the channels' availability."""
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
-from cr_coalition_env.config import MOST_CHANNELS, MOST_SUS, Config
+from cr_coalition_env.config import FARTHEST_M, MOST_CHANNELS, MOST_SUS, Config
+from cr_coalition_env.data.positions import Columns, Origin, read_positions
+from cr_coalition_env.data.sources import Source
+from cr_coalition_env.files.documents import read_document, write_document
+from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
 
 GREATEST_GAIN = 1e12
-FARTHEST_M = 1e9
+_FORMAT_VERSION = 1
 _LEAST_SUSPECT_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
 ARRAYS = ("gains", "availability", "known", "positions")
 
@@ -58,11 +61,6 @@ class Network:
     known: np.ndarray
     positions: np.ndarray | None
 
-    # The model knows nothing of files, so data/networks.py supplies these methods.
-    from_csv: ClassVar[Callable[..., Network]]
-    load: ClassVar[Callable[[str | os.PathLike[str]], Network]]
-    save: ClassVar[Callable[[Network, str | os.PathLike[str]], None]]
-
     def __init__(
         self,
         gains: ArrayLike,
@@ -70,7 +68,7 @@ class Network:
         known: ArrayLike,
         positions: ArrayLike | None = None,
     ) -> None:
-        self._take(gains, availability, known, positions)
+        self._validate_and_set(gains, availability, known, positions)
         if self.gains.any() and self.gains[self.gains > 0].min() >= _LEAST_SUSPECT_GAIN:
             warnings.warn(
                 f"gains run from {self.gains.min():g} to {self.gains.max():g}, which looks like "
@@ -79,7 +77,7 @@ class Network:
                 stacklevel=2,
             )
 
-    def _take(
+    def _validate_and_set(
         self,
         gains: ArrayLike,
         availability: ArrayLike,
@@ -97,7 +95,7 @@ class Network:
         width = whole_number("the number of channels in gains", checked.shape[1], 1, MOST_CHANNELS)
         if positions is not None:
             positions = real_array("positions", positions, (n_sus, 2), -FARTHEST_M, FARTHEST_M)
-        theta = real_array("availability", availability, (width,), 0, 1)
+        theta = real_array("availability", availability, (width,), low=0, high=1)
         self.__setstate__((checked, theta, flag_array("known", known, (n_sus, width)), positions))
 
     def __getstate__(self) -> tuple[Any, ...]:
@@ -143,6 +141,64 @@ class Network:
         """
         return draw_networks(combine(config, {}), [generator(seed)])[0]
 
+    @staticmethod
+    def from_csv(
+        path: Source,
+        config: Config | None = None,
+        seed: int = 0,
+        *,
+        origin: Origin = None,
+        columns: Columns | None = None,
+        header: bool | None = None,
+    ) -> Network:
+        """Make a network from the positions of its SUs. The rest is drawn as in `random`.
+
+        Args:
+            path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame, with a row for
+                each SU. It may also list the channels that each SU knows.
+            config: The settings from which the rest is drawn.
+            seed: The seed for that draw.
+            origin: Where the base station is: a pair in the source's own units, (x, y) or
+                (latitude, longitude), or "centre" for the mean of the SUs' positions.
+            columns: The columns of x and y in metres, and perhaps of the known channels, by name
+                or by position from 0. For other units, give a dict such as `{"lat": 1, "lon": 2}`
+                or `{"x_km": "east", "y_km": "north"}`.
+            header: Whether the first row names the columns.
+
+        Returns:
+            The network.
+
+        Examples:
+            >>> cr.Network.from_csv([[100, 200], [-300, 50]]).n_sus
+            2
+        """
+        config = combine(config, {})
+        positions, known = read_positions(path, config.n_channels, origin, columns, header)
+        return draw_around(positions[None], known, config, [generator(seed)])[0]
+
+    @staticmethod
+    def load(path: PathLike) -> Network:
+        """Read a network from a file.
+
+        Args:
+            path: A JSON file that `save` wrote, or your own with the same keys.
+
+        Returns:
+            The network.
+        """
+        with read_document(
+            path, "network", _FORMAT_VERSION, required=ARRAYS[:3], optional=ARRAYS[3:]
+        ) as arrays:
+            return Network(**arrays)
+
+    def save(self, path: PathLike) -> None:
+        """Write the network to a file, from which `load` gets every value back exactly.
+
+        Args:
+            path: The JSON file to write.
+        """
+        write_document(path, "network", _FORMAT_VERSION, as_lists(self))
+
 
 def as_lists(network: Network) -> dict[str, Any]:
     arrays = zip(ARRAYS, network.__getstate__(), strict=True)
@@ -152,14 +208,14 @@ def as_lists(network: Network) -> dict[str, Any]:
 def checked_network(network: Network) -> Network:
     """Copy a network and check its arrays: a subclass or a pickle need not have been checked."""
     checked = Network.__new__(Network)
-    checked._take(*(getattr(network, name) for name in ARRAYS))
+    checked._validate_and_set(*(getattr(network, name) for name in ARRAYS))
     return checked
 
 
 class NetworkBatch:
     """Networks of one size, as arrays with a first axis. A `Network` is made only if it is needed.
 
-    Drawing and loading many as one keeps a reset of many copies short, which no thread can share.
+    Batching keeps the reset of many copies fast, which matters since it runs on one thread.
     """
 
     def __init__(

@@ -76,13 +76,13 @@ class Tree(NamedTuple):
 
 def new_tree(n_sus: int, n_channels: int) -> Tree:
     return Tree(
-        np.zeros(1, _NODE),
-        np.zeros(n_channels, _FORK),
-        np.zeros(n_channels, np.int64),
-        np.zeros(n_sus, _SEARCH),
-        np.zeros((n_sus, n_channels)),
-        new_transmissions(n_sus, n_channels),
-        new_group(n_sus, n_channels),
+        node=np.zeros(1, _NODE),
+        forks=np.zeros(n_channels, _FORK),
+        states=np.zeros(n_channels, np.int64),
+        searches=np.zeros(n_sus, _SEARCH),
+        lone_rates=np.zeros((n_sus, n_channels)),
+        sent=new_transmissions(n_sus, n_channels),
+        group=new_group(n_sus, n_channels),
     )
 
 

@@ -157,7 +157,7 @@ def begin_rates(sent: Transmissions, first: int, last: int) -> None:
 def rate_of(sent: Transmissions, index: int) -> float:
     """Compute one transmission's rate by eq. (10).
 
-    It is against all that lies below it on the stack, and all passed above it.
+    Its interference is all that lies below it on the stack, and all already visited above it.
     """
     one = sent.stack[index]
     channel = sent.channels[one["channel"]]

@@ -33,9 +33,9 @@ def weights_of(networks: Network | NetworkBatch, function: ChannelWeights) -> np
     if function is None:
         return networks.gains * networks.availability[..., None, :]  # eq. (1): w_ik = θ_k g_ik
     batch = NetworkBatch.of([networks]) if isinstance(networks, Network) else networks
-    weights = np.array([_called(function, batch[copy]) for copy in range(len(batch.gains))])
-    # A planner's game asks again, and must get the weights by which the SUs are paid.
-    if not np.array_equal(weights[0], _called(function, batch[0])):
+    weights = np.array([_call_checked(function, batch[copy]) for copy in range(len(batch.gains))])
+    # A planner's game calls the function again, and must get the same weights as the episode.
+    if not np.array_equal(weights[0], _call_checked(function, batch[0])):
         raise ModelError(
             f"the channel weights {name_of(function)} gave two results for one network. If they "
             "draw at random, seed the draws from the network itself"
@@ -43,13 +43,13 @@ def weights_of(networks: Network | NetworkBatch, function: ChannelWeights) -> np
     return weights.reshape(networks.gains.shape)
 
 
-def _called(function: Callable[[Network], ArrayLike], network: Network) -> np.ndarray:
+def _call_checked(function: Callable[[Network], ArrayLike], network: Network) -> np.ndarray:
     name = f"the channel weights {name_of(function)}"
     try:
         weights = function(network)
     except Exception as error:
         raise ModelError(f"{name} raised {type(error).__name__}: {error}") from error
     try:
-        return real_array("the result", weights, network.gains.shape, -1e300, 1e300)
+        return real_array("the result", weights, network.gains.shape, low=-1e300, high=1e300)
     except ValueError as error:
         raise ModelError(f"{name}: {error}") from None

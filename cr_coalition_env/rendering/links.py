@@ -14,7 +14,7 @@ def _spanning_tree(points: np.ndarray) -> list[tuple[int, int]]:
 
 
 def _arc(start: np.ndarray, end: np.ndarray, others: np.ndarray, room: float) -> np.ndarray:
-    """Find the straightest arc that keeps `room` from the others, or else that which keeps most."""
+    """Find the straightest arc that stays `room` from the others, or else the clearest one."""
     chord = end - start
     normal = np.array([-chord[1], chord[0]]) / max(1.0, float(np.hypot(*chord)))
     arcs = [

@@ -44,7 +44,7 @@ def _text(
     )
 
 
-def _ink_on(colour: np.ndarray) -> str:
+def _text_colour_on(colour: np.ndarray) -> str:
     return "white" if colour @ (0.3, 0.59, 0.11) < 0.58 else "#222"
 
 
@@ -109,7 +109,7 @@ def _draw_map(axes: Axes, game: Game, partition: Partition, tints: np.ndarray, s
     )
     if labelled:
         for su in range(n_sus):
-            _text(axes, shown[su, 0], shown[su, 1], su, colour=_ink_on(fills[su]))
+            _text(axes, shown[su, 0], shown[su, 1], su, colour=_text_colour_on(fills[su]))
 
 
 def _draw_channels(axes: Axes, availability: np.ndarray, left: float) -> None:
@@ -148,7 +148,7 @@ def _draw_rows(
         if labelled and n_channels <= _MOST_LABELLED_CHANNELS:
             for rank, k in enumerate(order):
                 x = grid_left + (k + 0.5) * _GRID / n_channels
-                _text(axes, x, y, rank + 1, colour=_ink_on(cells[row, k]))
+                _text(axes, x, y, rank + 1, colour=_text_colour_on(cells[row, k]))
     sus = [su for su, _ in rows]
     least = min(0, payoffs.min())  # the bars of negative payoffs point to the left
     scale = (_PAYOFFS - 52) / max(max(0, payoffs.max()) - least, 1e-12)
@@ -169,7 +169,7 @@ def paint(
 ) -> np.ndarray:
     """Paint a partition as an RGB image.
 
-    The size depends on N and the caption alone, so that frames make a film.
+    The size depends on N and the caption alone, so that all frames of a video match.
     """
     n_sus = game.network.n_sus
     side = 16 * int(np.clip(np.ceil((14 * n_sus + _TABLE_TOP - _TOP) / 16), 25, 61))
@@ -183,7 +183,7 @@ def paint(
     tints = _tints(n_sus, colours)
     _draw_map(axes, game, partition, tints, side)
     _draw_channels(axes, game.network.availability, left + _NAMES + _PAYOFFS)
-    _draw_rows(axes, game, partition, tints, left, min(_TOP + side - _TABLE_TOP, 36 * n_sus))
+    _draw_rows(axes, game, partition, tints, left, height=min(_TOP + side - _TABLE_TOP, 36 * n_sus))
     heading = f"{title}    mean payoff {game.payoffs(partition).mean():.3f}"
     heading = f"{heading} {game.utility.unit}".strip()
     axes.text(_MARGIN, 22, heading, fontsize=11, va="center", parse_math=False)
@@ -199,7 +199,7 @@ def maps(panels: Sequence[tuple[Game, Partition, str]]) -> Figure:
     width, side, height = 348, 208, 236
     figure = Figure(figsize=(width / 100, len(panels) * height / 100))
     grid = figure.subplots(len(panels), squeeze=False)[:, 0]
-    figure.subplots_adjust(0, 0, 1, 1, 0, 0)
+    figure.subplots_adjust(left=0, bottom=0, right=1, top=1, wspace=0, hspace=0)
     for axes, (game, partition, title) in zip(grid, panels, strict=True):
         _draw_map(axes, game, partition, _tints(game.network.n_sus, recolour({}, partition)), side)
         payoff = f"mean payoff {game.payoffs(partition).mean():.3f} {game.utility.unit}"

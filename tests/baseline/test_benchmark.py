@@ -8,7 +8,8 @@ import pytest
 
 import baselines
 import cr_coalition_env as cr
-from baselines.benchmarking.scores import published
+from baselines.benchmarking.standings import published_rows
+from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.learning.settings import Training, first_network_seed
 from cr_coalition_env.evaluation import Report
 from tests.helpers import ROOT, command, succeeds
@@ -38,21 +39,24 @@ def content_of(task):
     seeds = [task.seed * 2**32 + episode for episode in (0, 499)]
     networks = [cr.Network.random(task.config, seed) for seed in seeds]
     sums = [[np.log(n.gains).sum(), n.availability.sum(), n.known.argmax(1)] for n in networks]
-    return plain(vars(task) | {"config": task.config.model_dump(), "networks": sums})
+    fixed = {key: value for key, value in vars(task).items() if key != "note"}
+    return plain(fixed | {"config": task.config.model_dump(), "networks": sums})
 
 
-@pytest.mark.parametrize("name", TASKS)
+@pytest.mark.parametrize("name", ALL_TASKS)
 def test_a_task_is_frozen(name):
     files = (ROOT / "tests" / "project" / "stored").glob("tasks-*.json")
-    (then,) = [each[name] for each in (json.loads(f.read_text()) for f in files) if name in each]
-    now = content_of(TASKS[name])
-    later = {key: value for key, value in now["config"].items() if key not in then["config"]}
-    assert later == {key: getattr(cr.Config(), key) for key in later}
-    assert now == then | {"config": then["config"] | later}
+    stored = [each[name] for each in (json.loads(f.read_text()) for f in files) if name in each]
+    now = content_of(ALL_TASKS[name])
+    assert stored
+    for then in stored:
+        later = {key: value for key, value in now["config"].items() if key not in then["config"]}
+        assert later == {key: getattr(cr.Config(), key) for key in later}
+        assert {key: now[key] for key in then} == then | {"config": then["config"] | later}
 
 
 def test_the_test_networks_are_neither_typed_nor_trained_on():
-    for task in TASKS.values():
+    for task in ALL_TASKS.values():
         assert 2**64 < task.seed * 2**32 < first_network_seed(Training(), 0) - 10**6
 
 
@@ -107,8 +111,7 @@ def test_local_shows_nothing_else_and_the_other_tasks_go_on():
     for name, (_, reason) in unable.items():
         lines = str(reports).splitlines()
         assert any(f"{name} cannot play this task" in line and reason in line for line in lines)
-    ours, _, apart = str(reports).partition("which stand apart")
-    assert ("\ncentral " in ours, "\ncentral " in apart, "\njoint " in apart) == (False, True, True)
+    assert all(f"In team: {name} is centralised" in str(reports) for name in ("central", "joint"))
 
 
 def test_a_policy_changes_neither_the_settings_nor_the_turns():
@@ -194,8 +197,8 @@ def test_the_command_writes_the_scorecard_and_a_short_run_stands_apart(tmp_path)
     own, _, theirs = succeeds("benchmark", *flags, "--report", tmp_path).partition(
         "Published, on 500"
     )
-    assert "on 3 networks and not 500" in own
-    assert (name in own, "(published)" in own, "learned-team (published)" in theirs) == (1, 0, 1)
+    assert "On 3 networks and not 500" in own
+    assert (name in own, "rank 1" in own, "QMIX (published)" in theirs) == (1, 0, 1)
     expected = play({name: {"team": "pareto", "local": "ask-largest"}}, ["team", "local"])
     rows = list(csv.DictReader((tmp_path / "scorecard.csv").read_text("utf-8-sig").splitlines()))
     for task, report in expected.items():
@@ -216,25 +219,14 @@ def test_an_unknown_task_lists_the_known_ones():
     assert "'lasting', 'shared'" in command("benchmark", "--task", "teem").output
 
 
+@pytest.mark.slow
 def test_a_published_score_comes_again_from_its_command(tmp_path):
-    (score,) = [s for s in published() if (s.task, s.policy) == ("lasting", "local-welfare")]
-    text = succeeds(*score.command.split()[1:], "--workers", 1, "--report", tmp_path)
-    estimate = Report.load(tmp_path / "tasks" / "lasting.json").summary["local-welfare"][
-        "lasting_payoff"
-    ]
-    assert tuple(estimate) == pytest.approx((score.value, score.low, score.high))
-    assert "not for comparison" not in text
-
-
-def test_the_page_shows_the_published_leads():
-    rows = (ROOT / "docs" / "benchmark.md").read_text(encoding="utf-8").replace("−", "-")
-    rows = {
-        line.split("|")[1].strip(" `*"): line for line in rows.splitlines() if line.count("|") == 8
-    }
-    for score in [score for score in published() if score.lead is not None]:
-        cell = rows[score.policy].split("|")[2 + list(TASKS).index(score.task)].strip()
-        interval = f"[{100 * score.lead_low:.1f}, {100 * score.lead_high:.1f}]"
-        assert cell == f"{score.lead:+.1%} {interval}"
+    record = published_rows()["local-welfare"].entry.tasks["lasting"]
+    text = succeeds(*record.command.split()[1:], "--workers", 1, "--report", tmp_path)
+    card = baselines.Scorecard.load(tmp_path)
+    np.testing.assert_allclose(card.scores("local-welfare"), record.array)
+    assert card.lead("local-welfare", "local-welfare (published)").value == 0
+    assert ("not for comparison" in text, "lasting: rank " in text) == (False, True)
 
 
 @pytest.mark.parametrize("name", ["join-largest", "ask-largest"])

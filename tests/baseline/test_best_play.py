@@ -110,6 +110,7 @@ def test_the_value_and_every_move_of_best_play_equal_brute_force(seed, rules):
             assert value(turn // 4, waiting, env.partition) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_best_play_meets_its_value_and_is_the_yardstick_of_a_report():
     game = game_of(3, n_sus=6, n_channels=14, known_per_su=3, max_cycles=2)
     keywords = {"network": game.network, "max_cycles": 2, "progress": False, "references": []}
@@ -148,6 +149,7 @@ def test_best_play_refuses_what_it_could_not_play_exactly(setting):
 
 @pytest.mark.parametrize("depth", [1, 2, 3])
 @pytest.mark.parametrize("rules", [0, 1, 5])
+@pytest.mark.slow
 def test_lookahead_takes_the_move_with_the_best_partition_in_reach(depth, rules):
     game = game_of(1, n_sus=5, **RULES[rules])
     payoffs, moves = plain_graph(game)

@@ -152,3 +152,23 @@ def test_small_habits():
     progress = command(*EVALUATE).stderr
     assert "\r" not in progress
     assert re.search(r"parts: 7 of 7 after \d+ s\n$", progress)
+
+
+@pytest.mark.slow
+def test_the_default_comparison_fits_one_screen_and_warns_of_nothing(tmp_path):
+    (tmp_path / "p.py").write_text("def stay(observation, mask):\n    return 0\n")
+    result = command("evaluate", "--episodes", 60, "--quiet", "--workers", 1)
+    lines = result.stdout.splitlines()
+    assert len(lines) <= 26
+    assert max(map(len, lines)) <= 100
+    assert sum(line.startswith("---") for line in lines) == 1
+    assert all(words in lines[2] for words in ("over switch-rule", "lasting", "enquiries"))
+    own = command("evaluate", "--policy", f"{tmp_path}/p.py:stay", "--episodes", 3, "--quiet")
+    assert (result.stderr, own.stderr) == ("", "")
+
+
+def test_help_begins_with_the_main_flags_and_puts_the_settings_after_the_others():
+    text = succeeds("evaluate", "--help")
+    order = "Main options", "--policy", "--seed", "More options", "Settings of the game", "--area-m"
+    assert sorted(order, key=text.index) == list(order)
+    assert text.partition("More options")[0].count("\n  --") <= 8

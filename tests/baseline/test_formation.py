@@ -41,6 +41,7 @@ def test_the_papers_history_cycles_where_ours_ends(seed):
     assert set(cycle) == {((0,), (1,), (2,)), ((0, 1), (2,)), ((0, 2), (1,))}
 
 
+@pytest.mark.slow
 def test_a_rule_that_wanders_warns_and_can_be_stopped():
     reading = {"partner_interference": "earlier", "external_interference": "held"}
     game = random_game(4, consent_rule="total", **reading)

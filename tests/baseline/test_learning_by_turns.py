@@ -55,18 +55,18 @@ def test_rows_stay_finite_with_no_partner_or_no_payoff(name, settings):
 
 
 @pytest.mark.trainers
-def test_an_episodes_worth_by_hand():
-    from baselines.learning.by_turns.objective import outlook_of
+def test_an_episodes_return_by_hand():
+    from baselines.learning.by_turns.objective import estimate_returns
     from baselines.learning.by_turns.rollout import Rollout
 
     # Two slots, two plays and two SUs. In the first play they take turns; in the second they don't.
     paid = np.array([[[8, 0], [8, 0]], [[0, 8], [4, 2]]], float)
-    standing = paid[[0, 0, 0, 1]]
-    outlook = outlook_of(FAIR, Rollout(None, None, standing, standing, standing, paid, paid))
+    current = paid[[0, 0, 0, 1]]
+    estimates = estimate_returns(FAIR, Rollout(None, None, current, current, current, paid, paid))
     equal, unequal, one_gets_all = 4 + 2 + 3 * 4, 3.5 + 2 * 49 / 74 + 3 * 6**0.5, 4 + 2 * 0.5
-    np.testing.assert_allclose(outlook.outcome, [equal, unequal])
-    np.testing.assert_allclose(outlook.if_still[:, 0], [one_gets_all] * 3 + [equal], atol=1e-3)
-    np.testing.assert_allclose(outlook.if_like_peers, [[unequal, equal]] * 4)
+    np.testing.assert_allclose(estimates.actual, [equal, unequal])
+    np.testing.assert_allclose(estimates.if_no_moves[:, 0], [one_gets_all] * 3 + [equal], atol=1e-3)
+    np.testing.assert_allclose(estimates.peer_baseline, [[unequal, equal]] * 4)
 
 
 @pytest.mark.trainers

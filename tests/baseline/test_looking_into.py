@@ -87,6 +87,7 @@ def test_an_episode_that_cannot_exist_is_refused(name, episode):
     assert "0<=x<=999999" in result.output
 
 
+@pytest.mark.slow
 def test_sweep_in_python_is_the_command(tmp_path):
     flags = ["--policy", "log-linear", "--n-sus", 4, "--episodes", 3, "--seed", 5, "--workers", 1]
     succeeds("sweep", "--over", "enquiry_cost=0,0.1", "--json", tmp_path / "s.json", *flags)

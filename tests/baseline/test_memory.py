@@ -121,6 +121,7 @@ def test_the_shipped_policy_reads_nothing_but_its_own_observations_and_masks():
     assert moves > 10
 
 
+@pytest.mark.slow
 def test_the_shipped_policy_beats_the_switch_rule_and_refuses_offers():
     report = baselines.compare(["learned-local"], episodes=25, seed=5, progress=False)
     assert report.summary["learned-local"]["difference"].low > 0

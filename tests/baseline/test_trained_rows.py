@@ -1,6 +1,5 @@
 """The benchmark's trained rows: their scripts, and the curves that are published with them."""
 
-import dataclasses
 import json
 
 import numpy as np
@@ -8,9 +7,11 @@ import pytest
 
 import baselines
 import cr_coalition_env as cr
-from baselines.benchmarking.scores import published
-from benchmarks.marl import curves
-from tests.helpers import random_actions
+from baselines.learning.by_turns.lasting import LastingReward
+from baselines.learning.weights import load_arrays
+from baselines.policies.learned import TRAINED
+from benchmarks.marl import curves, export
+from tests.helpers import command, random_actions, succeeds
 
 RUNS = [
     (task, algorithm, runs)
@@ -19,29 +20,30 @@ RUNS = [
 ]
 
 
-def test_each_trained_row_is_the_mean_of_its_three_runs():
-    rows = {(s.task, s.policy): s for s in published() if "benchmarks.marl" in s.command}
-    assert rows.keys() == {(task, algorithm) for task, algorithm, _ in RUNS}
+def test_each_flat_row_is_its_three_runs():
     for task, algorithm, runs in RUNS:
-        scores = np.array([run["absolute_metrics"]["score"] for run in runs.values()])
-        assert scores.shape == (3, 500)
-        assert rows[task, algorithm].value == pytest.approx(scores.mean(), abs=1e-4)
-        assert rows[task, algorithm].command == f"python -m benchmarks.marl {task} {algorithm}"
+        scores = [run["absolute_metrics"]["score"] for run in runs.values()]
+        assert baselines.Scorecard.load().scores(algorithm, task).tolist() == scores
 
 
 @pytest.mark.benchmarl
-def test_marl_eval_reads_the_curves():
+def test_marl_eval_draws_every_point_at_its_step_and_score(tmp_path):
     from marl_eval.utils import data_processing_utils as tools
 
-    raw = json.loads(curves.PATH.read_text())
-    processed = tools.data_process_pipeline(raw, ["score"])
-    assert (processed["extra"]["number_of_runs"], processed["extra"]["number_of_steps"]) == (3, 26)
-    for task, algorithm, runs in RUNS:
-        read = tools.get_and_aggregate_data_single_task(
-            processed, "score", [], task, curves.ENVIRONMENT
-        )
-        last = np.mean([run["step_26"]["score"] for run in runs.values()])
-        assert read[algorithm.lower()]["mean"][-1] == pytest.approx(last)
+    drawn = {}
+    for path in export.export(tmp_path):
+        processed = tools.data_process_pipeline(json.loads(path.read_text()), ["score"])
+        interval = processed["extra"]["evaluation_interval"][curves.ENVIRONMENT]
+        for task, rows in processed[curves.ENVIRONMENT].items():
+            read = tools.get_and_aggregate_data_single_task(
+                processed, "score", [], task, curves.ENVIRONMENT
+            )
+            for name in rows:  # its figures put point k at k times the interval
+                drawn[name, task] = [(k * interval, y) for k, y in enumerate(read[name]["mean"])]
+    assert {name for name, _ in drawn} == {"ippo", "mappo", "qmix", "ppo", "mappo-equivariant"}
+    assert drawn["qmix", "team"][-1][0] == 500_000
+    for name, task, runs, _ in export.published_curves():
+        np.testing.assert_allclose(drawn[name.lower(), task], np.mean(runs, axis=0))
 
 
 @pytest.mark.benchmarl
@@ -79,21 +81,74 @@ def test_shaping_changes_each_return_by_what_no_policy_controls(task):
     np.testing.assert_allclose(shaped, expected, atol=1e-4)
 
 
-@pytest.mark.trainers
-def test_the_learner_for_what_lasts_is_paid_the_lasting_payoff(tmp_path):
-    from benchmarks import train_lasting
-
-    env = cr.vector_env(2, train_lasting.CONFIG, mode="aec")
-    wrapped, rng = train_lasting.PaysWhatLasts(env), np.random.default_rng(0)
-    _, infos = wrapped.reset(seed=5)
-    for _ in range(env.config.n_sus):
-        _, rewards, _, _, infos = wrapped.step(random_actions(rng, infos["action_mask"]))
+def test_the_lasting_reward_is_the_switch_rules_end_and_leaves_the_episode_alone():
+    config = baselines.TASKS["lasting"].config
+    env, plain = (cr.vector_env(2, config, mode="aec") for _ in range(2))
+    wrapped, rng = LastingReward(env), np.random.default_rng(0)
+    (_, infos), _ = wrapped.reset(seed=5), plain.reset(seed=5)
+    for _ in range(2 * config.n_sus):
+        actions = random_actions(rng, infos["action_mask"])
+        observations, rewards, _, _, infos = wrapped.step(actions)
+        np.testing.assert_array_equal(observations, plain.step(actions)[0])
     for copy, (network, partition) in enumerate(zip(env.networks, env.partitions, strict=True)):
-        game = cr.Game(network, env.config)
+        game, single = cr.Game(network, config), cr.parallel_env(config)
         end = baselines.form_coalitions(game, 5 + copy, start=partition).partition
         np.testing.assert_allclose(rewards[copy], game.payoffs(end).mean())
-    train_lasting.train(
-        tmp_path, dataclasses.replace(train_lasting.SETTINGS, iterations=1, num_envs=4)
+        single.reset(seed=5 + copy, options={"partition": partition})
+        assert single.lasting_payoff() == pytest.approx(rewards[copy, 0])
+
+
+SMALL = "--num-envs", 4, "--minibatches", 2, "--quiet"
+
+
+@pytest.mark.trainers
+def test_a_run_on_a_task_resumes_with_its_own_settings_and_for_longer(tmp_path):
+    flags = "--task", "lasting", "--hidden", 8, "--seed", 3, *SMALL
+    succeeds("train", *flags, "--iterations", 2, "--out", tmp_path / "whole")
+    succeeds("train", *flags, "--iterations", 2, "--minutes", 1e-9, "--out", tmp_path / "broken")
+    resume = "train", "--resume", "--out", tmp_path / "broken"
+    assert "Trained 2 of 2" in succeeds(*resume)
+    whole, broken = (
+        load_arrays(tmp_path / n / "policy.safetensors", "weights") for n in ("whole", "broken")
     )
-    policy = baselines.make_policy(tmp_path / "policy.safetensors")
-    assert cr.evaluate({"it": policy}, 1, progress=False).scores("it", "masked") == 0
+    np.testing.assert_equal(broken[0], whole[0])
+    assert broken[1]["validation"] == baselines.TASKS["lasting"].validate(
+        tmp_path / "whole/policy.safetensors"
+    )
+    assert (broken[1]["steps"], broken[1]["config"]["n_sus"]) == (2 * 4 * 20, 8)
+    assert "Trained 3 of 3" in succeeds(*resume, "--iterations", 3)
+    for wrong in (["--hidden", 16], ["--n-sus", 5], ["--iterations", 2]):
+        assert "was made with" in command(*resume, *wrong).output
+
+
+@pytest.mark.trainers
+@pytest.mark.parametrize("name", ["learned", "learned-fair", "learned-local"])
+def test_a_run_starts_from_the_weights_of_init(name, tmp_path):
+    flags = "--init", name, "--iterations", 1, *SMALL
+    succeeds("train", *flags, "--learning-rate", 0, "--out", tmp_path)
+    saved, first = (
+        load_arrays(p, "weights")[0]
+        for p in (tmp_path / "policy.safetensors", TRAINED / f"{name}.safetensors")
+    )
+    for key in first:
+        np.testing.assert_allclose(saved[key], first[key], atol=1e-4)
+    assert (
+        "--init have the shapes"
+        in command("train", *flags, "--hidden", 8, "--out", tmp_path / "b").output
+    )
+
+
+@pytest.mark.benchmarl
+@pytest.mark.parametrize("task", ["team", "local"])
+def test_the_equivariant_actor_saves_weights_that_play_any_size(task, tmp_path):
+    from benchmarks.marl.equivariant import Settings, train
+
+    train(task, 0, tmp_path, Settings(steps=4000, epochs=1))
+    weights = tmp_path / "policy.safetensors"
+    logged = float((tmp_path / "curve.csv").read_text().splitlines()[1].split(",")[2])
+    assert baselines.TASKS[task].validate(weights) == logged
+    report = baselines.compare({"it": weights}, 2, n_sus=13, lasting=False, progress=False)
+    assert (report.scores("it", "masked").sum(), report.scores("it", "switches").min() > 0) == (
+        0,
+        True,
+    )

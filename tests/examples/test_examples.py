@@ -65,6 +65,7 @@ def own_rollout(choose, flat=True):
     [
         ("energy_efficiency.py", "payoff, bit/J/Hz"),
         ("own_metric.py", "settled"),
+        ("swap_matching.py", "is centralised, because it is a planner"),
         ("formation_algorithm.py", "AEC, centralised"),
     ],
 )
@@ -72,6 +73,7 @@ def test_the_examples_of_ones_own_code(name, line, run):
     assert line in run(name)["output"]
 
 
+@pytest.mark.slow
 def test_hand_written_loop(run):
     example = run("hand_written_loop.py")
 
@@ -96,6 +98,20 @@ def test_sb3_behind_vec_normalize(run):
     env.seed(FIRST_SEED)
     returns, _ = evaluate_policy(example["model"], env, env.num_envs, return_episode_rewards=True)
     assert_scored_as("sb3_maskable_ppo.py:Trained", np.divide(returns, 20))
+
+
+@pytest.mark.trainers
+def test_sb3_enters_solo_with_the_score_of_its_own_environment(run):
+    example = run("sb3_solo.py")
+    task, policy, rewards = example["TASK"], example["Trained"](), []
+    for su in range(10):
+        env = example["make_env"](su).unwrapped
+        observation, info = env.reset(seed=task.seed * 2**32)
+        for _ in range(20):
+            observation, reward, *_, info = env.step(policy(observation, info["action_mask"]))
+            rewards.append(reward)
+    card = example["baselines"].benchmark({"mine": policy}, ["solo"], 1, progress=False)
+    assert card.scores("mine").item() == pytest.approx(np.mean(rewards))
 
 
 @pytest.mark.trainers

@@ -128,7 +128,7 @@ def test_a_damaged_cache_is_compiled_again_and_unchecked_code_is_never_taken_for
 @pytest.mark.skipif(sys.platform != "linux", reason="quotas are read from cgroups")
 def test_a_containers_quota_caps_the_threads(monkeypatch):
     threads.available_threads()  # joblib is imported before `open` is replaced
-    monkeypatch.setattr(threads, "_cores_paid_for", threads._cores_paid_for.__wrapped__)
+    monkeypatch.setattr(threads, "_cores_in_quota", threads._cores_in_quota.__wrapped__)
     with (
         mock.patch("os.path.exists", lambda path: path == "/sys/fs/cgroup/cpu.max"),
         mock.patch("builtins.open", mock.mock_open(read_data="100000 100000")),
@@ -154,6 +154,7 @@ print(BACKEND.name)
         ("del numba.core.pythonapi.PythonAPI.call_method", "0", "public njit"),
     ],
 )
+@pytest.mark.slow
 def test_a_changed_internal_of_numba_is_got_round(change, is_off, backend, tmp_path):
     """`make test-fallback` checks the numbers that the public way gives."""
     done = python(CHOICE.format(change), NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT=is_off)

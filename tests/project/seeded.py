@@ -463,6 +463,21 @@ def _():
     return given[:6], evaluation.Report.load("a/tasks/local.json").scores("ask-largest")
 
 
+@call("EXTRA_TASKS TASKS: played and validated")
+def _():
+    card = baselines.benchmark(["join-largest"], baselines.EXTRA_TASKS, 2, progress=False)
+    played = [card.scores("join-largest", task) for task in card]
+    return played, baselines.TASKS["costly"].validate("join-largest")
+
+
+@call("Scorecard command-report command-verify: of entries")
+def _():
+    command("benchmark --policy mine=pareto --task team --episodes 20 --no-lasting --report a")
+    command("verify a/entries/mine.json --policy pareto --episodes 2")
+    card = baselines.Scorecard.load("a")
+    return card.scores("mine"), card.lead("mine", over="QMIX"), card.overall("QMIX")
+
+
 def stored_results():
     return {
         name: result

@@ -16,14 +16,16 @@ SMALL_COALITIONS = "--max-coalition-size", 2
 SMALL = {
     "evaluate": FEW_EPISODES,
     "benchmark": FEW_EPISODES,
+    "verify": FEW_EPISODES,
     "sweep": (*FEW_EPISODES, *SMALL_COALITIONS),
     "solve": SMALL_COALITIONS,
     "train": ("--iterations", 1, "--num-envs", 4),
     "reproduce": ("--quick", "--networks", 2, "--workers", 1),
+    "benchmarks.marl.equivariant": ("--settings", '{"steps": 4000, "epochs": 1}'),
     "benchmarks.marl": ("--steps", "4000", "--episodes", "3"),
 }
 # What the reader is taken to have trained before.
-RUNS = "0", "1", "team-0", "team-1", "local-0"
+RUNS = "0", "1"
 
 
 def commands(page):
@@ -62,5 +64,6 @@ def test_commands_run(page, tmp_path, monkeypatch):
     (tmp_path / "my_policy.py").write_text(policy)
     for name in RUNS:
         shutil.copytree(ROOT / "benchmarks/trained-runs/local-0", tmp_path / "runs" / name)
+    shutil.copy(ROOT / "baselines/benchmarking/published/IPPO.json", tmp_path / "theirs.json")
     for words in commands(page):
         run(words, monkeypatch)

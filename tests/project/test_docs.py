@@ -27,6 +27,7 @@ def blocks(page, language):
         if blocks(p, "python")
     ],
 )
+@pytest.mark.slow
 def test_snippets_run(page, tmp_path, monkeypatch):
     for folder in ("examples", "tests"):
         (tmp_path / folder).symlink_to(ROOT / folder)
@@ -76,17 +77,13 @@ def test_the_card_gives_the_true_lengths(kind):
     assert env.observation_space("su_0").shape == (length,)
 
 
-def test_the_table_of_results_has_every_policy_in_every_scenario():
-    decentralised = {name for name in POLICIES if callable(POLICIES[name](0))}
-    scenarios = []
-    for table in re.findall(r"^\| policy \| `.*?\n\n", text("results.md"), re.S | re.M):
-        header, _, *rows = (line.split("|")[1:-1] for line in table.strip().splitlines())
-        scenarios += [cell.strip(" `") for cell in header[1:]]
-        filled = [row[0] for row in rows if all("[" in cell for cell in row[1:])]
-        assert set(re.findall("`(.*?)`", "".join(filled))) == decentralised
-    assert scenarios == list(cr.SCENARIOS)
-    played = re.findall(r"--policy (\S+)", blocks("results.md", "sh")[0])
-    assert {*played, "non-cooperative", "switch-rule"} == decentralised
+def test_the_table_of_results_is_what_its_command_plays():
+    table = re.search(r"^\| policy \| `.*?\n\n", text("results.md"), re.S | re.M)[0]
+    header, _, *rows = (line.split("|")[1:-1] for line in table.strip().splitlines())
+    command = blocks("results.md", "sh")[0]
+    assert f"scenario={','.join(cell.strip(' `') for cell in header[1:])} " in command
+    shown = re.findall("`(.*?)`", "".join(row[0] for row in rows))
+    assert shown == ["switch-rule", *re.findall(r"--policy (\S+)", command)]
 
 
 @pytest.mark.parametrize("page", PAGES)

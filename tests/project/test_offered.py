@@ -31,6 +31,7 @@ def test_no_argument_or_flag_has_lost_its_place_or_its_default():
         assert kept == list(defaults.items()), name
 
 
+@pytest.mark.slow
 def test_new_columns_and_keys_come_after_the_old_ones(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     now = offered.orders()
@@ -45,6 +46,7 @@ def test_new_columns_and_keys_come_after_the_old_ones(tmp_path, monkeypatch):
 
 @each_release
 @pytest.mark.parametrize("kind", ["report", "sweep"])
+@pytest.mark.slow
 def test_a_stored_folder_is_known_as_ours_and_keeps_its_values(release, kind, tmp_path):
     folder = shutil.copytree(release / kind, tmp_path / kind)
     before = offered.rows_in(folder / "episodes.csv")

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import gymnasium
@@ -170,6 +171,7 @@ def test_a_stored_sweep_is_reported_again(tmp_path):
 
 
 @pytest.mark.parametrize("file", [f"result-{version}.json" for version in range(1, 5)])
+@pytest.mark.slow
 def test_a_stored_result_is_reported_again(file, tmp_path):
     report = Report.load(STORED / file)
     report.write(tmp_path)
@@ -229,3 +231,9 @@ def test_a_stored_checkpoint_resumes(version, rules, tmp_path):
     weights = tmp_path / "policy.safetensors"
     assert load_weights(weights)[2] == version
     succeeds("evaluate", "--policy", weights, "--episodes", 2, "--n-sus", 3, "--workers", 1)
+
+
+if __name__ == "__main__":  # store the play of each new policy, in the file that is named
+    known = {name for path in STORED.glob("policies-*.json") for name in stored(path.name)}
+    with Path(sys.argv[1]).open("x") as file:
+        json.dump({name: play_of(name) for name in POLICIES if name not in known}, file)

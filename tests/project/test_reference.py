@@ -97,7 +97,7 @@ def test_the_tutorial_runs_without_pytorch_and_shows_what_is_stored(tmp_path):
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
     assert shown(notebook)[1:] == stored
     assert stored[-1][1]
-    assert (tmp_path / "difference.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "scorecard/scorecard.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_help_shows_a_signature_that_can_be_read():

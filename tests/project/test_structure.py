@@ -1,5 +1,6 @@
 import ast
 import importlib
+import json
 import os
 import re
 import shutil
@@ -8,6 +9,8 @@ import sys
 
 import pytest
 
+from cr_coalition_env.config import RESERVED_SETTINGS
+from cr_coalition_env.episode.metrics import RESERVED_METRICS
 from tests.helpers import ROOT
 
 COPIED = "baselines/policies", "baselines/planners", "examples"
@@ -57,12 +60,14 @@ def test_the_code_that_users_copy_uses_only_public_names():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_missing_extra_is_named(absent, code, extra):
     assert (
         f"'{extra}' extra" in python(f"import sys; sys.modules['{absent}'] = None; {code}").stderr
     )
 
 
+@pytest.mark.slow
 def test_the_cache_leaves_an_unwritable_install_and_follows_every_kernel(tmp_path):
     package = tmp_path / "cr_coalition_env"
     shutil.copytree(
@@ -77,3 +82,10 @@ def test_the_cache_leaves_an_unwritable_install_and_follows_every_kernel(tmp_pat
     assert before.startswith(str(tmp_path))
     assert str(package) not in before
     assert python(code, cwd=tmp_path, env=variables, check=True).stdout != before
+
+
+def test_no_name_is_reserved_that_a_user_may_have_had_first():
+    """If this fails, give the new setting or metric its release, as `since=(0, 4)`."""
+    stored = json.loads((ROOT / "tests/project/stored/result-3.json").read_text(encoding="utf-8"))
+    assert list(stored["config"]) == RESERVED_SETTINGS
+    assert set(RESERVED_METRICS) - set(stored["alone"]["metrics"]) == {"collision_rate"}

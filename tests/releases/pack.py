@@ -111,8 +111,8 @@ def unpack(release, folder):
     """Lay out a release's programs in a folder, with the stored files that it had."""
     with tarfile.open(archive_of(release)) as tar:
         tar.extractall(folder, filter="data")
-    (folder / STORED).mkdir(parents=True)
     for path in json.loads((folder / "release.json").read_text())["stored"]:
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / path, folder / path)
 
 

@@ -85,6 +85,9 @@ def main():
     )
     arguments, options = parser.parse_known_args()
     left_out, already_run, failed = read_left_out(), {}, []
+    if arguments.source == ROOT:  # a program that is still one of our own tests runs with those
+        for code in sources.tests_in(ROOT).values():
+            already_run[sources.fingerprint(ROOT, code)] = "today's tests"
     with tempfile.TemporaryDirectory() as scratch:
         for release in arguments.release or stored_releases():
             print(f"\nThe programs of {release}", flush=True)

@@ -68,7 +68,7 @@ def fingerprint(folder, code):
     A test that finds files by `__file__` depends on more than its code, and so matches no other.
     """
     code = [*code, *statements(folder / "tests/conftest.py")]
-    text = frozenset(map(ast.unparse, code))
+    text = frozenset(ast.unparse(each).replace("@pytest.mark.slow\n", "") for each in code)
     return (folder, text) if any("__file__" in each for each in text) else text
 
 

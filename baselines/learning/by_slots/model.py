@@ -12,28 +12,28 @@ from baselines.learning.layers import RowAgent, perceptron
 
 
 class Batch(NamedTuple):
-    """The decisions of whole networks: each run of N decisions is one network in one slot."""
+    """A batch of decisions, in which each N in a row belong to one network in one slot."""
 
     features: Tensor  # (rows, features)
     decisions: Tensor  # (rows,)
     actions: Tensor  # (rows,)
-    standing: Tensor  # (networks, N): the reward that would be paid if nobody moved
+    current_rewards: Tensor  # (networks, N): the reward that would be paid if nobody moved
 
 
 def batch_of(observations: np.ndarray, masks: np.ndarray, config: cr.Config) -> Batch:
     payoffs = cr.ObservationView(observations, masks)["payoff"].reshape(-1, masks.shape[-2])
-    standing = config.rewards(payoffs)
-    arrays = (*candidates_of(observations, masks), standing.astype(np.float32))
+    current_rewards = config.rewards(payoffs)
+    arrays = (*candidates_of(observations, masks), current_rewards.astype(np.float32))
     return Batch(*(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays))
 
 
 def sum_by_decision(values: Tensor, batch: Batch) -> Tensor:
-    totals = values.new_zeros(batch.standing.numel(), *values.shape[1:])
+    totals = values.new_zeros(batch.current_rewards.numel(), *values.shape[1:])
     return totals.index_add(0, batch.decisions, values)
 
 
 def max_by_decision(values: Tensor, batch: Batch) -> Tensor:
-    lowest = values.new_full((batch.standing.numel(),), -torch.inf)
+    lowest = values.new_full((batch.current_rewards.numel(),), -torch.inf)
     return lowest.scatter_reduce(0, batch.decisions, values, "amax")
 
 
@@ -52,11 +52,11 @@ class Agent(RowAgent):
         return scores - sum_by_decision(scores.exp(), batch).log()[batch.decisions]
 
     def criticise(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """Estimate each SU's discounted mean reward, and each row's effect on the team's.
+        """Estimate each SU's value, and each row's effect on the team's value.
 
-        The first is (networks, N).
+        A value is the discounted mean reward, and the values have shape (networks, N).
         """
         rows = self.row_critic(self.scaled(batch.features))
-        own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.standing.shape)
+        own = sum_by_decision(rows[:, 1:], batch).unflatten(0, batch.current_rewards.shape)
         both = torch.cat([own, own.mean(1, keepdim=True).expand_as(own)], dim=2)
-        return batch.standing + self.state_critic(both)[..., 0], 0.1 * rows[:, 0]
+        return batch.current_rewards + self.state_critic(both)[..., 0], 0.1 * rows[:, 0]

@@ -29,7 +29,7 @@ class Rollout(NamedTuple):
 
 
 class Minibatch(NamedTuple):
-    """A minibatch, with what the networks made of it before the update."""
+    """A minibatch, with its log-probabilities and targets from before the update."""
 
     batch: Batch
     chosen: Tensor  # the row of each decision's action
@@ -57,7 +57,7 @@ def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> 
         chosen.append(
             max_by_decision(batch.actions * wins.double(), batch)
             .long()
-            .view_as(batch.standing)
+            .view_as(batch.current_rewards)
             .numpy()
         )
         observation, reward, _, _, info = env.step(chosen[-1])
@@ -69,8 +69,10 @@ def _play(env: Any, agent: Agent | None, settings: Training, iteration: int) -> 
     return Rollout(observations, masks, actions, rewards, utilities)
 
 
-def _surprises(effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities: Tensor) -> Tensor:
-    """Estimate how much more each chosen action does for the team than the SU's average one."""
+def _net_effects(
+    effects: Tensor, batch: Batch, chosen: Tensor, log_probabilities: Tensor
+) -> Tensor:
+    """Compute counterfactual advantages: the chosen action's team effect less the expected one."""
     return effects[chosen] - sum_by_decision(effects * log_probabilities.exp(), batch)
 
 
@@ -90,12 +92,11 @@ def _prepare(agent: Agent, rollout: Rollout, settings: Training, config: cr.Conf
     )
     for slot in reversed(range(len(advantages) - 1)):
         advantages[slot] += discount * settings.gae_lambda * advantages[slot + 1]
-    # The others' draws are independent of an SU's own, so removing their effect adds no bias.
-    surprises = _surprises(effects, batch, chosen, log_probabilities).view(shape)[:-1]
-    own_share = advantages - config.reward_sharing * (surprises.sum(2, keepdim=True) - surprises)
-    return Minibatch(
-        batch, chosen, log_probabilities, advantages + values[:-1], advantages.mean(2), own_share
-    )
+    # SUs sample their actions independently, so subtracting the others' effects adds no bias.
+    net = _net_effects(effects, batch, chosen, log_probabilities).view(shape)[:-1]
+    own_share = advantages - config.reward_sharing * (net.sum(2, keepdim=True) - net)
+    returns, team_advantages = advantages + values[:-1], advantages.mean(2)
+    return Minibatch(batch, chosen, log_probabilities, returns, team_advantages, own_share)
 
 
 def _loss(
@@ -116,11 +117,9 @@ def _loss(
     entropy = (weights * entropies[:played]).sum()
 
     values, effects = agent.criticise(batch)
-    surprises = _surprises(effects, batch, minibatch.chosen, minibatch.log_probabilities)
+    net = _net_effects(effects, batch, minibatch.chosen, minibatch.log_probabilities)
     value_error = (values.flatten()[:played].view(shape) - minibatch.returns).square().mean()
-    effect_error = (
-        (surprises[:played].view(shape).sum(2) - minibatch.team_advantages).square().mean()
-    )
+    effect_error = (net[:played].view(shape).sum(2) - minibatch.team_advantages).square().mean()
     bonus = remaining * settings.entropy_bonus * entropy
     return value_error + effect_error - objective - bonus, entropy.detach()
 

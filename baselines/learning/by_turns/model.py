@@ -1,4 +1,4 @@
-"""The actor, which scores each move in the light of all the others, and the critic."""
+"""The actor, which scores each move given a summary of all moves, and the critic."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,7 @@ def batch_of(rows: Rows) -> Batch:
     return Batch._make([*map(torch.from_numpy, arrays), int(rows.decisions[-1]) + 1])
 
 
-def _reduced(values: Tensor, decisions: Tensor, count: int, how: str) -> Tensor:
+def _pooled(values: Tensor, decisions: Tensor, count: int, how: str) -> Tensor:
     lengths = torch.bincount(decisions, minlength=count)
     return torch.segment_reduce(values, how, lengths=lengths, unsafe=True)
 
@@ -46,22 +46,22 @@ class Agent(RowAgent):
         encoded = encoder(self.scaled(batch.features)).relu()
         halves = zip(encoded.tensor_split(2, dim=1), ("mean", "max"), strict=True)
         summary = torch.cat(
-            [_reduced(half.contiguous(), batch.decisions, batch.size, how) for half, how in halves],
+            [_pooled(half.contiguous(), batch.decisions, batch.size, how) for half, how in halves],
             1,
         )
         decisions = batch.decisions[batch.options]
-        # The head reads a row beside its summary; the summary's part is worked out only once.
+        # The head's input is (row, summary). Its summary term is computed once for each decision.
         of_row, of_summary = head[0].weight.tensor_split(2, dim=1)
         shared = torch.addmm(head[0].bias, summary, of_summary.T).index_select(0, decisions)
         scores = head[1:](shared.addmm(encoded.index_select(0, batch.options), of_row.T))[:, 0]
-        scores = scores - _reduced(scores.detach(), decisions, batch.size, "max")[decisions]
-        totals = _reduced(scores.exp(), decisions, batch.size, "sum")
+        scores = scores - _pooled(scores.detach(), decisions, batch.size, "max")[decisions]
+        totals = _pooled(scores.exp(), decisions, batch.size, "sum")
         return scores - totals.log()[decisions], summary
 
     def improvement(self, inputs: Tensor) -> Tensor:
-        """Estimate how far the mean reward from now on will lie above the present one.
+        """Estimate by how much the mean reward from now on will exceed the current one.
 
-        The first input is how far other plays of the same network did; the critic weighs that.
+        The first input is that improvement in the network's other rollouts; the critic weights it.
         """
         offset, weight = self.critic(inputs).unbind(-1)
         return 0.1 * offset + (0.5 + weight) * inputs[..., 0]

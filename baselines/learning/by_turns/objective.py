@@ -1,29 +1,29 @@
-"""What an episode is worth to the learner, and what it looks like being worth at each step."""
+"""The return of an episode, and its estimated return at each step."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from baselines.learning.by_turns.rollout import PLAYS_OF_A_NETWORK, Rollout
+from baselines.learning.by_turns.rollout import ROLLOUTS_PER_NETWORK, Rollout
 from baselines.learning.settings import Training
 
-_LEAST_PAYOFF = 1e-9  # so that an SU with nothing leaves Jain's index and logarithms defined
+_LEAST_PAYOFF = 1e-9  # keeps Jain's index and logarithms defined at a payoff of 0
 
 
-class Outlook(NamedTuple):
-    """What an episode looks like being worth at each step.
+class Returns(NamedTuple):
+    """Estimates of an episode's return at each step.
 
     Each field is (steps, envs), or broadcasts to that.
     """
 
-    left: np.ndarray  # the share of the episode that is not yet paid
-    if_still: np.ndarray  # the episode's worth, if nobody moved again
-    if_like_peers: np.ndarray  # and if it went on as the network's other plays did
-    outcome: np.ndarray
+    share_left: np.ndarray  # the share of the episode that is not yet paid
+    if_no_moves: np.ndarray  # the return if nobody moved again
+    peer_baseline: np.ndarray  # the return if it continued as the network's other rollouts did
+    actual: np.ndarray
 
 
-def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.ndarray:
-    """Compute an episode's worth from each SU's mean reward and utility, on the last axis."""
+def episode_return(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.ndarray:
+    """Compute an episode's return from each SU's mean reward and utility, on the last axis."""
     total = rewards.mean(axis=-1)
     if settings.jain_weight or settings.geometric_weight:
         if utilities.min() < -_LEAST_PAYOFF:
@@ -38,28 +38,28 @@ def worth(settings: Training, rewards: np.ndarray, utilities: np.ndarray) -> np.
     return total
 
 
-def outlook_of(settings: Training, rollout: Rollout) -> Outlook:
-    """Work out what each episode looks like being worth at each step.
+def estimate_returns(settings: Training, rollout: Rollout) -> Returns:
+    """Estimate each episode's return at each step.
 
-    Other plays of a network do not depend on this one's moves, so reading them adds no bias.
+    A network's other rollouts are independent of this one's actions, so this baseline adds no bias.
     """
     steps, envs, _ = rollout.payoffs.shape
     slots = len(rollout.rewards)
     slot = np.arange(steps) * slots // steps
     copies = np.arange(envs)
-    left = (1 - slot / slots)[:, None]
+    share_left = (1 - slot / slots)[:, None]
     paid = np.stack([rollout.rewards, rollout.utilities]) / slots
     to_come = paid[:, ::-1].cumsum(axis=1)[:, ::-1][:, slot]
     past = to_come[:, :1] - to_come
-    standing = np.stack([rollout.standing_rewards, rollout.standing_utilities])
-    if_still = worth(settings, *(past + left[..., None] * standing))
-    gaps = np.zeros_like(if_still)
+    current = np.stack([rollout.current_rewards, rollout.current_utilities])
+    if_no_moves = episode_return(settings, *(past + share_left[..., None] * current))
+    gaps = np.zeros_like(if_no_moves)
     counts = np.zeros(envs)
-    for shift in range(1, PLAYS_OF_A_NETWORK):
-        peers = copies - copies % PLAYS_OF_A_NETWORK + (copies + shift) % PLAYS_OF_A_NETWORK
+    for shift in range(1, ROLLOUTS_PER_NETWORK):
+        peers = copies - copies % ROLLOUTS_PER_NETWORK + (copies + shift) % ROLLOUTS_PER_NETWORK
         exists = peers < envs
-        gaps += exists * (worth(settings, *(past + to_come[:, :, peers * exists])) - if_still)
+        peer_return = episode_return(settings, *(past + to_come[:, :, peers * exists]))
+        gaps += exists * (peer_return - if_no_moves)
         counts += exists
-    return Outlook(
-        left, if_still, if_still + gaps / counts.clip(1), worth(settings, *to_come[:, 0])
-    )
+    actual = episode_return(settings, *to_come[:, 0])
+    return Returns(share_left, if_no_moves, if_no_moves + gaps / counts.clip(1), actual)

@@ -1,7 +1,7 @@
 """PPO for a team under the AEC rules, or for one selfish SU among others that do not learn.
 
-It maximises the whole episode's worth, undiscounted, as `evaluate` scores it. The value of a turn
-is that worth if nobody moved again, plus a learned improvement for the share of the episode that is
+It maximises the episode's undiscounted return, as `evaluate` scores it. A turn's value estimate is
+the return if nobody moved again, plus a learned improvement for the share of the episode that is
 left. So a move's immediate effect is exact.
 """
 
@@ -12,8 +12,9 @@ import torch
 from torch import Tensor
 
 import cr_coalition_env as cr
+from baselines.learning.by_turns.lasting import LastingReward
 from baselines.learning.by_turns.model import Agent, Batch, batch_of
-from baselines.learning.by_turns.objective import Outlook, outlook_of
+from baselines.learning.by_turns.objective import Returns, estimate_returns
 from baselines.learning.by_turns.rollout import Rollout, play
 from baselines.learning.layers import clipped_objective
 from baselines.learning.rows import Rows
@@ -22,29 +23,29 @@ from baselines.learning.settings import Training, first_network_seed
 
 class Minibatch(NamedTuple):
     batch: Batch  # only the decisions that had a choice
-    chosen: Tensor  # the option of each
+    chosen: Tensor  # the index of each chosen action among `batch.options`
     log_probabilities: Tensor
     advantages: Tensor
     critic_inputs: Tensor  # of all decisions, as are the targets
     improvements: Tensor
 
 
-def _critic_inputs(rollout: Rollout, outlook: Outlook) -> Tensor:
-    """Gather for each decision what only the critic sees, and then the actor's summary."""
+def _critic_inputs(rollout: Rollout, estimates: Returns) -> Tensor:
+    """Build each decision's critic input: privileged features, then the actor's summary."""
     steps = len(rollout.payoffs)
     slots = len(rollout.rewards)
     decisions = rollout.decisions
     payoffs = np.copysign(np.log1p(np.abs(rollout.payoffs)), rollout.payoffs)
     columns = (
-        (outlook.if_like_peers - outlook.if_still) / outlook.left,
-        outlook.left,
+        (estimates.peer_baseline - estimates.if_no_moves) / estimates.share_left,
+        estimates.share_left,
         (np.arange(steps) * slots % steps / steps)[:, None],
         payoffs.mean(axis=2),
         payoffs.max(axis=2) / 2,
         payoffs.std(axis=2),
     )
-    hidden = np.stack(np.broadcast_arrays(*columns), axis=2)[decisions.steps, decisions.copies]
-    return torch.from_numpy(np.concatenate([hidden, decisions.summaries], 1, dtype=np.float32))
+    privileged = np.stack(np.broadcast_arrays(*columns), axis=2)[decisions.steps, decisions.copies]
+    return torch.from_numpy(np.concatenate([privileged, decisions.summaries], 1, dtype=np.float32))
 
 
 class Learner:
@@ -52,7 +53,7 @@ class Learner:
         self, model: dict[str, Any], settings: Training, others: object, with_proportions: bool
     ) -> None:
         model = model | {"mode": "aec", "mask_in_observation": False}
-        self._envs = [cr.vector_env(settings.num_envs, **model)]
+        self._envs: list[Any] = [cr.vector_env(settings.num_envs, **model)]
         config = self._envs[0].config
         if others is None and config.reward_sharing != 1:
             raise ValueError(
@@ -75,6 +76,8 @@ class Learner:
             copies = max(1, settings.num_envs * config.n_sus // second)
             model["n_sus"] = second
             self._envs.append(cr.vector_env(copies, **model))
+        if settings.lasting_reward:
+            self._envs = [*map(LastingReward, self._envs)]
         sample = self._play(None, settings.iterations)
         self.agent = Agent(torch.from_numpy(sample.rows.features), settings.hidden)
 
@@ -88,23 +91,23 @@ class Learner:
         return play(env, agent, self._others, seed, self._with_proportions, self._settings.memory)
 
     @torch.no_grad()
-    def _targets(self, rollout: Rollout, outlook: Outlook, inputs: Tensor) -> list[np.ndarray]:
-        """Give each decision's advantage, and the improvement that the critic should foresee."""
+    def _targets(self, rollout: Rollout, estimates: Returns, inputs: Tensor) -> list[np.ndarray]:
+        """Compute each decision's advantage, and the critic's target for the improvement."""
         places = rollout.decisions.steps, rollout.decisions.copies
-        improvements = np.zeros_like(outlook.if_still)
+        improvements = np.zeros_like(estimates.if_no_moves)
         improvements[places] = self.agent.improvement(inputs).numpy()
-        values = outlook.if_still + outlook.left * improvements
-        advantages = np.vstack([values[1:], outlook.outcome]) - values
+        values = estimates.if_no_moves + estimates.share_left * improvements
+        advantages = np.vstack([values[1:], estimates.actual]) - values
         for step in reversed(range(len(advantages) - 1)):
             advantages[step] += self._settings.gae_lambda * advantages[step + 1]
-        return [advantages[places], (improvements + advantages / outlook.left)[places]]
+        return [advantages[places], (improvements + advantages / estimates.share_left)[places]]
 
     def minibatches(self, rollout: Rollout) -> list[Minibatch]:
         rows = rollout.rows
         decisions = rollout.decisions
-        outlook = outlook_of(self._settings, rollout)
-        inputs = _critic_inputs(rollout, outlook)
-        advantages, improvements = self._targets(rollout, outlook, inputs)
+        estimates = estimate_returns(self._settings, rollout)
+        inputs = _critic_inputs(rollout, estimates)
+        advantages, improvements = self._targets(rollout, estimates, inputs)
         # Each minibatch gets a share of every step and of every copy.
         parts = (decisions.steps + decisions.copies) % self._settings.minibatches
         has_choice = np.bincount(rows.decisions, rows.allowed) > 1
@@ -119,12 +122,12 @@ class Learner:
             is_taken = (part.actions == decisions.actions[part.decisions])[part.allowed]
             minibatches.append(
                 Minibatch(
-                    batch_of(part._replace(decisions=kept.cumsum()[part.decisions] - 1)),
-                    torch.from_numpy(np.flatnonzero(is_taken)),
-                    torch.from_numpy(decisions.log_probabilities[kept]),
-                    torch.from_numpy(advantages[kept]).float(),
-                    inputs[is_in],
-                    torch.from_numpy(improvements[is_in]).float(),
+                    batch=batch_of(part._replace(decisions=kept.cumsum()[part.decisions] - 1)),
+                    chosen=torch.from_numpy(np.flatnonzero(is_taken)),
+                    log_probabilities=torch.from_numpy(decisions.log_probabilities[kept]),
+                    advantages=torch.from_numpy(advantages[kept]).float(),
+                    critic_inputs=inputs[is_in],
+                    improvements=torch.from_numpy(improvements[is_in]).float(),
                 )
             )
         return minibatches

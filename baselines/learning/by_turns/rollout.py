@@ -10,13 +10,13 @@ from baselines.learning.by_turns.model import Agent, batch_of
 from baselines.learning.memory import Memories
 from baselines.learning.rows import Rows, rows_of
 
-PLAYS_OF_A_NETWORK = 4
+ROLLOUTS_PER_NETWORK = 4
 
 
 class Decisions(NamedTuple):
     """The learner's decisions, in the order of play.
 
-    A step is a turn of the learner's in one copy.
+    `steps` counts the learner's turns within each copy.
     """
 
     steps: np.ndarray
@@ -30,8 +30,8 @@ class Rollout(NamedTuple):
     rows: Rows
     decisions: Decisions
     payoffs: np.ndarray  # (steps, envs, N): every SU's, before the decision
-    standing_rewards: np.ndarray  # (steps, envs, SUs that learn), were those paid
-    standing_utilities: np.ndarray
+    current_rewards: np.ndarray  # (steps, envs, SUs that learn): the rewards for `payoffs`
+    current_utilities: np.ndarray
     rewards: np.ndarray  # (slots, envs, SUs that learn)
     utilities: np.ndarray
 
@@ -39,9 +39,9 @@ class Rollout(NamedTuple):
 def _choose(
     agent: Agent | None, rows: Rows, shape: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
-    """Draw actions, and give them with their log-probabilities and the summaries.
+    """Sample actions, and return them with their log-probabilities and the actor's summaries.
 
-    With no agent, all allowed actions are as likely.
+    With no agent, all allowed actions are equally likely.
     """
     options = rows.decisions[rows.allowed], rows.actions[rows.allowed]
     scores = np.full(shape, -np.inf, np.float32)
@@ -64,12 +64,12 @@ def play(
 ) -> Rollout:
     """Play one episode of every copy.
 
-    All SUs learn, or with `others` a different one on each network.
+    All SUs learn. If `others` is given, one SU learns, and it is a different one on each network.
     """
     config = env.config
     copies = np.arange(env.num_envs)
     rng = np.random.default_rng([seed, 1])
-    networks = copies // PLAYS_OF_A_NETWORK
+    networks = copies // ROLLOUTS_PER_NETWORK
     if others is None:
         learns = np.ones((env.num_envs, config.n_sus), bool)
     else:
@@ -113,11 +113,13 @@ def play(
         observations, rewards, _, _, infos = env.step(actions)
         if (turn + 1) % config.n_sus == 0:
             paid.append((rewards, infos["utility"].copy()))
+    slot_rewards, slot_utilities = map(learners, zip(*paid, strict=True))
     return Rollout(
-        Rows(*map(np.concatenate, zip(*all_rows, strict=True))),
-        Decisions(*map(np.concatenate, zip(*decisions, strict=True))),
-        payoffs,
-        learners(config.rewards(payoffs)),
-        learners(payoffs),
-        *map(learners, zip(*paid, strict=True)),
+        rows=Rows(*map(np.concatenate, zip(*all_rows, strict=True))),
+        decisions=Decisions(*map(np.concatenate, zip(*decisions, strict=True))),
+        payoffs=payoffs,
+        current_rewards=learners(config.rewards(payoffs)),
+        current_utilities=learners(payoffs),
+        rewards=slot_rewards,
+        utilities=slot_utilities,
     )

@@ -14,15 +14,15 @@ from cr_coalition_env.compiled.fast.references import by_reference
 
 FAST = Backend(
     "fast",
-    entry,
-    with_fixed_types,
-    kernel,
-    inlined,
-    by_reference,
-    Packed,
-    unpacked,
-    call_address,
-    check_for_interrupt,
+    entry=entry,
+    with_fixed_types=with_fixed_types,
+    kernel=kernel,
+    inlined=inlined,
+    by_reference=by_reference,
+    packed=Packed,
+    unpacked=unpacked,
+    call_address=call_address,
+    check_for_interrupt=check_for_interrupt,
 )
 
 

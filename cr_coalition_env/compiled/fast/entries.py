@@ -48,7 +48,7 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 
 
 def entry(function: Function) -> Function:
-    """Compile a function that Python calls, and keep it on disk.
+    """Compile a function that Python calls, and cache it on disk.
 
     The cache only saves time: if it is damaged or full, we compile.
     """

@@ -24,7 +24,7 @@ from cr_coalition_env.compiled.backend import Function
 def _drop_negative_indices(function: ir.Function) -> None:
     """Remove the code that lets a variable index count from the end.
 
-    Numba turns each index i into `i + length if i < 0 else i`. That costs a tenth.
+    Numba turns each index i into `i + length if i < 0 else i`. That costs about 10%.
 
     So only a literal, as in `array[-1]`, counts from the end in a kernel.
     """

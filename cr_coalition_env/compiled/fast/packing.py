@@ -1,6 +1,6 @@
 """Named tuples of arrays that are converted for compiled code once, and not at every call.
 
-Numba takes in each array of each argument afresh. For a game's fifty, that is a seventh of a turn.
+Numba unboxes every array at every call. For a game's fifty arrays, that takes a seventh of a turn.
 """
 
 from typing import Any
@@ -34,7 +34,7 @@ typeof_impl.register(Packed)(lambda packed, _: _PackedType(numba.typeof(packed.b
 
 
 @unbox(_PackedType)
-def _take_in(_: _PackedType, packed: Any, context: Any) -> NativeValue:
+def _unbox_packed(_: _PackedType, packed: Any, context: Any) -> NativeValue:
     address = context.pyapi.object_getattr_string(packed, "address")
     pointer = context.pyapi.long_as_voidptr(address)
     context.pyapi.decref(address)
@@ -66,5 +66,5 @@ def _write(typing_context: Any, bundle: Any, memory: Any) -> Any:
 
 @entry
 def _store(bundle: tuple, memory: np.ndarray) -> int:
-    """Write the bundle into `memory`, if that has room. Give the room that it needs."""
+    """Write the bundle into `memory` if it fits, and return the number of words that it needs."""
     return _write(bundle, memory)

@@ -49,7 +49,7 @@ def _read_field(context: Any, builder: Any, reference: _Reference, pointer: Any,
 
 @intrinsic
 def by_reference(typing_context: Any, bundle: Any) -> Any:
-    """Make a stand-in for a bundle, with the same fields.
+    """Make a pointer to a bundle, through which its fields can be read.
 
     It lives on the caller's stack, so never return it.
     """

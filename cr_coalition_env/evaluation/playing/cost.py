@@ -25,11 +25,16 @@ def _seconds_to_value(size: float, config: Config) -> float:
     return min(1.3e-7 * 3.2 ** min(size, 64), full_tree)
 
 
-def seconds_an_episode(config: Config) -> float:
+def _neighbours(config: Config) -> float:
+    """Guess how many SUs are in range of one, counting itself."""
     reach = 1.0
     if config.neighbor_range_m is not None:
         reach = min(1.0, math.pi * (config.neighbor_range_m / config.area_m) ** 2)
-    neighbours = 1 + (config.n_sus - 1) * reach
+    return 1 + (config.n_sus - 1) * reach
+
+
+def seconds_an_episode(config: Config) -> float:
+    neighbours = _neighbours(config)
     largest = 1.8 * math.log(neighbours) + 0.3 if config.consent else 0.6 * neighbours + 1
     if config.division != "own":  # partners who share consent more often
         largest = max(largest, 4.7 * math.log(neighbours) - 4.9)
@@ -41,12 +46,15 @@ def seconds_an_episode(config: Config) -> float:
     return config.max_cycles * config.n_sus * (2e-5 + offers)
 
 
-def seconds_to_settle(config: Config) -> float:
-    """Guess the time to find what lasts of an episode."""
-    return min(
-        _MOST_SECONDS_TO_SETTLE,
-        seconds_an_episode(config.replace(max_cycles=3, observation="offers")),
-    )
+def seconds_to_settle(config: Config, rounds: int | None = None) -> float:
+    """Guess the time to find an episode's lasting payoff, if the switch rule takes so many rounds.
+
+    By default they are guessed too. They grow with N, and with the coalitions that an SU can reach.
+    """
+    if rounds is None:
+        rounds = math.ceil(config.n_sus * _neighbours(config) / (20 if config.consent else 4))
+    one_round = seconds_an_episode(config.replace(max_cycles=1, observation="offers"))
+    return min(_MOST_SECONDS_TO_SETTLE, rounds * one_round)
 
 
 def in_words(seconds: float) -> str:

@@ -83,7 +83,7 @@ def film(
         channel_weights=channel_weights,
         **settings,
     )
-    replay = Replay(policy, name, world, mode, seed, episode)
+    replay = Replay(policy, name, world, mode=mode, seed=seed, episode=episode)
     pictures = Film(replay)
     for engine in replay.steps(progress):
         pictures.add(engine)

@@ -1,4 +1,4 @@
-"""One episode of a policy, played as `evaluate` plays it, and told move by move."""
+"""One episode of a policy, played as `evaluate` plays it, and described move by move."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,13 +8,17 @@ from cr_coalition_env.checks import whole_number
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY
 from cr_coalition_env.evaluation.playing.progress import Progress
-from cr_coalition_env.evaluation.playing.run import MOST_EPISODES, Run, episode_seed
+from cr_coalition_env.evaluation.playing.run import (
+    MOST_EPISODES,
+    Conditions,
+    PolicyRun,
+    episode_seed,
+)
 from cr_coalition_env.evaluation.reporting.labels import label_of_world
 from cr_coalition_env.evaluation.reporting.tables import printable
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.game.world import World
-from cr_coalition_env.players.lineup import describe
 from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
 
@@ -28,12 +32,19 @@ class Replay:
     """
 
     def __init__(
-        self, policy: AnyPolicy, name: str, world: World, mode: Mode, seed: int, episode: int | None
+        self,
+        policy: AnyPolicy,
+        name: str,
+        world: World,
+        *,
+        mode: Mode,
+        seed: int,
+        episode: int | None,
     ) -> None:
         check_mode(mode)
         self._seed, self._episode = whole_number("seed", seed, 0), episode
-        self._run = Run(name, world, mode, self._seed, policy=policy)
-        how = describe(self._run.players(policy), world.config)
+        self._run = PolicyRun(name, Conditions(world, mode, self._seed), policy)
+        how = self._run.played
         self.caption = f"{name} ({how}). {label_of_world(world)}, seed {seed}"
         if episode is not None:
             self._episode = whole_number("episode", episode, 0, MOST_EPISODES - 1)
@@ -47,7 +58,7 @@ class Replay:
         engine, run = self.engine, self._run
         self._play_earlier_episodes(progress)
         bar = Progress("slots", engine.config.max_cycles, progress, config=engine.config)
-        with run.blamed(engine, [self._episode or 0]), bar:
+        with run.errors_located(engine, [self._episode or 0]), bar:
             team = run.team(engine, [self._seed])
             self.is_parallel = team.is_parallel
             observed = engine.reset([self._seed], team.observer)
@@ -89,10 +100,10 @@ def _why_not(game: Game, partition: Partition, su: int, target: tuple[int, ...])
 
 
 def _requests(engine: Engine, game: Game, start: Partition, sus: list[int]) -> Iterator[str]:
-    """Tell of the requests of `sus`, which were made on `start` and carried out in this order."""
+    """Describe the requests of `sus`, which were made on `start` and carried out in this order."""
     partition = start
     for su in sus:
-        action, info = engine.memory.actions.item(0, su), engine.infos.of_su(su, np.empty(0))
+        action, info = engine.batch.actions.item(0, su), engine.infos.of_su(su, np.empty(0))
         if action == STAY:
             continue
         judged_on = start if info["masked"] else partition
@@ -107,7 +118,7 @@ def _requests(engine: Engine, game: Game, start: Partition, sus: list[int]) -> I
 
 
 def lines_of(replay: Replay, on_step: Callable[[Engine], None] | None = None) -> Iterator[str]:
-    """Tell the episode in lines of text: each request, each slot's partition, and the payoff."""
+    """Describe the episode in text: each request, each slot's partition, and the payoff."""
     yield printable(replay.caption)
     steps = replay.steps(progress=False)
 
@@ -119,7 +130,7 @@ def lines_of(replay: Replay, on_step: Callable[[Engine], None] | None = None) ->
 
     engine = step()
     while not engine.is_over:
-        slot, game, turns = engine.slot, engine.game(), engine.memory.episodes.turns[0].tolist()
+        slot, game, turns = engine.slot, engine.game(), engine.batch.episodes.turns[0].tolist()
         yield f"Slot {slot + 1}"
         while engine.slot == slot:
             before, turn = engine.partition(), engine.turn
@@ -127,7 +138,7 @@ def lines_of(replay: Replay, on_step: Callable[[Engine], None] | None = None) ->
             yield from _requests(
                 engine, game, before, turns if replay.is_parallel else [turns[turn]]
             )
-        payoff = engine.memory.episodes.utilities.mean()
+        payoff = engine.batch.episodes.utilities.mean()
         yield f"  Partition: {' '.join(map(_braced, engine.partition()))}, paying {payoff:.3f}"
     next(steps, None)
     payoff = engine.episodes()[0].utilities.mean(axis=0).mean()

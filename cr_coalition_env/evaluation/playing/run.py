@@ -1,28 +1,29 @@
 """The episodes of one policy or planner, reduced to the numbers that reports need."""
 
+import abc
 import contextlib
-import functools
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cr_coalition_env.checks import ModelError
+from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.metrics import METRICS, Metric, measure, with_ours
+from cr_coalition_env.episode.enquiries import NOT_COUNTED, enquiry_rule
+from cr_coalition_env.episode.metrics import RESERVED_METRICS, Metric, measure, with_ours
 from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.episode.rules import STAY
 from cr_coalition_env.episode.stepping import NO_ONE
-from cr_coalition_env.evaluation.playing.cost import (
-    least_seconds_an_episode,
-    seconds_an_episode,
-    seconds_to_settle,
-)
+from cr_coalition_env.evaluation.playing import cost
 from cr_coalition_env.game.world import World
-from cr_coalition_env.players.lineup import players_of, players_of_copy
+from cr_coalition_env.players.lineup import describe, players_of, players_of_copy
 from cr_coalition_env.players.planner import Reference
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
+from cr_coalition_env.players.repeatability import GlobalDraws
 from cr_coalition_env.players.team import Team
 
 Record = dict[str, float | list[float] | None]
@@ -51,7 +52,7 @@ def defecting_su(world: World, episode: int) -> int:
 
 
 def _digest(episode: Episode) -> float:
-    """Sum the networks so as to tell them apart, whatever another CPU's rounding does."""
+    """Compute a checksum of the networks that, unlike a hash, allows for another CPU's rounding."""
     parts = [
         np.ravel(array)
         for network in {id(network): network for network in episode.networks}.values()
@@ -67,162 +68,283 @@ def _breaks_the_cap(episode: Episode) -> bool:
     return cap is not None and any(len(each) > cap for p in episode.partitions for each in p)
 
 
-@dataclass(frozen=True)
-class Run:
-    """One run of a method: a policy, or a planner whose partition is imposed each period.
+class Conditions(NamedTuple):
+    """What all the runs of one comparison share."""
 
-    With neither, all stay alone. With a defector, one SU plays that in each episode.
-    """
-
-    name: str
     world: World
     mode: str = "aec"
     seed: int = 0
-    own_metrics: Mapping[str, Metric] = field(default_factory=dict)
-    policy: AnyPolicy | None = None
-    reference: Reference | None = None
-    defector: AnyPolicy | None = None
-    is_shown: bool = True  # if not, only its payoffs are needed, as a yardstick for the others
+    own_metrics: Mapping[str, Metric] = {}
+    lasting: bool = True  # whether the lasting payoff is asked for
+
+
+@dataclass(frozen=True)
+class Run(abc.ABC):
+    """One run of a method. Called with the numbers of some episodes, it gives a record of each."""
+
+    name: str
+    conditions: Conditions
+
+    @abc.abstractmethod
+    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+        """Play episodes side by side. Tell whether a planner ever had no partition to give."""
 
     @property
-    def finds_what_lasts(self) -> bool:
-        return self.is_shown and self.defector is None
+    def config(self) -> Config:
+        """The engine's settings. Where nobody observes, local observations take least memory."""
+        return self.conditions.world.config.replace(observation="local")
 
-    def players(self, policy: AnyPolicy | None, seeds: list[int] | None = None) -> list[Player]:
-        return players_of(policy, self.world.config, self.mode, [*map(policy_seed, seeds or ())])
+    @property
+    def users_code(self) -> list[object]:
+        return []
+
+    @property
+    def played(self) -> str:
+        """How it is played, in words."""
+        return "imposed"
 
     @property
     def plays_side_by_side(self) -> bool:
-        policies = [policy for policy in (self.policy, self.defector) if policy is not None]
-        return not self.reference and all(self.players(p)[0].plays_side_by_side for p in policies)
+        return False
 
     @property
-    def seconds_an_episode(self) -> float:
-        """A rough guess at the time."""
-        if self.policy is None:
-            playing = self.least_seconds_an_episode
-        else:
-            playing = seconds_an_episode(self.players(self.policy)[0].config)
-        return playing + (seconds_to_settle(self.world.config) if self.finds_what_lasts else 0)
+    def finds_lasting(self) -> bool:
+        return self.conditions.lasting
 
     @property
-    def least_seconds_an_episode(self) -> float:
-        """The same if no coalition forms. Where SUs do not move, it goes on checking stability."""
-        if self.policy is not None:
-            return least_seconds_an_episode(self.players(self.policy)[0].config)
-        config = self.world.config
-        plans = 1
-        if self.world.changes_with_time:
-            plans += config.max_cycles // config.slots_per_period
-        planning = self.reference.seconds(config.n_sus) if self.reference else 0
-        checking = config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
-        return plans * planning + seconds_an_episode(checking)
+    def least_seconds(self) -> float:
+        """A guess at an episode's time if no coalition forms. Its stability is still checked."""
+        config = self.config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
+        return cost.seconds_an_episode(config)
+
+    @property
+    def seconds_to_play(self) -> float:
+        """A guess at an episode's time, without its lasting payoff."""
+        return self.least_seconds
+
+    def seconds_to_settle(self, rounds: int | None = None) -> float:
+        """Guess the time of an episode's lasting payoff, which is 0 if that is left out."""
+        if not self.finds_lasting:
+            return 0.0
+        return cost.seconds_to_settle(self.conditions.world.config, rounds)
 
     def new_engine(self, copies: int = 1) -> Engine:
-        if self.policy is None:  # nobody reads an observation, and local ones need least memory
-            config = self.world.config.replace(observation="local")
-        else:
-            config = self.players(self.policy)[0].config
-        return Engine(self.world.with_config(config), copies, monitored=True)
+        return Engine(self.conditions.world.with_config(self.config), copies, monitored=True)
 
     def __call__(self, episodes: list[int]) -> list[Record]:
         groups = [episodes] if self.plays_side_by_side else [[each] for each in episodes]
         engine, records = self.new_engine(len(groups[0])), []
         for group in groups:
-            unplanned = self.play(engine, group)
-            with self.blamed(engine, group):
-                played = engine.episodes(self.defector is None, self.finds_what_lasts)
+            unplanned = self.play(engine, group, checks_draws=group is groups[0])
+            with self.errors_located(engine, group):
+                played = self._episodes(engine)
             for number, episode in zip(group, played, strict=True):
-                with self.blamed(engine, [number]):
-                    records.append(self._record(number, episode, unplanned))
+                with self.errors_located(engine, [number]):
+                    records.append(self._record(engine, number, episode, unplanned))
         return records
 
-    def play(self, engine: Engine, episodes: list[int]) -> bool:
-        """Play episodes side by side. Tell whether a planner ever had no partition to give."""
-        seeds = [episode_seed(self.seed, episode) for episode in episodes]
-        with self.blamed(engine, episodes):
-            if self.policy is None:
-                return self._impose(engine, seeds)
-            team = self.team(engine, seeds)
-            observed = engine.reset(seeds, team.observer)
-            while not engine.is_over:
-                observed = team.step(observed)
-        return False
+    def play(self, engine: Engine, episodes: list[int], checks_draws: bool = False) -> bool:
+        seeds = [episode_seed(self.conditions.seed, episode) for episode in episodes]
+        with self.errors_located(engine, episodes), GlobalDraws(self._who, checks_draws) as draws:
+            return self._play(engine, seeds, draws)
 
-    @functools.cached_property
-    def _has_no_count(self) -> bool:
-        """Whether it is imposed or centralised, so that its enquiries cannot be counted."""
-        if self.policy is None:
-            return self.reference is not None
-        return any(player.is_centralised for player in self.players(self.policy))
+    def _episodes(self, engine: Engine) -> list[Episode]:
+        return engine.episodes(with_stability=True, with_lasting=self.finds_lasting)
 
-    def _record(self, number: int, episode: Episode, unplanned: bool) -> Record:
-        by_su = episode.utilities.mean(axis=0).tolist()
-        if self.defector is not None:
-            return {"defecting": by_su[defecting_su(self.world, number)]}
-        metrics = with_ours(self.own_metrics) if self.is_shown else {**METRICS, **self.own_metrics}
-        values = measure(episode, metrics)
-        if self._has_no_count and "enquiries" not in self.own_metrics:
+    def _metrics(self) -> dict[str, Metric]:
+        return with_ours(self.conditions.own_metrics, self.conditions.lasting)
+
+    def _record(self, engine: Engine, number: int, episode: Episode, unplanned: bool) -> Record:
+        values = measure(episode, self._metrics())
+        are_counted = (engine.batch.episodes.enquirers["rule"] != NOT_COUNTED).all()
+        if not are_counted and "enquiries" not in self.conditions.own_metrics:
             values["enquiries"] = None
         return {
             **values,
             "unplanned": int(unplanned),
             "networks": _digest(episode),
-            "over the cap": self.reference is not None and _breaks_the_cap(episode),
-            "by_su": by_su,
+            "over the cap": isinstance(self, PlannerRun) and _breaks_the_cap(episode),
+            "by_su": episode.utilities.mean(axis=0).tolist(),
             "by_slot": episode.utilities.mean(axis=1).tolist(),
         }
 
+    @property
+    def _who(self) -> str:
+        return repr(self.name)
+
     @contextlib.contextmanager
-    def blamed(self, engine: Engine, episodes: list[int]) -> Iterator[None]:
+    def errors_located(self, engine: Engine, episodes: list[int]) -> Iterator[None]:
+        """Add the run's name, the episode and the slot to any error in the block."""
         which = f"episode {episodes[0]}"
         if len(episodes) > 1:
             which = f"one of episodes {episodes[0]} to {episodes[-1]}"
         try:
             yield
         except ModelError as error:
-            who = (
-                f"{self.name!r} played"
-                if self.policy is not None or self.reference
-                else "all SUs stayed alone in"
-            )
+            who = f"{self.name!r} played" if self.users_code else "all SUs stayed alone in"
             raise ModelError(f"{error} (while {who} {which})") from error
         except Exception as error:
-            culprit = repr(self.name)
-            if self.defector is not None:
-                culprit += " or its defector"
             raise RuntimeError(
-                f"policy {culprit} failed in {which}, slot {engine.slot}: "
+                f"policy {self._who} failed in {which}, slot {engine.slot}: "
                 f"{type(error).__name__}: {error}"
             ) from error
 
-    def team(self, engine: Engine, seeds: list[int]) -> Team:
-        engine.slot = 0  # so that a failing `reset` is not blamed on the last episode's end
-        players = self.players(self.policy, seeds)
-        rows = [list(players) for _ in seeds]
-        if self.defector is not None:
-            if any(self.defector is player.policy for player in players):  # it needs its own memory
-                own_seeds = [policy_seed(seed) for seed in seeds]
-                defectors = players_of_copy(self.defector, self.world.config, self.mode, own_seeds)
-            else:
-                defectors = self.players(self.defector, seeds)
-            # The SU must be charged alike in both plays, or the cost would pass for a loss or gain.
-            if any(player.is_centralised for player in [*players, *defectors]):
-                for defector in defectors:
-                    defector.is_charged = not self._has_no_count
-            for row, seed in zip(rows, seeds, strict=True):
-                su = defecting_su(self.world, seed % 2**32)
-                row[su] = defectors[su]
-        return Team(engine, rows, players[0].mode)
 
-    def _impose(self, engine: Engine, seeds: list[int]) -> bool:
-        """Play with no requests. Tell whether the planner ever had no partition to give."""
+@dataclass(frozen=True)
+class AloneRun(Run):
+    """All SUs stay alone, which gives the payoffs that gains are measured from."""
+
+    is_the_rival: bool = False  # only then does a report need all its metrics
+
+    @property
+    def plays_side_by_side(self) -> bool:
+        return True
+
+    @property
+    def finds_lasting(self) -> bool:
+        return self.conditions.lasting and self.is_the_rival
+
+    def _metrics(self) -> dict[str, Metric]:
+        if self.is_the_rival:
+            return super()._metrics()
+        return {**RESERVED_METRICS, **self.conditions.own_metrics}
+
+    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+        engine.reset(seeds, NO_ONE)
+        while not engine.is_over:
+            engine.play_slot(np.full(engine.config.n_sus, STAY), NO_ONE)
+        return False
+
+
+@dataclass(frozen=True)
+class PlannerRun(Run):
+    """A planner's partition is imposed whenever the game changes, and no SU makes a request."""
+
+    reference: Reference
+
+    @property
+    def users_code(self) -> list[object]:
+        return [self.reference.planner]
+
+    @property
+    def least_seconds(self) -> float:
+        config, plans = self.config, 1
+        if self.conditions.world.changes_with_time:
+            plans += config.max_cycles // config.slots_per_period
+        return plans * self.reference.seconds(config.n_sus) + super().least_seconds
+
+    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+        engine.batch.set_policies("local", enquiry_rule(None, is_centralised=True))
         engine.reset(seeds, NO_ONE)
         unplanned = False
         while not engine.is_over:
-            if self.reference and engine.begins_new_game:
+            if engine.begins_new_game:
                 partition = self.reference.planner(engine.game())
                 unplanned |= partition is None
                 engine.impose(engine.partition() if partition is None else partition)
-            engine.play_slot(np.zeros(engine.config.n_sus, np.int64), NO_ONE)
+            engine.play_slot(np.full(engine.config.n_sus, STAY), NO_ONE)
         return unplanned
+
+
+@dataclass(frozen=True)
+class PolicyRun(Run):
+    """One policy plays all SUs."""
+
+    policy: AnyPolicy
+
+    def players(self, policy: AnyPolicy, seeds: Sequence[int] = ()) -> list[Player]:
+        config, mode = self.conditions.world.config, self.conditions.mode
+        return players_of(policy, config, mode, [*map(policy_seed, seeds)])
+
+    @property
+    def config(self) -> Config:
+        return self.players(self.policy)[0].config
+
+    @property
+    def users_code(self) -> list[object]:
+        return [self.policy]
+
+    @property
+    def played(self) -> str:
+        return self._described(self.policy)
+
+    def _described(self, policy: AnyPolicy) -> str:
+        try:
+            return describe(self.players(policy), self.conditions.world.config)
+        except ValueError as error:
+            raise ValueError(f"policy {self.name!r}: {error}") from error
+
+    @property
+    def plays_side_by_side(self) -> bool:
+        return self.players(self.policy)[0].plays_side_by_side
+
+    @property
+    def least_seconds(self) -> float:
+        return cost.least_seconds_an_episode(self.config)
+
+    @property
+    def seconds_to_play(self) -> float:
+        return cost.seconds_an_episode(self.config)
+
+    def team(self, engine: Engine, seeds: list[int]) -> Team:
+        players = self.players(self.policy, seeds)
+        return Team(engine, [players] * len(seeds), players[0].mode)
+
+    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+        engine.slot = 0  # so that an error in the policy's `reset` is not put at the last slot
+        team = self.team(engine, seeds)
+        draws.ignore_reseeded()
+        observed = engine.reset(seeds, team.observer)
+        while not engine.is_over:
+            observed = team.step(observed)
+        return False
+
+
+@dataclass(frozen=True)
+class DefectorRun(PolicyRun):
+    """In each episode one SU plays the defector, and only its payoff is recorded."""
+
+    defector: AnyPolicy
+
+    @property
+    def users_code(self) -> list[object]:
+        return [self.policy, self.defector]
+
+    @property
+    def played(self) -> str:
+        return f"{super().played}, with a defector as {self._described(self.defector)}"
+
+    @property
+    def plays_side_by_side(self) -> bool:
+        return super().plays_side_by_side and self.players(self.defector)[0].plays_side_by_side
+
+    @property
+    def finds_lasting(self) -> bool:
+        return False
+
+    @property
+    def _who(self) -> str:
+        return f"{self.name!r} or its defector"
+
+    def team(self, engine: Engine, seeds: list[int]) -> Team:
+        world, players = self.conditions.world, self.players(self.policy, seeds)
+        if any(self.defector is player.policy for player in players):  # it needs its own memory
+            own_seeds = [*map(policy_seed, seeds)]
+            defectors = players_of_copy(
+                self.defector, world.config, self.conditions.mode, own_seeds
+            )
+        else:
+            defectors = self.players(self.defector, seeds)
+        rows = [list(players) for _ in seeds]
+        for row, seed in zip(rows, seeds, strict=True):
+            su = defecting_su(world, seed % 2**32)
+            row[su] = defectors[su]
+        # If a defector were charged by its own observation, the cost would pass for a gain or loss.
+        return Team(engine, rows, players[0].mode, charged_as=[players] * len(rows))
+
+    def _episodes(self, engine: Engine) -> list[Episode]:
+        return engine.episodes()
+
+    def _record(self, engine: Engine, number: int, episode: Episode, unplanned: bool) -> Record:
+        su = defecting_su(self.conditions.world, number)
+        return {"defecting": episode.utilities.mean(axis=0).item(su)}

@@ -9,6 +9,7 @@ import hashlib
 import importlib.metadata
 import json
 import logging
+import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,10 @@ def _identify_code() -> tuple[dict[str, str], str]:
 VERSIONS, SOURCE_DIGEST = _identify_code()
 
 
+def _digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:24]
+
+
 class SavedParts:
     """A folder that holds, for each job, a folder named after all that is known to decide it.
 
@@ -47,10 +52,8 @@ class SavedParts:
     def __init__(self, root: PathLike | None, identities: list[object]) -> None:
         self._root = None if root is None else Path(root)
         self._can_write = root is not None
-        self._folders = [
-            Path(root or "") / hashlib.sha256(text.encode()).hexdigest()[:24]
-            for text in (json.dumps([each, VERSIONS, SOURCE_DIGEST]) for each in identities)
-        ]
+        release = _digest([VERSIONS, SOURCE_DIGEST])[:8]
+        self._folders = [Path(root or "", f"{_digest(each)}-{release}") for each in identities]
         self._attempts = [0] * len(identities)
         self._newest: list[dict[int, Any]] = [{} for _ in identities]  # the parts that were there
 
@@ -71,7 +74,27 @@ class SavedParts:
         self._newest[job] = attempts[max(attempts)] if attempts else {}
         return attempts
 
-    def go_on_with(self, job: int, attempt: int) -> None:
+    def warn_of_other_releases(self) -> None:
+        """Say if there are parts of these jobs that cannot be used, since other code made them."""
+        if self._root is None:
+            return
+        jobs = "|".join(folder.name.partition("-")[0] for folder in self._folders)
+        # Up to release 0.3.0, a folder's name did not tell which job its parts were of.
+        form = re.compile(f"({jobs})-[0-9a-f]{{8}}|[0-9a-f]{{24}}")
+        with contextlib.suppress(OSError):
+            others = set(self._root.iterdir()) - set(self._folders)
+            if names := sorted(path.name for path in others if form.fullmatch(path.name)):
+                _log.warning(
+                    "%s holds parts that were saved by another release of cr-coalition-env, or of "
+                    "a library that it uses. They cannot be used, so those episodes are played "
+                    "again. To finish from them, go back to that release. Otherwise delete its %d "
+                    "folders, such as %s.",
+                    self._root,
+                    len(names),
+                    names[0],
+                )
+
+    def continue_attempt(self, job: int, attempt: int) -> None:
         self._attempts[job] = attempt
 
     def save(self, job: int, index: int, result: Any) -> None:

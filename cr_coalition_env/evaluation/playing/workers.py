@@ -17,7 +17,7 @@ from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST
 from cr_coalition_env.players.copies import Contents
 
 
-class NotTheSame(Exception):
+class WorkerMismatch(Exception):
     """A worker cannot run the very function that the caller holds."""
 
 
@@ -30,26 +30,26 @@ def run_copy(pickled: bytes, callers_digest: str, task: Any, twice: bool) -> tup
     """Run a task on a copy of its own, so that no task sees what another left.
 
     Every copy starts in the same state. `twice` checks that this is harmless, by running the task
-    again: nothing may run on from the first time, such as a generator that `reset` does not seed.
+    again: no state may carry over, such as that of a generator that `reset` does not reseed.
     """
     if callers_digest != SOURCE_DIGEST:
-        raise NotTheSame("the workers have another version of cr-coalition-env")
+        raise WorkerMismatch("the workers have another version of cr-coalition-env")
     try:
         function = pickle.loads(pickled)
     except Exception as error:
-        raise NotTheSame(f"a worker cannot load it ({error!r})") from None
+        raise WorkerMismatch(f"a worker cannot load it ({error!r})") from None
     result, seconds = timed(function, task)
     if twice:
         states = Contents(function).states()
         if function(task) != result or Contents(function).states() != states:
-            raise NotTheSame(
-                "it has a memory or a random generator that no reset(seed) renews, so each "
+            raise WorkerMismatch(
+                "it has a memory or a random generator that reset(seed) does not reset, so each "
                 "worker's copy would replay the same draws"
             )
     return result, seconds
 
 
-def _serve_while_open(lifeline: Connection) -> None:
+def _exit_with_parent(pipe: Connection) -> None:
     """Make this worker end when its parent does.
 
     The parent handles Ctrl-C. However it ends, its pipe closes, and the workers follow.
@@ -57,7 +57,7 @@ def _serve_while_open(lifeline: Connection) -> None:
 
     def watch() -> None:
         with contextlib.suppress(EOFError, OSError):
-            lifeline.recv_bytes()
+            pipe.recv_bytes()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -77,7 +77,7 @@ def local_workers(count: int) -> Iterator[Executor]:
         ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads
     )
     theirs, ours = multiprocessing.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, initializer=_serve_while_open, initargs=(theirs,), env=limits)
+    pool = ProcessPoolExecutor(count, initializer=_exit_with_parent, initargs=(theirs,), env=limits)
     try:
         yield pool
     finally:

@@ -37,7 +37,7 @@ def answer(results: Results, summary: Summary) -> str:
     best = max(methods, key=lambda method: method["payoff"].mean())
     row = summary[best.name]
     columns = columns_of(results.metrics)
-    lead, *lasting = (" ".join(cell_of(row[k], columns[k])).strip() for k in leads(results, row))
+    lead, *lasting = (cell_of(row[k], columns[k]).in_one_line for k in leads(results, row))
     if lasting:
         lead += f", which becomes {lasting[0]} once the SUs turn selfish"
     return printable(

@@ -14,7 +14,10 @@ from cr_coalition_env.files.writing import move_all
 _LIST = ".report-files.json"  # the checksum of each file, as we wrote it
 _RESULT = "result.json"
 # Where there is no such list, as from an earlier release, our files are known by their format.
-_MARK = re.compile(rb"cr-coalition-(result|table|report|picture)|^.*policy,.*,format_version\b")
+_MARK = re.compile(
+    rb"cr-coalition-(result|entry|table|report|picture)|^.*policy,.*,format_version\b"
+)
+_OURS = re.compile(r"((entries|tasks)/)?[\w-][\w.-]*")  # so that a list leads nowhere else
 _log = logging.getLogger("cr_coalition_env")
 
 
@@ -25,7 +28,11 @@ def _checksum(path: Path) -> str:
 def _listed(folder: Path) -> dict[str, str]:
     try:
         with read_document(folder / _LIST, "file-list", 1, required=["files"]) as fields:
-            return {Path(name).name: value for name, value in dict(fields["files"]).items()}
+            return {
+                name: value
+                for name, value in dict(fields["files"]).items()
+                if _OURS.fullmatch(name)
+            }
     except (OSError, ValueError, TypeError):
         return {}
 
@@ -47,8 +54,9 @@ def _subfolder(path: Path) -> Iterator[Path]:
     try:
         yield made
     finally:
-        with contextlib.suppress(OSError):
-            made.rmdir()
+        for empty in [*made.glob("*/"), made]:
+            with contextlib.suppress(OSError):
+                empty.rmdir()
 
 
 @contextlib.contextmanager
@@ -57,14 +65,17 @@ def replacing_run(
     names: Collection[str],
     earlier: Callable[[], Collection[str]],
     yielding: Collection[str] = (),
+    staying: Collection[str] = (),
 ) -> Iterator[Path]:
     """Give a place to write the files `names`, and swap them into the folder once all are whole.
 
     `earlier` lists the run that is there. If the writing fails, both runs are kept. Where the user
-    has made a file with one of the names `yielding`, it stays, and ours is left out.
+    has made a file with one of the names `yielding`, it stays, and ours is left out. Files
+    with the names `staying` are left as they are.
     """
     sums = _listed(folder)
     old = {name for name in {*names, *(sums or earlier())} if (folder / name).is_file()}
+    old -= set(staying)
     unlisted = [name for name in old if name not in sums and name.endswith(".tex")]
     theirs = [name for name in unlisted if not _MARK.search((folder / name).read_bytes())]
     old -= {name for name in theirs if name in yielding or name not in names}
@@ -83,20 +94,22 @@ def replacing_run(
                 _log.warning("%s is your own, so ours of that name is not written.", folder / name)
             _swap(draft, folder, old, sums)
         except BaseException:
-            if (draft / _RESULT).exists():
+            if (draft / _RESULT).exists() or any(draft.glob("entries/*.json")):
                 _log.warning(
                     "The new report could not be finished, so it has replaced nothing in %s. Its "
                     "result is kept as %s, from which `cr-coalition report` makes all the rest.",
                     folder,
-                    draft / _RESULT,
+                    draft / _RESULT if (draft / _RESULT).exists() else draft,
                 )
             raise
 
 
 def _swap(draft: Path, folder: Path, old: Collection[str], sums: Mapping[str, str]) -> None:
     """Move the `old` files out of the folder, and then the draft's in, so that they never mix."""
-    new = {path.name: _checksum(path) for path in sorted(draft.iterdir())}
-    write_document(draft / _LIST, "file-list", 1, {"files": new})
+    files = [path for path in sorted(draft.rglob("*")) if path.is_file()]
+    new = {path.relative_to(draft).as_posix(): _checksum(path) for path in files}
+    staying = {name: sums[name] for name in sums if name not in old and (folder / name).is_file()}
+    write_document(draft / _LIST, "file-list", 1, {"files": staying | new})
     leaving = [name for name in sorted({*old, *new, _LIST}) if (folder / name).is_file()]
     spare, yours = [], {}
     for name in leaving:

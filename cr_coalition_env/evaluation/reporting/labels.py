@@ -1,4 +1,4 @@
-"""What was played, in words that leave nothing out."""
+"""Describe what was played: the scenario, and all that differs from it."""
 
 import hashlib
 import json
@@ -13,6 +13,33 @@ from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.scenarios import SCENARIOS
 
 _MOST_VALUES_SHOWN = 16
+_QUANTITIES = {
+    "n_sus": "number of SUs",
+    "n_channels": "number of channels",
+    "known_per_su": "channels known to each SU",
+    "area_m": "side of the area (m)",
+    "path_loss_exponent": "path-loss exponent",
+    "max_power_w": "transmit power (W)",
+    "noise_dbm": "noise power (dBm)",
+    "sensing_fraction": "sensing time per channel (share of a slot)",
+    "max_outcomes": "most sensing outcomes summed exactly",
+    "neighbor_range_m": "neighbour range (m)",
+    "max_coalition_size": "largest coalition allowed (SUs)",
+    "period_s": "length of a period (s)",
+    "speed_kmh": "speed (km/h)",
+    "traffic_every_s": "time between changes of traffic (s)",
+    "fading_every_s": "time between changes of fading (s)",
+    "switch_cost": "switch cost (share of a slot)",
+    "enquiry_cost": "enquiry cost (share of a slot)",
+    "false_alarm": "probability of a false alarm",
+    "missed_detection": "probability of a missed detection",
+    "max_cycles": "length of an episode (slots)",
+}
+
+
+def quantity(setting: str) -> str:
+    """Name a setting for an axis or a caption, with its unit."""
+    return _QUANTITIES.get(setting, setting.replace("_", " "))
 
 
 def fingerprint(data: object) -> str:
@@ -56,7 +83,7 @@ def name_of_weights(function: ChannelWeights) -> str:
 
 
 def label_of(
-    scenario: str | None, changes: Sequence[str], source: str, utility: str, weights: str
+    scenario: str | None, changes: Sequence[str], *, source: str, utility: str, weights: str
 ) -> str:
     """Put a label together from its parts. `utility` and `weights` are empty for the paper's."""
     words = f"Scenario {scenario}" if scenario else "The defaults"
@@ -95,18 +122,27 @@ def label(
         'Scenario mobile with n_sus=6'
     """
     source = name_of_networks([network] if network else [])
-    return _label(config, scenario, source, utility, channel_weights)
+    return _label(config, scenario, source=source, utility=utility, weights=channel_weights)
 
 
 def label_of_world(world: World) -> str:
     return _label(
-        world.config, world.scenario, name_of_source(world), world.utility, world.channel_weights
+        world.config,
+        world.scenario,
+        source=name_of_source(world),
+        utility=world.utility,
+        weights=world.channel_weights,
     )
 
 
 def _label(
-    config: Config, scenario: str | None, source: str, utility: UtilityLike, weights: ChannelWeights
+    config: Config,
+    scenario: str | None,
+    *,
+    source: str,
+    utility: UtilityLike,
+    weights: ChannelWeights,
 ) -> str:
     own = "" if as_utility(utility) is THROUGHPUT else str(as_utility(utility))
     changes = list(changed_settings(config, scenario).values())
-    return label_of(scenario, changes, source, own, name_of_weights(weights))
+    return label_of(scenario, changes, source=source, utility=own, weights=name_of_weights(weights))

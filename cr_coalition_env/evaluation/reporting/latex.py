@@ -1,12 +1,14 @@
-"""Tables and figures for pdfLaTeX, which fit an IEEE column or page. A table needs no package."""
+"""Tables and figures for pdfLaTeX. A table needs no package, and LaTeX fits it to the page."""
 
 import math
+import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cr_coalition_env.evaluation.reporting.columns import Summary
-from cr_coalition_env.evaluation.reporting.labels import fingerprint
-from cr_coalition_env.evaluation.reporting.latex_text import as_label, escaped, width_pt
+from cr_coalition_env.evaluation.reporting.labels import fingerprint, quantity
+from cr_coalition_env.evaluation.reporting.latex_text import as_label, escaped, with_codes
 from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.evaluation.reporting.tables import (
     Axis,
@@ -14,18 +16,36 @@ from cr_coalition_env.evaluation.reporting.tables import (
     Table,
     first_table,
     key_across,
-    printable,
     table_across,
-    without_unmeasured,
 )
-from cr_coalition_env.evaluation.reporting.words import heading, heading_along, notes, notes_along
+from cr_coalition_env.evaluation.reporting.words import (
+    heading,
+    heading_along,
+    notes,
+    notes_along,
+    notes_on_forms,
+)
 
-# IEEEtran's measures, in points. Widths are written as shares of the line, for other classes.
-_COLUMN, _PAGE, _HEIGHT, _LINE = 252, 516, 600, 10.5
-_ARTICLE = 345  # the line of the class article
-_GAP, _NAMES, _WIDEST_WORD = 7, 90, 44
-_INTERVAL_SCALE = 7 / 8  # intervals are set one size smaller
-_MOST_CAPTION_WORDS, _LONGEST_LABEL = 40, 40
+_MOST_COLUMNS, _MOST_LINES = 7, 54  # of numbers in one table, and of its rows and note
+_NAME_LETTERS, _TITLE_LETTERS, _NOTE_LETTERS = 26, 13, 100  # in a line of each
+_MOST_CAPTION_LETTERS, _LONGEST_LABEL = 240, 40
+# A table is set in one layout after another, until it fits: first a column, and then the page.
+# \crfit takes the room, the font size, and how a cell arranges its value and its interval's halves.
+_FITTING = r"""\ifdefined\crbox\else\newsavebox\crbox\fi
+\def\crfont#1{\def\baselinestretch{1}\normalfont\fontsize{#1}{\numexpr#1+1\relax}\selectfont}
+\def\crlines#1#2#3{\begin{tabular}[#1]{@{}#2@{}}#3\end{tabular}}
+\def\crname#1{\sbox0{#1}\ifdim\wd0>.28\textwidth
+\parbox[t]{.28\textwidth}{\raggedright#1\strut}\else#1\fi}
+\def\crbeside#1#2#3{#1&\,#2\,#3}
+\def\crbelow#1#2#3{\crlines tr{#1\\#2\,#3}&}
+\def\crnarrow#1#2#3{\crlines tr{#1\\#2\\#3}&}
+\def\crfit#1#2#3{\ifdim\wd\crbox>#1\sbox\crbox{\crfont{#2}\let\crcell#3\crrows}\fi}
+\setlength{\tabcolsep}{3pt}\def\arraystretch{1.1}\sbox\crbox{\hspace{\maxdimen}}
+\crfit\columnwidth8\crbeside\crfit\columnwidth8\crbelow
+\ifdim\wd\crbox>\columnwidth\def\crfloat{table*}\sbox\crbox{\hspace{\maxdimen}}
+\crfit\textwidth8\crbeside\crfit\textwidth8\crbelow\crfit\textwidth7\crbelow
+\crfit\textwidth7\crnarrow\crfit\textwidth6\crnarrow\crfit\textwidth5\crnarrow
+\else\def\crfloat{table}\fi"""
 _RULES = {
     "aec": "Under the AEC rules, the SUs take turns.",
     "parallel": "Under the Parallel rules, all SUs choose at once.",
@@ -39,153 +59,103 @@ class Caption(NamedTuple):
     notes: Sequence[str]
 
 
-class _Layout(NamedTuple):
-    line: int  # _COLUMN or _PAGE
-    is_stacked: bool  # whether an interval stands under its value, and not beside it
-    widths: list[float]  # of the columns, which add up to the line
+def check_label(label: object) -> None:
+    if label is not None and not (
+        isinstance(label, str) and re.fullmatch(r"[\w:.-]+", label, re.A)
+    ):
+        raise ValueError(f"label is {label!r}; it must be made of letters, digits and _ : . -")
 
 
-def _number(text: str) -> str:
-    return text.replace("-", "−") if text != "-" else "–"
+def _title(text: str) -> str:
+    lines = [escaped(line) for line in textwrap.wrap(with_codes(text), _TITLE_LETTERS)] or [""]
+    if len(lines) == 1:
+        return lines[0]
+    return r"\crlines bc{" + r"\\".join(lines) + "}"
 
 
-def _interval_width(cells: Sequence[Cell]) -> float:
-    return _INTERVAL_SCALE * max(width_pt(_number(cell.interval)) for cell in cells)
+def _cell(cell: Cell) -> str:
+    text = "--" if cell.text == "-" else escaped(cell.text.replace("-", "−"))
+    if cell.is_best:
+        text = rf"\textbf{{\boldmath {text}}}"
+    if cell.mark:
+        text = rf"\textsuperscript{{{escaped(cell.mark)}}}{text}"
+    if not cell.interval:
+        return f"{text}&"
+    low, _, high = map(escaped, cell.interval.replace("-", "−").partition(" "))
+    return rf"\crcell{{{text}}}{{{low}}}{{{high}}}"
 
 
-def _needs(table: Table, is_stacked: bool) -> list[float]:
-    """Give the width that each column needs."""
-    names, *columns = zip(*table.rows, strict=True)
-    needs = [min(_NAMES, _GAP + max(width_pt(cell.text) for cell in (*names, Cell("policy"))))]
-    for title, cells in zip(table.header[1:], columns, strict=True):
-        word = min(_WIDEST_WORD, max(map(width_pt, title.split()), default=0))
-        interval = _interval_width(cells)
-        widths = [word, interval]
-        for cell in cells:
-            beside = 0 if is_stacked or cell.text[:1].isalpha() else interval + 3
-            widths.append(width_pt(_number(cell.text)) + beside)
-        needs.append(_GAP + max(widths))
-    return needs
-
-
-def _layout(table: Table) -> _Layout:
-    """Choose the first that fits: a column before a page, and one line a row before two."""
-    for line, is_stacked in (_COLUMN, False), (_COLUMN, True), (_PAGE, False), (_PAGE, True):
-        needs = _needs(table, is_stacked)
-        if sum(needs) <= line:
-            break
-    if line == _PAGE:
-        # Spare room goes first to what cannot be broken, so that the table fits an article too.
-        unbroken = [need * _PAGE / _ARTICLE for need in _needs(table, is_stacked=True)]
-        roomier = [needs[0], *map(max, needs[1:], unbroken[1:])]
-        if sum(roomier) <= line:
-            needs = roomier
-    return _Layout(line, is_stacked, [need * line / sum(needs) for need in needs])
-
-
-def _side_by_side(table: Table) -> Iterator[Table]:
-    """Divide a table that is wider than a page, and repeat the names in each part."""
-    names, *needs = _needs(table, is_stacked=True)
-    count = math.ceil(sum(needs) / (_PAGE - names - max(needs)))
-    if names + sum(needs) <= _PAGE:
-        count = 1
-    size = math.ceil(len(needs) / count)
-    for start in range(1, len(table.header), size):
+def _parts(table: Table, note: str) -> Iterator[Table]:
+    """Divide a table that has too many columns or rows for a page. Each part repeats the names."""
+    count = len(table.header) - 1
+    size = math.ceil(count / math.ceil(count / _MOST_COLUMNS))
+    for start in range(1, count + 1, size):
         header = [table.header[0], *table.header[start : start + size]]
-        rows = [[row[0], *row[start : start + size]] for row in table.rows]
+        rows: list[list[Cell]] = []
+        lines = len(note) / _NOTE_LETTERS
+        for row in table.rows:
+            interval = max(len(cell.interval.split()) for cell in row)
+            height = max(1 + interval, len(textwrap.wrap(with_codes(row[0].text), _NAME_LETTERS)))
+            if rows and lines + height > _MOST_LINES:
+                yield table._replace(header=header, rows=rows)
+                rows, lines = [], len(note) / _NOTE_LETTERS
+            rows.append([row[0], *row[start : start + size]])
+            lines += height
         yield table._replace(header=header, rows=rows)
 
 
-def _one_above_another(table: Table, layout: _Layout, note: str) -> list[Table]:
-    """Divide a table that is taller than a page. The note goes under the last part."""
-    note_height = _LINE * width_pt(note) / layout.line
-    parts: list[list[list[Cell]]] = [[]]
-    room = _HEIGHT - note_height
-    for row in reversed(table.rows):
-        lines = math.ceil(width_pt(row[0].text) / (0.8 * layout.widths[0]))
-        height = _LINE * max(lines, 2 if layout.is_stacked else 1)
-        if height > room and parts[0]:
-            parts.insert(0, [])
-            room = _HEIGHT
-        parts[0].insert(0, row)
-        room -= height
-    return [table._replace(rows=rows) for rows in parts]
-
-
-def _tabular(table: Table, layout: _Layout) -> list[str]:
-    room = [width - _GAP for width in layout.widths]
-    intervals = [_interval_width(cells) for cells in zip(*table.rows, strict=True)]
-
-    def cell(each: Cell, column: int) -> str:
-        text = escaped(_number(each.text), room[column])
-        # A value with no interval still stands in line with the others.
-        is_value = not each.text[:1].isalpha()
-        if each.interval or (is_value and intervals[column] and not layout.is_stacked):
-            interval = escaped(_number(each.interval), math.inf)
-            return rf"{text}\interval{{{intervals[column]:.0f}pt}}{{{interval}}}"
-        return text
-
-    def line(name: str, cells: list[str]) -> str:
-        rest = "".join(rf" & \raggedleft {text}" for text in cells)
-        return rf"\raggedright {escaped(name, room[0])}{rest} \tabularnewline"
-
-    box = r"\\\makebox[#1][r]" if layout.is_stacked else r" \makebox[#1][l]"
-    shares = [math.floor(1000 * width / layout.line) / 1000 for width in layout.widths]
-    columns = "".join(rf"p{{{share}\linewidth}}" for share in shares)
-    titles = [escaped(title, room[column]) for column, title in enumerate(table.header)]
-    apart = r"\leftskip=5pt plus 1fil\relax "  # a long title must not touch its neighbour
+def _tabular(table: Table) -> list[str]:
+    """Write the rows. A value and its interval each have a column, so that they line up."""
+    name, *titles = table.header
+    heads = [rf"\multicolumn{{2}}{{c}}{{{_title(title)}}}" for title in titles]
+    rows = [[rf"\crname{{{escaped(name.text)}}}", *map(_cell, rest)] for name, *rest in table.rows]
     return [
-        r"\centering\footnotesize\setlength{\tabcolsep}{0pt}\renewcommand{\arraystretch}{1.15}",
-        rf"\def\interval#1#2{{{box}{{\scriptsize #2}}}}",
-        rf"\begin{{tabular}}{{{columns}}}\hline",
-        line(table.header[0], [apart + title for title in titles[1:]]) + r"\hline",
-        *(
-            line(name.text, [cell(each, column) for column, each in enumerate(cells, 1)])
-            for name, *cells in table.rows
-        ),
-        r"\hline\end{tabular}",
+        rf"\def\crrows{{\begin{{tabular}}{{@{{}}l{'r@{}l' * len(titles)}}}\hline",
+        " & ".join([escaped(name), *heads]) + r" \\\hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline\end{tabular}}",
     ]
 
 
 def table_as_latex(table: Table, caption: Caption) -> str:
     """Write a table, with its method in a note below. One that is too large goes on in others."""
-    words = f"{caption.what} {caption.played}"
-    note = " ".join(caption.notes)
-    if len(words.split()) > _MOST_CAPTION_WORDS or width_pt(words) > 4 * _COLUMN:
+    words, note = f"{caption.what} {caption.played}", " ".join(caption.notes)
+    if len(words) > _MOST_CAPTION_LETTERS:
         words, note = caption.what, f"{caption.played} {note}"
-    parts = []
-    for columns in _side_by_side(table):
-        layout = _layout(columns)
-        parts += [(part, layout) for part in _one_above_another(columns, layout, note)]
+    parts = list(_parts(table, note))
     lines = ["% cr-coalition-table, format_version 1"]
-    for number, (part, layout) in enumerate(parts, 1):
-        kind = "table" if layout.line == _COLUMN else "table*"
-        label, title = f"tab:{caption.label}", escaped(words, _COLUMN / 2)
+    for number, part in enumerate(parts, 1):
+        label, title, below = f"tab:{caption.label}", escaped(words), escaped(note)
         if number > 1:
             label, title = f"{label}-{number}", rf"Table~\ref{{{label}}}, continued."
-        below = escaped(note, _COLUMN / 2)
         if number < len(parts):
             below = rf"The note is under Table~\ref{{tab:{caption.label}-{len(parts)}}}."
         lines += [
-            rf"\begin{{{kind}}}[!t]",
-            rf"\caption{{{title}}}\label{{{label}}}",
-            *_tabular(part, layout),
-            rf"\par\smallskip\parbox{{\linewidth}}{{\raggedright\scriptsize {below}}}",
-            rf"\end{{{kind}}}",
+            r"\begingroup",
+            *_tabular(part),
+            _FITTING,
+            r"\edef\crbegin{\noexpand\begin{\crfloat}[tp]}\edef\crend{\noexpand\end{\crfloat}}",
+            rf"\crbegin\caption{{{title}}}\label{{{label}}}",
+            r"\centering\usebox\crbox\par\smallskip",
+            rf"\parbox{{\linewidth}}{{\raggedright\crfont7 {below}\par}}",
+            r"\crend\endgroup",
         ]
     return "\n".join(lines) + "\n"
 
 
 def figure_as_latex(name: str, label: str, caption: str) -> str:
     """Write a figure that shows the file `name`.pdf, from wherever its folder is put."""
+    full_label = f"{as_label(name)}-{label}" if label else as_label(name)
     lines = [
         "% cr-coalition-picture, format_version 1. It needs the package graphicx.",
         r"\begin{figure}[!t]\centering",
         r"\providecommand{\CurrentFilePath}{}",
         r"\edef\folder{\if\relax\CurrentFilePath\relax\else\CurrentFilePath/\fi}",
-        r"\includegraphics[width=\linewidth,height=0.8\textheight,keepaspectratio]"
+        rf"\sbox0{{\includegraphics{{\folder {name}.pdf}}}}% to shrink it only if need be",
+        r"\edef\crwidth{\the\ifdim\wd0>\linewidth\linewidth\else\wd0\fi}",
+        r"\includegraphics[width=\crwidth,height=0.7\textheight,keepaspectratio]"
         rf"{{\folder {name}.pdf}}",
-        rf"\caption{{{escaped(caption, _COLUMN / 2)}}}\label{{fig:{as_label(name, label)}}}",
+        rf"\caption{{{escaped(caption)}}}\label{{fig:{full_label}}}",
         r"\end{figure}",
     ]
     return "\n".join(lines) + "\n"
@@ -204,24 +174,21 @@ def label_of_game(results: Results, swept: Sequence[str] = ()) -> str:
 
 
 def _how_played(results: Results) -> list[str]:
-    return [_RULES[results.mode]] + [
-        f"{printable(method.name)} was played as: {printable(method.played)}."
-        for method in results.played_otherwise
-    ]
+    return [_RULES[results.mode], *notes_on_forms(results)]
 
 
-def as_latex(results: Results, summary: Summary) -> str:
+def as_latex(results: Results, summary: Summary, label: str | None = None) -> str:
     caption = Caption(
-        as_label("comparison", label_of_game(results)),
+        label or as_label("comparison", label_of_game(results)),
         "Mean payoff per SU per slot, with 95% intervals.",
         heading(results),
         [*_how_played(results), *notes(results, summary)],
     )
-    table = without_unmeasured(first_table(results, summary, with_played=False))
+    table = first_table(results, summary, with_played=False)
     return table_as_latex(table, caption)
 
 
-def as_latex_along(setting: str, axis: Axis) -> str:
+def as_latex_along(setting: str, axis: Axis, label: str | None = None) -> str:
     first, _ = next(iter(axis.values()))
     table = table_across(setting, axis)
     played = dict.fromkeys(line for results, _ in axis.values() for line in _how_played(results))
@@ -232,8 +199,8 @@ def as_latex_along(setting: str, axis: Axis) -> str:
     )
     withheld = [f"At least one cell has no interval, because {why}." for why in reasons if why]
     caption = Caption(
-        as_label("sweep", setting, label_of_game(first, [setting])),
-        f"Lead in mean payoff by {setting}, with 95% intervals.",
+        label or as_label("sweep", setting, label_of_game(first, [setting])),
+        f"Lead in mean payoff by {quantity(setting)}, with 95% intervals.",
         heading_along(setting, axis),
         [table.title, *notes_along({setting: axis}, tables=()), *withheld, *played],
     )

@@ -1,4 +1,4 @@
-"""Any text as pdfLaTeX prints it, and about how wide it will be."""
+"""Any text as pdfLaTeX prints it."""
 
 import re
 import unicodedata
@@ -6,14 +6,13 @@ import unicodedata
 _MARKS = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _MARKS |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}"}
 _MARKS |= {"*": "{*}", '"': r"\texttt{\char34}", "`": r"\texttt{\char18}", "†": r"$^\dagger$"}
-_MARKS |= {"×": r"$\times$", "−": "$-$", "–": "--", "…": r"\dots{}"}
+_MARKS |= {"×": r"$\times$", "±": r"$\pm$", "−": "$-$", "–": "--", "…": r"\dots{}"}
 _MARKS |= {"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "ł": r"\l{}", "Ł": r"\L{}", "µ": r"$\mu$"}
-_MARKS |= {mark: "\\" + mark for mark in "&%$#_{}"}
+_MARKS |= {mark: "\\" + mark for mark in "&%#_{}"}
+_MARKS["$"] = r"{\char36}"  # \$ needs a symbol font, which is often a bitmap
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-_SIZE_PT = 8  # IEEEtran's \footnotesize
-# In ems of Times. Other small letters and digits are half an em wide, and all else at most one.
-_EMS = dict.fromkeys(" .,:[]()/-fijlrt", 0.3) | {"+": 0.6, "−": 0.8, "%": 0.85, "m": 0.8, "w": 0.75}
+_LONGEST_WORD = 24  # a longer one may break after any letter
 
 
 def _letter(letter: str) -> str:
@@ -25,24 +24,18 @@ def _letter(letter: str) -> str:
     base, *accents = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return rf"\{_ACCENTS[accents[0]]}{{{base}}}"
-    return f"(U+{ord(letter):04X})"  # pdfLaTeX has no font for it
+    return ""
 
 
-def _ems(letter: str) -> float:
-    if _letter(letter).startswith("(U+"):
-        return 4.7
-    return _EMS.get(letter, 0.5 if letter.islower() or letter.isdigit() else 1.0)
+def with_codes(text: str) -> str:
+    """Write each letter for which pdfLaTeX has no font as its code point."""
+    return "".join(each if _letter(each) else f"(U+{ord(each):04X})" for each in text)
 
 
-def width_pt(text: str) -> float:
-    return _SIZE_PT * sum(map(_ems, text))
-
-
-def escaped(text: str, room_pt: float) -> str:
-    """Escape a text. A word that is wider than `room_pt` may break after any letter."""
+def escaped(text: str) -> str:
     words = []
-    for word in text.split(" "):
-        joint = r"\allowbreak{}" if width_pt(word) > room_pt else ""
+    for word in with_codes(text).split(" "):
+        joint = r"\allowbreak{}" if len(word) > _LONGEST_WORD else ""
         letters = [_letter(letter) for letter in word]
         for place in range(len(word) - 1):
             if word[place : place + 2] in ("--", "''"):  # which TeX would make one sign

@@ -20,7 +20,8 @@ def render(**content: object) -> str:
     """Fill in the template. Without `charts`, it gives a fragment."""
     source = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
     template = jinja2.Template(source, autoescape=True, undefined=jinja2.StrictUndefined)
-    return template.render(is_page="charts" in content, **content)
+    absent = dict.fromkeys(("answer", "answers", "verdicts", "choices"), "")
+    return template.render(is_page="charts" in content, **absent | content)
 
 
 def write_page(folder: Path, charts: Mapping[str, "Chart"], label: str, **content: object) -> None:

@@ -12,13 +12,15 @@ from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.evaluation.reporting import answers, latex, page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
-from cr_coalition_env.evaluation.reporting.result_file import load_results, migrated, save_results
-from cr_coalition_env.evaluation.reporting.results import Points, Results
+from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
+from cr_coalition_env.evaluation.reporting.results import ByRow, Results, SweepResults
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown, method_of
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,
     as_text,
+    brief_table,
     first_table,
+    for_the_console,
     further_tables,
     printable,
     table_across,
@@ -33,7 +35,7 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
 
     from cr_coalition_env.evaluation.reporting.charts import Chart
 
-Rows = list[dict[str, object]]
+Records = list[dict[str, object]]
 _NEEDS = {
     "payoff-and-fairness": words.WHY_NO_FAIRNESS,
     "profiles": "It shows ratios to a payoff that is not positive in every episode.",
@@ -58,11 +60,6 @@ class Report:
     def __init__(self, results: Results) -> None:
         self._results = results
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Unpickle, and work out the estimates afresh, since an earlier release had fewer."""
-        vars(self).update({key: state[key] for key in state if key not in ("summary", "_shown")})
-        self._results = _up_to_date(self._results)
-
     @functools.cached_property
     def summary(self) -> Summary:
         """The estimates. `summary[name][metric]` has `value`, `low`, `high` and `reason`."""
@@ -85,7 +82,7 @@ class Report:
         Returns:
             An array of shape (runs, episodes), or (runs, episodes, N) for "by_su".
         """
-        methods = {method.name: method for method in self._results.methods}
+        methods = ByRow((method.name, method) for method in self._results.methods)
         if name not in methods:
             raise unknown_name("policy", name, methods)
         method = methods[name]
@@ -94,13 +91,13 @@ class Report:
             raise unknown_name("metric", metric, values)
         return np.array(values[metric], float)
 
-    def episodes(self) -> Rows:
+    def episodes(self) -> Records:
         """Give all scores as a table that `pandas.DataFrame` takes.
 
         Returns:
             A dict for each policy, run and episode.
         """
-        results, labels, rows = self._results, self._results.labels, Rows()
+        results, labels, rows = self._results, self._results.labels, Records()
         for method in results.methods:
             values = method.by_episode()
             later = {name: values.pop(name) for name in results.later_metrics if name in values}
@@ -115,7 +112,7 @@ class Report:
                 )
         return rows
 
-    def _summary_rows(self) -> Rows:
+    def _summary_rows(self) -> Records:
         labels = self._results.labels
         return [
             {"policy": method.name, "metric": metric, **estimate._asdict()}
@@ -127,29 +124,28 @@ class Report:
 
     def _content(self, in_full: bool) -> dict[str, object]:
         results, summary = self._results, self._shown
-        tables = {column.table: None for column in columns_of(results.metrics).values()}
         return {
             "heading": words.heading(results),
             "tables": [first_table(results, summary)],
             "rival": printable(results.rival.name),
             "verdicts": words.verdicts(results, summary),
             "further": further_tables(results, summary) if in_full else [],
-            "notes": words.notes(results, summary, tables if in_full else ["first"]),
+            "notes": words.notes(results, summary, _all_tables(results) if in_full else ["first"]),
         }
 
     def _text(self, in_full: bool) -> str:
-        content: dict = self._content(in_full)
-        said = [f"  {name}: {verdict}" for name, verdict in content["verdicts"].items()]
-        if self._results.defector is None:
-            said.append(
-                "  Whether one SU gains by playing another policy was not tested. To test it, give "
-                "defector= (the flag --defector)."
-            )
-        blocks = [content["heading"], as_text(content["tables"][0])]
-        blocks += ["\n".join([f"Compared with {content['rival']}:", *said])]
-        return "\n\n".join(
-            [*blocks, *map(as_text, content["further"]), "\n".join(content["notes"])]
-        )
+        results, summary = self._results, self._shown
+        if in_full:
+            table, further = first_table(results, summary), further_tables(results, summary)
+            notes = words.notes(results, summary, _all_tables(results))
+        else:
+            table, further = brief_table(results, summary), []
+            notes = words.brief_notes(results, summary)
+        blocks = [words.heading(results), as_text(table)]
+        if said := words.verdicts(results, summary):
+            lines = [f"  {name}: {verdict}" for name, verdict in said.items()]
+            blocks.append("\n".join([f"Compared with {printable(results.rival.name)}:", *lines]))
+        return for_the_console("\n\n".join([*blocks, *map(as_text, further), "\n".join(notes)]))
 
     def __repr__(self) -> str:
         return self._text(in_full=False)
@@ -185,7 +181,7 @@ class Report:
         charts = self._charts()
         if name in _NEEDS and name not in charts:
             raise ValueError(f"the figure {name!r} cannot be drawn for this report. {_NEEDS[name]}")
-        return _figure(charts, name)
+        return draw_chart(charts, name)
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write the settings, the seed, the summary and every episode to one file.
@@ -212,18 +208,20 @@ class Report:
         loaded = load_results(Path(path, "result.json") if Path(path).is_dir() else path)
         return cls(loaded) if isinstance(loaded, Results) else Sweep(loaded)
 
-    def write(self, folder: PathLike) -> None:
+    def write(self, folder: PathLike, label: str | None = None) -> None:
         """Write a web page, a LaTeX table, two CSV files, the JSON, and each chart as a figure.
 
         Args:
             folder: Where to put them. The files of an earlier report there are replaced.
+            label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
+        latex.check_label(label)
         results = self._results
         content = self._content(in_full=True)
         content["answer"] = answers.answer(results, self._shown)
-        content["label"] = latex.label_of_game(results)
-        table = latex.as_latex(results, self._shown)
-        _write(self, Path(folder), content, table, results, results.config)
+        content["label"] = label or latex.label_of_game(results)
+        table = latex.as_latex(results, self._shown, label)
+        _write(self, Path(folder), content, table=table, first=results, settings=results.config)
 
 
 class Sweep:
@@ -236,18 +234,11 @@ class Sweep:
         reports: `reports[setting][value]` is the `Report` at one value.
     """
 
-    def __init__(self, points: Points) -> None:
+    def __init__(self, points: SweepResults) -> None:
         self._points = points
         self.reports = {
             name: {tuple(v) if isinstance(v, list) else v: Report(results) for v, results in axis}
             for name, axis in points.items()
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._points = {
-            name: [(value, _up_to_date(results)) for value, results in axis]
-            for name, axis in self._points.items()
         }
 
     @property
@@ -257,18 +248,18 @@ class Sweep:
             for name, reports in self.reports.items()
         }
 
-    def _rows(self, rows_of: Callable[[Report], Rows]) -> Rows:
+    def _rows(self, records_of: Callable[[Report], Records]) -> Records:
         """Join the points' rows. Each swept setting gets a column that holds its true value."""
-        rows = Rows()
+        rows = Records()
         for name, reports in self.reports.items():
             for report in reports.values():
                 results = report._results
                 world = results.settings.model_dump(mode="json") | {"scenario": results.scenario}
                 swept = {"swept": name} | {setting: world[setting] for setting in self.reports}
-                rows += [swept | row for row in rows_of(report)]
+                rows += [swept | row for row in records_of(report)]
         return rows
 
-    def episodes(self) -> Rows:
+    def episodes(self) -> Records:
         """Give the scores at all values as a table that `pandas.DataFrame` takes.
 
         Returns:
@@ -276,7 +267,7 @@ class Sweep:
         """
         return self._rows(Report.episodes)
 
-    def _summary_rows(self) -> Rows:
+    def _summary_rows(self) -> Records:
         return self._rows(Report._summary_rows)
 
     def _tables_along(self) -> list[Table]:
@@ -293,9 +284,8 @@ class Sweep:
         return [table for pair in pairs for table in pair]
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            [*map(as_text, self._tables()), "\n".join(words.notes_along(self._axes))]
-        )
+        blocks = [*map(as_text, self._tables()), "\n".join(words.notes_along(self._axes))]
+        return for_the_console("\n\n".join(blocks))
 
     def in_full(self) -> str:
         """Give the whole report at every value.
@@ -325,7 +315,7 @@ class Sweep:
             A new Matplotlib figure, for you to restyle and save.
         """
         charts, short = self._charts(), f"{name}-by-{next(iter(self.reports))}"
-        return _figure(charts, short if len(self.reports) == 1 and short in charts else name)
+        return draw_chart(charts, short if len(self.reports) == 1 and short in charts else name)
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write the whole sweep to one file, which `Report.load` reads.
@@ -339,14 +329,16 @@ class Sweep:
         }
         save_results(path, {"sweep": points})
 
-    def write(self, folder: PathLike) -> None:
+    def write(self, folder: PathLike, label: str | None = None) -> None:
         """Write a web page, the LaTeX tables, two CSV files, the JSON, and each chart as a figure.
 
         Args:
             folder: Where to put them. The files of an earlier report there are replaced.
+            label: A table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
+                With several swept settings, a table's is `tab:LABEL-SETTING`.
         """
+        latex.check_label(label)
         axes, first = self._axes, next(iter(self._points.values()))[0][1]
-        label = latex.label_of_game(first, list(axes))
         content = {
             "heading": " ".join(words.heading_along(*pair) for pair in axes.items()),
             "answer": "",
@@ -355,18 +347,15 @@ class Sweep:
             "tables": self._tables_across(),
             "further": self._tables_along(),
             "notes": words.notes_along(axes),
-            "label": label,
+            "label": label or latex.label_of_game(first, list(axes)),
         }
-        table = "\n".join(latex.as_latex_along(name, axis) for name, axis in axes.items())
-        _write(self, Path(folder), content, table, first, {})
+        labels = {name: f"{label}-{name}" if label and len(axes) > 1 else label for name in axes}
+        table = "\n".join(latex.as_latex_along(name, axes[name], labels[name]) for name in axes)
+        _write(self, Path(folder), content, table=table, first=first, settings={})
 
 
-def _up_to_date(results: Results) -> Results:
-    """Fill in what results that release 0.1.0 pickled lack, as for its files."""
-    if "given_networks" in vars(results):
-        return results
-    methods = {"alone": vars(results.alone), "methods": [*map(vars, results.methods)]}
-    return migrated(Results.model_validate(vars(results) | methods))
+def _all_tables(results: Results) -> list[str]:
+    return list(dict.fromkeys(column.table for column in columns_of(results.metrics).values()))
 
 
 def _with_reason(estimate: Estimate) -> dict[str, object]:
@@ -375,7 +364,7 @@ def _with_reason(estimate: Estimate) -> dict[str, object]:
     return estimate._asdict()
 
 
-def _figure(charts: Mapping[str, "Chart"], name: str) -> "Figure":
+def draw_chart(charts: Mapping[str, "Chart"], name: str) -> "Figure":
     from cr_coalition_env.evaluation.reporting.charts import chart_style
 
     if name not in charts:
@@ -393,6 +382,7 @@ def _write(
     result: Report | Sweep,
     folder: Path,
     content: Mapping[str, Any],
+    *,
     table: str,
     first: Results,
     settings: Mapping[str, object],

@@ -8,12 +8,12 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.evaluation.reporting.labels import name_of_networks
-from cr_coalition_env.evaluation.reporting.results import Points, Results
+from cr_coalition_env.evaluation.reporting.results import Results, SweepResults
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.radio.network import Network
 
-_FORMAT_VERSION = 4  # version 4 adds the later settings and metrics, and the channel weights
+_FORMAT_VERSION = 5  # `Results` says what each version added
 _SWEPT = Literal[("scenario", *Config.model_fields)]  # type: ignore[valid-type]
 _AXIS = Annotated[list[tuple[object, Results]], Field(min_length=1)]
 _POINTS = TypeAdapter(Annotated[dict[_SWEPT, _AXIS], Field(min_length=1)])
@@ -42,7 +42,7 @@ def migrated(results: Results) -> Results:
     return results
 
 
-def load_results(path: PathLike) -> Results | Points:
+def load_results(path: PathLike) -> Results | SweepResults:
     keys = [*Results.model_fields, "summary", "intervals", "sweep"]
     with read_document(
         path, "result", _FORMAT_VERSION, optional=keys, most_megabytes=2048, keeps_text=True

@@ -1,21 +1,49 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
 import math
-from typing import Literal, Self
+import re
+from collections.abc import Collection
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.metrics import LATER_METRICS, Metric, own_metric, with_ours
+from cr_coalition_env.episode.metrics import Metric, own_metric, with_ours
 from cr_coalition_env.evaluation.reporting.labels import (
     changed_settings,
     label_of,
 )
 from cr_coalition_env.game.utility import THROUGHPUT
+from cr_coalition_env.releases import FIRST_NAMES
 
 _FINITE = -math.inf, math.inf  # pydantic has refused infinity and NaN already
+_RENAMED_BY_0_3 = re.compile(r"((join|ask)[ -]largest|learned[ -]local) \(yours\)")
+Value = TypeVar("Value")
+
+
+def row_named(name: str, rows: Collection[str]) -> str:
+    """Give the row that a name means. Release 0.3.0 added " (yours)" to three names of users'."""
+    renamed = isinstance(name, str) and _RENAMED_BY_0_3.fullmatch(name)
+    if renamed and name not in rows and renamed[1] in rows:
+        return renamed[1]
+    return name
+
+
+class ByRow(dict[str, Value]):
+    """A dict by the name of a row, which also reads the names that `row_named` knows."""
+
+    def __missing__(self, name: str) -> Value:
+        if name not in self:
+            raise KeyError(name)
+        return self[row_named(name, self.keys())]
+
+    def __contains__(self, name: object) -> bool:
+        return row_named(name, self.keys()) in self.keys()  # type: ignore[arg-type]
+
+    def get(self, name: str, default: object = None) -> object:  # type: ignore[override]
+        return self[name] if name in self else default  # noqa: SIM401
 
 
 class UtilityName(BaseModel):
@@ -78,6 +106,8 @@ class Results(BaseModel):
     notes: list[str] = []  # what the policies say of themselves
     # From version 4 on:
     channel_weights: str = ""  # the name of the user's function
+    # From version 5 on:
+    score: str = "payoff"  # the metric by which a task of the benchmark is judged
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -96,15 +126,12 @@ class Results(BaseModel):
                 values = method.metrics.get(metric, [])
                 defined = values if metric in needed else [[v or 0 for v in run] for run in values]
                 real_array(metric, defined, (runs, episodes), *_FINITE)
+        if self.score not in self.metrics:
+            raise ValueError(f"score is {self.score!r}; it must be one of the metrics")
         names = [method.name for method in self.methods]
         if not names or len(set(names)) < len(names) or self.against not in (None, *names):
             raise ValueError(f"methods are {names}; they must differ, and include `against`")
         return self
-
-    def __setstate__(self, state: dict[str, dict[str, object]]) -> None:
-        """Unpickle, even what was pickled before there were channel weights."""
-        state["__dict__"].setdefault("channel_weights", "")
-        super().__setstate__(state)
 
     @property
     def settings(self) -> Config:
@@ -120,8 +147,12 @@ class Results(BaseModel):
 
     @property
     def later_metrics(self) -> list[str]:
-        """The names of those of our later metrics that no metric of the user's has taken."""
-        return [name for name in LATER_METRICS if name not in self.own_metrics]
+        """The names of those of our metrics whose columns follow the user's."""
+        return [name for name, metric in self.metrics.items() if metric.since > FIRST_NAMES]
+
+    def has_ours(self, metric: str) -> bool:
+        """Tell whether a metric of ours was measured, and no metric of the user's took its name."""
+        return metric not in self.own_metrics and metric in self.methods[0].metrics
 
     @property
     def changes(self) -> dict[str, str]:
@@ -154,7 +185,11 @@ class Results(BaseModel):
     def label(self) -> str:
         changes = list(self.changes.values())
         return label_of(
-            self.scenario, changes, self.networks_played, str(self.utility), self.channel_weights
+            self.scenario,
+            changes,
+            source=self.networks_played,
+            utility=str(self.utility),
+            weights=self.channel_weights,
         )
 
     @property
@@ -183,4 +218,4 @@ class Results(BaseModel):
 
 
 # A sweep: for each setting, its values and the results at each.
-Points = dict[str, list[tuple[object, Results]]]
+SweepResults = dict[str, list[tuple[object, Results]]]

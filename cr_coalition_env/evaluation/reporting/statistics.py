@@ -256,3 +256,30 @@ def estimate(scores: ArrayLike, over: ArrayLike | None = None) -> Estimate:
     return ratio(
         ours, real_array("over", np.atleast_2d(over), ("runs", ours.shape[1]), -1e300, 1e300)
     )
+
+
+def mean_share(tasks: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Estimate:
+    """Average, over tasks, where a mean lies on a scale from 0 at a floor to 1 at a ceiling.
+
+    Tasks may share their networks, so their errors are added network by network. They may share
+    their runs too, which cannot be told from the scores, so the runs' margins add up in full.
+
+    Args:
+        tasks: For each, the scores (runs, episodes), and the floor and the ceiling by episode.
+    """
+    shares, residuals, margin_of_runs = [], [], 0.0
+    for scores, floor, ceiling in tasks:
+        span = (ceiling - floor).mean()
+        gains = scores.mean(axis=0) - floor
+        shares.append(gains.mean() / span)
+        residuals.append((gains - shares[-1] * (ceiling - floor)) / span)
+        if (runs := len(scores)) > 1:
+            error = scores.mean(axis=1).std(ddof=1) / math.sqrt(runs) / span
+            margin_of_runs += _student(runs - 1) * error / len(tasks)
+    by_episode = np.mean(shares) + np.mean(residuals, axis=0)
+    of_episodes = mean(by_episode[None])
+    value, low, high = of_episodes
+    if of_episodes.reason or value is None or low is None or high is None:
+        return of_episodes
+    below, above = (math.hypot(bound - value, margin_of_runs) for bound in (low, high))
+    return Estimate(value, value - below, value + above)

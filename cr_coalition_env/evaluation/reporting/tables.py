@@ -1,5 +1,7 @@
 """A summary as tables: the cells that the terminal, the page and LaTeX all show."""
 
+import sys
+import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from cr_coalition_env.evaluation.reporting.columns import (
     Summary,
     columns_of,
 )
+from cr_coalition_env.evaluation.reporting.labels import quantity
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
@@ -26,13 +29,20 @@ _FURTHER = {
     "lasting": "What lasts",
     "moves": "Paired differences from {rival} in what lasts, and what it costs",
 }
-_IN_PLACE_OF_A_VALUE = {"": "-", NOT_MEASURED: "not measured", NOT_CHARGED: "not charged"}
+_IN_PLACE_OF_A_VALUE = {"": "-", NOT_MEASURED: "-", NOT_CHARGED: "not charged"}
+_BRIEF_TITLES = {"fairness": "Jain", "lasting_relative_difference": "lasting lead"}
 _WIDTH_OF_A_TERMINAL = 100
 
 
 class Cell(NamedTuple):
     text: str
     interval: str = ""
+    is_best: bool = False  # a paper sets it in bold
+    mark: str = ""  # and this as a superscript
+
+    @property
+    def in_one_line(self) -> str:
+        return " ".join(filter(None, (self.text, self.interval)))
 
 
 class Table(NamedTuple):
@@ -51,20 +61,34 @@ def printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in name)
 
 
+def for_the_console(text: str) -> str:
+    """Spell out the letters that standard output cannot encode, as φ in a Windows code page."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    spelt = {}
+    for letter in set(text):
+        if not letter.encode(encoding, "ignore"):
+            name = unicodedata.name(letter, "").lower()
+            is_greek = name.startswith("greek small letter ")
+            spelt[ord(letter)] = name.split()[-1] if is_greek else ascii(letter).strip("'")
+    return text.translate(spelt)
+
+
 def row_name(method: Method) -> str:
     name = printable(method.name)
     return f"{name} *" if method.is_reference else name
 
 
 def with_unit(words: str, results: Results) -> str:
-    return printable(f"{words}, {results.utility.unit}") if results.utility.unit else words
+    return printable(f"{words} ({results.utility.unit})") if results.utility.unit else words
 
 
 def title_of(key: str, column: Column, results: Results) -> str:
     if column.metric in results.own_metrics:  # the user's text is no template
         return printable(column.title)
     title = printable(column.title.format(rival=results.rival.name))
-    return with_unit(title, results) if key == "payoff" else title
+    if key == "payoff" and results.utility.unit:
+        return printable(f"{title}, {results.utility.unit}")
+    return title
 
 
 def cell_of(estimate: Estimate, column: Column) -> Cell:
@@ -75,12 +99,15 @@ def cell_of(estimate: Estimate, column: Column) -> Cell:
 
 
 def shown_columns(results: Results, summary: Summary, table: str) -> dict[str, Column]:
-    """Choose a table's columns. One that applies to no row is left out."""
+    """Choose a table's columns. One that applies to no row, or was not measured, is left out."""
     return {
         key: column
         for key, column in columns_of(results.metrics).items()
-        if column.table == table
-        and any(row[key].value is not None or row[key].reason for row in summary.values())
+        if (column.table == table or (table, key) == ("first", results.score))
+        and any(
+            row[key].value is not None or row[key].reason not in ("", NOT_MEASURED)
+            for row in summary.values()
+        )
     }
 
 
@@ -103,13 +130,23 @@ def first_table(results: Results, summary: Summary, with_played: bool = True) ->
     return table
 
 
-def without_unmeasured(table: Table) -> Table:
-    """Leave out the columns that the release which saved a result did not measure."""
-    absent = Cell(_IN_PLACE_OF_A_VALUE[NOT_MEASURED])
-    columns = range(1, len(table.header))
-    kept = [0, *(c for c in columns if any(row[c] != absent for row in table.rows))]
-    rows = [[row[column] for column in kept] for row in table.rows]
-    return table._replace(header=[table.header[column] for column in kept], rows=rows)
+def brief_table(results: Results, summary: Summary) -> Table:
+    """Shorten the first table for a terminal. The leads keep their intervals, which decide."""
+    table, keys = _table(results, summary, "first"), [*shown_columns(results, summary, "first")]
+    for column, key in enumerate(keys, 1):
+        if key not in results.own_metrics:
+            table.header[column] = _BRIEF_TITLES.get(key, table.header[column])
+
+    def drop_intervals(*unwanted: str) -> None:
+        for column, key in enumerate(keys, 1):
+            if key in unwanted and key not in results.own_metrics:
+                for row in table.rows:
+                    row[column] = Cell(row[column].text)
+
+    drop_intervals("fairness", "enquiries")
+    if _width(table, list(range(len(table.header)))) > _WIDTH_OF_A_TERMINAL:
+        drop_intervals("payoff")
+    return table
 
 
 def further_tables(results: Results, summary: Summary) -> list[Table]:
@@ -147,7 +184,7 @@ def table_across(setting: str, axis: Axis) -> Table:
             key = key_across(results, method)
             row = overview.setdefault(row_name(method), [Cell("-")] * len(axis))
             row[place] = cell_of(summary[method.name][key], columns[key])
-    title = f"Payoff over {printable(results.rival.name)}, by {setting}"
+    title = f"Payoff over {printable(results.rival.name)}, by {quantity(setting)}"
     if results.against is not None:
         title += f"; its own row is its {with_unit('payoff', results)}"
     by_method = [[Cell(name), *cells] for name, cells in overview.items()]
@@ -156,10 +193,14 @@ def table_across(setting: str, axis: Axis) -> Table:
 
 
 def _grid(table: Table, columns: list[int]) -> str:
-    rows = [[" ".join(filter(None, row[column])) for column in columns] for row in table.rows]
+    rows = [[for_the_console(row[column].in_one_line) for column in columns] for row in table.rows]
     sides = ["left" if table.is_text(column) else "right" for column in columns]
     header = [table.header[column] for column in columns]
     return tabulate(rows, header, "simple", disable_numparse=True, colalign=sides)
+
+
+def _width(table: Table, columns: list[int]) -> int:
+    return len(_grid(table, columns).splitlines()[1])
 
 
 def as_text(table: Table) -> str:
@@ -167,7 +208,7 @@ def as_text(table: Table) -> str:
     names = list(range(table.name_columns))
     groups = [names.copy()]
     for column in range(table.name_columns, len(table.header)):
-        width = len(_grid(table, [*groups[-1], column]).splitlines()[1])
+        width = _width(table, [*groups[-1], column])
         if table.may_be_divided and width > _WIDTH_OF_A_TERMINAL and groups[-1] != names:
             groups.append(names.copy())
         groups[-1].append(column)

@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 import numpy as np
 
 from cr_coalition_env.evaluation.reporting.columns import Summary
-from cr_coalition_env.evaluation.reporting.labels import label_of
+from cr_coalition_env.evaluation.reporting.labels import label_of, quantity
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
 from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_columns, title_of
 
 INTERVALS = f"Brackets in tables, and bars in charts, are {METHOD}."
+_BRACKETS = "Brackets are 95% intervals. All policies play the same networks, so leads are paired."
 WHY_NO_FAIRNESS = "Jain's index is undefined if any payoff is negative, or if all are zero."
 
 
@@ -39,54 +40,51 @@ def heading_along(setting: str, axis: Axis) -> str:
     words = label_of(
         first.scenario,
         list(dict.fromkeys(marked)),
-        source,
-        str(first.utility),
-        first.channel_weights,
+        source=source,
+        utility=str(first.utility),
+        weights=first.channel_weights,
     )
     if setting == "scenario":
         words = words.replace(f"Scenario {first.scenario}", "Each scenario", 1)
     return printable(
-        f"{words}, along {setting}: {first.episodes} episodes a point, {first.rules}, "
+        f"{words}, by {quantity(setting)}: {first.episodes} episodes a point, {first.rules}, "
         f"seed {first.seed}."
     )
 
 
-# What is said if the interval lies above zero, lies below it, holds it, or is withheld.
-_OF_RIVAL = {
-    "difference": (
-        "It earns more.",
-        "It earns less.",
-        "There is no clear difference in payoff.",
-        "There is no verdict on payoff.",
-    ),
-    "fairness_difference": (
-        "It has a higher Jain index, so payoffs are more equal.",
-        "It has a lower Jain index, so payoffs are less equal.",
-        "There is no clear difference in fairness.",
-        "There is no verdict on fairness.",
-    ),
-}
+# What is said if the interval lies above zero, lies below it, holds zero, or is withheld.
+Answers = tuple[str, str, str, str]
+_OF_PAYOFF = (
+    "earns {} more",
+    "earns {} less",
+    "shows no clear difference in payoff",
+    "gets no verdict on payoff",
+)
+_OF_LASTING = (
+    " ({} more once SUs turn selfish)",
+    " ({} less once SUs turn selfish)",
+    " (no clear difference once SUs turn selfish)",
+    "",
+)
+_OF_A_SCORE = "is {} ahead", "is {} behind", "shows no clear difference", "gets no verdict"
+_OF_FAIRNESS = ", and is fairer", ", and is less fair", "", ""
 _OF_DEFECTOR = (
-    "This defector gains by departing from it.",
-    "This defector loses by departing from it.",
+    "This defector gains.",
+    "This defector loses.",
     "This defector neither clearly gains nor loses.",
-    "There is no verdict on this defector.",
+    "This defector gets no verdict.",
 )
 
 
-def judged(estimate: Estimate, answers: tuple[str, str, str, str]) -> str:
+def judged(estimate: Estimate, answers: Answers) -> str:
     above, below, unclear, withheld = answers
     if estimate.low is None or estimate.high is None:
         return withheld
-    return above if estimate.low > 0 else below if estimate.high < 0 else unclear
-
-
-_OF_WHAT_LASTS = (
-    "so it stays ahead",
-    "so it ends behind",
-    "which is no clear difference",
-    "on which there is no verdict",
-)
+    if estimate.low > 0:
+        return above
+    if estimate.high < 0:
+        return below
+    return unclear
 
 
 def leads(results: Results, row: Mapping[str, Estimate]) -> list[str]:
@@ -96,7 +94,7 @@ def leads(results: Results, row: Mapping[str, Estimate]) -> list[str]:
     """
     shares, differences = ["relative_difference"], ["difference"]
     lasting = "lasting_payoff_difference"
-    if "lasting_payoff" in results.later_metrics and row[lasting].value is not None:
+    if results.has_ours("lasting_payoff") and row[lasting].value is not None:
         differences.append(lasting)
         if "lasting_relative" in results.own_metrics:  # the user's metric has taken the column
             return differences
@@ -106,29 +104,24 @@ def leads(results: Results, row: Mapping[str, Estimate]) -> list[str]:
     return shares
 
 
-def _on_what_lasts(results: Results, row: Mapping[str, Estimate]) -> list[str]:
-    keys = leads(results, row)
-    if len(keys) == 1:
-        return []
-    style = "+.3f" if keys[0] == "difference" else "+.1%"
-    lead, lasting = (row[key].value for key in keys)
-    judgement = judged(row["lasting_payoff_difference"], _OF_WHAT_LASTS)
-    return [
-        f"Its payoff differs by {lead:{style}}, and by {lasting:{style}} once the SUs turn "
-        f"selfish, {judgement}."
-    ]
+def _size(row: Mapping[str, Estimate], key: str) -> str:
+    """Write the size of a lead, without its sign, to two significant digits."""
+    size = abs(row[key].value or 0.0)
+    if not key.endswith("relative_difference"):
+        return f"{size:#.2g}" if size < 10 else f"{size:.0f}"
+    return f"{size:.0%}" if size > 0.0995 else f"{100 * size:#.2g}%"
 
 
-def _on_enquiries(results: Results, method: Method) -> list[str]:
-    if "enquiries" not in results.later_metrics or "enquiries" not in method.metrics:
-        return []
-    own, rivals = method["enquiries"].mean(), results.rival["enquiries"].mean()
-    if np.isnan(own) and not np.isnan(method["enquiries"]).all():
-        return ["Some of its runs are not charged for enquiries, and others are."]
-    if np.isnan(own):
-        return ["It is not charged for enquiries."]
-    against = "" if np.isnan(rivals) else f", against {rivals:.0f}"
-    return [f"It makes {own:.0f} enquiries an episode{against}."]
+def _verdict(results: Results, row: Mapping[str, Estimate]) -> str:
+    if results.score != "payoff":
+        title, difference = results.metrics[results.score].title, row[f"{results.score}_difference"]
+        words = judged(difference, _OF_A_SCORE).format(f"{abs(difference.value or 0):.3f}")
+        return f"{words} in {printable(title)}, which is this task's score."
+    lead, *lasting = leads(results, row)
+    words = judged(row["difference"], _OF_PAYOFF).format(_size(row, lead))
+    if lasting:
+        words += judged(row["lasting_payoff_difference"], _OF_LASTING).format(_size(row, *lasting))
+    return words + judged(row["fairness_difference"], _OF_FAIRNESS) + "."
 
 
 def is_challenger(method: Method, results: Results) -> bool:
@@ -142,11 +135,9 @@ def verdicts(results: Results, summary: Summary) -> dict[str, str]:
     for method in results.methods:
         row, sentences = summary[method.name], []
         if is_challenger(method, results):
-            sentences = [judged(row[key], answers) for key, answers in _OF_RIVAL.items()]
+            sentences.append(_verdict(results, row))
         if "defecting" in method.metrics:
             sentences.append(judged(row["defection_gain"], _OF_DEFECTOR))
-        if is_challenger(method, results):
-            sentences += _on_what_lasts(results, row) + _on_enquiries(results, method)
         if sentences:
             said[printable(method.name)] = " ".join(sentences)
     return said
@@ -174,8 +165,10 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
                 f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
                 f"and not equally often on all. That needs a multiple of {pairs} episodes."
             )
-    if tables and "lasting_payoff" in set(results.later_metrics) & set(results.rival.metrics):
-        yield "What lasts is the payoff once all SUs play the selfish switch rule to its end."
+    if tables and results.has_ours("lasting_payoff"):
+        yield "The lasting payoff is what is left once all SUs play the selfish switch rule."
+    if tables and "last_move" not in results.methods[0].metrics:
+        yield "The lasting payoff and enquiries were not measured by the release that saved this."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
         if "rival" in tables:
@@ -189,10 +182,12 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
             yield "References plan by expected payoffs, so realized rewards can exceed theirs."
 
 
-def _on_method(results: Results, method: Method) -> Iterator[str]:
+def notes_on_method(results: Results, method: Method) -> Iterator[str]:
     if (runs := len(method.by_slot)) > 1:
         means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
         yield f"pools {runs} runs, with mean payoffs {means}."
+    if results.has_ours("enquiries") and 0 < np.isnan(method["enquiries"]).mean() < 1:
+        yield "has some runs that are charged for enquiries, and some that are not."
     if masked := np.nansum(method["masked"]):
         yield f"took {masked:.0f} masked actions, which were all refused."
     if (share := method["estimated"].mean()) > 0:
@@ -206,10 +201,7 @@ def _on_method(results: Results, method: Method) -> Iterator[str]:
                 f"left some SU with a negative mean share in {share:.1%} of episodes. Jain's index "
                 "counts such a share as it is."
             )
-    if (
-        "lasting_stopped" in results.later_metrics
-        and (share := method["lasting_stopped"].mean()) > 0
-    ):
+    if results.has_ours("lasting_stopped") and (share := method["lasting_stopped"].mean()) > 0:
         yield (
             f"was slow to settle in {share:.1%} of episodes. There the switch rule was stopped, "
             "and the lasting payoff is that of the partition it had reached."
@@ -226,7 +218,7 @@ def _on_what_is_withheld(
             if table in ("differences", "moves"):
                 title += " (its difference)"
             for estimate in (row[key] for row in summary.values() if row[key].reason):
-                if key == "enquiries" and key in results.later_metrics and estimate.value == 0:
+                if key == "enquiries" and results.has_ours(key) and estimate.value == 0:
                     continue  # that nobody asked needs no interval
                 titles.setdefault((estimate.value is None, estimate.reason), {})[title] = None
     for (is_undefined, reason), own in titles.items():
@@ -236,8 +228,22 @@ def _on_what_is_withheld(
         yield WHY_NO_FAIRNESS
 
 
+def notes_on_forms(results: Results) -> list[str]:
+    return [printable(f"{m.name} was played as: {m.played}.") for m in results.played_otherwise]
+
+
+def brief_notes(results: Results, summary: Summary) -> list[str]:
+    """Write the notes under `brief_table`, which shows fewer intervals and no column "played"."""
+    shown = {name: dict(row) for name, row in summary.items()}
+    for row in shown.values():
+        for key in {"fairness", "enquiries"} - set(results.own_metrics):
+            if row[key].value is not None:
+                row[key] = Estimate(row[key].value)
+    return [_BRACKETS, *notes(results, shown)[1:], *notes_on_forms(results)]
+
+
 def notes(results: Results, summary: Summary, tables: Collection[str] = ("first",)) -> list[str]:
-    """Write what a reader of these `tables` must know."""
+    """Write what a reader of these `tables` must know. The first note is on the intervals."""
     lines = [
         INTERVALS,
         *_on_what_is_withheld(results, summary, tables),
@@ -246,7 +252,7 @@ def notes(results: Results, summary: Summary, tables: Collection[str] = ("first"
     lines += [
         f"{method.name} {note}"
         for method in results.methods
-        for note in _on_method(results, method)
+        for note in notes_on_method(results, method)
     ]
     return [*map(printable, [*lines, *results.notes])]
 

@@ -13,7 +13,7 @@ from cr_coalition_env.radio.power.group import (
 
 _CROWDED_CHANNELS_TRIED = 3
 _IMPROVEMENT = 1e-9
-_NOTHING = -1  # what is given in return for a gift
+_NOTHING = -1  # as `traded`: the channel is given, and none is returned
 
 
 @inlined
@@ -109,10 +109,10 @@ def _note_losses(group: Group, size: int, width: int, crowded: int) -> float:
 
 
 @inlined
-def _most_to_gain(group: Group, crowded: int, channel: int, taker: int, traded: int) -> float:
-    """Bound a move's gain, which spares most moves their valuation.
+def _gain_bound(group: Group, crowded: int, channel: int, taker: int, traded: int) -> float:
+    """Bound a move's gain from above, so that most moves need not be evaluated.
 
-    Nobody gains more than its lone rate.
+    No SU gains more than its rate alone on the channel.
     """
     giver = group.channels[channel]["owner"]
     gain = group.lone_rates[taker, channel] - group.channels[channel]["loss"]
@@ -135,7 +135,7 @@ def _try_move(
 ) -> bool:
     """Hand the channel over if that raises the layout's rate, of which `crowd` is the crowd's."""
     members, giver = group.members, group.channels[channel]["owner"]
-    if taker in (NOBODY, giver) or _most_to_gain(group, crowded, channel, taker, traded) <= 0:
+    if taker in (NOBODY, giver) or _gain_bound(group, crowded, channel, taker, traded) <= 0:
         return False
     _hand_over(group, channel, taker, traded)
     gives, takes = _rate_as_owner(group, width, giver), _rate_as_owner(group, width, taker)

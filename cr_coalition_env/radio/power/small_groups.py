@@ -1,4 +1,4 @@
-"""Every layout of a small group, valued from tables. Values are exp(rate), to spare logarithms.
+"""Every layout of a small group, valued from tables. Values are exp(rate), to avoid logarithms.
 
     value = Π_i filled_i[the channels that i owns] · value of the crowd
 

@@ -1,4 +1,4 @@
-"""The search for the maximum of eq. (9), and its public face."""
+"""The search for the maximum of eq. (9), and the public `allocate_power`."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def _copy(source: np.ndarray, target: np.ndarray, size: int, width: int) -> None
 
 @inlined
 def _start_from(group: Group, size: int, width: int, layout: int) -> None:
-    """Overwrite `group.power` with a kept layout. The climb mends a channel that should be dry."""
+    """Overwrite `group.power` with a kept layout. The ascent corrects any dry channel."""
     channels = group.channels
     for i in range(size):
         group.members[i]["owned"], group.members[i]["water"] = 0, 1.0
@@ -153,7 +153,7 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: ArrayLike)
     Returns:
         P in watts, of shape (SUs, channels).
     """
-    gain = real_array("gains", gains, ("SUs", "channels"), 0, 1e30)
+    gain = real_array("gains", gains, ("SUs", "channels"), low=0, high=1e30)
     size, width = gain.shape
     if gain.size > _MOST_ENTRIES:
         raise ValueError(
@@ -161,7 +161,7 @@ def allocate_power(gains: ArrayLike, noise_w: ArrayLike, max_power_w: ArrayLike)
         )
     noise = real_array("noise_w", noise_w, (width,) if np.ndim(noise_w) else (), 1e-100, 1e30)
     shape = (size,) if np.ndim(max_power_w) else ()
-    budget = real_array("max_power_w", max_power_w, shape, 1e-100, 1e30)[..., None]
+    budget = real_array("max_power_w", max_power_w, shape, low=1e-100, high=1e30)[..., None]
     snr = real_array(
         "gains * max_power_w / noise_w", gain * budget / noise, gain.shape, 0, _GREATEST_SNR
     )

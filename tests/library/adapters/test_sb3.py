@@ -57,3 +57,28 @@ def test_maskable_ppo_takes_the_gymnasium_views(name):
         64, lambda variables, _: masked.append(np.sum(variables["infos"][0]["masked"])) or True
     )
     assert masked == [0] * 64
+
+
+@pytest.mark.parametrize(("name", "file"), [("a", "a.zip"), ("a.zip", "a.zip"), ("a.5", "a.5")])
+def test_the_best_model_of_an_earlier_run_is_kept(name, file, tmp_path, caplog):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from cr_coalition_env.adapters.sb3 import HeldOutCallback
+
+    def env(**keywords):
+        return VecNormalize(adapter(2, flat=True, n_sus=3, max_cycles=2, **keywords))
+
+    stem, saved = name.removesuffix(".zip"), []
+    for seed in range(3):
+        model = MaskablePPO("MlpPolicy", env(), n_steps=2, batch_size=12, seed=seed)
+        callback = HeldOutCallback(env(metrics=True), every=99, best_model=tmp_path / name)
+        for _ in range(2):  # a run replaces its own files without a copy
+            callback.history.clear()
+            model.learn(12, callback=callback)
+        assert MaskablePPO.load(tmp_path / name).seed == seed
+        saved += [(tmp_path / each).read_bytes() for each in (file, f"{stem}.vecnormalize.pkl")]
+    kept = [f"{stem}-earlier-{n}{end}" for n in (1, 2) for end in (".zip", ".vecnormalize.pkl")]
+    assert [(tmp_path / each).read_bytes() for each in kept] == saved[:4]
+    assert len([*tmp_path.iterdir()]) == 6
+    assert all(each in caplog.text for each in kept)

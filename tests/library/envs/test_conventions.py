@@ -131,6 +131,7 @@ def test_joint_actions_are_sampled_with_the_infos_mask():
             assert not infos["masked"].any()
 
 
+@pytest.mark.slow
 def test_pettingzoo_needs_no_registry():
     code = "import pettingzoo; vars(pettingzoo).pop('register', 0)\n"
     code += "import cr_coalition_env as cr; print(cr.env())"

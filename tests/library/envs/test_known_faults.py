@@ -46,6 +46,7 @@ def test_copies_and_unseeded_resets_play_different_episodes():
 
 @pytest.mark.parametrize("kind", VIEWS)
 @pytest.mark.parametrize("render_mode", ["rgb_array", "human"])
+@pytest.mark.slow
 def test_a_copy_goes_on_as_the_original_does_even_after_rendering(kind, render_mode):
     env = VIEWS[kind](
         n_sus=3, render_mode=render_mode, speed_kmh=50, slots_per_period=2, reward="realized"

@@ -147,7 +147,7 @@ def test_imperfect_slots_match_the_reference_and_errors_are_independent():
     infos, rng, errors = env.reset(seed=0)[1], np.random.default_rng(0), []
     while env.agents:
         _, rewards, _, _, infos = env.step(random_requests(rng, infos))
-        slot = env._engine.memory._games_by_thread[0].scratch.slot
+        slot = env._engine.batch._games_by_thread[0].scratch.slot
         movers = [su for su, info in enumerate(infos.values()) if info["switched"]]
         utilities, collided = reference.played_slot(
             env.network,

@@ -112,7 +112,7 @@ def test_parallel_requests_are_checked_again_in_turn(settings, observation):
     while env.agents:
         game, partition, actions = env.game, env.partition, rng.integers(9, size=7)
         masks, expected = [info["action_mask"] for info in infos.values()], {}
-        for su in env._engine.memory.episodes.turns[0].tolist():
+        for su in env._engine.batch.episodes.turns[0].tolist():
             action, own = actions[su], coalition_of(partition, su)
             assert set(np.flatnonzero(masks[su])) == {
                 0,
@@ -156,7 +156,7 @@ def test_long_histories_forget_nothing():
             history |= {
                 (su, c) for p in (before, env.partition) if len(c := coalition_of(p, su)) > 1
             }
-    assert np.count_nonzero(env._engine.memory.episodes.history) == len(history) > 400
+    assert np.count_nonzero(env._engine.batch.episodes.history) == len(history) > 400
 
 
 def test_reward_sharing_blends_with_the_mean():

@@ -64,6 +64,7 @@ def test_threads_do_not_change_results():
 @pytest.mark.parametrize(
     "method", sorted({"fork", "spawn"} & {*multiprocessing.get_all_start_methods()})
 )
+@pytest.mark.slow
 def test_works_in_worker_processes(method):
     here, env = vector_episode(2), cr.parallel_env(n_sus=4)
     with multiprocessing.get_context(method).Pool(1) as pool:

@@ -96,6 +96,7 @@ def by_hand(form, defector, su, mode, seed, settings):
 
 
 @pytest.mark.parametrize("case", range(36))
+@pytest.mark.slow
 def test_a_drawn_combination_equals_a_plain_loop(case, tmp_path):
     rng = np.random.default_rng(case)
 

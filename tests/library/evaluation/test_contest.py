@@ -61,9 +61,9 @@ def test_verdicts_follow_the_intervals():
     }
     policies["twin"] = baselines.make_policy("switch-rule")
     text = str(cr.evaluate(policies, 40, max_cycles=4, defector=selfish, progress=False))
-    assert re.search("non-cooperative: It earns less. .* This defector gains", text)
-    assert "learned: It earns more. It has a lower Jain index" in text
-    assert "twin: There is no verdict on payoff. There is no verdict on fairness." in text
+    assert re.search(r"non-cooperative: earns [\d.]+% less.* This defector gains", text)
+    assert re.search(r"learned: earns [\d.]+% more .*, and is less fair", text)
+    assert "twin: gets no verdict on payoff." in text
     assert "over switch-rule, because it was, on average over runs, the same in every" in text
     assert "over runs, the same in every episode." in text
     assert "because it needs at least 3 episodes" in str(evaluate(policies, 1))
@@ -104,6 +104,7 @@ def test_the_table_compiles_within_an_articles_width(tmp_path):
     assert r"$\alpha$-fair" in (tmp_path / "table.tex").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_is_evaluate_at_each_point(tmp_path, caplog):
     def planner(game):
         return baselines.optimal_partition(game)
@@ -125,13 +126,13 @@ def test_a_sweep_is_evaluate_at_each_point(tmp_path, caplog):
         assert (tmp_path / f"gain-by-{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (tmp_path / f"payoff-by-{name}.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "payoff-and-fairness-small.png").read_bytes().startswith(b"\x89PNG")
-    overview = str(sweep).partition("Payoff over rule, by n_sus")[2].splitlines()[3:6]
+    overview = str(sweep).partition("Payoff over rule, by number of SUs")[2].splitlines()[3:6]
     for column, report in enumerate(sweep.reports["n_sus"].values()):
         mine, rule = (report.scores(name).mean() for name in policies)
         cells = [re.findall(r" ([+-]?\d[\d.]*%?)(?= \[|  |$)", line) for line in overview]
         assert [cells[0][column], cells[1][column]] == [f"{mine / rule - 1:+.1%}", f"{rule:.3f}"]
     assert re.fullmatch(r"best \* +\S+( \[.*\])? +-", overview[2])
-    assert "The defaults with max_cycles=2, along n_sus" in str(sweep)
+    assert "The defaults with max_cycles=2, by number of SUs" in str(sweep)
     assert str(Report.load(tmp_path)) == str(sweep)
 
 

@@ -176,6 +176,7 @@ class Wrapper:
 
 
 @pytest.mark.parametrize("mine", [Subclass(), Wrapper()])
+@pytest.mark.slow
 def test_what_builds_on_a_baseline_does_not_pass_for_it(mine, caplog):
     report = evaluate({"mine": mine, "paper": baselines.make_policy("switch-rule")}, workers=2)
     np.testing.assert_array_equal(report.scores("mine", "by_su"), scores(kinds.greedy))

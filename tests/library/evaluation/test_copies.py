@@ -240,6 +240,7 @@ class BatchedDice:
         return (self.rng.random(masks.shape) * masks).argmax(axis=1)
 
 
+@pytest.mark.slow
 def test_workers_give_the_scores_of_one_process(caplog):
     def scores(workers):
         policies = {"plain": Dice(SOURCES[0].values[0](0)), "batched": BatchedDice()}

@@ -128,7 +128,7 @@ def test_policies_that_play_alike_differ_by_exactly_nothing(tmp_path):
     for key in ("difference", "relative_difference", "fairness_difference", "worst_off_difference"):
         assert (row[key].value, row[key].low, row[key].high) == (0, 0, 0), key
     assert row["improvement"] == (0.5, 0.5, 0.5)
-    assert "There is no verdict on payoff" in str(report)
+    assert "no verdict on payoff" in str(report)
     report.save(tmp_path / "result.json")
     saved = json.loads((tmp_path / "result.json").read_text())["summary"]["b"]["difference"]
     assert (saved["low"], saved["reason"]) == (0, row["difference"].reason)

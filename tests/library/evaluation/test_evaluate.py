@@ -127,6 +127,7 @@ def test_masked_actions_are_counted():
     [{"episodes": 1, "max_cycles": 1}, {"availability": [0] * 14}, {"n_sus": 1}],
     ids=str,
 )
+@pytest.mark.slow
 def test_degenerate_runs_give_finite_reports(keywords, tmp_path):
     report = evaluate({"p": lambda *_: 0}, **keywords)
     report.write(tmp_path)
@@ -143,7 +144,7 @@ def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path
     assert "<b>" not in page
     assert page.count("src=") == page.count('src="data:') == 5
     assert r"a\_b\&c" in latex
-    assert r"\_\$\textbackslash{}frac\{\$" in latex
+    assert r"\_{\char36}\textbackslash{}frac\{{\char36}" in latex
     rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())
     assert {row["policy"] for row in rows} == {*names, "'=1+1"} - {"=1+1"}
     saved = json.loads((tmp_path / "result.json").read_text())

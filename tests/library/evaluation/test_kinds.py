@@ -59,6 +59,7 @@ def test_a_central_policy_plays_as_in_central_v0(pay):
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])
+@pytest.mark.slow
 def test_two_workers_give_the_same_and_say_who_stays_here(mode, caplog):
     def policies():
         made = {kind: make() for kind, (make, _) in KINDS.items()}
@@ -91,7 +92,8 @@ def test_policies_with_different_settings_share_a_table():
         "at once .* Parallel",
         "critic .* AEC, centralised",
     ):
-        assert re.search(row, str(report))
+        assert re.search(row, report.in_full())
+    assert "at once was played as: Parallel." in str(report)
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])

@@ -12,7 +12,7 @@ from cr_coalition_env.episode import lasting
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting.answers import answer
 from tests import reference
-from tests.helpers import ROOT, alone, random_actions
+from tests.helpers import ROOT, alone, random_actions, succeeds
 
 SMALL = {"n_sus": 5, "n_channels": 4, "known_per_su": 2, "power_allocation": "own_channel"}
 NEW = ("lasting_payoff", "last_move", "enquiries")
@@ -243,7 +243,6 @@ def test_rows_without_a_count_are_marked_and_pay_nothing():
         assert costly.summary[name]["enquiries"].value is None
         assert costly.summary[name]["enquiries_difference"].value is None
         assert any(name in line and "not charged" in line for line in str(costly).splitlines())
-    assert "not charged" in verdict(costly, "lookahead-1")
 
 
 def test_it_is_what_an_su_is_shown_that_counts():
@@ -323,7 +322,7 @@ def test_a_defector_that_plays_alike_gains_nothing_by_who_is_charged(order):
 
 def test_a_row_says_that_only_some_of_its_runs_are_charged():
     report = cr.evaluate({"p": [CentralStay(), lambda observation, mask: 0]}, 2, n_sus=3)
-    assert "Some of its runs are not charged" in verdict(report, "p")
+    assert "p has some runs that are charged for enquiries, and some that are not" in str(report)
 
 
 @pytest.mark.parametrize(("bound", "value"), [("MOST_ROUNDS", 1), ("MOST_EFFORT", 10)])
@@ -349,7 +348,8 @@ def test_differences_are_paired_and_the_verdict_gives_them():
         f"{asked:.0f}",
         f"{rivals_asked:.0f}",
     ):
-        assert words in verdict(report, "local-welfare")
+        assert words in str(report)
+    assert f"earns {lead:.0%} more" in verdict(report, "local-welfare")
     assert max(len(line) for line in report.in_full().splitlines() if "---" in line) <= 100
 
 
@@ -407,3 +407,30 @@ def test_a_stored_result_shows_them_as_not_measured(version):
 def test_a_cost_that_cannot_be_is_refused(cost):
     with pytest.raises(ValueError, match=r"enquiry_cost.*from 0"):
         cr.Config(enquiry_cost=cost)
+
+
+def test_leaving_it_out_changes_no_other_score_and_plays_no_switch_rule(monkeypatch):
+    run = {"episodes": 4, "n_sus": 5, "defector": "random", "progress": False}
+    whole = baselines.compare(["log-linear", "learned"], **run).episodes()
+    monkeypatch.setattr("cr_coalition_env.episode.engine.lasting_payoffs", None)
+    report = baselines.compare(["log-linear", "learned"], lasting=False, **run)
+    for row in whole:
+        del row["lasting_payoff"], row["lasting_stopped"]
+    assert report.episodes() == whole
+    assert report.summary["learned"]["lasting_payoff"].value is None
+    for flags in ("evaluate --n-sus 3", "sweep --over n_sus=3", "benchmark --task team"):
+        succeeds(*flags.split(), "--no-lasting", "--episodes", 2, "--workers", 1)
+
+
+@pytest.mark.parametrize(
+    ("n_sus", "lasting", "is_said"), [(10, True, False), (30, True, True), (30, False, False)]
+)
+def test_a_run_says_at_its_start_if_the_lasting_payoff_is_most_of_it(
+    n_sus, lasting, is_said, caplog
+):
+    def stop(observation, mask):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        cr.evaluate({"p": stop}, 1, n_sus=n_sus, against="p", lasting=lasting, progress=False)
+    assert ("--no-lasting" in caplog.text) == is_said

@@ -108,6 +108,7 @@ def test_a_portable_policy_that_cannot_be_pickled_plays_here(caplog):
     assert "cannot be pickled" in caplog.text
 
 
+@pytest.mark.slow
 def test_workers_with_other_code_are_not_used(monkeypatch, caplog):
     monkeypatch.setattr(parts, "SOURCE_DIGEST", "edited since")
     assert set(run_parts(lambda _: os.getpid(), range(4), workers=2)) == {os.getpid()}

@@ -10,6 +10,7 @@ from matplotlib.text import Text
 
 import baselines
 import cr_coalition_env as cr
+from baselines.benchmarking.entries import Entry, published
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting.answers import verdict_by_place
 from cr_coalition_env.evaluation.reporting.charts import chart_style
@@ -25,6 +26,8 @@ from cr_coalition_env.evaluation.reporting.tables import Cell, Table
 from tests.helpers import ROOT
 
 AWKWARD = ["runs/a_very_long/" * 4, 'é 策 $&%#{}~^\\ "x" [1] --a `b`', "W" * 40, r"\input{secret}"]
+CLASSES = ["{IEEEtran}", "[12pt,draftclsnofoot,onecolumn]{IEEEtran}", "[review,12pt]{elsarticle}"]
+CLASSES += ["{llncs}", "[sigconf]{acmart}"]
 QUICK = {"progress": False, "workers": 1}
 needs_latex = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdffonts")),
@@ -55,19 +58,19 @@ def paper(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_every_table_has_its_own_label_a_short_caption_and_the_method_below(paper):
     tables = [path.read_text() for path in paper.glob("*/table.tex")]
     found = [pair for latex in tables for pair in captions(latex)]
     assert sorted(label for _, label in found) == [
         "tab:benchmark",
         "tab:benchmark-published",
-        "tab:benchmark-published-apart",
         "tab:comparison-n_sus-8",
         "tab:sweep-n_sus",
     ]
     assert max(len(caption.split()) for caption, _ in found) <= 40
-    for below in "".join(tables).split(r"\end{tabular}")[1:]:
-        assert "Student intervals" in below.partition(r"\end{table")[0]
+    for below in "".join(tables).split(r"\parbox{\linewidth}")[1:]:
+        assert "95\\%" in below.partition(r"\crend")[0]
 
 
 def test_what_was_played_moves_to_the_note_if_the_caption_has_no_room():
@@ -78,17 +81,11 @@ def test_what_was_played_moves_to_the_note_if_the_caption_has_no_room():
 
 
 @pytest.mark.parametrize(
-    ("rows", "columns", "kinds"),
-    [
-        (3, 2, ["table"]),
-        (3, 6, ["table*"]),
-        (3, 14, ["table*", "table*"]),
-        (80, 1, ["table", "table"]),
-    ],
+    ("rows", "columns", "parts"), [(3, 2, 1), (3, 6, 1), (3, 14, 2), (80, 1, 5)]
 )
-def test_a_table_takes_a_column_or_a_page_and_loses_no_cell(rows, columns, kinds):
+def test_a_large_table_is_divided_and_loses_no_cell(rows, columns, parts):
     latex = table_as_latex(table(rows, columns), Caption("x", "What.", "Played.", []))
-    assert re.findall(r"\\begin\{(table\*?)\}", latex) == kinds
+    assert len(captions(latex)) == parts
     assert latex.count("12.3") == rows * columns
     assert set(re.findall(r"(?:row|col)\d+", latex)) == {
         *(f"row{row}" for row in range(rows)),
@@ -115,7 +112,11 @@ def run(folder, *words):
 
 @needs_latex
 @pytest.mark.slow
-def test_everything_compiles_in_ieeetran_without_overflow_or_type_3_fonts(paper):
+@pytest.mark.parametrize("kind", CLASSES)
+def test_everything_compiles_without_overflow_or_type_3_fonts(kind, paper):
+    rows = [entry.name for entry in published()]
+    baselines.Scorecard.load().write(paper / "six", label="six")
+    baselines.Scorecard.load().write(paper / "every", rows, "every")
     for number, size in enumerate([(3, 3), (45, 6), (3, 20), (70, 1)]):
         caption = Caption(f"large-{number}", "What.", " ".join(AWKWARD), AWKWARD * 10)
         (paper / "sweep" / f"large-{number}.tex").write_text(
@@ -124,7 +125,8 @@ def test_everything_compiles_in_ieeetran_without_overflow_or_type_3_fonts(paper)
     inputs = [path.relative_to(paper).as_posix() for path in sorted(paper.glob("*/*.tex"))]
     body = "".join(rf"x\input{{{name}}}\clearpage " for name in inputs)
     (paper / "paper.tex").write_text(
-        rf"\documentclass{{IEEEtran}}\usepackage{{graphicx}}\begin{{document}}{body}\end{{document}}"
+        rf"\documentclass{kind}\usepackage{{graphicx}}\title{{A paper}}"
+        rf"\begin{{document}}{body}\end{{document}}"
     )
     for _ in range(2):
         log = run(paper, "pdflatex", "-halt-on-error", "paper.tex")
@@ -159,9 +161,7 @@ def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     assert lead.low > 0
     assert "1 policy earns more" in openings["a report"]
     assert f"that of mine, at {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
-    assert (
-        "<strong>mine</strong>: It is ahead in team. It cannot play local." in openings["scorecard"]
-    )
+    assert "<li>local: cannot play" in openings["scorecard"]
     assert re.search("<strong>non-cooperative</strong>: It .* at n_sus = ", openings["sweep"])
 
 
@@ -197,23 +197,24 @@ def test_an_axis_takes_the_users_math_but_a_name_is_never_math():
     assert (axes.xaxis.label.get_parse_math(), axes.yaxis.label.get_parse_math()) == (True, False)
 
 
-def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error():
+def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error(tmp_path):
     def reads_offers(observation, action_mask):
         return cr.ObservationView(observation, action_mask)["own_gain"].argmax()
 
     entries = {"mine": {"local": reads_offers}, "other": {"lasting": "pareto"}}
     scorecard = baselines.benchmark(entries, ["local", "lasting"], 5, **QUICK)
     assert "unknown field" in str(scorecard)
-    latex = scorecard._latex()
+    scorecard.write(tmp_path)
+    latex = (tmp_path / "table.tex").read_text()
     assert ("cannot play" in latex, "unknown field" in latex) == (True, False)
     assert "A score has no interval where" in latex
-    assert "no bar has no interval" in scorecard._chart().get_label()
+    assert "no bar has no interval" in scorecard.figure().get_label()
 
 
 def test_a_sweep_says_what_holds_at_every_point():
     small = {"episodes": 1, "max_cycles": 1, **QUICK}
     sweep = baselines.sweep({}, over={"scenario": ["paper", "small"]}, n_sus=4, **small)
-    assert "Each scenario with n_sus=4, max_cycles=1, along" in str(sweep)
+    assert "Each scenario with n_sus=4, max_cycles=1, by scenario" in str(sweep)
     over = {"n_sus": [2], "n_channels": [4]}
     axes = baselines.sweep({}, over=over, config=cr.Config(n_sus=3), **small)._axes
     assert [captions(as_latex_along(*pair))[0][1] for pair in axes.items()] == [
@@ -234,3 +235,43 @@ def test_the_csv_marks_a_rough_interval():
     with_bounds = [row for row in rows if row["low"] is not None]
     assert with_bounds
     assert all("rough" in row["intervals"] for row in with_bounds)
+
+
+def test_the_papers_table_has_the_main_rivals_and_marks_the_best_and_a_clear_lead(tmp_path):
+    best = max(
+        (
+            e
+            for e in published()
+            if (r := e.tasks.get("team")) and r.policy_class == "decentralised"
+        ),
+        key=lambda entry: entry.tasks["team"].array.mean(),
+    )
+    fields = best.tasks["team"].model_dump()
+    fields["scores"] = (best.tasks["team"].array * 1.1 + 0.01).tolist()
+    card = baselines.Scorecard([Entry(name="mine", tasks={"team": fields})], ["team"], {})
+    card.write(tmp_path)
+    latex = (tmp_path / "table.tex").read_text()
+    rows = dict(re.findall(r"\\crname\{(.*?)\} & (.*)", latex))
+    assert {"switch rule (Saad et al.)", "best blind policy", "QMIX (BenchMARL)"} < rows.keys()
+    assert (len(rows) <= 9, best.description in rows) == (True, True)
+    assert [name for name in rows if r"\textbf" in rows[name]] == ["mine (ours)"]
+    assert [name for name in rows if r"\textsuperscript" in rows[name]] == ["mine (ours)"]
+    labels = [each.get_text() for each in card.figure().axes[0].get_yticklabels()]
+    assert {"mine", "QMIX (BenchMARL)"} < set(labels)
+    card.write(tmp_path, rows=["mine", "pareto"], label="ablation")
+    latex = (tmp_path / "table.tex").read_text()
+    assert (captions(latex)[0][1], "QMIX" in latex, "Pareto" in latex) == ("tab:ablation", 0, 1)
+    assert "{fig:scorecard-ablation}" in (tmp_path / "scorecard.tex").read_text()
+    assert ",QMIX," in (tmp_path / "scorecard.csv").read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_sweep_takes_a_label_and_names_each_quantity_with_its_unit(tmp_path):
+    over = {"speed_kmh": [10, 20], "n_sus": [2, 3]}
+    sweep = baselines.sweep({}, over, 2, max_cycles=11, report=tmp_path, label="x", **QUICK)
+    found = captions((tmp_path / "table.tex").read_text())
+    assert [label for _, label in found] == ["tab:x-speed_kmh", "tab:x-n_sus"]
+    assert "by speed (km/h)" in found[0][0]
+    axes = sweep.figure("payoff-by-n_sus").axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("number of SUs", "payoff per SU (bit/s/Hz)")
+    assert axes.xaxis.label.get_fontsize() == 9

@@ -52,6 +52,7 @@ def die_once(marker, task):
     return task**2
 
 
+@pytest.mark.slow
 def test_a_lost_worker_is_survived(tmp_path):
     assert run_parts(functools.partial(die_once, tmp_path / "died"), range(6), workers=2) == [
         0,

@@ -72,6 +72,7 @@ def population():
 @pytest.mark.parametrize(
     ("episodes", "runs"), [(3, 1), (5, 1), (20, 1), (200, 1), (100, 3), (20, 10)]
 )
+@pytest.mark.slow
 def test_intervals_cover_and_equal_methods_seldom_get_a_verdict(population, episodes, runs):
     (a, b, better), rng, held = population, np.random.default_rng(0), []
     truths = a.mean(), better.mean() / a.mean() - 1, 0

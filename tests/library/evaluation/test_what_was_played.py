@@ -85,6 +85,7 @@ def test_a_setting_that_moves_a_given_network_may_be_swept():
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_on_a_file_of_positions_is_evaluate_at_each_value(tmp_path):
     (tmp_path / "p.csv").write_text("x_m,y_m\n300,200\n-500,100\n800,-700\n")
     flags = "--network", tmp_path / "p.csv", "--episodes", 2, "--workers", 1, "--reference", "none"

@@ -84,6 +84,21 @@ def test_games_are_equal_only_while_their_utility_reads_the_same(wrap, least_cap
     assert first != cr.Game(NETWORK, utility=utility)
 
 
+def test_a_large_table_is_hashed_only_for_games_that_are_compared(monkeypatch):
+    table = dict.fromkeys(range(5000), 1.0)
+
+    def utility(capacity, time, size, su):
+        return capacity * table[size]
+
+    by_game = {cr.Game(NETWORK, utility=utility): "first"}
+    with monkeypatch.context() as patch:
+        patch.setattr("cr_coalition_env.compiled.links.Link.fingerprint", None)
+        again = cr.Game(NETWORK, utility=utility)
+    assert again in by_game
+    table[4999] = 2.0
+    assert cr.Game(NETWORK, utility=utility) not in by_game
+
+
 @pytest.mark.parametrize("draw", [np.random.default_rng(0).random, np.random.rand])
 @pytest.mark.parametrize(
     "when", [lambda size, su: size > 1, lambda size, su: (size, su) == (2, 1)], ids=["many", "one"]

@@ -137,6 +137,7 @@ def test_every_view_pays_it():
         np.testing.assert_allclose(env.step(action)[1], paid)
 
 
+@pytest.mark.slow
 def test_it_goes_on_in_a_copy_and_in_another_process(tmp_path):
     scale = 2.5
     env = cr.parallel_env(utility=lambda c, t, n, i: scale * c - COST * n, **SMALL)
@@ -150,6 +151,7 @@ def test_it_goes_on_in_a_copy_and_in_another_process(tmp_path):
     assert eval(step, {"env": copy.deepcopy(env)}) == eval(step) == json.loads(there.stdout)
 
 
+@pytest.mark.slow
 def test_workers_play_it_with_its_globals_as_they_stand(monkeypatch, caplog):
     monkeypatch.setattr(sys.modules[__name__], "COST", 0.01)
     policies = {name: baselines.make_policy(name) for name in ("random", "switch-rule")}

@@ -254,6 +254,7 @@ def test_weights_survive_pickling():
     np.testing.assert_equal(play(twin, seed=1), play(env, seed=1))
 
 
+@pytest.mark.slow
 def test_weights_reach_workers_commands_metrics_and_every_label(tmp_path):
     portable = functools.partial(cautious)
     portable.portable = True

@@ -17,6 +17,7 @@ def walked(bundle, mode):
     return walk(game.network, game.physics, game.scratch.joined, game.scratch.tree, mode)
 
 
+@pytest.mark.slow
 def test_the_tree_has_each_outcome_once_and_its_weights_sum_to_one():
     for seed in range(12):
         size = 1 + seed % 6

@@ -64,6 +64,8 @@ class Placeholder:
 
 
 def is_public(module, name):
+    if name == "warn_once":  # from 0.3.0 on, conftest.py clears its cache before every test
+        return True
     return name in PUBLIC.get(module, ()) or f"{module}.{name}" in PUBLIC
 
 

@@ -1,0 +1,252 @@
+"""A scorecard as sentences and tables, for the terminal and the page."""
+
+from collections.abc import Iterator, Sequence
+
+import cr_coalition_env as cr
+from baselines.benchmarking.classes import CLASSES
+from baselines.benchmarking.entries import TaskRecord
+from baselines.benchmarking.standings import Row, Standings, lead, overall
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from cr_coalition_env.evaluation.reporting import statistics
+from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
+from cr_coalition_env.evaluation.reporting.tables import Cell, Table, printable
+from cr_coalition_env.evaluation.reporting.words import judged
+
+_OF_A_LEAD = "ahead of", "behind", "level with", "no verdict against"
+_NOT_RUN, _CANNOT_PLAY = Cell("not run"), Cell("cannot play")
+
+
+def shown_name(row: Row) -> str:
+    """Spell out any invisible character, so that two names cannot look alike."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in row.name)
+
+
+def name_for_a_paper(row: Row) -> str:
+    return row.entry.description if row.is_published else shown_name(row)
+
+
+def _percent(estimate: Estimate) -> Cell:
+    value, low, high = as_shown(estimate)
+    if value is None:
+        return Cell("-")
+    interval = "" if low is None or high is None else f"[{100 * low:.1f}, {100 * high:.1f}]"
+    return Cell(f"{value:+z.1%}", interval)
+
+
+def _score(record: TaskRecord) -> Cell:
+    value, low, high = as_shown(statistics.mean(record.array))
+    if value is None:
+        return Cell("undefined")
+    return Cell(f"{value:.3f}", "" if low is None else f"[{low:.3f}, {high:.3f}]")
+
+
+def heading(standings: Standings) -> str:
+    tasks = ", ".join(f"{name} v{ALL_TASKS[name].version}" for name in standings.tasks)
+    return f"The cr-coalition-env {cr.__version__} benchmark: {tasks}."
+
+
+def _verdict(row: Row, rival: Row, task: str) -> str:
+    estimate = as_shown(lead(row, rival, task))
+    if estimate.value is None:
+        return f"not compared with {shown_name(rival)}, because {printable(estimate.reason)}"
+    words = _OF_A_LEAD[2] if estimate.value == 0 else judged(estimate, _OF_A_LEAD)
+    return f"{words} {shown_name(rival)}, {_percent(estimate).in_one_line}"
+
+
+def _answer_in(standings: Standings, row: Row, task: str, against: Row | None) -> str:
+    record = row.record(task)
+    if record is None:
+        return "cannot play; the notes say why"
+    if rank := standings.rank(row, task):
+        place = f"rank {rank[0]} of {rank[1]} {record.policy_class}"
+    elif record.finding:
+        place = "no rank, since it does not repeat"
+    elif record.episodes != EPISODES:
+        place = f"no rank on {record.episodes} networks"
+    else:
+        place = "no rank"
+    if row is against:
+        return place
+    return f"{place}; {_verdict(row, against or standings.rival_of(row, task), task)}"
+
+
+def answers(standings: Standings, against: Row | None) -> dict[str, list[str]]:
+    """Say how each of the user's rows stands in each task, and which of them is best there."""
+    said = {}
+    for row in standings.in_order(standings.own):
+        tasks = [task for task in standings.tasks if task in row.entry.tasks]
+        lines = [f"{task}: {_answer_in(standings, row, task, against)}" for task in tasks]
+        score = overall(row, standings.tasks)
+        if standings.shows_overall and score.value is not None:
+            lines.append(f"overall score: {_percent(score).in_one_line}")
+        said[shown_name(row)] = lines
+    between = []
+    for task in standings.tasks:
+        rows = [row for row in standings.own if row.is_ranked(task)]
+        if len(rows) > 1:
+            first, second, *_ = sorted(rows, key=lambda row: -row.mean(task))
+            between.append(f"{task}: {shown_name(first)} is {_verdict(first, second, task)}")
+    return said | ({"The best two of these rows": between} if between else {})
+
+
+def _lead_cell(standings: Standings, row: Row, task: str) -> Cell:
+    if task not in row.entry.tasks:
+        return _NOT_RUN
+    if (record := row.record(task)) is None:
+        return _CANNOT_PLAY
+    if row is standings.switch_rule:
+        return _score(record)
+    return _percent(lead(row, standings.switch_rule, task))
+
+
+def by_comparability(standings: Standings, rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
+    """Set apart the rows that did not play the 500 networks, and give each group a title."""
+    counts = {
+        row: {row.entry.tasks[t].episodes for t in standings.tasks if t in row.entry.tasks}
+        for row in rows
+    }
+    short = [row for row in rows if counts[row] - {EPISODES}]
+    if short:
+        played = sorted({count for row in short for count in counts[row]} - {EPISODES})
+        numbers = " or ".join(map(str, played))
+        yield f"On {numbers} networks and not {EPISODES}, so not for comparison", short
+    if rest := [row for row in rows if row not in short]:
+        yield f"Published, on {EPISODES} networks" if short else "", rest
+
+
+def lead_tables(standings: Standings, rows: Sequence[Row], with_intervals: bool) -> list[Table]:
+    """Tabulate rows in order of merit, with their leads over the switch rule."""
+    tables = []
+    for title, group in by_comparability(standings, standings.in_order(rows)):
+        cells = []
+        for row in group:
+            numbers = [_lead_cell(standings, row, task) for task in standings.tasks]
+            if standings.shows_overall:
+                numbers.insert(0, _percent(overall(row, standings.tasks)))
+            if not with_intervals:
+                numbers = [Cell(cell.text) for cell in numbers]
+            cells.append([Cell(shown_name(row)), Cell(row.class_in(standings.tasks)), *numbers])
+        header = ["policy", "class", *["overall"] * standings.shows_overall, *standings.tasks]
+        table = Table(title, header, cells, name_columns=2)
+        if not with_intervals and {row[1].text for row in cells} == {CLASSES[0]}:
+            cells = [[row[0], *row[2:]] for row in cells]
+            table = Table(title, [header[0], *header[2:]], cells)
+        tables.append(table)
+    return tables
+
+
+def ranked_tables(standings: Standings) -> dict[str, Table]:
+    """Make a table of all rows for the overall score, and one for each task."""
+    rows, tables = standings.own + standings.published, {}
+    if standings.shows_overall:
+        scores = {row: overall(row, standings.tasks) for row in standings.in_order(rows)}
+        scored = [row for row in scores if scores[row].value is not None]
+        ranked = [
+            row
+            for row in scored
+            if row is standings.switch_rule or all(map(row.is_ranked, standings.overall_tasks))
+        ]
+        cells = []
+        for row in scored:
+            alike = [
+                r for r in ranked if r.class_in(standings.tasks) == row.class_in(standings.tasks)
+            ]
+            place = str(1 + alike.index(row)) if row in alike else "-"
+            names = shown_name(row), row.class_in(standings.tasks), place
+            cells.append([*map(Cell, names), _percent(scores[row])])
+        header = ["policy", "class", "rank", "overall score"]
+        tables["overall"] = Table("", header, cells, name_columns=2)
+    for task in standings.tasks:
+        alone, cells = Standings((), [task]), []
+        for row in alone.in_order(row for row in rows if task in row.entry.tasks):
+            if (record := row.record(task)) is None:
+                cells.append([Cell(shown_name(row)), *[Cell("-")] * 3, _CANNOT_PLAY, Cell("-")])
+                continue
+            rank = standings.rank(row, task)
+            names = shown_name(row), record.policy_class, str(rank[0]) if rank else "-"
+            gain = _percent(lead(row, standings.switch_rule, task))
+            cells.append([*map(Cell, (*names, str(len(record.scores)))), _score(record), gain])
+        header = ["policy", "class", "rank", "runs", "score, bit/s/Hz", "over the switch rule"]
+        tables[task] = Table("", header, cells, name_columns=2)
+    return tables
+
+
+def head_to_head(standings: Standings) -> Iterator[Table]:
+    """Tabulate the lead of each of the user's rows over every other row."""
+    for row in standings.own:
+        tasks = [task for task in standings.tasks if row.record(task)]
+        rivals = [
+            rival
+            for rival in standings.in_order(standings.own + standings.published)
+            if rival is not row and any(map(rival.record, tasks))
+        ]
+        cells = [[Cell(shown_name(r)), *(_percent(lead(row, r, t)) for t in tasks)] for r in rivals]
+        if tasks:
+            yield Table(f"The paired lead of {shown_name(row)}", ["over", *tasks], cells)
+
+
+def on_the_scale(standings: Standings) -> list[str]:
+    if not standings.shows_overall:
+        return []
+    return [
+        f"The overall score is the mean, over {', '.join(standings.overall_tasks)}, of a scale on "
+        "which the switch rule is 0% and the task's exact solution is 100%."
+    ]
+
+
+def on_the_tasks(standings: Standings) -> list[str]:
+    return [
+        f"In {task}: {ALL_TASKS[task].note}" for task in standings.tasks if ALL_TASKS[task].note
+    ]
+
+
+def _on_the_blind_row(standings: Standings) -> str:
+    tasks: dict[str, list[str]] = {}
+    for task, row in standings.best_blind()[1].items():
+        tasks.setdefault(row.entry.name, []).append(task)
+    which = "; ".join(f"{name} in {', '.join(own)}" for name, own in tasks.items())
+    return f"A blind policy reads no payoff. The best is {which}."
+
+
+def _on_a_row(record: TaskRecord) -> Iterator[str]:
+    if record.failure:
+        yield f"cannot play this task: {record.failure}."
+        return
+    if record.finding:
+        yield f"gets no rank, because {record.finding}."
+    if record.class_reason:
+        yield f"is {record.policy_class}, because {record.class_reason}."
+    if len(record.scores) > 1:
+        yield f"pools {len(record.scores)} runs."
+    yield from record.notes
+
+
+def notes(standings: Standings, rows: Sequence[Row], in_full: bool) -> list[str]:
+    """Write what a reader of these rows must know. Each note names the tasks that it holds in."""
+    lines = [
+        "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it.",
+        "Brackets are 95% intervals, paired by network. Level means no clear difference.",
+        *on_the_scale(standings),
+    ]
+    if not in_full:
+        lines.append(_on_the_blind_row(standings))
+    lines += on_the_tasks(standings)
+    tasks_by_note: dict[str, list[str]] = {}
+    for row in rows:
+        for task in [task for task in standings.tasks if task in row.entry.tasks]:
+            record = row.entry.tasks[task]
+            if not row.is_published or (in_full and record.failure):
+                for note in _on_a_row(record):
+                    tasks_by_note.setdefault(f"{shown_name(row)} {note}", []).append(task)
+    lines += [f"In {', '.join(tasks)}: {note}" for note, tasks in tasks_by_note.items()]
+    return [*map(printable, lines)]
+
+
+def glossary(standings: Standings) -> dict[str, str]:
+    """Say what each row is, and what the author of each entry states."""
+    meanings = {}
+    for row in standings.own + standings.published:
+        stated = [f"{key}: {value}" for key, value in row.entry.about.items() if key != "kind"]
+        if words := "; ".join(filter(None, [row.entry.description, *stated])):
+            meanings[shown_name(row)] = printable(words)
+    return meanings

@@ -1,0 +1,191 @@
+"""An entry: one method's score in each task, run and test network, and its file.
+
+An entry may come from a stranger. It is plain data, of which every field is validated.
+"""
+
+import functools
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
+
+from baselines.benchmarking.classes import PolicyClass
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, Task
+from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.evaluation.reporting.labels import fingerprint
+from cr_coalition_env.files import read_document, write_document
+
+PUBLISHED = Path(__file__).with_name("published")
+_FORMAT_VERSION = 1
+_MOST_MEGABYTES = 32
+_ABSOLUTE_PATH = re.compile(r"""(?:^|(?<=[\s'"=(]))(?:/|[A-Za-z]:\\)(?:[^\s'"/\\]+[/\\]+)+""")
+_STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, populate_by_name=True)
+
+_Score = Annotated[float, Field(ge=-1e6, le=1e6)]
+_Text = Annotated[str, Field(max_length=2000)]
+_Point = Annotated[list[float], Field(min_length=2, max_length=2)]  # training steps, and a score
+
+
+def game_of(task: Task) -> str:
+    """Give a fingerprint of all that decides a task's scores. Later settings do not change it."""
+    settings = task.config.model_dump(mode="json", exclude_defaults=True)
+    return fingerprint([settings, task.score, task.mode, task.seed, task.others])
+
+
+class TaskRecord(BaseModel):
+    """How one method did in one task."""
+
+    model_config = _STRICT
+
+    version: int
+    game: _Text
+    episodes: int = Field(ge=1)
+    scores: list[list[_Score | None]] = []  # by run and network; there are none after a failure
+    failure: _Text = ""  # why it cannot play
+    policy_class: PolicyClass = Field("decentralised", alias="class")
+    class_reason: _Text = ""
+    class_is_declared: bool = False
+    finding: _Text = ""  # why it gets no rank
+    played: _Text = ""
+    notes: list[_Text] = []
+    package_version: _Text = ""
+    command: str = ""
+    hashes: list[_Text] = []  # each is the SHA-256 of a policy's file, two spaces, and its name
+    curves: list[Annotated[list[_Point], Field(min_length=1)]] = []  # by run, from `validate`
+    yardsticks: dict[str, list[_Score | None]] = {}  # only if episodes is not 500
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        if bool(self.scores) == bool(self.failure):
+            raise ValueError("it must have either scores or a failure")
+        if self.scores and self.episodes != EPISODES and "switch-rule" not in self.yardsticks:
+            raise ValueError(f"with other than {EPISODES} episodes it needs the yardsticks' scores")
+        for run in (*self.scores, *self.yardsticks.values()):
+            if len(run) != self.episodes:
+                raise ValueError(f"a run has {len(run)} scores, but episodes is {self.episodes}")
+        return self
+
+    @functools.cached_property
+    def array(self) -> np.ndarray:
+        """The scores, as (runs, networks), with NaN where one is undefined."""
+        return np.array(self.scores, float)
+
+
+class Entry(BaseModel):
+    model_config = _STRICT
+
+    name: str = Field(min_length=1, max_length=2000)
+    description: _Text = ""
+    about: dict[str, JsonValue] = {}
+    tasks: dict[str, TaskRecord] = Field(min_length=1)
+
+    def with_tasks(self, tasks: Mapping[str, TaskRecord]) -> "Entry":
+        return self.model_copy(update={"tasks": {t: tasks[t] for t in ALL_TASKS if t in tasks}})
+
+
+def check_name(name: str) -> None:
+    if name != name.strip() or name.endswith(("(published)", "†")):
+        raise ValueError(
+            f"a policy's name is {name!r}; it must not end in (published) or †, nor begin or end "
+            "with a space"
+        )
+
+
+def read_entry(path: str | Path) -> Entry:
+    with read_document(
+        path,
+        "entry",
+        _FORMAT_VERSION,
+        required=["name", "tasks"],
+        optional=list(Entry.model_fields),
+        most_megabytes=_MOST_MEGABYTES,
+        keeps_text=True,
+    ) as fields:
+        try:
+            entry = Entry(**fields)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"]))
+            raise ValueError(f"{where!r} is not valid: {first['msg']}") from None
+        check_name(entry.name)
+        for name, record in entry.tasks.items():
+            if name not in ALL_TASKS:
+                raise ValueError(
+                    f"{unknown_name('task', name, ALL_TASKS)}. Is it from a newer release?"
+                )
+            task = ALL_TASKS[name]
+            if record.version != task.version:
+                raise ValueError(
+                    f"it played version {record.version} of {name!r}, not {task.version}"
+                )
+            if record.game != game_of(task):
+                raise ValueError(
+                    f"it played another game as {name!r}: the settings or networks differ"
+                )
+        return entry
+
+
+def without_absolute_paths(text: str) -> str:
+    """Make each absolute path in a text relative to the working folder, or drop its folders."""
+
+    def shortened(folder: re.Match[str]) -> str:
+        path = Path(folder[0])
+        if path.is_relative_to(Path.cwd()) and path != Path.cwd():
+            return f"{path.relative_to(Path.cwd())}{os.sep}"
+        return "" if path == Path.cwd() else f"...{os.sep}{path.name}{os.sep}"
+
+    return _ABSOLUTE_PATH.sub(shortened, text)
+
+
+def write_entry(path: Path, entry: Entry) -> None:
+    fields = entry.model_dump(by_alias=True)
+    fields["name"] = without_absolute_paths(entry.name)
+    for record in fields["tasks"].values():
+        record["notes"] = [*map(without_absolute_paths, record["notes"])]
+        for key in ("failure", "command"):
+            record[key] = without_absolute_paths(record[key])
+    write_document(path, "entry", _FORMAT_VERSION, fields)
+
+
+def file_names(entries: Iterable[Entry]) -> dict[str, Entry]:
+    """Give each entry a file name that is its own, even where case is ignored."""
+    named: dict[str, Entry] = {}
+    for entry in entries:
+        name = without_absolute_paths(entry.name)
+        stem = re.sub("[^A-Za-z0-9_-]+", "-", name).strip("-")[:60]
+        if stem != name.replace(" ", "-") or f"{stem}.json".lower() in map(str.lower, named):
+            stem += f"-{fingerprint(name)}"
+        named[f"{stem.lstrip('-')}.json"] = entry
+    return named
+
+
+def merged(found: Iterable[tuple[object, Entry]]) -> list[Entry]:
+    """Join the entries of each name. Each comes with the file that an error is to name."""
+    entries: dict[str, Entry] = {}
+    sources: dict[tuple[str, str], object] = {}
+    for source, entry in found:
+        first = entries.get(entry.name, entry)
+        tasks = dict(first.tasks)
+        for task, record in entry.tasks.items():
+            other_source = sources.setdefault((entry.name, task), source)
+            other = tasks.setdefault(task, record)
+            if _outcome(other) != _outcome(record):
+                raise ValueError(
+                    f"{source} and {other_source} hold different entries named {entry.name!r} for "
+                    f"the task {task}; leave one out, or change the name in one of the files"
+                )
+        entries[entry.name] = first.with_tasks(tasks)
+    return list(entries.values())
+
+
+def _outcome(record: TaskRecord) -> object:
+    return sorted(map(str, record.scores)), record.policy_class, record.finding
+
+
+@functools.cache
+def published() -> list[Entry]:
+    return [read_entry(path) for path in sorted(PUBLISHED.glob("*.json"))]

@@ -1,0 +1,105 @@
+"""The scorecard's figures, each as wide as a journal's column, with a panel for each task."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from baselines.benchmarking.display import heading, name_for_a_paper
+from baselines.benchmarking.standings import Row, Standings, lead
+from baselines.benchmarking.tasks import EPISODES
+from cr_coalition_env.evaluation.reporting import charts
+from cr_coalition_env.evaluation.reporting.statistics import as_shown
+
+_OURS, _THEIRS = "#c0392b", "#1f4e79"
+
+
+def charts_of(standings: Standings, rows: Sequence[Row]) -> dict[str, charts.Chart]:
+    rows = [row for row in standings.in_order(rows) if row is not standings.switch_rule]
+    title = "Lead over the switch rule in each task"
+    found = {"scorecard": charts.Chart(title, partial(_leads, standings, rows))}
+    tasks = [task for task in standings.tasks if any(_curves_of(row, task) for row in rows)]
+    if tasks:
+        found["curves"] = charts.Chart("Learning curves", partial(_curves, standings, rows, tasks))
+    return found
+
+
+def _panels(figure: Figure, tasks: Sequence[str], share_y: bool) -> list[Axes]:
+    columns = min(2, len(tasks))
+    grid = figure.subplots(math.ceil(len(tasks) / columns), columns, sharey=share_y, squeeze=False)
+    for axes, task in zip(grid.flat, tasks, strict=False):
+        axes.set_title(task, pad=2, size="medium", style="italic")
+    for axes in grid.flat[len(tasks) :]:
+        axes.remove()
+    return list(grid.flat[: len(tasks)])
+
+
+def _leads(standings: Standings, rows: list[Row]) -> Figure:
+    caption = f"{heading(standings)} Bars are 95% intervals, and open marks are published rows."
+    records = [record for row in rows for task in standings.tasks if (record := row.record(task))]
+    if any(record.episodes != EPISODES for record in records):
+        caption += f" Some rows did not play the {EPISODES} networks, and are not for comparison."
+    leads = {
+        task: [as_shown(lead(row, standings.switch_rule, task)) for row in rows]
+        for task in standings.tasks
+    }
+    if any(e.value is not None and e.low is None for own in leads.values() for e in own):
+        caption += " A point with no bar has no interval."
+    names = charts.labels_of([*map(name_for_a_paper, rows)], width=28)
+    row_height = 0.26 if "\n" in "".join(names) else 0.14
+    height = math.ceil(len(standings.tasks) / 2) * (0.45 + row_height * len(rows)) + 0.25
+    figure = charts.new_figure(caption, height)
+    for axes, task in zip(_panels(figure, standings.tasks, True), standings.tasks, strict=True):
+        axes.axvline(0, color="black", lw=0.8)
+        for place, (row, estimate) in enumerate(zip(rows, leads[task], strict=True)):
+            value, low, high = 100 * np.array(estimate, float)
+            colour = _THEIRS if row.is_published else _OURS
+            axes.hlines(place, low, high, color=colour)
+            axes.plot(
+                value, place, "o", color=colour, mfc="white" if row.is_published else colour, ms=3
+            )
+        axes.set_yticks(range(len(rows)), names)
+        axes.set_ylim(max(1, len(rows)) - 0.5, -0.5)
+        axes.locator_params("x", nbins=4)
+    figure.supxlabel("lead over the switch rule (%)", size="medium")
+    return figure
+
+
+def _curves_of(row: Row, task: str) -> list[list[list[float]]]:
+    return row.entry.tasks[task].curves if task in row.entry.tasks else []
+
+
+def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> Figure:
+    rows = [row for row in rows if any(_curves_of(row, task) for task in tasks)]
+    caption = (
+        "The score on each task's validation networks, as the mean of the training runs. A band "
+        "spans the runs, and the grey line is the switch rule."
+    )
+    height = math.ceil(len(tasks) / 2) * 1.35 + 0.35 + 0.1 * (len(rows) + 1)
+    figure, handles = charts.new_figure(caption, height), {}
+    for axes, task in zip(_panels(figure, tasks, False), tasks, strict=True):
+        for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
+            axes.axhline(score, color="grey", lw=0.8)
+        for index, row in enumerate(rows):
+            runs = [np.array(sorted(run)).T for run in _curves_of(row, task)]
+            if not runs:
+                continue
+            # Runs may be scored at different steps, so each is interpolated within its own range.
+            steps = np.unique(np.concatenate([run[0] for run in runs]))
+            scores = np.array(
+                [np.interp(steps, run[0], run[1], left=np.nan, right=np.nan) for run in runs]
+            )
+            charts.plot_line(axes, index, steps / 1e6, np.nanmean(scores, axis=0), markersize=2.5)
+            band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
+            axes.fill_between(steps / 1e6, *band, color=f"C{index}", alpha=0.2, lw=0)
+            handles[row] = axes.lines[-1]
+        axes.set_xlim(left=0)
+        axes.locator_params(nbins=4)
+    for axes in figure.axes[-2:]:
+        axes.set_xlabel("training steps (millions)")
+    figure.supylabel("score (bit/s/Hz)", size="medium")
+    charts.add_legend(figure, [handles[row] for row in rows], [*map(name_for_a_paper, rows)])
+    return figure

@@ -1,0 +1,77 @@
+"""Find the entries in a scorecard's folder, of this release or of 0.3.0."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from baselines.benchmarking.entries import Entry, merged, read_entry, without_absolute_paths
+from baselines.benchmarking.recording import entries_of_results, task_of
+from baselines.benchmarking.tasks import ALL_TASKS
+from cr_coalition_env.evaluation import Report
+
+_log = logging.getLogger("cr_coalition_env")
+
+
+def entry_files(folder: Path) -> list[Path]:
+    """List a folder's entries. An edited one that a later run has set aside is not among them."""
+    files = sorted((folder / "entries").glob("*.json"))
+    return [file for file in files if not file.match("*-yours-[0-9]*.json")]
+
+
+def judged_by_its_task(report: Report) -> Report:
+    """Give a task's report its score, which release 0.3.0 did not save. Others stay as they are."""
+    if task := task_of(report._results):
+        return Report(report._results.model_copy(update={"score": ALL_TASKS[task].score}))
+    return report
+
+
+def reports_in(folder: Path) -> dict[str, Report]:
+    reports = {}
+    for task in ALL_TASKS:
+        with contextlib.suppress(OSError, ValueError):  # it is missing, or a file of the user's
+            report = Report.load(folder / "tasks" / f"{task}.json")
+            if isinstance(report, Report) and task_of(report._results) == task:
+                reports[task] = judged_by_its_task(report)
+    return reports
+
+
+def entries_of_reports(reports: dict[str, Report]) -> Iterator[Entry]:
+    for task, report in reports.items():
+        yield from entries_of_results(task, report._results)
+
+
+def earlier_entries(folder: Path) -> tuple[list[Entry], list[Path]]:
+    """Read what a folder holds already. List the files that cannot be read, and go on without."""
+    if not (folder / "entries").is_dir():
+        return merged((folder, entry) for entry in entries_of_reports(reports_in(folder))), []
+    found: list[tuple[Path, Entry]] = []
+    unread = []
+    for file in entry_files(folder):
+        try:
+            merged([*found, (file, entry := read_entry(file))])
+            found.append((file, entry))
+        except (OSError, ValueError) as error:
+            _log.warning("The scorecard leaves out %s", error)
+            unread.append(file)
+    return merged(found), unread
+
+
+def updated(earlier: list[Entry], new: list[Entry]) -> list[Entry]:
+    """Put new records in the place of a folder's earlier ones of the same name and task."""
+    entries = {entry.name: entry for entry in earlier}
+    for entry in new:
+        name = without_absolute_paths(entry.name)
+        old = entries.get(name, entry)
+        tasks = dict(old.tasks)
+        for task, record in entry.tasks.items():
+            if record.failure and task in tasks and tasks[task].scores:
+                _log.warning("%r failed in %s, so the folder keeps its earlier scores.", name, task)
+            else:
+                tasks[task] = record
+        stated = {
+            "description": entry.description or old.description,
+            "about": old.about | entry.about,
+        }
+        entries[name] = entry.model_copy(update=stated).with_tasks(tasks)
+    return list(entries.values())

@@ -1,0 +1,73 @@
+"""The rows of scorecard.csv."""
+
+from baselines.benchmarking.classes import CLASSES
+from baselines.benchmarking.entries import TaskRecord
+from baselines.benchmarking.rules import YARDSTICKS
+from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings, lead, overall
+from baselines.benchmarking.tasks import ALL_TASKS
+from cr_coalition_env.evaluation.reporting import statistics
+from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
+
+ADDED_COLUMNS = ["class", "rank", "finding", "class_is_declared", "is_published", "best_published"]
+ADDED_COLUMNS += [
+    name + end for name in ("lead_over_best", "overall") for end in ("", "_low", "_high")
+]
+
+
+def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> dict[str, object]:
+    value, gain, over_best = Estimate(None), Estimate(None), Estimate(None)
+    rival, rank = standings.rival_of(row, task), standings.rank(row, task)
+    if record.scores:
+        value, over_best = statistics.mean(record.array), lead(row, rival, task)
+        if row.entry.name != standings.switch_rule.entry.name:
+            gain = lead(row, standings.switch_rule, task)
+
+    def columns(name: str, estimate: Estimate, prefix: str) -> dict[str, float | None]:
+        return dict(zip([name, f"{prefix}low", f"{prefix}high"], as_shown(estimate), strict=True))
+
+    return {
+        "task": task,
+        "policy": row.entry.name,
+        "episodes": record.episodes,
+        "runs": len(record.scores),
+        "stands_apart": row.class_in(standings.tasks) == CLASSES[-1],
+        "played": record.played,
+        **columns("value", value, ""),
+        **columns("lead", gain, "lead_"),
+        "reason": record.failure,
+        "command": record.command if row.is_published else "",
+        "version": record.version,
+        "score": ALL_TASKS[task].score,
+        "class": record.policy_class if record.scores else "",
+        "rank": rank and rank[0],
+        "finding": record.finding,
+        "class_is_declared": record.class_is_declared,
+        "is_published": row.is_published,
+        "best_published": rival.entry.name if record.scores else "",
+        **columns("lead_over_best", over_best, "lead_over_best_"),
+        **columns("overall", overall(row, standings.tasks), "overall_"),
+    }
+
+
+def csv_rows(standings: Standings) -> list[dict[str, object]]:
+    """List each task's yardsticks and the user's rows, and then the other published scores."""
+    first, rest = [], []
+    for task in standings.tasks:
+        own = [row for row in standings.own if task in row.entry.tasks]
+        short = next((r for row in own if (r := row.record(task)) and r.yardsticks), None)
+        for name in YARDSTICKS:
+            row = standings.find(name + PUBLISHED_MARK)
+            if short and name in short.yardsticks:  # as they did on the networks of this run
+                rest.append(_csv_row(standings, row, task, row.entry.tasks[task]))
+                fields = row.entry.tasks[task].model_dump() | {"scores": [short.yardsticks[name]]}
+                record = TaskRecord.model_validate(
+                    fields | {"episodes": short.episodes, "yardsticks": short.yardsticks}
+                )
+                row = Row(row.entry.with_tasks({task: record}))
+            first.append(_csv_row(standings, row, task, row.entry.tasks[task]) | {"command": ""})
+        first += [_csv_row(standings, row, task, row.entry.tasks[task]) for row in own]
+        others = [
+            r for r in standings.published if r.record(task) and r.entry.name not in YARDSTICKS
+        ]
+        rest += [_csv_row(standings, row, task, row.entry.tasks[task]) for row in others]
+    return first + rest

@@ -1,0 +1,190 @@
+"""Leads, ranks and the overall score. They are functions of entries alone."""
+
+import functools
+import math
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from baselines.benchmarking.classes import CLASSES, PolicyClass
+from baselines.benchmarking.entries import Entry, TaskRecord, published
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.evaluation.reporting import statistics
+from cr_coalition_env.evaluation.reporting.results import row_named
+from cr_coalition_env.evaluation.reporting.statistics import Estimate, withheld
+
+PUBLISHED_MARK = " (published)"
+SWITCH_RULE = "switch-rule"
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    entry: Entry
+    is_published: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.entry.name + (PUBLISHED_MARK if self.is_published else "")
+
+    @property
+    def kind(self) -> object:
+        """What a published row is an example of: "blind", or a "standard" algorithm."""
+        return self.entry.about.get("kind") if self.is_published else None
+
+    def record(self, task: str) -> TaskRecord | None:
+        """Give its record of a task, if that has scores."""
+        record = self.entry.tasks.get(task)
+        return record if record and record.scores else None
+
+    def mean(self, task: str) -> float:
+        record = self.record(task)
+        return float(record.array.mean()) if record else math.nan
+
+    def class_in(self, tasks: Iterable[str]) -> PolicyClass:
+        """Give the class in which it is given most, over some tasks."""
+        classes = [record.policy_class for task in tasks if (record := self.record(task))]
+        return max(classes, key=CLASSES.index, default=CLASSES[0])
+
+    def is_ranked(self, task: str) -> bool:
+        record = self.record(task)
+        if record is None or record.finding or record.episodes != EPISODES:
+            return False
+        if self.name == SWITCH_RULE + PUBLISHED_MARK:  # it is shown offers whatever the task allows
+            return "offers" in ALL_TASKS[task].observations
+        return not math.isnan(self.mean(task))
+
+
+@functools.cache
+def published_rows() -> dict[str, Row]:
+    return {entry.name: Row(entry, is_published=True) for entry in published()}
+
+
+def as_names(names: str | Iterable[str] | None) -> list[str] | None:
+    if names is None:
+        return None
+    return [names] if isinstance(names, str) else list(names)
+
+
+def find_name(name: str, own: Collection[str]) -> tuple[str, bool]:
+    """Find the row that a name means, and tell whether it is a published one."""
+    bare = str(name).removesuffix(PUBLISHED_MARK)
+    for spelling in (bare, bare.replace("-", " ")):  # as planners are named on the command line
+        if bare == name and row_named(spelling, own) in own:
+            return row_named(spelling, own), False
+        if spelling in published_rows():
+            return spelling, True
+    raise unknown_name("row", name, [*own, *published_rows()])
+
+
+def lead(row: Row, rival: Row, task: str) -> Estimate:
+    """Estimate the ratio of two rows' means, less 1, on the networks that both have played."""
+    ours, theirs = row.record(task), rival.record(task)
+    if ours is None or theirs is None:
+        return withheld(None, f"{(rival if ours else row).name} has no scores in {task}")
+    others = theirs.array
+    if rival.is_published and rival.entry.name in ours.yardsticks:
+        others = np.array([ours.yardsticks[rival.entry.name]], float)
+    count = min(ours.episodes, others.shape[1])
+    scores, others = _in_order(ours.array[:, :count]), _in_order(others[:, :count])
+    if scores.shape == others.shape and np.allclose(scores, others, rtol=1e-7, atol=0):
+        others = scores  # they differ only by the rounding of a file or of a processor
+    return statistics.gain(scores, others)
+
+
+def _in_order(scores: np.ndarray) -> np.ndarray:
+    """Sort the runs, so that not even rounding depends on the order in which they were given."""
+    return scores[np.lexsort(scores.T)]
+
+
+def overall(row: Row, tasks: Sequence[str]) -> Estimate:
+    """Estimate the mean share of the way from the switch rule to the exact row, over some tasks."""
+    parts = []
+    for task in tasks:
+        if (exact := ALL_TASKS[task].exact_row) is None:
+            continue
+        record = row.record(task)
+        if record is None or record.episodes != EPISODES:
+            return withheld(None, f"{row.name} has not played the {EPISODES} networks of {task}")
+        floor = published_rows()[SWITCH_RULE].entry.tasks[task].array[0]
+        ceiling = published_rows()[exact[0]].entry.tasks[exact[1]].array[0]
+        parts.append((_in_order(record.array), floor, ceiling))
+    if not parts:
+        return withheld(None, "it covers only the six TASKS, of which the scorecard holds none")
+    return statistics.mean_share(parts)
+
+
+class Standings:
+    """The user's rows and the published ones, on some tasks."""
+
+    def __init__(self, entries: Iterable[Entry], tasks: Sequence[str]) -> None:
+        self.tasks = list(tasks)
+        self.overall_tasks = [task for task in tasks if ALL_TASKS[task].exact_row]
+        self.shows_overall = len(self.overall_tasks) > 1  # of one task, it would add nothing
+        self.own = [Row(entry) for entry in entries]
+        self.switch_rule = published_rows()[SWITCH_RULE]
+        self.published = [r for r in published_rows().values() if r.entry.tasks.keys() & {*tasks}]
+
+    def find(self, name: str) -> Row:
+        own = {row.name: row for row in self.own}
+        found, is_published = find_name(name, own)
+        return published_rows()[found] if is_published else own[found]
+
+    def rank(self, row: Row, task: str) -> tuple[int, int] | None:
+        """Give a row's place among the ranked rows of its class, and their number."""
+        if not row.is_ranked(task):
+            return None
+        means = [
+            other.mean(task)
+            for other in self.own + self.published
+            if other.is_ranked(task) and other.class_in([task]) == row.class_in([task])
+        ]
+        return 1 + sum(mean > row.mean(task) + 1e-7 for mean in means), len(means)
+
+    def best_published(self, task: str, policy_class: PolicyClass, but: Row | None = None) -> Row:
+        """Find the best published row among those that are given no more than this class."""
+        allowed = CLASSES[: CLASSES.index(policy_class) + 1]
+        rows = [
+            row
+            for row in published_rows().values()
+            if row is not but and row.is_ranked(task) and row.class_in([task]) in allowed
+        ]
+        return max(rows, key=lambda row: row.mean(task))
+
+    def rival_of(self, row: Row, task: str) -> Row:
+        return self.best_published(task, row.class_in([task]), but=row)
+
+    def in_order(self, rows: Iterable[Row]) -> list[Row]:
+        """Sort rows by class, and then by merit. Those that have played every task come first."""
+
+        def merit(row: Row) -> tuple[int, bool, float]:
+            played = [task for task in self.tasks if not math.isnan(row.mean(task))]
+            score = overall(row, played).value
+            if score is None:
+                leads = [lead(row, self.switch_rule, task).value or 0.0 for task in played]
+                score = float(np.mean(leads)) if leads else -math.inf
+            lacks_one = not set(self.overall_tasks or self.tasks) <= set(played)
+            return CLASSES.index(row.class_in(self.tasks)), lacks_one, -score
+
+        return sorted(rows, key=merit)
+
+    def best_blind(self) -> tuple[Row, dict[str, Row]]:
+        """Make one row of each task's best blind policy, and say which that is."""
+        blind = [row for row in self.published if row.kind == "blind"]
+        best = {
+            task: max((row for row in blind if row.record(task)), key=lambda row: row.mean(task))
+            for task in self.tasks
+        }
+        records = {task: row.entry.tasks[task] for task, row in best.items()}
+        name = "best blind policy"
+        return Row(Entry(name=name, description=name, tasks=records), is_published=True), best
+
+    def short_list(self) -> list[Row]:
+        """List the user's rows, the usual rivals, and each task's best published row."""
+        rows = [*self.own, self.switch_rule, self.best_blind()[0]]
+        rows += [row for row in self.published if row.kind == "standard"]
+        for task in self.tasks:
+            rows.append(self.best_published(task, CLASSES[0]))
+            rows += [self.rival_of(row, task) for row in self.own if row.record(task)]
+        return list(dict.fromkeys(rows))

@@ -1,0 +1,1 @@
+"""A folder of its own, since the files beside a policy can hide libraries of the same name."""

@@ -1,0 +1,81 @@
+"""A pickled or copied environment goes on exactly as the original does, in every later release."""
+
+import copy
+import functools
+import lzma
+import pickle
+import pickletools
+
+import numpy as np
+import pytest
+
+import cr_coalition_env as cr
+from tests.project import pickled
+
+
+@functools.cache
+def records_of(path):
+    return pickle.loads(lzma.decompress(path.read_bytes()))
+
+
+def assert_same(now, then, tolerance):
+    for key, value in then.items():
+        if value.dtype.kind == "f":
+            np.testing.assert_allclose(now[key], value, rtol=tolerance, atol=tolerance, err_msg=key)
+        else:
+            np.testing.assert_array_equal(now[key], value, err_msg=key)
+
+
+@pytest.mark.parametrize("view", pickled.VIEWS)
+@pytest.mark.parametrize(
+    "path", sorted(pickled.STORED.glob("environments-*")), ids=lambda path: path.name[13:20]
+)
+def test_a_release_s_pickle_goes_on_as_its_original_did(path, view):
+    records = {case: record for case, record in records_of(path).items() if case[0] == view}
+    assert len(records) >= 5
+    for (_, _, steps), (data, (rest, following)) in records.items():
+        env = pickle.loads(data)
+        for each in (pickle.loads(pickle.dumps(env)), env):
+            our_rest, our_following = pickled.going_on(each, view, steps)
+            assert list(our_rest) == list(rest)  # the episode under way gains no info
+            assert_same(our_rest, rest, 1e-6)  # another processor rounds otherwise
+            assert_same(our_following, following, 1e-6)
+
+
+@pytest.mark.parametrize("game", pickled.games())
+@pytest.mark.parametrize("view", pickled.VIEWS)
+def test_a_copy_made_at_any_step_goes_on_bit_for_bit(view, game):
+    rng = np.random.default_rng(0)
+    for steps in rng.integers(pickled.steps_of_an_episode(view) + 1, size=2).tolist():
+        env = pickled.used(view, game, steps)
+        copies = pickle.loads(pickle.dumps(env)), copy.deepcopy(env)
+        expected = pickled.going_on(env, view, steps)
+        for each in copies:
+            for now, then in zip(pickled.going_on(each, view, steps), expected, strict=True):
+                assert list(now) == list(then)
+                assert_same(now, then, 0)
+
+
+def test_a_pickle_names_no_class_of_the_compiled_model():
+    data = pickle.dumps(pickled.used("vector_env", "costly", 3))
+    texts = [argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)]
+    assert "format_version" in texts
+    for inner in (b".arrays", b"episode.rules", b"episode.infos", b"Monitor", b"NetworkBatch"):
+        assert inner not in data
+
+
+def test_a_pickle_of_a_later_format_asks_for_an_upgrade(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("cr_coalition_env.episode.pickling.FORMAT_VERSION", 2)
+        data = pickle.dumps(cr.env())
+    with pytest.raises(ValueError, match=r"format_version is 2.*upgrade"):
+        pickle.loads(data)
+
+
+def test_a_copy_keeps_the_channel_weights_of_its_episode():
+    sign = [1]
+    env = cr.parallel_env(n_sus=4, channel_weights=lambda network: network.gains ** sign[0])
+    env.reset(seed=0)
+    sign[0] = -1
+    twin, actions = pickle.loads(pickle.dumps(env)), dict.fromkeys(env.agents, 2)
+    assert twin.step(actions)[1] == env.step(actions)[1]
