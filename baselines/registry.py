@@ -80,6 +80,8 @@ def _make(name: str | Path, seed: int) -> Shipped:
         return POLICIES[name](seed)
     if isinstance(name, str | Path) and Path(name).is_file():
         return load_learned(seed, name)
+    if str(name).endswith(".safetensors"):
+        raise ValueError(f"unknown policy {str(name)!r}: there is no such weights file")
     nearest = difflib.get_close_matches(str(name), POLICIES, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     raise ValueError(

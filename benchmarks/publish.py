@@ -15,8 +15,7 @@ from tabulate import tabulate
 import baselines
 from baselines.benchmarking import display, entries, recording, standings
 from baselines.benchmarking.classes import classify
-from baselines.benchmarking.rules import YARDSTICKS
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from benchmarks.trained import training as trained
 from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.players.lineup import players_of
@@ -149,8 +148,8 @@ def headline() -> str:
         rows.append([f"`{task}`: {AIMS[task]}", f"`{best}`", words, f"{exact:+.1%}"])
     claim = (
         f"**As a team, the best published method earns {leads['team'].value:.0%} more than the "
-        f"switch rule. No decentralised method keeps more than a {leads['lasting'].value:.0%} lead "
-        "once the radios turn selfish.**"
+        "switch rule. Once the radios turn selfish, the best lead that lasts is "
+        f"{leads['lasting'].value:.0%}.**"
     )
     header = ["task", "best published row", "lead over the switch rule", "exact solution"]
     return f"\n{claim}\n\n{_markdown(header, rows)}\n\n"

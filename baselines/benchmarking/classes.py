@@ -29,7 +29,7 @@ def classify(policy: object, players: Sequence[Player]) -> Classified:
             "change that, let it take only one SU's observation",
         )
     acting = [player for player in players if player.has_act]
-    is_one_for_all = len(acting) > 1 and acting[0].su is None
+    is_one_for_all = len({id(player.policy) for player in acting}) < len(acting)
     hearing = [player for player in acting if is_one_for_all or player.config.reward_sharing]
     if not hearing:
         return Classified("decentralised", "each call is given only what one SU sees")
@@ -40,8 +40,8 @@ def classify(policy: object, players: Sequence[Player]) -> Classified:
     if is_one_for_all:
         return Classified(
             "communicating",
-            "one `act` plays all SUs. To change that, use cr.per_su with the setting "
-            f"reward_sharing=0, {_OR_DECLARE}",
+            "one `act` plays several SUs. To change that, give each its own object by cr.per_su "
+            f"with the setting reward_sharing=0, {_OR_DECLARE}",
         )
     return Classified(
         "communicating",

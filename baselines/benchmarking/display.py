@@ -111,7 +111,7 @@ def by_comparability(standings: Standings, rows: Sequence[Row]) -> Iterator[tupl
         numbers = " or ".join(map(str, played))
         yield f"On {numbers} networks and not {EPISODES}, so not for comparison", short
     if rest := [row for row in rows if row not in short]:
-        yield f"Published, on {EPISODES} networks" if short else "", rest
+        yield f"On the {EPISODES} test networks" if short else "", rest
 
 
 def lead_tables(standings: Standings, rows: Sequence[Row], with_intervals: bool) -> list[Table]:

@@ -6,6 +6,7 @@ An entry may come from a stranger. It is plain data, of which every field is val
 import functools
 import os
 import re
+import reprlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Self
@@ -14,7 +15,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
 
 from baselines.benchmarking.classes import PolicyClass
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, Task
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS, Task
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.evaluation.reporting.labels import fingerprint
 from cr_coalition_env.files import read_document, write_document
@@ -56,18 +57,23 @@ class TaskRecord(BaseModel):
     command: str = ""
     hashes: list[_Text] = []  # each is the SHA-256 of a policy's file, two spaces, and its name
     curves: list[Annotated[list[_Point], Field(min_length=1)]] = []  # by run, from `validate`
-    yardsticks: dict[str, list[_Score | None]] = {}  # only if episodes is not 500
+    yardsticks: dict[str, list[_Score | None]] = {}  # their scores on any networks past the 500
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
         if bool(self.scores) == bool(self.failure):
             raise ValueError("it must have either scores or a failure")
-        if self.scores and self.episodes != EPISODES and "switch-rule" not in self.yardsticks:
-            raise ValueError(f"with other than {EPISODES} episodes it needs the yardsticks' scores")
-        for run in (*self.scores, *self.yardsticks.values()):
+        for run in self.scores:
             if len(run) != self.episodes:
                 raise ValueError(f"a run has {len(run)} scores, but episodes is {self.episodes}")
+        more = max(0, self.episodes - EPISODES) if self.scores else 0
+        counts = {name: len(run) for name, run in self.yardsticks.items()}
+        if counts != (expected := dict.fromkeys(YARDSTICKS if more else (), more)):
+            raise ValueError(f"the yardsticks' numbers of scores are {counts}, and not {expected}")
         return self
+
+    def with_scores(self, scores: list[list[float | None]], **changes: object) -> "TaskRecord":
+        return TaskRecord.model_validate(self.model_dump() | changes | {"scores": scores})
 
     @functools.cached_property
     def array(self) -> np.ndarray:
@@ -110,7 +116,10 @@ def read_entry(path: str | Path) -> Entry:
         except ValidationError as error:
             first = error.errors()[0]
             where = ".".join(map(str, first["loc"]))
-            raise ValueError(f"{where!r} is not valid: {first['msg']}") from None
+            value = first["input"]
+            shown = "" if isinstance(value, dict) else f", which is {reprlib.repr(value)},"
+            cause = first["msg"].removeprefix("Value error, ")
+            raise ValueError(f"{where!r}{shown} is not valid: {cause}") from None
         check_name(entry.name)
         for name, record in entry.tasks.items():
             if name not in ALL_TASKS:
@@ -173,7 +182,7 @@ def merged(found: Iterable[tuple[object, Entry]]) -> list[Entry]:
         for task, record in entry.tasks.items():
             other_source = sources.setdefault((entry.name, task), source)
             other = tasks.setdefault(task, record)
-            if _outcome(other) != _outcome(record):
+            if outcome_of(other) != outcome_of(record):
                 raise ValueError(
                     f"{source} and {other_source} hold different entries named {entry.name!r} for "
                     f"the task {task}; leave one out, or change the name in one of the files"
@@ -182,7 +191,7 @@ def merged(found: Iterable[tuple[object, Entry]]) -> list[Entry]:
     return list(entries.values())
 
 
-def _outcome(record: TaskRecord) -> object:
+def outcome_of(record: TaskRecord) -> object:
     return sorted(map(str, record.scores)), record.policy_class, record.finding
 
 

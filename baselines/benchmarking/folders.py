@@ -5,10 +5,19 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from baselines.benchmarking.entries import Entry, merged, read_entry, without_absolute_paths
+from baselines.benchmarking.entries import (
+    Entry,
+    file_names,
+    merged,
+    outcome_of,
+    read_entry,
+    without_absolute_paths,
+    write_entry,
+)
 from baselines.benchmarking.recording import entries_of_results, task_of
-from baselines.benchmarking.tasks import ALL_TASKS
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.evaluation import Report
+from cr_coalition_env.evaluation.reporting.folder import numbered
 
 _log = logging.getLogger("cr_coalition_env")
 
@@ -69,9 +78,39 @@ def updated(earlier: list[Entry], new: list[Entry]) -> list[Entry]:
                 _log.warning("%r failed in %s, so the folder keeps its earlier scores.", name, task)
             else:
                 tasks[task] = record
+        if left := [task for task in tasks if task not in entry.tasks]:
+            for key in [k for k in old.about if entry.about.get(k, old.about[k]) != old.about[k]]:
+                _log.warning(
+                    "The entry %r now states the new %r for %s too. If tasks differ in it, give "
+                    "its value as a dict by task.",
+                    name,
+                    key,
+                    ", ".join(left),
+                )
         stated = {
             "description": entry.description or old.description,
             "about": old.about | entry.about,
         }
         entries[name] = entry.model_copy(update=stated).with_tasks(tasks)
     return list(entries.values())
+
+
+def keep_replaced(folder: Path, earlier: list[Entry], entries: list[Entry]) -> None:
+    """Save a copy of each earlier entry that loses its scores on a task's 500 networks."""
+    now = {entry.name: entry.tasks for entry in entries}
+    for file, entry in file_names(earlier).items():
+        lost = [
+            task
+            for task, record in entry.tasks.items()
+            if record.scores
+            and record.episodes == EPISODES
+            and outcome_of(record) != outcome_of(now[entry.name][task])
+        ]
+        if lost:
+            write_entry(path := next(numbered(folder / "replaced" / file)), entry)
+            _log.warning(
+                "%r had other scores in %s, so its earlier entry is kept as %s.",
+                entry.name,
+                ", ".join(lost),
+                path,
+            )

@@ -70,6 +70,18 @@ def _paper_table(standings: Standings, rows: list[Row], against: Row | None) -> 
     return Table("", header, [[Cell(names[row]), *cells[row]] for row in rows])
 
 
+def _on_pooling(standings: Standings, rows: Sequence[Row]) -> list[str]:
+    """Say how many training runs each row pools, and in which tasks if that varies."""
+    pooled: dict[int, list[str]] = {}
+    for row in rows:
+        runs = {task: len(r.scores) for task in standings.tasks if (r := row.record(task))}
+        for count in set(runs.values()) - {1}:
+            tasks = [task for task in runs if runs[task] == count]
+            where = f" in {', '.join(tasks)}" if len(tasks) < len(runs) else ""
+            pooled.setdefault(count, []).append(name_for_a_paper(row) + where)
+    return [f"Pooled over {n} training runs: {'; '.join(pooled[n])}." for n in sorted(pooled)]
+
+
 def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row | None) -> str:
     """Write the table for a paper, with only the notes that a referee needs."""
     tables: list[str] = []
@@ -94,11 +106,7 @@ def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row
         if table.header[-1] == "overall":
             notes += on_the_scale(standings)
         notes += on_the_tasks(standings)
-        pooled: dict[int, list[str]] = {}
-        for row in group:
-            if (runs := max(len(record.scores) for record in row.entry.tasks.values())) > 1:
-                pooled.setdefault(runs, []).append(name_for_a_paper(row))
-        notes += [f"Pooled over {n} training runs: {'; '.join(pooled[n])}." for n in sorted(pooled)]
+        notes += _on_pooling(standings, group)
         caption = Caption(
             f"{label}-published" if tables else label,
             "Lead over the switch rule in each task, in per cent.",

@@ -9,10 +9,10 @@ from baselines.benchmarking import recording
 from baselines.benchmarking.entries import Entry, TaskRecord, check_name
 from baselines.benchmarking.folders import earlier_entries
 from baselines.benchmarking.recording import CANNOT_PLAY, About
-from baselines.benchmarking.rules import YARDSTICKS, TaskPoint, metrics_of
+from baselines.benchmarking.rules import TaskPoint, metrics_of
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.standings import as_names, find_name
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, checked_tasks
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, YARDSTICKS, checked_tasks
 from baselines.comparing import NamedPolicies, References, comparison_arguments, named
 from baselines.loading import load_sources
 from baselines.registry import PLANNERS, make_planner
@@ -83,7 +83,7 @@ def benchmark(
     """
     names = checked_tasks(TASKS if tasks is None else tasks)
     runs, planners = named(policies), named(references)
-    _check_sources(runs + planners, names)
+    _check_names(runs + planners)
     if report is not None:
         check_writable(report, "report", is_folder=True)
     check_label(label)
@@ -92,13 +92,17 @@ def benchmark(
     )
     contests = [_Contest(task, runs, planners, comparing, lasting=lasting) for task in names]
     own = {row: given for contest in contests for row, given in contest.given_names.items()}
+    for name, _ in runs + planners:
+        if not any(name in contest.entered for contest in contests):
+            warn_once(f"{name!r} has no policy for any task that is played, so it has no row.")
     stated = _checked_about(about, {name for name, _ in runs + planners}, names)
     rows = as_names(rows)
-    earlier = earlier_entries(Path(report))[0] if report is not None and rows else []
+    earlier = earlier_entries(Path(report))[0] if report is not None and (rows or against) else []
+    known = [*own, *(entry.name for entry in earlier)]
     for name in rows or ():
-        find_name(name, [*own, *(entry.name for entry in earlier)])
-    if against is not None:
-        find_name(against, own)
+        find_name(name, known)
+    rival = None if against is None else find_name(against, known)
+    rivals = [entry for entry in earlier if rival == (entry.name, False) and entry.name not in own]
 
     def present() -> Scorecard:
         reports = {contest.task: contest.report() for contest in contests}
@@ -108,7 +112,7 @@ def benchmark(
         for row, given in own.items():
             by_task = {task: found[row] for task, found in records.items() if row in found}
             entries.append(_entry(row, by_task, stated.get(given)))
-        return Scorecard(entries, names, reports, against)
+        return Scorecard(entries + rivals, names, reports, against)
 
     def save(scorecard: Scorecard) -> None:
         if report is not None:
@@ -120,13 +124,11 @@ def benchmark(
     return play_points([contest.point for contest in contests], present, save, execution)
 
 
-def _check_sources(sources: Sources, tasks: list[str]) -> None:
-    for name, given in sources:
+def _check_names(sources: Sources) -> None:
+    for name, _ in sources:
         check_name(str(name))
         if str(name).endswith("(yours)"):
             raise ValueError(f"a policy's name is {name!r}; it must not end in (yours)")
-        if isinstance(given, Mapping) and not (given and set(checked_tasks(given)) & set(tasks)):
-            warn_once(f"{name!r} has no policy for any task that is played, so it has no row.")
 
 
 def _checked_about(about: object, names: set[str], tasks: list[str]) -> dict[str, About]:
@@ -169,6 +171,7 @@ class _Contest:
     """The methods of one task: those that its rules keep out, and the comparison of the others.
 
     Attributes:
+        entered: Each method's runs, by the name under which it was given.
         given_names: For each of the user's rows, the name under which it was given.
     """
 
@@ -186,8 +189,11 @@ class _Contest:
         planners = _entered_in(task, references, "--reference")
         for name, method in planners.items():
             if name in runs or len(method.loaded) > 1:
-                raise ValueError(f"a planner is called {name!r}; it needs a name of its own")
-        self._entered = runs | planners
+                raise ValueError(
+                    f"{name!r} names a planner and another policy or planner; planners are not "
+                    "pooled, so each needs a name of its own"
+                )
+        self.entered = runs | planners
         arguments = comparison_arguments(
             {name: method.loaded for name, method in runs.items()},
             rules.seed,
@@ -196,7 +202,7 @@ class _Contest:
         self._policies, self._planners = arguments["policies"], arguments["references"]
         titles = {make_planner(name, 1.0)[0]: name for name in PLANNERS}
         self.given_names = {
-            row: row if row in self._entered else titles.get(row, row.removesuffix(" (yours)"))
+            row: row if row in self.entered else titles.get(row, row.removesuffix(" (yours)"))
             for row in [*self._policies, *self._planners]
             if row not in YARDSTICKS
         }
@@ -258,7 +264,7 @@ class _Contest:
                     self.task, results, methods[row], self.point.classified(row)
                 )
                 record.finding = self.point.finding(row)
-            flag, given, loaded = self._entered[name]
+            flag, given, loaded = self.entered[name]
             record.command = recording.command_of(self.task, results.episodes, name, flag, given)
             weights = [each for each in loaded if isinstance(each, str | Path)]
             record.hashes = recording.hashes_of([*given, *weights])

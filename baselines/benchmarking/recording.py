@@ -16,8 +16,7 @@ from pydantic import JsonValue
 
 from baselines.benchmarking.classes import PLANNER, Classified
 from baselines.benchmarking.entries import Entry, TaskRecord, game_of
-from baselines.benchmarking.rules import YARDSTICKS
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from baselines.loading import file_of
 from cr_coalition_env.checks import real_array, unknown_name
 from cr_coalition_env.evaluation.reporting.results import Method, Results
@@ -65,9 +64,9 @@ def record_of(task: str, results: Results, method: Method, classified: Classifie
         "played": method.played,
         "notes": [note[:_LONGEST_FAILURE] for note in notes if not note.startswith("pools ")],
     }
-    if results.episodes != EPISODES:
+    if results.episodes > EPISODES:
         yardsticks = [each for each in results.methods if each.name in YARDSTICKS]
-        fields["yardsticks"] = {each.name: each.metrics[score][0] for each in yardsticks}
+        fields["yardsticks"] = {each.name: each.metrics[score][0][EPISODES:] for each in yardsticks}
     return TaskRecord.model_validate(fields)
 
 
@@ -182,8 +181,9 @@ def _checked_curves(field: str, given: object, tasks: Sequence[str]) -> dict[str
         with contextlib.suppress(IndexError, ValueError):  # it is empty, or ragged
             if np.ndim(runs[0]) == 1:  # its first item is a point, so it is one run
                 runs = [runs]
-        where = f"a run of {field}[{task!r}], which is a list of (steps, score),"
+        where = f"the (steps, score) of {field}[{task!r}]"
         curves[task] = [
-            real_array(where, run, ("points", 2), low=-1e15, high=1e15).tolist() for run in runs
+            real_array(f"{where}[{number}]", run, ("points", 2), low=-1e15, high=1e15).tolist()
+            for number, run in enumerate(runs)
         ]
     return curves

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from baselines.benchmarking.classes import CLASSES, PLANNER, Classified, classify
-from baselines.benchmarking.tasks import Task
+from baselines.benchmarking.tasks import YARDSTICKS, Task
 from baselines.loading import load_runs
 from baselines.registry import make_policy
 from cr_coalition_env.checks import ModelError
@@ -25,11 +25,10 @@ from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
-YARDSTICKS = ("non-cooperative", "switch-rule")  # they are played in every task, as they are
 _SHARE_REPLAYED = 0.02
 _NOT_REPEATABLE = (
     "its scores changed when its first networks were played again, so it remembers earlier "
-    "networks or draws unseeded numbers. Clear its memory and seed its draws in reset(seed)"
+    "networks or draws unseeded numbers. "
 )
 
 
@@ -166,7 +165,9 @@ class TaskPoint(Point):
         """Play a method's first networks again, and say so if any run's scores differ."""
         if name in YARDSTICKS or all(map(self._repeats, self.methods[name])):
             return ""
-        return _NOT_REPEATABLE
+        if self.classified(name) is PLANNER:
+            return f"{_NOT_REPEATABLE}A planner has no reset, so seed its draws anew in each call"
+        return f"{_NOT_REPEATABLE}Clear its memory and seed its draws in reset(seed)"
 
     def _repeats(self, job: Job) -> bool:
         def outcome(records: list[Record]) -> np.ndarray:

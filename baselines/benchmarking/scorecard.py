@@ -1,5 +1,6 @@
 """The scorecard: entries beside the published ones. It is a function of them, and plays nothing."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -25,6 +26,8 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure
 
     from cr_coalition_env.evaluation.reporting.charts import Chart
+
+_log = logging.getLogger("cr_coalition_env")
 
 
 class Scorecard(Mapping[str, Report]):
@@ -160,13 +163,13 @@ class Scorecard(Mapping[str, Report]):
         """
         return overall(self._standings().find(name), self._tasks)
 
-    def _content(self, in_full: bool) -> dict[str, object]:
+    def _content(self, in_full: bool, with_tables: bool = True) -> dict[str, object]:
         standings = self._standings()
         rows = standings.own + standings.published if in_full else standings.short_list()
         return {
             "heading": display.heading(standings),
             "answers": display.answers(standings, self._rival(standings)),
-            "tables": display.lead_tables(standings, rows, with_intervals=in_full),
+            "tables": display.lead_tables(standings, rows, in_full) if with_tables else [],
             "further": list(display.head_to_head(standings)) if in_full else [],
             "notes": display.notes(standings, rows, in_full),
         }
@@ -224,7 +227,8 @@ class Scorecard(Mapping[str, Report]):
 
         Args:
             folder: Where to put them. Entries of other names and tasks that are there already are
-                kept, and shown too. Nothing is replaced until all the new files are whole.
+                kept, and shown too. An entry whose scores on 500 networks are replaced goes to
+                `replaced/`. Nothing is replaced until all the new files are whole.
             rows: The names of the rows of the paper's table and figures. By default they are yours,
                 the switch rule, the best blind policy, the standard algorithms, and each task's
                 best published row.
@@ -256,13 +260,15 @@ class Scorecard(Mapping[str, Report]):
             write_whole(
                 draft / "table.tex", paper.as_latex(standings, shown, label or "benchmark", rival)
             )
-            content = whole._content(in_full=True)
-            content |= {"tables": [], "choices": display.ranked_tables(standings)}
-            content |= {
+            content = whole._content(in_full=True, with_tables=False) | {
+                "choices": display.ranked_tables(standings),
                 "glossary": display.glossary(standings),
                 "settings": {"cr-coalition-env": __version__},
             }
             page.write_page(draft, charts, label or "", **content)
+            folders.keep_replaced(folder, earlier, entries)
+        if len(entries) > len(self._entries):
+            _log.warning("%s holds other entries too, so its ranks may differ from these.", folder)
 
     def _save_entries(self, folder: Path) -> None:
         """Replace a folder's entries by these, and write nothing else."""

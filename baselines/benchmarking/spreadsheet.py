@@ -2,9 +2,8 @@
 
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.entries import TaskRecord
-from baselines.benchmarking.rules import YARDSTICKS
 from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings, lead, overall
-from baselines.benchmarking.tasks import ALL_TASKS
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from cr_coalition_env.evaluation.reporting import statistics
 from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
 
@@ -54,14 +53,15 @@ def csv_rows(standings: Standings) -> list[dict[str, object]]:
     first, rest = [], []
     for task in standings.tasks:
         own = [row for row in standings.own if task in row.entry.tasks]
-        short = next((r for row in own if (r := row.record(task)) and r.yardsticks), None)
+        other = next((r for row in own if (r := row.record(task)) and r.episodes != EPISODES), None)
         for name in YARDSTICKS:
             row = standings.find(name + PUBLISHED_MARK)
-            if short and name in short.yardsticks:  # as they did on the networks of this run
-                rest.append(_csv_row(standings, row, task, row.entry.tasks[task]))
-                fields = row.entry.tasks[task].model_dump() | {"scores": [short.yardsticks[name]]}
-                record = TaskRecord.model_validate(
-                    fields | {"episodes": short.episodes, "yardsticks": short.yardsticks}
+            if other:  # show them on the networks of this run too
+                record = row.entry.tasks[task]
+                rest.append(_csv_row(standings, row, task, record))
+                scores = record.scores[0][: other.episodes] + other.yardsticks.get(name, [])
+                record = record.with_scores(
+                    [scores], episodes=other.episodes, yardsticks=other.yardsticks
                 )
                 row = Row(row.entry.with_tasks({task: record}))
             first.append(_csv_row(standings, row, task, row.entry.tasks[task]) | {"command": ""})

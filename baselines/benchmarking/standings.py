@@ -45,7 +45,9 @@ class Row:
     def class_in(self, tasks: Iterable[str]) -> PolicyClass:
         """Give the class in which it is given most, over some tasks."""
         classes = [record.policy_class for task in tasks if (record := self.record(task))]
-        return max(classes, key=CLASSES.index, default=CLASSES[0])
+        if not classes:
+            classes = [record.policy_class for record in self.entry.tasks.values()]
+        return max(classes, key=CLASSES.index)
 
     def is_ranked(self, task: str) -> bool:
         record = self.record(task)
@@ -85,7 +87,7 @@ def lead(row: Row, rival: Row, task: str) -> Estimate:
         return withheld(None, f"{(rival if ours else row).name} has no scores in {task}")
     others = theirs.array
     if rival.is_published and rival.entry.name in ours.yardsticks:
-        others = np.array([ours.yardsticks[rival.entry.name]], float)
+        others = np.hstack([others, np.array([ours.yardsticks[rival.entry.name]], float)])
     count = min(ours.episodes, others.shape[1])
     scores, others = _in_order(ours.array[:, :count]), _in_order(others[:, :count])
     if scores.shape == others.shape and np.allclose(scores, others, rtol=1e-7, atol=0):

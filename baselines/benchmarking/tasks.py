@@ -8,6 +8,7 @@ import cr_coalition_env as cr
 from cr_coalition_env.checks import unknown_name
 
 EPISODES = 500
+YARDSTICKS = ("non-cooperative", "switch-rule")  # they are played in every task, as they are
 # Episode e begins from the seed _SEED * 2**32 + e. That is far above any seed that people type,
 # and below those from which `train` and the adapters draw their networks.
 _SEED = 120_204_670_001
@@ -51,15 +52,17 @@ class Task:
         return self.config.replace(n_sus=self.most_training_sus or self.config.n_sus)
 
     def validate(self, policy: object) -> float:
-        """Score a policy on fixed networks that are not the test networks, within seconds.
+        """Score a policy on fixed networks that are not the test networks.
 
-        Use it for learning curves, for tuning, and to choose a checkpoint.
+        Use it for learning curves, for tuning, and to choose a checkpoint. It asks for about 40,000
+        decisions, or 160,000 in `solo`, so it takes seconds unless the policy itself is slow.
 
         Args:
-            policy: A policy, or any text that `--policy` takes. It plays under the task's rules.
+            policy: A policy, a list of runs, or a text for either that `--policy` takes. It plays
+                under the task's rules.
 
         Returns:
-            The mean of the task's score.
+            The mean of the task's score, over networks and runs.
 
         Examples:
             >>> round(baselines.TASKS["team"].validate("non-cooperative"), 1)
@@ -143,6 +146,7 @@ EXTRA_TASKS: Mapping[str, Task] = _Tasks(
             max_coalition_size=4,
         ),
         validation_episodes=120,
+        note="Switches are charged, except to planners.",
     ),
     large=Task(
         _TEAM.replace(n_sus=30, max_coalition_size=4),

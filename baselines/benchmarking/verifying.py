@@ -43,7 +43,7 @@ def replayed(
     record = scorecard._entries[0].tasks[task]
     if record.failure and sources == [SWITCH_RULE]:  # as a yardstick, it plays every task
         scores = scorecard[task].scores(SWITCH_RULE, ALL_TASKS[task].score)
-        return record.model_copy(update={"failure": "", "scores": scores.tolist()})
+        return record.with_scores(scores.tolist(), failure="")
     return record
 
 
@@ -54,6 +54,10 @@ def checks_of(claimed: TaskRecord, replayed: TaskRecord) -> Iterator[Check]:
         return
     yield _check_of_hashes(claimed.hashes, replayed.hashes)
     yield _check_of_scores(claimed.array, replayed.array)
+    for name, scores in replayed.yardsticks.items():
+        stated = np.array([claimed.yardsticks[name]], float)
+        if not _check_of_scores(stated, np.array([scores], float))[0]:
+            yield False, f"the entry's scores for {name} differ"
     if (replayed.policy_class, replayed.class_is_declared) != (
         claimed.policy_class,
         claimed.class_is_declared,
@@ -84,7 +88,7 @@ def _check_of_scores(claimed: np.ndarray, replayed: np.ndarray) -> Check:
     count = replayed.shape[1]
     unmatched, differing = list(claimed[:, :count]), 0
     if len(replayed) > len(claimed):
-        return False, f"the entry has {len(claimed)} runs, and {len(replayed)} were played"
+        return False, f"{len(replayed)} runs were played, and the entry has only {len(claimed)}"
     for number, run in enumerate(replayed):
         misses = [
             np.sum(~np.isclose(run, other, rtol=0, atol=_ROUNDING, equal_nan=True))

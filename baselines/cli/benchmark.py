@@ -149,6 +149,8 @@ def verify(
 
     ENTRY is an entry file, or the name of a published row. Only the code that you name is run.
     """
+    if (Path(entry) / "entries").is_dir():
+        raise ValueError(f"{entry} is a folder; name one of the files in {Path(entry, 'entries')}")
     if Path(entry).is_file() or entry.endswith(".json"):
         claimed = read_entry(entry)
     else:

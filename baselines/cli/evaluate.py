@@ -148,8 +148,9 @@ def _run(
 def evaluate(references: Sequence[str], **flags: Any) -> None:
     """Compare policies on the same networks.
 
-    Unless --reference is given, the optimum and the best found are shown up to N=6, and with
-    --report the best found up to N=12. If it is interrupted, repeat the command with --resume.
+    Unless --reference is given, it adds two planners for up to 6 SUs: the exact optimum, and the
+    best partition that a search finds. With --report, that search is made for up to 12 SUs. If it
+    is interrupted, repeat the command with --resume.
     """
     _run(comparing.compare, references=references or None, **flags)
 

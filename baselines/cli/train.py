@@ -18,6 +18,9 @@ from baselines.loading import load_policy
 from baselines.policies.learned import TRAINED
 from baselines.registry import POLICIES
 from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.config import given_settings
+from cr_coalition_env.evaluation import World
+from cr_coalition_env.scenarios import combine
 
 
 def _with_training_flags(command: Callback) -> Callback:
@@ -58,6 +61,28 @@ def _defaults(
         game.pop("reward_sharing", None)
         game |= rules.training_config.model_dump(exclude_defaults=True)
     return training, game
+
+
+def _check_against_task(settings: Training, config: cr.Config) -> None:
+    """Refuse an observation that the task does not show, and warn of any other departure."""
+    task = ALL_TASKS[settings.task]
+    if config.observation not in task.observations:
+        raise ValueError(
+            f"observation is {config.observation!r}; for the task {settings.task} it must be "
+            f"{' or '.join(map(repr, task.observations))}"
+        )
+    changes = [
+        f"{name}={getattr(config, name)!r} in place of {value!r}"
+        for name, value in task.training_config
+        if name != "observation" and getattr(config, name) != value
+    ]
+    if task.most_training_sus and (settings.second_n_sus or 0) > task.most_training_sus:
+        changes.append(f"more than the {task.most_training_sus} SUs that the task allows")
+    if changes:
+        warnings.warn(
+            f"this run departs from the task {settings.task}: it trains with {', '.join(changes)}.",
+            stacklevel=1,
+        )
 
 
 @click.command(cls=Command, main_flags="--task --out --resume --init --minutes --iterations --seed")
@@ -105,7 +130,9 @@ def train(
         n: v for n, v in flags.items() if context.get_parameter_source(n) != ParameterSource.DEFAULT
     }
     weights = None
-    if init and not resume:
+    if init and resume:
+        warnings.warn("--init has no effect with --resume.", stacklevel=1)
+    elif init:
         weights = TRAINED / f"{init}.safetensors" if init in POLICIES else Path(init)
         if not weights.is_file():
             raise ValueError(f"--init is {init!r}; it must be a weights file, or a shipped learner")
@@ -113,7 +140,11 @@ def train(
         out if resume else None, weights, given.get("task")
     )
     settings = Training(**training_defaults | given)
-    if game_defaults and not (model["config"] or model["scenario"]):
+    if game_defaults:
+        if scenario := model.pop("scenario"):
+            game_defaults |= given_settings(combine(None, {"scenario": scenario}))
+        if model["config"]:
+            game_defaults |= given_settings(model["config"])
         model["config"] = cr.Config(**game_defaults)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
@@ -126,6 +157,8 @@ def train(
     asked = model["config"].model_fields_set if model["config"] else ()
     if "observation" not in asked and isinstance(kind := getattr(others, "observation", None), str):
         model.setdefault("observation", kind)
+    if settings.task:
+        _check_against_task(settings, World(**model).config)
     try:
         from baselines.learning import training
     except ImportError as error:

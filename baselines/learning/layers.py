@@ -56,7 +56,8 @@ def from_numpy(agent: RowAgent, layers: Layers) -> None:
     if shapes != (given := [weight.shape for weight, _ in layers]):
         raise ValueError(
             f"the weights of --init have the shapes {given}, but this run needs {shapes}; "
-            "keep their --mode, --observation, --memory and --hidden"
+            "they fit only the --mode, --observation, --memory and --hidden of their own training, "
+            "and --task implies --mode aec"
         )
     for layer, (weight, bias) in zip(linear, layers, strict=True):
         layer.weight.data, layer.bias.data = torch.tensor(weight), torch.tensor(bias)

@@ -59,9 +59,11 @@ class Memories:
             *self._member_features(who, members),
             *prospects(view, np.where(is_unseen, _UNSEEN_AVAILABILITY, availability), is_unseen),
         ]
-        features = np.stack(np.broadcast_arrays(*columns), axis=2, dtype=np.float32)[shown]
+        features = np.empty((*shown.shape, len(columns)), np.float32)
+        for place, column in enumerate(columns):
+            features[:, :, place] = column
         decisions, actions = shown.nonzero()
-        return Rows(features, decisions, actions, np.asarray(masks)[shown] > 0)
+        return Rows(features[shown], decisions, actions, np.asarray(masks)[shown] > 0)
 
     def note_requests(self, who: np.ndarray, actions: np.ndarray) -> None:
         """Remember the actions that the SUs `who` chose from their last `rows`."""

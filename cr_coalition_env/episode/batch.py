@@ -200,7 +200,7 @@ class EpisodeBatch:
         if (
             self._caches_across_resets
             and self._loads
-            and not len(self._games_by_thread[0].scratch.kept)
+            and not len(self._games_by_thread[0].scratch.shared_memo)
         ):
             entries = 2 ** min(_KEPT_BITS, 2 * self._n_sus + 2)
             entries >>= (len(self._games_by_thread) - 1).bit_length()
@@ -350,7 +350,7 @@ class EpisodeBatch:
     def _with_memos(self, entries: int) -> list[GameArrays]:
         """Give each thread's arrays with an empty cache that lasts across resets."""
         return [
-            games._replace(scratch=games.scratch._replace(kept=new_memo(entries)))
+            games._replace(scratch=games.scratch._replace(shared_memo=new_memo(entries)))
             for games in self._games_by_thread
         ]
 

@@ -231,7 +231,8 @@ class Engine:
         found = lasting_payoffs(self.batch, self.generators.episode_seeds)
         if any(each.was_stopped for each in found):
             warn_once(
-                "The switch rule was stopped early, so a lasting payoff is of where it had got."
+                "The switch rule was stopped early, so a lasting payoff is that of the last "
+                "partition that it reached."
             )
         return np.array([each.payoff for each in found])
 

@@ -18,7 +18,7 @@ ENQUIRER = np.dtype(
 
 
 def enquiry_rule(observation: str | None, is_centralised: bool = False) -> int:
-    """Decide how an SU is charged. What it is given counts, and not what it reads.
+    """Decide how an SU is charged. It pays for every offer that it is shown, read or not.
 
     Args:
         observation: The kind that its policy is shown, or None if that needs none.

@@ -14,7 +14,7 @@ from cr_coalition_env.episode.metrics import (
     checked_metrics,
     lasting_of,
     measure,
-    with_ours,
+    with_builtin_metrics,
 )
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, EpisodeArrays
@@ -43,7 +43,7 @@ class Log:
         self.begin(was_cut_short=False)
 
     def _metrics(self) -> dict[str, Metric]:
-        metrics = with_ours(self._own, self.has_lasting)
+        metrics = with_builtin_metrics(self._own, self.has_lasting)
         return {name: metric for name, metric in metrics.items() if metric.is_logged}
 
     def begin(self, was_cut_short: bool) -> None:

@@ -81,7 +81,7 @@ def _play_a_round(
         batch.call(_selfish_turn, batch.actions, turn, is_playing, moves, efforts)
         for copy in np.flatnonzero(moves.any(axis=1)).tolist():
             options = moves[copy].nonzero()[0].tolist()
-            if options[0] == GO_ALONE:  # which `Game.switches` lists last
+            if options[0] == GO_ALONE:  # put it last, so that draws match `form_coalitions`
                 options.append(options.pop(0))
             su = batch.episodes.turns[copy, turn]
             batch.actions[copy, su] = options[rngs[copy].integers(len(options))]

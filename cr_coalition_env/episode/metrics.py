@@ -4,7 +4,7 @@ import functools
 import math
 import reprlib
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class Metric(NamedTuple):
     function: MetricFunction | None  # None if it compares two plays, so that `evaluate` adds it
     title: str
     style: str = ".3f"
-    table: str = "first"  # the report's table that holds it
+    # The report's table that holds it. With "", it is only in the files.
+    table: Literal["first", "payoff", "fairness", "structure", "lasting", ""] = "first"
     is_compared: bool = True  # whether it gets an interval, and a paired difference
     meaning: str = ""
     applies: Callable[[Config], bool] = _always
@@ -198,7 +199,7 @@ METRICS = {
 RESERVED_METRICS = {name: each for name, each in METRICS.items() if each.since == FIRST_NAMES}
 
 
-def with_ours(own: Mapping[str, Metric], lasting: bool = True) -> dict[str, Metric]:
+def with_builtin_metrics(own: Mapping[str, Metric], lasting: bool = True) -> dict[str, Metric]:
     """List our metrics and the user's, in the order of a report's columns."""
     ours = {
         name: metric

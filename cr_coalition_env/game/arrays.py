@@ -81,7 +81,7 @@ class Scratch(NamedTuple):
     saved_emissions: np.ndarray  # (N, K): the true rows, while a switch is tried out
     interference: np.ndarray  # (K,): what the observing SU hears from outsiders
     slot: Slot
-    kept: np.ndarray  # of _MEMO. Unless it is empty, all copies use it in place of their own
+    shared_memo: np.ndarray  # of _MEMO. Unless it is empty, all copies use it, and not their own
     calls: np.ndarray  # (1,) of CALL: for calling the user's utility
 
 
@@ -143,7 +143,7 @@ def new_scratch(n_sus: int, n_channels: int) -> Scratch:
         saved_emissions=np.zeros(shape),
         interference=np.zeros(n_channels),
         slot=new_slot(*shape),
-        kept=new_memo(0),
+        shared_memo=new_memo(0),
         calls=np.zeros(1, CALL),
     )
 

@@ -69,7 +69,8 @@ def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
     """Write a loaded coalition's payoffs into its members, against the partition's emissions."""
     set_outside_interference(coalition, game.partition.emissions)
     key = _memo_key(game.partition, coalition)
-    memo = game.scratch.kept if len(game.scratch.kept) > 0 else game.partition.memo
+    shared = game.scratch.shared_memo
+    memo = shared if len(shared) > 0 else game.partition.memo
     if not _read_memo(memo, key, coalition):
         set_capacities(game.network, game.physics, coalition, game.scratch.tree)
         _write_memo(memo, key, coalition)

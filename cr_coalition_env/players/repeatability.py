@@ -52,8 +52,8 @@ class GlobalDraws:
                 advice = " If that is dropout, the network is in training mode; call its eval()."
             _warn(
                 f"{self._name} draws from {library}'s global random generator, which the run's "
-                "seed does not set, so the seed alone does not make its scores repeatable. Give it "
-                f"a reset(seed) that seeds what it draws from.{advice}"
+                "seed does not set, so the seed alone does not make its scores repeatable. Seed "
+                f"what it draws from in its reset(seed), or in each call of a planner.{advice}"
             )
 
 

@@ -195,7 +195,7 @@ def test_the_command_writes_the_scorecard_and_a_short_run_stands_apart(tmp_path)
     flags = ["--policy", f"{name}=pareto", "--policy-for", "local", f"{name}=ask-largest"]
     flags += ["--task", "team", "--task", "local", "--episodes", 3, "--workers", 1]
     own, _, theirs = succeeds("benchmark", *flags, "--report", tmp_path).partition(
-        "Published, on 500"
+        "On the 500 test networks"
     )
     assert "On 3 networks and not 500" in own
     assert (name in own, "rank 1" in own, "QMIX (published)" in theirs) == (1, 0, 1)

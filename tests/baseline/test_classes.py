@@ -76,7 +76,7 @@ def kinds():
     class Inherits(type(baselines.make_policy("ask-largest"))):
         pass
 
-    own_reward = {"reward_sharing": 0}
+    own_reward, one = {"reward_sharing": 0}, Blackboard()
     return {
         "stateless": (stateless, "decentralised"),
         "seeded": (Seeded(), "decentralised"),
@@ -85,6 +85,7 @@ def kinds():
         "blackboard": (Blackboard(), "communicating"),
         "team's reward": (cr.per_su(lambda agent: Blackboard()), "communicating"),
         "own reward": (cr.per_su(lambda agent: Blackboard(), own_reward), "decentralised"),
+        "one object": (cr.per_su(lambda agent: one, own_reward), "communicating"),
         "declares": (Declares(), "decentralised"),
         "inherits": (Inherits(), "communicating"),
         "mixed runs": ([stateless, Blackboard()], "communicating"),
@@ -133,6 +134,16 @@ def test_workers_and_resuming_change_nothing(card, tmp_path):
             record.finding,
         )
         assert resumed[name].scores == record.scores or record.finding
+
+
+def test_a_planner_that_does_not_repeat_is_told_what_a_planner_can_do():
+    rng = np.random.default_rng(0)
+    card = play({}, references={"dice": lambda game: rng.permutation(8).reshape(4, 2).tolist()})
+    assert "in each call" in records(card)["dice"].finding
+
+
+def test_a_published_planner_is_centralised_where_it_cannot_play():
+    assert published_rows()["grand coalition"].class_in(["shared"]) == "centralised"
 
 
 def test_the_replay_moves_no_score_and_no_generator():

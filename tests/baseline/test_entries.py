@@ -14,6 +14,7 @@ from scipy import stats
 import baselines
 from baselines import Scorecard
 from baselines.benchmarking.entries import Entry, published, write_entry
+from baselines.benchmarking.paper import as_latex
 from baselines.benchmarking.standings import published_rows
 from benchmarks import publish
 from benchmarks.trained import training as trained
@@ -165,7 +166,9 @@ def team(fields):
         (lambda f: team(f)["scores"][0].pop(), "499 scores"),
         (lambda f: team(f)["scores"][0].__setitem__(0, "2"), "valid number"),
         (lambda f: team(f)["scores"][0].__setitem__(0, float("inf")), "finite"),
-        (lambda f: team(f).update({"class": "best"}), "class"),
+        (lambda f: team(f).update({"class": "best"}), "class', which is 'best',"),
+        (lambda f: team(f).update(yardsticks={"switch-rule": [1.0] * 500}), "yardsticks"),
+        (lambda f: team(f).update(episodes=499), "500 scores, but episodes is 499"),
         (lambda f: f.update(name="QMIX (published)"), "must not end"),
         (lambda f: f.update(about={"padding": "x" * 2**25}), "32 MB"),
         (None, "cut off"),
@@ -294,6 +297,53 @@ def test_a_later_run_keeps_other_entries_and_a_failure_replaces_no_scores(
     assert "keeps its earlier scores" in caplog.text
     assert sorted(path.stem for path in folder.glob("tasks/*")) == ["fair", "local", "team"]
     assert not [*folder.glob("earlier*"), *folder.glob("unfinished*"), *folder.rglob("*yours*")]
+
+
+def test_scores_on_the_test_networks_that_are_replaced_are_kept(tmp_path, caplog):
+    first = noisy("team", 1, 1, 0)
+    for _ in range(2):
+        card_of(entry("mine", team=first)).write(tmp_path)
+    assert not (tmp_path / "replaced").exists()
+    play({"mine": "random"}, report=tmp_path)
+    assert Scorecard.load(tmp_path).scores("mine").shape == (1, 3)
+    assert (Scorecard.load(tmp_path / "replaced" / "mine-1.json").scores("mine") == first).all()
+    assert "mine-1.json" in caplog.text
+
+
+@pytest.mark.slow
+def test_a_later_run_can_face_a_folders_entry_and_says_what_it_restates(tmp_path, caplog):
+    play({"a": "random", "b": "pareto"}, about={"a": {"steps": 5}}, report=tmp_path)
+    card = play({"a": "random"}, ["fair"], about={"a": {"steps": 9}}, report=tmp_path)
+    assert "now states the new 'steps' for team too" in caplog.text
+    assert "holds other entries too" in caplog.text
+    card = play({"c": "pareto"}, against="b", report=tmp_path)
+    assert "level with b, +0.0%" in str(card)
+
+
+def test_a_papers_table_says_in_which_tasks_runs_are_pooled():
+    mixed = entry("a", team=noisy("team", 4, 1, 0), fair=noisy("fair", 1, 1, 0))
+    standings = card_of(mixed)._standings()
+    assert "Pooled over 4 training runs: a in team." in as_latex(
+        standings, standings.own, "x", None
+    )
+
+
+def test_a_file_with_no_policy_for_the_tasks_is_not_dropped_in_silence(written, caplog):
+    play({"lost": f"{written}/runs.py:by_task"}, ["fair"], 1)
+    assert "'lost' has no policy for any task" in caplog.text
+
+
+@pytest.mark.slow
+def test_verify_checks_the_yardsticks_past_the_test_networks(tmp_path):
+    card = play({"mine": "ask-largest"}, episodes=503, lasting=False)
+    ratio = card.scores("mine").mean() / card["team"].scores("switch-rule").mean()
+    assert card.lead("mine", "switch-rule").value == pytest.approx(ratio - 1)
+    (mine,) = card._entries
+    mine.tasks["team"].yardsticks["switch-rule"][-1] /= 2
+    write_entry(tmp_path / "mine.json", mine)
+    result = command("verify", tmp_path / "mine.json", "--policy", "ask-largest", "--workers", 1)
+    assert result.exit_code == 1
+    assert "scores for switch-rule differ" in result.output
 
 
 def test_a_failed_write_changes_nothing_and_a_users_file_is_kept(written, tmp_path, monkeypatch):

@@ -152,3 +152,19 @@ def test_the_equivariant_actor_saves_weights_that_play_any_size(task, tmp_path):
         0,
         True,
     )
+
+
+@pytest.mark.trainers
+def test_a_config_and_a_scenario_change_the_task_and_do_not_replace_it(tmp_path):
+    (tmp_path / "c.toml").write_text("max_cycles = 3\n")
+    flags = "--task", "costly", "--scenario", "small", "--config", tmp_path / "c.toml"
+    result = command("train", *flags, *SMALL, "--iterations", 1, "--out", tmp_path)
+    config = load_arrays(tmp_path / "policy.safetensors", "weights")[1]["config"]
+    assert (config["enquiry_cost"], config["n_sus"], config["max_cycles"]) == (0.05, 4, 3)
+    assert "n_sus=4 in place of 10, max_cycles=3 in place of 20" in result.stderr
+
+
+def test_an_observation_that_the_task_does_not_show_is_refused_before_training(tmp_path):
+    result = command("train", "--task", "local", "--observation", "offers", "--out", tmp_path)
+    assert "for the task local it must be 'local'" in result.output
+    assert not list(tmp_path.iterdir())

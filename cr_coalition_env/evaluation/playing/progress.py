@@ -113,7 +113,7 @@ class Progress:
             if left > -1:
                 line += f", roughly {cost.in_words(max(1, left))} to go"
             else:
-                line += ", longer than guessed"
+                line += ", which is longer than estimated"
         if self._note:
             line += f"; {self._note}"
         if self._in_terminal:

@@ -13,7 +13,7 @@ from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.enquiries import NOT_COUNTED, enquiry_rule
-from cr_coalition_env.episode.metrics import RESERVED_METRICS, Metric, measure, with_ours
+from cr_coalition_env.episode.metrics import RESERVED_METRICS, Metric, measure, with_builtin_metrics
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.rules import STAY
 from cr_coalition_env.episode.stepping import NO_ONE
@@ -152,7 +152,7 @@ class Run(abc.ABC):
         return engine.episodes(with_stability=True, with_lasting=self.finds_lasting)
 
     def _metrics(self) -> dict[str, Metric]:
-        return with_ours(self.conditions.own_metrics, self.conditions.lasting)
+        return with_builtin_metrics(self.conditions.own_metrics, self.conditions.lasting)
 
     def _record(self, engine: Engine, number: int, episode: Episode, unplanned: bool) -> Record:
         values = measure(episode, self._metrics())

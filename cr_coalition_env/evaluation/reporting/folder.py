@@ -37,7 +37,7 @@ def _listed(folder: Path) -> dict[str, str]:
         return {}
 
 
-def _numbered(path: Path) -> Iterator[Path]:
+def numbered(path: Path) -> Iterator[Path]:
     """Yield the path with -1, -2 and so on after its stem, where nothing has that name."""
     paths = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
     return (each for each in paths if not each.exists())
@@ -47,7 +47,7 @@ def _numbered(path: Path) -> Iterator[Path]:
 def _subfolder(path: Path) -> Iterator[Path]:
     """Make a new numbered folder, and remove it afterwards if it is empty."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    for made in _numbered(path):
+    for made in numbered(path):
         with contextlib.suppress(FileExistsError):  # another process was quicker
             made.mkdir()
             break
@@ -117,7 +117,7 @@ def _swap(draft: Path, folder: Path, old: Collection[str], sums: Mapping[str, st
         if name == _LIST or _checksum(path) in (sums.get(name), new.get(name)):
             spare.append(name)
         elif name in sums or not _MARK.search(path.read_bytes()):
-            yours[name] = next(_numbered(path.with_stem(f"{path.stem}-yours")))
+            yours[name] = next(numbered(path.with_stem(f"{path.stem}-yours")))
     # A link stays, and the file that it leads to is replaced.
     places = {name: (folder / name).resolve() for name in [*new, _LIST]}
     places |= {name: folder / name for name in yours if name in new}

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
-from cr_coalition_env.episode.metrics import Metric, own_metric, with_ours
+from cr_coalition_env.episode.metrics import Metric, own_metric, with_builtin_metrics
 from cr_coalition_env.evaluation.reporting.labels import (
     changed_settings,
     label_of,
@@ -143,7 +143,7 @@ class Results(BaseModel):
 
     @property
     def metrics(self) -> dict[str, Metric]:
-        return with_ours({name: own_metric(name) for name in self.own_metrics})
+        return with_builtin_metrics({name: own_metric(name) for name in self.own_metrics})
 
     @property
     def later_metrics(self) -> list[str]:

@@ -12,6 +12,7 @@ from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_
 
 INTERVALS = f"Brackets in tables, and bars in charts, are {METHOD}."
 _BRACKETS = "Brackets are 95% intervals. All policies play the same networks, so leads are paired."
+_ENQUIRIES = "Enquiries count how often, in an episode, an SU asks what joining would bring."
 WHY_NO_FAIRNESS = "Jain's index is undefined if any payoff is negative, or if all are zero."
 
 
@@ -239,7 +240,8 @@ def brief_notes(results: Results, summary: Summary) -> list[str]:
         for key in {"fairness", "enquiries"} - set(results.own_metrics):
             if row[key].value is not None:
                 row[key] = Estimate(row[key].value)
-    return [_BRACKETS, *notes(results, shown)[1:], *notes_on_forms(results)]
+    terms = [_ENQUIRIES] if results.has_ours("enquiries") else []
+    return [_BRACKETS, *terms, *notes(results, shown)[1:], *notes_on_forms(results)]
 
 
 def notes(results: Results, summary: Summary, tables: Collection[str] = ("first",)) -> list[str]:

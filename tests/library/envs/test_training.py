@@ -136,7 +136,7 @@ def test_coalitions_kept_across_resets_change_no_reward(settings):
     for seed in range(12):
         kept, fresh = (play(each, seed, seed) for each in (env, cr.parallel_env(**keywords)))
         assert [step[1] for step in kept] == [step[1] for step in fresh]
-    assert env._engine.batch._games_by_thread[0].scratch.kept["key"].any()
+    assert env._engine.batch._games_by_thread[0].scratch.shared_memo["key"].any()
     assert len(pickle.dumps(env)) < 2 * fresh_size
 
 
