@@ -107,7 +107,7 @@ def read_entry(path: str | Path) -> Entry:
         "entry",
         _FORMAT_VERSION,
         required=["name", "tasks"],
-        optional=list(Entry.model_fields),
+        optional=["description", "about"],
         most_megabytes=_MOST_MEGABYTES,
         keeps_text=True,
     ) as fields:
