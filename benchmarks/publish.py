@@ -23,8 +23,7 @@ from cr_coalition_env.players.lineup import players_of
 ROOT = Path(__file__).parents[1]
 KEY = (
     "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it. "
-    'Planners are in italics. "n/a" means that a row cannot play, and a blank that it was not '
-    "run. The built site and every scorecard's page add the intervals."
+    'Planners are in italics. "n/a" means that a row cannot play, and a blank that it was not run.'
 )
 AIMS = {
     "team": "earn most in all",
@@ -55,11 +54,11 @@ METHODS = {
     "local-welfare": Method("greedy local welfare"),
     "fair-welfare": Method("log-linear, fair welfare"),
     "log-linear": Method("log-linear learning"),
-    "learned": Method("PPO, simultaneous moves"),
-    "learned-fair": Method("PPO, fair reward (1 run)"),
+    "learned": Method("PPO, parallel play (1 run)"),
+    "learned-fair": Method("PPO, fair reward (1 run)", tasks=ALL[:-1]),  # it trained on 20 SUs too
     "learned-team": Method("PPO, team reward (1 run)"),
     "learned-local": Method("PPO, local view (1 run)"),
-    "local-0": Method("PPO, local view, no memory", f"{RUNS}/local-0/policy.safetensors"),
+    "local-0": Method("PPO, no memory (1 run)", f"{RUNS}/local-0/policy.safetensors"),
     "lasting-0": Method(
         "PPO, lasting reward (1 run)", f"{RUNS}/lasting-0/policy.safetensors", ("lasting",)
     ),

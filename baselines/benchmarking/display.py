@@ -12,6 +12,7 @@ from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
 from cr_coalition_env.evaluation.reporting.tables import Cell, Table, printable
 from cr_coalition_env.evaluation.reporting.words import judged
 
+KEY = "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it."
 _OF_A_LEAD = "ahead of", "behind", "level with", "no verdict against"
 _NOT_RUN, _CANNOT_PLAY = Cell("not run"), Cell("cannot play")
 
@@ -23,6 +24,17 @@ def shown_name(row: Row) -> str:
 
 def name_for_a_paper(row: Row) -> str:
     return row.entry.description if row.is_published else shown_name(row)
+
+
+def name_with_remarks(row: Row, tasks: Sequence[str]) -> str:
+    """Name a row for a paper, with what sets it apart from the other rows."""
+    remarks = [] if row.is_published else ["ours"]
+    remarks += {row.class_in(tasks)} - {CLASSES[0]}
+    if any(record.finding for task in tasks if (record := row.record(task))):
+        remarks.append("not repeatable")
+    if remarks:
+        return f"{name_for_a_paper(row)} ({', '.join(remarks)})"
+    return name_for_a_paper(row)
 
 
 def _percent(estimate: Estimate) -> Cell:
@@ -57,10 +69,10 @@ def _answer_in(standings: Standings, row: Row, task: str, against: Row | None) -
     record = row.record(task)
     if record is None:
         return "cannot play; the notes say why"
+    if record.finding:
+        return "no rank, since it does not repeat"
     if rank := standings.rank(row, task):
         place = f"rank {rank[0]} of {rank[1]} {record.policy_class}"
-    elif record.finding:
-        place = "no rank, since it does not repeat"
     elif record.episodes != EPISODES:
         place = f"no rank on {record.episodes} networks"
     else:
@@ -77,7 +89,7 @@ def answers(standings: Standings, against: Row | None) -> dict[str, list[str]]:
         tasks = [task for task in standings.tasks if task in row.entry.tasks]
         lines = [f"{task}: {_answer_in(standings, row, task, against)}" for task in tasks]
         score = overall(row, standings.tasks)
-        if standings.shows_overall and score.value is not None:
+        if standings.shows_overall and all(map(row.is_ranked, standings.overall_tasks)):
             lines.append(f"overall score: {_percent(score).in_one_line}")
         said[shown_name(row)] = lines
     between = []
@@ -100,18 +112,25 @@ def _lead_cell(standings: Standings, row: Row, task: str) -> Cell:
 
 
 def by_comparability(standings: Standings, rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
-    """Set apart the rows that did not play the 500 networks, and give each group a title."""
-    counts = {
-        row: {row.entry.tasks[t].episodes for t in standings.tasks if t in row.entry.tasks}
-        for row in rows
-    }
-    short = [row for row in rows if counts[row] - {EPISODES}]
+    """Set apart the scores that are not from the 500 networks, and give each group a title."""
+    short, rest, counts = [], [], set()
+    for row in rows:
+        records = {
+            task: row.entry.tasks[task] for task in standings.tasks if task in row.entry.tasks
+        }
+        trials = {task: r for task, r in records.items() if r.episodes != EPISODES}
+        counts |= {record.episodes for record in trials.values()}
+        if not trials:
+            rest.append(row)
+            continue
+        short.append(Row(row.entry.with_tasks(trials)))
+        if whole := {task: r for task, r in records.items() if task not in trials}:
+            rest.append(Row(row.entry.with_tasks(whole)))
     if short:
-        played = sorted({count for row in short for count in counts[row]} - {EPISODES})
-        numbers = " or ".join(map(str, played))
+        numbers = " or ".join(map(str, sorted(counts)))
         yield f"On {numbers} networks and not {EPISODES}, so not for comparison", short
-    if rest := [row for row in rows if row not in short]:
-        yield f"On the {EPISODES} test networks" if short else "", rest
+    if rest:
+        yield f"On the {EPISODES} test networks" if short else "", standings.in_order(rest)
 
 
 def lead_tables(standings: Standings, rows: Sequence[Row], with_intervals: bool) -> list[Table]:
@@ -136,8 +155,18 @@ def lead_tables(standings: Standings, rows: Sequence[Row], with_intervals: bool)
 
 
 def ranked_tables(standings: Standings) -> dict[str, Table]:
-    """Make a table of all rows for the overall score, and one for each task."""
+    """Make a table of all rows for the overall score, and one for each task.
+
+    The rank and the lead come first, so that a narrow screen shows them. The user's rows are bold.
+    """
     rows, tables = standings.own + standings.published, {}
+    taken = {row.name for row in standings.own}
+
+    def named(row: Row) -> Cell:
+        if row.is_published and row.entry.name not in taken:
+            return Cell(row.entry.name)
+        return Cell(shown_name(row), is_bold=not row.is_published)
+
     if standings.shows_overall:
         scores = {row: overall(row, standings.tasks) for row in standings.in_order(rows)}
         scored = [row for row in scores if scores[row].value is not None]
@@ -148,26 +177,24 @@ def ranked_tables(standings: Standings) -> dict[str, Table]:
         ]
         cells = []
         for row in scored:
-            alike = [
-                r for r in ranked if r.class_in(standings.tasks) == row.class_in(standings.tasks)
-            ]
+            policy_class = row.class_in(standings.tasks)
+            alike = [other for other in ranked if other.class_in(standings.tasks) == policy_class]
             place = str(1 + alike.index(row)) if row in alike else "-"
-            names = shown_name(row), row.class_in(standings.tasks), place
-            cells.append([*map(Cell, names), _percent(scores[row])])
-        header = ["policy", "class", "rank", "overall score"]
-        tables["overall"] = Table("", header, cells, name_columns=2)
+            cells.append([named(row), Cell(place), _percent(scores[row]), Cell(policy_class)])
+        tables["overall"] = Table("", ["policy", "rank", "overall score", "class"], cells)
     for task in standings.tasks:
         alone, cells = Standings((), [task]), []
         for row in alone.in_order(row for row in rows if task in row.entry.tasks):
             if (record := row.record(task)) is None:
-                cells.append([Cell(shown_name(row)), *[Cell("-")] * 3, _CANNOT_PLAY, Cell("-")])
+                cells.append([named(row), Cell("-"), _CANNOT_PLAY, *[Cell("-")] * 3])
                 continue
             rank = standings.rank(row, task)
-            names = shown_name(row), record.policy_class, str(rank[0]) if rank else "-"
+            place = str(rank[0]) if rank else "-"
             gain = _percent(lead(row, standings.switch_rule, task))
-            cells.append([*map(Cell, (*names, str(len(record.scores)))), _score(record), gain])
-        header = ["policy", "class", "rank", "runs", "score, bit/s/Hz", "over the switch rule"]
-        tables[task] = Table("", header, cells, name_columns=2)
+            details = Cell(str(len(record.scores))), Cell(record.policy_class)
+            cells.append([named(row), Cell(place), gain, _score(record), *details])
+        header = ["policy", "rank", "over the switch rule", "score, bit/s/Hz", "runs", "class"]
+        tables[task] = Table("", header, cells)
     return tables
 
 
@@ -202,7 +229,7 @@ def on_the_tasks(standings: Standings) -> list[str]:
 
 def _on_the_blind_row(standings: Standings) -> str:
     tasks: dict[str, list[str]] = {}
-    for task, row in standings.best_blind()[1].items():
+    for task, row in standings.best_blind[1].items():
         tasks.setdefault(row.entry.name, []).append(task)
     which = "; ".join(f"{name} in {', '.join(own)}" for name, own in tasks.items())
     return f"A blind policy reads no payoff. The best is {which}."
@@ -224,7 +251,6 @@ def _on_a_row(record: TaskRecord) -> Iterator[str]:
 def notes(standings: Standings, rows: Sequence[Row], in_full: bool) -> list[str]:
     """Write what a reader of these rows must know. Each note names the tasks that it holds in."""
     lines = [
-        "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it.",
         "Brackets are 95% intervals, paired by network. Level means no clear difference.",
         *on_the_scale(standings),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from baselines.benchmarking.display import heading, name_for_a_paper
+from baselines.benchmarking.display import heading, name_for_a_paper, name_with_remarks
 from baselines.benchmarking.standings import Row, Standings, lead
 from baselines.benchmarking.tasks import EPISODES
 from cr_coalition_env.evaluation.reporting import charts
@@ -27,8 +27,8 @@ def charts_of(standings: Standings, rows: Sequence[Row]) -> dict[str, charts.Cha
     return found
 
 
-def _panels(figure: Figure, tasks: Sequence[str], share_y: bool) -> list[Axes]:
-    columns = min(2, len(tasks))
+def _panels(figure: Figure, tasks: Sequence[str], columns: int, share_y: bool) -> list[Axes]:
+    columns = min(columns, len(tasks))
     grid = figure.subplots(math.ceil(len(tasks) / columns), columns, sharey=share_y, squeeze=False)
     for axes, task in zip(grid.flat, tasks, strict=False):
         axes.set_title(task, pad=2, size="medium", style="italic")
@@ -48,11 +48,13 @@ def _leads(standings: Standings, rows: list[Row]) -> Figure:
     }
     if any(e.value is not None and e.low is None for own in leads.values() for e in own):
         caption += " A point with no bar has no interval."
-    names = charts.labels_of([*map(name_for_a_paper, rows)], width=28)
+    names = charts.labels_of([name_with_remarks(row, standings.tasks) for row in rows], width=28)
     row_height = 0.26 if "\n" in "".join(names) else 0.14
-    height = math.ceil(len(standings.tasks) / 2) * (0.45 + row_height * len(rows)) + 0.25
+    columns = 2 if len(standings.tasks) == 4 else 3
+    height = math.ceil(len(standings.tasks) / columns) * (0.45 + row_height * len(rows)) + 0.25
     figure = charts.new_figure(caption, height)
-    for axes, task in zip(_panels(figure, standings.tasks, True), standings.tasks, strict=True):
+    panels = _panels(figure, standings.tasks, columns, share_y=True)
+    for axes, task in zip(panels, standings.tasks, strict=True):
         axes.axvline(0, color="black", lw=0.8)
         for place, (row, estimate) in enumerate(zip(rows, leads[task], strict=True)):
             value, low, high = 100 * np.array(estimate, float)
@@ -63,7 +65,7 @@ def _leads(standings: Standings, rows: list[Row]) -> Figure:
             )
         axes.set_yticks(range(len(rows)), names)
         axes.set_ylim(max(1, len(rows)) - 0.5, -0.5)
-        axes.locator_params("x", nbins=4)
+        axes.locator_params("x", nbins=2 if len(standings.tasks) > 2 else 4)
     figure.supxlabel("lead over the switch rule (%)", size="medium")
     return figure
 
@@ -75,12 +77,13 @@ def _curves_of(row: Row, task: str) -> list[list[list[float]]]:
 def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> Figure:
     rows = [row for row in rows if any(_curves_of(row, task) for task in tasks)]
     caption = (
-        "The score on each task's validation networks, as the mean of the training runs. A band "
-        "spans the runs, and the grey line is the switch rule."
+        "The score on each task's validation networks, as the mean of the training runs that "
+        "reach each step. A band spans the runs, and the grey line is the switch rule. Rows that "
+        "have no curve on these networks are left out."
     )
     height = math.ceil(len(tasks) / 2) * 1.35 + 0.35 + 0.1 * (len(rows) + 1)
     figure, handles = charts.new_figure(caption, height), {}
-    for axes, task in zip(_panels(figure, tasks, False), tasks, strict=True):
+    for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)
         for index, row in enumerate(rows):

@@ -1,34 +1,25 @@
 """The scorecard's table for a paper."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.display import (
     by_comparability,
     heading,
     name_for_a_paper,
+    name_with_remarks,
     on_the_scale,
     on_the_tasks,
 )
 from baselines.benchmarking.standings import Row, Standings, lead, overall
 from baselines.benchmarking.tasks import EPISODES
 from cr_coalition_env.evaluation.reporting.latex import Caption, table_as_latex
-from cr_coalition_env.evaluation.reporting.statistics import as_shown
+from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
 from cr_coalition_env.evaluation.reporting.tables import Cell, Table
 
 
-def _for_a_paper(standings: Standings, row: Row, task: str | None) -> Cell:
-    """Give a lead or the overall score in per cent, with the wider side of its interval."""
-    if task is None and row is standings.switch_rule:
-        return Cell("(0)")
-    if task is None:
-        estimate = overall(row, standings.tasks)
-    elif (record := row.record(task)) is None:
-        return Cell("n/a" if task in row.entry.tasks else "-")
-    elif row is standings.switch_rule:
-        return Cell(f"({record.array.mean():.2f})")
-    else:
-        estimate = lead(row, standings.switch_rule, task)
+def _in_per_cent(estimate: Estimate) -> Cell:
+    """Give a value with the wider side of its interval."""
     value, low, high = as_shown(estimate)
     if value is None:
         return Cell("-")
@@ -36,38 +27,74 @@ def _for_a_paper(standings: Standings, row: Row, task: str | None) -> Cell:
     return Cell(f"{100 * value:z.1f}", margin)
 
 
+def _rival(standings: Standings, row: Row, task: str, against: Row | None) -> Row:
+    return standings.rival_of(row, task) if against is None else against
+
+
+def _cell(standings: Standings, row: Row, task: str, against: Row | None) -> Cell:
+    if (record := row.record(task)) is None:
+        return Cell("n/a" if task in row.entry.tasks else "-")
+    if row is standings.switch_rule:
+        return Cell(f"({record.array.mean():.2f})")
+    cell = _in_per_cent(lead(row, standings.switch_rule, task))
+    if not row.is_published and row.is_ranked(task):
+        low = as_shown(lead(row, _rival(standings, row, task, against), task)).low
+        if low is not None and low > 0:
+            return cell._replace(mark="*")
+    return cell
+
+
+def _best_of(values: Mapping[Row, float | None], tasks: Sequence[str]) -> list[Row]:
+    """List the ranked rows that no row of their class, or of one that is given less, surpasses."""
+    ranked = {
+        row: (CLASSES.index(row.class_in(tasks)), value)
+        for row, value in values.items()
+        if value is not None and all(map(row.is_ranked, tasks))
+    }
+    return [
+        row
+        for row, (given, value) in ranked.items()
+        if not any(less <= given and other > value + 1e-7 for less, other in ranked.values())
+    ]
+
+
 def _paper_table(standings: Standings, rows: list[Row], against: Row | None) -> Table:
-    columns: list[str | None] = [*standings.tasks]
-    if standings.shows_overall and any(row.is_ranked(standings.tasks[0]) for row in rows):
-        columns.append(None)
-    cells = {row: [_for_a_paper(standings, row, task) for task in columns] for row in rows}
-    for place, task in enumerate(columns):
-        tasks = standings.overall_tasks if task is None else [task]
-        for policy_class in CLASSES:
-            values = {
-                row: overall(row, tasks).value if task is None else row.mean(task)
-                for row in rows
-                if all(map(row.is_ranked, tasks)) and row.class_in(tasks) == policy_class
-            }
-            best = max((value for value in values.values() if value is not None), default=0)
-            for row, value in values.items():
-                if value is not None and value >= best - 1e-7:
-                    cells[row][place] = cells[row][place]._replace(is_best=True)
+    header = ["policy", *standings.tasks]
+    cells = {row: [Cell(name_with_remarks(row, standings.tasks))] for row in rows}
+    for task in standings.tasks:
+        best = _best_of({row: row.mean(task) for row in rows}, [task])
         for row in rows:
-            if task and not row.is_published and row.is_ranked(task):
-                low = as_shown(lead(row, against or standings.rival_of(row, task), task)).low
-                if low is not None and low > 0:
-                    cells[row][place] = cells[row][place]._replace(mark="*")
-    names = {row: name_for_a_paper(row) for row in rows}
+            cells[row].append(_cell(standings, row, task, against)._replace(is_bold=row in best))
+    scores = {row: overall(row, standings.tasks) for row in rows}
+    if standings.shows_overall and any(score.value is not None for score in scores.values()):
+        header.append("overall")
+        best = _best_of({row: scores[row].value for row in rows}, standings.overall_tasks)
+        for row in rows:
+            cell = Cell("(0)") if row is standings.switch_rule else _in_per_cent(scores[row])
+            cells[row].append(cell._replace(is_bold=row in best))
+    return Table("", header, [*cells.values()])
+
+
+def _verdict(standings: Standings, rows: Sequence[Row], against: Row | None) -> list[str]:
+    """State the paired leads of the user's first row, which overlapping intervals can hide."""
     for row in rows:
-        remarks = [] if row.is_published else ["ours"]
-        remarks += {row.class_in(standings.tasks)} - {CLASSES[0]}
-        if any(record.finding for record in row.entry.tasks.values()):
-            remarks.append("not repeatable")
-        if remarks:
-            names[row] += f" ({', '.join(remarks)})"
-    header = ["policy", *(task or "overall" for task in columns)]
-    return Table("", header, [[Cell(names[row]), *cells[row]] for row in rows])
+        tasks = [task for task in standings.tasks if row.is_ranked(task)]
+        if row.is_published or row is against or not tasks:
+            continue
+        leads = []
+        for task in tasks:
+            rival = _rival(standings, row, task, against)
+            words = f"{task} {_in_per_cent(lead(row, rival, task)).in_one_line.replace('-', '−')}"
+            if rival.record(task):
+                leads.append(words if rival in rows else f"{words} ({name_for_a_paper(rival)})")
+        if leads:
+            names = name_for_a_paper(row), _name_of_the_rival(against)
+            return [f"Paired lead of {' over '.join(names)}, in per cent: {'; '.join(leads)}."]
+    return []
+
+
+def _name_of_the_rival(against: Row | None) -> str:
+    return "the best published row" if against is None else name_for_a_paper(against)
 
 
 def _on_pooling(standings: Standings, rows: Sequence[Row]) -> list[str]:
@@ -89,16 +116,22 @@ def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row
         table = _paper_table(standings, group, against)
         cells = [cell for row in table.rows for cell in row[1:]]
         notes = [
+            *_verdict(standings, group, against),
             heading(standings),
             "± is the wider side of a 95% interval, which allows for networks and training runs.",
         ]
         if standings.switch_rule in group:
             notes.append("The switch rule's row gives its score in bit/s/Hz.")
-        if any(cell.is_best for cell in cells):
-            notes.append("Bold is the best of its class in a column.")
+        if any(cell.is_bold for cell in cells):
+            notes.append("Bold is the best in a column.")
+            if any(row.class_in(standings.tasks) != CLASSES[0] for row in group):
+                notes.append("A row is not held against one whose policy is given more to read.")
         if any(cell.mark for cell in cells):
-            rival = name_for_a_paper(against) if against else "the best published row"
-            notes.append(f"* marks a clear paired lead over {rival}.")
+            notes.append(f"* marks a clear lead over {_name_of_the_rival(against)} in a task.")
+        if standings.best_blind[0] in group:
+            notes.append("A blind policy reads no payoff.")
+        if any(cell.text == "-" for cell in cells):
+            notes.append("A dash means not scored.")
         if any(cell.text == "n/a" for cell in cells):
             notes.append("n/a: it cannot play the task.")
         if any(cell.text[-1].isdigit() and not cell.interval for cell in cells):
@@ -109,7 +142,7 @@ def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row
         notes += _on_pooling(standings, group)
         caption = Caption(
             f"{label}-published" if tables else label,
-            "Lead over the switch rule in each task, in per cent.",
+            "Lead in payoff over the switch rule in each task, in per cent.",
             f"{title}." if title else f"Each task has {EPISODES} test networks.",
             notes,
         )

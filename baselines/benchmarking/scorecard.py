@@ -139,7 +139,8 @@ class Scorecard(Mapping[str, Report]):
 
         Args:
             name: The row's name.
-            over: The rival's. By default it is the best published row that is given no more.
+            over: The rival's. By default it is `against`, or else the best published row that is
+                given no more.
             task: The task, which may be left out if the scorecard holds only one.
 
         Returns:
@@ -148,7 +149,9 @@ class Scorecard(Mapping[str, Report]):
         """
         standings, task = self._standings(), self._task(task)
         row = standings.find(name)
-        rival = standings.rival_of(row, task) if over is None else standings.find(over)
+        rival = self._rival(standings) if over is None else standings.find(over)
+        if rival is None:
+            rival = standings.rival_of(row, task)
         return lead(row, rival, task)
 
     def overall(self, name: str) -> Estimate:
@@ -171,7 +174,7 @@ class Scorecard(Mapping[str, Report]):
             "answers": display.answers(standings, self._rival(standings)),
             "tables": display.lead_tables(standings, rows, in_full) if with_tables else [],
             "further": list(display.head_to_head(standings)) if in_full else [],
-            "notes": display.notes(standings, rows, in_full),
+            "notes": [display.KEY] * with_tables + display.notes(standings, rows, in_full),
         }
 
     def _text(self, in_full: bool) -> str:
@@ -230,8 +233,8 @@ class Scorecard(Mapping[str, Report]):
                 kept, and shown too. An entry whose scores on 500 networks are replaced goes to
                 `replaced/`. Nothing is replaced until all the new files are whole.
             rows: The names of the rows of the paper's table and figures. By default they are yours,
-                the switch rule, the best blind policy, the standard algorithms, and each task's
-                best published row.
+                the switch rule, the best blind policy, the standard algorithms, and the best
+                published row of each task and overall.
             label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
         check_label(label)

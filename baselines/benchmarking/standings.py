@@ -16,7 +16,7 @@ from cr_coalition_env.evaluation.reporting.results import row_named
 from cr_coalition_env.evaluation.reporting.statistics import Estimate, withheld
 
 PUBLISHED_MARK = " (published)"
-SWITCH_RULE = "switch-rule"
+SWITCH_RULE, BEST_BLIND = "switch-rule", "best blind policy"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,11 @@ def find_name(name: str, own: Collection[str]) -> tuple[str, bool]:
     for spelling in (bare, bare.replace("-", " ")):  # as planners are named on the command line
         if bare == name and row_named(spelling, own) in own:
             return row_named(spelling, own), False
-        if spelling in published_rows():
+        if spelling in (*published_rows(), BEST_BLIND):
             return spelling, True
+    for key, row in published_rows().items():  # as a paper's table, or --reference, names it
+        if bare in (row.entry.description, key.partition(",")[0].replace(" ", "-")):
+            return key, True
     raise unknown_name("row", name, [*own, *published_rows()])
 
 
@@ -131,7 +134,9 @@ class Standings:
     def find(self, name: str) -> Row:
         own = {row.name: row for row in self.own}
         found, is_published = find_name(name, own)
-        return published_rows()[found] if is_published else own[found]
+        if not is_published:
+            return own[found]
+        return self.best_blind[0] if found == BEST_BLIND else published_rows()[found]
 
     def rank(self, row: Row, task: str) -> tuple[int, int] | None:
         """Give a row's place among the ranked rows of its class, and their number."""
@@ -171,6 +176,7 @@ class Standings:
 
         return sorted(rows, key=merit)
 
+    @functools.cached_property
     def best_blind(self) -> tuple[Row, dict[str, Row]]:
         """Make one row of each task's best blind policy, and say which that is."""
         blind = [row for row in self.published if row.kind == "blind"]
@@ -179,14 +185,16 @@ class Standings:
             for task in self.tasks
         }
         records = {task: row.entry.tasks[task] for task, row in best.items()}
-        name = "best blind policy"
-        return Row(Entry(name=name, description=name, tasks=records), is_published=True), best
+        entry = Entry(name=BEST_BLIND, description=BEST_BLIND, tasks=records)
+        return Row(entry, is_published=True), best
 
     def short_list(self) -> list[Row]:
-        """List the user's rows, the usual rivals, and each task's best published row."""
-        rows = [*self.own, self.switch_rule, self.best_blind()[0]]
+        """List the user's rows, the usual rivals, and the best published rows."""
+        rows = [*self.own, self.switch_rule, self.best_blind[0]]
         rows += [row for row in self.published if row.kind == "standard"]
         for task in self.tasks:
             rows.append(self.best_published(task, CLASSES[0]))
             rows += [self.rival_of(row, task) for row in self.own if row.record(task)]
+        if self.shows_overall:
+            rows.append(self.in_order(self.published)[0])
         return list(dict.fromkeys(rows))

@@ -11,7 +11,7 @@ import platformdirs
 from baselines.benchmarking import playing
 from baselines.benchmarking.entries import read_entry
 from baselines.benchmarking.scorecard import Scorecard
-from baselines.benchmarking.standings import find_name, published_rows
+from baselines.benchmarking.standings import Standings
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, checked_tasks
 from baselines.benchmarking.verifying import checks_of, replayed
 from baselines.cli import options
@@ -154,7 +154,7 @@ def verify(
     if Path(entry).is_file() or entry.endswith(".json"):
         claimed = read_entry(entry)
     else:
-        claimed = published_rows()[find_name(entry, ())[0]].entry
+        claimed = Standings((), list(ALL_TASKS)).find(entry).entry
     if bool(planner) == bool(for_all or for_one):
         raise ValueError("name what made the entry, with either --policy or --reference")
     has_passed = []

@@ -320,6 +320,78 @@ def test_a_later_run_can_face_a_folders_entry_and_says_what_it_restates(tmp_path
     assert "level with b, +0.0%" in str(card)
 
 
+def table_of(card, rows=None, against=None):
+    standings = card._standings()
+    rival = against and standings.find(against)
+    return as_latex(standings, card._rows(standings, rows), "x", rival)
+
+
+def line_of(name, latex):
+    return [line for line in latex.splitlines() if line.startswith(rf"\crname{{{name}")]
+
+
+def test_a_short_trial_is_set_apart_from_the_same_rows_full_runs():
+    full = entry("mine", costly=PUBLISHED.scores("QMIX", "costly"))
+    trial = play({"mine": "pareto"})._entries[0]
+    latex = table_of(card_of(full.with_tasks(trial.tasks | full.tasks)))
+    short, whole = line_of("mine", latex)
+    assert "26.7" in whole
+    assert "26.7" not in short
+    assert "textbf" not in short + whole
+
+
+def test_bold_goes_to_no_row_that_one_which_is_given_no_more_surpasses():
+    best = max(PUBLISHED.scores(name, "costly").mean() for name in ("PPO", "local-welfare"))
+    scores = PUBLISHED.scores("QMIX", "costly")
+    for factor, is_bold in [(0.99, False), (1.2, True)]:
+        mine = entry("mine", costly=scores * factor * best / scores.mean())
+        mine.tasks["costly"].policy_class = "communicating"
+        latex = table_of(card_of(mine))
+        assert latex.count("textbf") == 1 + is_bold
+        assert ("textbf" in line_of("mine", latex)[0]) == is_bold
+
+
+@pytest.mark.parametrize("tasks", [("costly", "lasting"), ("team", "fair"), ("team", "shared")])
+def test_the_papers_table_holds_the_best_published_row_overall(tasks):
+    card = card_of(entry("mine", **{task: noisy(task, 1, 1, 0) for task in tasks}))
+    rows = [row for row in published_rows().values() if row.class_in(tasks) == "decentralised"]
+    best = max(rows, key=lambda row: card.overall(row.name).value or -1)
+    assert line_of(best.entry.description, table_of(card))
+
+
+def test_the_papers_table_states_the_paired_lead_and_names_a_rival_that_it_leaves_out():
+    mine = entry("mine", team=noisy("team", 1, 1.2, 0))
+    card = card_of(mine)
+    lead = card.lead("mine")
+    assert f"in per cent: team {100 * lead.value:.1f} " in table_of(card)
+    rival = card._standings().best_published("team", "decentralised").entry.description
+    assert f"({rival})" in table_of(card, ["mine", "QMIX"])
+    assert "mine over QMIX (BenchMARL)" in table_of(card, against="QMIX")
+    faced = Scorecard([mine], ["team"], {}, against="QMIX")
+    assert faced.lead("mine") == card.lead("mine", "QMIX") != lead
+
+
+@pytest.mark.parametrize(
+    ("shown", "name", "task"),
+    [
+        ("local search", "best found", "team"),
+        ("best blind policy", "join-largest", "team"),
+        ("fair-optimum", "fair optimum, φ=1", "fair"),
+    ],
+)
+def test_a_published_row_is_found_by_any_name_that_we_show(shown, name, task):
+    assert PUBLISHED.scores(shown, task).tolist() == PUBLISHED.scores(name, task).tolist()
+
+
+def test_a_row_that_does_not_repeat_gets_no_verdict_and_is_flagged_in_the_figure():
+    mine = entry("mine", team=noisy("team", 1, 1.5, 0), fair=noisy("fair", 1, 1.5, 0))
+    mine.tasks["team"].finding = "its scores differed when played again"
+    card = card_of(mine)
+    assert "team: no rank, since it does not repeat\n" in str(card)
+    assert "overall score:" not in str(card)
+    assert "repeatable" in str(card.figure().axes[0].get_yticklabels())
+
+
 def test_a_papers_table_says_in_which_tasks_runs_are_pooled():
     mixed = entry("a", team=noisy("team", 4, 1, 0), fair=noisy("fair", 1, 1, 0))
     standings = card_of(mixed)._standings()

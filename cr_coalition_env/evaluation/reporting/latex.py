@@ -75,7 +75,7 @@ def _title(text: str) -> str:
 
 def _cell(cell: Cell) -> str:
     text = "--" if cell.text == "-" else escaped(cell.text.replace("-", "−"))
-    if cell.is_best:
+    if cell.is_bold:
         text = rf"\textbf{{\boldmath {text}}}"
     if cell.mark:
         text = rf"\textsuperscript{{{escaped(cell.mark)}}}{text}"

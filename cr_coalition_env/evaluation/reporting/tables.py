@@ -37,8 +37,8 @@ _WIDTH_OF_A_TERMINAL = 100
 class Cell(NamedTuple):
     text: str
     interval: str = ""
-    is_best: bool = False  # a paper sets it in bold
-    mark: str = ""  # and this as a superscript
+    is_bold: bool = False
+    mark: str = ""  # a paper sets it as a superscript
 
     @property
     def in_one_line(self) -> str:
@@ -53,7 +53,7 @@ class Table(NamedTuple):
     may_be_divided: bool = True
 
     def is_text(self, column: int) -> bool:
-        return column < self.name_columns or self.header[column] == "played"
+        return column < self.name_columns or self.header[column] in ("played", "class")
 
 
 def printable(name: str) -> str:

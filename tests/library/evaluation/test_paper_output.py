@@ -257,7 +257,7 @@ def test_the_papers_table_has_the_main_rivals_and_marks_the_best_and_a_clear_lea
     assert [name for name in rows if r"\textbf" in rows[name]] == ["mine (ours)"]
     assert [name for name in rows if r"\textsuperscript" in rows[name]] == ["mine (ours)"]
     labels = [each.get_text() for each in card.figure().axes[0].get_yticklabels()]
-    assert {"mine", "QMIX (BenchMARL)"} < set(labels)
+    assert {"mine (ours)", "QMIX (BenchMARL)"} < set(labels)
     card.write(tmp_path, rows=["mine", "pareto"], label="ablation")
     latex = (tmp_path / "table.tex").read_text()
     assert (captions(latex)[0][1], "QMIX" in latex, "Pareto" in latex) == ("tab:ablation", 0, 1)
