@@ -196,7 +196,10 @@ def _grid(table: Table, columns: list[int]) -> str:
     rows = [[for_the_console(row[column].in_one_line) for column in columns] for row in table.rows]
     sides = ["left" if table.is_text(column) else "right" for column in columns]
     header = [table.header[column] for column in columns]
-    return tabulate(rows, header, "simple", disable_numparse=True, colalign=sides)
+    # As a row, the header gets no padding, so that the six tasks fit one terminal.
+    grid = tabulate([header, *rows], (), "simple", disable_numparse=True, colalign=sides)
+    rule, first, *rest, _ = grid.splitlines()
+    return "\n".join([first, rule, *rest])
 
 
 def _width(table: Table, columns: list[int]) -> int:

@@ -81,4 +81,4 @@ def test_letters_that_the_font_lacks_are_shown_as_codes(tmp_path):
 def test_a_font_of_the_users_is_used():
     fonts = {"font.family": ["DejaVu Sans", "STIXGeneral"]}  # Matplotlib ships both
     with matplotlib.rc_context(fonts), warnings.catch_warnings(action="error"):
-        assert ticks(scorecard_figure(["の"]))[0] == "の"
+        assert ticks(scorecard_figure(["の"]))[0] == "の (ours)"
