@@ -465,6 +465,26 @@ def test_the_command_saves_its_entries_without_a_report_and_tells_of_masked_acti
     assert succeeds("report", saved) == text
 
 
+def test_stored_entries_and_their_pickled_scorecard_open_whole(tmp_path):
+    folder = shutil.copytree(STORED / "scorecard-0.4.0", tmp_path / "card")
+    then = [json.loads(path.read_text()) for path in sorted(folder.glob("entries/*.json"))]
+    pickled = pickle.loads(lzma.decompress((STORED / "scorecard-0.4.0.pickle.xz").read_bytes()))
+    assert len(then) == 3
+    for card in (Scorecard.load(folder), pickled):
+        assert list(card) == ["team", "local", "solo"]
+        for each in then:
+            assert card.scores(each["name"], "team").tolist() == each["tasks"]["team"]["scores"]
+        assert "two runs cannot play" in str(card)
+    Scorecard.load(folder).write(folder)
+    assert list(folder.glob("*yours*")) == []
+    for path, old in zip(sorted(folder.glob("entries/*.json")), then, strict=True):
+        new = json.loads(path.read_text())
+        assert new["about"] == old["about"]
+        for task, record in old["tasks"].items():
+            assert new["tasks"][task].items() >= record.items()
+    assert succeeds("verify", folder / "entries" / "blind.json", "--policy", "ask-largest")
+
+
 def test_a_folder_and_a_pickle_of_an_earlier_release_open_whole(tmp_path):
     folder = shutil.copytree(STORED / "scorecard-f45e848", tmp_path / "card")
     then = [row for row in rows_in(folder) if not row["command"]]

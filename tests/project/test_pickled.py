@@ -28,7 +28,7 @@ def assert_same(now, then, tolerance):
 
 @pytest.mark.parametrize("view", pickled.VIEWS)
 @pytest.mark.parametrize(
-    "path", sorted(pickled.STORED.glob("environments-*")), ids=lambda path: path.name[13:20]
+    "path", sorted(pickled.STORED.glob("environments-*")), ids=lambda path: path.name[13:-10]
 )
 def test_a_release_s_pickle_goes_on_as_its_original_did(path, view):
     records = {case: record for case, record in records_of(path).items() if case[0] == view}

@@ -1,4 +1,4 @@
-"""Store a release's programs, with `python -m tests.releases.pack COMMIT`, and unpack them.
+"""Store a release's programs, with `python -m tests.releases.pack COMMIT [NAME]`, and unpack them.
 
 The archive holds the release's tests, examples, README, docs text and docstring examples, and
 `release.json`, which lists its public names and the files that it had in `stored/`.
@@ -95,9 +95,10 @@ def stored_releases():
     )
 
 
-def pack(commit):
+def pack(commit, name=None):
     """Write a commit's archive. It has no dates or owners, so the same commit gives the same."""
-    archive = archive_of(git("rev-parse", "--short=7", f"{commit}^{{commit}}").decode().strip())
+    short = git("rev-parse", "--short=7", f"{commit}^{{commit}}").decode().strip()
+    archive = archive_of(name or short)
     programs = programs_among(files_at(commit))
     with tarfile.open(archive, "x:xz") as tar:
         for path, data in sorted(programs.items()):
@@ -117,6 +118,6 @@ def unpack(release, folder):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    print(pack(sys.argv[1]))
+    print(pack(*sys.argv[1:]))
