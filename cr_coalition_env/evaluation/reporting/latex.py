@@ -136,7 +136,7 @@ def table_as_latex(table: Table, caption: Caption) -> str:
             _FITTING,
             r"\edef\crbegin{\noexpand\begin{\crfloat}[tp]}\edef\crend{\noexpand\end{\crfloat}}",
             rf"\crbegin\caption{{{title}}}\label{{{label}}}",
-            r"\centering\usebox\crbox\par\smallskip",
+            r"\smallskip\centering\usebox\crbox\par\smallskip",  # some classes leave no gap
             rf"\parbox{{\linewidth}}{{\raggedright\crfont7 {below}\par}}",
             r"\crend\endgroup",
         ]
