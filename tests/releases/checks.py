@@ -45,8 +45,10 @@ def test_every_entry_that_is_left_out_names_a_test(unmatched_entries):
 def test_the_commands_in_the_docs_are_accepted(monkeypatch):
     """They are parsed and not run, since some take an hour."""
     monkeypatch.chdir(ROOT)
-    Path("report").mkdir(exist_ok=True)  # what `cr-coalition report` is given must exist
-    Path("report/result.json").touch()
+    # What `report` and `verify` are given must exist.
+    for file in map(Path, ["report/result.json", "scorecard/entries/mine.json", "theirs.json"]):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.touch()
     for line in commands_in_the_docs():
         _, name, *words = shlex.split(line, comments=True)
         main.commands[name].make_context(name, words)
