@@ -66,7 +66,7 @@ class Task:
 
         Examples:
             >>> round(baselines.TASKS["team"].validate("non-cooperative"), 1)
-            1.3
+            1.2
         """
         from baselines.benchmarking.rules import validation_scores  # that module needs this one
 

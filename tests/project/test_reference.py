@@ -11,6 +11,7 @@ from nbclient import NotebookClient
 
 import baselines
 import cr_coalition_env as cr
+from baselines.benchmarking.tasks import Task
 from cr_coalition_env.envs.single_agent import Central, SingleSU
 from cr_coalition_env.evaluation.reporting.report import Sweep
 from cr_coalition_env.keywords import ConfigKeywords
@@ -22,9 +23,10 @@ def public_things():
     named = {name: thing for _, name, thing in exported() if callable(thing)}
     views = [cr.env(), cr.parallel_env(), cr.vector_env(1), cr.vector_env(1, flat=True)]
     returned = [*map(type, views), type(cr.vector_env(1, mode="aec")), SingleSU, Central, Sweep]
-    for owner in [*filter(inspect.isclass, named.values()), *returned]:
+    for owner in [*filter(inspect.isclass, named.values()), *returned, Task]:
         for parent in owner.__mro__:
-            for name in vars(parent) if parent.__module__.startswith("cr_coalition_env") else ():
+            is_ours = parent.__module__.startswith(("cr_coalition_env", "baselines"))
+            for name in vars(parent) if is_ours else ():
                 member = getattr(parent, name)
                 is_code = callable(member) or hasattr(member, "fget") or hasattr(member, "func")
                 if is_code and not name.startswith(("_", "model_")):
