@@ -1,8 +1,8 @@
 """Write the trained rows' curves for marl-eval: `python -m benchmarks.marl.export FOLDER`.
 
-marl-eval assumes that all curves in a file have the same runs and steps, so each budget gets a
-file. It draws point k at k times the mean difference of `step_count`. So every curve begins at step
-0, and that point has no `step_count`, which would lower the mean.
+marl-eval assumes that all curves in a file have the same runs and steps, so only such curves share
+a file. It draws point k at k times the mean difference of `step_count`. So every curve begins at
+step 0, and that point has no `step_count`, which would lower the mean.
 """
 
 import functools
@@ -55,7 +55,8 @@ def _as_run(curve: Curve, test_score: float) -> dict[str, dict[str, object]]:
 def export(folder: Path) -> list[Path]:
     files: dict[Path, dict[str, dict[str, object]]] = {}
     for name, task, runs, test_scores in published_curves():
-        path = folder / f"{len(runs)}-runs-of-{runs[0][-1][0]:.0f}-steps.json"
+        points, steps = len(runs[0]), runs[0][-1][0]
+        path = folder / f"{len(runs)}-runs-of-{steps:.0f}-steps-in-{points}-points.json"
         files.setdefault(path, {}).setdefault(task, {})[name] = {
             f"seed_{seed}": _as_run(curve, test_scores[seed]) for seed, curve in enumerate(runs)
         }
