@@ -179,6 +179,7 @@ def test_a_row_is_ranked_within_its_class_and_a_finding_has_no_rank(tmp_path):
     assert rows[rows["talks"]["best_published"]]["class"] == "decentralised"
 
 
+# Not `make_policy`, since this file must load among stored programs, where POLICIES is a stand-in.
 @pytest.mark.parametrize("name", [name for name in POLICIES if POLICIES[name](0).decentralised])
 def test_a_shipped_policy_that_declares_it_uses_only_each_sus_own_view(name):
     """One object for all SUs acts as an object for each does, which is told of nothing else."""
