@@ -1,6 +1,7 @@
 """The scorecard: entries beside the published ones. It is a function of them, and plays nothing."""
 
 import logging
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -74,6 +75,9 @@ class Scorecard(Mapping[str, Report]):
         Returns:
             The scorecard of all those entries. With no path, it holds only the published rows.
         """
+        for given in paths:
+            if not isinstance(given, str | os.PathLike):
+                raise TypeError(f"paths holds {given!r}; give each file or folder as an argument")
         found: list[tuple[object, Entry]] = []
         reports: dict[str, Report] = {}
         for path in map(Path, paths):

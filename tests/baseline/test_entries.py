@@ -149,6 +149,8 @@ def test_two_peoples_entries_are_merged_and_set_against_a_named_rival(tmp_path):
         assert words in text
         assert words in page
     assert str(Scorecard.load(tmp_path / "out")) == str(Scorecard.load(*files))
+    with pytest.raises(TypeError, match=r"paths holds \[.*each file or folder as an argument"):
+        Scorecard.load(files)
 
 
 def team(fields):
