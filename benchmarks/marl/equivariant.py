@@ -34,6 +34,7 @@ from cr_coalition_env.adapters.benchmarl import CoalitionsTask, _Copies
 from cr_coalition_env.files import write_csv, write_whole
 
 STEPS_BETWEEN_POINTS = 40_000
+COPIES = 200  # it divides BATCH, so that an update ends at every point of the curve
 
 
 @dataclasses.dataclass(frozen=True)
@@ -186,7 +187,7 @@ def train(name: str, seed: int, out: Path, settings: Settings) -> None:
             "on_policy_minibatch_size": settings.minibatch,
             "on_policy_n_minibatch_iters": settings.epochs,
             "on_policy_collected_frames_per_batch": BATCH,
-            "on_policy_n_envs_per_worker": BATCH // config.max_cycles,
+            "on_policy_n_envs_per_worker": COPIES,
             "save_folder": folder,
             "loggers": [],
         } | dict.fromkeys(["evaluation", "render", "create_json"], False)
@@ -204,7 +205,8 @@ def train(name: str, seed: int, out: Path, settings: Settings) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("task", choices=list(ALL_TASKS))
+    # MAPPO trains every SU, so it does not suit a task in which the switch rule plays the others.
+    parser.add_argument("task", choices=[name for name in ALL_TASKS if not ALL_TASKS[name].others])
     parser.add_argument("seed", type=int)
     parser.add_argument("out", type=Path)
     parser.add_argument("--settings", type=json.loads, default={}, help="changes, as JSON")
