@@ -117,6 +117,11 @@ def load_sources(source: object, task: str | None = None, imports: bool = True) 
             if key not in ALL_TASKS:
                 raise unknown_name("task", key, ALL_TASKS)
         return load_sources(source[task], task, imports) if task in source else []
+    if isinstance(source, Mapping) and source and source.keys() <= ALL_TASKS.keys():
+        raise ValueError(
+            f"the policy is a dict by task, of {', '.join(source)}, which only benchmark and "
+            "verify take; give the policy or the weights files of one task"
+        )
     if isinstance(source, list | tuple) and source:
         return [run for each in source for run in load_sources(each, task, imports)]
     return [source]

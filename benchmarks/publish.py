@@ -55,7 +55,7 @@ METHODS = {
     "fair-welfare": Method("log-linear, fair welfare"),
     "log-linear": Method("log-linear learning"),
     "learned": Method("PPO, parallel play (1 run)"),
-    "learned-fair": Method("PPO, fair reward (1 run)", tasks=ALL[:-1]),  # it trained on 20 SUs too
+    "learned-fair": Method("PPO, fair reward (1 run)"),
     "learned-team": Method("PPO, team reward (1 run)"),
     "learned-local": Method("PPO, local view (1 run)"),
     "local-0": Method("PPO, no memory (1 run)", f"{RUNS}/local-0/policy.safetensors"),

@@ -1,6 +1,6 @@
 """The scorecard's table for a paper."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.display import (
@@ -75,8 +75,8 @@ def _paper_table(standings: Standings, rows: list[Row], against: Row | None) -> 
     return Table("", header, [*cells.values()])
 
 
-def _verdict(standings: Standings, rows: Sequence[Row], against: Row | None) -> list[str]:
-    """State the paired leads of the user's first row, which overlapping intervals can hide."""
+def _verdicts(standings: Standings, rows: Sequence[Row], against: Row | None) -> Iterator[str]:
+    """State the paired leads of the user's rows, which overlapping intervals can hide."""
     for row in rows:
         tasks = [task for task in standings.tasks if row.is_ranked(task)]
         if row.is_published or row is against or not tasks:
@@ -85,12 +85,13 @@ def _verdict(standings: Standings, rows: Sequence[Row], against: Row | None) -> 
         for task in tasks:
             rival = _rival(standings, row, task, against)
             words = f"{task} {_in_per_cent(lead(row, rival, task)).in_one_line.replace('-', '−')}"
+            if rival is not against and rival not in rows:
+                words += f" ({name_for_a_paper(rival)})"
             if rival.record(task):
-                leads.append(words if rival in rows else f"{words} ({name_for_a_paper(rival)})")
+                leads.append(words)
         if leads:
             names = name_for_a_paper(row), _name_of_the_rival(against)
-            return [f"Paired lead of {' over '.join(names)}, in per cent: {'; '.join(leads)}."]
-    return []
+            yield f"Paired lead of {' over '.join(names)}, in per cent: {'; '.join(leads)}."
 
 
 def _name_of_the_rival(against: Row | None) -> str:
@@ -116,7 +117,7 @@ def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row
         table = _paper_table(standings, group, against)
         cells = [cell for row in table.rows for cell in row[1:]]
         notes = [
-            *_verdict(standings, group, against),
+            *_verdicts(standings, group, against),
             heading(standings),
             "± is the wider side of a 95% interval, which allows for networks and training runs.",
         ]
@@ -129,7 +130,7 @@ def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row
         if any(cell.mark for cell in cells):
             notes.append(f"* marks a clear lead over {_name_of_the_rival(against)} in a task.")
         if standings.best_blind[0] in group:
-            notes.append("A blind policy reads no payoff.")
+            notes.append("A blind policy reads no payoff, and the best may differ by task.")
         if any(cell.text == "-" for cell in cells):
             notes.append("A dash means not scored.")
         if any(cell.text == "n/a" for cell in cells):

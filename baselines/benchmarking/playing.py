@@ -15,6 +15,7 @@ from baselines.benchmarking.standings import as_names, find_name
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, YARDSTICKS, checked_tasks
 from baselines.comparing import NamedPolicies, References, comparison_arguments, named
 from baselines.loading import load_sources
+from baselines.policies.base import Shipped
 from baselines.registry import PLANNERS, make_planner
 from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.evaluation import Report
@@ -24,6 +25,7 @@ from cr_coalition_env.evaluation.playing.parts import Execution
 from cr_coalition_env.evaluation.reporting.latex import check_label
 from cr_coalition_env.files.writing import check_writable
 from cr_coalition_env.players.lineup import players_of
+from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.planner import Reference
 
 Sources = list[tuple[str, object]]  # each run of each method, by the name that the user gave
@@ -235,6 +237,10 @@ class _Contest:
             if most_sus < rules.config.n_sus:
                 return f"it plans for at most {most_sus} SUs, and the task has {rules.config.n_sus}"
             return ""
+        parts = [part for run in self._policies[row] for part in parts_of(run)]
+        sizes = [part.most_training_sus for part in parts if isinstance(part, Shipped)]
+        if (most := rules.most_training_sus) and max(sizes, default=0) > most:
+            return f"it was trained on {max(sizes)} SUs, and the task allows at most {most}"
         comparison = self._comparing({row: self._policies[row]}, references=None)  # it may raise
         try:
             TaskPoint(comparison, rules, self.task)

@@ -14,7 +14,12 @@ class Training:
     iterations: int = _setting(
         300, 1, 10**7, "How many updates to make. Each follows one episode of every copy."
     )
-    num_envs: int = _setting(128, 1, 65536, "How many networks are played at once.")
+    num_envs: int = _setting(
+        128,
+        1,
+        65536,
+        "How many episodes are played at once. With --mode aec or --task, four share each network.",
+    )
     hidden: int = _setting(64, 4, 1024, "The width of the hidden layers.")
     learning_rate: float = _setting(3e-3, 0, 1, "Adam's learning rate, which falls linearly to 0.")
     epochs: int = _setting(3, 1, 100, "How many passes are made over each batch of episodes.")

@@ -96,6 +96,7 @@ class Weights(NamedTuple):
     version: int
     utility: str | None  # the user's own, if they were trained on one
     trained_under: dict[str, object]  # the settings, and the name of any own channel weights
+    most_sus: int  # in a network of its training run
 
 
 def load_weights(path: str | Path) -> Weights:
@@ -113,7 +114,8 @@ def load_weights(path: str | Path) -> Weights:
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
             utility = notes.get("utility", {}).get("utility")
             rules = notes["config"] | notes.get("channel_weights", {})
-            return Weights(layers, rules["observation"], version_of(notes), utility, rules)
+            most = max(rules.get("n_sus", 0), notes.get("training", {}).get("second_n_sus", 0))
+            return Weights(layers, rules["observation"], version_of(notes), utility, rules, most)
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass
     raise ValueError(f"{path}: its layers or notes are not those that `cr-coalition train` writes")

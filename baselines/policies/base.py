@@ -57,6 +57,7 @@ class Shipped:
     __name__: str  # what a report calls it, if it has no other name
     trained_on: str | None = None  # the utility that it was trained or tuned for
     trained_under: Mapping[str, object] = {}  # the rules for that, where they were not the defaults
+    most_training_sus = 0  # in a network that it trained on, as its weights file records
 
     def __init_subclass__(cls, shipped: bool = False) -> None:
         """Reset our declarations in a user's subclass, for which they may not hold."""

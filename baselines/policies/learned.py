@@ -33,8 +33,8 @@ class Learned(Baseline, shipped=True):
 
     def __init__(self, seed: int, path: str | Path) -> None:
         super().__init__(seed)
-        self._layers, self.observation, self._version, utility, rules = load_weights(path)
-        self.trained_under = rules
+        self._layers, self.observation, self._version, utility, rules, most = load_weights(path)
+        self.trained_under, self.most_training_sus = rules, most
         self.trained_on = utility or PAPERS_UTILITY
 
     def scores(self, features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
@@ -86,6 +86,7 @@ class LearnedWithMemory(Shipped, shipped=True):
         self._network = network
         self.trained_on = network.trained_on
         self.trained_under = network.trained_under
+        self.most_training_sus = network.most_training_sus
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:

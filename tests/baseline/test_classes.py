@@ -9,6 +9,8 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from baselines.benchmarking.standings import published_rows
+from baselines.learning.weights import load_arrays, save_arrays
+from baselines.policies.learned import TRAINED
 from baselines.registry import POLICIES
 from tests.helpers import random_actions, succeeds
 
@@ -243,6 +245,28 @@ def test_the_extra_tasks_leave_the_six_and_the_overall_score_as_they_are():
     assert card.overall("IPPO") == baselines.Scorecard.load().overall("IPPO")
     assert card["large"].summary["join-largest"]["lasting_payoff"].value is None
     assert baselines.EXTRA_TASKS["large"].training_config.n_sus == 10
+
+
+def test_large_keeps_out_weights_that_record_training_on_more_than_ten_sus(tmp_path):
+    def retold(name, n_sus):
+        arrays, notes = load_arrays(TRAINED / f"{name}.safetensors", "weights")
+        notes["config"]["n_sus"] = n_sus
+        save_arrays(tmp_path / f"{name}.safetensors", "weights", arrays, notes)
+        return tmp_path / f"{name}.safetensors"
+
+    seats = {f"su_{su}": baselines.make_policy("learned-fair") for su in range(30)}
+    too_large = {
+        "second size": ("learned-fair", 20),
+        "one run of two": (["learned-team", retold("learned-team", 11)], 11),
+        "with memory": (retold("learned-local", 30), 30),
+        "per SU": (cr.per_su(seats), 20),
+    }
+    policies = {name: policy for name, (policy, _) in too_large.items()}
+    card = play(policies | {"allowed": "learned-team"}, ["large"], 1)
+    assert card.scores("allowed").shape == (1, 1)
+    for name, (_, size) in too_large.items():
+        with pytest.raises(ValueError, match=f"trained on {size} SUs, and the task allows at most"):
+            card.scores(name)
 
 
 @pytest.mark.parametrize("name", ["fair", "lasting", "changing"])

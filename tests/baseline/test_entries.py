@@ -373,6 +373,24 @@ def test_the_papers_table_states_the_paired_lead_and_names_a_rival_that_it_leave
     assert faced.lead("mine") == card.lead("mine", "QMIX") != lead
 
 
+def test_the_papers_table_states_the_paired_lead_of_each_own_row_that_it_shows():
+    factors = {"main": 1.1, "ablation": 1.2, "hidden": 1.3}
+    card = card_of(*(entry(name, team=noisy("team", 1, f, 0)) for name, f in factors.items()))
+    table = table_of(card, ["main", "ablation"], against="QMIX")
+    for name in ("main", "ablation"):
+        value = 100 * card.lead(name, "QMIX").value
+        assert f"{name} over QMIX (BenchMARL), in per cent: team {value:.1f} " in table
+    assert ("hidden" in table, "(QMIX (BenchMARL))" in table) == (False, False)
+
+
+def test_a_dict_by_task_is_refused_as_such_where_there_is_no_task():
+    by_task = {"team": "pareto", "local": "random"}
+    with pytest.raises(ValueError, match="a dict by task, of team, local, which only benchmark"):
+        baselines.compare({"mine": by_task}, 1)
+    with pytest.raises(ValueError, match="a dict by task"):
+        baselines.TASKS["team"].validate(by_task)
+
+
 @pytest.mark.parametrize(
     ("shown", "name", "task"),
     [
