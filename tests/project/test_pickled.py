@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import cr_coalition_env as cr
-from tests.project import pickled
+from tests.project import own_code, pickled
 
 
 @functools.cache
@@ -40,6 +40,16 @@ def test_a_release_s_pickle_goes_on_as_its_original_did(path, view):
             assert list(our_rest) == list(rest)  # the episode under way gains no info
             assert_same(our_rest, rest, 1e-6)  # another processor rounds otherwise
             assert_same(our_following, following, 1e-6)
+
+
+@pytest.mark.parametrize("others", own_code.OTHERS)
+@pytest.mark.parametrize("utility", own_code.utilities())
+def test_a_stored_pickle_of_a_users_code_goes_on_as_its_original_did(utility, others):
+    data, expected = records_of(pickled.STORED / "own-code-0.4.0.pickle.xz")[utility, others]
+    env = pickle.loads(data)
+    for each in (copy.deepcopy(env), env):
+        for now, then in zip(pickled.going_on(each, "SingleSU", 3), expected, strict=True):
+            assert_same(now, then, 1e-6)
 
 
 @pytest.mark.parametrize("game", pickled.games())
