@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pettingzoo
@@ -66,3 +67,14 @@ def succeeds(*words):
     result = command(*words)
     assert result.exit_code == 0, result.output
     return result.stdout
+
+
+def refusing(name, error=PermissionError):
+    replace = Path.replace
+
+    def as_on_windows(draft, target):
+        if target.name == name:
+            raise error(13, "Access is denied")
+        return replace(draft, target)
+
+    return mock.patch.object(Path, "replace", as_on_windows)

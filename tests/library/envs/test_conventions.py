@@ -14,7 +14,7 @@ from gymnasium.wrappers import vector as wrappers
 import baselines
 import cr_coalition_env as cr
 from tests.helpers import random_actions
-from tests.library.envs.test_known_faults import VIEWS, advance
+from tests.library.envs.test_interfaces import VIEWS, advance
 
 
 def networks(env):

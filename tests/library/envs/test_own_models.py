@@ -11,7 +11,7 @@ import cr_coalition_env as cr
 from tests import reference
 from tests.helpers import ROOT, alone, play, random_requests, stay
 from tests.library.envs.test_conventions import networks
-from tests.library.envs.test_known_faults import VIEWS, advance
+from tests.library.envs.test_interfaces import VIEWS, advance
 from tests.library.evaluation import kinds
 
 SMALL = cr.Config(n_sus=3, n_channels=4)

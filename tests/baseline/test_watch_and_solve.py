@@ -22,6 +22,13 @@ class Drawing:
 """
 
 
+def test_a_test_episode_can_be_watched_with_its_tasks_seed():
+    seed = baselines.TASKS["team"].seed
+    text = succeeds("watch", "--policy", "pareto", "--seed", seed, "--episode", 1, "--trace")
+    score = baselines.benchmark(["pareto"], ["team"], 2, progress=False)["team"].scores("pareto")
+    assert f"Mean payoff of the episode: {score[0, 1]:.3f}" in text
+
+
 @pytest.mark.parametrize(
     ("policy", "flags"),
     [
