@@ -11,7 +11,7 @@ from baselines.benchmarking.scorecard import Scorecard
 from baselines.policies.base import PAPERS_UTILITY
 from baselines.policies.learned import Learned
 from baselines.policies.local_welfare import LocalWelfare
-from cr_coalition_env.migrations import Retired, State, migrates
+from cr_coalition_env.stored.pickles import Retired, State, migrates
 
 
 @migrates(Learned)

@@ -5,8 +5,6 @@ payoffs of any partition of one `Network`, and `evaluate` compares policies. The
 holds the reference policies, and `baselines.compare` plays yours beside them.
 """
 
-from cr_coalition_env import migrations as _migrations  # noqa: F401 - it lets old pickles open
-from cr_coalition_env import moved as _moved
 from cr_coalition_env.config import Config
 from cr_coalition_env.data.availability import read_availability
 from cr_coalition_env.envs.registration import env, parallel_env, vector_env
@@ -23,6 +21,8 @@ from cr_coalition_env.radio.network import Network
 from cr_coalition_env.radio.power.solver import allocate_power
 from cr_coalition_env.rendering.renderer import draw
 from cr_coalition_env.scenarios import SCENARIOS
+from cr_coalition_env.stored import moved as _moved
+from cr_coalition_env.stored import pickles as _pickles  # noqa: F401 - it lets old pickles open
 from cr_coalition_env.version import __version__
 
 __all__ = [
