@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+log = logging.getLogger("cr_coalition_env")
+
 
 class ModelError(ValueError):
     """The user's utility, networks or dynamics returned something invalid."""
@@ -94,7 +96,8 @@ def name_of(function: object) -> str:
 
 @functools.cache
 def warn_once(message: str) -> None:
-    logging.getLogger("cr_coalition_env").warning(message)
+    """The one way to warn. It is for a result that is right, where the user would want to know."""
+    log.warning(message)
 
 
 def declared(code: object, promise: str) -> bool:
