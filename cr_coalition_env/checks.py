@@ -2,7 +2,6 @@
 
 import difflib
 import functools
-import inspect
 import logging
 import reprlib
 from collections.abc import Iterable, Sequence
@@ -101,15 +100,11 @@ def warn_once(message: str) -> None:
 
 
 def declared(code: object, promise: str) -> bool:
-    """Whether the code itself sets this attribute to True.
-
-    A value that a wrapper only forwards from what it wraps does not count.
-    """
+    """Read an attribute by which a user's code declares something. It is False if absent."""
     value = getattr(code, promise, False)
     if not isinstance(value, bool | np.bool_):
-        warn_once(f"{name_of(code)}.{promise} is neither True nor False, and is not read.")
-        return False
-    if value and inspect.getattr_static(code, promise, None) is None and not inspect.ismethod(code):
-        warn_once(f"{name_of(code)} only forwards `{promise}`; set it there too, if it holds.")
-        return False
+        raise ValueError(
+            f"{name_of(code)}.{promise} is {reprlib.repr(value)}; it must be True or False. If "
+            "the attribute means something else, rename it"
+        )
     return bool(value)

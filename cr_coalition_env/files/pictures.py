@@ -1,6 +1,7 @@
 """Frames and figures as PNG, PDF and GIF files."""
 
 import io
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,11 +17,18 @@ _NOTE = "cr-coalition-picture, format_version 1"
 _FRAME_MS, _LAST_FRAME_MS = 450, 2500
 
 
-def embedded_fonts() -> AbstractContextManager[None]:
-    """Make Matplotlib embed TrueType fonts. Its default is Type 3, which publishers refuse."""
-    import matplotlib
+def own_style(changes: Mapping[str, object] | None = None) -> AbstractContextManager[None]:
+    """Set the user's Matplotlib settings aside, while a figure is made, drawn or saved.
 
-    return matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42})
+    Fonts are embedded as TrueType. Matplotlib's default is Type 3, which publishers refuse.
+    """
+    import matplotlib.style
+
+    fonts = {"pdf.fonttype": 42, "ps.fonttype": 42}
+    return matplotlib.style.context(["default", {**fonts, **(changes or {})}])
+
+
+embedded_fonts = own_style
 
 
 def write_figure(path: Path, figure: "Figure", box: "Bbox | None" = None) -> None:
@@ -28,7 +36,7 @@ def write_figure(path: Path, figure: "Figure", box: "Bbox | None" = None) -> Non
     kind = path.suffix[1:].lower()
     notes = {"Subject": _NOTE, "CreationDate": None} if kind == "pdf" else {"Comment": _NOTE}
     data = io.BytesIO()
-    with embedded_fonts():
+    with own_style():
         figure.savefig(data, format=kind, metadata=notes, bbox_inches=box)
     write_whole(path, data.getvalue())
 
