@@ -1,39 +1,23 @@
 """The constructors, and the ids that importing the library registers."""
 
-from __future__ import annotations
-
 from typing import Any, Unpack
 
 import gymnasium
 import pettingzoo
 
+from cr_coalition_env.arguments import takes
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.config import Config, lists_settings
+from cr_coalition_env.config import Config
 from cr_coalition_env.envs.aec import CoalitionsAEC
 from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.parallel import CoalitionsParallel
 from cr_coalition_env.envs.turns import TurnsVector
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.episode.infos import Logged
-from cr_coalition_env.game.utility import UtilityLike
-from cr_coalition_env.game.world import Dynamics, Networks
-from cr_coalition_env.keywords import Settings
-from cr_coalition_env.radio.weights import ChannelWeights
-from cr_coalition_env.scenarios import check_keywords
+from cr_coalition_env.envs.view import EnvKeywords
 
 
-@lists_settings
-def env(
-    config: Config | None = None,
-    *,
-    network: Networks = None,
-    dynamics: Dynamics = None,
-    utility: UtilityLike = None,
-    channel_weights: ChannelWeights = None,
-    metrics: Logged = False,
-    render_mode: str | None = None,
-    **keywords: Unpack[Settings],
-) -> CoalitionsAEC:
+@takes(EnvKeywords)
+def env(config: Config | None = None, **keywords: Unpack[EnvKeywords]) -> CoalitionsAEC:
     """Make the PettingZoo AEC environment, in which the SUs act one after another.
 
     Each agent is a secondary user (SU), named "su_0", "su_1" and so on. Its action is 0 to stay, 1
@@ -44,17 +28,6 @@ def env(
 
     Args:
         config: A `Config` to start from. Settings that you give as keywords override it.
-        network: Your own networks in place of random ones: a `Network`, a list of them, or a
-            function from a NumPy generator to a `Network`.
-        dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
-        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
-        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
-        metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
-            metrics. A dict of your own functions of an `Episode` adds those too, and the
-            entry `"lasting_payoff": True` adds that.
-        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
-        **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
-            `n_sus`.
 
     Returns:
         A PettingZoo `AECEnv`.
@@ -68,23 +41,12 @@ def env(
         >>> env.partition
         ((0,), (1,), (2,))
     """
-    return CoalitionsAEC(
-        config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        channel_weights=channel_weights, render_mode=render_mode, **keywords,
-    )  # fmt: skip
+    return CoalitionsAEC(config, **keywords)
 
 
-@lists_settings
+@takes(EnvKeywords)
 def parallel_env(
-    config: Config | None = None,
-    *,
-    network: Networks = None,
-    dynamics: Dynamics = None,
-    utility: UtilityLike = None,
-    channel_weights: ChannelWeights = None,
-    metrics: Logged = False,
-    render_mode: str | None = None,
-    **keywords: Unpack[Settings],
+    config: Config | None = None, **keywords: Unpack[EnvKeywords]
 ) -> CoalitionsParallel:
     """Make the PettingZoo Parallel environment, in which all SUs act at once.
 
@@ -96,17 +58,6 @@ def parallel_env(
 
     Args:
         config: A `Config` to start from. Settings that you give as keywords override it.
-        network: Your own networks in place of random ones: a `Network`, a list of them, or a
-            function from a NumPy generator to a `Network`.
-        dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
-        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
-        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
-        metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
-            metrics. A dict of your own functions of an `Episode` adds those too, and the
-            entry `"lasting_payoff": True` adds that.
-        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
-        **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
-            `n_sus`.
 
     Returns:
         A PettingZoo `ParallelEnv`.
@@ -119,13 +70,10 @@ def parallel_env(
         >>> env.partition
         ((0, 1), (2,))
     """
-    return CoalitionsParallel(
-        config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        channel_weights=channel_weights, render_mode=render_mode, **keywords,
-    )  # fmt: skip
+    return CoalitionsParallel(config, **keywords)
 
 
-@lists_settings
+@takes(EnvKeywords)
 def vector_env(
     num_envs: int = 64,
     config: Config | None = None,
@@ -133,13 +81,7 @@ def vector_env(
     flat: bool = False,
     mode: str = "parallel",
     threads: int | None = None,
-    network: Networks = None,
-    dynamics: Dynamics = None,
-    utility: UtilityLike = None,
-    channel_weights: ChannelWeights = None,
-    metrics: Logged = False,
-    render_mode: str | None = None,
-    **keywords: Unpack[Settings],
+    **keywords: Unpack[EnvKeywords],
 ) -> Any:
     """Make a Gymnasium vector environment, which steps many networks at once on all cores.
 
@@ -153,17 +95,6 @@ def vector_env(
         mode: With "parallel" a step is a whole slot. With "aec" it is one SU's turn in each copy.
         threads: The number of threads, by default one for each core. No result depends on it.
         config: A `Config` to start from. Settings that you give as keywords override it.
-        network: Your own networks in place of random ones: a `Network`, a list of them, or a
-            function from a NumPy generator to a `Network`.
-        dynamics: A function `(network, period, rng)` that returns the next period's `Network`.
-        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
-        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
-        metrics: With True, the infos of an episode's last step hold its payoff, fairness and other
-            metrics. A dict of your own functions of an `Episode` adds those too, and the
-            entry `"lasting_payoff": True` adds that.
-        render_mode: "ansi" for text, "rgb_array" for a picture, or "human" for a window.
-        **keywords: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such as
-            `n_sus`.
 
     Returns:
         A Gymnasium `VectorEnv`.
@@ -173,15 +104,13 @@ def vector_env(
         >>> infos["action_mask"].shape
         (8, 3, 5)
     """
-    check_keywords(keywords, vector_env)
     if mode not in ("parallel", "aec"):
         raise unknown_name("mode", mode, ("parallel", "aec"))
     if flat and mode == "aec":
         raise ValueError("flat is True, which needs the mode 'parallel'")
     copies = (TurnsVector if mode == "aec" else CoalitionsVector)(
-        num_envs, config, network=network, dynamics=dynamics, utility=utility, metrics=metrics,
-        channel_weights=channel_weights, render_mode=render_mode, threads=threads, **keywords,
-    )  # fmt: skip
+        num_envs, config, threads=threads, **keywords
+    )
     return FlatVector(copies) if flat else copies
 
 

@@ -1,31 +1,28 @@
 """The Gymnasium vector view: many networks stepped in compiled code on all cores."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from cr_coalition_env.arguments import takes
 from cr_coalition_env.checks import whole_number
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.view import DrawsFromEngine, new_metadata
+from cr_coalition_env.envs.view import DrawsFromEngine, EnvKeywords, new_metadata
 from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.guards import checked_actions
-from cr_coalition_env.episode.infos import Logged
 from cr_coalition_env.episode.spaces import observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.game.partition import Partition
-from cr_coalition_env.game.utility import UtilityLike
-from cr_coalition_env.game.world import Dynamics, Networks, World
+from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.rendering.renderer import Renderer
-from cr_coalition_env.scenarios import check_keywords
 
 MOST_ENVS = 65536
 _SUS_WORTH_A_THREAD = 40
@@ -40,30 +37,18 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
 
     _observer = EVERYONE
 
+    @takes(EnvKeywords)
     def __init__(
         self,
         num_envs: int = 64,
         config: Config | None = None,
         *,
-        network: Networks = None,
-        dynamics: Dynamics = None,
-        utility: UtilityLike = None,
-        channel_weights: ChannelWeights = None,
-        metrics: Logged = False,
-        render_mode: str | None = None,
         threads: int | None = None,
-        **settings: Any,
+        **keywords: Unpack[EnvKeywords],
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, MOST_ENVS)
-        check_keywords(settings, CoalitionsVector)
-        world = World(
-            config,
-            network=network,
-            dynamics=dynamics,
-            utility=utility,
-            channel_weights=channel_weights,
-            **settings,
-        )
+        metrics, render_mode = keywords.pop("metrics"), keywords.pop("render_mode")
+        world = World(config, **keywords)
         if threads is None:
             threads = min(
                 available_threads(), 1 + self.num_envs * world.config.n_sus // _SUS_WORTH_A_THREAD

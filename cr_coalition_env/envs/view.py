@@ -1,10 +1,11 @@
 """What every view of the engine shares: construction, inspection and rendering."""
 
-from typing import Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 from gymnasium import spaces
 
+from cr_coalition_env.arguments import GameKeywords, Keyword, takes
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.infos import Logged
@@ -12,12 +13,25 @@ from cr_coalition_env.episode.spaces import observation_space
 from cr_coalition_env.episode.state import state_of, state_space
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
-from cr_coalition_env.game.utility import UtilityLike
-from cr_coalition_env.game.world import Dynamics, Networks, World
+from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.network import Network
-from cr_coalition_env.radio.weights import ChannelWeights
 from cr_coalition_env.rendering.renderer import RENDER_MODES, Renderer
-from cr_coalition_env.scenarios import check_keywords
+
+
+class EnvKeywords(GameKeywords, total=False):
+    metrics: Annotated[
+        Logged,
+        Keyword(
+            False,
+            "With True, the infos of an episode's last step hold its payoff, fairness and other "
+            "metrics. A dict of your own functions of an `Episode` adds those too, and the entry "
+            '`"lasting_payoff": True` adds that.',
+        ),
+    ]
+    render_mode: Annotated[
+        str | None,
+        Keyword(None, '"ansi" for text, "rgb_array" for a picture, or "human" for a window.'),
+    ]
 
 
 def new_metadata(name: str) -> dict[str, Any]:
@@ -75,27 +89,10 @@ class View(DrawsFromEngine):
 
     metadata: dict[str, Any]
 
-    def __init__(
-        self,
-        config: Config | None = None,
-        *,
-        network: Networks = None,
-        dynamics: Dynamics = None,
-        utility: UtilityLike = None,
-        channel_weights: ChannelWeights = None,
-        metrics: Logged = False,
-        render_mode: str | None = None,
-        **settings: Any,
-    ) -> None:
-        check_keywords(settings, View, type(self))
-        world = World(
-            config,
-            network=network,
-            dynamics=dynamics,
-            utility=utility,
-            channel_weights=channel_weights,
-            **settings,
-        )
+    @takes(EnvKeywords)
+    def __init__(self, config: Config | None = None, **keywords: Unpack[EnvKeywords]) -> None:
+        metrics, render_mode = keywords.pop("metrics"), keywords.pop("render_mode")
+        world = World(config, **keywords)
         self._engine = Engine(world, logged=metrics, is_long_lived=True)
         self._renderer = Renderer(render_mode)
         self.render_mode = render_mode
