@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import reprlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,9 @@ from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
 
 GREATEST_GAIN = 1e12
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2  # a network without extras is written as version 1
 _LEAST_SUSPECT_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
+_LARGEST = float(np.finfo(np.float64).max)
 ARRAYS = ("gains", "availability", "known", "positions")
 
 
@@ -40,6 +43,49 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
+def _checked_extras(extras: object) -> dict[str, np.ndarray]:
+    """Check the arrays, and sort them by name. Each keeps its dtype and its shape."""
+    if not isinstance(extras, Mapping) or not all(isinstance(name, str) for name in extras):
+        raise ValueError(f"extras is {reprlib.repr(extras)}; it must be a dict of arrays by name")
+    arrays = {}
+    for name in sorted(extras):
+        try:
+            array = np.asarray(extras[name])
+        except ValueError:
+            raise ValueError(f"extras[{name!r}] has rows of unequal length") from None
+        if not np.can_cast(array.dtype, np.float64):
+            raise ValueError(
+                f"extras[{name!r}] has dtype {array.dtype}; it must hold booleans, integers or "
+                "floats of at most 64 bits"
+            )
+        real_array(f"extras[{name!r}]", array, array.shape, -_LARGEST, _LARGEST)
+        arrays[name] = array.astype(array.dtype.name, copy=False)  # in this machine's byte order
+    return arrays
+
+
+def _as_records(extras: Mapping[str, np.ndarray]) -> list[dict[str, object]]:
+    """Give the arrays as plain data, for a JSON file."""
+    return [
+        {"name": name, "dtype": a.dtype.name, "shape": list(a.shape), "values": a.ravel().tolist()}
+        for name, a in extras.items()
+    ]
+
+
+def _from_records(records: list[dict]) -> dict[str, np.ndarray]:
+    try:
+        extras = {r["name"]: np.array(r["values"], r["dtype"]).reshape(r["shape"]) for r in records}
+        if _as_records(extras) == records:  # otherwise, a dtype has changed a value
+            return extras
+    except (KeyError, TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError("extras must each have one name, a dtype, a shape and values that fit these")
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    """Copy an array into bytes, so that not even `setflags` can make it writable."""
+    return np.ndarray(array.shape, array.dtype, array.tobytes())
+
+
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Network:
     """One radio network of N SUs and K channels. Its arrays are read-only.
@@ -50,6 +96,8 @@ class Network:
         known: Whether each SU knows each channel by itself, of shape (N, K).
         positions: The SUs' coordinates in metres from the base station, of shape (N, 2). Only
             mobility, changing fading and a neighbour range need them.
+        extras: Your own arrays by name, such as `{"trust": trust}`, which your utility reads as
+            `network.extras["trust"]`. They hold booleans or finite numbers, in any shape.
 
     Examples:
         >>> cr.Network([[1e-9, 3e-10], [7e-10, 3e-10]], [0.8, 0.5], [[1, 0], [0, 1]])
@@ -60,6 +108,7 @@ class Network:
     availability: np.ndarray
     known: np.ndarray
     positions: np.ndarray | None
+    extras: Mapping[str, np.ndarray]
 
     def __init__(
         self,
@@ -67,8 +116,9 @@ class Network:
         availability: ArrayLike,
         known: ArrayLike,
         positions: ArrayLike | None = None,
+        extras: Mapping[str, ArrayLike] | None = None,
     ) -> None:
-        self._validate_and_set(gains, availability, known, positions)
+        self._validate_and_set(gains, availability, known, positions, extras)
         if self.gains.any() and self.gains[self.gains > 0].min() >= _LEAST_SUSPECT_GAIN:
             warnings.warn(
                 f"gains run from {self.gains.min():g} to {self.gains.max():g}, which looks like "
@@ -83,6 +133,7 @@ class Network:
         availability: ArrayLike,
         known: ArrayLike,
         positions: ArrayLike | None,
+        extras: Mapping[str, ArrayLike] | None,
     ) -> None:
         checked = real_array("gains", gains, ("SUs", "channels"), -GREATEST_GAIN, GREATEST_GAIN)
         if checked.min() < 0:
@@ -96,21 +147,26 @@ class Network:
         if positions is not None:
             positions = real_array("positions", positions, (n_sus, 2), -FARTHEST_M, FARTHEST_M)
         theta = real_array("availability", availability, (width,), low=0, high=1)
-        self.__setstate__((checked, theta, flag_array("known", known, (n_sus, width)), positions))
+        known = flag_array("known", known, (n_sus, width))
+        own = {} if extras is None else _checked_extras(extras)
+        self.__setstate__((checked, theta, known, positions, own))
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, name) for name in ARRAYS)
+        arrays = tuple(getattr(self, name) for name in ARRAYS)
+        return (*arrays, dict(self.extras)) if self.extras else arrays
 
-    def __setstate__(self, arrays: tuple[Any, ...]) -> None:
-        for name, array in zip(ARRAYS, arrays, strict=True):
-            if array is not None:
-                # Backed by bytes, so that not even `setflags` can make it writable.
-                array = np.ndarray(array.shape, array.dtype, array.tobytes())
-            self.__dict__[name] = array
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        for name, array in zip(ARRAYS, state, strict=False):
+            self.__dict__[name] = None if array is None else _frozen(array)
+        extras = state[-1].items() if len(state) > len(ARRAYS) else ()
+        self.__dict__["extras"] = MappingProxyType({name: _frozen(a) for name, a in extras})
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Network) and all(
-            map(np.array_equal, self.__getstate__(), other.__getstate__())
+        return (
+            isinstance(other, Network)
+            and all(np.array_equal(getattr(self, name), getattr(other, name)) for name in ARRAYS)
+            and self.extras.keys() == other.extras.keys()
+            and all(np.array_equal(a, other.extras[name]) for name, a in self.extras.items())
         )
 
     def __repr__(self) -> str:
@@ -187,9 +243,9 @@ class Network:
             The network.
         """
         with read_document(
-            path, "network", _FORMAT_VERSION, required=ARRAYS[:3], optional=ARRAYS[3:]
+            path, "network", _FORMAT_VERSION, required=ARRAYS[:3], optional=("positions", "extras")
         ) as arrays:
-            return Network(**arrays)
+            return stored_network(arrays)
 
     def save(self, path: PathLike) -> None:
         """Write the network to a file, from which `load` gets every value back exactly.
@@ -197,18 +253,31 @@ class Network:
         Args:
             path: The JSON file to write.
         """
-        write_document(path, "network", _FORMAT_VERSION, as_lists(self))
+        write_document(path, "network", _FORMAT_VERSION if self.extras else 1, as_lists(self))
 
 
 def as_lists(network: Network) -> dict[str, Any]:
-    arrays = zip(ARRAYS, network.__getstate__(), strict=True)
-    return {name: array.tolist() for name, array in arrays if array is not None}
+    arrays = {name: getattr(network, name) for name in ARRAYS}
+    lists = {name: array.tolist() for name, array in arrays.items() if array is not None}
+    return lists | ({"extras": _as_records(network.extras)} if network.extras else {})
+
+
+def stored_network(lists: Mapping[str, Any]) -> Network:
+    """Make the network that `as_lists` gave."""
+    extras = lists.get("extras")
+    checked = Network.__new__(Network)
+    checked._validate_and_set(
+        *(lists[name] for name in ARRAYS[:3]),
+        positions=lists.get("positions"),
+        extras=_from_records(extras) if isinstance(extras, list) else extras,
+    )
+    return checked
 
 
 def checked_network(network: Network) -> Network:
     """Copy a network and check its arrays: a subclass or a pickle need not have been checked."""
     checked = Network.__new__(Network)
-    checked._validate_and_set(*(getattr(network, name) for name in ARRAYS))
+    checked._validate_and_set(*(getattr(network, name, None) for name in (*ARRAYS, "extras")))
     return checked
 
 
