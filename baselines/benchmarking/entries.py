@@ -24,6 +24,7 @@ PUBLISHED = Path(__file__).with_name("published")
 _FORMAT_VERSION = 1
 _MOST_MEGABYTES = 32
 _ABSOLUTE_PATH = re.compile(r"""(?:^|(?<=[\s'"=(]))(?:/|[A-Za-z]:\\)(?:[^\s'"/\\]+[/\\]+)+""")
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, populate_by_name=True)
 
 _Score = Annotated[float, Field(ge=-1e6, le=1e6)]
@@ -152,12 +153,22 @@ def without_absolute_paths(text: str) -> str:
 
 def write_entry(path: Path, entry: Entry) -> None:
     fields = entry.model_dump(by_alias=True)
-    fields["name"] = without_absolute_paths(entry.name)
     for record in fields["tasks"].values():
         record["notes"] = [*map(without_absolute_paths, record["notes"])]
         for key in ("failure", "command"):
             record[key] = without_absolute_paths(record[key])
     write_document(path, "entry", _FORMAT_VERSION, fields)
+
+
+def file_name(name: str, taken: Iterable[str]) -> str:
+    """Choose a file name for an entry that differs from those taken, even where case is ignored."""
+    stem = re.sub("[^A-Za-z0-9_-]+", "-", name).strip("-")[:60]
+    unavailable = {file.lower() for file in taken}
+    if stem != name.replace(" ", "-") or _WINDOWS_DEVICE.fullmatch(stem):
+        stem = f"{stem}-{fingerprint(name)}".lstrip("-")
+    while f"{stem}.json".lower() in unavailable:
+        stem += f"-{fingerprint(name)}"
+    return f"{stem}.json"
 
 
 def file_names(entries: Iterable[Entry]) -> dict[str, Entry]:

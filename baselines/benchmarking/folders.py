@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from baselines.benchmarking.entries import (
@@ -18,6 +18,7 @@ from baselines.benchmarking.recording import entries_of_results, task_of
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting.folder import numbered
+from cr_coalition_env.files import OutputFolder
 
 _log = logging.getLogger("cr_coalition_env")
 
@@ -64,6 +65,41 @@ def earlier_entries(folder: Path) -> tuple[list[Entry], list[Path]]:
             _log.warning("The scorecard leaves out %s", error)
             unread.append(file)
     return merged(found), unread
+
+
+def load(paths: Iterable[Path]) -> tuple[list[Entry], dict[str, Report]]:
+    """Read and merge entry files and folders. Also return the reports of the last folder."""
+    found: list[tuple[Path, Entry]] = []
+    reports: dict[str, Report] = {}
+    for path in paths:
+        if not path.is_dir():
+            found.append((path, read_entry(path)))
+            continue
+        reports = reports_in(path)
+        if (path / "entries").is_dir():
+            found += [(file, read_entry(file)) for file in entry_files(path)]
+        elif reports:
+            found += [(path, entry) for entry in entries_of_reports(reports)]
+        else:
+            raise ValueError(f"{path} holds no scorecard: it has no entries/ and no tasks/")
+    return merged(found), reports
+
+
+def entries_in(folder: Path) -> list[Entry]:
+    """Read the entries that a folder holds already, if any, without those that cannot be read."""
+    return earlier_entries(folder)[0]
+
+
+def add_results(
+    out: OutputFolder, entries: Iterable[Entry], reports: Mapping[str, Report]
+) -> list[Entry]:
+    """Add entries and the reports of tasks to a folder, and return all its entries."""
+    held = updated(entries_in(out.path), list(entries))
+    for name, entry in file_names(held).items():
+        write_entry(out.path / "entries" / name, entry)
+    for task, report in reports.items():
+        report.save(out.path / "tasks" / f"{task}.json")
+    return held
 
 
 def updated(earlier: list[Entry], new: list[Entry]) -> list[Entry]:

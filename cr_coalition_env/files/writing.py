@@ -5,9 +5,11 @@ import csv
 import errno
 import io
 import os
+import shutil
 import time
 import uuid
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TextIO
 
@@ -41,24 +43,14 @@ def check_writable(path: PathLike, field: str, *, is_folder: bool) -> None:
         )
 
 
-def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
-    """Replace a file in one step, so that it is never left half written.
-
-    Args:
-        path: The file, whose folder is made if need be, or an open text stream.
-        content: Bytes, or text that is written as UTF-8.
-    """
-    data = content.encode() if isinstance(content, str) else content
-    if not isinstance(path, str | os.PathLike):
-        print(data.decode(), end="", file=path, flush=True)
-        return
-    target = Path(path).resolve()
+def write_atomically(path: Path, data: bytes, permissions_of: Path | None = None) -> None:
+    target = path.resolve()  # a link stays, and the file that it leads to is replaced
     draft = target.with_name(f".{uuid.uuid4().hex}.draft")
     try:
-        if target.exists() and not target.is_file():
-            raise ValueError(f"cannot write {path}: it exists and is not a regular file")
         target.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("xb") as file:
+            with contextlib.suppress(OSError):  # the file is new, or its disk has no permissions
+                shutil.copymode(permissions_of or target, draft)
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
@@ -68,6 +60,28 @@ def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+# `output_folder` sets this, so that its rule holds for every kind of file written in its block.
+file_writer: ContextVar[Callable[[Path, bytes], None]] = ContextVar(
+    "file_writer", default=write_atomically
+)
+
+
+def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
+    """Replace a file in one step, so that it is never left half written. It keeps its permissions.
+
+    Args:
+        path: The file, whose folder is made if need be, or an open text stream.
+        content: Bytes, or text that is written as UTF-8.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    if not isinstance(path, str | os.PathLike):
+        print(data.decode(), end="", file=path, flush=True)
+        return
+    if Path(path).exists() and not Path(path).is_file():
+        raise ValueError(f"cannot write {path}: it exists and is not a regular file")
+    file_writer.get()(Path(path), data)
 
 
 def _move(source: Path, target: Path) -> None:
