@@ -1,6 +1,5 @@
 """`cr-coalition benchmark` and `verify`."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import click
 import platformdirs
 
-from baselines.benchmarking import playing
+from baselines.benchmarking import folders, playing
 from baselines.benchmarking.entries import read_entry
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.standings import Standings
@@ -18,9 +17,9 @@ from baselines.cli import options
 from baselines.cli.evaluate import show
 from baselines.cli.options import Command, Output
 from baselines.loading import split_name
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.evaluation.reporting.tables import printable
-
-_log = logging.getLogger("cr_coalition_env")
+from cr_coalition_env.files import output_folder
 
 
 def _entries(
@@ -103,17 +102,17 @@ def benchmark(
 
     def keep(scorecard: Scorecard) -> None:
         try:
-            if not folder:
-                scorecard._save_entries(cache / "last-benchmark")
+            with output_folder(cache / "last-benchmark") as out:
+                folders.add_results(out, scorecard._entries, {})
         except OSError as error:
-            _log.warning("No copy of the entries is kept in the cache: %s", error)
+            warn_once(f"No copy of the entries is kept in the cache: {error}")
 
     scorecard = playing.benchmark(
         _entries(for_all, for_one),
         tasks or None,
         report=folder,
         parts=(folder or cache) / "parts",
-        keep=keep,
+        keep=None if folder else keep,
         progress=not quiet,
         **keywords,
     )
