@@ -258,11 +258,7 @@ class Scorecard(Mapping[str, Report]):
                 write_entry(draft / name, entry)
             for name, report in reports.items():
                 report.save(draft / name)
-            write_csv(
-                draft / "scorecard.csv",
-                spreadsheet.csv_rows(standings),
-                added=spreadsheet.ADDED_COLUMNS,
-            )
+            write_csv(draft / "scorecard.csv", spreadsheet.csv_rows(standings))
             shown, rival = whole._rows(standings, rows), whole._rival(standings)
             write_whole(
                 draft / "table.tex", paper.as_latex(standings, shown, label or "benchmark", rival)

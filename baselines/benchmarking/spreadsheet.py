@@ -7,11 +7,6 @@ from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from cr_coalition_env.evaluation.reporting import statistics
 from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
 
-ADDED_COLUMNS = ["class", "rank", "finding", "class_is_declared", "is_published", "best_published"]
-ADDED_COLUMNS += [
-    name + end for name in ("lead_over_best", "overall") for end in ("", "_low", "_high")
-]
-
 
 def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> dict[str, object]:
     value, gain, over_best = Estimate(None), Estimate(None), Estimate(None)

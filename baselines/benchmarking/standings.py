@@ -12,7 +12,6 @@ from baselines.benchmarking.entries import Entry, TaskRecord, published
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.results import row_named
 from cr_coalition_env.evaluation.reporting.statistics import Estimate, withheld
 
 PUBLISHED_MARK = " (published)"
@@ -73,8 +72,8 @@ def find_name(name: str, own: Collection[str]) -> tuple[str, bool]:
     """Find the row that a name means, and tell whether it is a published one."""
     bare = str(name).removesuffix(PUBLISHED_MARK)
     for spelling in (bare, bare.replace("-", " ")):  # as planners are named on the command line
-        if bare == name and row_named(spelling, own) in own:
-            return row_named(spelling, own), False
+        if bare == name and spelling in own:
+            return spelling, False
         if spelling in (*published_rows(), BEST_BLIND):
             return spelling, True
     for key, row in published_rows().items():  # as a paper's table, or --reference, names it

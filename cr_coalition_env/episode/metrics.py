@@ -11,7 +11,6 @@ import numpy as np
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.monitor import Episode, Lasting
-from cr_coalition_env.releases import FIRST_NAMES, Release
 
 # None or NaN says that the metric is undefined for this episode.
 MetricFunction = Callable[[Episode], float | None]
@@ -29,12 +28,13 @@ class Metric(NamedTuple):
     style: str = ".3f"
     # The report's table that holds it. With "", it is only in the files.
     table: Literal["first", "payoff", "fairness", "structure", "lasting", ""] = "first"
-    is_compared: bool = True  # whether it gets an interval, and a paired difference
+    # The table of its paired difference from the rival. With "", it has none.
+    difference_table: Literal["differences", "moves", ""] = "differences"
+    has_interval: bool = True
     meaning: str = ""
     applies: Callable[[Config], bool] = _always
     is_logged: bool = True  # whether `metrics=True` puts it in the infos
     needs_lasting: bool = False  # whether the switch rule must be played after the episode
-    since: Release = FIRST_NAMES  # the release that added it; see releases.py
 
 
 def _by_su(episode: Episode) -> np.ndarray:
@@ -72,13 +72,13 @@ def _last_move(episode: Episode) -> int:
     return int(slots[-1]) + 1 if len(slots) else 0
 
 
-_structural = functools.partial(Metric, table="structure", is_compared=False)
+_structural = functools.partial(Metric, table="structure", difference_table="", has_interval=False)
 
-# Add a new metric at the end, with `since`.
 METRICS = {
     "payoff": Metric(
         lambda episode: _by_su(episode).mean(),
         "payoff",
+        difference_table="",  # the summary has several, under names of their own
         meaning="The mean utility of an SU in a slot.",
     ),
     "final_payoff": Metric(
@@ -120,6 +120,7 @@ METRICS = {
         lambda episode: episode.config.n_sus / len(_last_sizes(episode)),
         "size",
         ".2f",
+        difference_table="moves",
         meaning="The mean size of a coalition at the end. A lone SU counts as one.",
     ),
     "largest_size": _structural(
@@ -132,6 +133,7 @@ METRICS = {
         lambda episode: episode.infos["switched"].sum(),
         "switches",
         ".1f",
+        difference_table="moves",
         meaning="The moves made in an episode.",
     ),
     "masked": _structural(
@@ -153,60 +155,51 @@ METRICS = {
         meaning="The sum over SUs of the best gain that is still open to each at the end.",
         is_logged=False,
     ),
-    "estimated": Metric(
-        lambda episode: episode.estimated,
-        "sampled",
-        ".1%",
-        table="",
-        is_compared=False,
-        is_logged=False,
+    "estimated": _structural(
+        lambda episode: episode.estimated, "sampled", ".1%", table="", is_logged=False
     ),
     "lasting_payoff": Metric(
         lambda episode: lasting_of(episode).payoff,
         "lasting payoff",
         table="lasting",
+        difference_table="moves",
         meaning="The mean payoff that is left if all SUs turn selfish after the episode, and play "
         "the switch rule to its end.",
         needs_lasting=True,
-        since=(0, 3),
     ),
     "last_move": Metric(
         _last_move,
         "last move",
         ".1f",
         table="lasting",
+        difference_table="moves",
         meaning="The slot, counted from 1, of the last switch. It is 0 if nobody moved.",
-        since=(0, 3),
     ),
     "enquiries": Metric(
         lambda episode: episode._enquiries,
         "enquiries",
         ".0f",
+        difference_table="moves",
         meaning="How often, in an episode, an SU asks a coalition what joining it would bring.",
-        since=(0, 3),
     ),
-    "lasting_stopped": Metric(
+    "lasting_stopped": _structural(
         lambda episode: lasting_of(episode).was_stopped,
         "stopped",
         ".1%",
         table="",
-        is_compared=False,
         is_logged=False,
         needs_lasting=True,
-        since=(0, 3),
     ),
 }
-RESERVED_METRICS = {name: each for name, each in METRICS.items() if each.since == FIRST_NAMES}
 
 
 def with_builtin_metrics(own: Mapping[str, Metric], lasting: bool = True) -> dict[str, Metric]:
-    """List our metrics and the user's, in the order of a report's columns."""
-    ours = {
-        name: metric
-        for name, metric in METRICS.items()
-        if name not in own and (lasting or not metric.needs_lasting)
-    }
-    return {**RESERVED_METRICS, **own, **ours}
+    """List our metrics, and then the user's."""
+    ours = {name: each for name, each in METRICS.items() if lasting or not each.needs_lasting}
+    return {**ours, **own}
+
+
+RESERVED_METRICS = with_builtin_metrics({}, lasting=False)
 
 
 def own_metric(name: str, function: MetricFunction | None = None) -> Metric:
@@ -223,10 +216,10 @@ def checked_metrics(metrics: object) -> dict[str, Metric]:
             f"metrics is {reprlib.repr(metrics)}; it must be a dict such as {{'lone': function}}"
         )
     for name, function in metrics.items():
-        if not isinstance(name, str) or not name.strip() or name in RESERVED_METRICS:
+        if not isinstance(name, str) or not name.strip() or name in METRICS:
             raise ValueError(
                 f"a metric's name is {name!r}; it must be some text, and none of ours: "
-                + ", ".join(RESERVED_METRICS)
+                + ", ".join(METRICS)
             )
         if not callable(function) or isinstance(function, type):
             raise ValueError(

@@ -517,7 +517,6 @@ def test_a_folder_and_a_pickle_of_an_earlier_release_open_whole(tmp_path):
     now = {(row["task"], row["policy"], row["episodes"]): row for row in rows_in(folder)}
     for row in then:
         new = now[row["task"], row["policy"], row["episodes"]]
-        assert list(new)[: len(row)] == list(row)
         for column, cell in row.items():
             if column.endswith(("value", "lead", "low", "high")) and cell:
                 assert float(new[column]) == pytest.approx(float(cell))

@@ -36,7 +36,7 @@ def answer(results: Results, summary: Summary) -> str:
             counts.append(f"{count}{noun} {of_one if count == 1 else of_several}")
     best = max(methods, key=lambda method: method["payoff"].mean())
     row = summary[best.name]
-    columns = columns_of(results.metrics)
+    columns = columns_of(results.own_metrics)
     lead, *lasting = (cell_of(row[k], columns[k]).in_one_line for k in leads(results, row))
     if lasting:
         lead += f", which becomes {lasting[0]} once the SUs turn selfish"

@@ -1,23 +1,22 @@
 """The columns of a summary: each metric's mean and paired difference, and the payoff's ratios."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.config import RESERVED_SETTINGS
-from cr_coalition_env.episode.metrics import METRICS, RESERVED_METRICS, Metric
+from cr_coalition_env.config import Config
+from cr_coalition_env.episode.metrics import METRICS, Metric, own_metric
 from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.results import ByRow, Method, Results
+from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.releases import Release
 
 Summary = dict[str, dict[str, Estimate]]
 # What the CSV files and stored results hold besides the summary.
 _OTHER_COLUMNS = "policy run episode is_reference played scenario changed_settings network defector"
 _OTHER_COLUMNS += " seed against utility unit swept format_version"
 _OTHER_COLUMNS += " keeping defecting unplanned networks by_su by_slot"
-NOT_MEASURED = "it was left out of this run, or the release that saved it did not measure it"
+NOT_MEASURED = "it was not measured in this run"
 NOT_CHARGED = "a centralised policy or an imposed partition has no count, and is not charged"
 
 
@@ -42,45 +41,25 @@ def _mean_of(name: str, metric: Metric) -> Column:
         metric.title,
         metric.style,
         metric.table,
-        statistic=statistics.mean if metric.is_compared else _plain_mean,
+        statistic=statistics.mean if metric.has_interval else _plain_mean,
         metric=name,
         meaning=metric.meaning,
     )
 
 
-def _difference_of(name: str, metric: Metric, table: str) -> Column:
-    style = f"+{metric.style}"
-    return Column(metric.title, style, table, statistics.difference, metric=name, other="rival")
+def _means_and_differences(metrics: Mapping[str, Metric]) -> dict[str, Column]:
+    columns = {name: _mean_of(name, metric) for name, metric in metrics.items()}
+    for name, metric in metrics.items():
+        if table := metric.difference_table:
+            columns[f"{name}_difference"] = Column(
+                metric.title, f"+{metric.style}", table, statistics.difference, name, "rival"
+            )
+    return columns
 
 
-def _columns_added_by(release: Release, metrics: dict[str, Metric]) -> dict[str, Column]:
-    """List the means and the paired differences that a release added."""
-    added = {name: metric for name, metric in metrics.items() if metric.since == release}
-    compared = {name: each for name, each in added.items() if each.is_compared and name != "payoff"}
-    columns, table = {}, "differences"
-    if "lasting_payoff" in added and added["lasting_payoff"].needs_lasting:
-        columns["lasting_relative_difference"] = Column(
-            "lasting, over {rival}",
-            "+.1%",
-            "first",
-            statistics.gain,
-            metric="lasting_payoff",
-            other="rival",
-            meaning="The ratio of the two mean lasting payoffs on the same networks, less 1.",
-        )
-    if release == (0, 3):
-        compared |= {name: metrics[name] for name in ("switches", "mean_size")}
-        table = "moves"
-    columns |= {name: _mean_of(name, metric) for name, metric in added.items()}
-    return columns | {
-        f"{name}_difference": _difference_of(name, metric, table)
-        for name, metric in compared.items()
-    }
-
-
-def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
+def columns_of(own_metrics: Collection[str] = ()) -> dict[str, Column]:
     """List the summary's columns, in the order in which tables show them."""
-    means = {name: _mean_of(name, metric) for name, metric in RESERVED_METRICS.items()}
+    means = _means_and_differences(METRICS)
     columns = {
         "payoff": means["payoff"],
         "relative_difference": Column(
@@ -111,6 +90,15 @@ def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
             meaning="What one SU gains by playing the defector while the others keep to the row's "
             "policy.",
         ),
+        "lasting_relative_difference": Column(
+            "lasting, over {rival}",
+            "+.1%",
+            "first",
+            statistics.gain,
+            metric="lasting_payoff",
+            other="rival",
+            meaning="The ratio of the two mean lasting payoffs on the same networks, less 1.",
+        ),
         "payoff_iqm": Column("interquartile mean", ".3f", "payoff", statistics.interquartile_mean),
         "final_payoff": means["final_payoff"],
         "gain": Column("gain, episode", "+.1%", "payoff", statistics.gain, other="alone"),
@@ -140,16 +128,16 @@ def columns_of(metrics: dict[str, Metric]) -> dict[str, Column]:
             meaning="The ratio of the mean payoff to that of the best reference.",
         ),
     }
-    for release in sorted({metric.since for metric in METRICS.values()}):
-        for key, column in _columns_added_by(release, metrics).items():
-            columns.setdefault(key, column)
-    return columns
+    # A stored result may hold a metric of the user's whose name we use too. It is theirs there.
+    ours = {key: each for key, each in (columns | means).items() if each.metric not in own_metrics}
+    return ours | _means_and_differences({name: own_metric(name) for name in own_metrics})
 
 
 def check_metric_names(names: Collection[str]) -> None:
-    ours = {*columns_of(RESERVED_METRICS), *_OTHER_COLUMNS.split(), *RESERVED_SETTINGS}
+    ours = {*columns_of(), *_OTHER_COLUMNS.split(), *Config.model_fields}
     for name in names:
-        if name in ours or name.endswith("_difference") or name.startswith("payoff_su_"):
+        is_taken = name in ours or f"{name}_difference" in ours
+        if is_taken or name.endswith("_difference") or name.startswith("payoff_su_"):
             raise ValueError(
                 f"a metric's name is {name!r}, which reports use, or would use for another column; "
                 "choose another"
@@ -161,8 +149,8 @@ def summarise(results: Results) -> Summary:
 
     def estimate(column: Column, method: Method) -> Estimate:
         if column.metric not in method.metrics:
-            is_later = column.metric in results.later_metrics
-            return statistics.withheld(None, NOT_MEASURED) if is_later else Estimate(None)
+            applies = column.metric in METRICS and METRICS[column.metric].applies(config)
+            return statistics.withheld(None, NOT_MEASURED) if applies else Estimate(None)
         if column.metric == "enquiries" and results.has_ours("enquiries"):
             involved = [method, results.rival] if column.other else [method]
             if any(np.isnan(each["enquiries"]).any() for each in involved):
@@ -174,8 +162,8 @@ def summarise(results: Results) -> Summary:
             return Estimate(None)
         return column.statistic(method[column.metric], other[column.metric])
 
-    columns = columns_of(results.metrics)
-    return ByRow(
-        (method.name, {key: estimate(column, method) for key, column in columns.items()})
+    columns, config = columns_of(results.own_metrics), results.settings
+    return {
+        method.name: {key: estimate(column, method) for key, column in columns.items()}
         for method in results.methods
-    )
+    }

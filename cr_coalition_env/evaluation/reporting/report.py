@@ -13,7 +13,7 @@ from cr_coalition_env.evaluation.reporting import answers, latex, page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
 from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
-from cr_coalition_env.evaluation.reporting.results import ByRow, Results, SweepResults
+from cr_coalition_env.evaluation.reporting.results import Results, SweepResults
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown, method_of
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,
@@ -39,7 +39,7 @@ Records = list[dict[str, object]]
 _NEEDS = {
     "payoff-and-fairness": words.WHY_NO_FAIRNESS,
     "profiles": "It shows ratios to a payoff that is not positive in every episode.",
-    "payoff-distribution": "The release that saved this result did not keep each SU's payoff.",
+    "payoff-distribution": "This result does not hold each SU's payoff.",
 }
 
 
@@ -82,7 +82,7 @@ class Report:
         Returns:
             An array of shape (runs, episodes), or (runs, episodes, N) for "by_su".
         """
-        methods = ByRow((method.name, method) for method in self._results.methods)
+        methods = {method.name: method for method in self._results.methods}
         if name not in methods:
             raise unknown_name("policy", name, methods)
         method = methods[name]
@@ -100,7 +100,6 @@ class Report:
         results, labels, rows = self._results, self._results.labels, Records()
         for method in results.methods:
             values = method.by_episode()
-            later = {name: values.pop(name) for name in results.later_metrics if name in values}
             for run, episode in np.ndindex(len(method.by_slot), results.episodes):
                 by_su = method.by_su[run][episode] if method.by_su else []
                 rows.append(
@@ -108,7 +107,6 @@ class Report:
                     | {metric: numbers[run][episode] for metric, numbers in values.items()}
                     | {"is_reference": method.is_reference, "played": method.played, **labels}
                     | {f"payoff_su_{su}": payoff for su, payoff in enumerate(by_su)}
-                    | {metric: numbers[run][episode] for metric, numbers in later.items()}
                 )
         return rows
 
@@ -355,7 +353,7 @@ class Sweep:
 
 
 def _all_tables(results: Results) -> list[str]:
-    return list(dict.fromkeys(column.table for column in columns_of(results.metrics).values()))
+    return list(dict.fromkeys(column.table for column in columns_of(results.own_metrics).values()))
 
 
 def _with_reason(estimate: Estimate) -> dict[str, object]:
@@ -392,7 +390,7 @@ def _write(
             return _files_of(Report.load(folder / "result.json"))
         return []
 
-    columns = columns_of(first.metrics)
+    columns = columns_of(first.own_metrics)
     glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
     settings = {**settings, "utility": str(first.utility) or first.utility.name, **first.versions}
     names = _files_of(result)
@@ -403,6 +401,6 @@ def _write(
     with replacing_run(folder, names, earlier, yielding=later) as draft:
         result.save(draft / "result.json")  # first: all the rest can be made again from it
         write_csv(draft / "summary.csv", result._summary_rows())
-        write_csv(draft / "episodes.csv", result.episodes(), added=first.later_metrics)
+        write_csv(draft / "episodes.csv", result.episodes())
         write_whole(draft / "table.tex", table)
         page.write_page(draft, result._charts(), glossary=glossary, settings=settings, **content)

@@ -1,9 +1,8 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
 import math
-import re
 from collections.abc import Collection
-from typing import Literal, Self, TypeVar
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, model_validator
@@ -16,34 +15,12 @@ from cr_coalition_env.evaluation.reporting.labels import (
     label_of,
 )
 from cr_coalition_env.game.utility import THROUGHPUT
-from cr_coalition_env.releases import FIRST_NAMES
 
 _FINITE = -math.inf, math.inf  # pydantic has refused infinity and NaN already
-_RENAMED_BY_0_3 = re.compile(r"((join|ask)[ -]largest|learned[ -]local) \(yours\)")
-Value = TypeVar("Value")
 
 
 def row_named(name: str, rows: Collection[str]) -> str:
-    """Give the row that a name means. Release 0.3.0 added " (yours)" to three names of users'."""
-    renamed = isinstance(name, str) and _RENAMED_BY_0_3.fullmatch(name)
-    if renamed and name not in rows and renamed[1] in rows:
-        return renamed[1]
     return name
-
-
-class ByRow(dict[str, Value]):
-    """A dict by the name of a row, which also reads the names that `row_named` knows."""
-
-    def __missing__(self, name: str) -> Value:
-        if name not in self:
-            raise KeyError(name)
-        return self[row_named(name, self.keys())]
-
-    def __contains__(self, name: object) -> bool:
-        return row_named(name, self.keys()) in self.keys()  # type: ignore[arg-type]
-
-    def get(self, name: str, default: object = None) -> object:  # type: ignore[override]
-        return self[name] if name in self else default  # noqa: SIM401
 
 
 class UtilityName(BaseModel):
@@ -65,7 +42,6 @@ class Method(BaseModel):
     observation: str | None
     metrics: dict[str, list[list[float | None]]]  # [run, episode]; None stands for undefined
     by_slot: list[list[list[float]]]  # [run, episode, slot]
-    # Version 1 files lack these.
     played: str = ""
     by_su: list[list[list[float]]] | None = None  # [run, episode, SU]
 
@@ -97,16 +73,13 @@ class Results(BaseModel):
     methods: list[Method]
     defector: str | None = None
     source: str = ""  # the user's networks and dynamics, in words
-    # From version 3 on:
     utility: UtilityName = UtilityName()
     own_metrics: list[str] = []
     given_networks: int = 0
     defector_pairs: int = 0  # how many pairs of given network and SU the defector was tried on
     best_play: str | None = None  # the method that plays as well as can be
     notes: list[str] = []  # what the policies say of themselves
-    # From version 4 on:
     channel_weights: str = ""  # the name of the user's function
-    # From version 5 on:
     score: str = "payoff"  # the metric by which a task of the benchmark is judged
 
     @model_validator(mode="after")
@@ -145,13 +118,8 @@ class Results(BaseModel):
     def metrics(self) -> dict[str, Metric]:
         return with_builtin_metrics({name: own_metric(name) for name in self.own_metrics})
 
-    @property
-    def later_metrics(self) -> list[str]:
-        """The names of those of our metrics whose columns follow the user's."""
-        return [name for name, metric in self.metrics.items() if metric.since > FIRST_NAMES]
-
     def has_ours(self, metric: str) -> bool:
-        """Tell whether a metric of ours was measured, and no metric of the user's took its name."""
+        """Tell whether a metric of ours was measured, and not a user's of the same name."""
         return metric not in self.own_metrics and metric in self.methods[0].metrics
 
     @property

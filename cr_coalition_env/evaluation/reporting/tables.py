@@ -102,7 +102,7 @@ def shown_columns(results: Results, summary: Summary, table: str) -> dict[str, C
     """Choose a table's columns. One that applies to no row, or was not measured, is left out."""
     return {
         key: column
-        for key, column in columns_of(results.metrics).items()
+        for key, column in columns_of(results.own_metrics).items()
         if (column.table == table or (table, key) == ("first", results.score))
         and any(
             row[key].value is not None or row[key].reason not in ("", NOT_MEASURED)
@@ -179,7 +179,7 @@ def table_across(setting: str, axis: Axis) -> Table:
     """Make a table of leads, with a row for each method and a column for each value."""
     overview = dict[str, list[Cell]]()
     for place, (results, summary) in enumerate(axis.values()):
-        columns = columns_of(results.metrics)
+        columns = columns_of(results.own_metrics)
         for method in results.methods:
             key = key_across(results, method)
             row = overview.setdefault(row_name(method), [Cell("-")] * len(axis))

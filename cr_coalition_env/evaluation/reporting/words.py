@@ -168,8 +168,6 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
             )
     if tables and results.has_ours("lasting_payoff"):
         yield "The lasting payoff is what is left once all SUs play the selfish switch rule."
-    if tables and "last_move" not in results.methods[0].metrics:
-        yield "The lasting payoff and enquiries were not measured by the release that saved this."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
         if "rival" in tables:

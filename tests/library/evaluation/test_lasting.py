@@ -10,7 +10,6 @@ import baselines
 import cr_coalition_env as cr
 from cr_coalition_env.episode import lasting
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.reporting.answers import answer
 from tests import reference
 from tests.helpers import ROOT, alone, random_actions, succeeds
 
@@ -360,39 +359,6 @@ def test_the_chart_of_the_distribution_holds_every_sus_payoff():
     assert set(steps) == set(payoffs.ravel())
     for payoff in payoffs.ravel():
         assert shares[steps <= payoff].max() == pytest.approx((payoffs <= payoff).mean(), abs=0.003)
-
-
-@pytest.mark.parametrize("name", [*NEW, "enquiry_cost", "lasting_relative", "lasting_stopped"])
-def test_a_users_metric_keeps_its_name(name, tmp_path):
-    def own(episode):
-        return float(episode.utilities.max())
-
-    def played(name):
-        return baselines.compare(["random"], 4, n_sus=3, metrics={name: own}, workers=1)
-
-    expected = played("own").summary["random"]
-    played(name).save(tmp_path / "result.json")
-    report = Report.load(tmp_path / "result.json")
-    row = report.summary["random"]
-    assert (row[name], row[f"{name}_difference"]) == (expected["own"], expected["own_difference"])
-    values = [row[name] for row in report.episodes() if row["policy"] == "random"]
-    assert np.mean(values) == pytest.approx(expected["own"].value)
-
-
-def test_the_pages_answer_never_takes_a_users_metric_for_what_lasts():
-    metrics = {"lasting_relative": lambda episode: 1000.0 * len(episode.partitions[-1])}
-    report = baselines.compare(["local-welfare"], 12, n_sus=6, metrics=metrics, workers=1)
-    lasting = report.summary["local-welfare"]["lasting_payoff_difference"].value
-    assert f"which becomes {lasting:+.3f}" in answer(report._results, report.summary)
-
-
-def test_a_policys_own_settings_may_have_our_later_names(caplog):
-    def policy(observation, action_mask):
-        return 0
-
-    policy.settings = {"enquiry_cost": 3}
-    assert cr.evaluate({"p": policy}, episodes=1, n_sus=3).summary["p"]["gain"].value == 0
-    assert "is not read" in caplog.text
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

@@ -1,6 +1,7 @@
 """A user's metric gets what ours get."""
 
 import functools
+import json
 
 import numpy as np
 import pandas as pd
@@ -74,12 +75,31 @@ def test_a_metric_that_is_undefined_once_is_not_averaged_over_the_rest():
     assert "no value for m, because it is undefined in some episodes." in str(report)
 
 
+@pytest.mark.parametrize("name", ["lasting_payoff", "enquiries", "last_move", "lasting_relative"])
+def test_a_stored_result_keeps_a_metric_whose_name_we_use_too(name, tmp_path):
+    metrics = {"own": lambda episode: 1000 * episode.utilities.max()}
+    report = baselines.compare(["random"], 12, metrics=metrics, progress=False, **SMALL)
+    report.save(path := tmp_path / "result.json")
+    fields = json.loads(path.read_text()) | {"own_metrics": [name]}
+    for method in (fields["alone"], *fields["methods"]):
+        method["metrics"][name] = method["metrics"].pop("own")
+    path.write_text(json.dumps(fields))
+    loaded = Report.load(path)
+    row, expected = loaded.summary["random"], report.summary["random"]
+    assert (row[name], row[f"{name}_difference"]) == (expected["own"], expected["own_difference"])
+    assert [row[name] for row in loaded.episodes()] == [row["own"] for row in report.episodes()]
+    assert f"{expected['own'].value:#.4g} [" in str(loaded)
+    assert ("The lasting payoff is" in str(loaded)) == (name != "lasting_payoff")
+
+
 @pytest.mark.parametrize(
     ("metrics", "message"),
     [
         ([len], "must be a dict"),
         ({"m": 3}, "must be a function"),
         ({"payoff": len}, "none of ours"),
+        ({"enquiries": len}, "none of ours"),
+        ({"lasting_relative": len}, "choose another"),
         ({"gain": len}, "choose another"),
         ({"seed": len}, "choose another"),
         ({"m": lambda episode: 1 / 0}, "'m' raised ZeroDivisionError.*episode 0"),
