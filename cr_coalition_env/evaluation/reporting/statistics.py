@@ -20,18 +20,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cr_coalition_env.checks import real_array, warn_once
+from cr_coalition_env.checks import real_array
 
 METHOD = "95% Student intervals, or Fieller intervals for ratios, widened for skewness"
 LEAST_EPISODES = 3
 LEAST_UNUSUAL = 10  # with fewer that differ from the most common value, rare ones may be unseen
 LEAST_RUNS_FOR_A_CHANCE = 10
-_CONSTANT = "it was, on average over runs, the same in every episode"
 Part = tuple[np.ndarray, np.ndarray]  # means of the top and the bottom, by episode or by run
 
 
 class Estimate(NamedTuple):
-    """A value and its 95% interval. Each is None where it cannot be given."""
+    """A value and its 95% interval.
+
+    If the interval cannot be trusted, `low` and `high` are NaN and `reason` says why. The value is
+    None where it is undefined or does not apply, and so are the bounds of a plain mean.
+    """
 
     value: float | None
     low: float | None = None
@@ -39,49 +42,42 @@ class Estimate(NamedTuple):
 
     @property
     def reason(self) -> str:
-        """Why the value is undefined, or its interval is missing or rough. Otherwise empty."""
+        """Why the value is undefined, or the interval is NaN. Otherwise empty."""
         return getattr(self, "_reason", "")
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The pair of `low` and `high`, or None if there is no interval."""
+        if self.low is None or self.high is None or math.isnan(self.low):
+            return None
+        return self.low, self.high
 
 
 class _Withheld(Estimate):
-    """An estimate whose interval, if it has one, is too rough for reports to show."""
+    """An estimate with a reason. That is an attribute, so that it unpacks into three numbers."""
 
     _reason: str
 
-    def _bound(self, place: int) -> float | None:
-        if self[place] is not None and self._reason != _CONSTANT:
-            warn_once(
-                f"An interval that you have read is only rough, because {self._reason}. Reports "
-                "leave it out. Read an estimate's `.reason` first, and skip it if that is set."
-            )
-        return self[place]
-
-    low = property(lambda self: self._bound(1))
-    high = property(lambda self: self._bound(2))
-
     def __repr__(self) -> str:
-        value, low, high = self
-        return f"Estimate(value={value}, low={low}, high={high}, reason={self._reason!r})"
+        return f"Estimate(value={self.value}, low=nan, high=nan, reason={self._reason!r})"
 
 
-def withheld(
-    value: float | None, reason: str, low: float | None = None, high: float | None = None
-) -> Estimate:
-    estimate = _Withheld(value, low, high)
+def withheld(value: float | None, reason: str) -> Estimate:
+    estimate = _Withheld(value, math.nan, math.nan)
     estimate._reason = reason
     return estimate
 
 
-def method_of(estimate: Estimate) -> str:
-    """Say how an interval was found, for a file that cannot warn of a rough one."""
-    if estimate.reason and estimate[1] is not None:
-        return "only a rough interval, which is not for publication"
-    return METHOD
+def as_fields(estimate: Estimate) -> dict[str, float | None]:
+    """Give the fields for a file. JSON has no NaN, and in CSV an empty cell stands for it."""
+    low, high = estimate.interval or (None, None)
+    return {"value": estimate.value, "low": low, "high": high}
 
 
 def as_shown(estimate: Estimate) -> Estimate:
-    """Drop a rough interval, as every table, chart and verdict does."""
-    return withheld(estimate.value, estimate.reason) if estimate.reason else estimate
+    shown = _Withheld(**as_fields(estimate))
+    shown._reason = estimate.reason
+    return shown
 
 
 @functools.cache
@@ -91,29 +87,11 @@ def _student(degrees: int) -> float:
     return float(stdtrit(degrees, 0.975))
 
 
-def _rough_margin(parts: Sequence[Part], value: float, largest: float) -> float:
-    """Give Student's margin, plus what a score of size `largest` would add if it were unseen.
-
-    An event that n episodes did not show can still have a chance of up to 3.7 / n.
-    """
-    count, bottom = len(parts[0][0]), parts[0][1].mean()
-    squares = sum(
-        _student(len(tops) - 1) ** 2 * np.var(tops - value * bottoms, ddof=1) / len(tops)
-        for tops, bottoms in parts
-    )
-    if squares <= (1e-12 * parts[0][0].mean()) ** 2:  # rounding error
-        squares = 0.0
-    return float((math.sqrt(squares) * (1 + 3 / count) + 3.7 * largest / count) / bottom)
-
-
-def _estimate(
-    parts: Sequence[Part], largest: float, offset: float = 0.0, trimmed: int = 0
-) -> Estimate:
+def _estimate(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> Estimate:
     """Estimate a ratio of means.
 
     Args:
         parts: That of the episodes, and then any of the runs.
-        largest: The greatest size of any score that it is made from.
         offset: What is added to the ratio.
         trimmed: How many episodes were trimmed. Each costs a degree of freedom.
     """
@@ -124,23 +102,17 @@ def _estimate(
         return withheld(None, "it is a ratio to a mean payoff that is zero or negative")
     value, count = top / bottom, len(parts[0][0])
     residuals = parts[0][0] - value * parts[0][1]
-    is_constant = np.ptp(residuals) <= 1e-12 * np.abs(parts[0][0]).max()
-
-    def rough(reason: str) -> Estimate:
-        if count == 1:
-            return withheld(value + offset, reason)
-        margin = _rough_margin(parts, value, 0.0 if is_constant else largest)
-        return withheld(value + offset, reason, value + offset - margin, value + offset + margin)
-
     if count < LEAST_EPISODES:
-        return rough(f"it needs at least {LEAST_EPISODES} episodes")
-    if is_constant:
-        return rough(_CONSTANT)
+        return withheld(value + offset, f"it needs at least {LEAST_EPISODES} episodes")
+    if np.ptp(residuals) <= 1e-12 * np.abs(parts[0][0]).max():
+        return withheld(value + offset, "it was, on average over runs, the same in every episode")
     # In a ratio, what is common is for top and bottom to be equal.
     values = parts[0][0] - parts[0][1] if np.ptp(parts[0][1]) else residuals
     alike = np.unique((values / np.ptp(residuals)).round(9), return_counts=True)[1].max()
     if alike > 1 + trimmed // 2 and count - alike < LEAST_UNUSUAL:
-        return rough(f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value")
+        return withheld(
+            value + offset, f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value"
+        )
     quantile = _student(count - trimmed - 1)
     skewness = (residuals**3).sum() / count / (residuals @ residuals / count) ** 1.5
     covariances = [_covariance(tops - value * bottoms, bottoms) for tops, bottoms in parts]
@@ -153,7 +125,7 @@ def _estimate(
         spread = (quantile * (1 + 3 / count) + extra) ** 2 * covariances[0] + of_runs
         # With r = value + d:  (bottom² − spread₁₁) d² + 2 spread₀₁ d − spread₀₀ = 0
         if (room := bottom**2 - spread[1, 1]) <= 0:
-            return rough("the mean that it is a ratio to is too uncertain")
+            return withheld(value + offset, "the mean that it is a ratio to is too uncertain")
         step = (side * math.sqrt(spread[0, 1] ** 2 + room * spread[0, 0]) - spread[0, 1]) / room
         bounds.append(float(value + step + offset))
     return Estimate(value + offset, *bounds)
@@ -166,19 +138,13 @@ def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return both @ both.T / (count * (count - 1))
 
 
-def _largest(*scores: np.ndarray) -> float:
-    return max(float(np.abs(each).max()) for each in scores)
-
-
-def _of_mean(
-    by_episode: np.ndarray, *by_run: np.ndarray, largest: float, trimmed: int = 0
-) -> Estimate:
+def _of_mean(by_episode: np.ndarray, *by_run: np.ndarray, trimmed: int = 0) -> Estimate:
     means = [by_episode, *(runs for runs in by_run if len(runs) > 1)]
-    return _estimate([(each, np.ones(len(each))) for each in means], largest, trimmed=trimmed)
+    return _estimate([(each, np.ones(len(each))) for each in means], trimmed=trimmed)
 
 
 def mean(scores: np.ndarray) -> Estimate:
-    return _of_mean(scores.mean(axis=0), scores.mean(axis=1), largest=_largest(scores))
+    return _of_mean(scores.mean(axis=0), scores.mean(axis=1))
 
 
 def interquartile_mean(scores: np.ndarray) -> Estimate:
@@ -188,14 +154,14 @@ def interquartile_mean(scores: np.ndarray) -> Estimate:
     winsorised = scores.clip(middle[0], middle[-1])
     each = middle.mean() + (winsorised - winsorised.mean()) * scores.size / len(middle)
     trimmed = scores.shape[1] // 4 * 2
-    return _of_mean(each.mean(axis=0), each.mean(axis=1), largest=_largest(scores), trimmed=trimmed)
+    return _of_mean(each.mean(axis=0), each.mean(axis=1), trimmed=trimmed)
 
 
 def difference(scores: np.ndarray, others: np.ndarray) -> Estimate:
     by_episode = scores.mean(axis=0) - others.mean(axis=0)
     by_episode[np.abs(by_episode) <= 1e-12 * np.abs(others).max(axis=0)] = 0  # rounding error
     by_run = scores.mean(axis=1), others.mean(axis=1)
-    return _of_mean(by_episode, *by_run, largest=_largest(scores, others))
+    return _of_mean(by_episode, *by_run)
 
 
 def improvement(scores: np.ndarray, others: np.ndarray) -> Estimate:
@@ -203,16 +169,14 @@ def improvement(scores: np.ndarray, others: np.ndarray) -> Estimate:
     ours, theirs = scores[:, None], others[None]
     wins = np.where(np.isclose(ours, theirs, rtol=1e-9, atol=0), 0.5, ours > theirs)
     by_run = wins.mean(axis=(1, 2)), wins.mean(axis=(0, 2))
-    chance = _of_mean(wins.mean(axis=(0, 1)), *by_run, largest=1.0)
-    value, low, high = chance
-    if low is None or high is None:
+    chance = _of_mean(wins.mean(axis=(0, 1)), *by_run)
+    if chance.interval is None:
         return chance
-    if chance.reason:
-        return withheld(value, chance.reason, max(0.0, low), min(1.0, high))
     if any(1 < len(runs) < LEAST_RUNS_FOR_A_CHANCE for runs in (scores, others)):
         reason = f"it can jump between runs, and fewer than {LEAST_RUNS_FOR_A_CHANCE} are pooled"
-        return withheld(value, reason, 0.0, 1.0)
-    return Estimate(value, max(0.0, low), min(1.0, high))
+        return withheld(chance.value, reason)
+    low, high = chance.interval
+    return Estimate(chance.value, max(0.0, low), min(1.0, high))
 
 
 def ratio(
@@ -223,7 +187,7 @@ def ratio(
     by_run = [(ours, theirs)] if shares_runs else [(ours, 0 * ours), (0 * theirs, theirs)]
     by_episode = scores.mean(axis=0), others.mean(axis=0)
     parts = [by_episode, *(part for part in by_run if len(part[0]) > 1)]
-    return _estimate(parts, _largest(scores, others), offset)
+    return _estimate(parts, offset)
 
 
 def gain(scores: np.ndarray, others: np.ndarray) -> Estimate:
@@ -243,8 +207,8 @@ def estimate(scores: ArrayLike, over: ArrayLike | None = None) -> Estimate:
         over: Another method's scores in the same episodes.
 
     Returns:
-        `.value`, `.low` and `.high`. If `.reason` is not empty, it says why one of them is None,
-        or why the interval is only rough.
+        `.value`, `.low` and `.high`. Where no 95% interval can be given, the last two are NaN and
+        `.reason` says why. A value that is undefined is None.
 
     Examples:
         >>> cr.evaluation.estimate([2, 4, 6], over=[1, 2, 3]).value
@@ -278,8 +242,8 @@ def mean_share(tasks: Sequence[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Es
             margin_of_runs += _student(runs - 1) * error / len(tasks)
     by_episode = np.mean(shares) + np.mean(residuals, axis=0)
     of_episodes = mean(by_episode[None])
-    value, low, high = of_episodes
-    if of_episodes.reason or value is None or low is None or high is None:
+    value, interval = of_episodes.value, of_episodes.interval
+    if value is None or interval is None:
         return of_episodes
-    below, above = (math.hypot(bound - value, margin_of_runs) for bound in (low, high))
+    below, above = (math.hypot(bound - value, margin_of_runs) for bound in interval)
     return Estimate(value, value - below, value + above)
