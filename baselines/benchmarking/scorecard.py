@@ -1,6 +1,5 @@
 """The scorecard: entries beside the published ones. It is a function of them, and plays nothing."""
 
-import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -9,26 +8,23 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from baselines.benchmarking import display, folders, paper, spreadsheet
-from baselines.benchmarking.entries import Entry, file_names, merged, read_entry, write_entry
-from baselines.benchmarking.standings import Row, Standings, as_names, lead, overall
+from baselines.benchmarking.entries import Entry
+from baselines.benchmarking.standings import Row, Standings, as_names, find_name, lead, overall
 from baselines.benchmarking.tasks import ALL_TASKS, TASKS
-from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.checks import log, unknown_name
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.reporting import page
-from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.latex import check_label
 from cr_coalition_env.evaluation.reporting.report import draw_chart
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.tables import as_text, for_the_console, printable
-from cr_coalition_env.files import write_csv, write_whole
+from cr_coalition_env.files import output_folder, write_csv, write_whole
 from cr_coalition_env.version import __version__
 
 if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure
 
     from cr_coalition_env.evaluation.reporting.charts import Chart
-
-_log = logging.getLogger("cr_coalition_env")
 
 
 class Scorecard(Mapping[str, Report]):
@@ -78,20 +74,7 @@ class Scorecard(Mapping[str, Report]):
         for given in paths:
             if not isinstance(given, str | os.PathLike):
                 raise TypeError(f"paths holds {given!r}; give each file or folder as an argument")
-        found: list[tuple[object, Entry]] = []
-        reports: dict[str, Report] = {}
-        for path in map(Path, paths):
-            if not path.is_dir():
-                found.append((path, read_entry(path)))
-                continue
-            reports = folders.reports_in(path)
-            if (path / "entries").is_dir():
-                found += [(file, read_entry(file)) for file in folders.entry_files(path)]
-            elif reports:
-                found += [(path, entry) for entry in folders.entries_of_reports(reports)]
-            else:
-                raise ValueError(f"{path} holds no scorecard: it has no entries/ and no tasks/")
-        entries = merged(found)
+        entries, reports = folders.load(map(Path, paths))
         tasks = _tasks_of(entries) or list(reports) or list(TASKS)
         return cls(entries, tasks, reports if len(paths) == 1 else {}, against)
 
@@ -149,7 +132,7 @@ class Scorecard(Mapping[str, Report]):
 
         Returns:
             The ratio of the two mean scores less 1, as `.value`, with a 95% interval from `.low` to
-            `.high`. If one of them is missing or rough, `.reason` says why.
+            `.high`. Where there is none, those are NaN and `.reason` says why.
         """
         standings, task = self._standings(), self._task(task)
         row = standings.find(name)
@@ -234,8 +217,7 @@ class Scorecard(Mapping[str, Report]):
 
         Args:
             folder: Where to put them. Entries of other names and tasks that are there already are
-                kept, and shown too. An entry whose scores on 500 networks are replaced goes to
-                `replaced/`. Nothing is replaced until all the new files are whole.
+                kept, and shown too. A file that changes is first copied to `previous/`.
             rows: The names of the rows of the paper's table and figures. By default they are yours,
                 the switch rule, the best blind policy, the standard algorithms, and the best
                 published row of each task and overall.
@@ -243,42 +225,29 @@ class Scorecard(Mapping[str, Report]):
         """
         check_label(label)
         folder, rows = Path(folder), as_names(rows)
-        earlier, unread = folders.earlier_entries(folder)
-        entries = folders.updated(earlier, self._entries)
-        tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
-        whole = Scorecard(entries, tasks, {}, self._against)
-        standings, charts = whole._standings(), whole._charts(rows)
-        files = {f"entries/{name}": entry for name, entry in file_names(entries).items()}
-        reports = {f"tasks/{task}.json": report for task, report in self._reports.items()}
-        names = [*files, *reports, "scorecard.csv", "table.tex", *page.files_of(charts)]
-        others = {f"tasks/{task}.json" for task in ALL_TASKS} - reports.keys()
-        others |= {f"entries/{file.name}" for file in unread}
-        with replacing_run(folder, names, list, staying=others) as draft:
-            for name, entry in files.items():  # first: all the rest can be made again from them
-                write_entry(draft / name, entry)
-            for name, report in reports.items():
-                report.save(draft / name)
-            write_csv(draft / "scorecard.csv", spreadsheet.csv_rows(standings))
+        if rows:
+            known = [entry.name for entry in self._entries + folders.entries_in(folder)]
+            for name in rows:
+                find_name(name, known)
+        derived = ["scorecard.csv", *page.files_of(["scorecard", "curves"])]
+        with output_folder(folder, derived) as out:
+            entries = folders.add_results(out, self._entries, self._reports)
+            tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
+            whole = Scorecard(entries, tasks, {}, self._against)
+            standings, charts = whole._standings(), whole._charts(rows)
+            write_csv(folder / "scorecard.csv", spreadsheet.csv_rows(standings))
             shown, rival = whole._rows(standings, rows), whole._rival(standings)
             write_whole(
-                draft / "table.tex", paper.as_latex(standings, shown, label or "benchmark", rival)
+                folder / "table.tex", paper.as_latex(standings, shown, label or "benchmark", rival)
             )
             content = whole._content(in_full=True, with_tables=False) | {
                 "choices": display.ranked_tables(standings),
                 "glossary": display.glossary(standings),
                 "settings": {"cr-coalition-env": __version__},
             }
-            page.write_page(draft, charts, label or "", **content)
-            folders.keep_replaced(folder, earlier, entries)
+            page.write_page(folder, charts, label or "", **content)
         if len(entries) > len(self._entries):
-            _log.warning("%s holds other entries too, so its ranks may differ from these.", folder)
-
-    def _save_entries(self, folder: Path) -> None:
-        """Replace a folder's entries by these, and write nothing else."""
-        files = {f"entries/{name}": entry for name, entry in file_names(self._entries).items()}
-        with replacing_run(folder, files, list) as draft:
-            for name, entry in files.items():
-                write_entry(draft / name, entry)
+            log.info("%s holds other entries too, so its ranks may differ from these.", folder)
 
 
 def _tasks_of(entries: Sequence[Entry]) -> list[str]:

@@ -298,18 +298,6 @@ def test_a_later_run_keeps_other_entries_and_a_failure_replaces_no_scores(
     assert after.scores("mine", "local").tolist() == after.scores("new", "local").tolist()
     assert "keeps its earlier scores" in caplog.text
     assert sorted(path.stem for path in folder.glob("tasks/*")) == ["fair", "local", "team"]
-    assert not [*folder.glob("earlier*"), *folder.glob("unfinished*"), *folder.rglob("*yours*")]
-
-
-def test_scores_on_the_test_networks_that_are_replaced_are_kept(tmp_path, caplog):
-    first = noisy("team", 1, 1, 0)
-    for _ in range(2):
-        card_of(entry("mine", team=first)).write(tmp_path)
-    assert not (tmp_path / "replaced").exists()
-    play({"mine": "random"}, report=tmp_path)
-    assert Scorecard.load(tmp_path).scores("mine").shape == (1, 3)
-    assert (Scorecard.load(tmp_path / "replaced" / "mine-1.json").scores("mine") == first).all()
-    assert "mine-1.json" in caplog.text
 
 
 @pytest.mark.slow
@@ -438,24 +426,6 @@ def test_verify_checks_the_yardsticks_past_the_test_networks(tmp_path):
     assert "scores for switch-rule differ" in result.output
 
 
-def test_a_failed_write_changes_nothing_and_a_users_file_is_kept(written, tmp_path, monkeypatch):
-    def content():
-        files = [path for path in folder.rglob("*") if path.is_file()]
-        return {path: path.read_bytes() for path in files if "unfinished-1" not in path.parts}
-
-    folder = shutil.copytree(written / "card", tmp_path / "card")
-    (folder / "tasks" / "team.json").write_text("my own")
-    before, card = content(), play({"second": "pareto"})
-    with monkeypatch.context() as patch:
-        patch.setattr("cr_coalition_env.evaluation.reporting.page.write_figure", None)
-        with pytest.raises(TypeError):
-            card.write(folder)
-    assert content() == before
-    assert Scorecard.load(folder / "unfinished-1").scores("second", "team").shape == (1, 3)
-    card.write(folder)
-    assert (folder / "tasks" / "team-yours-1.json").read_text() == "my own"
-
-
 def test_a_late_error_keeps_the_finished_parts(tmp_path):
     class Flaky:
         def __init__(self, fails_at):
@@ -496,7 +466,6 @@ def test_stored_entries_and_their_pickled_scorecard_open_whole(tmp_path):
             assert card.scores(each["name"], "team").tolist() == each["tasks"]["team"]["scores"]
         assert "two runs cannot play" in str(card)
     Scorecard.load(folder).write(folder)
-    assert list(folder.glob("*yours*")) == []
     for path, old in zip(sorted(folder.glob("entries/*.json")), then, strict=True):
         new = json.loads(path.read_text())
         assert new["about"] == old["about"]

@@ -49,4 +49,4 @@ def write_page(folder: Path, charts: Mapping[str, "Chart"], label: str, **conten
 def files_of(charts: Iterable[str]) -> list[str]:
     """List the files that `write_page` writes for the charts of these names."""
     kinds = "pdf", "png", "tex"
-    return ["report.html", *(f"{name}.{kind}" for name in charts for kind in kinds)]
+    return ["report.html", "table.tex", *(f"{name}.{kind}" for name in charts for kind in kinds)]

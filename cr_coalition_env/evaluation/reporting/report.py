@@ -1,6 +1,5 @@
 """What `evaluate` and `sweep` return."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -9,12 +8,12 @@ from typing import TYPE_CHECKING, Any, TextIO
 import numpy as np
 
 from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.config import Config
 from cr_coalition_env.evaluation.reporting import answers, latex, page, words
 from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
-from cr_coalition_env.evaluation.reporting.folder import replacing_run
 from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
 from cr_coalition_env.evaluation.reporting.results import Results, SweepResults
-from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_shown, method_of
+from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_fields, as_shown
 from cr_coalition_env.evaluation.reporting.tables import (
     Table,
     as_text,
@@ -27,8 +26,9 @@ from cr_coalition_env.evaluation.reporting.tables import (
     table_along,
     title_of,
 )
-from cr_coalition_env.files import write_csv, write_whole
+from cr_coalition_env.files import output_folder, write_csv, write_whole
 from cr_coalition_env.files.reading import PathLike
+from cr_coalition_env.scenarios import SCENARIOS
 
 if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure
@@ -41,6 +41,10 @@ _NEEDS = {
     "profiles": "It shows ratios to a payoff that is not positive in every episode.",
     "payoff-distribution": "This result does not hold each SU's payoff.",
 }
+# Patterns of every chart that a report or a sweep may have.
+_CHARTS = ["difference", "*-difference", "payoff-by-slot", *_NEEDS]
+_CHARTS += [f"payoff-and-fairness-{scenario}" for scenario in SCENARIOS]
+_CHARTS += [f"*-by-{setting}" for setting in ("scenario", *Config.model_fields)]
 
 
 class Report:
@@ -113,9 +117,9 @@ class Report:
     def _summary_rows(self) -> Records:
         labels = self._results.labels
         return [
-            {"policy": method.name, "metric": metric, **estimate._asdict()}
+            {"policy": method.name, "metric": metric, **as_fields(estimate)}
             | {"played": method.played, **labels}
-            | {"intervals": method_of(estimate), "reason": estimate.reason}
+            | {"intervals": METHOD, "reason": estimate.reason}
             for method in self._results.methods
             for metric, estimate in self.summary[method.name].items()
         ]
@@ -210,7 +214,7 @@ class Report:
         """Write a web page, a LaTeX table, two CSV files, the JSON, and each chart as a figure.
 
         Args:
-            folder: Where to put them. The files of an earlier report there are replaced.
+            folder: Where to put them. The files of an earlier report there go to `previous/`.
             label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
         latex.check_label(label)
@@ -331,7 +335,7 @@ class Sweep:
         """Write a web page, the LaTeX tables, two CSV files, the JSON, and each chart as a figure.
 
         Args:
-            folder: Where to put them. The files of an earlier report there are replaced.
+            folder: Where to put them. The files of an earlier report there go to `previous/`.
             label: A table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
                 With several swept settings, a table's is `tab:LABEL-SETTING`.
         """
@@ -358,8 +362,8 @@ def _all_tables(results: Results) -> list[str]:
 
 def _with_reason(estimate: Estimate) -> dict[str, object]:
     if estimate.reason:
-        return {**estimate._asdict(), "reason": estimate.reason}
-    return estimate._asdict()
+        return {**as_fields(estimate), "reason": estimate.reason}
+    return {**as_fields(estimate)}
 
 
 def draw_chart(charts: Mapping[str, "Chart"], name: str) -> "Figure":
@@ -371,11 +375,6 @@ def draw_chart(charts: Mapping[str, "Chart"], name: str) -> "Figure":
         return charts[name].draw()
 
 
-def _files_of(result: Report | Sweep) -> list[str]:
-    names = ["result.json", "summary.csv", "episodes.csv", "table.tex"]
-    return names + page.files_of(result._charts())
-
-
 def _write(
     result: Report | Sweep,
     folder: Path,
@@ -385,22 +384,12 @@ def _write(
     first: Results,
     settings: Mapping[str, object],
 ) -> None:
-    def earlier() -> list[str]:
-        with contextlib.suppress(OSError, ValueError):
-            return _files_of(Report.load(folder / "result.json"))
-        return []
-
     columns = columns_of(first.own_metrics)
     glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
     settings = {**settings, "utility": str(first.utility) or first.utility.name, **first.versions}
-    names = _files_of(result)
-    # Release 0.2.0 wrote none of these, so a user may have made their own.
-    later = [name for name in names if name.endswith(".tex")]
-    if isinstance(result, Report):
-        later.remove("table.tex")
-    with replacing_run(folder, names, earlier, yielding=later) as draft:
-        result.save(draft / "result.json")  # first: all the rest can be made again from it
-        write_csv(draft / "summary.csv", result._summary_rows())
-        write_csv(draft / "episodes.csv", result.episodes())
-        write_whole(draft / "table.tex", table)
-        page.write_page(draft, result._charts(), glossary=glossary, settings=settings, **content)
+    with output_folder(folder, ["summary.csv", "episodes.csv", *page.files_of(_CHARTS)]):
+        result.save(folder / "result.json")  # first: all the rest can be made again from it
+        write_csv(folder / "summary.csv", result._summary_rows())
+        write_csv(folder / "episodes.csv", result.episodes())
+        write_whole(folder / "table.tex", table)
+        page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)

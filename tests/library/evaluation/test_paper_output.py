@@ -140,16 +140,6 @@ def test_everything_compiles_without_overflow_or_type_3_fonts(kind, paper):
     assert "--a" in text
 
 
-@pytest.mark.slow
-def test_a_figures_file_of_the_users_own_stays_in_place(paper, tmp_path, caplog):
-    (tmp_path / "difference.tex").write_text("my own figure")
-    for name in ("a report", "sweep"):
-        Report.load(paper / name).write(tmp_path)
-        assert (tmp_path / "difference.tex").read_text() == "my own figure"
-    assert "difference.tex is your own" in caplog.text
-    assert not [*tmp_path.glob("*yours*"), *tmp_path.glob("profiles*")]
-
-
 def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     openings = {
         name: (paper / name / "report.html").read_text().partition("<table>")[0]
