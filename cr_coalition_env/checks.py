@@ -2,9 +2,10 @@
 
 import difflib
 import functools
+import inspect
 import logging
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -108,3 +109,16 @@ def declared(code: object, promise: str) -> bool:
             "the attribute means something else, rename it"
         )
     return bool(value)
+
+
+def can_take(function: Callable[..., object], count: int, keywords: Sequence[str] = ()) -> bool:
+    """Tell whether it can be called with so many arguments and these keywords."""
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # a C function has no signature
+        return True
+    try:
+        signature.bind(*range(count), **dict.fromkeys(keywords))
+    except TypeError:
+        return False
+    return True

@@ -13,7 +13,6 @@ from cr_coalition_env.checks import real_array, unknown_name
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.keywords import ConfigKeywords, ObservationKind
-from cr_coalition_env.releases import FIRST_NAMES, Release
 
 MOST_SUS = 2048
 MOST_CHANNELS = 1024
@@ -32,20 +31,12 @@ _Plain = Annotated[_T, BeforeValidator(lambda v: v.item() if isinstance(v, np.ge
 _Power = Annotated[float, Field(ge=_LEAST_POWER_W, le=_MOST_POWER_W)]
 
 
-def _setting(
-    default: object,
-    description: str,
-    symbols: str = "",
-    *,
-    since: Release = FIRST_NAMES,
-    **limits: float,
-) -> Any:
+def _setting(default: object, description: str, symbols: str = "", **limits: float) -> Any:
     """Declare a setting.
 
     `symbols` are what the paper or other libraries call it, which a user may try as its name.
-    A new setting goes at the end, with the release that adds it as `since`.
     """
-    extra = {"symbols": symbols.split(), "since": list(since)}
+    extra = {"symbols": symbols.split()}
     return Field(default, description=description, json_schema_extra=extra, **limits)  # type: ignore[call-overload]
 
 
@@ -272,13 +263,11 @@ class Config(BaseModel):
         "bring.",
         ge=0,
         le=1e6,
-        since=(0, 3),
     )
     division: Literal["own", "equal", "proportional", "surplus"] = _setting(
         "own",
         "Whether each SU keeps its own utility, or partners divide their total: equally, in "
         "proportion to their payoffs alone, or as those payoffs plus equal parts of the rest.",
-        since=(0, 3),
     )
 
     def __init__(self, **settings: Unpack[ConfigKeywords]) -> None:
@@ -410,11 +399,9 @@ class Config(BaseModel):
 
 
 _DEFAULTS = {name: field.default for name, field in Config.model_fields.items()}
-RESERVED_SETTINGS = [
-    name
-    for name, field in Config.model_fields.items()
-    if tuple(field.json_schema_extra["since"]) == FIRST_NAMES  # type: ignore[index, arg-type]
-]
+
+
+RESERVED_SETTINGS = list(Config.model_fields)
 
 
 def lists_settings(documented: _T) -> _T:

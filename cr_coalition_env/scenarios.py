@@ -1,7 +1,6 @@
 """Named settings to report on, and how a scenario, a config and keywords combine."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -42,7 +41,7 @@ def check_keywords(settings: Mapping[str, Any], *receivers: Callable[..., object
 def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
     """Merge a config and keywords into one checked config.
 
-    Keywords override what `config` sets, which overrides the `scenario` keyword.
+    Keywords override `config` and the scenario. Those two must otherwise agree.
     """
     if config is not None and not isinstance(config, Config):
         raise ValueError(f"config is {config!r}; it must be a Config, such as Config.load(path)")
@@ -53,16 +52,16 @@ def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
     if not isinstance(scenario, str) or scenario not in SCENARIOS:
         raise unknown_name("scenario", scenario, SCENARIOS)
     given = given_settings(config) if config else {}
-    undone = [
-        f"{name}={given[name]!r} in place of {value!r}"
+    conflicts = {
+        name: value
         for name, value in SCENARIOS[scenario].model_dump(exclude_unset=True).items()
         if given.get(name, value) != value and name not in changes
-    ]
-    if undone:
-        warnings.warn(
-            f"the config undoes the scenario {scenario!r}: it sets {', and '.join(undone)}. "
-            "Leave those out of the config to play the scenario.",
-            stacklevel=2,
+    }
+    if conflicts:
+        asked, held = (", ".join(f"{n}={v[n]!r}" for n in conflicts) for v in (conflicts, given))
+        raise ValueError(
+            f"the scenario {scenario!r} sets {asked}, but the config sets {held}. Leave these out "
+            "of the config, or give the values that you want as keywords or flags"
         )
     return SCENARIOS[scenario].replace(**{**given, **changes})
 

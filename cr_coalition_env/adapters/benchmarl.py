@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -113,10 +112,7 @@ class CoalitionsTask(TaskClass):
         super().__init__(scenario.upper(), {"scenario": scenario, **settings})
         for name, needed in _FORCED_SETTINGS.items():
             if settings.get(name, needed) != needed:
-                warnings.warn(
-                    f"{name} is {settings[name]!r}, but BenchMARL needs {needed!r}, which is used.",
-                    stacklevel=2,
-                )
+                raise ValueError(f"{name} is {settings[name]!r}; BenchMARL needs {needed!r}")
         self._max_steps = self._new_copies(1).config.max_cycles
         self._calls = 0
 

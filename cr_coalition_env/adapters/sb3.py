@@ -1,10 +1,12 @@
 """A Stable-Baselines3 VecEnv on the flat vector view, and a callback for held-out networks."""
 
 import copy
+import glob
 import inspect
+import io
 import math
 import os
-import shutil
+import pickle
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,8 @@ from gymnasium.vector import VectorObservationWrapper
 
 from cr_coalition_env.adapters.extras import needs_extra
 from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
-from cr_coalition_env.checks import warn_once, whole_number
+from cr_coalition_env.checks import whole_number
+from cr_coalition_env.files import output_folder, write_whole
 from cr_coalition_env.files.reading import PathLike
 
 with needs_extra("sb3"):
@@ -28,6 +31,8 @@ with needs_extra("sb3"):
     from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 __all__ = ["HeldOutCallback", "SB3VecEnv"]
+
+_METHODS_BY_ROW = ("action_masks", "state", "lasting_payoff", "render")
 
 
 class SB3VecEnv(VecEnv):
@@ -47,12 +52,10 @@ class SB3VecEnv(VecEnv):
 
     def reset(self) -> Any:
         """Reset every copy. After `seed(s)`, copy i plays the seed s + i."""
-        if len({repr(options.get("partition")) for options in self._options}) > 1:
+        if len(set(map(repr, self._options))) > 1:
             raise ValueError(
                 "the rows have different options; they reset together, so give one dict"
             )
-        if len(set(map(repr, self._options))) > 1:
-            warn_once("The rows reset together, so all get the first row's options. Give one dict.")
         keywords = {"seed": self._seeds[0], "options": self._options[0] or None}
         observations, self.reset_infos = self._wrapped.reset(**keywords)
         self._reset_seeds()
@@ -75,16 +78,17 @@ class SB3VecEnv(VecEnv):
 
     def action_masks(self) -> np.ndarray:
         """Get the current masks, after any wrappers, (rows, N + 2)."""
-        self._wrapped.flat.action_masks()  # raises if there has been no reset yet
-        return self._wrapped.masks.copy()
+        return self._wrapped.masks()
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
         rows = list(self._get_indices(indices))
-        if method_name == "action_masks":
-            return list(self.action_masks()[rows])
-        return [self._wrapped.get(method_name)(*arguments, **keywords)] * len(rows)
+        is_masks = method_name == "action_masks"
+        method = self.action_masks if is_masks else self._wrapped.get(method_name)
+        result = method(*arguments, **keywords)
+        is_by_row = method_name in _METHODS_BY_ROW and result is not None
+        return [result[row] if is_by_row else result for row in rows]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         return [self._wrapped.get(attr_name) for _ in self._get_indices(indices)]
@@ -133,14 +137,12 @@ class HeldOutCallback(BaseCallback):
         seed: It plays the first networks of `cr.evaluate` with this seed.
         best_model: Where to save the model of the greatest payoff. The statistics of any
             `VecNormalize` are saved beside it: ".vecnormalize.pkl" is added to its name, in place
-            of any ".zip". Files that are there from an earlier run are first copied to names with
-            "-earlier-1", and so on.
+            of any ".zip". Files that another run left there are first copied to the folder
+            previous/ beside them.
 
     Attributes:
         history: For each scoring, the mean of each metric, and "timesteps".
     """
-
-    _saved_ns: int | None = None  # when this callback last wrote the model's file
 
     def __init__(
         self, env: VecEnv, every: int, seed: int = 1, best_model: PathLike | None = None
@@ -149,6 +151,7 @@ class HeldOutCallback(BaseCallback):
         self._env = env
         self._every = whole_number("every", every, 1)
         self._best_model = best_model
+        self._saved: dict[Path, bytes] = {}
         self._seed = whole_number("seed", seed, 0) * 2**32
         self.history: list[dict[str, float]] = []
         self._play(lambda observations: np.zeros(env.num_envs, int))  # to validate env early
@@ -202,10 +205,9 @@ class HeldOutCallback(BaseCallback):
 
         def choose(observations: Any) -> np.ndarray:
             nonlocal hidden_state
-            masks = np.array(self._env.env_method("action_masks"))
             keywords: dict[str, Any] = {"deterministic": True}
             if takes_masks:
-                keywords["action_masks"] = masks
+                keywords["action_masks"] = np.array(self._env.env_method("action_masks"))
             actions, hidden_state = self.model.predict(observations, hidden_state, **keywords)
             return actions
 
@@ -219,21 +221,15 @@ class HeldOutCallback(BaseCallback):
 
     def _save(self, path: str) -> None:
         """Save the model and its statistics, and keep a copy of any that another run left."""
-        stem = path.removesuffix(".zip")
         model = Path(path if Path(path).suffix else f"{path}.zip")  # as SB3 names it
-        files = {".zip": model, ".vecnormalize.pkl": Path(f"{stem}.vecnormalize.pkl")}
-        if not (model.is_file() and model.stat().st_mtime_ns == self._saved_ns):
-            number = 1
-            while any(Path(f"{stem}-earlier-{number}{ending}").exists() for ending in files):
-                number += 1
-            for ending, file in files.items():
-                if file.is_file():
-                    kept = shutil.copy2(file, f"{stem}-earlier-{number}{ending}")
-                    warn_once(
-                        f"{file} is from an earlier run, which may have been better, so it is kept "
-                        f"as {kept}. Give each run a best_model of its own."
-                    )
-        self.model.save(path)
-        self._saved_ns = model.stat().st_mtime_ns if model.is_file() else None
+        statistics = Path(f"{path.removesuffix('.zip')}.vecnormalize.pkl")
+        self.model.save(archive := io.BytesIO())
+        files = {model: archive.getvalue()}
         if (normaliser := self.model.get_vec_normalize_env()) is not None:
-            normaliser.save(str(files[".vecnormalize.pkl"]))
+            files[statistics] = pickle.dumps(normaliser)
+        with output_folder(model.parent, [glob.escape(statistics.name)]) as folder:
+            for file, data in files.items():
+                if file.is_file() and file.read_bytes() == self._saved.get(file):
+                    folder.written.add(file)
+                write_whole(file, data)
+        self._saved = files

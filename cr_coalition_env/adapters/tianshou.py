@@ -52,7 +52,7 @@ class TianshouVectorEnv(BaseVectorEnv):
             )
 
     def _by_row(self, observations: Any, infos: list[Info]) -> tuple[np.ndarray, np.ndarray]:
-        masks = self._wrapped.masks
+        masks = self._wrapped.masks()
         rows = [{"obs": row_of(observations, row), "mask": mask} for row, mask in enumerate(masks)]
         return np.array(rows), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
 

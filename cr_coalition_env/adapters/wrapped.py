@@ -7,14 +7,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from cr_coalition_env.checks import warn_once
-from cr_coalition_env.config import RESERVED_SETTINGS
 from cr_coalition_env.envs.flat import FlatVector
 from cr_coalition_env.envs.vector import CoalitionsVector
-from cr_coalition_env.envs.view import ADJUSTABLE
 
 Info = dict[str, Any]
-_FIXED = ("config", "scenario", "network", "dynamics", "utility", "metrics", "render_mode")
 
 
 def row_of(batch: Any, row: int) -> Any:
@@ -36,7 +32,7 @@ class Wrapped:
     It returns the outermost wrapper's results, and raises an error for what it cannot support.
     """
 
-    masks: np.ndarray  # the current action masks, (rows, N + 2) of bool
+    _masks: np.ndarray
 
     def __init__(self, env: object) -> None:
         if type(env) is CoalitionsVector:
@@ -79,7 +75,7 @@ class Wrapped:
         return observations, rewards, terminations, truncations, self._by_row(observations, infos)
 
     def _by_row(self, observations: object, infos: object) -> list[Info]:
-        """Update `masks`, and split the infos into one for each row.
+        """Update the masks, and split the infos into one for each row.
 
         A wrapper may change the masks in three places. An action must be allowed in all.
         """
@@ -97,18 +93,23 @@ class Wrapped:
         ]
         if len({masks.shape for masks in changed}) > 1:
             raise self._unsupported("gives masks of several shapes")
-        self.masks = np.logical_and.reduce(changed or [ours])
-        if self.masks.shape != self._shape:
-            warn_once(
-                f"A wrapper ({self._names}) changes the actions or the rows, and leaves masks of "
-                f"shape {self.masks.shape}, which do not fit them. A trainer that uses masks needs "
-                "the wrapper to change infos['action_mask'] too."
-            )
-        infos = infos | {"action_mask": self.masks.astype(np.int8)}
+        self._masks = np.logical_and.reduce(changed or [ours])
+        infos = infos | {"action_mask": self._masks.astype(np.int8)}
         return [row_of(infos, row) for row in range(self.env.num_envs)]
 
+    def masks(self) -> np.ndarray:
+        """Give the current action masks, (rows, N + 2) of bool."""
+        self.flat.action_masks()  # raises if there has been no reset yet
+        if self._masks.shape != self._shape:
+            raise ValueError(
+                f"a wrapper ({self._names}) changes the actions or the rows, and leaves masks of "
+                f"shape {self._masks.shape}, which do not fit them. For a trainer that uses masks, "
+                "it must change infos['action_mask'] too"
+            )
+        return self._masks.copy()
+
     def get(self, name: str) -> Any:
-        for layer in (*self.wrappers(), self.flat.copies, self.flat.config):
+        for layer in (*self.wrappers(), self.flat, self.flat.copies):
             if hasattr(layer, name):
                 return getattr(layer, name)
         raise AttributeError(f"neither the environment nor its wrappers have {name!r}")
@@ -118,15 +119,7 @@ class Wrapped:
 
         Gymnasium's wrappers all have such names as `render_mode`, but only pass them on.
         """
-        owners = [
+        owners = (
             w for w in self.wrappers() if hasattr(w, name) and not hasattr(VectorWrapper, name)
-        ]
-        if not owners and name not in (*ADJUSTABLE, "np_random"):
-            advice = (
-                f"Allowed: {', '.join(ADJUSTABLE)}, np_random, or an attribute of a wrapper. For "
-                "another, make a new environment"
-            )
-            if name in (*RESERVED_SETTINGS, *_FIXED):
-                raise ValueError(f"setting {name!r} would have no effect. {advice}")
-            warn_once(f"{name!r} is kept, but has no effect on the environment. {advice}.")
-        setattr(owners[0] if owners else self.flat.copies, name, value)
+        )
+        setattr(next(owners, self.flat), name, value)

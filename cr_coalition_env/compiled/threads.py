@@ -34,13 +34,17 @@ def _thread_pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(1024, "cr-coalition")
 
 
-def _shut_down_pool() -> None:
-    _thread_pool().shutdown()
-    _thread_pool.cache_clear()
-
-
 if hasattr(os, "register_at_fork"):  # a child would wait for threads that it does not have
-    os.register_at_fork(before=_shut_down_pool)
+    os.register_at_fork(after_in_child=_thread_pool.cache_clear)
+
+
+def _within_numbas_limit(threads: int) -> int:
+    """Obey `numba.set_num_threads`. Asking Numba before that call would start its own threads."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return threads
+    return min(threads, numba.get_num_threads())
 
 
 def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -> None:
@@ -49,6 +53,7 @@ def on_threads(task: Callable[[int, slice], object], items: int, threads: int) -
     Items differ widely in cost, so threads take ever smaller blocks as they fall idle. No task
     outlives the call.
     """
+    threads = _within_numbas_limit(threads)
     if threads == 1:
         task(0, slice(0, items))
         return

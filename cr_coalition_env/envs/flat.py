@@ -23,11 +23,20 @@ class FlatVector(DrawsFromEngine, VectorEnv):
     def __init__(self, copies: CoalitionsVector) -> None:
         self.copies, self._n_sus, self._engine = copies, copies.config.n_sus, copies._engine
         self.num_envs = copies.num_envs * self._n_sus
-        self.metadata, self.render_mode = copies.metadata, copies.render_mode
+        self.metadata = copies.metadata
         self.single_observation_space = observation_space(self.config)
         self.single_action_space = spaces.Discrete(self._n_sus + 2)
         self.observation_space = observation_space(self.config, (self.num_envs,))
         self.action_space = JointActions([self._n_sus + 2] * self.num_envs)
+
+    @property
+    def render_mode(self) -> str | None:
+        """How `render` shows the copies. You can assign it."""
+        return self.copies.render_mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        self.copies.render_mode = mode
 
     @property
     def networks(self) -> list[Network]:

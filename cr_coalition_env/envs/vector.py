@@ -4,9 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Unpack
 
 import numpy as np
-from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
 
 from cr_coalition_env.arguments import takes
 from cr_coalition_env.checks import whole_number
@@ -16,7 +14,7 @@ from cr_coalition_env.envs.view import DrawsFromEngine, EnvKeywords, new_metadat
 from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.guards import checked_actions
-from cr_coalition_env.episode.spaces import observation_space, packaged
+from cr_coalition_env.episode.spaces import BatchActions, JointActions, observation_space, packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.game.partition import Partition
@@ -55,7 +53,6 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
             )
         threads = min(whole_number("threads", threads, 1, 1024), self.num_envs)
         self._engine = Engine(world, self.num_envs, threads, logged=metrics, is_long_lived=True)
-        self.render_mode = render_mode
         self._renderers = [Renderer(render_mode, copy) for copy in range(self.num_envs)]
         self.metadata = new_metadata("cr_coalition_vector_v0")
         self.metadata["autoreset_mode"] = AutoresetMode.NEXT_STEP
@@ -64,9 +61,11 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
     def _set_spaces(self) -> None:
         config = self.config
         self.single_observation_space = observation_space(config, (config.n_sus,))
-        self.single_action_space = spaces.MultiDiscrete([config.n_sus + 2] * config.n_sus)
+        self.single_action_space = JointActions([config.n_sus + 2] * config.n_sus)
         self.observation_space = observation_space(config, (self.num_envs, config.n_sus))
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.action_space = BatchActions(
+            0, config.n_sus + 1, (self.num_envs, config.n_sus), np.int64
+        )
 
     def _play(self, actions: Any) -> Observed:
         return self._engine.play_slot(checked_actions(self.config, actions, (self.num_envs,)))
@@ -77,6 +76,16 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
         """What is observed, and the infos, in this view's shapes."""
         return observed, self._engine.infos.of_all()
+
+    @property
+    def render_mode(self) -> str | None:
+        """How `render` shows the copies. You can assign it."""
+        return self._renderers[0].mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        for renderer in self._renderers:
+            renderer.mode = mode
 
     @property
     def is_over(self) -> bool:

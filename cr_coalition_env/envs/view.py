@@ -1,5 +1,6 @@
 """What every view of the engine shares: construction, inspection and rendering."""
 
+import reprlib
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -41,24 +42,37 @@ def new_metadata(name: str) -> dict[str, Any]:
 ADJUSTABLE = ("max_cycles", "reward_sharing", "reward_fairness")
 
 
-def _adjustable(name: str) -> Any:
+def _setting(name: str) -> property:
+    """Expose a setting or a part of the game, so that assigning it takes effect or is refused."""
+
+    def read(view: "Adjustable") -> object:
+        return getattr(view.config if name in Config.model_fields else view._engine.world, name)
+
     def change(view: "Adjustable", value: object) -> None:
+        if name not in ADJUSTABLE:
+            raise AttributeError(
+                f"{name} cannot be set to {reprlib.repr(value)} once the environment is made; make "
+                f"a new one. Only {', '.join(ADJUSTABLE)} and render_mode can be assigned"
+            )
         view._engine.adjust(view.config.model_copy(update={name: value}))
 
     words = f"The setting `{name}`, which you can assign while the environment is in use."
-    return property(lambda view: getattr(view.config, name), change, doc=words)
+    return property(read, change, doc=words if name in ADJUSTABLE else "")
 
 
 class Adjustable:
-    """The settings that can be changed after the environment is made, as for a curriculum."""
+    """The settings as attributes. A few can be changed in use, as for a curriculum."""
 
     _engine: Engine
-    max_cycles, reward_sharing, reward_fairness = map(_adjustable, ADJUSTABLE)
 
     @property
     def config(self) -> Config:
         """The settings in force."""
         return self._engine.config
+
+
+for _name in EnvKeywords.__optional_keys__ - {"render_mode"}:
+    setattr(Adjustable, _name, _setting(_name))
 
 
 class DrawsFromEngine(Adjustable):
@@ -75,7 +89,8 @@ class DrawsFromEngine(Adjustable):
 
     @property
     def np_random_seed(self) -> int:
-        """The seed of that generator, or -1 if it is unknown."""
+        """The seed of that generator, which is drawn if you gave none, or -1 if it is unknown."""
+        _ = self.np_random  # it is seeded when it is first used
         return self._engine.generators.first_seed
 
     _np_random: Any = np_random  # Gymnasium's checker reads this
@@ -95,13 +110,21 @@ class View(DrawsFromEngine):
         world = World(config, **keywords)
         self._engine = Engine(world, logged=metrics, is_long_lived=True)
         self._renderer = Renderer(render_mode)
-        self.render_mode = render_mode
         self.metadata = dict(self.metadata)
         self.state_space = state_space(self.config)
         self._set_spaces()
 
     def _set_spaces(self) -> None:
         raise NotImplementedError
+
+    @property
+    def render_mode(self) -> str | None:
+        """How `render` shows the game. You can assign it."""
+        return self._renderer.mode
+
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        self._renderer.mode = mode
 
     @property
     def network(self) -> Network:
@@ -152,7 +175,7 @@ class View(DrawsFromEngine):
         self._renderer.close()
 
     def _show(self) -> None:
-        if self.render_mode == "human":
+        if self._renderer.mode == "human":
             self.render()
 
 

@@ -1,8 +1,9 @@
 """The random generators that an engine's copies draw their episodes from."""
 
 import os
+import secrets
 from collections.abc import Sequence
-from typing import Any, TypedDict
+from typing import TypedDict, cast
 
 import numpy as np
 
@@ -57,22 +58,29 @@ class Generators:
         return clone
 
     def __getitem__(self, copy: int) -> np.random.Generator:
-        self._generators[copy] = own = self._generators[copy] or generator(None)
-        return own
+        if self._generators[copy] is None:
+            self.seed([None] * len(self._generators))
+        return cast(np.random.Generator, self._generators[copy])
 
     def seed(self, seeds: Sequence[int | np.random.Generator | None]) -> None:
-        """Reseed each copy. One whose seed is None continues its stream."""
+        """Reseed each copy. One whose seed is None continues its stream, if it has one of its own.
+
+        Otherwise its seed is drawn, as Gymnasium does, so that the episode can be played again.
+        """
         given = [None if seed is None else generator(seed) for seed in seeds]
         is_clone, self._process = self._process != os.getpid(), os.getpid()
-        for copy, new in enumerate(given):
-            seed: Any = seeds[copy]
-            self._new_seeds[copy] = None if new is None or new is seed else int(seed)
+        drawn = secrets.randbits(63)
+        for copy, (seed, new) in enumerate(zip(seeds, given, strict=True)):
             if new is not None:
-                self._generators[copy], self._is_seeded[copy] = new, True
-            elif is_clone and not self._is_seeded[copy]:
-                self._generators[copy] = None
-        if given[0] is not None:
-            self.first_seed = -1 if self._new_seeds[0] is None else self._new_seeds[0]
+                self._is_seeded[copy] = True
+            elif self._generators[copy] is None or (is_clone and not self._is_seeded[copy]):
+                seed, new = drawn + copy, generator(drawn + copy)
+            else:
+                continue
+            number = None if new is seed else int(cast(int, seed))
+            self._generators[copy], self._new_seeds[copy] = new, number
+            if copy == 0:
+                self.first_seed = -1 if number is None else number
 
     def for_new_episodes(self) -> tuple[list[np.random.Generator], list[int | None]]:
         """Give each copy's generator, and its seed if no episode has used that seed yet."""

@@ -1,6 +1,5 @@
 """The infos of a step: what the last slot gave each SU, and the metrics for a trainer's log."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Literal
 
@@ -48,10 +47,10 @@ class Log:
 
     def begin(self, was_cut_short: bool) -> None:
         if was_cut_short:
-            warnings.warn(
-                "an episode was reset before its last slot, so its metrics stayed 0. To "
-                "shorten episodes, set max_cycles instead of ending them with a wrapper.",
-                stacklevel=4,
+            warn_once(
+                "An episode was reset before its last slot, so it gave no metrics, and its "
+                "episode_over stayed 0. To shorten episodes, set max_cycles instead of ending them "
+                "with a wrapper."
             )
         self.values = {key: np.zeros(self._copies) for key in self._keys}
 

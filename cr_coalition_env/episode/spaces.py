@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from cr_coalition_env.checks import flag_array, real_array, unknown_name, warn_once
+from cr_coalition_env.checks import flag_array, real_array, unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.fields import (
     BOUND,
@@ -64,6 +64,16 @@ class JointActions(spaces.MultiDiscrete):
         return super().sample(mask, probability)
 
 
+class BatchActions(spaces.Box):
+    """The `Box` into which Gymnasium batches `JointActions`, with the same `sample`."""
+
+    def sample(self, mask: np.ndarray | None = None, probability: None = None) -> np.ndarray:
+        if mask is None:
+            return super().sample(probability=probability)
+        joint = JointActions(self.high.ravel() + 1, seed=self.np_random)
+        return joint.sample(mask, probability).reshape(self.shape)
+
+
 def packaged(config: Config, observation: np.ndarray, mask: np.ndarray) -> Observation:
     if not config.mask_in_observation:
         return observation
@@ -106,24 +116,6 @@ def _layout_of(flat: np.ndarray, actions: int) -> _Layout:
     return min(layouts.values(), key=lambda each: np.abs(flat[..., each.constant_flags] - 1).sum())
 
 
-def _check_altered_flags(flags: np.ndarray, name: str) -> None:
-    """Refuse an observation that was normalised or rescaled, and warn of one that may be noisy.
-
-    `flags` are `has_offers`, then some that are always 1. Noise would not shift those equally.
-    """
-    has_offers, *ones = flags.reshape(-1, flags.shape[-1])[0]
-    if has_offers != 1 and np.ptp(ones) < 1e-4 and abs(ones[0] - 1) > 0.4:
-        raise ValueError(
-            f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. It "
-            "has been normalised or rescaled; read the one that the environment itself gave"
-        )
-    warn_once(
-        "An observation's flags are not 0 and 1. If it was normalised or rescaled, ObservationView "
-        "reads wrong values from it. If you added noise on purpose, pass noisy=True; a flag then "
-        "still reads as set wherever it is above 0."
-    )
-
-
 def _key_of(observation: dict) -> str:
     return next(key for key in observation if key != "action_mask")
 
@@ -144,8 +136,8 @@ class ObservationView:
     Args:
         observation: An observation as the environment gave it, or a batch of them.
         action_mask: The mask that came with it.
-        noisy: True says that you have added noise to it on purpose. Otherwise you are warned if its
-            flags are not 0 and 1.
+        noisy: True says that you have added noise to it on purpose. Otherwise no field can be read
+            if its flags are not 0 and 1.
 
     Attributes:
         kind: "offers", "terms" or "local".
@@ -169,10 +161,17 @@ class ObservationView:
         self.kind, self._channels, own_width, flags = _layout_of(flat, actions)
         self.own = flat[..., :own_width]
         self.rows = flat[..., own_width:].reshape(*flat.shape[:-1], actions, -1)
-        self._altered_flags: np.ndarray | None = None
         is_raw = flat.item(flags[0]) == 1 and flat.item(OWN.has_offers.place) in (0, 1)
-        if not (is_raw or noisy):
-            self._altered_flags = flat[..., [OWN.has_offers.place, *flags]]
+        self._is_readable = is_raw or noisy
+
+    def _require_readable(self, name: str) -> None:
+        if not self._is_readable:
+            raise ValueError(
+                f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. If "
+                "it was normalised or rescaled, read the one that the environment itself gave. If "
+                "you added noise on purpose, pass noisy=True; a flag then reads as set wherever it "
+                "is above 0"
+            )
 
     def _joined(self) -> np.ndarray:
         return np.concatenate([self.own, self.rows.reshape(*self.own.shape[:-1], -1)], axis=-1)
@@ -187,8 +186,7 @@ class ObservationView:
         return [*_OWN_FIELDS, *_ROW_FIELDS[self.kind], *by_channel]
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if self._altered_flags is not None:
-            _check_altered_flags(self._altered_flags, name)
+        self._require_readable(name)
         return unscaled(*self._stored(name))
 
     def _stored(self, name: str) -> tuple[np.ndarray, int]:
@@ -228,8 +226,7 @@ class ObservationView:
         flat = self._joined()
         changed = ObservationView(flat, self._action_mask, noisy=True)
         for name, given in fields.items():
-            if self._altered_flags is not None:
-                _check_altered_flags(self._altered_flags, name)
+            self._require_readable(name)
             stored, scale = changed._stored(name)
             stored[...] = all_scaled(_checked_values(name, given, stored.shape, scale), scale)
         if isinstance(self._observation, dict):

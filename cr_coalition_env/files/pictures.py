@@ -1,8 +1,8 @@
 """Frames and figures as PNG, PDF and GIF files."""
 
 import io
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,8 @@ _NOTE = "cr-coalition-picture, format_version 1"
 _FRAME_MS, _LAST_FRAME_MS = 450, 2500
 
 
-def own_style(changes: Mapping[str, object] | None = None) -> AbstractContextManager[None]:
+@contextmanager
+def own_style(changes: Mapping[str, object] | None = None) -> Iterator[None]:
     """Set the user's Matplotlib settings aside, while a figure is made, drawn or saved.
 
     Fonts are embedded as TrueType. Matplotlib's default is Type 3, which publishers refuse.
@@ -25,7 +26,8 @@ def own_style(changes: Mapping[str, object] | None = None) -> AbstractContextMan
     import matplotlib.style
 
     fonts = {"pdf.fonttype": 42, "ps.fonttype": 42}
-    return matplotlib.style.context(["default", {**fonts, **(changes or {})}])
+    with matplotlib.style.context(["default", {**fonts, **(changes or {})}]):
+        yield
 
 
 embedded_fonts = own_style

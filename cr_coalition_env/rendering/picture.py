@@ -13,6 +13,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from cr_coalition_env.files.pictures import own_style
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.rendering.colours import Colours, recolour
@@ -164,6 +165,7 @@ def _draw_rows(
     _text(axes, left + _NAMES, _TABLE_TOP - 9, f"payoff, {game.utility.unit}".strip(", "), "left")
 
 
+@own_style()
 def paint(
     game: Game, partition: Partition, colours: Colours, title: str, caption: str
 ) -> np.ndarray:

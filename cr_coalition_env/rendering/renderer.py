@@ -1,12 +1,12 @@
 """The render modes."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 
-from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.files.pictures import own_style
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition, PartitionLike, leaders_of, partition_of
 from cr_coalition_env.rendering.colours import Colours, recolour
@@ -47,20 +47,28 @@ def _as_text(game: Game, partition: Partition, title: str) -> str:
 
 class Renderer:
     def __init__(self, mode: str | None, copy: int = 0, caption: str = "") -> None:
-        if mode is not None and mode not in RENDER_MODES:
-            raise unknown_name("render_mode", mode, RENDER_MODES)
-        self._mode = mode
+        self.mode = mode
         self._copy = copy
         self._caption = caption
         self._colours: Colours = {}
         self._window: Any = None
+
+    @property
+    def mode(self) -> str | None:
+        return self._mode
+
+    @mode.setter
+    def mode(self, mode: str | None) -> None:
+        if mode is not None and mode not in RENDER_MODES:
+            raise unknown_name("render_mode", mode, RENDER_MODES)
+        self._mode = mode
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_window": None}
 
     def render(self, engine: Engine) -> str | np.ndarray | None:
         if self._mode is None:
-            warnings.warn(f"render() needs a render_mode, one of {RENDER_MODES}", stacklevel=3)
+            warn_once(f"render() shows nothing without a render_mode, one of {RENDER_MODES}.")
             return None
         game = engine.game(self._copy)
         partition = engine.partition(self._copy)
@@ -81,10 +89,11 @@ class Renderer:
 
         if self._window is None:
             size = frame.shape[1] / 100, frame.shape[0] / 100
-            figure = pyplot.figure(figsize=size, dpi=100)
-            axes = figure.add_axes((0, 0, 1, 1))
-            axes.set_axis_off()
-            self._window = axes.imshow(frame)
+            with own_style():
+                figure = pyplot.figure(figsize=size, dpi=100)
+                axes = figure.add_axes((0, 0, 1, 1))
+                axes.set_axis_off()
+                self._window = axes.imshow(frame)
         self._window.set_data(frame)
         if self._window.figure.canvas.required_interactive_framework:
             pyplot.pause(0.5)

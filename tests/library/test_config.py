@@ -40,9 +40,17 @@ def test_numpy_values_become_plain_and_a_config_is_frozen():
         config.n_sus = 3
 
 
-def test_keywords_override_the_config_which_overrides_the_scenario():
-    with pytest.warns(match="undoes the scenario 'mobile': it sets max_cycles=7 in place of 50"):
-        config = cr.env(cr.Config(n_sus=5, max_cycles=7), scenario="mobile", n_sus=6).config
+def test_a_config_cannot_cancel_a_scenario(tmp_path):
+    cr.Config(n_sus=6).save(tmp_path / "config.json")
+    saved = cr.Config.load(tmp_path / "config.json")
+    cause = r"sets speed_kmh=36.0, max_cycles=50, but the config sets speed_kmh=0.0, max_cycles=20"
+    with pytest.raises(ValueError, match=cause):
+        cr.env(saved, scenario="mobile")
+    assert cr.env(saved, scenario="mobile", speed_kmh=36, max_cycles=50).config.n_sus == 6
+
+
+def test_keywords_override_the_config_and_the_scenario():
+    config = cr.env(cr.Config(n_sus=5), scenario="mobile", n_sus=6, max_cycles=7).config
     assert (config.speed_kmh, config.max_cycles, config.n_sus) == (36, 7, 6)
     with pytest.raises(ValueError, match="Did you mean 'mobile'"):
         cr.env(scenario="mobil")

@@ -60,7 +60,7 @@ def test_maskable_ppo_takes_the_gymnasium_views(name):
 
 
 @pytest.mark.parametrize(("name", "file"), [("a", "a.zip"), ("a.zip", "a.zip"), ("a.5", "a.5")])
-def test_the_best_model_of_an_earlier_run_is_kept(name, file, tmp_path, caplog):
+def test_the_best_model_of_an_earlier_run_is_kept(name, file, tmp_path):
     from sb3_contrib import MaskablePPO
     from stable_baselines3.common.vec_env import VecNormalize
 
@@ -78,7 +78,20 @@ def test_the_best_model_of_an_earlier_run_is_kept(name, file, tmp_path, caplog):
             model.learn(12, callback=callback)
         assert MaskablePPO.load(tmp_path / name).seed == seed
         saved += [(tmp_path / each).read_bytes() for each in (file, f"{stem}.vecnormalize.pkl")]
-    kept = [f"{stem}-earlier-{n}{end}" for n in (1, 2) for end in (".zip", ".vecnormalize.pkl")]
-    assert [(tmp_path / each).read_bytes() for each in kept] == saved[:4]
-    assert len([*tmp_path.iterdir()]) == 6
-    assert all(each in caplog.text for each in kept)
+    names = file, f"{stem}.vecnormalize.pkl"
+    kept = [
+        (run / each).read_bytes() for run in sorted(tmp_path.glob("previous/*")) for each in names
+    ]
+    assert kept == saved[:4]
+    assert VecNormalize.load(tmp_path / f"{stem}.vecnormalize.pkl", env().venv).obs_rms.count > 1
+
+
+def test_env_method_gives_each_row_its_own_result():
+    env = adapter(2, n_sus=3, render_mode="ansi")
+    env.seed(0)
+    env.reset()
+    second = cr.parallel_env(n_sus=3, render_mode="ansi")
+    second.reset(seed=1)
+    for name in ("state", "lasting_payoff", "render"):
+        (given,) = env.env_method(name, indices=[4])
+        np.testing.assert_array_equal(given, getattr(second, name)())

@@ -102,8 +102,8 @@ def test_an_attribute_takes_effect_or_is_refused(adapt):
     _, rewards, ends, _ = adapter.played()
     np.testing.assert_allclose(rewards, 2 * before.reshape(2, 3).mean(axis=1).repeat(3), rtol=1e-6)
     assert ends.all()
-    for name in ("n_sus", "render_mode"):
-        with pytest.raises(ValueError, match=f"setting '{name}' would have no effect"):
+    for name in ("n_sus", "utility", "network"):
+        with pytest.raises(AttributeError, match=f"{name} cannot be set to 1"):
             adapter.put(name, 1)
 
 
@@ -128,7 +128,7 @@ def test_the_held_out_callback_scores_what_evaluate_scores(tmp_path):
     assert len(callback.history) == 3  # the last is at the end of training
     for name in ("payoff", "fairness", "mean_size", "switches", "masked"):
         assert callback.history[-1][name] == pytest.approx(row[name].value)
-    assert {path.name for path in tmp_path.iterdir()} == {"best.zip", "best.vecnormalize.pkl"}
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {"best.zip", "best.vecnormalize.pkl"}
     with pytest.raises(ValueError, match="metrics=True"):
         HeldOutCallback(SB3VecEnv(flat()), 8)
 
@@ -174,11 +174,10 @@ def test_the_learner_observes_what_it_is_told_to(tmp_path):
     assert baselines.make_policy(tmp_path / "policy.safetensors").observation == "local"
 
 
-def test_an_attribute_of_the_users_own_is_kept_with_a_warning(adapt, caplog):
+def test_an_attribute_of_the_users_own_is_kept(adapt):
     adapter = adapt(flat())
     adapter.put("phase", 2)
     assert adapter.fetch("phase")[0] == 2
-    assert "'phase' is kept, but has no effect" in caplog.text
 
 
 class StayOrAsk(VectorWrapper):
@@ -190,14 +189,15 @@ class StayOrAsk(VectorWrapper):
         return self.env.step(2 * np.asarray(actions))
 
 
-def test_a_wrapper_may_change_the_actions_for_a_trainer_that_uses_no_masks(caplog):
+def test_a_wrapper_may_change_the_actions_for_a_trainer_that_uses_no_masks():
     from cr_coalition_env.adapters.sb3 import SB3VecEnv
 
     env, plain = SB3VecEnv(StayOrAsk(flat())), flat()
     env.seed(0), env.reset(), plain.reset(seed=0)
     rewards = env.step(np.ones(6, int))[1]
     np.testing.assert_allclose(rewards, plain.step(np.full(6, 2))[1], rtol=1e-6)
-    assert "leaves masks of shape (6, 5), which do not fit" in caplog.text
+    with pytest.raises(ValueError, match=r"leaves masks of shape \(6, 5\), which do not fit"):
+        env.env_method("action_masks")
 
 
 def test_each_best_model_has_statistics_of_its_own(tmp_path):

@@ -1,5 +1,6 @@
 import itertools
 
+import matplotlib.style
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -53,3 +54,20 @@ def test_a_link_bends_round_an_su_that_is_no_member():
     lines = links(points, (0, 2, 3), room=16)
     assert {tuple(end) for line in lines for end in line[[0, -1]]} == {(0, 0), (200, 0), (200, 90)}
     assert np.linalg.norm(np.concatenate(lines) - points[1], axis=1).min() >= 16
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"image.origin": "lower"},
+        {"text.usetex": True},
+        {"font.family": "serif", "figure.dpi": 300, "lines.linewidth": 9},
+        matplotlib.style.library["dark_background"],
+    ],
+)
+def test_a_frame_is_the_same_whatever_the_users_matplotlib_settings(settings):
+    game, partition = random_game(0, n_sus=4), [[0, 2], [1], [3]]
+    with matplotlib.rc_context(settings):
+        frame = cr.draw(game, partition, "A title")
+        assert all(matplotlib.rcParams[key] in (value, [value]) for key, value in settings.items())
+    np.testing.assert_array_equal(frame, cr.draw(game, partition, "A title"))

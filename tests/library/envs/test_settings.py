@@ -25,16 +25,16 @@ sweep = functools.partial(cr.sweep, {"p": kinds.greedy}, episodes=3, **QUICK)
 
 @pytest.mark.parametrize("deviation", [0.01, 0.05, 1.0])
 @pytest.mark.parametrize("kind", ["offers", "terms", "local"])
-def test_a_noisy_observation_is_read_with_one_warning(kind, deviation, caplog):
+def test_a_noisy_observation_is_read_only_if_it_is_declared(kind, deviation):
     observations, infos = cr.parallel_env(observation=kind).reset(seed=0)
     observation, mask = observations["su_0"], infos["su_0"]["action_mask"]
     rng, payoff_place = np.random.default_rng(0), 4
-    for keywords, warnings in ({"noisy": True}, 0), ({}, 1):
-        for _ in range(200):
-            seen = observation + rng.normal(0, deviation, observation.shape)
-            view = cr.ObservationView(seen, mask, **keywords)
-            assert (view.kind, view["payoff"]) == (kind, np.sinh(seen[payoff_place]))
-        assert caplog.text.count("pass noisy=True") == warnings
+    for _ in range(200):
+        seen = observation + rng.normal(0, deviation, observation.shape)
+        view = cr.ObservationView(seen, mask, noisy=True)
+        assert (view.kind, view["payoff"]) == (kind, np.sinh(seen[payoff_place]))
+        with pytest.raises(ValueError, match="pass noisy=True"):
+            cr.ObservationView(seen, mask)["payoff"]
 
 
 @pytest.mark.parametrize("name", ["cr_coalition/Central-v0", "cr_coalition/SingleSU-v0"])
@@ -51,24 +51,64 @@ def test_a_time_limit_past_the_last_slot_is_warned_of(name, recwarn):
             env.reset(seed=0)
 
 
-@pytest.mark.parametrize(
-    "make",
-    [
-        cr.env,
-        cr.parallel_env,
-        functools.partial(cr.vector_env, 2),
-        functools.partial(cr.vector_env, 2, flat=True),
-        lambda: gymnasium.make("cr_coalition/SingleSU-v0"),
-    ],
-)
+MAKERS = [
+    cr.env,
+    cr.parallel_env,
+    functools.partial(cr.vector_env, 2),
+    functools.partial(cr.vector_env, 2, flat=True),
+    functools.partial(cr.vector_env, 2, mode="aec"),
+    functools.partial(gymnasium.make, "cr_coalition/SingleSU-v0"),
+    functools.partial(gymnasium.make, "cr_coalition/Central-v0"),
+]
+
+
+@pytest.mark.parametrize("make", MAKERS)
 def test_every_view_tells_its_seed(make):
     env = make().unwrapped
-    assert env.np_random_seed == -1
     env.reset(seed=7)
     env.reset()
     assert env.np_random_seed == 7
     env.np_random = np.random.default_rng(1)
     assert env.np_random_seed == -1
+
+
+@pytest.mark.parametrize("network", [None, NETWORKS])
+@pytest.mark.parametrize("make", MAKERS)
+def test_the_seed_of_an_unseeded_episode_plays_it_again(make, network):
+    seeds = set()
+    for asks_first in (True, False) * 4:
+        env = make(network=network).unwrapped
+        early = env.np_random_seed if asks_first else None
+        env.reset()
+        state, seed = env.state(), env.np_random_seed
+        env.reset(seed=seed)
+        np.testing.assert_array_equal(env.state(), state)
+        assert early in (None, seed)
+        seeds.add(seed)
+    assert len(seeds) == 8
+
+
+@pytest.mark.parametrize("make", MAKERS)
+def test_an_assigned_setting_takes_effect_or_is_refused(make):
+    env = make(n_sus=3, render_mode="ansi").unwrapped
+    fixed = cr.Config.model_fields.keys() - {"max_cycles", "reward_sharing", "reward_fairness"}
+    for name in (*fixed, "config", "scenario", "network", "dynamics", "utility", "metrics"):
+        with pytest.raises(AttributeError, match=name):
+            setattr(env, name, 0.5)
+    assert (env.n_sus, env.switch_cost) == (3, 0)
+    env.reset(seed=0)
+    env.render_mode = "rgb_array"
+    assert np.asarray(env.render()).dtype == np.uint8
+    with pytest.raises(ValueError, match="render_mode"):
+        env.render_mode = "video"
+
+
+def test_gymnasiums_set_attr_reaches_the_settings():
+    envs = gymnasium.make_vec("cr_coalition/SingleSU-v0", 1, "sync", n_sus=3)
+    envs.set_attr("max_cycles", 4)
+    assert envs.envs[0].unwrapped.config.max_cycles == 4
+    with pytest.raises(AttributeError, match=r"switch_cost cannot be set to 0\.5"):
+        envs.set_attr("switch_cost", 0.5)
 
 
 @pytest.mark.parametrize(

@@ -151,11 +151,11 @@ def test_a_python_file_without_a_name_is_shown_the_way(tmp_path):
     assert "mine.py:name" in command("evaluate", "--policy", tmp_path / "mine.py").stderr
 
 
-def test_an_episode_that_is_cut_short_warns_of_its_metrics():
+def test_an_episode_that_is_cut_short_warns_of_its_metrics(caplog):
     env = cr.parallel_env(n_sus=2, metrics=True)
     env.reset(seed=0)
     env.step(dict.fromkeys(env.agents, 0))
-    with pytest.warns(match="its metrics stayed 0"):
-        env.reset()
+    env.reset()
+    assert "episode_over stayed 0" in caplog.text
     with pytest.warns(match="Did you mean 'partition'"):
         env.reset(options={"initial_partition": [[0, 1]]})

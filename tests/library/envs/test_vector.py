@@ -1,11 +1,16 @@
 import multiprocessing
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
 
 import cr_coalition_env as cr
+from cr_coalition_env.compiled import threads
 from tests.helpers import play, random_actions
 
 
@@ -97,3 +102,48 @@ def test_bad_input_is_named():
         cr.vector_env(0)
     with pytest.raises(ValueError, match="at most 8 GiB"):
         cr.vector_env(1000, n_sus=1000)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"flat": True}, {"mode": "aec"}])
+def test_sampling_with_the_infos_mask_gives_every_allowed_action_and_no_other(keywords):
+    env = cr.vector_env(2, n_sus=3, **keywords)
+    masks = env.reset(seed=0)[1]["action_mask"]
+    env.action_space.seed(0)
+    samples = np.array([env.action_space.sample(masks) for _ in range(100)])
+    np.testing.assert_array_equal(np.eye(5, dtype=np.int8)[samples].max(axis=0), masks)
+    assert samples[0] in env.action_space
+    assert env.action_space == batch_space(env.single_action_space, env.num_envs)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_in_another_thread_does_not_disturb_a_step(monkeypatch):
+    pool, forks = threads._thread_pool(), []
+
+    def fork_and_submit(*arguments):
+        forks.append(multiprocessing.get_context("fork").Process(target=int))
+        forks[-1].start()
+        return type(pool).submit(pool, *arguments)
+
+    expected = cr.vector_env(4, n_sus=3, threads=1).reset(seed=0)[0]
+    monkeypatch.setattr(pool, "submit", fork_and_submit)
+    np.testing.assert_array_equal(cr.vector_env(4, n_sus=3, threads=2).reset(seed=0)[0], expected)
+    for child in forks:
+        child.join()
+    assert {child.exitcode for child in forks} == {0}
+
+
+@pytest.mark.slow
+def test_numbas_limit_on_threads_is_obeyed():
+    code = """
+import threading, numba, cr_coalition_env as cr
+env = cr.vector_env(8, n_sus=3, threads=2)
+for limit in 1, 2:
+    numba.set_num_threads(limit)
+    env.reset(seed=0)
+    print(threading.active_count())
+"""
+    variables = os.environ | {"NUMBA_NUM_THREADS": "2"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=variables).split() == [
+        b"1",
+        b"2",
+    ]
