@@ -1,6 +1,5 @@
 """The reference policies and planners, and `compare`, which plays yours beside them."""
 
-from baselines import migrations as _migrations  # noqa: F401 - it lets old pickles open
 from baselines.benchmarking.playing import benchmark
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.tasks import EXTRA_TASKS, TASKS

@@ -5,22 +5,27 @@ partitions under every option. The options take turns, and the table gives their
 of the defaults. Shared gains also lead to larger coalitions, so whole episodes are timed too.
 """
 
-import functools
 import time
 
+import numba
 import numpy as np
 from tabulate import tabulate
 
 import baselines
 import cr_coalition_env as cr
-from benchmarks.against_release import same_as_eq_13
 from benchmarks.common import play_parallel, seed_play
 
 ROUNDS, EPISODES, KINDS = 41, 4, ("offers", "local")
+
+
+def same_as_eq_13(capacity, sensing_time, size, su):
+    return capacity * max(0.0, 1.0 - sensing_time)
+
+
 OPTIONS = {
     "the defaults": {},
-    "a utility that is compiled": {"utility": same_as_eq_13},
-    "a utility in plain Python": {"utility": functools.partial(same_as_eq_13)},
+    "a utility that is compiled": {"utility": numba.njit(same_as_eq_13)},
+    "a utility in plain Python": {"utility": same_as_eq_13},
     "channel weights": {"channel_weights": lambda network: network.availability * network.gains},
     "`enquiry_cost=0.05`": {"enquiry_cost": 0.05},
     **{f'`division="{name}"`': {"division": name} for name in ("equal", "proportional", "surplus")},

@@ -6,12 +6,8 @@ import time
 import numpy as np
 
 import cr_coalition_env as cr
+from benchmarks.common import unmasked
 from cr_coalition_env.episode import stepping
-
-try:
-    from benchmarks.common import unmasked
-except ImportError:  # when against_release.py runs it
-    from common import unmasked
 
 
 def serial_share(kind: str, episodes: int = 1, copies: int = 256) -> float:

@@ -1,4 +1,4 @@
-"""The paths that our classes once had, by which a pickle such as a saved model names them."""
+"""The paths that our classes once had, by which a pickled environment names them."""
 
 import pkgutil
 import sys
@@ -6,9 +6,6 @@ import types
 
 # By the old module: each name that has left it, and the module or class that holds it now.
 MOVED = {
-    "data.networks": dict.fromkeys(("from_csv", "load", "save"), "radio.network:Network"),
-    "envs.layout": {"ObservationView": "episode.spaces"},
-    "episode.planner": {"Planner": "players.planner", "Reference": "players.planner"},
     "episode.policy": {
         "PerSU": "players.per_su",
         "Player": "players.player",
@@ -18,13 +15,6 @@ MOVED = {
     "episode.memory": {"Observed": "episode.batch"},
     "episode.metrics": {"Log": "episode.infos"},
     "episode.team": {"Team": "players.team"},
-    "evaluation.report": {"Report": "evaluation.reporting.report"},
-    "evaluation.reporting.sweep": {"Sweep": "evaluation.reporting.report"},
-    "evaluation.results": {
-        "Method": "evaluation.reporting.results",
-        "Results": "evaluation.reporting.results",
-    },
-    "evaluation.statistics": {"Estimate": "evaluation.reporting.statistics"},
 }
 
 

@@ -20,10 +20,6 @@ from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.episode.generators import GeneratorsState
 from cr_coalition_env.episode.pickling import GameState, Networks, pickled
-from cr_coalition_env.episode.spaces import ObservationView
-from cr_coalition_env.evaluation.reporting.report import Report
-from cr_coalition_env.evaluation.reporting.result_file import migrated
-from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.players.copies import Watched
 from cr_coalition_env.players.per_su import PerSU
@@ -205,29 +201,3 @@ def _game(state: State) -> State:
         state["_fingerprint"] = state["_linked"].fingerprint()
         state |= {"_channel_weights": None, "_weights": weights_of(state["_network"], None)}
     return state
-
-
-@migrates(ObservationView)
-def _observation_view(state: State) -> State:
-    if "_observation" in state:
-        return state
-    own, rows = state["own"], state["rows"]  # all that it kept up to 0.2.0
-    joined = np.concatenate([own, rows.reshape(*own.shape[:-1], -1)], axis=-1)
-    return vars(ObservationView(joined, np.ones(rows.shape[:-1], np.int8)))
-
-
-@migrates(Results)
-def _results(state: State) -> State:
-    fields = state["__dict__"]
-    if "given_networks" not in fields:  # 0.1.0, whose files lack the same
-        methods = {"alone": vars(fields["alone"]), "methods": [*map(vars, fields["methods"])]}
-        return migrated(Results.model_validate(fields | methods)).__getstate__()
-    fields.setdefault("channel_weights", "")
-    fields.setdefault("score", "payoff")
-    return state
-
-
-@migrates(Report)
-def _report(state: State) -> State:
-    """Drop the estimates, of which an earlier release had fewer. They are worked out again."""
-    return {name: value for name, value in state.items() if name not in ("summary", "_shown")}

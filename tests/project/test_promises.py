@@ -1,7 +1,6 @@
-"""Programs and files from earlier releases keep working. Add to stored/, and never edit it."""
+"""Seeds and files from earlier releases keep working. Add to stored/, and never edit it."""
 
 import importlib
-import inspect
 import json
 import shutil
 import sys
@@ -14,9 +13,9 @@ import pytest
 
 import baselines
 import cr_coalition_env as cr
-from baselines.cli import main
 from baselines.learning.weights import load_arrays, load_weights
 from baselines.registry import POLICIES
+from benchmarks.marl import curves
 from cr_coalition_env.evaluation import Report
 from tests.helpers import make_pettingzoo, succeeds
 
@@ -32,35 +31,6 @@ def exported():
     for package in map(importlib.import_module, PACKAGES):
         for name in package.__all__:
             yield package.__name__, name, getattr(package, name)
-
-
-def interface():
-    """The arguments of every public callable, and the flags of every command."""
-    found = {}
-    for package, name, thing in exported():
-        methods = vars(thing) if inspect.isclass(thing) else ()
-        named = {f".{m}": getattr(thing, m) for m in methods if not m.startswith(("_", "model_"))}
-        for suffix, member in {"": thing, **named}.items():
-            arguments = list(inspect.signature(member).parameters) if callable(member) else []
-            found[f"{package}.{name}{suffix}"] = arguments
-    flags = {
-        name: [flag for p in command.params for flag in p.opts]
-        for name, command in main.commands.items()
-    }
-    return (
-        found
-        | {"cr_coalition_env.Config": list(cr.Config.model_fields), "scenarios": list(cr.SCENARIOS)}
-        | flags
-    )
-
-
-def test_no_public_name_argument_or_flag_is_lost():
-    now = interface()
-    promised = [
-        pair for path in STORED.glob("interface*.json") for pair in stored(path.name).items()
-    ]
-    for name, arguments in promised:
-        assert [argument for argument in now[name] if argument in arguments] == arguments, name
 
 
 def playthrough(kind, name, settings, actions):
@@ -157,6 +127,19 @@ def test_a_stored_config_and_network_open_whole():
         assert getattr(config, name) == value
     for name, value in list(stored("network-1.json").items())[2:]:
         assert getattr(network, name).tolist() == value
+
+
+def test_a_stored_network_keeps_its_extras():
+    extras = cr.Network.load(STORED / "network-2.json").extras
+    assert {name: (array.dtype.name, array.tolist()) for name, array in extras.items()} == {
+        "honest": ("bool", [True, False]),
+        "trust": ("float32", [[1, 0.25], [0.5, 1]]),
+    }
+
+
+def test_stored_learning_curves_open(monkeypatch):
+    monkeypatch.setattr(curves, "PATH", STORED / "curves-1.json")
+    assert curves.load()["team"]["IPPO"]["seed_0"]["step_1"]["score"][0] == 1.5884
 
 
 def test_a_stored_sweep_is_reported_again(tmp_path):

@@ -1,6 +1,5 @@
 import ast
 import importlib
-import json
 import os
 import re
 import shutil
@@ -9,8 +8,6 @@ import sys
 
 import pytest
 
-from cr_coalition_env.config import RESERVED_SETTINGS
-from cr_coalition_env.episode.metrics import RESERVED_METRICS
 from tests.helpers import ROOT
 
 COPIED = "baselines/policies", "baselines/planners", "examples"
@@ -82,10 +79,3 @@ def test_the_cache_leaves_an_unwritable_install_and_follows_every_kernel(tmp_pat
     assert before.startswith(str(tmp_path))
     assert str(package) not in before
     assert python(code, cwd=tmp_path, env=variables, check=True).stdout != before
-
-
-def test_no_name_is_reserved_that_a_user_may_have_had_first():
-    """If this fails, give the new setting or metric its release, as `since=(0, 4)`."""
-    stored = json.loads((ROOT / "tests/project/stored/result-3.json").read_text(encoding="utf-8"))
-    assert list(stored["config"]) == RESERVED_SETTINGS
-    assert set(RESERVED_METRICS) - set(stored["alone"]["metrics"]) == {"collision_rate"}
