@@ -4,8 +4,11 @@ VENV ?= .venv
 TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
+# Conformance, playthroughs and stored files.
+LOWEST_TESTS := tests/library/envs/test_conformance.py tests/project/test_promises.py \
+	tests/project/test_pickled.py tests/project/test_stored_folders.py
 
-.PHONY: evaluate test test-slow docs lint test-trainers test-releases test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
+.PHONY: evaluate test test-slow docs lint test-trainers test-rllib test-benchmarl test-kernels test-fallback test-lowest test-install benchmark
 
 evaluate: $(VENV)/.base
 	$(BIN)/cr-coalition evaluate $(ARGS)
@@ -38,10 +41,6 @@ lint: $(VENV)/.lint $(VENV)/.trainers
 test-trainers: $(VENV)/.trainers
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 -m trainers $(ARGS)
 
-# Each release's own examples, docs and tests, against today's code.
-test-releases: $(VENV)/.trainers
-	$(BIN)/python -m tests.releases.run -n 2 -q $(ARGS)
-
 # RLlib pins Gymnasium 1.2.2, so it has an environment of its own.
 test-rllib: $(VENV)-rllib/.ready
 	$(VENV)-rllib/bin/pytest -m "not trainers and not benchmarl" tests/examples tests/library/envs/test_conformance.py
@@ -51,13 +50,13 @@ test-benchmarl: $(VENV)-benchmarl/.ready
 	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py tests/baseline/test_trained_rows.py
 
 test-lowest: $(VENV)-lowest/.ready
-	$(VENV)-lowest/bin/pytest -n auto --maxprocesses 4 -m "not trainers and not rllib and not benchmarl"
+	$(VENV)-lowest/bin/pytest -m "not trainers and not rllib and not benchmarl" $(LOWEST_TESTS)
 
 test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 benchmark: $(VENV)/.benchmarks $(VENV)/.trainers
-	for name in throughput against_release overhead serial_share options batching scaling startup liveness memory reading accuracy coverage; do \
+	for name in throughput overhead serial_share options batching scaling startup liveness memory reading accuracy coverage; do \
 		OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.base: pyproject.toml

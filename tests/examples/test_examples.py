@@ -1,5 +1,6 @@
 """Each example trains and saves. A fresh process then scores it as the trainer's rollout does."""
 
+import re
 import runpy
 import subprocess
 import sys
@@ -13,6 +14,12 @@ from tests.helpers import ROOT
 from tests.isolation import run_isolated
 
 FIRST_SEED, EPISODES = 2**32, 4  # those of `evaluate --seed 1`
+COUNT_MASKED_ACTIONS = (
+    "cleanrl_ppo.py",
+    "hand_written_loop.py",
+    "tianshou_dqn.py",
+    "torchrl_mappo.py",
+)
 
 
 def run_example(name, argument="2"):
@@ -31,7 +38,8 @@ def run(monkeypatch, capsys, tmp_path):
         assert capsys.readouterr().out.startswith("usage:")
         variables = run_example(name)
         output = variables["output"] = capsys.readouterr().out
-        assert "masked actions: 0\n" in output or "masked actions:" not in output
+        counts = re.findall(r"^masked actions: (.*)", output, re.M)
+        assert counts == ["0"] * (name in COUNT_MASKED_ACTIONS)
         assert "\nswitch-rule " in output
         assert "all refused" not in output
         return variables
@@ -46,6 +54,7 @@ def assert_scored_as(policy, utilities):
     subprocess.run([*start, "--policy", f"mine={ROOT}/examples/{policy}", *flags], check=True)
     report = Report.load("score.json")
     assert report.summary["mine"]["switches"].value > 0
+    assert report.summary["mine"]["masked"].value == 0
     np.testing.assert_allclose(
         report.scores("mine", "by_su")[0], np.reshape(utilities, (EPISODES, 10)), rtol=1e-5
     )

@@ -28,14 +28,19 @@ def blocks(page, language):
     ],
 )
 @pytest.mark.slow
-def test_snippets_run(page, tmp_path, monkeypatch):
+def test_snippets_print_their_results_and_warn_of_nothing(
+    page, tmp_path, monkeypatch, capsys, caplog
+):
     for folder in ("examples", "tests"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     monkeypatch.chdir(tmp_path)
     variables = {}
     for block in blocks(page, "python"):
         exec(compile(block, page, "exec"), variables)
-    assert variables["cr"] is cr
+        printed = capsys.readouterr().out
+        assert bool(printed.strip()) == ("print(" in block), block
+        assert not re.search(r"\b(nan|None|object at)\b", printed), block
+    assert [record.message for record in caplog.records if record.levelname == "WARNING"] == []
 
 
 def test_every_command_is_shown():

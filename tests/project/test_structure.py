@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import importlib
 import os
 import re
@@ -10,6 +11,7 @@ import pytest
 
 from tests.helpers import ROOT
 
+PACKAGES = "cr_coalition_env", "baselines"
 COPIED = "baselines/policies", "baselines/planners", "examples"
 
 
@@ -22,6 +24,27 @@ def test_importing_loads_no_heavy_library():
         "import sys, cr_coalition_env, baselines.cli; print(*sys.modules)", check=True
     ).stdout.split()
     assert not {"matplotlib", "torch", "dask", "distributed", "scipy.stats"} & set(loaded)
+
+
+def imports():
+    """The modules of ours that each module imports, anywhere in it."""
+    paths = [path for top in PACKAGES for path in (ROOT / top).rglob("*.py")]
+    name_of = {p: ".".join(p.relative_to(ROOT).with_suffix("").parts) for p in paths}
+    modules = {name.removesuffix(".__init__"): path for path, name in name_of.items()}
+    found = {name: set() for name in modules}
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[name] |= {each if each in modules else node.module for each in inner}
+    return {name: imported & modules.keys() for name, imported in found.items()}
+
+
+def test_there_is_no_import_cycle():
+    order = list(graphlib.TopologicalSorter(imports()).static_order())  # it raises on a cycle
+    assert order.index("cr_coalition_env") < order.index("baselines")
 
 
 def test_the_code_that_users_copy_uses_only_public_names():
