@@ -8,7 +8,7 @@ from torch import nn
 
 import baselines
 import cr_coalition_env as cr
-from benchmarks.common import seconds
+from benchmarks.timing.common import seconds
 
 EPISODES, ROUNDS = 80, 5
 

@@ -3,7 +3,7 @@
 import psutil
 
 import cr_coalition_env as cr
-from benchmarks.common import play_vector
+from benchmarks.timing.common import play_vector
 
 if __name__ == "__main__":
     env, decisions, sizes = cr.vector_env(64), 0, []

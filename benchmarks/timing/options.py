@@ -1,4 +1,4 @@
-"""What each way of changing the game costs: `python -m benchmarks.options`.
+"""What each way of changing the game costs: `python -m benchmarks.timing.options`.
 
 Without consent the masks do not depend on payoffs, so the same random actions form the same
 partitions under every option. The options take turns, and the table gives their CPU time over that
@@ -13,7 +13,7 @@ from tabulate import tabulate
 
 import baselines
 import cr_coalition_env as cr
-from benchmarks.common import play_parallel, seed_play
+from benchmarks.timing.common import play_parallel, seed_play
 
 ROUNDS, EPISODES, KINDS = 41, 4, ("offers", "local")
 

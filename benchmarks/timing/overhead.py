@@ -1,4 +1,4 @@
-"""What a comparison costs beyond its episodes: `python -m benchmarks.overhead`.
+"""What a comparison costs beyond its episodes: `python -m benchmarks.timing.overhead`.
 
 It times `cr.evaluate` with `lasting=False`, and a plain loop over `cr.env` that plays the same
 episodes with the same policies. The two must give the same payoffs.

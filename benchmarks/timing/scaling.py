@@ -8,7 +8,7 @@ from tabulate import tabulate
 
 import baselines
 import cr_coalition_env as cr
-from benchmarks.common import play_parallel, seconds, seed_play
+from benchmarks.timing.common import play_parallel, seconds, seed_play
 from tests.helpers import random_game
 
 # The settings of each row, and its number of episodes.

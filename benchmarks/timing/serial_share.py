@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 import cr_coalition_env as cr
-from benchmarks.common import unmasked
+from benchmarks.timing.common import unmasked
 from cr_coalition_env.episode import stepping
 
 

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 
-from benchmarks.common import seconds
+from benchmarks.timing.common import seconds
 
 FIRST_STEP = """
 import cr_coalition_env as cr
@@ -23,7 +23,7 @@ COMPARISON = "from baselines.cli import main; main(['evaluate'])"
 # These two time themselves, and print the result.
 FIRST_CALL = """
 import baselines, cr_coalition_env as cr
-from benchmarks.common import seconds
+from benchmarks.timing.common import seconds
 config = cr.Config(n_sus=20)
 def form():
     baselines.form_coalitions(cr.Game(cr.Network.random(config, 0), config))
@@ -31,7 +31,7 @@ print(seconds(form) - seconds(form))
 """
 RANDOM_PLAY = """
 import cr_coalition_env as cr
-from benchmarks.common import play_parallel, seconds
+from benchmarks.timing.common import play_parallel, seconds
 env = cr.parallel_env()
 play_parallel(env)
 print(sum(seconds(play_parallel, env) for _ in range(40)))

@@ -10,7 +10,7 @@ from mpe2 import all_modules  # noqa: F401
 from tabulate import tabulate
 
 import cr_coalition_env as cr
-from benchmarks.common import RNG, Replay, play_aec, play_parallel, play_vector, rate
+from benchmarks.timing.common import RNG, Replay, play_aec, play_parallel, play_vector, rate
 
 ROUNDS = 7
 
