@@ -108,7 +108,9 @@ def declared(code: object, promise: str) -> bool:
             f"{name_of(code)}.{promise} is {reprlib.repr(value)}; it must be True or False. If "
             "the attribute means something else, rename it"
         )
-    return bool(value)
+    # A wrapper that only forwards the attribute may behave in another way.
+    is_own = inspect.ismethod(code) or inspect.getattr_static(code, promise, None) is not None
+    return bool(value) and is_own
 
 
 def can_take(function: Callable[..., object], count: int, keywords: Sequence[str] = ()) -> bool:

@@ -15,7 +15,7 @@ from cr_coalition_env.evaluation.reporting.page import render
 project = html_title = "cr-coalition-env"
 release, copyright = __version__, "the cr-coalition-env contributors"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-root_doc, include_patterns = "README", ["README.md", "CONTRIBUTING.md", "docs/*.*"]
+root_doc, include_patterns = "README", ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.*"]
 nitpicky = True
 nitpick_ignore_regex = [("py:class", r"(numpy|collections)\..*")]  # types of other libraries
 html_theme, html_copy_source = "furo", False
