@@ -1,16 +1,18 @@
 """`compare` and `sweep`: the user's policies beside the paper's, as the commands show them."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypeVar, Unpack
 
 import cr_coalition_env as cr
-from baselines.loading import load_planner, load_policy, load_runs, split_name
-from baselines.registry import PLANNERS, make_planner
+from baselines.loading import check_late_imports, load_planner, load_policy, load_runs, split_name
+from baselines.registry import PLANNERS, YARDSTICKS, make_planner
 from baselines.studies.plan import AXES
+from cr_coalition_env.arguments import Keyword, takes
 from cr_coalition_env.evaluation import Report, World
+from cr_coalition_env.evaluation.evaluating import saving_first
+from cr_coalition_env.evaluation.keywords import ComparisonKeywords, WorldKeywords, among
 from cr_coalition_env.evaluation.reporting.latex import check_label
 from cr_coalition_env.evaluation.reporting.report import Sweep
 from cr_coalition_env.files.writing import check_writable
@@ -18,18 +20,32 @@ from cr_coalition_env.files.writing import check_writable
 # Each policy is an object, or any text that `--policy` takes. A list holds runs of one method.
 NamedPolicies = Mapping[str, object] | Iterable[str | Path]
 References = Mapping[str, cr.Planner | str] | Iterable[str]
-_Keep = Callable[[Report | Sweep], object]
+Result = TypeVar("Result", Report, Sweep)
 
-_ALWAYS = ("non-cooperative", "switch-rule")
 _BY_DEFAULT = ("random", "local-welfare", "learned", "learned-fair")
-# A user's row of one of these names has always been renamed. Never add to them: with any later
-# name of ours, the user's row keeps it unless ours is played too.
-_RESERVED = """non-cooperative random switch-rule switch-rule-best local-welfare pareto log-linear
-fair-welfare learned learned-fair learned-team lookahead best-play optimum best-found best-reachable
-best-stable fair-optimum merge-and-split grand-coalition"""
 # Past these N, the references would take longer than all the policies together.
 _MOST_SUS_FOR_BOTH, _MOST_SUS_FOR_A_REPORT = 6, 12
-_log = logging.getLogger("cr_coalition_env")
+
+
+class CompareKeywords(ComparisonKeywords[Result], total=False):
+    """What `compare` and `sweep` take."""
+
+    references: Annotated[
+        References | None, Keyword(None, 'Names such as "optimum", or a dict of planners by name.')
+    ]
+    defector: Annotated[
+        object,
+        Keyword(None, "A policy, or its name, that one SU plays in a second run of each episode."),
+    ]
+    fairness: Annotated[float, Keyword(1.0, 'The φ of the reference "fair-optimum".')]
+    report: Annotated[
+        str | Path | None,
+        Keyword(None, "A folder to which a web page, the charts and the data are written."),
+    ]
+    label: Annotated[
+        str | None,
+        Keyword(None, "The LaTeX label of the table and the figures there, as for `Report.write`."),
+    ]
 
 
 def named(entries: NamedPolicies) -> list[tuple[str, object]]:
@@ -43,8 +59,31 @@ def named(entries: NamedPolicies) -> list[tuple[str, object]]:
     return [*dict.fromkeys(split_name(str(text)) for text in texts)]
 
 
-def _is_baseline(name: str, source: object) -> bool:
-    return isinstance(source, str) and source == name
+def _check_no_clash(entered: list[tuple[str, object]]) -> None:
+    """Refuse a method that has the name of a baseline which is run beside it."""
+    is_ours = [isinstance(source, str) and source == name for name, source in entered]
+    ours = {*YARDSTICKS, *(name for name, _ in itertools.compress(entered, is_ours))}
+    for (name, _), is_baseline in zip(entered, is_ours, strict=True):
+        if name in ours and not is_baseline:
+            raise ValueError(
+                f"{name!r} names both your method and a baseline that is run too; rename yours"
+            )
+
+
+def _planners(given: list[tuple[str, object]], fairness: float) -> dict[str, object]:
+    """Load planners by the names of their rows. Ours come first, in their usual order."""
+    rows: dict[str, object] = {}
+    order = {name: place for place, name in enumerate(PLANNERS)}
+    for name, planner in sorted(given, key=lambda each: order.get(each[0], len(order))):
+        if isinstance(planner, str):
+            if planner == "none":
+                continue
+            title, made = load_planner(planner, fairness)
+            name, planner = title if name == planner else name, made
+        if name in rows:
+            raise ValueError(f"two planners are called {name!r}; each needs its own name")
+        rows[name] = planner
+    return rows
 
 
 def comparison_arguments(
@@ -56,32 +95,21 @@ def comparison_arguments(
     fairness: float = 1.0,
 ) -> dict[str, Any]:
     """Load the policies, references and defector, as arguments of `cr.evaluate` or `cr.sweep`."""
-    if not isinstance(references, Mapping):
+    if isinstance(references, Mapping):
+        planners: list[tuple[str, object]] = [*references.items()]
+    else:
         texts = [references] if isinstance(references, str) else references
-        references = dict(split_name(str(text)) for text in texts)
-    planners, policies = dict(references), {name: [load_policy(name, seed)] for name in _ALWAYS}
-    entered = named(entries)
-    ours = {*_ALWAYS, *(name for name, source in entered if _is_baseline(name, source))}
-    ours |= {make_planner(n, fairness)[0] for n in {*ours, *planners} if n in PLANNERS}
+        planners = [*dict.fromkeys(split_name(str(text)) for text in texts)]
+    entered, policies = named(entries), {name: [load_policy(name, seed)] for name in YARDSTICKS}
+    _check_no_clash(entered)
     for name, source in entered:
         if isinstance(source, str) and source in PLANNERS:
-            if planners.get(name, source) not in (source, name):
-                raise ValueError(f"two planners are called {name!r}; each needs its own name")
-            planners[name] = source
-            continue
-        is_taken = name in ours or str(name).replace(" ", "-") in _RESERVED.split()
-        if is_taken and not _is_baseline(name, source):
-            _log.warning("%r is a baseline's name, so yours is shown as '%s (yours)'.", name, name)
-            name += " (yours)"
-        if name not in _ALWAYS:
+            if (name, source) not in planners:
+                planners.append((name, source))
+        elif name not in YARDSTICKS:
             policies.setdefault(name, []).extend(load_runs(source, seed))
-    rows, order = {}, {name: place for place, name in enumerate(PLANNERS)}
-    for name in sorted(planners, key=lambda name: order.get(name, len(order))):
-        if not isinstance(planner := planners[name], str):
-            rows[name] = planner
-        elif planner != "none":
-            title, made = load_planner(planner, fairness)
-            rows[title if name == planner else name] = made
+    rows = _planners(planners, fairness)
+    check_late_imports(source for _, source in entered + planners)
     if isinstance(defector, str | Path):
         defector = None if defector == "none" else dict([split_name(str(defector))])
     if isinstance(defector, Mapping):
@@ -89,22 +117,23 @@ def comparison_arguments(
     return {"policies": policies, "references": rows, "defector": defector, "seed": seed}
 
 
+@takes(CompareKeywords)
 def compare(
     policies: NamedPolicies = (),
     episodes: int = 200,
     seed: int = 0,
     *,
-    references: References | None = None,
-    defector: object = None,
-    fairness: float = 1.0,
-    report: str | Path | None = None,
-    label: str | None = None,
-    **keywords: Any,
+    workers: int | None = 1,
+    **keywords: Unpack[CompareKeywords[Report]],
 ) -> Report:
     """Compare policies with the paper's switch rule, as `cr-coalition evaluate` does.
 
     Non-cooperation and the switch rule are always played, and differences are taken from the switch
     rule. The command gives the same numbers for the same seed.
+
+    Unless you give `references`, the optimum and the best partition found are shown up to N=6, and
+    with `report` the best found is shown up to N=12. With `report`, the `defector` is
+    "switch-rule-best" unless you give another, or "none".
 
     Args:
         policies: A dict by name. Each value is a policy, a baseline's name, a weights file,
@@ -112,16 +141,7 @@ def compare(
             give a plain list of such texts. By default four baselines are played.
         episodes: How many episodes each policy plays.
         seed: It chooses the networks, and the baselines' own random draws.
-        references: Names such as "optimum", or a dict of planners by name. By default the optimum
-            and the best partition found are shown up to N=6, and with `report` the best found is
-            shown up to N=12.
-        defector: A policy, or its name, that one SU plays in a second run of each episode. With
-            `report` it is "switch-rule-best" unless you give "none".
-        fairness: The φ of the reference "fair-optimum".
-        report: A folder to which a web page, the charts and the data are written.
-        label: The LaTeX label of the table and the figures there, as for `Report.write`.
-        **keywords: Any other arguments of `cr.evaluate`, such as `utility`, `lasting`, `scenario`
-            or a setting such as `n_sus`. `help(cr.evaluate)` lists them all.
+        workers: The number of processes for code that is `portable`. None uses every core.
 
     Returns:
         A `Report`. You can print it, read its `summary`, or ask it for a `figure`.
@@ -131,39 +151,30 @@ def compare(
         >>> list(baselines.compare(policies, episodes=3, n_sus=7, progress=False).summary)
         ['non-cooperative', 'switch-rule', 'idle']
     """
-    if defector is None and report is not None:
-        defector = "switch-rule-best"
-    rows = comparison_arguments(
-        policies or _BY_DEFAULT,
-        seed,
-        references=references or (),
-        defector=defector,
-        fairness=fairness,
-    )
-    if references is None and not rows["references"]:
-        n_sus = _size_of_network(keywords)
+    has_report = keywords["report"] is not None
+    if keywords["defector"] is None and has_report:
+        keywords["defector"] = "switch-rule-best"
+    arguments = _arguments(policies or _BY_DEFAULT, seed, keywords)
+    if keywords["references"] is None and not arguments["references"]:
+        n_sus = World(**among(WorldKeywords, keywords)).config.n_sus
         names = []
         if n_sus <= _MOST_SUS_FOR_BOTH:
             names = ["optimum", "best-found"]
-        elif report and n_sus <= _MOST_SUS_FOR_A_REPORT:
+        elif has_report and n_sus <= _MOST_SUS_FOR_A_REPORT:
             names = ["best-found"]
-        rows["references"] = dict(make_planner(name, fairness) for name in names)
-    keep = _keeping(report, label, keywords.pop("keep", None))
-    return cr.evaluate(episodes=episodes, keep=keep, **rows, **keywords)
+        arguments["references"] = dict(make_planner(name, keywords["fairness"]) for name in names)
+    return cr.evaluate(episodes=episodes, workers=workers, **arguments)
 
 
+@takes(CompareKeywords)
 def sweep(
     policies: NamedPolicies = (),
     over: Mapping[str, Iterable[object]] | None = None,
     episodes: int = 200,
     seed: int = 0,
     *,
-    references: References | None = None,
-    defector: object = None,
-    fairness: float = 1.0,
-    report: str | Path | None = None,
-    label: str | None = None,
-    **keywords: Any,
+    workers: int | None = None,
+    **keywords: Unpack[CompareKeywords[Sweep]],
 ) -> Sweep:
     """Run `compare` at each value of a setting, as `cr-coalition sweep` does.
 
@@ -176,12 +187,7 @@ def sweep(
             settings are swept one at a time. By default they are N, α and K, as in the paper.
         episodes: How many episodes each policy plays at each value.
         seed: It chooses the networks, and the baselines' own random draws.
-        references: Names such as "optimum", or a dict of planners by name.
-        defector: A policy, or its name, that one SU plays in a second run of each episode.
-        fairness: The φ of the reference "fair-optimum".
-        report: A folder to which a web page, the charts and the data are written.
-        label: The LaTeX label of the table and the figures there, as for `Report.write`.
-        **keywords: Any other arguments of `cr.sweep`, such as `utility`, `workers` or a setting.
+        workers: The number of processes for code that is `portable`, by default one for each core.
 
     Returns:
         A `Sweep`, whose `reports[setting][value]` is the `Report` at one value.
@@ -191,29 +197,24 @@ def sweep(
         >>> list(result.reports["n_sus"][4].summary)
         ['non-cooperative', 'switch-rule', 'pareto']
     """
-    rows = comparison_arguments(
-        policies, seed, references=references or (), defector=defector, fairness=fairness
-    )
-    keep = _keeping(report, label, keywords.pop("keep", None))
-    axes = AXES if over is None else over
-    return cr.sweep(over=axes, episodes=episodes, keep=keep, **rows, **keywords)
+    arguments, axes = _arguments(policies, seed, keywords), AXES if over is None else over
+    return cr.sweep(over=axes, episodes=episodes, workers=workers, **arguments)
 
 
-def _keeping(folder: str | Path | None, label: str | None, also_keep: _Keep | None) -> _Keep:
+def _arguments(
+    policies: NamedPolicies, seed: int, keywords: CompareKeywords[Result]
+) -> dict[str, Any]:
+    """Turn the arguments of `compare` or `sweep` into those of `cr.evaluate` or `cr.sweep`."""
+    folder, label, keep = keywords["report"], keywords["label"], keywords["keep"]
     check_label(label)
+    arguments = among(ComparisonKeywords, keywords) | comparison_arguments(
+        policies,
+        seed,
+        references=keywords["references"] or (),
+        defector=keywords["defector"],
+        fairness=keywords["fairness"],
+    )
     if folder is not None:
         check_writable(folder, "report", is_folder=True)
-
-    def keep(result: Report | Sweep) -> None:
-        if folder is not None:
-            result.write(folder, label)
-        if also_keep is not None:
-            also_keep(result)
-
-    return keep
-
-
-def _size_of_network(keywords: Mapping[str, Any]) -> int:
-    names = ("config", "network", "dynamics", "scenario", *cr.Config.model_fields)
-    with warnings.catch_warnings(action="ignore"):  # `evaluate` gives them
-        return World(**{name: keywords[name] for name in names if name in keywords}).config.n_sus
+        arguments["keep"] = saving_first(lambda result: result.write(folder, label), keep)
+    return arguments

@@ -1,29 +1,32 @@
 """The user's policies, utilities and metrics, from texts such as `file.py:name`."""
 
+import ast
 import contextlib
 import functools
 import hashlib
 import importlib
 import inspect
-import logging
+import itertools
 import os
 import re
+import runpy
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
-from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.registry import POLICIES, make_planner, make_policy
 from cr_coalition_env import Planner
-from cr_coalition_env.checks import unknown_name
 
 _IMPORT_PATH = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<attribute>[\w.]+)")
-_log = logging.getLogger("cr_coalition_env")
 _policy_folders: set[Path] = set()
+
+
+def _holds(folder: Path, module: str) -> bool:
+    return (folder / f"{module}.py").is_file() or (folder / module).is_dir()
 
 
 def _search_first(folder: Path) -> None:
@@ -33,35 +36,46 @@ def _search_first(folder: Path) -> None:
         top = name.partition(".")[0]
         file = getattr(module, "__file__", None)
         places = [place for other in others for place in (other / f"{top}.py", other / top)]
-        is_rival = (folder / f"{top}.py").is_file() or (folder / top).is_dir()
-        if is_rival and file and any(Path(file).is_relative_to(place) for place in places):
+        if file and any(map(Path(file).is_relative_to, places)) and _holds(folder, top):
             del sys.modules[name]
-            _log.warning(
-                "Two policies' folders hold a module %r. Each gets its own where it imports it at "
-                "the top of a file; inside a function, both get the one in %s.",
-                name,
-                folder,
-            )
     _policy_folders.add(folder)
-    sys.path.insert(0, str(folder))
+    sys.path[:] = [str(folder), *(place for place in sys.path if place != str(folder))]
     importlib.invalidate_caches()
 
 
-def _from_file(path: Path) -> ModuleType:
-    """Import a Python file. It is run once, for as long as it stays the same."""
-    source = path.read_bytes()
+@functools.cache
+def _run_file(path: Path, source: bytes) -> ModuleType:
+    """Run a Python file once, for as long as its source stays the same."""
     name = f"user_file_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:24]}"
-    if name not in sys.modules:
-        _search_first(path.parent)
-        sys.modules[name] = module = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(source, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-        cloudpickle.register_pickle_by_value(module)  # no worker could import it by that name
-    return sys.modules[name]
+    module = ModuleType(name)
+    vars(module).update(runpy.run_path(str(path), run_name=name))
+    sys.modules[name] = module  # `pickle` and `inspect` look for a class's module there
+    cloudpickle.register_pickle_by_value(module)  # no other process could import it by that name
+    return module
+
+
+def check_late_imports(sources: Iterable[object]) -> None:
+    """Refuse an import inside a function that could find the module beside another policy."""
+    files = {
+        file.resolve() for each in sources if _names_code(each) and (file := file_of(str(each)))
+    }
+    for file, other in itertools.permutations(sorted(files), 2):
+        for name in _imported_in_functions(file) if file.parent != other.parent else ():
+            if _holds(file.parent, name) and _holds(other.parent, name):
+                raise ValueError(
+                    f"{file} imports {name!r} inside a function, and {other.parent} has a module "
+                    "of that name too; move the import to the top of the file, or rename one"
+                )
+
+
+def _imported_in_functions(file: Path) -> Iterator[str]:
+    tree = ast.parse(file.read_bytes() if file.suffix == ".py" else "")
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    for node in itertools.chain.from_iterable(map(ast.walk, functions)):
+        if isinstance(node, ast.Import):
+            yield from (each.name.partition(".")[0] for each in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module.partition(".")[0]
 
 
 def load_code(kind: str, text: str) -> Any:
@@ -74,7 +88,9 @@ def load_code(kind: str, text: str) -> Any:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # what it prints is no part of our result
             if module.endswith(".py") and is_path:
-                loaded = _from_file(Path(module).resolve())
+                file = Path(module).resolve()
+                _search_first(file.parent)
+                loaded = _run_file(file, file.read_bytes())
             else:
                 _search_first(Path.cwd())
                 loaded = importlib.import_module(module.removesuffix(".py"))
@@ -102,28 +118,27 @@ def file_of(text: str | Path) -> Path | None:
     return Path(file) if file else None
 
 
-def load_sources(source: object, task: str | None = None, imports: bool = True) -> list[object]:
+def load_sources(
+    source: object, pick: Callable[[Mapping], object] | None = None, imports: bool = True
+) -> list[object]:
     """List a method's training runs, of which each is an object, a name or a weights file.
 
     Args:
         source: A run, a list of runs, a dict of those by task, or a `file.py:name` of any of these.
-        task: The task whose runs are wanted.
+        pick: It picks the wanted runs from such a dict, or gives None if there are none.
         imports: False leaves a `file.py:name` as it is.
     """
     if imports and _names_code(source):
         source = load_code("policy", str(source))
-    if isinstance(source, Mapping) and task is not None:
-        for key in source:
-            if key not in ALL_TASKS:
-                raise unknown_name("task", key, ALL_TASKS)
-        return load_sources(source[task], task, imports) if task in source else []
-    if isinstance(source, Mapping) and source and source.keys() <= ALL_TASKS.keys():
+    if isinstance(source, Mapping) and pick is None:
         raise ValueError(
-            f"the policy is a dict by task, of {', '.join(source)}, which only benchmark and "
-            "verify take; give the policy or the weights files of one task"
+            f"the policy is a dict with the keys {', '.join(map(str, source))}. Only benchmark and "
+            "verify take a dict by task; for one policy for each SU, use cr.per_su"
         )
+    if isinstance(source, Mapping) and pick is not None:
+        return [] if (runs := pick(source)) is None else load_sources(runs, pick, imports)
     if isinstance(source, list | tuple) and source:
-        return [run for each in source for run in load_sources(each, task, imports)]
+        return [run for each in source for run in load_sources(each, pick, imports)]
     return [source]
 
 
@@ -159,6 +174,14 @@ def split_name(text: str) -> tuple[str, str]:
             break
     name = text[:start].removesuffix("=")
     return name or source, source
+
+
+def without_folders(name: str) -> str:
+    """Shorten a name that is an absolute path, to one that hides most of it but is unique."""
+    path = Path(name)
+    if not path.is_absolute():
+        return name
+    return f"{'/'.join(path.parts[1:][-2:])}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
 
 
 def load_metrics(texts: Iterable[str]) -> dict[str, Any]:

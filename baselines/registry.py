@@ -23,6 +23,7 @@ from baselines.policies.pareto import Pareto
 from baselines.policies.switch_rule import SwitchRule
 from baselines.policies.uniform import Uniform
 
+YARDSTICKS = ("non-cooperative", "switch-rule")  # every comparison and task runs these, as they are
 POLICIES: dict[str, Callable[[int], Shipped]] = {
     "non-cooperative": NonCooperative,
     "random": Uniform,

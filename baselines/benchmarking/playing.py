@@ -1,28 +1,30 @@
 """`benchmark`: the user's policies on every task, in one run."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 from baselines.benchmarking import recording
 from baselines.benchmarking.entries import Entry, TaskRecord, check_name
-from baselines.benchmarking.folders import earlier_entries
+from baselines.benchmarking.folders import entries_in
 from baselines.benchmarking.recording import CANNOT_PLAY, About
 from baselines.benchmarking.rules import TaskPoint, metrics_of
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.standings import as_names, find_name
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, YARDSTICKS, checked_tasks
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, checked_tasks, sources_for
 from baselines.comparing import NamedPolicies, References, comparison_arguments, named
-from baselines.loading import load_sources
+from baselines.loading import check_late_imports, without_folders
 from baselines.policies.base import Shipped
-from baselines.registry import PLANNERS, make_planner
+from baselines.registry import PLANNERS, YARDSTICKS, make_planner
+from cr_coalition_env.arguments import takes
 from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.comparison import Comparison
-from cr_coalition_env.evaluation.evaluating import play_points
-from cr_coalition_env.evaluation.playing.parts import Execution
+from cr_coalition_env.evaluation.evaluating import play_points, saving_first
+from cr_coalition_env.evaluation.keywords import RunKeywords
 from cr_coalition_env.evaluation.reporting.latex import check_label
+from cr_coalition_env.files import output_folder
 from cr_coalition_env.files.writing import check_writable
 from cr_coalition_env.players.lineup import players_of
 from cr_coalition_env.players.per_su import parts_of
@@ -31,6 +33,7 @@ from cr_coalition_env.players.planner import Reference
 Sources = list[tuple[str, object]]  # each run of each method, by the name that the user gave
 
 
+@takes(RunKeywords)
 def benchmark(
     policies: NamedPolicies = (),
     tasks: Iterable[str] | None = None,
@@ -42,13 +45,8 @@ def benchmark(
     report: str | Path | None = None,
     rows: Iterable[str] | None = None,
     label: str | None = None,
-    lasting: bool = True,
     workers: int | None = 1,
-    scheduler: str | None = None,
-    parts: str | Path | None = None,
-    resume: bool = False,
-    keep: Callable[[Scorecard], object] | None = None,
-    progress: bool = True,
+    **keywords: Unpack[RunKeywords[Scorecard]],
 ) -> Scorecard:
     """Score policies on the benchmark's tasks, as `cr-coalition benchmark` does.
 
@@ -67,13 +65,7 @@ def benchmark(
         report: A folder for the entries, the page, the tables and the figures.
         rows: The rows of the paper's table and figures, as for `Scorecard.write`.
         label: Their LaTeX label.
-        lasting: False leaves out the lasting payoff, except where it is the task's score.
         workers: The number of processes for code that is `portable`. None uses every core.
-        scheduler: The address of a Dask scheduler to use in place of local processes.
-        parts: A folder for finished parts, from which the same call goes on if it is interrupted.
-        resume: True says that your own code is unchanged, so that its saved parts are used too.
-        keep: A function that is called with the scorecard, to save it, before any part is deleted.
-        progress: Whether to show progress on standard error.
 
     Returns:
         A `Scorecard`. Print it to see how your rows stand.
@@ -85,26 +77,38 @@ def benchmark(
     """
     names = checked_tasks(TASKS if tasks is None else tasks)
     runs, planners = named(policies), named(references)
-    _check_names(runs + planners)
+    for name, _ in runs + planners:
+        check_name(str(name))
     if report is not None:
         check_writable(report, "report", is_folder=True)
     check_label(label)
-    comparing = functools.partial(
-        Comparison, episodes=episodes, against=None, defector=None, resume=resume
+    contests = [
+        _Contest(task, runs, planners, episodes, lasting=keywords["lasting"]) for task in names
+    ]
+    check_late_imports(
+        run for contest in contests for method in contest.entered.values() for run in method.given
     )
-    contests = [_Contest(task, runs, planners, comparing, lasting=lasting) for task in names]
     own = {row: given for contest in contests for row, given in contest.given_names.items()}
     for name, _ in runs + planners:
         if not any(name in contest.entered for contest in contests):
             warn_once(f"{name!r} has no policy for any task that is played, so it has no row.")
     stated = _checked_about(about, {name for name, _ in runs + planners}, names)
     rows = as_names(rows)
-    earlier = earlier_entries(Path(report))[0] if report is not None and (rows or against) else []
-    known = [*own, *(entry.name for entry in earlier)]
+    rows, against = rows and [*map(without_folders, rows)], against and without_folders(against)
+    entry_names = [*map(without_folders, own)]
+
+    def earlier() -> list[Entry]:
+        held = entries_in(Path(report)) if report is not None and (rows or against) else []
+        return [entry for entry in held if entry.name not in entry_names]
+
+    known = [*entry_names, *(entry.name for entry in earlier())]
     for name in rows or ():
         find_name(name, known)
     rival = None if against is None else find_name(against, known)
-    rivals = [entry for entry in earlier if rival == (entry.name, False) and entry.name not in own]
+
+    def scorecard_of(entries: list[Entry], reports: Mapping[str, Report]) -> Scorecard:
+        rivals = [entry for entry in earlier() if rival == (entry.name, False)]
+        return Scorecard(entries + rivals, names, reports, against)
 
     def present() -> Scorecard:
         reports = {contest.task: contest.report() for contest in contests}
@@ -113,24 +117,18 @@ def benchmark(
         entries = []
         for row, given in own.items():
             by_task = {task: found[row] for task, found in records.items() if row in found}
-            entries.append(_entry(row, by_task, stated.get(given)))
-        return Scorecard(entries + rivals, names, reports, against)
+            entries.append(_entry(without_folders(row), by_task, stated.get(given)))
+        return scorecard_of(entries, reports)
 
     def save(scorecard: Scorecard) -> None:
         if report is not None:
-            scorecard.write(report, rows=rows, label=label)
-        if keep is not None:
-            keep(scorecard)
+            with output_folder(report):  # another run may have changed the rival meanwhile
+                entries = [entry for entry in scorecard._entries if entry.name in entry_names]
+                scorecard_of(entries, scorecard._reports).write(report, rows=rows, label=label)
 
-    execution = Execution(parts, workers, scheduler, "benchmarking" if progress else None)
-    return play_points([contest.point for contest in contests], present, save, execution)
-
-
-def _check_names(sources: Sources) -> None:
-    for name, _ in sources:
-        check_name(str(name))
-        if str(name).endswith("(yours)"):
-            raise ValueError(f"a policy's name is {name!r}; it must not end in (yours)")
+    keywords["keep"] = saving_first(save, keywords["keep"])
+    points = [contest.point for contest in contests]
+    return play_points(points, present, "benchmarking", workers, keywords)
 
 
 def _checked_about(about: object, names: set[str], tasks: list[str]) -> dict[str, About]:
@@ -161,8 +159,8 @@ def _entered_in(task: str, sources: Sources, flag: str) -> dict[str, _Entered]:
     """Collect the runs of each method that has any for this task."""
     entered: dict[str, _Entered] = {}
     for name, source in sources:
-        for given in load_sources(source, task, imports=False):
-            if loaded := load_sources(given, task):
+        for given in sources_for(task, source, imports=False):
+            if loaded := sources_for(task, given):
                 method = entered.setdefault(name, _Entered(flag, [], []))
                 method.given.append(given)
                 method.loaded.extend(loaded)
@@ -182,7 +180,7 @@ class _Contest:
         task: str,
         policies: Sources,
         references: Sources,
-        comparing: functools.partial[Comparison],
+        episodes: int,
         *,
         lasting: bool,
     ) -> None:
@@ -204,12 +202,15 @@ class _Contest:
         self._policies, self._planners = arguments["policies"], arguments["references"]
         titles = {make_planner(name, 1.0)[0]: name for name in PLANNERS}
         self.given_names = {
-            row: row if row in self.entered else titles.get(row, row.removesuffix(" (yours)"))
+            row: row if row in self.entered else titles[row]
             for row in [*self._policies, *self._planners]
             if row not in YARDSTICKS
         }
         self._comparing = functools.partial(
-            comparing,
+            Comparison,
+            episodes=episodes,
+            against=None,
+            defector=None,
             seed=rules.seed,
             mode=rules.mode,
             metrics=metrics_of(rules),

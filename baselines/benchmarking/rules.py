@@ -3,23 +3,22 @@
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
 from baselines.benchmarking.classes import CLASSES, PLANNER, Classified, classify
-from baselines.benchmarking.tasks import YARDSTICKS, Task
 from baselines.loading import load_runs
-from baselines.registry import make_policy
+from baselines.registry import YARDSTICKS, make_policy
 from cr_coalition_env.checks import ModelError
+from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
 from cr_coalition_env.episode.monitor import Episode
-from cr_coalition_env.evaluation.comparison import Comparison, Point
+from cr_coalition_env.evaluation.comparison import Comparison, Point, episodes_by_part
 from cr_coalition_env.evaluation.playing.parts import Failure, Job
 from cr_coalition_env.evaluation.playing.run import Conditions, PolicyRun, Record
 from cr_coalition_env.game.world import World
-from cr_coalition_env.players.copies import draws_undone
 from cr_coalition_env.players.lineup import players_of
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
@@ -33,10 +32,28 @@ _NOT_REPEATABLE = (
 
 
 @dataclasses.dataclass(frozen=True)
+class TaskRules:
+    """What decides how a task is run and scored. `Task` describes the attributes."""
+
+    config: Config
+    score: str = "payoff"
+    observations: tuple[str, ...] = ("offers", "terms", "local")
+    allows_centralised: bool = True
+    mode: Literal["aec"] = "aec"
+    # Episode e begins from seed * 2**32 + e. That is far above any seed that people type, and
+    # below those from which `train` and the adapters draw their networks.
+    seed: int = 120_204_670_001
+    version: int = 1
+    others: str | None = None
+    most_training_sus: int | None = None
+    validation_episodes: int = 200
+
+
+@dataclasses.dataclass(frozen=True)
 class TaskRun(PolicyRun):
     """A policy's run under a task's rules."""
 
-    task: Task
+    task: TaskRules
 
     def players(self, policy: AnyPolicy, seeds: Sequence[int] = ()) -> list[Player]:
         players, task = super().players(policy, seeds), self.task
@@ -62,10 +79,6 @@ class SoloRun(TaskRun):
     """The policy plays one SU, as in `SingleSU-v0`. A network's record is the mean over all SUs."""
 
     su: int = 0
-
-    @property
-    def seconds_to_play(self) -> float:
-        return self.task.config.n_sus * super().seconds_to_play
 
     def classified(self) -> Classified:
         found = [classify(self.policy, [player]) for player in self.players(self.policy)]
@@ -106,16 +119,16 @@ _mean_payoff.portable = True  # type: ignore[attr-defined]
 _mean_payoff.cache_key = "mean payoff"  # type: ignore[attr-defined]
 
 
-def metrics_of(task: Task) -> dict[str, MetricFunction]:
+def metrics_of(task: TaskRules) -> dict[str, MetricFunction]:
     """Give a task's own score as a metric, if it has one. `SoloRun` puts in the one SU's value."""
     return {task.score: _mean_payoff} if task.others else {}
 
 
-def _run_of(task: Task, name: str, conditions: Conditions, policy: AnyPolicy) -> TaskRun:
+def _run_of(task: TaskRules, name: str, conditions: Conditions, policy: AnyPolicy) -> TaskRun:
     return (SoloRun if task.others else TaskRun)(name, conditions, policy, task)
 
 
-def validation_scores(task: Task, policy: object) -> np.ndarray:
+def validation_scores(task: TaskRules, policy: object) -> np.ndarray:
     """Play the task's validation networks, and give the scores as (runs, networks)."""
     conditions = Conditions(
         World(task.config),
@@ -125,18 +138,18 @@ def validation_scores(task: Task, policy: object) -> np.ndarray:
         lasting=task.score == "lasting_payoff",
     )
     name = policy if isinstance(policy, str) else "the policy"
-    episodes, scores = list(range(task.validation_episodes)), []
+    scores = []
     for each in load_runs(policy, task.seed):
         run = _run_of(task, name, conditions, each)
-        records = [record for first in episodes[::40] for record in run(episodes[first:][:40])]
-        scores.append([record[task.score] for record in records])
+        parts = episodes_by_part(run, task.validation_episodes)
+        scores.append([record[task.score] for part in parts for record in run(part)])
     return np.array(scores, float)
 
 
 class TaskPoint(Point):
     """A comparison under a task's rules. If one method fails, the others go on."""
 
-    def __init__(self, comparison: Comparison, task: Task, name: str) -> None:
+    def __init__(self, comparison: Comparison, task: TaskRules, name: str) -> None:
         make_run = functools.partial(_run_of, task)
         super().__init__(comparison, World(task.config), f"the task {name}", make_run)
         self._task = task
@@ -181,14 +194,10 @@ class TaskPoint(Point):
                 return False
             return np.allclose(outcome(records), scores[episodes], rtol=1e-9, equal_nan=True)
 
-        # The check that --resume makes may have finished a learner's learning, so it counts too.
-        if not all(is_same(job.inputs[part], records) for part, records in job.checked.items()):
-            return False
         count, play = max(2, int(_SHARE_REPLAYED * len(scores))), job.callable()
         # Backwards, since after --resume a learner may be new, and would repeat its first play.
-        first, batch = list(range(len(scores)))[:count][::-1], job.inputs[0]
-        with draws_undone(job.unknown_code):
-            if is_same(first, play(first)):
-                return True
-            # A neural network can round otherwise in another batch, so try the original batch.
-            return len(batch) >= count and is_same(batch, play(batch))
+        first, batch = list(range(len(scores)))[:count][::-1], job.tasks[0]
+        if is_same(first, play(first)):
+            return True
+        # In another batch a neural network can round otherwise, and global draws fall otherwise.
+        return len(batch) >= count and is_same(batch, play(batch))

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
 
 import cr_coalition_env as cr
+from baselines.benchmarking.rules import TaskRules, validation_scores
+from baselines.loading import load_sources
+from baselines.registry import YARDSTICKS as YARDSTICKS
 from cr_coalition_env.checks import unknown_name
 
 EPISODES = 500
-YARDSTICKS = ("non-cooperative", "switch-rule")  # they are played in every task, as they are
-# Episode e begins from the seed _SEED * 2**32 + e. That is far above any seed that people type,
-# and below those from which `train` and the adapters draw their networks.
-_SEED = 120_204_670_001
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(TaskRules):
     """One task of the benchmark. You get them from `baselines.TASKS` and `baselines.EXTRA_TASKS`.
 
     Attributes:
@@ -33,16 +31,6 @@ class Task:
         note: What a reader of the scorecard must know of this task.
     """
 
-    config: cr.Config
-    score: str = "payoff"
-    observations: tuple[str, ...] = ("offers", "terms", "local")
-    allows_centralised: bool = True
-    mode: Literal["aec"] = "aec"
-    seed: int = _SEED
-    version: int = 1
-    others: str | None = None
-    most_training_sus: int | None = None
-    validation_episodes: int = 200
     exact_row: tuple[str, str] | None = field(default=None, compare=False)
     note: str = field(default="", compare=False)
 
@@ -68,8 +56,6 @@ class Task:
             >>> round(baselines.TASKS["team"].validate("non-cooperative"), 1)
             1.2
         """
-        from baselines.benchmarking.rules import validation_scores  # that module needs this one
-
         return float(validation_scores(self, policy).mean())
 
 
@@ -167,3 +153,14 @@ def checked_tasks(tasks: Iterable[str]) -> list[str]:
         if not isinstance(name, str) or name not in (*ALL_TASKS, "all"):
             raise unknown_name("task", name, (*ALL_TASKS, "all"))
     return [name for name in ALL_TASKS if name in names or "all" in names]
+
+
+def sources_for(task: str, source: object, imports: bool = True) -> list[object]:
+    """Do as `load_sources`, and take this task's runs from any dict by task."""
+
+    def pick(by_task: Mapping) -> object:
+        for key in by_task.keys() - ALL_TASKS.keys():
+            raise unknown_name("task", key, ALL_TASKS)
+        return by_task.get(task)
+
+    return load_sources(source, pick, imports)

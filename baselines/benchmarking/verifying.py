@@ -7,8 +7,7 @@ import numpy as np
 from baselines.benchmarking.entries import TaskRecord
 from baselines.benchmarking.playing import benchmark
 from baselines.benchmarking.standings import SWITCH_RULE
-from baselines.benchmarking.tasks import ALL_TASKS
-from baselines.loading import load_sources
+from baselines.benchmarking.tasks import ALL_TASKS, sources_for
 
 # Another processor rounds otherwise. That moves each score by very little, but now and then it
 # also decides a near tie between two moves, and the rest of that episode then differs.
@@ -28,7 +27,7 @@ def replayed(
     progress: bool,
 ) -> TaskRecord | None:
     """Play a task's first networks. It gives None if the sources have no policy for the task."""
-    if not (sources and load_sources(sources, task)):
+    if not (sources and sources_for(task, sources)):
         return None
     given = {"the entry": sources}
     scorecard = benchmark(

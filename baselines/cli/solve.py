@@ -17,7 +17,6 @@ from cr_coalition_env.evaluation.playing.run import episode_seed
 from cr_coalition_env.files import write_document, write_picture
 from cr_coalition_env.game.world import game_of
 
-_ROUNDS = 10  # about what the switch rule needs
 _MOST_SUS_WITHOUT_PROGRESS = 10
 
 
@@ -56,15 +55,8 @@ def solve(
     network_seed = seed if episode is None else episode_seed(seed, episode)
     network = given[network_seed % len(given)] if given else None
     game = game_of(world, network or cr.Network.random(config, network_seed))
-    title, planner, seconds = "switch rule", None, None
-    if method in PLANNERS:
-        title, planner = make_planner(method, fairness)
-        is_refused = config.n_sus > (planner.most_sus or config.n_sus)  # by the planner, below
-        seconds = 0 if is_refused else planner.seconds(config.n_sus)
-    played = config.replace(max_cycles=_ROUNDS, observation="offers")
-    with Progress(
-        "solving", 1, config.n_sus > _MOST_SUS_WITHOUT_PROGRESS, config=played, seconds=seconds
-    ) as bar:
+    title, planner = make_planner(method, fairness) if method in PLANNERS else ("switch rule", None)
+    with Progress("solving", 1, config.n_sus > _MOST_SUS_WITHOUT_PROGRESS, config=config) as bar:
         if planner is None:
             partition = form_coalitions(game, network_seed).partition
         elif method == "merge-and-split" and episode is None:

@@ -1,7 +1,5 @@
 """Validate a comparison, build its jobs, and collect their results."""
 
-import inspect
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from typing import cast
 
@@ -10,13 +8,21 @@ import numpy as np
 from cr_coalition_env.checks import (
     ModelError,
     declared,
+    log,
     name_of,
     unknown_name,
     warn_once,
     whole_number,
 )
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
+from cr_coalition_env.evaluation.keywords import Defector
+from cr_coalition_env.evaluation.playing.declarations import (
+    cache_key_of,
+    is_portable,
+    users_code_in,
+)
 from cr_coalition_env.evaluation.playing.parts import Job
+from cr_coalition_env.evaluation.playing.progress import advise
 from cr_coalition_env.evaluation.playing.run import (
     MOST_EPISODES,
     AloneRun,
@@ -30,25 +36,22 @@ from cr_coalition_env.evaluation.playing.run import (
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
 from cr_coalition_env.evaluation.reporting.columns import check_metric_names
 from cr_coalition_env.evaluation.reporting.labels import name_of_source, name_of_weights
-from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName, row_named
-from cr_coalition_env.game.utility import THROUGHPUT, LinkedUtility
+from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.planner import Planner, Reference
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
 from cr_coalition_env.radio.network import Network, as_lists
-from cr_coalition_env.signatures import can_take
 
 Policies = Mapping[str, AnyPolicy | Sequence[AnyPolicy]]
-Defector = AnyPolicy | Mapping[str, AnyPolicy] | None
 
-_EPISODES_PER_PART, _EPISODES_SIDE_BY_SIDE, _SECONDS_PER_PART = 5, 40, 2.0  # each at most
+# Keep the second: it decides which episodes share a batch, and so can decide a policy's scores.
+_EPISODES_PER_PART, _EPISODES_SIDE_BY_SIDE = 5, 40
 _NOT_PAIRED = (
     "network or dynamics gave different networks for one seed, so the policies would not meet the "
     "same; it must draw only from its rng, and remember nothing"
 )
-_log = logging.getLogger("cr_coalition_env")
 
 
 class Comparison:
@@ -65,7 +68,6 @@ class Comparison:
         against: str | None,
         defector: Defector,
         metrics: Mapping[str, MetricFunction] | None,
-        resume: bool,
         lasting: bool,
     ) -> None:
         if not isinstance(policies, Mapping) or not policies:
@@ -84,12 +86,11 @@ class Comparison:
             raise ValueError(f"lasting is {lasting!r}; it must be True or False")
         self.lasting = bool(lasting)
         self.episodes = whole_number("episodes", episodes, 1, MOST_EPISODES)
-        self.seed, self.mode, self.resume = whole_number("seed", seed, 0, 2**64 - 1), mode, resume
+        self.seed, self.mode = whole_number("seed", seed, 0, 2**64 - 1), mode
         self.metrics = checked_metrics(metrics)
         check_metric_names(self.metrics)
         self.references = {n: Reference(p, f"references[{n!r}]") for n, p in references.items()}
         self.policies = {name: _runs_of(name, given) for name, given in policies.items()}
-        against = against and row_named(against, policies)
         if against is not None and against not in policies:
             raise unknown_name("policy to compare against", against, policies)
         self.against = against or self.declaring("is_switch_rule")
@@ -123,17 +124,16 @@ def _notes_of(policy: object, world: World, seed: int) -> list[str]:
     notes = getattr(policy, "report_notes", None)
     if notes is None:
         return []
-    if callable(notes) and can_take(notes, 2):
-        return notes(world, seed)
-    warn_once(f"{name_of(policy)}.report_notes does not take (world, seed), and is not read.")
-    return []
+    if not callable(notes):
+        raise ValueError(
+            f"{name_of(policy)}.report_notes is {notes!r}; it must be a function (world, seed)"
+        )
+    return notes(world, seed)
 
 
-def _cache_key_of(code: object) -> object:
-    """Read the code's own `cache_key`. A wrapper that forwards it may play in another way."""
-    if inspect.getattr_static(code, "cache_key", None) is None and not inspect.ismethod(code):
-        return None
-    return getattr(code, "cache_key", None)
+def episodes_by_part(run: Run, count: int) -> list[list[int]]:
+    size = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
+    return [list(range(first, min(first + size, count))) for first in range(0, count, size)]
 
 
 def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
@@ -141,9 +141,10 @@ def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolic
     for policy in runs:
         player = Player(policy, f"policies[{name!r}]")
         if player.is_batched and not player.plays_side_by_side:
-            warn_once(
-                f"{name!r} is batched, but has a `reset`, so it plays one episode at a time. To "
-                "draw random numbers side by side, take `rngs` instead."
+            log.info(
+                "%r is batched, but has a `reset`, so it runs one episode at a time. To draw "
+                "random numbers side by side, take `rngs` instead.",
+                name,
             )
     return runs
 
@@ -166,9 +167,6 @@ class Point:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
         self._notes = world.notes() + comparison.notes_on(world)
-        linked = LinkedUtility(world.utility)
-        self._has_portable_utility = linked.is_compiled
-        self._utility_version = linked.portable_fingerprint()
         conditions = Conditions(
             world, comparison.mode, comparison.seed, comparison.metrics, lasting=comparison.lasting
         )
@@ -180,7 +178,7 @@ class Point:
             if world.config.n_sus <= reference.most_sus:
                 runs[name] = [PlannerRun(name, conditions, reference)]
             elif where:
-                _log.warning("%r is left out at %s, where N is past its limit.", name, where)
+                warn_once(f"{name!r} is left out at {where}, where N is past its limit.")
             else:
                 raise ValueError(
                     f"n_sus is {world.config.n_sus}; the reference {name!r} is limited to "
@@ -197,51 +195,30 @@ class Point:
         by_method = [self._alone, *self.methods.values(), *self._defections.values()]
         self.jobs = [job for jobs in by_method for job in jobs]
 
-    def _jobs(self, runs: Sequence[Run]) -> list[Job]:
-        return [self._job(run, number) for number, run in enumerate(runs)]
+    def advise(self) -> None:
+        """Say which settings would make it much faster, if it is slow."""
+        advise(self.world.config, self._comparison.episodes, lasting=self._comparison.lasting)
 
-    def _job(self, run: Run, number: int) -> Job:
+    def _jobs(self, runs: Sequence[Run]) -> list[Job]:
+        return [*map(self._job, runs)]
+
+    def _job(self, run: Run) -> Job:
         world, comparison = self.world, self._comparison
-        played, episodes = run.played, list(range(comparison.episodes))
-        code = [*run.users_code, world.draw, world.dynamics, world.channel_weights]
+        code = [*run.users_code, *users_code_in(world)]
         code += [metric.function for metric in comparison.metrics.values()]
-        code = [part for each in code if each is not None for part in parts_of(each)]
-        keys = [_cache_key_of(part) for part in code]
-        unknown = [part for part, key in zip(code, keys, strict=True) if not isinstance(key, str)]
-        if world.utility is not THROUGHPUT:
-            unknown.append(world.utility.function)
-        if not self._has_portable_utility:
-            code.append(world.utility.function)
-        playing = run.seconds_to_play
-        # Keep this formula: it decides which episodes a batched policy plays side by side.
-        seconds = playing + run.seconds_to_settle(rounds=3)
-        most = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
-        size = max(1, min(most, len(episodes), int(_SECONDS_PER_PART / seconds)))
-        setting: list[object] = [world.config.model_dump(mode="json"), self._source]
-        setting += [
-            str(world.utility),
-            name_of_weights(world.channel_weights),
-            self._utility_version,
-        ]
-        setting += [comparison.seed, comparison.lasting, list(comparison.metrics)]
-        needs_trial = not all(isinstance(key, str) for key in keys)
-        keys = [key for key in keys if isinstance(key, str)]
+        code = [part for each in code for part in parts_of(each)]
+        keys = [*map(cache_key_of, code)]
+        game = [world.config.model_dump(mode="json"), self._source]
+        game += [str(world.utility), name_of_weights(world.channel_weights)]
+        measured = [comparison.seed, comparison.lasting, list(comparison.metrics)]
         return Job(
             f"{run.name!r} with a defector" if isinstance(run, DefectorRun) else repr(run.name),
             run,
-            [episodes[first : first + size] for first in episodes[::size]],
-            identity=[setting, run.name, number, played, keys],
-            is_portable=all(declared(part, "portable") for part in code),
-            may_resume=not unknown or comparison.resume,
-            unknown_code=unknown,
-            needs_trial=needs_trial,
-            guess=size * (playing + run.seconds_to_settle()),
-            least_guess=size * run.least_seconds,
+            episodes_by_part(run, comparison.episodes),
+            identity=[game, measured, run.name, run.played, run.finds_lasting, keys],
+            is_portable=all(map(is_portable, code)),
+            needs_resume=None in keys,
         )
-
-    @property
-    def runs(self) -> list[Run]:
-        return [cast(Run, job.function) for job in self.jobs]
 
     def _method(self, jobs: list[Job], alone: Mapping[str, list]) -> Method:
         runs = [cast(Run, job.function) for job in jobs]

@@ -1,34 +1,71 @@
-"""Progress on standard error: a bar in a terminal, and plain lines in a log."""
+"""Progress on standard error, and early advice for a call that will be slow."""
 
 import contextlib
+import io
+import math
 import sys
 import threading
-import time
 from typing import Self
 
 from tqdm import tqdm
 
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
-from cr_coalition_env.evaluation.playing import cost
 
 _SECONDS_BETWEEN_LINES = 10
-_SECONDS_WORTH_ADVICE = 20
+_LINE = "{desc}: {n} of {total} [{elapsed}<{remaining}{postfix}]"
+# These limits follow the timings in docs/performance.md.
+_MOST_QUICK_TURNS = 200
+_MOST_SUS_WITH_QUICK_LASTING = 20
+_MOST_SUS_WITHOUT_CAP, _MOST_EAGER_SUS_WITHOUT_CAP = 35, 11
+_CAP_TO_SUGGEST = 4
+
+
+def advise(config: Config, episodes: float, *, lasting: bool = False) -> None:
+    """Name the settings that would make these episodes much faster, if there are any."""
+    if episodes * config.max_cycles * config.n_sus < _MOST_QUICK_TURNS:
+        return
+    # Coalitions grow large if nobody can refuse a newcomer, or if partners share their gains.
+    is_eager = not config.consent or config.division != "own"
+    most_sus = _MOST_EAGER_SUS_WITHOUT_CAP if is_eager else _MOST_SUS_WITHOUT_CAP
+    is_unlimited = config.max_coalition_size is None and config.neighbor_range_m is None
+    if is_unlimited and config.n_sus > most_sus:
+        warn_once(
+            "Large coalitions will probably take most of the time. To limit them, give "
+            f"max_coalition_size={_CAP_TO_SUGGEST} (the flag --max-coalition-size)."
+        )
+    if lasting and config.n_sus > _MOST_SUS_WITH_QUICK_LASTING:
+        warn_once(
+            "The lasting payoff will probably take more than half of the time. To leave it out, "
+            "give lasting=False (the flag --no-lasting)."
+        )
+
+
+class _Lines(io.TextIOBase):
+    """Standard error as a log, where each refresh of a bar is a line of its own."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            with contextlib.suppress(OSError):  # a closed pipe must not end the run
+                print(text.strip(), file=sys.stderr, flush=True)
+        return len(text)
 
 
 class Progress:
     """A context manager that shows the progress of some work on standard error.
 
-    It writes from a thread of its own, so it goes on while one piece of work takes long.
+    It draws a tqdm bar in a terminal, and otherwise writes a line every ten seconds. It does so
+    from a thread of its own, so it goes on while one piece of work takes long.
 
     Args:
         things: What is being counted, such as "slots".
         total: How many there are to do.
         shown: Whether to show anything.
         done: How many are done already.
-        config: What is played. With it, the time is guessed at once, and a run that is sure to take
-            over a week is refused.
-        episodes: The work that is left, in episodes on one core.
-        seconds: The same in seconds, if you have a better guess.
+        config: The settings that are run. If `max_coalition_size` would make a long run much
+            faster, that is said at once.
+        episodes: How many episodes of those settings are left.
+        seconds: Your own estimate of the time left, which is shown until the first `advance`.
     """
 
     def __init__(
@@ -42,45 +79,32 @@ class Progress:
         episodes: float = 1,
         seconds: float | None = None,
     ) -> None:
-        self._things = things
-        self._total = total
-        self._done = done
-        self._done_before = done
-        self._shown = shown
-        self._note = ""
-        self._config = config
-        if config is not None:
-            if seconds is None:
-                seconds = episodes * cost.seconds_an_episode(config)
-                least = episodes * cost.least_seconds_an_episode(config)
-            else:
-                least = seconds
-            cost.refuse_if_endless(seconds, least, config)
-        self._started = time.monotonic()
-        self._end = None if seconds is None else self._started + seconds
-        self._stop = threading.Event()
+        self._things, self._total, self._shown, self._done = things, total, shown, done
+        self._seconds = seconds
+        if shown and config is not None:
+            advise(config, episodes)
 
     def __enter__(self) -> Self:
-        self._in_terminal = self._shown and sys.stderr.isatty()
+        in_terminal = self._shown and sys.stderr.isatty()
         self._bar = tqdm(
-            total=self._total, bar_format="{desc} |{bar}|", disable=not self._in_terminal
+            desc=self._things,
+            total=self._total,
+            initial=self._done,
+            postfix=_remark("", self._seconds),
+            disable=not self._shown,
+            file=sys.stderr if in_terminal else _Lines(),
+            bar_format=_LINE + " |{bar}|" if in_terminal else _LINE,
+            mininterval=math.inf,  # only the thread refreshes it
         )
-        self._show()
-        is_long = self._end is not None and self._end - self._started > _SECONDS_WORTH_ADVICE
-        if self._config is not None and is_long:
-            advice = cost.advice(self._config)
-            if advice:
-                self._write(f"\n{advice}" if self._in_terminal else advice)
-        self._speaker = threading.Thread(target=self._keep_showing, daemon=True)
-        if self._shown:
-            self._speaker.start()
+        self._stop = threading.Event()
+        pause = 0.3 if in_terminal else _SECONDS_BETWEEN_LINES
+        self._thread = threading.Thread(target=self._keep_refreshing, args=[pause], daemon=True)
+        self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
-        if self._shown:
-            self._speaker.join()
-        self._show()
+        self._thread.join()
         self._bar.close()
 
     def advance(self, count: int = 1, note: str = "", seconds_left: float | None = None) -> None:
@@ -89,40 +113,16 @@ class Progress:
         Args:
             count: How many things were finished.
             note: Text to show after the count.
-            seconds_left: A guess at the time left. By default the pace so far is taken to hold.
+            seconds_left: Your own estimate of the time left, to show after that.
         """
-        self._done = self._done + count
-        self._note = note
-        now = time.monotonic()
-        if seconds_left is None and self._done > self._done_before:
-            pace = (now - self._started) / (self._done - self._done_before)
-            seconds_left = pace * (self._total - self._done)
-        if seconds_left is not None:
-            self._end = now + seconds_left
+        self._bar.update(count)
+        self._bar.set_postfix_str(_remark(note, seconds_left), refresh=False)
 
-    def _keep_showing(self) -> None:
-        while not self._stop.wait(0.3 if self._in_terminal else _SECONDS_BETWEEN_LINES):
-            self._show()
+    def _keep_refreshing(self, pause: float) -> None:
+        while not self._stop.wait(pause):
+            self._bar.refresh()
 
-    def _show(self) -> None:
-        now = time.monotonic()
-        line = f"{self._things}: {self._done} of {self._total}"
-        line += f" after {cost.in_words(now - self._started)}"
-        if self._end is not None and self._done < self._total and not self._stop.is_set():
-            left = self._end - now
-            if left > -1:
-                line += f", roughly {cost.in_words(max(1, left))} to go"
-            else:
-                line += ", which is longer than estimated"
-        if self._note:
-            line += f"; {self._note}"
-        if self._in_terminal:
-            self._bar.n = self._done
-            self._bar.set_description_str(line)
-        else:
-            self._write(line)
 
-    def _write(self, line: str) -> None:
-        if self._shown:
-            with contextlib.suppress(OSError):  # a closed pipe must not end the run
-                print(line, file=sys.stderr, flush=True)
+def _remark(note: str, seconds: float | None) -> str:
+    estimate = "" if seconds is None else f"about {tqdm.format_interval(seconds)} to go"
+    return ", ".join(filter(None, [note, estimate]))

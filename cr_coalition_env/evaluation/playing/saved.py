@@ -1,115 +1,120 @@
-"""Finished parts on disk. They only save time, so no failure here ends a run.
-
-They are filed by the settings, the versions, our source code and the utility's values. A run that
-starts afresh leaves the earlier parts as they are until it has ended.
-"""
+"""Finished parts on disk. They only save time, so no failure here ends a run."""
 
 import contextlib
 import hashlib
 import importlib.metadata
 import json
-import logging
-import re
 import shutil
+import time
 from pathlib import Path
-from typing import Any
+from typing import Self
 
+from cr_coalition_env.checks import log, warn_once
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.version import __version__
 
+PACKAGES = ("cr_coalition_env", "baselines")
 _FORMAT_VERSION = 1
-_log = logging.getLogger("cr_coalition_env")
+_OF_CODE_WITHOUT_KEY = "resumable"  # the subfolder of the parts that need --resume
 
 
-def _identify_code() -> tuple[dict[str, str], str]:
-    names = ("numpy", "numba", "gymnasium", "pettingzoo")
-    digest = hashlib.sha256()
-    for package in ("cr_coalition_env", "baselines"):
-        for source in sorted(
-            (Path(__file__).parents[3] / package).rglob("*.py"), key=Path.as_posix
-        ):
-            digest.update(source.read_bytes().replace(b"\r\n", b"\n"))  # as Git for Windows has it
-    versions = {name: importlib.metadata.version(name) for name in names}
-    return {"cr-coalition-env": __version__, **versions}, digest.hexdigest()
+def digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, default=str).encode()).hexdigest()[:16]
+
+
+def _source_digest() -> str:
+    folders = [Path(__file__).parents[3] / package for package in PACKAGES]
+    files = sorted((file for each in folders for file in each.rglob("*.py")), key=Path.as_posix)
+    return digest([file.read_text("utf-8") for file in files])
 
 
 # Read at import, so that they describe the code that is running, whatever is edited later.
-VERSIONS, SOURCE_DIGEST = _identify_code()
-
-
-def _digest(data: object) -> str:
-    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:24]
+SOURCE_DIGEST = _source_digest()
+VERSIONS = {"cr-coalition-env": __version__} | {
+    name: importlib.metadata.version(name) for name in ("numpy", "numba", "gymnasium", "pettingzoo")
+}
 
 
 class SavedParts:
-    """A folder that holds, for each job, a folder named after all that is known to decide it.
+    """A context manager for the parts of one call, which lie in a subfolder named after it.
 
-    A run that starts afresh is a new attempt, and its files have that number after the part's. So
-    it neither overwrites nor mixes with the parts of an earlier attempt.
+    That subfolder is locked. If the same call is under way elsewhere, this one neither reads nor
+    saves any part, since its user's code may be another.
+
+    Args:
+        root: The folder of parts, which any runs may share. With None, nothing is saved.
+        call: JSON data that holds all that is known to decide the results.
+        resume: Whether the user has said that their code is unchanged.
     """
 
-    def __init__(self, root: PathLike | None, identities: list[object]) -> None:
-        self._root = None if root is None else Path(root)
-        self._can_write = root is not None
-        release = _digest([VERSIONS, SOURCE_DIGEST])[:8]
-        self._folders = [Path(root or "", f"{_digest(each)}-{release}") for each in identities]
-        self._attempts = [0] * len(identities)
-        self._newest: list[dict[int, Any]] = [{} for _ in identities]  # the parts that were there
+    def __init__(self, root: PathLike | None, call: object, resume: bool) -> None:
+        self._folder, self._resume = None, resume
+        if root is not None:
+            self._folder = Path(root, f"{digest(call)}-{digest([VERSIONS, SOURCE_DIGEST])}")
+        self._held = contextlib.ExitStack()
 
-    def load(self, job: int) -> dict[int, dict[int, Any]]:
-        """Read a job's parts, by attempt and index."""
-        attempts: dict[int, dict[int, Any]] = {}
-        if self._root is None:
-            return attempts
-        with contextlib.suppress(OSError):
-            for path in self._folders[job].glob("*.json"):
-                with (
-                    contextlib.suppress(OSError, ValueError),  # damaged, so it is made again
-                    read_document(path, "part", _FORMAT_VERSION, required=["result"]) as part,
-                ):
-                    index, _, attempt = path.stem.partition("-")
-                    attempts.setdefault(int(attempt or 0), {})[int(index)] = part["result"]
-        self._attempts[job] = max(attempts, default=-1) + 1
-        self._newest[job] = attempts[max(attempts)] if attempts else {}
-        return attempts
+    def __enter__(self) -> Self:
+        import filelock
 
-    def warn_of_other_releases(self) -> None:
-        """Say if there are parts of these jobs that cannot be used, since other code made them."""
-        if self._root is None:
+        if (folder := self._folder) is None:
+            return self
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            self._held.enter_context(filelock.FileLock(folder / ".lock", blocking=False))
+            if not self._resume:
+                _set_aside(folder / _OF_CODE_WITHOUT_KEY)
+            for other in set(folder.parent.glob(f"{folder.name.partition('-')[0]}-*")) - {folder}:
+                log.info("The parts in %s are not used, since other versions saved them.", other)
+        except (OSError, NotImplementedError) as error:  # the latter, if the disk has no locks
+            is_shared = isinstance(error, filelock.Timeout)
+            cause = f"the same call is using {folder}" if is_shared else error
+            warn_once(f"The run goes on without saving parts: {cause}")
+            self._folder = None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._held.close()
+
+    def _path(self, name: str, needs_resume: bool) -> Path:
+        assert self._folder is not None
+        return self._folder / (_OF_CODE_WITHOUT_KEY if needs_resume else "") / f"{name}.json"
+
+    def load(self, job: int, parts: int, needs_resume: bool) -> dict[int, object]:
+        """Read a job's saved results by index. A part that is damaged is left out."""
+        found = {}
+        for index in range(parts if self._folder else 0):
+            path = self._path(f"{job}-{index}", needs_resume)
+            with (
+                contextlib.suppress(OSError, ValueError),
+                read_document(path, "part", _FORMAT_VERSION, required=["result"]) as part,
+            ):
+                found[index] = part["result"]
+        return found
+
+    def save(self, job: int, index: int, needs_resume: bool, result: object) -> None:
+        if self._folder is None:
             return
-        jobs = "|".join(folder.name.partition("-")[0] for folder in self._folders)
-        # Up to release 0.3.0, a folder's name did not tell which job its parts were of.
-        form = re.compile(f"({jobs})-[0-9a-f]{{8}}|[0-9a-f]{{24}}")
-        with contextlib.suppress(OSError):
-            others = set(self._root.iterdir()) - set(self._folders)
-            if names := sorted(path.name for path in others if form.fullmatch(path.name)):
-                _log.warning(
-                    "%s holds parts that were saved by another release of cr-coalition-env, or of "
-                    "a library that it uses. They cannot be used, so those episodes are played "
-                    "again. To finish from them, go back to that release. Otherwise delete its %d "
-                    "folders, such as %s.",
-                    self._root,
-                    len(names),
-                    names[0],
-                )
+        try:
+            path = self._path(f"{job}-{index}", needs_resume)
+            write_document(path, "part", _FORMAT_VERSION, {"result": result})
+        except (OSError, ValueError, TypeError) as error:  # the last two, if it is not JSON data
+            cause = error.strerror if isinstance(error, OSError) else error
+            warn_once(f"The run goes on, but a part could not be saved in {self._folder}: {cause}")
 
-    def continue_attempt(self, job: int, attempt: int) -> None:
-        self._attempts[job] = attempt
+    def delete(self) -> None:
+        if self._folder is not None:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            with contextlib.suppress(OSError):  # it may hold the parts of other calls
+                self._folder.parent.rmdir()
 
-    def save(self, job: int, index: int, result: Any) -> None:
-        is_there = index in self._newest[job] and self._newest[job][index] == result
-        if self._can_write and not is_there:
-            attempt = self._attempts[job]
-            path = self._folders[job] / (f"{index}-{attempt}.json" if attempt else f"{index}.json")
-            try:
-                write_document(path, "part", _FORMAT_VERSION, {"result": result})
-            except OSError as error:
-                self._can_write = False
-                _log.warning("The run goes on without saving parts: %s", error)
 
-    def delete(self, job: int) -> None:
-        if self._root is not None:
-            shutil.rmtree(self._folders[job], ignore_errors=True)
-            with contextlib.suppress(OSError):
-                self._root.rmdir()
+def _set_aside(parts: Path) -> None:
+    """Keep an earlier attempt's parts apart from ours, since the code may have changed."""
+    if parts.exists():
+        earlier = parts.rename(parts.with_name(f"earlier-{time.time_ns()}"))
+        warn_once(
+            "Your own code starts afresh, since it may have changed since its parts were saved. To "
+            f"go on from them, stop this run, put {earlier} in the place of {parts}, and give "
+            "--resume or resume=True."
+        )

@@ -1,52 +1,68 @@
-"""Worker processes, on this machine or on a Dask cluster. None serves more than one run."""
+"""Worker processes, on this machine or on a Dask cluster, and the code that they are sent."""
 
 import contextlib
 import multiprocessing
 import os
 import pickle
 import signal
+import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from multiprocessing.connection import Connection
-from typing import Any
+from pathlib import Path
+from types import ModuleType
+
+import cloudpickle
 
 from cr_coalition_env.compiled.threads import available_threads
-from cr_coalition_env.evaluation.playing.saved import SOURCE_DIGEST
-from cr_coalition_env.players.copies import Contents
+from cr_coalition_env.evaluation.playing.saved import PACKAGES, SOURCE_DIGEST
+
+# A Dask worker may have several threads, and a part seeds the process's global generators.
+_one_part_at_a_time = threading.Lock()
 
 
 class WorkerMismatch(Exception):
     """A worker cannot run the very function that the caller holds."""
 
 
-def timed(function: Callable[[Any], Any], task: Any) -> tuple[Any, float]:
-    started = time.monotonic()
-    return function(task), time.monotonic() - started
+def _users_modules() -> Iterator[ModuleType]:
+    """Find the imported modules that are neither installed, nor Python's, nor ours."""
+    for name, module in sys.modules.copy().items():
+        if type(module) is not ModuleType or module.__name__ != name:
+            continue
+        file, package = Path(vars(module).get("__file__") or ""), name.partition(".")[0]
+        is_installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+        is_known = package in sys.stdlib_module_names or package in PACKAGES
+        if file.suffix == ".py" and not is_installed and not is_known:
+            yield module
 
 
-def run_copy(pickled: bytes, callers_digest: str, task: Any, twice: bool) -> tuple[Any, float]:
-    """Run a task on a copy of its own, so that no task sees what another left.
+def pickled_with_code(function: Callable[..., object]) -> bytes:
+    """Pickle a function together with the user's code that it refers to, as that is now.
 
-    Every copy starts in the same state. `twice` checks that this is harmless, by running the task
-    again: no state may carry over, such as that of a generator that `reset` does not reseed.
+    A worker that imported the code could get another version: its file may have been edited since,
+    and a Dask worker keeps what it imported for an earlier call.
     """
+    registered = cloudpickle.list_registry_pickle_by_value()
+    with contextlib.ExitStack() as undo:
+        for module in _users_modules():
+            if module.__name__ not in registered:
+                cloudpickle.register_pickle_by_value(module)
+                undo.callback(cloudpickle.unregister_pickle_by_value, module)
+        return cloudpickle.dumps(function)
+
+
+def run_copy(pickled: bytes, callers_digest: str, task: object) -> object:
+    """Run a task on a copy of its own, so that no task sees what another left."""
     if callers_digest != SOURCE_DIGEST:
         raise WorkerMismatch("the workers have another version of cr-coalition-env")
-    try:
-        function = pickle.loads(pickled)
-    except Exception as error:
-        raise WorkerMismatch(f"a worker cannot load it ({error!r})") from None
-    result, seconds = timed(function, task)
-    if twice:
-        states = Contents(function).states()
-        if function(task) != result or Contents(function).states() != states:
-            raise WorkerMismatch(
-                "it has a memory or a random generator that reset(seed) does not reset, so each "
-                "worker's copy would replay the same draws"
-            )
-    return result, seconds
+    with _one_part_at_a_time:
+        try:
+            function = pickle.loads(pickled)
+        except Exception as error:
+            raise WorkerMismatch(f"a worker cannot load it ({error!r})") from None
+        return function(task)
 
 
 def _exit_with_parent(pipe: Connection) -> None:
@@ -66,9 +82,10 @@ def _exit_with_parent(pipe: Connection) -> None:
 
 @contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
-    """Start worker processes that end with the block.
+    """Start a pool of joblib's workers that ends with the block.
 
-    `joblib.Parallel` would keep its workers, and with them modules edited since, for later.
+    `joblib.Parallel` has one pool for the whole process, whose workers outlive a call and keep
+    whatever they have imported or read.
     """
     from joblib.externals.loky import ProcessPoolExecutor
 
