@@ -2,10 +2,10 @@
 
 import logging
 import sys
-import warnings
 from typing import Any
 
 import click
+import cloup
 
 import cr_coalition_env as cr
 from baselines.cli.benchmark import benchmark, verify
@@ -14,17 +14,10 @@ from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
 from baselines.cli.train import train
 from baselines.cli.watch import watch
+from cr_coalition_env.checks import log
 
 
-class _Commands(click.Group):
-    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
-        """Each command's first line in full, where Click would cut it at a full stop or a width."""
-        rows = [
-            (name, (each.help or "").partition("\n")[0]) for name, each in self.commands.items()
-        ]
-        with formatter.section("Commands"):
-            formatter.write_dl(rows)
-
+class _Commands(cloup.Group):
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -38,7 +31,11 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[evaluate, benchmark, sweep, report, verify, solve, watch, train, reproduce],
+    sections=[
+        cloup.Section(
+            "Commands", [evaluate, benchmark, sweep, report, verify, solve, watch, train, reproduce]
+        )
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(cr.__version__)
@@ -46,7 +43,7 @@ class _Commands(click.Group):
 @click.pass_context
 def main(context: click.Context, traceback: bool) -> None:
     """Compare, explain and train policies for coalition formation in cognitive radio."""
-    log, handler = logging.getLogger("cr_coalition_env"), logging.StreamHandler()
+    handler = logging.StreamHandler()
     said: set[str] = set()
 
     def is_new(record: logging.LogRecord) -> bool:
@@ -58,8 +55,5 @@ def main(context: click.Context, traceback: bool) -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     context.call_on_close(lambda: log.removeHandler(handler))
-    context.with_resource(warnings.catch_warnings())
-    warnings.simplefilter("always", UserWarning)  # ours are about the numbers, so never hidden
-    warnings.showwarning = lambda message, *_, **__: log.warning("Warning: %s", message)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy code page has no θ

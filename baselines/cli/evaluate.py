@@ -1,14 +1,12 @@
 """`cr-coalition evaluate`, `sweep` and `report`."""
 
 import contextlib
-import logging
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
-import platformdirs
 
 import cr_coalition_env as cr
 from baselines import comparing
@@ -32,14 +30,17 @@ from baselines.cli.options import (
     WORKERS,
     Command,
     Output,
+    cache_folder,
+    parts_folder,
     with_options,
+    write_file,
 )
 from baselines.loading import load_metrics
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.evaluation.evaluating import printing_on_failure
 from cr_coalition_env.evaluation.reporting.report import Sweep
-
-_log = logging.getLogger("cr_coalition_env")
+from cr_coalition_env.files import output_folder
 
 _MAIN_FLAGS = "--policy --episodes --report --full --seed --scenario --n-sus"
 _OUTPUTS = [
@@ -100,11 +101,6 @@ _COMPARISON = [
 ]
 
 
-def _save(result: Report | Sweep, json_file: Path | None) -> None:
-    if json_file and json_file != STANDARD_OUTPUT:
-        result.save(json_file)
-
-
 def show(result: Any, folder: Path | None, json_file: Path | None, full: bool) -> None:
     if json_file == STANDARD_OUTPUT:
         result.save(sys.stdout)
@@ -125,17 +121,15 @@ def _run(
     **keywords: object,
 ) -> None:
     """Run a comparison or a sweep, save its result, and only then print it."""
-    cache = platformdirs.user_cache_path("cr-coalition-env")
 
-    def keep(result: Report) -> None:
-        _save(result, json_file)
+    def keep(result: Report | Sweep) -> None:
         try:
-            if not folder:
-                result.save(cache / "last" / "result.json")
+            write_file(None if folder else cache_folder() / "last" / "result.json", result.save)
         except OSError as error:
-            _log.warning("No copy of the result is kept in the cache: %s", error)
+            warn_once(f"No copy of the result is kept in the cache: {error}")
+        write_file(json_file, result.save)
 
-    keywords |= model | {"metrics": load_metrics(metrics), "parts": (folder or cache) / "parts"}
+    keywords |= model | {"metrics": load_metrics(metrics), "parts": parts_folder(folder)}
     # With `--json -`, whatever a policy prints must stay out of the JSON.
     with contextlib.redirect_stdout(sys.stderr if json_file == STANDARD_OUTPUT else sys.stdout):
         result = function(report=folder, keep=keep, progress=not quiet, **keywords)
@@ -206,10 +200,12 @@ def report(
     if len(result) > 1 or not _is_comparison(result[0]):
         if json_file:
             raise ValueError("--json is for a comparison; --report writes a scorecard's entries")
-        scorecard = Scorecard.load(*result, against=against)
-        if folder:
-            with printing_on_failure(scorecard):
-                scorecard.write(folder, rows, label)
+        # The folder may be among those that are read, so no other run may write to it meanwhile.
+        with output_folder(folder) if folder and folder.exists() else contextlib.nullcontext():
+            scorecard = Scorecard.load(*result, against=against)
+            if folder:
+                with printing_on_failure(scorecard.in_full):
+                    scorecard.write(folder, rows, label)
         show(scorecard, folder, None, full)
         return
     if rows or against:
@@ -219,10 +215,10 @@ def report(
     loaded = Report.load(result[0])
     if isinstance(loaded, Report):
         loaded = judged_by_its_task(loaded)
-    with printing_on_failure(loaded):
+    with printing_on_failure(loaded.in_full):
         if folder:
             loaded.write(folder, label)
-        _save(loaded, json_file)
+        write_file(json_file, loaded.save)
     show(loaded, folder, json_file, full)
 
 

@@ -18,6 +18,7 @@ from baselines.cli.options import (
     GameOption,
     with_options,
 )
+from cr_coalition_env.checks import log
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _game_option = functools.partial(click.option, cls=GameOption)
@@ -85,7 +86,7 @@ class _NetworkFiles:
                     f"{path} holds no network: no file ends in {', '.join(_NETWORK_FILES)}"
                 )
             if others := [file.name for file in files if file not in self.files]:
-                click.echo(f"{path}: left out {', '.join(others)}.", err=True)
+                log.info("%s: left out %s.", path, ", ".join(others))
 
     def networks_for(self, config: cr.Config | None) -> cr.Network | list[cr.Network]:
         networks = [

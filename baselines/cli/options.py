@@ -1,21 +1,28 @@
 """The flags that several commands share."""
 
 import collections
+import contextlib
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
+import cloup
+import platformdirs
 
 import cr_coalition_env as cr
 from baselines.loading import load_code
 from baselines.registry import PLANNERS
+from cr_coalition_env.checks import log
 from cr_coalition_env.evaluation.playing.run import MOST_EPISODES
+from cr_coalition_env.evaluation.playing.saved import digest
+from cr_coalition_env.files import output_folder
 from cr_coalition_env.files.writing import check_writable
 
 Callback = Callable[..., None]
 STANDARD_OUTPUT = Path("-")
+_NAMING_CODE = ("policies", "references", "defector", "metrics", "for_all", "for_one")
 
 
 def with_options(
@@ -37,40 +44,30 @@ class DataOption(click.Option):
     heading = "Your own networks and spectrum"
 
 
-class Command(click.Command):
-    """A command that warns of a repeated flag, and knows the paper's symbols for settings.
+class Command(cloup.Command):
+    """A command that groups its flags in its help, and knows the paper's symbols for settings.
 
     Args:
         main_flags: The few that most people need, with which its help begins.
     """
 
     def __init__(self, *arguments: Any, main_flags: str = "", **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self._main_flags = main_flags.split()
-
-    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
-        others = "More options" if self._main_flags else "Options"
-        headings = "Main options", others, GameOption.heading, DataOption.heading
-        sections: dict[str, list[tuple[str, str]]] = {heading: [] for heading in headings}
-        for flag in self.get_params(context):
-            heading = getattr(flag, "heading", others)
-            if flag.opts[0] in self._main_flags:
-                heading = "Main options"
-            if record := flag.get_help_record(context):
-                sections[heading].append(record)
-        for heading, records in sections.items():
-            if records:
-                with formatter.section(heading):
-                    formatter.write_dl(records)
+        others = "More options" if main_flags else "Options"
+        headings = ["Main options", others, GameOption.heading, DataOption.heading]
+        groups = {heading: cloup.OptionGroup(heading) for heading in headings}
+        for flag in keywords["params"]:
+            is_main = flag.opts[0] in main_flags.split()
+            flag.group = groups["Main options" if is_main else getattr(flag, "heading", others)]
+        keywords["params"].sort(key=lambda flag: headings.index(flag.group.title))
+        summary = keywords["help"].partition("\n")[0]  # Click would cut it at a full stop
+        super().__init__(*arguments, short_help=summary, **keywords)
 
     def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
         given = collections.Counter(word.partition("=")[0] for word in words)
         for flag in self.params:
             times = sum(given[name] for name in (*flag.opts, *flag.secondary_opts))
             if times > 1 and not flag.multiple:
-                click.echo(
-                    f"Warning: {flag.opts[0]} is given {times} times; the last counts.", err=True
-                )
+                log.info("%s is given %d times; the last counts.", flag.opts[0], times)
         try:
             return super().parse_args(context, words)
         except click.NoSuchOption as error:
@@ -106,12 +103,48 @@ class Output(click.Path):
         return path
 
 
+def cache_folder() -> Path:
+    return platformdirs.user_cache_path("cr-coalition-env")
+
+
+def parts_folder(folder: Path | None) -> Path:
+    """Choose where the running command saves its parts: below `folder`, or else in the cache.
+
+    Commands that name different code get different folders, even if they call it the same.
+    """
+    context, root = click.get_current_context(), (folder or cache_folder()) / "parts"
+    code = [context.params.get(name) for name in _NAMING_CODE]
+    code += [context.meta.get(name) for name in ("utility", "channel_weights")]
+
+    @context.call_on_close
+    def remove_if_empty() -> None:
+        with contextlib.suppress(OSError):
+            root.rmdir()
+
+    return root / digest([code, None if folder else Path.cwd()])
+
+
+def write_file(path: Path | None, write: Callable[[Path], object]) -> None:
+    """Write the file that a flag names, if any, and keep what it replaces in previous/."""
+    if path is not None and path != STANDARD_OUTPUT:
+        with output_folder(path.parent):
+            write(path)
+
+
+def _loading(kind: str) -> Callable[[click.Context, click.Parameter, str | None], object]:
+    def load(context: click.Context, flag: click.Parameter, text: str | None) -> object:
+        context.meta[str(flag.name)] = text  # by which --resume knows the code
+        return text and load_code(kind, text)
+
+    return load
+
+
 SEED = click.option(
     "--seed",
     type=click.IntRange(0, 2**64 - 1),
     default=0,
     show_default=True,
-    help="The seed of the networks, and of the draws of every policy that has a reset(seed).",
+    help="The seed of the networks, and of the policies' random draws.",
 )
 EPISODE = click.option(
     "--episode",
@@ -165,7 +198,7 @@ UTILITY = click.option(
     "--utility",
     cls=GameOption,
     metavar="file.py:name",
-    callback=lambda _context, _flag, text: text and load_code("utility", text),
+    callback=_loading("utility"),
     help="A function or cr.Utility of yours that says what an SU earns, in place of its "
     "throughput.",
 )
@@ -173,7 +206,7 @@ CHANNEL_WEIGHTS = click.option(
     "--channel-weights",
     cls=GameOption,
     metavar="file.py:name",
-    callback=lambda _context, _flag, text: text and load_code("function of channel weights", text),
+    callback=_loading("function of channel weights"),
     help="A function of yours from a network to the SUs' weights of channels, in place of eq. (1).",
 )
 REFERENCE = click.option(

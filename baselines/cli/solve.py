@@ -1,5 +1,6 @@
 """`cr-coalition solve`."""
 
+import functools
 import sys
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,20 @@ import click
 
 import cr_coalition_env as cr
 from baselines.cli.model import with_model
-from baselines.cli.options import EPISODE, FAIRNESS, JSON, STANDARD_OUTPUT, Command, Output
+from baselines.cli.options import (
+    EPISODE,
+    FAIRNESS,
+    JSON,
+    STANDARD_OUTPUT,
+    Command,
+    Output,
+    write_file,
+)
 from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
 from baselines.registry import PLANNERS, make_planner
 from cr_coalition_env.evaluation import Progress, World, label
+from cr_coalition_env.evaluation.evaluating import printing_on_failure
 from cr_coalition_env.evaluation.playing.run import episode_seed
 from cr_coalition_env.files import write_document, write_picture
 from cr_coalition_env.game.world import game_of
@@ -77,17 +87,16 @@ def solve(
     document |= {"label": f"{title}. {caption}", "config": config.model_dump(), **solution}
     if episode is not None:
         document["episode"] = episode
-    if save_network:
-        game.network.save(save_network)
-    if picture:
-        write_picture(picture, cr.draw(game, partition, title, caption))
-    if json_file:
-        write_document(
-            sys.stdout if json_file == STANDARD_OUTPUT else json_file, "solution", 1, document
-        )
+    save = functools.partial(write_document, kind="solution", version=1, fields=document)
+    text = f"{title}. {caption}\n\n{as_text(solution)}"
+    with printing_on_failure(lambda: text):
+        write_file(json_file, save)
+        write_file(save_network, game.network.save)
+        write_file(picture, lambda to: write_picture(to, cr.draw(game, partition, title, caption)))
     if json_file == STANDARD_OUTPUT:
+        save(sys.stdout)
         return
-    click.echo(f"{title}. {caption}\n\n{as_text(solution)}")
+    click.echo(text)
     if method not in PLANNERS and not solution["stable_outright"]:
         click.echo(
             "\nThe rule has ended all the same, because each open switch leads to a coalition that "

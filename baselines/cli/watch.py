@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from baselines.cli.model import with_model
-from baselines.cli.options import EPISODE, MODE, QUIET, Command, Output
+from baselines.cli.options import EPISODE, MODE, QUIET, Command, Output, write_file
 from baselines.loading import load_policy, split_name
 from cr_coalition_env.evaluation import World
 from cr_coalition_env.evaluation.playing.film import Film
@@ -65,5 +65,5 @@ def watch(
         for engine in replay.steps(progress=not quiet):
             film.add(engine)
     if film:
-        write_picture(out, film.frames)
+        write_file(out, lambda path: write_picture(path, film.frames))
         click.echo(f"Wrote {out}.")

@@ -8,21 +8,24 @@ from typing import Any
 import numpy as np
 
 import cr_coalition_env as cr
-from baselines.planners.formation import form_coalitions
+from baselines.planners.formation import Partition, form_coalitions
 from baselines.policies.base import PAPERS_UTILITY
 from baselines.studies.claims import CLAIMS, Row, claims_table, own_model_of
 from baselines.studies.measures import Measures, run_study
 from baselines.studies.plan import READINGS, SNAPSHOT, PlotPoint, plan
 from baselines.studies.plots import LAYOUTS, plot
-from cr_coalition_env.checks import name_of
+from cr_coalition_env.checks import log, name_of
 from cr_coalition_env.evaluation import World, run_parts
 from cr_coalition_env.evaluation import estimate as estimate_mean
+from cr_coalition_env.evaluation.evaluating import printing_on_failure
+from cr_coalition_env.evaluation.playing.declarations import is_portable, users_code_in
 from cr_coalition_env.evaluation.reporting.charts import chart_style, laid_out
-from cr_coalition_env.files import write_csv, write_picture, write_whole
+from cr_coalition_env.files import output_folder, write_csv, write_picture, write_whole
 from cr_coalition_env.game.world import game_of
 from cr_coalition_env.rendering.picture import maps
 
 _NETWORKS_PER_PART = 20
+Panel = tuple[cr.Game, Partition, str]  # a map of Fig. 2, with its title
 
 
 def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | None]:
@@ -34,7 +37,8 @@ def estimate(formula: str, measures: list[Measures]) -> dict[str, float | str | 
     tops = [measure[top] for measure in measures]
     found = estimate_mean(tops, [measure[bottom] for measure in measures] if bottom else None)
     scale, offset = {"%": (100, 0), "+": (100, -1)}.get(formula[0], (1, 0))
-    value, low, high = (None if each is None else scale * (each + offset) for each in found)
+    numbers = found.value, *(found.interval or (None, None))
+    value, low, high = (None if each is None else scale * (each + offset) for each in numbers)
     runs = np.quantile(tops, [0.025, 0.975]).tolist() if formula == top else [None, None]
     interval = {"value": value, "low": low, "high": high}
     return {**interval, "run_low": runs[0], "run_high": runs[1], "reason": found.reason}
@@ -65,7 +69,8 @@ def _own_model(world: World) -> dict[str, str]:
     return columns
 
 
-def _write_snapshot(folder: Path, seed: int, world: World) -> None:
+def _snapshot(seed: int, world: World) -> tuple[list[Panel], list[Row]]:
+    """Form the coalitions of Fig. 2, and return its maps and a row for each SU."""
     panels, rows = [], []
     for reading, settings in READINGS.items():
         config = cr.Config(**SNAPSHOT, **settings)
@@ -91,35 +96,35 @@ def _write_snapshot(folder: Path, seed: int, world: World) -> None:
                     "estimated": breakdown.estimated[su].item(),
                 }
             )
-    write_picture(folder / "fig2.png", np.vstack([cr.draw(*panel) for panel in panels]))
-    write_picture(folder / "fig2.pdf", maps(panels))
-    write_csv(folder / "fig2-snapshot.csv", rows)
+    return panels, rows
 
 
-def as_shown(rows: list[Row]) -> list[Row]:
-    """Drop the unreliable intervals, which plots and verdicts must not use."""
-    return [row | {"low": None, "high": None} if row.get("reason") else row for row in rows]
-
-
-def write_figures(folder: Path, rows: list[Row], utility: cr.Utility) -> None:
-    for figure in dict.fromkeys(row["figure"] for row in rows):
-        own = [row for row in rows if row["figure"] == figure]
-        name = f"fig{figure}" if figure.isdigit() else figure
-        write_csv(folder / f"{name}.csv", own, added=["reason"])
-        if figure in LAYOUTS:
-            with chart_style():
-                drawn = laid_out(plot(figure, as_shown(own), utility))
-                for kind in ("png", "pdf"):
-                    write_picture(folder / f"{name}.{kind}", drawn)
-    claims = claims_table(as_shown(rows))
-    write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims}\n")
+def _write(
+    folder: Path, rows: list[Row], panels: list[Panel], sus: list[Row], utility: cr.Utility
+) -> None:
+    """Write the data first, and then what is derived from it."""
+    figures = {f"fig{n}" if n.isdigit() else n: n for n in (row["figure"] for row in rows)}
+    tables = {name: [row for row in rows if row["figure"] == n] for name, n in figures.items()}
+    derived = [f"{name}.{kind}" for name in ["fig2", *figures] for kind in ("csv", "png", "pdf")]
+    with output_folder(folder, [*derived, "claims.md"]):
+        for name, table in {**tables, "fig2-snapshot": sus}.items():
+            write_csv(folder / f"{name}.csv", table)
+        write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims_table(rows)}\n")
+        write_picture(folder / "fig2.png", np.vstack([cr.draw(*panel) for panel in panels]))
+        write_picture(folder / "fig2.pdf", maps(panels))
+        for name, figure in figures.items():
+            if figure in LAYOUTS:
+                with chart_style():
+                    drawn = laid_out(plot(figure, tables[name], utility))
+                    for kind in ("png", "pdf"):
+                        write_picture(folder / f"{name}.{kind}", drawn)
 
 
 def reproduce(
     folder: Path, networks: int, quick: bool, seed: int, world: World, **running: Any
 ) -> list[Row]:
     """Write Figs. 2 to 10 and return their rows. `running` goes to `run_parts`."""
-    _write_snapshot(folder, seed, world)  # first, so that no worker has to compile the model
+    panels, sus = _snapshot(seed, world)  # first, so that no worker has to compile the model
     cr.parallel_env(n_sus=1).reset()
     points = plan(networks, quick)
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
@@ -138,10 +143,14 @@ def reproduce(
             row["paper"] = stated.get((point.figure, point.series, point.x))
             row |= {"networks": point.networks, "seed": seed}
             rows.append(row | _own_model(world))
-        write_figures(folder, rows, world.utility)
+        with printing_on_failure(lambda: claims_table(rows)):
+            _write(folder, rows, panels, sus, world.utility)
 
+    if not all(map(is_portable, users_code_in(world))):
+        log.info("Running in this process, as your function does not declare `portable = True`.")
+        running |= {"workers": 1, "scheduler": None}
     study = functools.partial(run_study, own=world)
     # The user's code may have changed since any parts were saved.
-    parts = folder / "parts" if is_papers else None
+    parts = None if users_code_in(world) else folder / "parts"
     run_parts(study, [*map(json.loads, tasks)], folder=parts, keep=keep, **running)
-    return as_shown(rows)
+    return rows

@@ -50,7 +50,7 @@ def play_points(
     )
     with running([job for point in points for job in point.jobs], execution):
         result = present()
-        with printing_on_failure(result):
+        with printing_on_failure(result.in_full):
             keep(result)
     return result
 
@@ -84,13 +84,13 @@ def _comparison(
 
 
 @contextlib.contextmanager
-def printing_on_failure(result: Printable) -> Iterator[None]:
+def printing_on_failure(in_full: Callable[[], str]) -> Iterator[None]:
     """Print a finished result that cannot be saved, as on a full disk, so that it is not lost."""
     try:
         yield
     except (OSError, ValueError):
         with contextlib.suppress(OSError):
-            print(result.in_full(), flush=True)
+            print(in_full(), flush=True)
         raise
 
 

@@ -161,12 +161,14 @@ def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finishe
 
 def _name_local_jobs(jobs: Sequence[Job], execution: Execution) -> None:
     names = dict.fromkeys(job.name for job in jobs if not job.is_portable)
-    if names and (execution.scheduler or execution.workers != 1):
-        has_asked = execution.scheduler or execution.workers
-        (warn_once if has_asked else log.info)(
-            f"{', '.join(names)}: running in this process. To use workers, set `portable = True` "
-            "on each policy, metric or other function of yours."
-        )
+    notice = (
+        f"{', '.join(names)}: running in this process. To use workers, set `portable = True` on "
+        "each policy, metric or other function of yours."
+    )
+    if names and (execution.scheduler or execution.workers not in (None, 1)):
+        warn_once(notice)
+    elif names and execution.workers is None and execution.progress:
+        log.info(notice)
 
 
 @contextlib.contextmanager
