@@ -1,12 +1,17 @@
 import itertools
+import math
 
 import matplotlib.style
 import numpy as np
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.transforms import Bbox
+from PIL import ImageOps
+from scipy.sparse.csgraph import minimum_spanning_tree
+from scipy.spatial.distance import cdist
 
 import baselines
 import cr_coalition_env as cr
+from cr_coalition_env.rendering.canvas import Canvas
 from cr_coalition_env.rendering.colours import recolour
 from cr_coalition_env.rendering.links import links
 from tests.helpers import random_game
@@ -32,16 +37,36 @@ def test_a_colour_stays_with_its_coalition():
     "settings", [{"n_sus": 4}, {"n_sus": 10, "area_m": 1}, {"n_sus": 50, "max_coalition_size": 2}]
 )
 def test_no_labels_overlap(settings, monkeypatch):
-    canvases, draw = [], FigureCanvasAgg.draw
-    monkeypatch.setattr(
-        FigureCanvasAgg, "draw", lambda canvas: (canvases.append(canvas), draw(canvas))
-    )
+    boxes, write = [], Canvas.text
+
+    def measured(canvas, *arguments, **keywords):
+        blank = Canvas(*canvas.image.size)
+        write(blank, *arguments, **keywords | {"colour": (0, 0, 0)})
+        boxes.append(Bbox.from_extents(ImageOps.invert(blank.image).getbbox()))
+
+    monkeypatch.setattr(Canvas, "text", measured)
     game = cr.Game(random_game(0, **settings).network, max_coalition_size=2)
-    frame = cr.draw(game, baselines.form_coalitions(game).partition, "Title")
-    boxes = [text.get_window_extent() for text in canvases[0].figure.axes[0].texts]
+    frame = cr.draw(game, baselines.form_coalitions(game).partition, "Two\nlines")
     assert len(boxes) > 5 * settings["n_sus"]
-    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2))
+    assert not any(a.fully_overlaps(b) for a, b in itertools.combinations(boxes, 2))
     assert frame.dtype == np.uint8
+
+
+def test_bars_and_cells_show_the_payoffs_and_the_sensing_orders():
+    network = cr.Network([[1e-9, 7e-10, 1], [1, 1, 3e-10]], [0.5, 0.9, 1], [[1, 1, 0], [0, 0, 1]])
+    game = cr.Game(network)
+    frame, payoffs = cr.draw(game, [[0], [1]]), game.payoffs([[0], [1]])
+    rows = frame[[120, 156], :, 0]  # near the top of each SU's row, above its text
+    bars = (rows[:, 484:570] == 140).sum(axis=1)
+    np.testing.assert_allclose(bars, 78 * payoffs / payoffs.max(), atol=1)
+    # Grey for the channel that is sensed first, lighter for the next, and all but white for none.
+    assert rows[:, [620, 730, 840]].tolist() == [[179, 140, 247], [247, 247, 140]]
+
+
+def test_links_are_a_minimum_spanning_tree():
+    for points in np.random.default_rng(0).uniform(0, 400, (10, 7, 2)):
+        length = sum(math.dist(line[0], line[-1]) for line in links(points, range(7), room=0))
+        assert length == pytest.approx(minimum_spanning_tree(cdist(points, points)).sum())
 
 
 def test_a_bad_mode_is_named():
