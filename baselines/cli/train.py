@@ -1,7 +1,6 @@
 """`cr-coalition train`."""
 
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from baselines.learning.weights import WITH_MEMORY, load_arrays, load_weights
 from baselines.loading import load_policy
 from baselines.policies.learned import TRAINED
 from baselines.registry import POLICIES
-from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.checks import log, unknown_name
 from cr_coalition_env.config import given_settings
 from cr_coalition_env.evaluation import World
 from cr_coalition_env.scenarios import combine
@@ -64,7 +63,7 @@ def _defaults(
 
 
 def _check_against_task(settings: Training, config: cr.Config) -> None:
-    """Refuse an observation that the task does not show, and warn of any other departure."""
+    """Refuse an observation that the task does not show, and log any other departure."""
     task = ALL_TASKS[settings.task]
     if config.observation not in task.observations:
         raise ValueError(
@@ -79,9 +78,10 @@ def _check_against_task(settings: Training, config: cr.Config) -> None:
     if task.most_training_sus and (settings.second_n_sus or 0) > task.most_training_sus:
         changes.append(f"more than the {task.most_training_sus} SUs that the task allows")
     if changes:
-        warnings.warn(
-            f"this run departs from the task {settings.task}: it trains with {', '.join(changes)}.",
-            stacklevel=1,
+        log.info(
+            "This run departs from the task %s: it trains with %s.",
+            settings.task,
+            ", ".join(changes),
         )
 
 
@@ -130,11 +130,9 @@ def train(
         n: v for n, v in flags.items() if context.get_parameter_source(n) != ParameterSource.DEFAULT
     }
     weights = None
-    if init and resume:
-        warnings.warn("--init has no effect with --resume.", stacklevel=1)
-    elif init:
+    if init:
         weights = TRAINED / f"{init}.safetensors" if init in POLICIES else Path(init)
-        if not weights.is_file():
+        if not (resume or weights.is_file()):
             raise ValueError(f"--init is {init!r}; it must be a weights file, or a shipped learner")
     training_defaults, game_defaults = _defaults(
         out if resume else None, weights, given.get("task")
@@ -148,10 +146,8 @@ def train(
         model["config"] = cr.Config(**game_defaults)
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
-    if settings.mode == "aec" and settings.discount != Training.discount:
-        warnings.warn(
-            "--discount has no effect under --mode aec, which does not discount.", stacklevel=1
-        )
+    if settings.mode == "aec" and "discount" in given and not resume:
+        raise ValueError("--discount has no effect under --mode aec, which does not discount")
     others = load_policy(settings.among, settings.seed) if settings.among else None
     # Unless it is told otherwise, the SU that learns observes what the others do.
     asked = model["config"].model_fields_set if model["config"] else ()
@@ -170,6 +166,7 @@ def train(
         model,
         settings,
         others=others,
+        code={name: context.meta.get(name) or "" for name in ("utility", "channel_weights")},
         resume=resume,
         init=weights,
         minutes=minutes,

@@ -3,13 +3,14 @@
 import json
 import zipfile
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
 from cr_coalition_env.files import write_whole
+from cr_coalition_env.stored.weights import Notes, complete_notes
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
 # A file's version names its network: 1 scores each row alone, and is trained under the Parallel
@@ -20,17 +21,24 @@ WITH_MEMORY = 4
 _MOST_BYTES = 256 * 2**20
 
 
-def version_of(notes: dict[str, Any]) -> int:
-    if notes.get("training", {}).get("mode") != "aec":
+def version_of(notes: Notes) -> int:
+    notes = complete_notes(notes)
+    if notes["training"]["mode"] != "aec":
         return 1
-    if notes["training"].get("memory"):
+    if notes["training"]["memory"]:
         return WITH_MEMORY
-    return 3 if notes.get("with_proportions") else 2
+    return 3 if notes["with_proportions"] else 2
 
 
-def save_arrays(
-    path: Path, kind: str, arrays: dict[str, np.ndarray], notes: dict[str, Any]
-) -> None:
+def _with_sorted_header(data: bytes) -> bytes:
+    """Make equal content give equal bytes, since safetensors writes metadata in a random order."""
+    end = 8 + int.from_bytes(data[:8], "little")
+    header = json.dumps(json.loads(data[8:end]), sort_keys=True, separators=(",", ":")).encode()
+    header += b" " * (-len(header) % 8)  # the arrays stay aligned
+    return len(header).to_bytes(8, "little") + header + data[end:]
+
+
+def save_arrays(path: Path, kind: str, arrays: dict[str, np.ndarray], notes: Notes) -> None:
     for name, array in arrays.items():
         if not np.isfinite(array).all():
             raise ValueError(f"{name} holds NaN or infinity, so {path} is not written")
@@ -39,10 +47,12 @@ def save_arrays(
         "format_version": str(version_of(notes)),
         "notes": json.dumps(notes, allow_nan=False),
     }
-    write_whole(path, safetensors.numpy.save(arrays, metadata))
+    # safetensors copies an array's memory as it is, and reads it back in C order.
+    in_c_order = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    write_whole(path, _with_sorted_header(safetensors.numpy.save(in_c_order, metadata)))
 
 
-def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], Notes]:
     if Path(path).stat().st_size > _MOST_BYTES:
         raise ValueError(f"{path}: the file is larger than the limit of {_MOST_BYTES >> 20} MB")
     try:
@@ -68,7 +78,7 @@ def load_arrays(path: str | Path, kind: str) -> tuple[dict[str, np.ndarray], dic
     return arrays, json.loads(metadata.get("notes", "{}"))
 
 
-def save_weights(path: Path, layers: Layers, notes: dict[str, Any]) -> None:
+def save_weights(path: Path, layers: Layers, notes: Notes) -> None:
     arrays = {}
     for index, (weight, bias) in enumerate(layers):
         arrays[f"{index}.weight"], arrays[f"{index}.bias"] = weight, bias
@@ -98,6 +108,10 @@ class Weights(NamedTuple):
     trained_under: dict[str, object]  # the settings, and the name of any own channel weights
     most_sus: int  # in a network of its training run
 
+    @property
+    def with_proportions(self) -> bool:
+        return self.version > 2
+
 
 def load_weights(path: str | Path) -> Weights:
     try:
@@ -105,6 +119,7 @@ def load_weights(path: str | Path) -> Weights:
     except ValueError as error:
         _raise_for_foreign_file(path, error)
     try:
+        notes = complete_notes(notes)
         layers = [(arrays[f"{i}.weight"], arrays[f"{i}.bias"]) for i in range(len(arrays) // 2)]
         inputs = [weight.shape[1] for weight, _ in layers]
         outputs = [*inputs[1:], 1]
@@ -112,9 +127,9 @@ def load_weights(path: str | Path) -> Weights:
             outputs[0] //= 2
         shapes = [((out, into), (out,)) for into, out in zip(inputs, outputs, strict=True)]
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
-            utility = notes.get("utility", {}).get("utility")
-            rules = notes["config"] | notes.get("channel_weights", {})
-            most = max(rules.get("n_sus", 0), notes.get("training", {}).get("second_n_sus", 0))
+            utility = notes["utility"]["utility"]
+            rules = notes["config"] | notes["channel_weights"]
+            most = max(rules.get("n_sus", 0), notes["training"]["second_n_sus"])
             return Weights(layers, rules["observation"], version_of(notes), utility, rules, most)
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass

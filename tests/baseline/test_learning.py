@@ -4,7 +4,7 @@ import safetensors.numpy
 
 import baselines
 import cr_coalition_env as cr
-from baselines.learning.weights import load_arrays
+from baselines.learning.weights import load_arrays, save_arrays
 from baselines.policies.learned import TRAINED
 from tests.helpers import command, succeeds
 
@@ -29,6 +29,18 @@ def test_bad_weights_are_named(change, notes, message, tmp_path):
     )
     with pytest.raises(ValueError, match=message):
         baselines.make_policy(tmp_path / "w")
+
+
+def test_arrays_come_back_equal_in_any_memory_order_and_give_equal_bytes(tmp_path):
+    values = np.arange(12, dtype=np.float32).reshape(3, 4)
+    arrays = {"transposed": values.T, "strided": values[::-1, ::2], "step": np.array(3.0)}
+    saved = set()
+    for _ in range(10):
+        save_arrays(tmp_path / "w", "weights", arrays, {"name": "φ"})
+        saved.add((tmp_path / "w").read_bytes())
+    loaded, notes = load_arrays(tmp_path / "w", "weights")
+    assert (len(saved), notes) == (1, {"name": "φ"})
+    assert {k: v.tolist() for k, v in loaded.items()} == {k: v.tolist() for k, v in arrays.items()}
 
 
 def test_cut_off_weights_are_named(tmp_path):
@@ -57,11 +69,8 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, flags):
         in command(*train, tmp_path / "broken", "--resume", "--discount", 0.5).output
     )
     succeeds(*train, tmp_path / "broken", "--resume")
-    whole, broken = (
-        load_arrays(tmp_path / run / "policy.safetensors", "weights")[0]
-        for run in ("whole", "broken")
-    )
-    np.testing.assert_equal(whole, broken)
+    whole, broken = (tmp_path / run / "policy.safetensors" for run in ("whole", "broken"))
+    assert whole.read_bytes() == broken.read_bytes()
     assert list((tmp_path / "whole").glob("tensorboard/events*"))
     assert "mine" in succeeds(
         "evaluate",
