@@ -7,7 +7,7 @@ import functools
 import os
 import re
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Self
 
@@ -93,6 +93,22 @@ class Entry(BaseModel):
     def with_tasks(self, tasks: Mapping[str, TaskRecord]) -> "Entry":
         return self.model_copy(update={"tasks": {t: tasks[t] for t in ALL_TASKS if t in tasks}})
 
+    def _statement(self, key: str, task: str) -> JsonValue:
+        value = self.about[key]
+        if isinstance(value, dict) and value and value.keys() <= ALL_TASKS.keys():
+            return value.get(task)
+        return value
+
+    def updated_by(self, later: "Entry") -> "Entry":
+        """Add a later entry's records. A statement that then differs by task is kept by task."""
+        about = self.about | later.about
+        sources = dict.fromkeys(self.tasks, self) | dict.fromkeys(later.tasks, later)
+        for key in self.about.keys() & later.about.keys():
+            if self.about[key] != later.about[key] and self.tasks.keys() - later.tasks.keys():
+                about[key] = {task: each._statement(key, task) for task, each in sources.items()}
+        stated = {"description": later.description or self.description, "about": about}
+        return self.model_copy(update=stated).with_tasks({**self.tasks, **later.tasks})
+
 
 def check_name(name: str) -> None:
     if name != name.strip() or name.endswith(("(published)", "†")):
@@ -160,27 +176,14 @@ def write_entry(path: Path, entry: Entry) -> None:
     write_document(path, "entry", _FORMAT_VERSION, fields)
 
 
-def file_name(name: str, taken: Iterable[str]) -> str:
-    """Choose a file name for an entry that differs from those taken, even where case is ignored."""
+def file_names(name: str) -> Iterator[str]:
+    """Yield file names for an entry that are valid on every system, starting with the plainest."""
     stem = re.sub("[^A-Za-z0-9_-]+", "-", name).strip("-")[:60]
-    unavailable = {file.lower() for file in taken}
-    if stem != name.replace(" ", "-") or _WINDOWS_DEVICE.fullmatch(stem):
+    if stem == name.replace(" ", "-") and not _WINDOWS_DEVICE.fullmatch(stem):
+        yield f"{stem}.json"
+    while True:
         stem = f"{stem}-{fingerprint(name)}".lstrip("-")
-    while f"{stem}.json".lower() in unavailable:
-        stem += f"-{fingerprint(name)}"
-    return f"{stem}.json"
-
-
-def file_names(entries: Iterable[Entry]) -> dict[str, Entry]:
-    """Give each entry a file name that is its own, even where case is ignored."""
-    named: dict[str, Entry] = {}
-    for entry in entries:
-        name = without_absolute_paths(entry.name)
-        stem = re.sub("[^A-Za-z0-9_-]+", "-", name).strip("-")[:60]
-        if stem != name.replace(" ", "-") or f"{stem}.json".lower() in map(str.lower, named):
-            stem += f"-{fingerprint(name)}"
-        named[f"{stem.lstrip('-')}.json"] = entry
-    return named
+        yield f"{stem}.json"
 
 
 def merged(found: Iterable[tuple[object, Entry]]) -> list[Entry]:
@@ -189,20 +192,18 @@ def merged(found: Iterable[tuple[object, Entry]]) -> list[Entry]:
     sources: dict[tuple[str, str], object] = {}
     for source, entry in found:
         first = entries.get(entry.name, entry)
-        tasks = dict(first.tasks)
         for task, record in entry.tasks.items():
             other_source = sources.setdefault((entry.name, task), source)
-            other = tasks.setdefault(task, record)
-            if outcome_of(other) != outcome_of(record):
+            if _outcome(first.tasks.get(task, record)) != _outcome(record):
                 raise ValueError(
                     f"{source} and {other_source} hold different entries named {entry.name!r} for "
                     f"the task {task}; leave one out, or change the name in one of the files"
                 )
-        entries[entry.name] = first.with_tasks(tasks)
+        entries[entry.name] = entry.updated_by(first)
     return list(entries.values())
 
 
-def outcome_of(record: TaskRecord) -> object:
+def _outcome(record: TaskRecord) -> object:
     return sorted(map(str, record.scores)), record.policy_class, record.finding
 
 

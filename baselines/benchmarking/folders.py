@@ -1,42 +1,42 @@
-"""Find the entries in a scorecard's folder, of this release or of 0.3.0."""
+"""The results in a scorecard's folder: its entries, and the report of each task."""
 
 import contextlib
-import logging
-from collections.abc import Iterable, Iterator, Mapping
+import shutil
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from baselines.benchmarking.entries import (
-    Entry,
-    file_names,
-    merged,
-    outcome_of,
-    read_entry,
-    without_absolute_paths,
-    write_entry,
-)
+from baselines.benchmarking.entries import Entry, file_names, merged, read_entry, write_entry
 from baselines.benchmarking.recording import entries_of_results, task_of
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from baselines.benchmarking.tasks import ALL_TASKS
+from cr_coalition_env.checks import log, warn_once
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.reporting.folder import numbered
 from cr_coalition_env.files import OutputFolder
+from cr_coalition_env.stored.scorecards import without_renamed_copies
 
-_log = logging.getLogger("cr_coalition_env")
+Found = list[tuple[Path, Entry]]  # each entry with the file that holds it
 
 
-def entry_files(folder: Path) -> list[Path]:
-    """List a folder's entries. An edited one that a later run has set aside is not among them."""
-    files = sorted((folder / "entries").glob("*.json"))
-    return [file for file in files if not file.match("*-yours-[0-9]*.json")]
+def _name_in(file: Path) -> str | None:
+    try:
+        return read_entry(file).name
+    except (OSError, ValueError):
+        return None
+
+
+def _entry_files(folder: Path) -> list[Path]:
+    """List the JSON files in entries/, but not hidden ones, which macOS adds on some disks."""
+    files = sorted(folder.glob("entries/[!.]*.[jJ][sS][oO][nN]"))
+    return without_renamed_copies(files, _name_in)
 
 
 def judged_by_its_task(report: Report) -> Report:
-    """Give a task's report its score, which release 0.3.0 did not save. Others stay as they are."""
+    """Set the score of a task's report to that task's score. Other reports stay as they are."""
     if task := task_of(report._results):
         return Report(report._results.model_copy(update={"score": ALL_TASKS[task].score}))
     return report
 
 
-def reports_in(folder: Path) -> dict[str, Report]:
+def _reports_in(folder: Path) -> dict[str, Report]:
     reports = {}
     for task in ALL_TASKS:
         with contextlib.suppress(OSError, ValueError):  # it is missing, or a file of the user's
@@ -46,107 +46,100 @@ def reports_in(folder: Path) -> dict[str, Report]:
     return reports
 
 
-def entries_of_reports(reports: dict[str, Report]) -> Iterator[Entry]:
-    for task, report in reports.items():
-        yield from entries_of_results(task, report._results)
-
-
-def earlier_entries(folder: Path) -> tuple[list[Entry], list[Path]]:
-    """Read what a folder holds already. List the files that cannot be read, and go on without."""
-    if not (folder / "entries").is_dir():
-        return merged((folder, entry) for entry in entries_of_reports(reports_in(folder))), []
-    found: list[tuple[Path, Entry]] = []
-    unread = []
-    for file in entry_files(folder):
-        try:
-            merged([*found, (file, entry := read_entry(file))])
-            found.append((file, entry))
-        except (OSError, ValueError) as error:
-            _log.warning("The scorecard leaves out %s", error)
-            unread.append(file)
-    return merged(found), unread
+def _entries_of_reports(folder: Path, reports: Mapping[str, Report]) -> Found:
+    by_task = (entries_of_results(task, report._results) for task, report in reports.items())
+    return [(folder, entry) for entries in by_task for entry in entries]
 
 
 def load(paths: Iterable[Path]) -> tuple[list[Entry], dict[str, Report]]:
     """Read and merge entry files and folders. Also return the reports of the last folder."""
-    found: list[tuple[Path, Entry]] = []
+    found: Found = []
     reports: dict[str, Report] = {}
     for path in paths:
         if not path.is_dir():
             found.append((path, read_entry(path)))
             continue
-        reports = reports_in(path)
+        reports = _reports_in(path)
         if (path / "entries").is_dir():
-            found += [(file, read_entry(file)) for file in entry_files(path)]
+            found += [(file, read_entry(file)) for file in _entry_files(path)]
         elif reports:
-            found += [(path, entry) for entry in entries_of_reports(reports)]
+            found += _entries_of_reports(path, reports)
         else:
             raise ValueError(f"{path} holds no scorecard: it has no entries/ and no tasks/")
     return merged(found), reports
 
 
+def _usable_entries(folder: Path) -> Found:
+    """Read a folder's entries. A bad file is left out, so that it cannot cost a new result."""
+    if not (folder / "entries").is_dir():
+        return _entries_of_reports(folder, _reports_in(folder))
+    found: Found = []
+    for file in _entry_files(folder):
+        try:
+            entry = read_entry(file)
+            merged([*(each for each in found if each[1].name == entry.name), (file, entry)])
+            found.append((file, entry))
+        except (OSError, ValueError) as error:
+            warn_once(f"The scorecard leaves out {error}")
+    return found
+
+
 def entries_in(folder: Path) -> list[Entry]:
     """Read the entries that a folder holds already, if any, without those that cannot be read."""
-    return earlier_entries(folder)[0]
+    return merged(_usable_entries(folder))
+
+
+def _free_file(entries_folder: Path, name: str) -> Path:
+    """Choose the file for a new entry. Even where case is ignored, it holds no other entry."""
+    existing = list(entries_folder.glob("*"))
+
+    def is_free(candidate: str) -> bool:
+        alike = [file for file in existing if file.name.lower() == candidate.lower()]
+        return not any(file.is_dir() or _name_in(file) for file in alike)
+
+    return entries_folder / next(filter(is_free, file_names(name)))
+
+
+def _create_entries_folder(folder: Path) -> None:
+    """Turn a folder's task reports into entries in one step, since entries/ then hides them."""
+    if (folder / "entries").is_dir() or not (entries := entries_in(folder)):
+        return
+    draft = folder / ".entries.draft"
+    shutil.rmtree(draft, ignore_errors=True)  # an interrupted write left it
+    for entry in entries:
+        write_entry(_free_file(draft, entry.name), entry)
+    draft.rename(folder / "entries")
+
+
+def _updated(old: Entry, new: Entry) -> Entry:
+    """Replace an entry's records by those of a later run, but never scores by a failure."""
+    records = dict(new.tasks)
+    for task, record in old.tasks.items():
+        if record.scores and task in records and records[task].failure:
+            log.info("%r failed in %s, so the folder keeps its earlier scores.", new.name, task)
+            del records[task]
+    return old.updated_by(new.with_tasks(records))
 
 
 def add_results(
     out: OutputFolder, entries: Iterable[Entry], reports: Mapping[str, Report]
 ) -> list[Entry]:
     """Add entries and the reports of tasks to a folder, and return all its entries."""
-    held = updated(entries_in(out.path), list(entries))
-    for name, entry in file_names(held).items():
-        write_entry(out.path / "entries" / name, entry)
+    _create_entries_folder(out.path)
+    found = _usable_entries(out.path)
+    held = {entry.name: entry for entry in merged(found)}
+    for entry in entries:
+        name = entry.name
+        files = [file for file, each in found if each.name == name]
+        # Of several, the one with the shortest name stays, since a copy's is usually longer.
+        files.sort(key=lambda file: len(file.name))
+        file, *others = files or [_free_file(out.path / "entries", name)]
+        if others:  # join them first, so that at no moment do two files disagree
+            write_entry(file, held[name])
+        for other in others:
+            out.set_aside(other)
+        held[name] = _updated(held.get(name, entry), entry)
+        write_entry(file, held[name])
     for task, report in reports.items():
         report.save(out.path / "tasks" / f"{task}.json")
-    return held
-
-
-def updated(earlier: list[Entry], new: list[Entry]) -> list[Entry]:
-    """Put new records in the place of a folder's earlier ones of the same name and task."""
-    entries = {entry.name: entry for entry in earlier}
-    for entry in new:
-        name = without_absolute_paths(entry.name)
-        old = entries.get(name, entry)
-        tasks = dict(old.tasks)
-        for task, record in entry.tasks.items():
-            if record.failure and task in tasks and tasks[task].scores:
-                _log.warning("%r failed in %s, so the folder keeps its earlier scores.", name, task)
-            else:
-                tasks[task] = record
-        if left := [task for task in tasks if task not in entry.tasks]:
-            for key in [k for k in old.about if entry.about.get(k, old.about[k]) != old.about[k]]:
-                _log.warning(
-                    "The entry %r now states the new %r for %s too. If tasks differ in it, give "
-                    "its value as a dict by task.",
-                    name,
-                    key,
-                    ", ".join(left),
-                )
-        stated = {
-            "description": entry.description or old.description,
-            "about": old.about | entry.about,
-        }
-        entries[name] = entry.model_copy(update=stated).with_tasks(tasks)
-    return list(entries.values())
-
-
-def keep_replaced(folder: Path, earlier: list[Entry], entries: list[Entry]) -> None:
-    """Save a copy of each earlier entry that loses its scores on a task's 500 networks."""
-    now = {entry.name: entry.tasks for entry in entries}
-    for file, entry in file_names(earlier).items():
-        lost = [
-            task
-            for task, record in entry.tasks.items()
-            if record.scores
-            and record.episodes == EPISODES
-            and outcome_of(record) != outcome_of(now[entry.name][task])
-        ]
-        if lost:
-            write_entry(path := next(numbered(folder / "replaced" / file)), entry)
-            _log.warning(
-                "%r had other scores in %s, so its earlier entry is kept as %s.",
-                entry.name,
-                ", ".join(lost),
-                path,
-            )
+    return list(held.values())

@@ -22,6 +22,7 @@ from cr_coalition_env.checks import real_array, unknown_name
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.words import notes_on_method
 from cr_coalition_env.players.per_su import PerSU, parts_of
+from cr_coalition_env.stored.scorecards import NOT_REPLAYED, class_in_words, failures_in
 
 CANNOT_PLAY = " cannot play this task: "
 _LONGEST_FAILURE = 1500
@@ -71,27 +72,16 @@ def record_of(task: str, results: Results, method: Method, classified: Classifie
 
 
 def entries_of_results(task: str, results: Results) -> list[Entry]:
-    """Make entries from a task's saved results, which are all that release 0.3.0 kept."""
+    """Make entries from a task's saved results, for a folder that holds nothing else."""
     records = {}
     for method in results.methods:
         if method.name not in YARDSTICKS:
-            records[method.name] = record_of(task, results, method, _class_in_words(method))
-            records[method.name].notes.append("was not replayed to check that it repeats.")
-    for name, found, cause in (note.partition(CANNOT_PLAY) for note in results.notes):
-        if found:
-            records[name] = record_of_failure(task, results, cause.removesuffix("."))
+            stated = PLANNER if method.is_reference else Classified(*class_in_words(method.played))
+            records[method.name] = record_of(task, results, method, stated)
+            records[method.name].notes.append(NOT_REPLAYED)
+    for name, cause in failures_in(results.notes).items():
+        records[name] = record_of_failure(task, results, cause)
     return [Entry(name=name, tasks={task: record}) for name, record in records.items()]
-
-
-def _class_in_words(method: Method) -> Classified:
-    if method.is_reference:
-        return PLANNER
-    reason = f"its saved results say only that it was played as: {method.played}"
-    if "centralised" in method.played:
-        return Classified("centralised", reason)
-    if "as a team" in method.played or "one for each SU" in method.played:
-        return Classified("communicating", f"{reason}. Enter it again to have its class found")
-    return Classified("decentralised", reason)
 
 
 def command_of(task: str, episodes: int, name: str, flag: str, sources: Sequence[object]) -> str:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-import platformdirs
 
 from baselines.benchmarking import folders, playing
 from baselines.benchmarking.entries import read_entry
@@ -98,11 +97,10 @@ def benchmark(
 
     If it is interrupted, repeat the command with --resume.
     """
-    cache = platformdirs.user_cache_path("cr-coalition-env")
 
     def keep(scorecard: Scorecard) -> None:
         try:
-            with output_folder(cache / "last-benchmark") as out:
+            with output_folder(options.cache_folder() / "last-benchmark") as out:
                 folders.add_results(out, scorecard._entries, {})
         except OSError as error:
             warn_once(f"No copy of the entries is kept in the cache: {error}")
@@ -111,7 +109,7 @@ def benchmark(
         _entries(for_all, for_one),
         tasks or None,
         report=folder,
-        parts=(folder or cache) / "parts",
+        parts=options.parts_folder(folder),
         keep=None if folder else keep,
         progress=not quiet,
         **keywords,

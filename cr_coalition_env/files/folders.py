@@ -33,21 +33,26 @@ class OutputFolder:
         return folder
 
     def _copy(self, file: Path) -> None:
-        write_atomically(self._previous / file.relative_to(self.path), file.read_bytes(), file)
+        copy = self._previous / file.relative_to(self.path)
+        if not copy.exists():  # if it does, the file is already this run's
+            write_atomically(copy, file.read_bytes(), permissions_of=file)
 
     def _write(self, file: Path, data: bytes) -> None:
-        if file not in self.written and file.is_file() and file.read_bytes() != data:
+        is_earlier = file.is_relative_to(self.path) and file not in self.written
+        if is_earlier and file.is_file() and file.read_bytes() != data:
             self._copy(file)
         write_atomically(file, data)
         self.written.add(file)
 
-    def set_aside(self, files: Iterable[Path]) -> None:
-        """Move those of these files that exist to previous/. All are copied before any goes."""
-        existing = [file for file in files if file.is_file()]
-        for file in existing:
-            self._copy(file)
-        for file in existing:
-            file.unlink()
+    def set_aside(self, file: Path) -> None:
+        """Move a file to previous/."""
+        self._copy(file)
+        file.unlink()
+
+    def _stale(self, derived: Iterable[str]) -> list[Path]:
+        """List an earlier run's derived files. They are not stale until something is written."""
+        files = {file for pattern in derived for file in self.path.glob(pattern) if file.is_file()}
+        return sorted(files - self.written) if self.written else []
 
 
 @contextlib.contextmanager
@@ -87,7 +92,10 @@ def output_folder(
         stack.callback(file_writer.reset, file_writer.set(out._write))
         try:
             yield out
-        finally:
-            if out.written:
-                matching = {file for pattern in derived for file in out.path.glob(pattern)}
-                out.set_aside(sorted(matching - out.written))
+        except BaseException:
+            for file in out._stale(derived):
+                with contextlib.suppress(OSError):  # it may be the file that caused the error
+                    out.set_aside(file)
+            raise
+        for file in out._stale(derived):
+            out.set_aside(file)

@@ -2,31 +2,16 @@
 
 import contextlib
 import csv
-import errno
 import io
 import os
 import shutil
-import time
 import uuid
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TextIO
 
 from cr_coalition_env.files.reading import PathLike
-
-
-def _replace(draft: Path, target: Path) -> None:
-    """Rename the temporary file to the target, in up to three tries.
-
-    Windows refuses while the file is open elsewhere, such as briefly in a virus scanner.
-    """
-    for seconds in (0.05, 0.2):
-        with contextlib.suppress(PermissionError):
-            draft.replace(target)
-            return
-        time.sleep(seconds)
-    draft.replace(target)
 
 
 def check_writable(path: PathLike, field: str, *, is_folder: bool) -> None:
@@ -54,7 +39,7 @@ def write_atomically(path: Path, data: bytes, permissions_of: Path | None = None
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        _replace(draft, target)
+        draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
@@ -84,33 +69,6 @@ def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
     file_writer.get()(Path(path), data)
 
 
-def _move(source: Path, target: Path) -> None:
-    if target.exists():
-        raise ValueError(f"cannot write {target}: it exists and is not a regular file")
-    try:
-        target.parent.mkdir(exist_ok=True)
-        _replace(source, target)
-    except OSError as error:
-        if error.errno != errno.EXDEV:
-            raise
-        write_whole(target, source.read_bytes())  # it lies on another disk
-        source.unlink()
-
-
-def move_all(moves: Sequence[tuple[Path, Path]]) -> None:
-    """Move files in order, each to a path that is free by then. If one fails, undo them all."""
-    begun = []
-    try:
-        for source, target in moves:
-            begun.append((source, target))
-            _move(source, target)
-    except BaseException:
-        for source, target in reversed(begun):
-            with contextlib.suppress(OSError, ValueError):  # the failed move has nothing to undo
-                _move(target, source)
-        raise
-
-
 def _escape_formula(cell: object) -> object:
     """Keep a cell from being read as a formula.
 
@@ -121,25 +79,17 @@ def _escape_formula(cell: object) -> object:
     return cell
 
 
-def write_csv(
-    path: PathLike,
-    rows: Iterable[Mapping[str, object]],
-    version: int = 1,
-    *,
-    added: Sequence[str] = (),
-) -> None:
+def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]], version: int = 1) -> None:
     """Write a CSV file in which no text can be taken for a spreadsheet's formula.
 
     Args:
         path: The file to write.
         rows: A dict for each row. Every key becomes a column.
         version: The value of the column `format_version`, which follows the others.
-        added: Columns that come after even that one, so that all older ones keep their places.
     """
     table = [{**row, "format_version": version} for row in rows]
-    keys = dict.fromkeys(key for row in table for key in row)
-    columns = [key for key in keys if key != "format_version" and key not in added]
-    columns += ["format_version", *(key for key in added if key in keys)]
+    keys = dict.fromkeys(key for row in table for key in row if key != "format_version")
+    columns = [*keys, "format_version"]
     text = io.StringIO()
     writer = csv.writer(text)
     if table:

@@ -1,109 +1,85 @@
-"""A report's folder never mixes two runs, and loses neither a result nor a user's edit."""
+"""The folder of a report holds one run, and loses neither a result nor a user's file."""
 
-import errno
-import pathlib
+import shutil
 
 import pytest
 
 import cr_coalition_env as cr
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.reporting import page
-
-
-@pytest.fixture(autouse=True)
-def no_charts(monkeypatch):
-    monkeypatch.setattr(Report, "_charts", lambda self: {})  # they are slow
+from tests.helpers import refusing, succeeds
+from tests.killing import files_in, killed_folders, lost, visible
+from tests.project.seeded import STORED
 
 
 @pytest.fixture(scope="module")
-def reports():
-    return [cr.evaluate({name: lambda *_: 0}, 1, n_sus=2, max_cycles=2) for name in ("old", "new")]
+def report():
+    return cr.evaluate({"new": lambda *_: 0}, 2, n_sus=2, max_cycles=2, progress=False)
 
 
-def files_in(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+@pytest.fixture
+def folder(tmp_path):
+    """A report that an earlier release wrote, with charts, and with two files of the user's."""
+    folder = shutil.copytree(STORED / "offered-3" / "report", tmp_path / "out")
+    for name in ("notes.tex", "difference-restyled.png"):
+        (folder / name).write_text("mine")
+    return folder
 
 
-def subfolders(folder):
-    return [path.name for path in folder.iterdir() if path.is_dir() and path.name != "cache"]
+@pytest.mark.slow
+def test_a_kill_at_any_file_operation_loses_nothing(folder, tmp_path):
+    sweep = cr.sweep({"new": lambda *_: 0}, {"n_sus": [2]}, 2, max_cycles=2, progress=False)
+    before = files_in(folder)
+    killed = killed_folders(folder, lambda: sweep.write(folder), tmp_path / "killed")
+    after = files_in(folder)
+    assert len(killed) > 20
+    for each in killed:
+        files = visible(files_in(each))
+        assert lost(before, files) == []
+        assert files.items() <= before.items() | after.items()
+        if files["result.json"] == before["result.json"]:  # the result changes first
+            assert files.items() >= before.items()
+    assert str(Report.load(folder)) == str(sweep)
+    unchanged = {name for name in before if after.get(name) == before[name]}
+    assert unchanged == {"notes.tex", "difference-restyled.png", ".report-files.json"}
 
 
-def interrupt(*arguments, **keywords):
-    raise KeyboardInterrupt
-
-
-def test_files_that_have_no_checksums_are_kept(reports, tmp_path, caplog):
-    old, new = reports
-    for number in (1, 2):
-        old.write(tmp_path)
-        (tmp_path / ".report-files.json").unlink()
-        with (tmp_path / "table.tex").open("a") as table:
-            table.write(f"% edit {number}")
-        before = files_in(tmp_path)
-        new.write(tmp_path)
-        assert files_in(tmp_path / f"earlier-{number}") == before
-        assert f"kept in {tmp_path / f'earlier-{number}'}" in caplog.text
-    assert sorted(subfolders(tmp_path)) == ["earlier-1", "earlier-2"]
-    assert list(Report.load(tmp_path).summary) == ["new"]
-
-
-def test_a_result_that_the_user_saved_there_is_kept(reports, tmp_path):
-    reports[0].save(tmp_path / "result.json")
-    reports[1].write(tmp_path)
-    assert list(Report.load(tmp_path / "earlier-1").summary) == ["old"]
-
-
-def test_a_failed_page_costs_neither_run(reports, tmp_path, monkeypatch, caplog):
-    old, new = reports
-    old.write(tmp_path)
-    before = files_in(tmp_path)
-    monkeypatch.setattr(page, "write_page", interrupt)
-    for folder in (tmp_path, tmp_path / "fresh"):
-        with pytest.raises(KeyboardInterrupt):
-            new.write(folder)
-    assert files_in(tmp_path) == before
-    assert str(tmp_path / "unfinished-1" / "result.json") in caplog.text
-    for name in ("unfinished-1", "fresh"):
-        assert list(Report.load(tmp_path / name).summary) == ["new"]
-    assert subfolders(tmp_path / "fresh") == []
-
-
-@pytest.mark.parametrize("after", range(1, 13))  # six files move out, and six move in
-def test_an_interrupted_swap_is_undone(after, reports, tmp_path, monkeypatch):
-    old, new = reports
-    old.write(tmp_path)
-    (tmp_path / "table.tex").write_text("mine")
-    before, replace, moved = files_in(tmp_path), pathlib.Path.replace, []
-
-    def replace_and_interrupt(source, target):
-        replace(source, target)
-        if source.suffix != ".draft":
-            moved.append(source)
-            if len(moved) == after:
-                interrupt()
-
-    monkeypatch.setattr(pathlib.Path, "replace", replace_and_interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        new.write(tmp_path)
-    assert files_in(tmp_path) == before
-    assert subfolders(tmp_path) == ["unfinished-1"]
-    assert list(Report.load(tmp_path / "unfinished-1").summary) == ["new"]
-
-
-def test_a_link_to_another_disk_is_written_through(reports, tmp_path, monkeypatch):
-    folder, paper, replace = tmp_path / "report", tmp_path / "paper.tex", pathlib.Path.replace
-
-    def on_two_disks(source, target):
-        if (source.parent == tmp_path) != (target.parent == tmp_path):
-            raise OSError(errno.EXDEV, "Invalid cross-device link")
-        replace(source, target)
-
-    monkeypatch.setattr(pathlib.Path, "replace", on_two_disks)
-    folder.mkdir()
-    (folder / "table.tex").symlink_to(paper)
-    for report in reports:
+def test_a_table_that_is_open_in_a_spreadsheet_does_not_cost_the_result(report, folder):
+    before = files_in(folder)
+    with refusing("summary.csv"), pytest.raises(PermissionError, match=r"summary\.csv"):
         report.write(folder)
-    reports[1].write(tmp_path / "fresh")
-    assert (folder / "table.tex").is_symlink()
-    assert files_in(folder) == files_in(tmp_path / "fresh")
-    assert subfolders(folder) == []
+    assert list(Report.load(folder).summary) == ["new"]
+    assert lost(before, files_in(folder)) == []
+    assert [path.name for path in folder.glob("*.tex")] == ["notes.tex"]
+
+
+def test_an_earlier_report_stays_whole_if_the_result_cannot_be_written(report, folder):
+    before = files_in(folder)
+    with refusing("result.json", OSError), pytest.raises(OSError, match=r"result\.json"):
+        report.write(folder)
+    assert files_in(folder).items() >= before.items()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "evaluate --policy pareto --episodes 2 --reference none --workers 1 --json out/a.json",
+        "solve --json out/a.json",
+        "solve --save-network out/a.json",
+        pytest.param("watch --max-cycles 1 --out out/a.gif", marks=pytest.mark.slow),
+    ],
+)
+def test_a_single_file_that_a_command_replaces_is_kept(words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    succeeds(*words.split(), "--n-sus", 2)
+    before = files_in(tmp_path / "out")
+    succeeds(*words.split(), "--n-sus", 3)
+    after = files_in(tmp_path / "out")
+    assert (len(before), len(after), lost(before, after)) == (1, 2, [])
+
+
+def test_the_default_folder_keeps_every_result(tmp_path):
+    for episodes in (3, 2):
+        flags = "--policy", "pareto", "--n-sus", 2, "--reference", "none", "--workers", 1
+        succeeds("evaluate", *flags, "--episodes", episodes)
+    saved = [Report.load(file) for file in (tmp_path / "cache").rglob("result.json")]
+    assert sorted(report.scores("pareto").size for report in saved) == [2, 3]
