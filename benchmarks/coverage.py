@@ -85,8 +85,9 @@ def measure(kind, statistic, arrays, episodes, runs, spread, seed, trials=TRIALS
         elif len(arrays) > 1:
             others = plays if is_shared else rng.integers(PLAYS, size=(1, episodes))
             drawn.append(arrays[1][others, columns])
-        _, low, high = statistics.as_shown(statistic(*drawn))
-        given, held = given + (low is not None), held + (low is not None and low <= truth <= high)
+        found = statistic(*drawn)
+        if found.interval:
+            given, held = given + 1, held + (found.low <= truth <= found.high)
     if trials == TRIALS and given >= TRIALS / 5 and held < 0.935 * given:
         return measure(kind, statistic, arrays, episodes, runs, spread, seed, 10 * TRIALS)
     return kind, episodes, runs, given / trials, held / trials

@@ -1,5 +1,6 @@
-"""A scorecard as sentences and tables, for the terminal and the page."""
+"""A scorecard as blocks, for the terminal and the page."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import cr_coalition_env as cr
@@ -8,13 +9,24 @@ from baselines.benchmarking.entries import TaskRecord
 from baselines.benchmarking.standings import Row, Standings, lead, overall
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
-from cr_coalition_env.evaluation.reporting.tables import Cell, Table, printable
+from cr_coalition_env.evaluation.reporting.blocks import (
+    Block,
+    Cell,
+    Choice,
+    Picture,
+    Table,
+    Terms,
+    Text,
+    arranged,
+    cell_of,
+)
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.words import judged
 
-KEY = "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it."
+_KEY = "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it."
 _OF_A_LEAD = "ahead of", "behind", "level with", "no verdict against"
 _NOT_RUN, _CANNOT_PLAY = Cell("not run"), Cell("cannot play")
+_ZERO = Cell("+0.0%")  # the switch rule, from which leads and the overall score are measured
 
 
 def shown_name(row: Row) -> str:
@@ -37,19 +49,19 @@ def name_with_remarks(row: Row, tasks: Sequence[str]) -> str:
     return name_for_a_paper(row)
 
 
-def _percent(estimate: Estimate) -> Cell:
-    value, low, high = as_shown(estimate)
-    if value is None:
+def percent(estimate: Estimate, as_margin: bool = False) -> Cell:
+    """Format a lead or an overall score. A dash needs no note, since the row has not played."""
+    if estimate.value is None:
         return Cell("-")
-    interval = "" if low is None or high is None else f"[{100 * low:.1f}, {100 * high:.1f}]"
-    return Cell(f"{value:+z.1%}", interval)
+    return cell_of(estimate, "z.1%" if as_margin else "+z.1%", as_margin)
 
 
 def _score(record: TaskRecord) -> Cell:
-    value, low, high = as_shown(statistics.mean(record.array))
-    if value is None:
-        return Cell("undefined")
-    return Cell(f"{value:.3f}", "" if low is None else f"[{low:.3f}, {high:.3f}]")
+    return cell_of(statistics.mean(record.array), ".3f")
+
+
+def _overall(standings: Standings, row: Row) -> Cell:
+    return _ZERO if row is standings.switch_rule else percent(overall(row, standings.tasks))
 
 
 def heading(standings: Standings) -> str:
@@ -58,14 +70,14 @@ def heading(standings: Standings) -> str:
 
 
 def _verdict(row: Row, rival: Row, task: str) -> str:
-    estimate = as_shown(lead(row, rival, task))
+    estimate = lead(row, rival, task)
     if estimate.value is None:
-        return f"not compared with {shown_name(rival)}, because {printable(estimate.reason)}"
+        return f"not compared with {shown_name(rival)}, because {estimate.reason}"
     words = _OF_A_LEAD[2] if estimate.value == 0 else judged(estimate, _OF_A_LEAD)
-    return f"{words} {shown_name(rival)}, {_percent(estimate).in_one_line}"
+    return f"{words} {shown_name(rival)}, {percent(estimate)}"
 
 
-def _answer_in(standings: Standings, row: Row, task: str, against: Row | None) -> str:
+def _answer_in(standings: Standings, row: Row, task: str) -> str:
     record = row.record(task)
     if record is None:
         return "cannot play; the notes say why"
@@ -77,28 +89,25 @@ def _answer_in(standings: Standings, row: Row, task: str, against: Row | None) -
         place = f"no rank on {record.episodes} networks"
     else:
         place = "no rank"
-    if row is against:
+    if row is standings.against:
         return place
-    return f"{place}; {_verdict(row, against or standings.rival_of(row, task), task)}"
+    return f"{place}; {_verdict(row, standings.rival_of(row, task), task)}"
 
 
-def answers(standings: Standings, against: Row | None) -> dict[str, list[str]]:
+def _answers(standings: Standings) -> Iterator[Terms]:
     """Say how each of the user's rows stands in each task, and which of them is best there."""
-    said = {}
     for row in standings.in_order(standings.own):
-        tasks = [task for task in standings.tasks if task in row.entry.tasks]
-        lines = [f"{task}: {_answer_in(standings, row, task, against)}" for task in tasks]
-        score = overall(row, standings.tasks)
+        said = {t: _answer_in(standings, row, t) for t in standings.tasks if t in row.entry.tasks}
         if standings.shows_overall and all(map(row.is_ranked, standings.overall_tasks)):
-            lines.append(f"overall score: {_percent(score).in_one_line}")
-        said[shown_name(row)] = lines
-    between = []
+            said["overall score"] = str(_overall(standings, row))
+        yield Terms(shown_name(row), said)
+    between = {}
     for task in standings.tasks:
         rows = [row for row in standings.own if row.is_ranked(task)]
         if len(rows) > 1:
             first, second, *_ = sorted(rows, key=lambda row: -row.mean(task))
-            between.append(f"{task}: {shown_name(first)} is {_verdict(first, second, task)}")
-    return said | ({"The best two of these rows": between} if between else {})
+            between[task] = f"{shown_name(first)} is {_verdict(first, second, task)}"
+    yield Terms("The best two of these rows", between)
 
 
 def _lead_cell(standings: Standings, row: Row, task: str) -> Cell:
@@ -108,7 +117,7 @@ def _lead_cell(standings: Standings, row: Row, task: str) -> Cell:
         return _CANNOT_PLAY
     if row is standings.switch_rule:
         return _score(record)
-    return _percent(lead(row, standings.switch_rule, task))
+    return percent(lead(row, standings.switch_rule, task))
 
 
 def by_comparability(standings: Standings, rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
@@ -137,24 +146,21 @@ def lead_tables(standings: Standings, rows: Sequence[Row], with_intervals: bool)
     """Tabulate rows in order of merit, with their leads over the switch rule."""
     tables = []
     for title, group in by_comparability(standings, standings.in_order(rows)):
-        cells = []
-        for row in group:
-            numbers = [_lead_cell(standings, row, task) for task in standings.tasks]
-            if standings.shows_overall:
-                numbers.insert(0, _percent(overall(row, standings.tasks)))
-            if not with_intervals:
-                numbers = [Cell(cell.text) for cell in numbers]
-            cells.append([Cell(shown_name(row)), Cell(row.class_in(standings.tasks)), *numbers])
-        header = ["policy", "class", *["overall"] * standings.shows_overall, *standings.tasks]
-        table = Table(title, header, cells, name_columns=2)
-        if not with_intervals and {row[1].text for row in cells} == {CLASSES[0]}:
-            cells = [[row[0], *row[2:]] for row in cells]
-            table = Table(title, [header[0], *header[2:]], cells)
-        tables.append(table)
+        columns = {"policy": [Cell(shown_name(row)) for row in group]}
+        classes = [row.class_in(standings.tasks) for row in group]
+        if with_intervals or set(classes) != {CLASSES[0]}:
+            columns["class"] = [*map(Cell, classes)]
+        name_columns = len(columns)
+        if standings.shows_overall:
+            columns["overall"] = [_overall(standings, row) for row in group]
+        columns |= {t: [_lead_cell(standings, row, t) for row in group] for t in standings.tasks}
+        cells = [[*row] for row in zip(*columns.values(), strict=True)]
+        minor = [] if with_intervals else [range(len(columns))]
+        tables.append(Table(title, [*columns], cells, name_columns, minor_columns=minor))
     return tables
 
 
-def ranked_tables(standings: Standings) -> dict[str, Table]:
+def ranked_tables(standings: Standings) -> Choice:
     """Make a table of all rows for the overall score, and one for each task.
 
     The rank and the lead come first, so that a narrow screen shows them. The user's rows are bold.
@@ -168,19 +174,17 @@ def ranked_tables(standings: Standings) -> dict[str, Table]:
         return Cell(shown_name(row), is_bold=not row.is_published)
 
     if standings.shows_overall:
-        scores = {row: overall(row, standings.tasks) for row in standings.in_order(rows)}
-        scored = [row for row in scores if scores[row].value is not None]
-        ranked = [
-            row
-            for row in scored
-            if row is standings.switch_rule or all(map(row.is_ranked, standings.overall_tasks))
-        ]
-        cells = []
-        for row in scored:
+        cells, ranked = [], Counter[str]()
+        for row in standings.in_order(rows):
+            if overall(row, standings.tasks).value is None:
+                continue
             policy_class = row.class_in(standings.tasks)
-            alike = [other for other in ranked if other.class_in(standings.tasks) == policy_class]
-            place = str(1 + alike.index(row)) if row in alike else "-"
-            cells.append([named(row), Cell(place), _percent(scores[row]), Cell(policy_class)])
+            has_rank = row is standings.switch_rule or all(
+                map(row.is_ranked, standings.overall_tasks)
+            )
+            ranked[policy_class] += has_rank
+            place = Cell(str(ranked[policy_class]) if has_rank else "-")
+            cells.append([named(row), place, _overall(standings, row), Cell(policy_class)])
         tables["overall"] = Table("", ["policy", "rank", "overall score", "class"], cells)
     for task in standings.tasks:
         alone, cells = Standings((), [task]), []
@@ -190,15 +194,15 @@ def ranked_tables(standings: Standings) -> dict[str, Table]:
                 continue
             rank = standings.rank(row, task)
             place = str(rank[0]) if rank else "-"
-            gain = _percent(lead(row, standings.switch_rule, task))
+            gain = _ZERO if row is standings.switch_rule else _lead_cell(standings, row, task)
             details = Cell(str(len(record.scores))), Cell(record.policy_class)
             cells.append([named(row), Cell(place), gain, _score(record), *details])
         header = ["policy", "rank", "over the switch rule", "score, bit/s/Hz", "runs", "class"]
         tables[task] = Table("", header, cells)
-    return tables
+    return Choice(tables)
 
 
-def head_to_head(standings: Standings) -> Iterator[Table]:
+def _head_to_head(standings: Standings) -> Iterator[Table]:
     """Tabulate the lead of each of the user's rows over every other row."""
     for row in standings.own:
         tasks = [task for task in standings.tasks if row.record(task)]
@@ -207,7 +211,7 @@ def head_to_head(standings: Standings) -> Iterator[Table]:
             for rival in standings.in_order(standings.own + standings.published)
             if rival is not row and any(map(rival.record, tasks))
         ]
-        cells = [[Cell(shown_name(r)), *(_percent(lead(row, r, t)) for t in tasks)] for r in rivals]
+        cells = [[Cell(shown_name(r)), *(percent(lead(row, r, t)) for t in tasks)] for r in rivals]
         if tasks:
             yield Table(f"The paired lead of {shown_name(row)}", ["over", *tasks], cells)
 
@@ -248,7 +252,7 @@ def _on_a_row(record: TaskRecord) -> Iterator[str]:
     yield from record.notes
 
 
-def notes(standings: Standings, rows: Sequence[Row], in_full: bool) -> list[str]:
+def _notes(standings: Standings, rows: Sequence[Row], in_full: bool) -> list[str]:
     """Write what a reader of these rows must know. Each note names the tasks that it holds in."""
     lines = [
         "Brackets are 95% intervals, paired by network. Level means no clear difference.",
@@ -265,7 +269,19 @@ def notes(standings: Standings, rows: Sequence[Row], in_full: bool) -> list[str]
                 for note in _on_a_row(record):
                     tasks_by_note.setdefault(f"{shown_name(row)} {note}", []).append(task)
     lines += [f"In {', '.join(tasks)}: {note}" for note, tasks in tasks_by_note.items()]
-    return [*map(printable, lines)]
+    return lines
+
+
+def blocks(standings: Standings, in_full: bool, pictures: Sequence[Picture] = ()) -> list[Block]:
+    """List a scorecard's blocks. A page, which has pictures, lets the reader choose one task."""
+    rows = standings.own + standings.published if in_full else standings.short_list()
+    return arranged(
+        [Text([heading(standings)]), *_answers(standings)],
+        [ranked_tables(standings)] if pictures else lead_tables(standings, rows, in_full),
+        ([] if pictures else [_KEY]) + _notes(standings, rows, in_full),
+        [*_head_to_head(standings)] if in_full else [],
+        pictures,
+    )
 
 
 def glossary(standings: Standings) -> dict[str, str]:
@@ -274,5 +290,5 @@ def glossary(standings: Standings) -> dict[str, str]:
     for row in standings.own + standings.published:
         stated = [f"{key}: {value}" for key, value in row.entry.about.items() if key != "kind"]
         if words := "; ".join(filter(None, [row.entry.description, *stated])):
-            meanings[shown_name(row)] = printable(words)
+            meanings[shown_name(row)] = words
     return meanings

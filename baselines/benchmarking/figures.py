@@ -11,19 +11,20 @@ from matplotlib.figure import Figure
 from baselines.benchmarking.display import heading, name_for_a_paper, name_with_remarks
 from baselines.benchmarking.standings import Row, Standings, lead
 from baselines.benchmarking.tasks import EPISODES
-from cr_coalition_env.evaluation.reporting import charts
-from cr_coalition_env.evaluation.reporting.statistics import as_shown
+from cr_coalition_env.evaluation.reporting import plotting
+from cr_coalition_env.evaluation.reporting.documents import Chart
+from cr_coalition_env.evaluation.reporting.plotting import BLUE, ChartFigure, chart_style
 
-_OURS, _THEIRS = "#c0392b", "#1f4e79"
+_RED = "#c0392b"
 
 
-def charts_of(standings: Standings, rows: Sequence[Row]) -> dict[str, charts.Chart]:
-    rows = [row for row in standings.in_order(rows) if row is not standings.switch_rule]
+def charts_of(standings: Standings, rows: Sequence[Row]) -> dict[str, Chart]:
+    rows = [row for row in rows if row is not standings.switch_rule]
     title = "Lead over the switch rule in each task"
-    found = {"scorecard": charts.Chart(title, partial(_leads, standings, rows))}
+    found = {"scorecard": Chart(title, partial(_leads, standings, rows))}
     tasks = [task for task in standings.tasks if any(_curves_of(row, task) for row in rows)]
     if tasks:
-        found["curves"] = charts.Chart("Learning curves", partial(_curves, standings, rows, tasks))
+        found["curves"] = Chart("Learning curves", partial(_curves, standings, rows, tasks))
     return found
 
 
@@ -37,34 +38,24 @@ def _panels(figure: Figure, tasks: Sequence[str], columns: int, share_y: bool) -
     return list(grid.flat[: len(tasks)])
 
 
-def _leads(standings: Standings, rows: list[Row]) -> Figure:
+@chart_style()
+def _leads(standings: Standings, rows: list[Row]) -> ChartFigure:
     caption = f"{heading(standings)} Bars are 95% intervals, and open marks are published rows."
     records = [record for row in rows for task in standings.tasks if (record := row.record(task))]
     if any(record.episodes != EPISODES for record in records):
         caption += f" Some rows did not play the {EPISODES} networks, and are not for comparison."
-    leads = {
-        task: [as_shown(lead(row, standings.switch_rule, task)) for row in rows]
-        for task in standings.tasks
-    }
-    if any(e.value is not None and e.low is None for own in leads.values() for e in own):
+    leads = {t: {row: lead(row, standings.switch_rule, t) for row in rows} for t in standings.tasks}
+    if any(e.value is not None and not e.interval for own in leads.values() for e in own.values()):
         caption += " A point with no bar has no interval."
-    names = charts.labels_of([name_with_remarks(row, standings.tasks) for row in rows], width=28)
+    names = plotting.labels_of([name_with_remarks(row, standings.tasks) for row in rows], width=28)
     row_height = 0.26 if "\n" in "".join(names) else 0.14
     columns = 2 if len(standings.tasks) == 4 else 3
     height = math.ceil(len(standings.tasks) / columns) * (0.45 + row_height * len(rows)) + 0.25
-    figure = charts.new_figure(caption, height)
+    figure = plotting.new_figure(caption, height)
     panels = _panels(figure, standings.tasks, columns, share_y=True)
     for axes, task in zip(panels, standings.tasks, strict=True):
-        axes.axvline(0, color="black", lw=0.8)
-        for place, (row, estimate) in enumerate(zip(rows, leads[task], strict=True)):
-            value, low, high = 100 * np.array(estimate, float)
-            colour = _THEIRS if row.is_published else _OURS
-            axes.hlines(place, low, high, color=colour)
-            axes.plot(
-                value, place, "o", color=colour, mfc="white" if row.is_published else colour, ms=3
-            )
-        axes.set_yticks(range(len(rows)), names)
-        axes.set_ylim(max(1, len(rows)) - 0.5, -0.5)
+        marks = [(leads[task][r], BLUE if r.is_published else _RED, r.is_published) for r in rows]
+        plotting.plot_intervals(axes, names, marks, scale=100)
         axes.locator_params("x", nbins=2 if len(standings.tasks) > 2 else 4)
     figure.supxlabel("lead over the switch rule (%)", size="medium")
     return figure
@@ -74,7 +65,8 @@ def _curves_of(row: Row, task: str) -> list[list[list[float]]]:
     return row.entry.tasks[task].curves if task in row.entry.tasks else []
 
 
-def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> Figure:
+@chart_style()
+def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> ChartFigure:
     rows = [row for row in rows if any(_curves_of(row, task) for task in tasks)]
     caption = (
         "The score on each task's validation networks, as the mean of the training runs that "
@@ -82,7 +74,7 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> Figure:
         "have no curve on these networks are left out."
     )
     height = math.ceil(len(tasks) / 2) * 1.35 + 0.35 + 0.1 * (len(rows) + 1)
-    figure, handles = charts.new_figure(caption, height), {}
+    figure, handles = plotting.new_figure(caption, height), {}
     for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)
@@ -95,7 +87,7 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> Figure:
             scores = np.array(
                 [np.interp(steps, run[0], run[1], left=np.nan, right=np.nan) for run in runs]
             )
-            charts.plot_line(axes, index, steps / 1e6, np.nanmean(scores, axis=0), markersize=2.5)
+            plotting.plot_line(axes, index, steps / 1e6, np.nanmean(scores, axis=0), markersize=2.5)
             band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
             axes.fill_between(steps / 1e6, *band, color=f"C{index}", alpha=0.2, lw=0)
             handles[row] = axes.lines[-1]
@@ -104,5 +96,5 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> Figure:
     for axes in figure.axes[-2:]:
         axes.set_xlabel("training steps (millions)")
     figure.supylabel("score (bit/s/Hz)", size="medium")
-    charts.add_legend(figure, [handles[row] for row in rows], [*map(name_for_a_paper, rows)])
+    plotting.add_legend(figure, [handles[row] for row in rows], [*map(name_for_a_paper, rows)])
     return figure

@@ -10,36 +10,23 @@ from baselines.benchmarking.display import (
     name_with_remarks,
     on_the_scale,
     on_the_tasks,
+    percent,
 )
 from baselines.benchmarking.standings import Row, Standings, lead, overall
 from baselines.benchmarking.tasks import EPISODES
-from cr_coalition_env.evaluation.reporting.latex import Caption, table_as_latex
-from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
-from cr_coalition_env.evaluation.reporting.tables import Cell, Table
+from cr_coalition_env.evaluation.reporting.blocks import Cell, Table
+from cr_coalition_env.evaluation.reporting.latex import captioned
 
 
-def _in_per_cent(estimate: Estimate) -> Cell:
-    """Give a value with the wider side of its interval."""
-    value, low, high = as_shown(estimate)
-    if value is None:
-        return Cell("-")
-    margin = "" if low is None or high is None else f"±{100 * max(value - low, high - value):.1f}"
-    return Cell(f"{100 * value:z.1f}", margin)
-
-
-def _rival(standings: Standings, row: Row, task: str, against: Row | None) -> Row:
-    return standings.rival_of(row, task) if against is None else against
-
-
-def _cell(standings: Standings, row: Row, task: str, against: Row | None) -> Cell:
+def _cell(standings: Standings, row: Row, task: str) -> Cell:
     if (record := row.record(task)) is None:
         return Cell("n/a" if task in row.entry.tasks else "-")
     if row is standings.switch_rule:
         return Cell(f"({record.array.mean():.2f})")
-    cell = _in_per_cent(lead(row, standings.switch_rule, task))
+    cell = percent(lead(row, standings.switch_rule, task), as_margin=True)
     if not row.is_published and row.is_ranked(task):
-        low = as_shown(lead(row, _rival(standings, row, task, against), task)).low
-        if low is not None and low > 0:
+        interval = lead(row, standings.rival_of(row, task), task).interval
+        if interval and interval[0] > 0:
             return cell._replace(mark="*")
     return cell
 
@@ -58,33 +45,40 @@ def _best_of(values: Mapping[Row, float | None], tasks: Sequence[str]) -> list[R
     ]
 
 
-def _paper_table(standings: Standings, rows: list[Row], against: Row | None) -> Table:
+def _paper_table(standings: Standings, rows: list[Row]) -> Table:
     header = ["policy", *standings.tasks]
     cells = {row: [Cell(name_with_remarks(row, standings.tasks))] for row in rows}
     for task in standings.tasks:
         best = _best_of({row: row.mean(task) for row in rows}, [task])
         for row in rows:
-            cells[row].append(_cell(standings, row, task, against)._replace(is_bold=row in best))
+            cells[row].append(_cell(standings, row, task)._replace(is_bold=row in best))
     scores = {row: overall(row, standings.tasks) for row in rows}
     if standings.shows_overall and any(score.value is not None for score in scores.values()):
         header.append("overall")
         best = _best_of({row: scores[row].value for row in rows}, standings.overall_tasks)
         for row in rows:
-            cell = Cell("(0)") if row is standings.switch_rule else _in_per_cent(scores[row])
+            cell = (
+                Cell("(0)")
+                if row is standings.switch_rule
+                else percent(scores[row], as_margin=True)
+            )
             cells[row].append(cell._replace(is_bold=row in best))
     return Table("", header, [*cells.values()])
 
 
-def _verdicts(standings: Standings, rows: Sequence[Row], against: Row | None) -> Iterator[str]:
+def _verdicts(standings: Standings, rows: Sequence[Row]) -> Iterator[str]:
     """State the paired leads of the user's rows, which overlapping intervals can hide."""
+    against = standings.against
     for row in rows:
         tasks = [task for task in standings.tasks if row.is_ranked(task)]
         if row.is_published or row is against or not tasks:
             continue
         leads = []
         for task in tasks:
-            rival = _rival(standings, row, task, against)
-            words = f"{task} {_in_per_cent(lead(row, rival, task)).in_one_line.replace('-', '−')}"
+            rival = standings.rival_of(row, task)
+            words = (
+                f"{task} {str(percent(lead(row, rival, task), as_margin=True)).replace('-', '−')}"
+            )
             if rival is not against and rival not in rows:
                 words += f" ({name_for_a_paper(rival)})"
             if rival.record(task):
@@ -110,14 +104,13 @@ def _on_pooling(standings: Standings, rows: Sequence[Row]) -> list[str]:
     return [f"Pooled over {n} training runs: {'; '.join(pooled[n])}." for n in sorted(pooled)]
 
 
-def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row | None) -> str:
-    """Write the table for a paper, with only the notes that a referee needs."""
-    tables: list[str] = []
-    for title, group in by_comparability(standings, standings.in_order(rows)):
-        table = _paper_table(standings, group, against)
+def tables(standings: Standings, rows: Sequence[Row], label: str) -> Iterator[Table]:
+    """Make the tables for a paper, with only the notes that a referee needs."""
+    for number, (title, group) in enumerate(by_comparability(standings, rows)):
+        table = _paper_table(standings, group)
         cells = [cell for row in table.rows for cell in row[1:]]
         notes = [
-            *_verdicts(standings, group, against),
+            *_verdicts(standings, group),
             heading(standings),
             "± is the wider side of a 95% interval, which allows for networks and training runs.",
         ]
@@ -128,24 +121,23 @@ def as_latex(standings: Standings, rows: Sequence[Row], label: str, against: Row
             if any(row.class_in(standings.tasks) != CLASSES[0] for row in group):
                 notes.append("A row is not held against one whose policy is given more to read.")
         if any(cell.mark for cell in cells):
-            notes.append(f"* marks a clear lead over {_name_of_the_rival(against)} in a task.")
+            notes.append(
+                f"* marks a clear lead over {_name_of_the_rival(standings.against)} in a task."
+            )
         if standings.best_blind[0] in group:
             notes.append("A blind policy reads no payoff, and the best may differ by task.")
         if any(cell.text == "-" for cell in cells):
             notes.append("A dash means not scored.")
         if any(cell.text == "n/a" for cell in cells):
             notes.append("n/a: it cannot play the task.")
-        if any(cell.text[-1].isdigit() and not cell.interval for cell in cells):
-            notes.append("A score has no interval where too few episodes or runs bear on it.")
         if table.header[-1] == "overall":
             notes += on_the_scale(standings)
         notes += on_the_tasks(standings)
         notes += _on_pooling(standings, group)
-        caption = Caption(
-            f"{label}-published" if tables else label,
+        yield captioned(
+            table,
+            f"{label}-published" if number else label,
             "Lead in payoff over the switch rule in each task, in per cent.",
             f"{title}." if title else f"Each task has {EPISODES} test networks.",
             notes,
         )
-        tables.append(table_as_latex(table, caption))
-    return "\n".join(tables)

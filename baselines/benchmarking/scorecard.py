@@ -1,5 +1,6 @@
 """The scorecard: entries beside the published ones. It is a function of them, and plays nothing."""
 
+import functools
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -9,22 +10,21 @@ import numpy as np
 
 from baselines.benchmarking import display, folders, paper, spreadsheet
 from baselines.benchmarking.entries import Entry
-from baselines.benchmarking.standings import Row, Standings, as_names, find_name, lead, overall
+from baselines.benchmarking.standings import Standings, as_names, find_name, lead, overall
 from baselines.benchmarking.tasks import ALL_TASKS, TASKS
 from cr_coalition_env.checks import log, unknown_name
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.reporting import page
+from cr_coalition_env.evaluation.reporting.blocks import printable
+from cr_coalition_env.evaluation.reporting.documents import Chart, draw, files_of, write_documents
 from cr_coalition_env.evaluation.reporting.latex import check_label
-from cr_coalition_env.evaluation.reporting.report import draw_chart
+from cr_coalition_env.evaluation.reporting.page import as_html
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.tables import as_text, for_the_console, printable
-from cr_coalition_env.files import output_folder, write_csv, write_whole
+from cr_coalition_env.evaluation.reporting.text import as_text
+from cr_coalition_env.files import output_folder, write_csv
 from cr_coalition_env.version import __version__
 
 if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure
-
-    from cr_coalition_env.evaluation.reporting.charts import Chart
 
 
 class Scorecard(Mapping[str, Report]):
@@ -58,7 +58,7 @@ class Scorecard(Mapping[str, Report]):
         self._entries, self._tasks = list(entries), list(tasks)
         self._reports, self._against = dict(reports), against
         if against is not None:
-            self._standings().find(against)  # an unknown name is refused now
+            self._standings()  # an unknown name is refused now
 
     @classmethod
     def load(cls, *paths: str | Path, against: str | None = None) -> Self:
@@ -93,10 +93,7 @@ class Scorecard(Mapping[str, Report]):
         return len(self._tasks)
 
     def _standings(self) -> Standings:
-        return Standings(self._entries, self._tasks)
-
-    def _rival(self, standings: Standings) -> Row | None:
-        return None if self._against is None else standings.find(self._against)
+        return Standings(self._entries, self._tasks, self._against)
 
     def _task(self, task: str | None) -> str:
         if task is None and len(self._tasks) > 1:
@@ -136,9 +133,7 @@ class Scorecard(Mapping[str, Report]):
         """
         standings, task = self._standings(), self._task(task)
         row = standings.find(name)
-        rival = self._rival(standings) if over is None else standings.find(over)
-        if rival is None:
-            rival = standings.rival_of(row, task)
+        rival = standings.rival_of(row, task) if over is None else standings.find(over)
         return lead(row, rival, task)
 
     def overall(self, name: str) -> Estimate:
@@ -153,26 +148,8 @@ class Scorecard(Mapping[str, Report]):
         """
         return overall(self._standings().find(name), self._tasks)
 
-    def _content(self, in_full: bool, with_tables: bool = True) -> dict[str, object]:
-        standings = self._standings()
-        rows = standings.own + standings.published if in_full else standings.short_list()
-        return {
-            "heading": display.heading(standings),
-            "answers": display.answers(standings, self._rival(standings)),
-            "tables": display.lead_tables(standings, rows, in_full) if with_tables else [],
-            "further": list(display.head_to_head(standings)) if in_full else [],
-            "notes": [display.KEY] * with_tables + display.notes(standings, rows, in_full),
-        }
-
-    def _text(self, in_full: bool) -> str:
-        content: dict = self._content(in_full)
-        answers = ["\n  ".join([f"{name}:", *said]) for name, said in content["answers"].items()]
-        tables = map(as_text, content["tables"] + content["further"])
-        blocks = [content["heading"], *answers, *tables, "\n".join(content["notes"])]
-        return for_the_console("\n\n".join(blocks))
-
     def __repr__(self) -> str:
-        return self._text(in_full=False)
+        return as_text(display.blocks(self._standings(), in_full=False))
 
     def in_full(self) -> str:
         """Give every row with its intervals, where printing shows only a short list.
@@ -180,23 +157,10 @@ class Scorecard(Mapping[str, Report]):
         Returns:
             The text.
         """
-        return self._text(in_full=True)
+        return as_text(display.blocks(self._standings(), in_full=True))
 
     def _repr_html_(self) -> str:
-        return page.render(**self._content(in_full=False))
-
-    def _rows(self, standings: Standings, names: Iterable[str] | None) -> list[Row]:
-        if not (names := as_names(names)):
-            return list(
-                dict.fromkeys([*standings.short_list(), *filter(None, [self._rival(standings)])])
-            )
-        return list(dict.fromkeys(map(standings.find, names)))
-
-    def _charts(self, rows: Iterable[str] | None) -> Mapping[str, "Chart"]:
-        from baselines.benchmarking.figures import charts_of
-
-        standings = self._standings()
-        return charts_of(standings, self._rows(standings, rows))
+        return as_html(display.blocks(self._standings(), in_full=False))
 
     def figure(self, name: str = "scorecard", rows: Iterable[str] | None = None) -> "Figure":
         """Draw one figure, as wide as a journal's column.
@@ -208,7 +172,7 @@ class Scorecard(Mapping[str, Report]):
         Returns:
             A new Matplotlib figure, for you to restyle and save.
         """
-        return draw_chart(self._charts(rows), name)
+        return draw(_charts(self._standings(), rows), name)
 
     def write(
         self, folder: str | Path, rows: Iterable[str] | None = None, label: str | None = None
@@ -229,25 +193,28 @@ class Scorecard(Mapping[str, Report]):
             known = [entry.name for entry in self._entries + folders.entries_in(folder)]
             for name in rows:
                 find_name(name, known)
-        derived = ["scorecard.csv", *page.files_of(["scorecard", "curves"])]
-        with output_folder(folder, derived) as out:
+        with output_folder(folder, ["scorecard.csv", *files_of(["scorecard", "curves"])]) as out:
             entries = folders.add_results(out, self._entries, self._reports)
             tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
-            whole = Scorecard(entries, tasks, {}, self._against)
-            standings, charts = whole._standings(), whole._charts(rows)
+            standings = Standings(entries, tasks, self._against)
             write_csv(folder / "scorecard.csv", spreadsheet.csv_rows(standings))
-            shown, rival = whole._rows(standings, rows), whole._rival(standings)
-            write_whole(
-                folder / "table.tex", paper.as_latex(standings, shown, label or "benchmark", rival)
+            write_documents(
+                folder,
+                functools.partial(display.blocks, standings, True),
+                [*paper.tables(standings, standings.for_a_paper(rows), label or "benchmark")],
+                _charts(standings, rows),
+                label or "",
+                glossary=display.glossary(standings),
+                settings={"cr-coalition-env": __version__},
             )
-            content = whole._content(in_full=True, with_tables=False) | {
-                "choices": display.ranked_tables(standings),
-                "glossary": display.glossary(standings),
-                "settings": {"cr-coalition-env": __version__},
-            }
-            page.write_page(folder, charts, label or "", **content)
         if len(entries) > len(self._entries):
             log.info("%s holds other entries too, so its ranks may differ from these.", folder)
+
+
+def _charts(standings: Standings, rows: Iterable[str] | None) -> dict[str, Chart]:
+    from baselines.benchmarking.figures import charts_of
+
+    return charts_of(standings, standings.for_a_paper(rows))
 
 
 def _tasks_of(entries: Sequence[Entry]) -> list[str]:

@@ -5,19 +5,21 @@ from baselines.benchmarking.entries import TaskRecord
 from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings, lead, overall
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_shown
+from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_fields
 
 
 def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> dict[str, object]:
     value, gain, over_best = Estimate(None), Estimate(None), Estimate(None)
-    rival, rank = standings.rival_of(row, task), standings.rank(row, task)
+    rival, rank = standings.best_rival(row, task), standings.rank(row, task)
     if record.scores:
         value, over_best = statistics.mean(record.array), lead(row, rival, task)
         if row.entry.name != standings.switch_rule.entry.name:
             gain = lead(row, standings.switch_rule, task)
 
     def columns(name: str, estimate: Estimate, prefix: str) -> dict[str, float | None]:
-        return dict(zip([name, f"{prefix}low", f"{prefix}high"], as_shown(estimate), strict=True))
+        return dict(
+            zip([name, f"{prefix}low", f"{prefix}high"], as_fields(estimate).values(), strict=True)
+        )
 
     return {
         "task": task,

@@ -120,15 +120,22 @@ def overall(row: Row, tasks: Sequence[str]) -> Estimate:
 
 
 class Standings:
-    """The user's rows and the published ones, on some tasks."""
+    """The user's rows and the published ones, on some tasks.
 
-    def __init__(self, entries: Iterable[Entry], tasks: Sequence[str]) -> None:
+    Attributes:
+        against: The row that the user has named as the rival, if any.
+    """
+
+    def __init__(
+        self, entries: Iterable[Entry], tasks: Sequence[str], against: str | None = None
+    ) -> None:
         self.tasks = list(tasks)
         self.overall_tasks = [task for task in tasks if ALL_TASKS[task].exact_row]
         self.shows_overall = len(self.overall_tasks) > 1  # of one task, it would add nothing
         self.own = [Row(entry) for entry in entries]
         self.switch_rule = published_rows()[SWITCH_RULE]
         self.published = [r for r in published_rows().values() if r.entry.tasks.keys() & {*tasks}]
+        self.against = None if against is None else self.find(against)
 
     def find(self, name: str) -> Row:
         own = {row.name: row for row in self.own}
@@ -158,8 +165,11 @@ class Standings:
         ]
         return max(rows, key=lambda row: row.mean(task))
 
-    def rival_of(self, row: Row, task: str) -> Row:
+    def best_rival(self, row: Row, task: str) -> Row:
         return self.best_published(task, row.class_in([task]), but=row)
+
+    def rival_of(self, row: Row, task: str) -> Row:
+        return self.against or self.best_rival(row, task)
 
     def in_order(self, rows: Iterable[Row]) -> list[Row]:
         """Sort rows by class, and then by merit. Those that have played every task come first."""
@@ -193,7 +203,12 @@ class Standings:
         rows += [row for row in self.published if row.kind == "standard"]
         for task in self.tasks:
             rows.append(self.best_published(task, CLASSES[0]))
-            rows += [self.rival_of(row, task) for row in self.own if row.record(task)]
+            rows += [self.best_rival(row, task) for row in self.own if row.record(task)]
         if self.shows_overall:
             rows.append(self.in_order(self.published)[0])
         return list(dict.fromkeys(rows))
+
+    def for_a_paper(self, names: Iterable[str] | None) -> list[Row]:
+        """List the rows of these names, or else the short list and the named rival."""
+        rows = [*map(self.find, as_names(names) or ())] or [*self.short_list(), self.against]
+        return self.in_order(dict.fromkeys(filter(None, rows)))

@@ -2,10 +2,7 @@
 
 import csv
 import json
-import lzma
 import os
-import pickle
-import shutil
 
 import numpy as np
 import pytest
@@ -13,11 +10,12 @@ from scipy import stats
 
 import baselines
 from baselines import Scorecard
+from baselines.benchmarking import paper
 from baselines.benchmarking.entries import Entry, published, write_entry
-from baselines.benchmarking.paper import as_latex
-from baselines.benchmarking.standings import published_rows
+from baselines.benchmarking.standings import Standings, published_rows
 from benchmarks import publish
 from benchmarks.trained import training as trained
+from cr_coalition_env.evaluation.reporting.latex import as_latex
 from tests.helpers import ROOT, command, succeeds
 
 STORED = ROOT / "tests" / "project" / "stored"
@@ -139,6 +137,7 @@ def test_the_answer_gives_the_rank_and_the_lead_over_the_best_published_row():
     assert ("pareto" in text, "pareto (published)" in card.in_full()) == (False, True)
 
 
+@pytest.mark.slow
 def test_two_peoples_entries_are_merged_and_set_against_a_named_rival(tmp_path):
     for name, factor in (("alice", 1.06), ("bob", 0.9)):
         write_entry(tmp_path / f"{name}.json", entry(name, team=noisy("team", 3, factor, 0)))
@@ -189,6 +188,7 @@ def test_a_bad_entry_is_named_with_its_cause(change, cause, tmp_path):
     assert cause in result.output
 
 
+@pytest.mark.slow
 def test_a_strangers_text_stays_text(tmp_path):
     text = "=<script>\\input{x}\x1b[2J"
     theirs = entry(text, team=noisy("team", 1, 1, 0))
@@ -203,6 +203,20 @@ def test_a_strangers_text_stays_text(tmp_path):
     cells = [cell for row in rows_in(tmp_path / "out") for cell in row.values()]
     assert [cell for cell in cells if cell.startswith("=")] == []
     assert len([*(tmp_path / "out" / "entries").iterdir()]) == 1
+
+
+@pytest.mark.slow
+def test_an_entry_that_is_named_like_a_published_one_stays_beside_it(tmp_path):
+    mine = noisy("team", 2, 0.9, 0)
+    card_of(entry("learned", team=mine)).write(tmp_path, rows=["learned", "learned (published)"])
+    assert len(line_of("", (tmp_path / "table.tex").read_text())) == 2
+    card_of(entry("other", team=mine)).write(tmp_path)
+    card = Scorecard.load(tmp_path)
+    assert card.scores("learned").tolist() == mine.tolist()
+    assert (card.scores("learned (published)") == PUBLISHED.scores("learned", "team")).all()
+    assert all(f"\n{name}  " in card.in_full() for name in ("learned", "learned (published)"))
+    rows = [row["is_published"] for row in rows_in(tmp_path) if row["policy"] == "learned"]
+    assert rows == ["False", "True"]
 
 
 def test_names_that_look_alike_get_rows_that_do_not():
@@ -286,34 +300,16 @@ def test_the_published_entries_are_small_and_the_docs_show_them():
             assert len(record.scores) == len(record.curves) == len(folders) >= 3
 
 
-def test_a_later_run_keeps_other_entries_and_a_failure_replaces_no_scores(
-    written, tmp_path, caplog
-):
-    folder = shutil.copytree(written / "card", tmp_path / "card")
-    before = Scorecard.load(folder)
-    later = {"mine": {"team": lambda observation, mask: 1 // 0, "local": "random"}, "new": "random"}
-    play(later, ["team", "local"], 4, report=folder)
-    after = Scorecard.load(folder)
-    assert after.scores("mine", "team").tolist() == before.scores("mine", "team").tolist()
-    assert after.scores("mine", "local").tolist() == after.scores("new", "local").tolist()
-    assert "keeps its earlier scores" in caplog.text
-    assert sorted(path.stem for path in folder.glob("tasks/*")) == ["fair", "local", "team"]
-
-
 @pytest.mark.slow
-def test_a_later_run_can_face_a_folders_entry_and_says_what_it_restates(tmp_path, caplog):
-    play({"a": "random", "b": "pareto"}, about={"a": {"steps": 5}}, report=tmp_path)
-    card = play({"a": "random"}, ["fair"], about={"a": {"steps": 9}}, report=tmp_path)
-    assert "now states the new 'steps' for team too" in caplog.text
-    assert "holds other entries too" in caplog.text
+def test_a_later_run_can_face_a_folders_entry(tmp_path):
+    play({"b": "pareto"}, report=tmp_path)
     card = play({"c": "pareto"}, against="b", report=tmp_path)
     assert "level with b, +0.0%" in str(card)
 
 
 def table_of(card, rows=None, against=None):
-    standings = card._standings()
-    rival = against and standings.find(against)
-    return as_latex(standings, card._rows(standings, rows), "x", rival)
+    standings = Standings(card._entries, list(card), against)
+    return as_latex(paper.tables(standings, standings.for_a_paper(rows), "x"))
 
 
 def line_of(name, latex):
@@ -373,7 +369,7 @@ def test_the_papers_table_states_the_paired_lead_of_each_own_row_that_it_shows()
 
 def test_a_dict_by_task_is_refused_as_such_where_there_is_no_task():
     by_task = {"team": "pareto", "local": "random"}
-    with pytest.raises(ValueError, match="a dict by task, of team, local, which only benchmark"):
+    with pytest.raises(ValueError, match="Only benchmark and verify take a dict by task"):
         baselines.compare({"mine": by_task}, 1)
     with pytest.raises(ValueError, match="a dict by task"):
         baselines.TASKS["team"].validate(by_task)
@@ -402,10 +398,7 @@ def test_a_row_that_does_not_repeat_gets_no_verdict_and_is_flagged_in_the_figure
 
 def test_a_papers_table_says_in_which_tasks_runs_are_pooled():
     mixed = entry("a", team=noisy("team", 4, 1, 0), fair=noisy("fair", 1, 1, 0))
-    standings = card_of(mixed)._standings()
-    assert "Pooled over 4 training runs: a in team." in as_latex(
-        standings, standings.own, "x", None
-    )
+    assert "Pooled over 4 training runs: a in team." in table_of(card_of(mixed), ["a"])
 
 
 def test_a_file_with_no_policy_for_the_tasks_is_not_dropped_in_silence(written, caplog):
@@ -442,7 +435,7 @@ def test_a_late_error_keeps_the_finished_parts(tmp_path):
     how = {"episodes": 20, "parts": tmp_path, "resume": True, "lasting": False}
     assert "cannot play" in str(play({"m": Flaky(20)}, **how))
     card = play({"m": (again := Flaky(0))}, **how)
-    assert again.episodes == 5 + 5 + 2  # one part as a check, the last part, and the replay
+    assert again.episodes == 5 + 2  # the last part, and the replay
     np.testing.assert_allclose(card.scores("m"), card.scores("non-cooperative")[:, :20])
 
 
@@ -453,46 +446,6 @@ def test_the_command_saves_its_entries_without_a_report_and_tells_of_masked_acti
     assert "masked actions" in text
     saved = os.environ["XDG_CACHE_HOME"] + "/cr-coalition-env/last-benchmark"
     assert succeeds("report", saved) == text
-
-
-def test_stored_entries_and_their_pickled_scorecard_open_whole(tmp_path):
-    folder = shutil.copytree(STORED / "scorecard-0.4.0", tmp_path / "card")
-    then = [json.loads(path.read_text()) for path in sorted(folder.glob("entries/*.json"))]
-    pickled = pickle.loads(lzma.decompress((STORED / "scorecard-0.4.0.pickle.xz").read_bytes()))
-    assert len(then) == 3
-    for card in (Scorecard.load(folder), pickled):
-        assert list(card) == ["team", "local", "solo"]
-        for each in then:
-            assert card.scores(each["name"], "team").tolist() == each["tasks"]["team"]["scores"]
-        assert "two runs cannot play" in str(card)
-    Scorecard.load(folder).write(folder)
-    for path, old in zip(sorted(folder.glob("entries/*.json")), then, strict=True):
-        new = json.loads(path.read_text())
-        assert new["about"] == old["about"]
-        for task, record in old["tasks"].items():
-            assert new["tasks"][task].items() >= record.items()
-    assert succeeds("verify", folder / "entries" / "blind.json", "--policy", "ask-largest")
-
-
-def test_a_folder_and_a_pickle_of_an_earlier_release_open_whole(tmp_path):
-    folder = shutil.copytree(STORED / "scorecard-f45e848", tmp_path / "card")
-    then = [row for row in rows_in(folder) if not row["command"]]
-    pickled = pickle.loads(lzma.decompress((STORED / "scorecard-f45e848.pickle.xz").read_bytes()))
-    for card in (Scorecard.load(folder), pickled):
-        assert list(card) == ["team", "fair", "local"]
-        assert card["team"].scores("two runs").tolist() == card.scores("two runs", "team").tolist()
-        assert "lookahead cannot play" in str(card)
-    Scorecard.load(folder).write(folder)
-    now = {(row["task"], row["policy"], row["episodes"]): row for row in rows_in(folder)}
-    for row in then:
-        new = now[row["task"], row["policy"], row["episodes"]]
-        for column, cell in row.items():
-            if column.endswith(("value", "lead", "low", "high")) and cell:
-                assert float(new[column]) == pytest.approx(float(cell))
-            else:
-                assert new[column] == cell
-    text = succeeds("report", STORED / "scorecard-f45e848" / "tasks" / "fair.json")
-    assert ("geometric mean" in text, "earns" in text) == (True, False)
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
 Summary = dict[str, dict[str, Estimate]]
+Axis = Mapping[object, tuple[Results, Summary]]  # the points of a sweep along one setting
 # What the CSV files and stored results hold besides the summary.
 _OTHER_COLUMNS = "policy run episode is_reference played scenario changed_settings network defector"
 _OTHER_COLUMNS += " seed against utility unit swept format_version"

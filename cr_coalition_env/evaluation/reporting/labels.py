@@ -83,7 +83,7 @@ def name_of_weights(function: ChannelWeights) -> str:
 
 
 def label_of(
-    scenario: str | None, changes: Sequence[str], *, source: str, utility: str, weights: str
+    scenario: str | None, changes: Sequence[str], source: str, utility: str, weights: str
 ) -> str:
     """Put a label together from its parts. `utility` and `weights` are empty for the paper's."""
     words = f"Scenario {scenario}" if scenario else "The defaults"
@@ -122,27 +122,17 @@ def label(
         'Scenario mobile with n_sus=6'
     """
     source = name_of_networks([network] if network else [])
-    return _label(config, scenario, source=source, utility=utility, weights=channel_weights)
+    return _label(config, scenario, source, utility, channel_weights)
 
 
 def label_of_world(world: World) -> str:
-    return _label(
-        world.config,
-        world.scenario,
-        source=name_of_source(world),
-        utility=world.utility,
-        weights=world.channel_weights,
-    )
+    source = name_of_source(world)
+    return _label(world.config, world.scenario, source, world.utility, world.channel_weights)
 
 
 def _label(
-    config: Config,
-    scenario: str | None,
-    *,
-    source: str,
-    utility: UtilityLike,
-    weights: ChannelWeights,
+    config: Config, scenario: str | None, source: str, utility: UtilityLike, weights: ChannelWeights
 ) -> str:
     own = "" if as_utility(utility) is THROUGHPUT else str(as_utility(utility))
     changes = list(changed_settings(config, scenario).values())
-    return label_of(scenario, changes, source=source, utility=own, weights=name_of_weights(weights))
+    return label_of(scenario, changes, source, own, name_of_weights(weights))

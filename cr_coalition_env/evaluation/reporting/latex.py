@@ -1,34 +1,16 @@
-"""Tables and figures for pdfLaTeX. A table needs no package, and LaTeX fits it to the page."""
+"""Render blocks for pdfLaTeX. A table needs no package, and LaTeX fits it to the page."""
 
 import math
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
-from cr_coalition_env.evaluation.reporting.columns import Summary
-from cr_coalition_env.evaluation.reporting.labels import fingerprint, quantity
-from cr_coalition_env.evaluation.reporting.latex_text import as_label, escaped, with_codes
-from cr_coalition_env.evaluation.reporting.results import Results
-from cr_coalition_env.evaluation.reporting.tables import (
-    Axis,
-    Cell,
-    Table,
-    first_table,
-    key_across,
-    table_across,
-)
-from cr_coalition_env.evaluation.reporting.words import (
-    heading,
-    heading_along,
-    notes,
-    notes_along,
-    notes_on_forms,
-)
+from cr_coalition_env.evaluation.reporting.blocks import Cell, Picture, Table
+from cr_coalition_env.evaluation.reporting.latex_text import escaped, with_codes
 
 _MOST_COLUMNS, _MOST_LINES = 7, 54  # of numbers in one table, and of its rows and note
 _NAME_LETTERS, _TITLE_LETTERS, _NOTE_LETTERS = 26, 13, 100  # in a line of each
-_MOST_CAPTION_LETTERS, _LONGEST_LABEL = 240, 40
+_MOST_CAPTION_LETTERS = 240
 # A table is set in one layout after another, until it fits: first a column, and then the page.
 # \crfit takes the room, the font size, and how a cell arranges its value and its interval's halves.
 _FITTING = r"""\ifdefined\crbox\else\newsavebox\crbox\fi
@@ -46,17 +28,6 @@ _FITTING = r"""\ifdefined\crbox\else\newsavebox\crbox\fi
 \crfit\textwidth8\crbeside\crfit\textwidth8\crbelow\crfit\textwidth7\crbelow
 \crfit\textwidth7\crnarrow\crfit\textwidth6\crnarrow\crfit\textwidth5\crnarrow
 \else\def\crfloat{table}\fi"""
-_RULES = {
-    "aec": "Under the AEC rules, the SUs take turns.",
-    "parallel": "Under the Parallel rules, all SUs choose at once.",
-}
-
-
-class Caption(NamedTuple):
-    label: str
-    what: str  # the table shows, in one short sentence
-    played: str  # it follows that sentence if there is room, and otherwise opens the note
-    notes: Sequence[str]
 
 
 def check_label(label: object) -> None:
@@ -64,6 +35,22 @@ def check_label(label: object) -> None:
         isinstance(label, str) and re.fullmatch(r"[\w:.-]+", label, re.A)
     ):
         raise ValueError(f"label is {label!r}; it must be made of letters, digits and _ : . -")
+
+
+def captioned(table: Table, label: str, what: str, played: str, notes: Sequence[str]) -> Table:
+    """Prepare a table for a paper.
+
+    Args:
+        table: The table.
+        label: Its label, without "tab:".
+        what: One short sentence on what it shows, which opens the caption.
+        played: What was evaluated. It ends the caption if there is room, or else opens the note.
+        notes: The method, for the note below.
+    """
+    title, notes = f"{what} {played}", [*notes, *table.notes]
+    if len(title) > _MOST_CAPTION_LETTERS:
+        title, notes = what, [played, *notes]
+    return table._replace(title=title, notes=notes, label=label)
 
 
 def _title(text: str) -> str:
@@ -117,19 +104,17 @@ def _tabular(table: Table) -> list[str]:
     ]
 
 
-def table_as_latex(table: Table, caption: Caption) -> str:
-    """Write a table, with its method in a note below. One that is too large goes on in others."""
-    words, note = f"{caption.what} {caption.played}", " ".join(caption.notes)
-    if len(words) > _MOST_CAPTION_LETTERS:
-        words, note = caption.what, f"{caption.played} {note}"
+def _table(table: Table) -> list[str]:
+    """Write a table, with its notes below. One that is too large goes on in others."""
+    note = " ".join(table.all_notes)
     parts = list(_parts(table, note))
     lines = ["% cr-coalition-table, format_version 1"]
     for number, part in enumerate(parts, 1):
-        label, title, below = f"tab:{caption.label}", escaped(words), escaped(note)
+        label, title, below = f"tab:{table.label}", escaped(table.title), escaped(note)
         if number > 1:
             label, title = f"{label}-{number}", rf"Table~\ref{{{label}}}, continued."
         if number < len(parts):
-            below = rf"The note is under Table~\ref{{tab:{caption.label}-{len(parts)}}}."
+            below = rf"The note is under Table~\ref{{tab:{table.label}-{len(parts)}}}."
         lines += [
             r"\begingroup",
             *_tabular(part),
@@ -140,68 +125,25 @@ def table_as_latex(table: Table, caption: Caption) -> str:
             rf"\parbox{{\linewidth}}{{\raggedright\crfont7 {below}\par}}",
             r"\crend\endgroup",
         ]
-    return "\n".join(lines) + "\n"
+    return lines
 
 
-def figure_as_latex(name: str, label: str, caption: str) -> str:
-    """Write a figure that shows the file `name`.pdf, from wherever its folder is put."""
-    full_label = f"{as_label(name)}-{label}" if label else as_label(name)
-    lines = [
+def _figure(picture: Picture) -> list[str]:
+    """Write a figure that shows the picture's PDF file, from wherever its folder is put."""
+    file, caption = rf"\folder {picture.name}.pdf", escaped(f"{picture.title}. {picture.caption}")
+    return [
         "% cr-coalition-picture, format_version 1. It needs the package graphicx.",
         r"\begin{figure}[!t]\centering",
         r"\providecommand{\CurrentFilePath}{}",
         r"\edef\folder{\if\relax\CurrentFilePath\relax\else\CurrentFilePath/\fi}",
-        rf"\sbox0{{\includegraphics{{\folder {name}.pdf}}}}% to shrink it only if need be",
+        rf"\sbox0{{\includegraphics{{{file}}}}}% to shrink it only if need be",
         r"\edef\crwidth{\the\ifdim\wd0>\linewidth\linewidth\else\wd0\fi}",
-        r"\includegraphics[width=\crwidth,height=0.7\textheight,keepaspectratio]"
-        rf"{{\folder {name}.pdf}}",
-        rf"\caption{{{escaped(caption)}}}\label{{fig:{full_label}}}",
+        rf"\includegraphics[width=\crwidth,height=0.7\textheight,keepaspectratio]{{{file}}}",
+        rf"\caption{{{caption}}}\label{{fig:{picture.label}}}",
         r"\end{figure}",
     ]
-    return "\n".join(lines) + "\n"
 
 
-def label_of_game(results: Results, swept: Sequence[str] = ()) -> str:
-    """Name what differs from the defaults, so that a paper's tables have different labels."""
-    changes = [text for name, text in results.changes.items() if name not in swept]
-    scenario = "" if "scenario" in swept else results.scenario or ""
-    utility = results.utility.name if str(results.utility) else ""
-    parts = [scenario, *changes, utility, results.channel_weights, results.networks_played]
-    label = as_label(*parts)
-    if len(label) > _LONGEST_LABEL or not "".join(parts).isascii():
-        return fingerprint(parts)
-    return label
-
-
-def _how_played(results: Results) -> list[str]:
-    return [_RULES[results.mode], *notes_on_forms(results)]
-
-
-def as_latex(results: Results, summary: Summary, label: str | None = None) -> str:
-    caption = Caption(
-        label or as_label("comparison", label_of_game(results)),
-        "Mean payoff per SU per slot, with 95% intervals.",
-        heading(results),
-        [*_how_played(results), *notes(results, summary)],
-    )
-    table = first_table(results, summary, with_played=False)
-    return table_as_latex(table, caption)
-
-
-def as_latex_along(setting: str, axis: Axis, label: str | None = None) -> str:
-    first, _ = next(iter(axis.values()))
-    table = table_across(setting, axis)
-    played = dict.fromkeys(line for results, _ in axis.values() for line in _how_played(results))
-    reasons = dict.fromkeys(
-        summary[method.name][key_across(results, method)].reason
-        for results, summary in axis.values()
-        for method in results.methods
-    )
-    withheld = [f"At least one cell has no interval, because {why}." for why in reasons if why]
-    caption = Caption(
-        label or as_label("sweep", setting, label_of_game(first, [setting])),
-        f"Lead in mean payoff by {quantity(setting)}, with 95% intervals.",
-        heading_along(setting, axis),
-        [table.title, *notes_along({setting: axis}, tables=()), *withheld, *played],
-    )
-    return table_as_latex(table, caption)
+def as_latex(blocks: Iterable[Table | Picture]) -> str:
+    floats = (_table(block) if isinstance(block, Table) else _figure(block) for block in blocks)
+    return "\n".join("\n".join(lines) + "\n" for lines in floats)

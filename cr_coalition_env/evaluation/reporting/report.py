@@ -1,39 +1,37 @@
 """What `evaluate` and `sweep` return."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 import numpy as np
 
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
-from cr_coalition_env.evaluation.reporting import answers, latex, page, words
-from cr_coalition_env.evaluation.reporting.columns import Summary, columns_of, summarise
+from cr_coalition_env.evaluation.reporting import tables, words
+from cr_coalition_env.evaluation.reporting.blocks import (
+    Block,
+    Picture,
+    Table,
+    Terms,
+    Text,
+    arranged,
+)
+from cr_coalition_env.evaluation.reporting.columns import Axis, Summary, columns_of, summarise
+from cr_coalition_env.evaluation.reporting.documents import Chart, draw, files_of, write_documents
+from cr_coalition_env.evaluation.reporting.latex import check_label
+from cr_coalition_env.evaluation.reporting.page import as_html
 from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
 from cr_coalition_env.evaluation.reporting.results import Results, SweepResults
-from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate, as_fields, as_shown
-from cr_coalition_env.evaluation.reporting.tables import (
-    Table,
-    as_text,
-    brief_table,
-    first_table,
-    for_the_console,
-    further_tables,
-    printable,
-    table_across,
-    table_along,
-    title_of,
-)
-from cr_coalition_env.files import output_folder, write_csv, write_whole
+from cr_coalition_env.evaluation.reporting.statistics import METHOD, as_fields
+from cr_coalition_env.evaluation.reporting.text import as_text
+from cr_coalition_env.files import output_folder, write_csv
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import SCENARIOS
 
 if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure
-
-    from cr_coalition_env.evaluation.reporting.charts import Chart
 
 Records = list[dict[str, object]]
 _NEEDS = {
@@ -68,13 +66,6 @@ class Report:
     def summary(self) -> Summary:
         """The estimates. `summary[name][metric]` has `value`, `low`, `high` and `reason`."""
         return summarise(self._results)
-
-    @functools.cached_property
-    def _shown(self) -> Summary:
-        return {
-            name: {key: as_shown(estimate) for key, estimate in row.items()}
-            for name, row in self.summary.items()
-        }
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:
         """Give one policy's score in every episode.
@@ -124,33 +115,27 @@ class Report:
             for metric, estimate in self.summary[method.name].items()
         ]
 
-    def _content(self, in_full: bool) -> dict[str, object]:
-        results, summary = self._results, self._shown
-        return {
-            "heading": words.heading(results),
-            "tables": [first_table(results, summary)],
-            "rival": printable(results.rival.name),
-            "verdicts": words.verdicts(results, summary),
-            "further": further_tables(results, summary) if in_full else [],
-            "notes": words.notes(results, summary, _all_tables(results) if in_full else ["first"]),
-        }
+    def _blocks(self, in_full: bool, pictures: Sequence[Picture] = ()) -> list[Block]:
+        results, summary = self._results, self.summary
+        opening: list[Block] = [Text([words.heading(results)])]
+        if in_full and results.challengers:
+            opening.append(Text([words.answer(results, summary)], "answer"))
+        opening.append(
+            Terms(f"Compared with {results.rival.name}", words.verdicts(results, summary))
+        )
+        return arranged(
+            opening,
+            [tables.table_of(results, summary, brief=not in_full)],
+            [words.INTERVALS if in_full else words.BRACKETS, *words.notes(results)],
+            tables.further_tables(results, summary) if in_full else [],
+            pictures,
+        )
 
-    def _text(self, in_full: bool) -> str:
-        results, summary = self._results, self._shown
-        if in_full:
-            table, further = first_table(results, summary), further_tables(results, summary)
-            notes = words.notes(results, summary, _all_tables(results))
-        else:
-            table, further = brief_table(results, summary), []
-            notes = words.brief_notes(results, summary)
-        blocks = [words.heading(results), as_text(table)]
-        if said := words.verdicts(results, summary):
-            lines = [f"  {name}: {verdict}" for name, verdict in said.items()]
-            blocks.append("\n".join([f"Compared with {printable(results.rival.name)}:", *lines]))
-        return for_the_console("\n\n".join([*blocks, *map(as_text, further), "\n".join(notes)]))
+    def _paper_tables(self, label: str | None) -> list[Table]:
+        return [tables.paper_table(self._results, self.summary, label)]
 
     def __repr__(self) -> str:
-        return self._text(in_full=False)
+        return as_text(self._blocks(in_full=False))
 
     def in_full(self) -> str:
         """Give the report with every table, where printing it shows only the first.
@@ -158,15 +143,15 @@ class Report:
         Returns:
             The text.
         """
-        return self._text(in_full=True)
+        return as_text(self._blocks(in_full=True))
 
     def _repr_html_(self) -> str:
-        return page.render(**self._content(in_full=False))
+        return as_html(self._blocks(in_full=False))
 
-    def _charts(self) -> Mapping[str, "Chart"]:
+    def _charts(self) -> Mapping[str, Chart]:
         from cr_coalition_env.evaluation.reporting.charts import charts_of
 
-        return charts_of(self._results, self._shown)
+        return charts_of(self._results, self.summary)
 
     def figure(self, name: str = "difference") -> "Figure":
         """Draw one chart, as wide as a journal's column.
@@ -183,7 +168,7 @@ class Report:
         charts = self._charts()
         if name in _NEEDS and name not in charts:
             raise ValueError(f"the figure {name!r} cannot be drawn for this report. {_NEEDS[name]}")
-        return draw_chart(charts, name)
+        return draw(charts, name)
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write the settings, the seed, the summary and every episode to one file.
@@ -192,7 +177,10 @@ class Report:
             path: The JSON file to write, or an open text stream.
         """
         summary = {
-            name: {metric: _with_reason(estimate) for metric, estimate in row.items()}
+            name: {
+                key: as_fields(e) | ({"reason": e.reason} if e.reason else {})
+                for key, e in row.items()
+            }
             for name, row in self.summary.items()
         }
         save_results(path, {"summary": summary, "intervals": METHOD, **self._results.model_dump()})
@@ -217,13 +205,7 @@ class Report:
             folder: Where to put them. The files of an earlier report there go to `previous/`.
             label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
-        latex.check_label(label)
-        results = self._results
-        content = self._content(in_full=True)
-        content["answer"] = answers.answer(results, self._shown)
-        content["label"] = label or latex.label_of_game(results)
-        table = latex.as_latex(results, self._shown, label)
-        _write(self, Path(folder), content, table=table, first=results, settings=results.config)
+        _write(self, Path(folder), label, self._results, swept=[])
 
 
 class Sweep:
@@ -237,16 +219,16 @@ class Sweep:
     """
 
     def __init__(self, points: SweepResults) -> None:
-        self._points = points
+        self._points, self._first = points, next(iter(points.values()))[0][1]
         self.reports = {
             name: {tuple(v) if isinstance(v, list) else v: Report(results) for v, results in axis}
             for name, axis in points.items()
         }
 
     @property
-    def _axes(self) -> dict[str, dict[object, tuple[Results, Summary]]]:
+    def _axes(self) -> dict[str, Axis]:
         return {
-            name: {value: (report._results, report._shown) for value, report in reports.items()}
+            name: {value: (report._results, report.summary) for value, report in reports.items()}
             for name, reports in self.reports.items()
         }
 
@@ -272,22 +254,27 @@ class Sweep:
     def _summary_rows(self) -> Records:
         return self._rows(Report._summary_rows)
 
-    def _tables_along(self) -> list[Table]:
-        return [
-            table_along(name, axis, words.heading_along(name, axis))
-            for name, axis in self._axes.items()
-        ]
+    def _blocks(self, in_full: bool, pictures: Sequence[Picture] = ()) -> list[Block]:
+        axes, opening = self._axes, list[Block]()
+        opening.append(Text([words.heading_along(*pair) for pair in axes.items()]))
+        for setting, axis in axes.items():
+            title = f"Compared with {self._first.rival.name}, by {setting}"
+            opening.append(Terms(title, words.verdicts_along(setting, axis)))
+        return arranged(
+            opening,
+            [tables.table_across(*pair) for pair in axes.items()],
+            [words.INTERVALS if in_full else words.BRACKETS, *words.notes_along(axes)],
+            [tables.table_along(*pair) for pair in axes.items()],
+            pictures,
+        )
 
-    def _tables_across(self) -> list[Table]:
-        return [table_across(name, axis) for name, axis in self._axes.items()]
-
-    def _tables(self) -> list[Table]:
-        pairs = zip(self._tables_along(), self._tables_across(), strict=True)
-        return [table for pair in pairs for table in pair]
+    def _paper_tables(self, label: str | None) -> list[Table]:
+        axes = self._axes
+        labels = {name: f"{label}-{name}" if label and len(axes) > 1 else label for name in axes}
+        return [tables.paper_table_across(name, axes[name], labels[name]) for name in axes]
 
     def __repr__(self) -> str:
-        blocks = [*map(as_text, self._tables()), "\n".join(words.notes_along(self._axes))]
-        return for_the_console("\n\n".join(blocks))
+        return as_text(self._blocks(in_full=False))
 
     def in_full(self) -> str:
         """Give the whole report at every value.
@@ -299,10 +286,9 @@ class Sweep:
         return "\n\n\n".join(report.in_full() for report in reports)
 
     def _repr_html_(self) -> str:
-        notes = words.notes_along(self._axes)
-        return page.render(heading="", tables=self._tables(), verdicts={}, notes=notes)
+        return as_html(self._blocks(in_full=False))
 
-    def _charts(self) -> Mapping[str, "Chart"]:
+    def _charts(self) -> Mapping[str, Chart]:
         from cr_coalition_env.evaluation.reporting.charts import charts_along
 
         return charts_along(self._axes)
@@ -317,7 +303,7 @@ class Sweep:
             A new Matplotlib figure, for you to restyle and save.
         """
         charts, short = self._charts(), f"{name}-by-{next(iter(self.reports))}"
-        return draw_chart(charts, short if len(self.reports) == 1 and short in charts else name)
+        return draw(charts, short if len(self.reports) == 1 and short in charts else name)
 
     def save(self, path: PathLike | TextIO) -> None:
         """Write the whole sweep to one file, which `Report.load` reads.
@@ -339,57 +325,25 @@ class Sweep:
             label: A table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
                 With several swept settings, a table's is `tab:LABEL-SETTING`.
         """
-        latex.check_label(label)
-        axes, first = self._axes, next(iter(self._points.values()))[0][1]
-        content = {
-            "heading": " ".join(words.heading_along(*pair) for pair in axes.items()),
-            "answer": "",
-            "rival": printable(first.rival.name),
-            "verdicts": answers.verdicts_along(axes),
-            "tables": self._tables_across(),
-            "further": self._tables_along(),
-            "notes": words.notes_along(axes),
-            "label": label or latex.label_of_game(first, list(axes)),
-        }
-        labels = {name: f"{label}-{name}" if label and len(axes) > 1 else label for name in axes}
-        table = "\n".join(latex.as_latex_along(name, axes[name], labels[name]) for name in axes)
-        _write(self, Path(folder), content, table=table, first=first, settings={})
-
-
-def _all_tables(results: Results) -> list[str]:
-    return list(dict.fromkeys(column.table for column in columns_of(results.own_metrics).values()))
-
-
-def _with_reason(estimate: Estimate) -> dict[str, object]:
-    if estimate.reason:
-        return {**as_fields(estimate), "reason": estimate.reason}
-    return {**as_fields(estimate)}
-
-
-def draw_chart(charts: Mapping[str, "Chart"], name: str) -> "Figure":
-    from cr_coalition_env.evaluation.reporting.charts import chart_style
-
-    if name not in charts:
-        raise unknown_name("figure", name, charts)
-    with chart_style():
-        return charts[name].draw()
+        _write(self, Path(folder), label, self._first, swept=list(self.reports))
 
 
 def _write(
-    result: Report | Sweep,
-    folder: Path,
-    content: Mapping[str, Any],
-    *,
-    table: str,
-    first: Results,
-    settings: Mapping[str, object],
+    result: Report | Sweep, folder: Path, label: str | None, first: Results, swept: Sequence[str]
 ) -> None:
-    columns = columns_of(first.own_metrics)
-    glossary = {title_of(key, c, first): c.meaning for key, c in columns.items() if c.meaning}
-    settings = {**settings, "utility": str(first.utility) or first.utility.name, **first.versions}
-    with output_folder(folder, ["summary.csv", "episodes.csv", *page.files_of(_CHARTS)]):
+    check_label(label)
+    with output_folder(folder, ["summary.csv", "episodes.csv", *files_of(_CHARTS)]):
         result.save(folder / "result.json")  # first: all the rest can be made again from it
         write_csv(folder / "summary.csv", result._summary_rows())
         write_csv(folder / "episodes.csv", result.episodes())
-        write_whole(folder / "table.tex", table)
-        page.write_page(folder, result._charts(), glossary=glossary, settings=settings, **content)
+        columns = columns_of(first.own_metrics).items()
+        utility = {"utility": str(first.utility) or first.utility.name}
+        write_documents(
+            folder,
+            functools.partial(result._blocks, True),
+            result._paper_tables(label),
+            result._charts(),
+            label or tables.label_of_game(first, swept),
+            glossary={tables.title_of(k, c, first): c.meaning for k, c in columns if c.meaning},
+            settings={**({} if swept else first.config), **utility, **first.versions},
+        )

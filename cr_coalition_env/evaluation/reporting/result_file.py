@@ -31,10 +31,6 @@ def save_results(path: PathLike | TextIO, fields: dict[str, object]) -> None:
     write_document(path, "result", _FORMAT_VERSION, fields)
 
 
-def migrated(results: Results) -> Results:
-    return Results(**upgraded(results.model_dump(exclude_unset=True), fingerprint))
-
-
 def load_results(path: PathLike) -> Results | SweepResults:
     keys = [*Results.model_fields, "summary", "intervals", "sweep"]
     with read_document(

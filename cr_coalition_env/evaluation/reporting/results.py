@@ -1,7 +1,7 @@
 """What an evaluation measured, episode by episode: the content of a saved result."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Iterable
 from typing import Literal, Self
 
 import numpy as np
@@ -10,17 +10,10 @@ from pydantic import BaseModel, ConfigDict, model_validator
 from cr_coalition_env.checks import real_array
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.metrics import Metric, own_metric, with_builtin_metrics
-from cr_coalition_env.evaluation.reporting.labels import (
-    changed_settings,
-    label_of,
-)
+from cr_coalition_env.evaluation.reporting.labels import changed_settings, label_of
 from cr_coalition_env.game.utility import THROUGHPUT
 
 _FINITE = -math.inf, math.inf  # pydantic has refused infinity and NaN already
-
-
-def row_named(name: str, rows: Collection[str]) -> str:
-    return name
 
 
 class UtilityName(BaseModel):
@@ -44,6 +37,10 @@ class Method(BaseModel):
     by_slot: list[list[list[float]]]  # [run, episode, slot]
     played: str = ""
     by_su: list[list[list[float]]] | None = None  # [run, episode, SU]
+
+    @property
+    def starred_name(self) -> str:
+        return f"{self.name} *" if self.is_reference else self.name
 
     def __getitem__(self, metric: str) -> np.ndarray:
         """Give a metric's scores, (runs, episodes), with NaN where there is none."""
@@ -149,21 +146,11 @@ class Results(BaseModel):
             "unit": self.utility.unit,
         }
 
-    @property
-    def label(self) -> str:
-        changes = list(self.changes.values())
-        return label_of(
-            self.scenario,
-            changes,
-            source=self.networks_played,
-            utility=str(self.utility),
-            weights=self.channel_weights,
-        )
+    def label(self, changes: Iterable[str], source: str) -> str:
+        return label_of(self.scenario, [*changes], source, str(self.utility), self.channel_weights)
 
-    @property
-    def played_otherwise(self) -> list[Method]:
-        """The policies that were not plain callables under the run's own rules and settings."""
-        return [m for m in self.methods if not m.is_reference and m.played != self.rules]
+    def with_unit(self, words: str) -> str:
+        return f"{words} ({self.utility.unit})" if self.utility.unit else words
 
     @property
     def rules(self) -> str:
@@ -173,6 +160,11 @@ class Results(BaseModel):
     def rival(self) -> Method:
         """The method from which paired differences are taken."""
         return next((method for method in self.methods if method.name == self.against), self.alone)
+
+    @property
+    def challengers(self) -> list[Method]:
+        """The methods that are judged against the rival, which an imposed partition is not."""
+        return [m for m in self.methods if not m.is_reference and m is not self.rival]
 
     @property
     def best_player(self) -> Method | None:

@@ -74,12 +74,6 @@ def as_fields(estimate: Estimate) -> dict[str, float | None]:
     return {"value": estimate.value, "low": low, "high": high}
 
 
-def as_shown(estimate: Estimate) -> Estimate:
-    shown = _Withheld(**as_fields(estimate))
-    shown._reason = estimate.reason
-    return shown
-
-
 @functools.cache
 def _student(degrees: int) -> float:
     from scipy.special import stdtrit  # scipy.stats takes a second to import

@@ -1,25 +1,24 @@
 """A summary in words: the heading, a verdict on each policy, and what a reader must know."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from cr_coalition_env.evaluation.reporting.columns import Summary
-from cr_coalition_env.evaluation.reporting.labels import label_of, quantity
+from cr_coalition_env.evaluation.reporting.blocks import cell_of
+from cr_coalition_env.evaluation.reporting.columns import Axis, Summary, columns_of
+from cr_coalition_env.evaluation.reporting.labels import quantity
 from cr_coalition_env.evaluation.reporting.results import Method, Results
 from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
-from cr_coalition_env.evaluation.reporting.tables import Axis, printable, shown_columns, title_of
 
 INTERVALS = f"Brackets in tables, and bars in charts, are {METHOD}."
-_BRACKETS = "Brackets are 95% intervals. All policies play the same networks, so leads are paired."
-_ENQUIRIES = "Enquiries count how often, in an episode, an SU asks what joining would bring."
+BRACKETS = "Brackets are 95% intervals. All policies play the same networks, so leads are paired."
 WHY_NO_FAIRNESS = "Jain's index is undefined if any payoff is negative, or if all are zero."
 
 
 def heading(results: Results) -> str:
-    config = results.config
+    config, label = results.config, results.label(results.changes.values(), results.networks_played)
     return (
-        f"{printable(results.label)}: N={config['n_sus']}, K={config['n_channels']}, "
+        f"{label}: N={config['n_sus']}, K={config['n_channels']}, "
         f"{results.episodes} episodes of {config['max_cycles']} slots, {results.rules}, "
         f"seed {results.seed}."
     )
@@ -38,16 +37,10 @@ def heading_along(setting: str, axis: Axis) -> str:
     source = first.networks_played
     if len(sources) > 1:
         source = f"{first.given_networks} given network(s), drawn anew for each point"
-    words = label_of(
-        first.scenario,
-        list(dict.fromkeys(marked)),
-        source=source,
-        utility=str(first.utility),
-        weights=first.channel_weights,
-    )
+    words = first.label(dict.fromkeys(marked), source)
     if setting == "scenario":
         words = words.replace(f"Scenario {first.scenario}", "Each scenario", 1)
-    return printable(
+    return (
         f"{words}, by {quantity(setting)}: {first.episodes} episodes a point, {first.rules}, "
         f"seed {first.seed}."
     )
@@ -68,6 +61,9 @@ _OF_LASTING = (
     "",
 )
 _OF_A_SCORE = "is {} ahead", "is {} behind", "shows no clear difference", "gets no verdict"
+_OF_ONE = "earns more", "earns less", "shows no clear difference", "has no verdict"
+_OF_SEVERAL = "earn more", "earn less", "show no clear difference", "have no verdict"
+_OF_A_LEAD = "is ahead", "is behind", "shows no clear difference", "has no verdict"
 _OF_FAIRNESS = ", and is fairer", ", and is less fair", "", ""
 _OF_DEFECTOR = (
     "This defector gains.",
@@ -79,16 +75,13 @@ _OF_DEFECTOR = (
 
 def judged(estimate: Estimate, answers: Answers) -> str:
     above, below, unclear, withheld = answers
-    if estimate.low is None or estimate.high is None:
+    if estimate.interval is None:
         return withheld
-    if estimate.low > 0:
-        return above
-    if estimate.high < 0:
-        return below
-    return unclear
+    low, high = estimate.interval
+    return above if low > 0 else below if high < 0 else unclear
 
 
-def leads(results: Results, row: Mapping[str, Estimate]) -> list[str]:
+def _leads(results: Results, row: Mapping[str, Estimate]) -> list[str]:
     """Name the columns of a row's lead and, if it was measured, of what lasts of that lead.
 
     They are shares of the rival's payoff. Where a share is undefined, both are in the unit.
@@ -117,34 +110,84 @@ def _verdict(results: Results, row: Mapping[str, Estimate]) -> str:
     if results.score != "payoff":
         title, difference = results.metrics[results.score].title, row[f"{results.score}_difference"]
         words = judged(difference, _OF_A_SCORE).format(f"{abs(difference.value or 0):.3f}")
-        return f"{words} in {printable(title)}, which is this task's score."
-    lead, *lasting = leads(results, row)
+        return f"{words} in {title}, which is this task's score."
+    lead, *lasting = _leads(results, row)
     words = judged(row["difference"], _OF_PAYOFF).format(_size(row, lead))
     if lasting:
         words += judged(row["lasting_payoff_difference"], _OF_LASTING).format(_size(row, *lasting))
     return words + judged(row["fairness_difference"], _OF_FAIRNESS) + "."
 
 
-def is_challenger(method: Method, results: Results) -> bool:
-    """Tell whether a method is judged against the rival, which an imposed partition is not."""
-    return not method.is_reference and method is not results.rival
-
-
 def verdicts(results: Results, summary: Summary) -> dict[str, str]:
     """Judge each policy against the rival, and say how the defector fared."""
-    said = {}
+    said = {m.name: [_verdict(results, summary[m.name])] for m in results.challengers}
     for method in results.methods:
-        row, sentences = summary[method.name], []
-        if is_challenger(method, results):
-            sentences.append(_verdict(results, row))
         if "defecting" in method.metrics:
-            sentences.append(judged(row["defection_gain"], _OF_DEFECTOR))
-        if sentences:
-            said[printable(method.name)] = " ".join(sentences)
-    return said
+            gain = summary[method.name]["defection_gain"]
+            said.setdefault(method.name, []).append(judged(gain, _OF_DEFECTOR))
+    return {name: " ".join(said[name]) for name in summary if name in said}
 
 
-def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[str]:
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def answer(results: Results, summary: Summary) -> str:
+    """Count the policies that beat the rival, and give the lead of the one that earns most."""
+    outcomes = [judged(summary[m.name]["difference"], _OF_ONE) for m in results.challengers]
+    counts: list[str] = []
+    for of_one, of_several in zip(_OF_ONE, _OF_SEVERAL, strict=True):
+        if count := outcomes.count(of_one):
+            noun = "" if counts else " policy" if count == 1 else " policies"
+            counts.append(f"{count}{noun} {of_one if count == 1 else of_several}")
+    best = max(results.challengers, key=lambda method: method["payoff"].mean())
+    row, columns = summary[best.name], columns_of(results.own_metrics)
+    lead, *lasting = (str(cell_of(row[key], columns[key].style)) for key in _leads(results, row))
+    if lasting:
+        lead += f", which becomes {lasting[0]} once the SUs turn selfish"
+    return (
+        f"Compared with {results.rival.name}, {_listed(counts)}. The best mean among them is that "
+        f"of {best.name}, at {lead}."
+    )
+
+
+def verdicts_along(setting: str, axis: Axis) -> dict[str, str]:
+    """Say at which values of a sweep each policy's payoff is clearly above or below the rival's."""
+    places = dict[str, dict[str, list[str]]]()
+    for value, (results, summary) in axis.items():
+        for method in results.challengers:
+            outcome = judged(summary[method.name]["difference"], _OF_A_LEAD)
+            places.setdefault(method.name, {}).setdefault(outcome, []).append(str(value))
+    return {
+        name: " ".join(f"It {o} at {setting} = {_listed(own[o])}." for o in _OF_A_LEAD if o in own)
+        for name, own in places.items()
+    }
+
+
+def notes_on_columns(results: Results, summary: Summary, keys: Collection[str]) -> Iterator[str]:
+    """Explain those columns of a table that their titles do not."""
+    if "fairness" in keys and any(row["fairness"].value is None for row in summary.values()):
+        yield WHY_NO_FAIRNESS
+    if "defection_gain" in keys:
+        yield (
+            f"The defector is one SU that plays {results.defector} while the others keep to the "
+            "row's policy and rules. If it does not gain, another defector still might."
+        )
+        pairs = results.given_networks * results.settings.n_sus
+        if pairs and (results.defector_pairs < pairs or results.episodes % pairs):
+            yield (
+                f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
+                f"and not equally often on all. That needs a multiple of {pairs} episodes."
+            )
+    if "lasting_relative_difference" in keys or "lasting_payoff" in keys:
+        yield "The lasting payoff is what is left once all SUs play the selfish switch rule."
+    if "enquiries" in keys:
+        yield "Enquiries count how often, in an episode, an SU asks what joining would bring."
+    if "share" in keys and results.ceiling:
+        yield f"The share of reference compares each row with {results.ceiling.name}."
+
+
+def _on_what_was_played(results: Results) -> Iterator[str]:
     given, episodes, config = results.given_networks, results.episodes, results.settings
     if given:
         yield "The intervals hold for the networks played, and not for others like them."
@@ -155,23 +198,8 @@ def _on_what_was_played(results: Results, tables: Collection[str]) -> Iterator[s
             f"{episodes % given} of the {given} given networks had one more episode than the "
             f"others, and so more weight. A multiple of {given} episodes plays them evenly."
         )
-    if tables and results.defector is not None:
-        yield (
-            f"The defector is one SU that plays {results.defector} while the others keep to the "
-            "row's policy and rules. If it does not gain, another defector still might."
-        )
-        pairs = given * config.n_sus
-        if given and (results.defector_pairs < pairs or episodes % pairs):
-            yield (
-                f"It was tried on {results.defector_pairs} of the {pairs} pairs of network and SU, "
-                f"and not equally often on all. That needs a multiple of {pairs} episodes."
-            )
-    if tables and results.has_ours("lasting_payoff"):
-        yield "The lasting payoff is what is left once all SUs play the selfish switch rule."
     if results.ceiling:
         yield "* This row is a reference, whose partition is imposed and needs no consent."
-        if "rival" in tables:
-            yield f"The share of reference compares each row with {results.ceiling.name}."
         if config.external_interference == "held":
             yield (
                 "Under held interference a reference, even the optimum, is not an upper bound. "
@@ -207,66 +235,26 @@ def notes_on_method(results: Results, method: Method) -> Iterator[str]:
         )
 
 
-def _on_what_is_withheld(
-    results: Results, summary: Summary, tables: Iterable[str]
-) -> Iterator[str]:
-    titles = dict[tuple[bool, str], dict[str, None]]()
-    for table in tables:
-        for key, column in shown_columns(results, summary, table).items():
-            title = title_of(key, column, results)
-            if table in ("differences", "moves"):
-                title += " (its difference)"
-            for estimate in (row[key] for row in summary.values() if row[key].reason):
-                if key == "enquiries" and results.has_ours(key) and estimate.value == 0:
-                    continue  # that nobody asked needs no interval
-                titles.setdefault((estimate.value is None, estimate.reason), {})[title] = None
-    for (is_undefined, reason), own in titles.items():
-        what = "no value" if is_undefined else "no interval or verdict"
-        yield f"At least one row has {what} for {'; '.join(own)}, because {reason}."
-    if tables and any(row["fairness"].value is None for row in summary.values()):
-        yield WHY_NO_FAIRNESS
+def notes(results: Results) -> list[str]:
+    """Write what a reader of any of the tables must know."""
+    lines = [*_on_what_was_played(results)]
+    for method in results.methods:
+        lines += [f"{method.name} {note}" for note in notes_on_method(results, method)]
+        if not method.is_reference and method.played != results.rules:
+            lines.append(f"{method.name} was played as: {method.played}.")
+    return lines + results.notes
 
 
-def notes_on_forms(results: Results) -> list[str]:
-    return [printable(f"{m.name} was played as: {m.played}.") for m in results.played_otherwise]
-
-
-def brief_notes(results: Results, summary: Summary) -> list[str]:
-    """Write the notes under `brief_table`, which shows fewer intervals and no column "played"."""
-    shown = {name: dict(row) for name, row in summary.items()}
-    for row in shown.values():
-        for key in {"fairness", "enquiries"} - set(results.own_metrics):
-            if row[key].value is not None:
-                row[key] = Estimate(row[key].value)
-    terms = [_ENQUIRIES] if results.has_ours("enquiries") else []
-    return [_BRACKETS, *terms, *notes(results, shown)[1:], *notes_on_forms(results)]
-
-
-def notes(results: Results, summary: Summary, tables: Collection[str] = ("first",)) -> list[str]:
-    """Write what a reader of these `tables` must know. The first note is on the intervals."""
-    lines = [
-        INTERVALS,
-        *_on_what_is_withheld(results, summary, tables),
-        *_on_what_was_played(results, tables),
-    ]
-    lines += [
-        f"{method.name} {note}"
-        for method in results.methods
-        for note in notes_on_method(results, method)
-    ]
-    return [*map(printable, [*lines, *results.notes])]
-
-
-def notes_along(axes: Mapping[str, Axis], tables: Collection[str] = ("first",)) -> list[str]:
-    """Write a sweep's notes. One that holds at every point is said once."""
-    by_point = {
-        printable(f"{name}={value}"): notes(*point, tables)
-        for name, axis in axes.items()
-        for value, point in axis.items()
-    }
+def said_once(by_point: Mapping[str, Sequence[str]]) -> list[str]:
+    """Join the notes of a sweep's points. One that does not hold at all of them names its point."""
     lines = [
         note if all(note in others for others in by_point.values()) else f"At {point}: {note}"
         for point, own in by_point.items()
         for note in own
     ]
     return list(dict.fromkeys(lines))
+
+
+def notes_along(axes: Mapping[str, Axis]) -> list[str]:
+    points = ((f"{name}={value}", axis[value][0]) for name, axis in axes.items() for value in axis)
+    return said_once({place: notes(results) for place, results in points})

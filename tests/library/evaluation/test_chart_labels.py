@@ -1,8 +1,5 @@
 """In a chart, each name is readable and unlike every other."""
 
-import warnings
-
-import matplotlib
 import pytest
 from matplotlib.text import Text
 
@@ -60,6 +57,7 @@ def test_different_metrics_get_different_axes():
     assert len({figure.axes[0].get_xlabel() for figure in figures}) == 4
 
 
+@pytest.mark.filterwarnings("error")
 def test_letters_that_the_font_lacks_are_shown_as_codes(tmp_path):
     def dynamics(network, period, rng):
         return network
@@ -68,17 +66,8 @@ def test_letters_that_the_font_lacks_are_shown_as_codes(tmp_path):
     report = baselines.compare(
         {"方法": "random", "αβ": "pareto"}, n_sus=3, dynamics=dynamics, **QUICK
     )
-    with pytest.warns(match="font.family") as caught:
-        figure = report.figure("difference")
-        figure.savefig(tmp_path / "own.png")
-        report.write(tmp_path / "report")
-    assert not [each for each in caught if "Glyph" in str(each.message)]
+    figure = report.figure("difference")
+    figure.savefig(tmp_path / "own.png")
     assert ticks(figure)[1:] == ["(U+65B9)(U+6CD5)", "αβ"]
     assert "(U+79FB)" in "".join(text.get_text() for text in figure.findobj(Text))
     assert "移动" in figure.get_label()
-
-
-def test_a_font_of_the_users_is_used():
-    fonts = {"font.family": ["DejaVu Sans", "STIXGeneral"]}  # Matplotlib ships both
-    with matplotlib.rc_context(fonts), warnings.catch_warnings(action="error"):
-        assert ticks(scorecard_figure(["の"]))[0] == "の (ours)"

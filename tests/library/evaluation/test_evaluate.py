@@ -135,6 +135,7 @@ def test_degenerate_runs_give_finite_reports(keywords, tmp_path):
     assert "nan" not in str(report)
 
 
+@pytest.mark.slow
 def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path):
     names = ["<b>x</b>", "=1+1", "a_b&c", "_$\\frac{$ 策略"]
     report = evaluate(dict.fromkeys(names, last_allowed), scenario="small")
@@ -144,7 +145,7 @@ def test_a_report_is_self_contained_keeps_names_as_text_and_loads_again(tmp_path
     assert "<b>" not in page
     assert page.count("src=") == page.count('src="data:') == 5
     assert r"a\_b\&c" in latex
-    assert r"\_{\char36}\textbackslash{}frac\{{\char36}" in latex
+    assert r"\_{\char36}{\textbackslash}frac\{{\char36}" in latex
     rows = csv.DictReader((tmp_path / "summary.csv").read_text().splitlines())
     assert {row["policy"] for row in rows} == {*names, "'=1+1"} - {"=1+1"}
     saved = json.loads((tmp_path / "result.json").read_text())

@@ -36,6 +36,7 @@ def test_an_episode_holds_what_each_slot_played():
         episode.utilities[0] = 0
 
 
+@pytest.mark.slow
 def test_a_copy_of_our_metric_gets_the_same_statistics_and_opens_without_its_function(tmp_path):
     name, metrics = (
         "=<w> {0}/$",
@@ -56,6 +57,7 @@ def test_a_copy_of_our_metric_gets_the_same_statistics_and_opens_without_its_fun
     np.testing.assert_array_equal(frame[f"'{name}"], frame["worst_off"])
 
 
+@pytest.mark.slow
 def test_sweeps_and_the_command_take_metrics(tmp_path):
     flags = "--episodes", 3, "--max-cycles", 4, "--workers", 1, "--report", tmp_path
     metric = "--metric", f"lone={ROOT}/examples/own_metric.py:lone_share"
@@ -72,7 +74,7 @@ def test_a_metric_that_is_undefined_once_is_not_averaged_over_the_rest():
     )
     assert 0 < np.isnan(report.scores("p", "m")).sum() < 6
     assert report.summary["p"]["m"].value is None
-    assert "no value for m, because it is undefined in some episodes." in str(report)
+    assert "no value in the column m, because it is undefined in some episodes." in str(report)
 
 
 @pytest.mark.parametrize("name", ["lasting_payoff", "enquiries", "last_move", "lasting_relative"])
@@ -89,7 +91,7 @@ def test_a_stored_result_keeps_a_metric_whose_name_we_use_too(name, tmp_path):
     assert (row[name], row[f"{name}_difference"]) == (expected["own"], expected["own_difference"])
     assert [row[name] for row in loaded.episodes()] == [row["own"] for row in report.episodes()]
     assert f"{expected['own'].value:#.4g} [" in str(loaded)
-    assert ("The lasting payoff is" in str(loaded)) == (name != "lasting_payoff")
+    assert ("The lasting payoff is" in loaded.in_full()) == (name != "lasting_payoff")
 
 
 @pytest.mark.parametrize(

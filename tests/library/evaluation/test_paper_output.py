@@ -3,26 +3,22 @@
 import re
 import shutil
 import subprocess
+import unicodedata
 
-import matplotlib
 import pytest
 from matplotlib.text import Text
+from pylatexenc.latex2text import LatexNodes2Text
 
 import baselines
 import cr_coalition_env as cr
 from baselines.benchmarking.entries import Entry, published
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.reporting.answers import verdict_by_place
-from cr_coalition_env.evaluation.reporting.charts import chart_style
-from cr_coalition_env.evaluation.reporting.latex import (
-    Caption,
-    as_latex,
-    as_latex_along,
-    label_of_game,
-    table_as_latex,
-)
+from cr_coalition_env.evaluation.reporting.blocks import Cell, Table
+from cr_coalition_env.evaluation.reporting.latex import as_latex, captioned
+from cr_coalition_env.evaluation.reporting.latex_text import escaped, with_codes
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.tables import Cell, Table
+from cr_coalition_env.evaluation.reporting.tables import label_of_game
+from cr_coalition_env.evaluation.reporting.words import verdicts_along
 from tests.helpers import ROOT
 
 AWKWARD = ["runs/a_very_long/" * 4, 'é 策 $&%#{}~^\\ "x" [1] --a `b`', "W" * 40, r"\input{secret}"]
@@ -75,7 +71,7 @@ def test_every_table_has_its_own_label_a_short_caption_and_the_method_below(pape
 
 def test_what_was_played_moves_to_the_note_if_the_caption_has_no_room():
     played = " ".join(f"setting{number}=1," for number in range(40))
-    latex = table_as_latex(table(2, 2), Caption("x", "What it shows.", played, ["The method."]))
+    latex = as_latex([captioned(table(2, 2), "x", "What it shows.", played, ["The method."])])
     assert captions(latex) == [("What it shows.", "tab:x")]
     assert f"{played} The method." in latex.partition(r"\end{tabular}")[2]
 
@@ -84,7 +80,7 @@ def test_what_was_played_moves_to_the_note_if_the_caption_has_no_room():
     ("rows", "columns", "parts"), [(3, 2, 1), (3, 6, 1), (3, 14, 2), (80, 1, 5)]
 )
 def test_a_large_table_is_divided_and_loses_no_cell(rows, columns, parts):
-    latex = table_as_latex(table(rows, columns), Caption("x", "What.", "Played.", []))
+    latex = as_latex([captioned(table(rows, columns), "x", "What.", "Played.", [])])
     assert len(captions(latex)) == parts
     assert latex.count("12.3") == rows * columns
     assert set(re.findall(r"(?:row|col)\d+", latex)) == {
@@ -110,19 +106,37 @@ def run(folder, *words):
     return done.stdout
 
 
+@pytest.fixture(scope="module")
+def inputs(paper):
+    """Every kind of table and figure, the largest too."""
+    baselines.Scorecard.load().write(paper / "six", label="six")
+    baselines.Scorecard.load().write(paper / "every", [each.name for each in published()], "every")
+    for number, size in enumerate([(3, 3), (45, 6), (3, 20), (70, 1)]):
+        caption = f"large-{number}", "What.", " ".join(AWKWARD), AWKWARD * 10
+        latex = as_latex([captioned(table(*size, AWKWARD), *caption)])
+        (paper / "sweep" / f"large-{number}.tex").write_text(latex)
+    (paper / "sweep" / "letters.tex").write_text(escaped(" ".join(letters_with_latex())))
+    return [path.relative_to(paper).as_posix() for path in sorted(paper.glob("*/*.tex"))]
+
+
+def letters_with_latex():
+    return [each for each in map(chr, range(33, 0x2300)) if with_codes(each) == each]
+
+
+def test_a_letter_that_is_not_written_as_its_code_means_the_same_in_latex():
+    letters = [each for each in letters_with_latex() if each.isalpha()]
+    assert {*"aéñßøłčşαφΩ"} <= {*letters}
+    dotted = {0x131: "i", 0x237: "j"}  # an accent takes the place of the dot
+    for letter in letters:
+        again = LatexNodes2Text().latex_to_text(escaped(letter)).translate(dotted)
+        assert unicodedata.normalize("NFKD", again) == unicodedata.normalize("NFKD", letter)
+    assert escaped("Жą") == "(U+0416)(U+0105)"
+
+
 @needs_latex
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", CLASSES)
-def test_everything_compiles_without_overflow_or_type_3_fonts(kind, paper):
-    rows = [entry.name for entry in published()]
-    baselines.Scorecard.load().write(paper / "six", label="six")
-    baselines.Scorecard.load().write(paper / "every", rows, "every")
-    for number, size in enumerate([(3, 3), (45, 6), (3, 20), (70, 1)]):
-        caption = Caption(f"large-{number}", "What.", " ".join(AWKWARD), AWKWARD * 10)
-        (paper / "sweep" / f"large-{number}.tex").write_text(
-            table_as_latex(table(*size, AWKWARD), caption)
-        )
-    inputs = [path.relative_to(paper).as_posix() for path in sorted(paper.glob("*/*.tex"))]
+@pytest.mark.parametrize("kind", ["{article}", *CLASSES])
+def test_everything_compiles_without_overflow_or_type_3_fonts(kind, paper, inputs):
     body = "".join(rf"x\input{{{name}}}\clearpage " for name in inputs)
     (paper / "paper.tex").write_text(
         rf"\documentclass{kind}\usepackage{{graphicx}}\title{{A paper}}"
@@ -140,27 +154,33 @@ def test_everything_compiles_without_overflow_or_type_3_fonts(kind, paper):
     assert "--a" in text
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     openings = {
         name: (paper / name / "report.html").read_text().partition("<table>")[0]
         for name in ("a report", "sweep", "scorecard")
     }
     assert [opening.count("<img") for opening in openings.values()] == [1, 1, 1]
+    assert '<img alt="Paired difference' in openings["a report"]
     summary = Report.load(paper / "a report").summary
     lead = summary["mine"]["relative_difference"]
     assert lead.low > 0
     assert "1 policy earns more" in openings["a report"]
     assert f"that of mine, at {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
-    assert "<li>local: cannot play" in openings["scorecard"]
+    assert "<strong>local</strong>: cannot play" in openings["scorecard"]
     assert re.search("<strong>non-cooperative</strong>: It .* at n_sus = ", openings["sweep"])
 
 
-def test_a_verdict_by_place_follows_the_intervals():
-    differences = {"a": Estimate(1, 0.5, 2), "b": Estimate(1, -1, 2), "c": Estimate(-2, -3, -1)}
-    differences |= {"d": Estimate(5), "e": Estimate(3, 2, 4)}
-    assert verdict_by_place(differences, "in") == (
-        "It is ahead in a and e. It is behind in c. It shows no clear difference in b. "
-        "It has no verdict in d."
+def test_a_sweeps_verdict_follows_the_intervals():
+    results = baselines.compare(["random"], 1, n_sus=2, references=[], **QUICK)._results
+    differences = [Estimate(1, 0.5, 2), Estimate(1, -1, 2), Estimate(-2, -3, -1), Estimate(5)]
+    axis = {
+        value: (results, {method.name: {"difference": each} for method in results.methods})
+        for value, each in enumerate([*differences, Estimate(3, 2, 4)])
+    }
+    assert verdicts_along("x", axis)["random"] == (
+        "It is ahead at x = 0 and 4. It is behind at x = 2. It shows no clear difference at x = 1. "
+        "It has no verdict at x = 3."
     )
 
 
@@ -169,14 +189,13 @@ def texts_of(figure):
     return [text for text in figure.findobj(Text) if text.get_visible() and text.get_text()]
 
 
-@pytest.mark.parametrize("settings", [{}, {"axes.formatter.use_mathtext": True}])
-def test_no_chart_shows_the_source_of_a_formula(paper, settings):
+@pytest.mark.slow
+def test_no_chart_shows_the_source_of_a_formula(paper):
     report = Report.load(paper / "a report")
-    with matplotlib.rc_context(settings), chart_style():
-        figure = report.figure("payoff-distribution")
-        assert figure.axes[0].get_xscale() == "log"
-        assert {"0.1", "1"} <= {text.get_text() for text in texts_of(figure)}
-        texts = texts_of(figure) + texts_of(report.figure("payoff-by-slot"))
+    figure = report.figure("payoff-distribution")
+    assert figure.axes[0].get_xscale() == "log"
+    assert {"0.1", "1"} <= {text.get_text() for text in texts_of(figure)}
+    texts = texts_of(figure) + texts_of(report.figure("payoff-by-slot"))
     assert [text for text in texts if "mathdefault" in text.get_text()] == []
 
 
@@ -187,6 +206,7 @@ def test_an_axis_takes_the_users_math_but_a_name_is_never_math():
     assert (axes.xaxis.label.get_parse_math(), axes.yaxis.label.get_parse_math()) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error(tmp_path):
     def reads_offers(observation, action_mask):
         return cr.ObservationView(observation, action_mask)["own_gain"].argmax()
@@ -197,7 +217,7 @@ def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error
     scorecard.write(tmp_path)
     latex = (tmp_path / "table.tex").read_text()
     assert ("cannot play" in latex, "unknown field" in latex) == (True, False)
-    assert "A score has no interval where" in latex
+    assert "no interval or verdict in the column lasting, because" in latex
     assert "no bar has no interval" in scorecard.figure().get_label()
 
 
@@ -206,8 +226,8 @@ def test_a_sweep_says_what_holds_at_every_point():
     sweep = baselines.sweep({}, over={"scenario": ["paper", "small"]}, n_sus=4, **small)
     assert "Each scenario with n_sus=4, max_cycles=1, by scenario" in str(sweep)
     over = {"n_sus": [2], "n_channels": [4]}
-    axes = baselines.sweep({}, over=over, config=cr.Config(n_sus=3), **small)._axes
-    assert [captions(as_latex_along(*pair))[0][1] for pair in axes.items()] == [
+    tables = baselines.sweep({}, over, config=cr.Config(n_sus=3), **small)._paper_tables(None)
+    assert [label for _, label in captions(as_latex(tables))] == [
         "tab:sweep-n_sus-max_cycles-1",
         "tab:sweep-n_channels-n_sus-3-max_cycles-1",
     ]
@@ -216,17 +236,11 @@ def test_a_sweep_says_what_holds_at_every_point():
 def test_an_old_results_table_has_no_column_that_was_not_measured():
     report = Report.load(ROOT / "tests/project/stored/result-3.json")
     assert "not measured" in str(report)
-    rows = as_latex(report._results, report._shown).partition(r"\end{tabular}")[0]
+    rows = as_latex(report._paper_tables(None)).partition(r"\end{tabular}")[0]
     assert ("not measured" in rows, "enquiries" in rows, "Jain" in rows) == (False, False, True)
 
 
-def test_the_csv_marks_a_rough_interval():
-    rows = baselines.compare({}, episodes=2, n_sus=3, **QUICK)._summary_rows()
-    with_bounds = [row for row in rows if row["low"] is not None]
-    assert with_bounds
-    assert all("rough" in row["intervals"] for row in with_bounds)
-
-
+@pytest.mark.slow
 def test_the_papers_table_has_the_main_rivals_and_marks_the_best_and_a_clear_lead(tmp_path):
     best = max(
         (

@@ -55,8 +55,8 @@ def test_by_hand():
     ],
 )
 def test_an_interval_that_could_not_be_trusted_is_not_shown_and_has_its_reason(estimate, reason):
-    assert -np.inf < estimate.low <= estimate.value <= estimate.high < np.inf
-    assert statistics.as_shown(estimate) == (estimate.value, None, None)
+    assert np.isfinite(estimate.value)
+    assert np.isnan([estimate.low, estimate.high]).all()
     assert reason in estimate.reason
 
 
@@ -83,7 +83,7 @@ def test_intervals_cover_and_equal_methods_seldom_get_a_verdict(population, epis
         ours += (statistics.difference(a[at] + luck[0], b[at] + luck[1]),)
         held.append(
             [
-                np.nan if e.low is None else e.low <= t <= e.high
+                np.nan if e.reason else e.low <= t <= e.high
                 for e, t in zip(ours, truths, strict=True)
             ]
         )
@@ -91,12 +91,9 @@ def test_intervals_cover_and_equal_methods_seldom_get_a_verdict(population, epis
     assert np.isfinite(held)[:, [0, 2]].mean() > 0.9
 
 
-def test_a_rough_interval_warns_when_it_is_read_and_holds_the_mean_of_a_rare_event(caplog):
-    rng, given, held = np.random.default_rng(0), 0, 0
-    for _ in range(400):
-        estimate = statistics.mean(5.0 * (rng.random((1, 20)) < 0.15))
-        if "differ from its most common value" in estimate.reason:
-            given, held = given + 1, held + (estimate.low <= 5 * 0.15 <= estimate.high)
-    assert given > 300
-    assert held >= 0.95 * given
-    assert caplog.text.count("is only rough") == 1
+def test_an_interval_that_is_given_holds_the_mean_of_a_rare_event():
+    rng = np.random.default_rng(0)
+    estimates = [statistics.mean(5.0 * (rng.random((1, 60)) < 0.15)) for _ in range(400)]
+    given = [each for each in estimates if not each.reason]
+    assert 100 < len(given) < 300
+    assert np.mean([each.low <= 5 * 0.15 <= each.high for each in given]) >= 0.95

@@ -2,12 +2,9 @@
 
 import functools
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import baselines
 import cr_coalition_env as cr
@@ -32,7 +29,7 @@ def test_verdicts_follow_the_intervals():
     assert re.search(r"non-cooperative: earns [\d.]+% less.* This defector gains", text)
     assert re.search(r"learned: earns [\d.]+% more .*, and is less fair", text)
     assert "twin: gets no verdict on payoff." in text
-    assert "over switch-rule, because it was, on average over runs, the same in every" in text
+    assert re.search("columns over switch-rule.*, because it was, on average over runs", text)
     assert "over runs, the same in every episode." in text
     assert "because it needs at least 3 episodes" in str(evaluate(policies, 1))
 
@@ -50,23 +47,3 @@ def test_episodes_load_into_pandas_and_a_notebook_gets_a_table(tmp_path):
     assert "<table>" in report._repr_html_()
     assert "&lt;i&gt;" in report._repr_html_()
     assert "<style" not in report._repr_html_()
-
-
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs pdflatex")
-@pytest.mark.slow
-def test_the_table_compiles_within_an_articles_width(tmp_path):
-    names = ["α-fair Ω", "runs/a_very_long/" * 3, 'é ñ ß 策 $&%#{}~^\\ "x" [1]']
-    evaluate(dict.fromkeys(names, kinds.greedy), 3, defector=selfish).write(tmp_path)
-    (tmp_path / "a.tex").write_text(
-        r"\documentclass{article}\begin{document}x\input{table}\end{document}"
-    )
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "a.tex"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        stdin=subprocess.DEVNULL,
-    )
-    assert done.returncode == 0, done.stdout
-    assert "Overfull" not in done.stdout
-    assert r"$\alpha$-fair" in (tmp_path / "table.tex").read_text()

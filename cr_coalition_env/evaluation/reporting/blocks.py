@@ -1,0 +1,134 @@
+"""What a report, a sweep or a scorecard shows, as a list of blocks.
+
+Blocks hold plain text, which may be a user's. text.py, page.py and latex.py each render them, and
+escape that text as their format needs.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
+
+
+class Cell(NamedTuple):
+    text: str
+    interval: str = ""
+    is_bold: bool = False
+    mark: str = ""  # a paper sets it as a superscript
+    reason: str = ""  # why it has no interval, or no value
+    has_value: bool = True
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, (self.text, self.interval)))
+
+
+def cell_of(estimate: Estimate, style: str, as_margin: bool = False) -> Cell:
+    """Format an estimate.
+
+    Args:
+        estimate: The value and its interval.
+        style: A format specification, such as "+.1%".
+        as_margin: Whether to write the interval as ± its wider side, and no % sign, to save room.
+    """
+    value, interval = estimate.value, estimate.interval
+    if value is None:
+        return Cell("-", reason=estimate.reason, has_value=False)
+    text = format(value, style).removesuffix("%" if as_margin else "")
+    if interval is None:
+        return Cell(text, reason=estimate.reason)
+    low, high = interval
+    numbers = [max(value - low, high - value)] if as_margin else [low, high]
+    # A bound of -0.0 keeps its sign, since the verdict depends on it.
+    bounds = ", ".join(format(each, style.replace("z", "")).strip("+%") for each in numbers)
+    return Cell(text, f"±{bounds}" if as_margin else f"[{bounds}]")
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[Cell]]
+    name_columns: int = 1  # they are repeated if the table is divided
+    notes: Sequence[str] = ()
+    # Groups of columns whose intervals a terminal leaves out, one after another, until it fits.
+    minor_columns: Sequence[Collection[int]] = ()
+    label: str = ""  # for LaTeX
+
+    def is_text(self, column: int) -> bool:
+        has_numbers = any(letter.isdigit() for row in self.rows for letter in row[column].text)
+        return column < self.name_columns or not has_numbers
+
+    @property
+    def all_notes(self) -> list[str]:
+        """The notes, and then why each missing value or interval is missing."""
+        gaps = dict[tuple[bool, str], dict[str, None]]()
+        for title, *cells in zip(self.header, *self.rows, strict=True):
+            for cell in cells:
+                if cell.reason:
+                    gaps.setdefault((cell.has_value, cell.reason), {})[title] = None
+        return [*self.notes] + [
+            f"At least one row has no {'interval or verdict' if has_value else 'value'} in the "
+            f"column{'s' if len(titles) > 1 else ''} {'; '.join(titles)}, because {reason}."
+            for (has_value, reason), titles in gaps.items()
+        ]
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Text(NamedTuple):
+    lines: Sequence[str]
+    role: Literal["plain", "answer", "note"] = "plain"
+
+
+class Terms(NamedTuple):
+    """A statement for each of some names. Verdicts have a title, and a glossary has none."""
+
+    title: str
+    statements: Mapping[str, object]
+
+
+class Choice(NamedTuple):
+    """Tables by name, of which a page shows one at a time."""
+
+    tables: Mapping[str, Table]
+
+
+class Picture(NamedTuple):
+    """A chart that has been drawn."""
+
+    name: str  # of its files
+    title: str
+    caption: str
+    label: str  # for LaTeX
+    svg_in_base64: str
+
+
+Block = Heading | Text | Terms | Table | Choice | Picture
+
+
+def section(title: str, blocks: Sequence[Block]) -> list[Block]:
+    return [Heading(title), *blocks] if blocks else []
+
+
+def arranged(
+    opening: Sequence[Block],
+    tables: Sequence[Block],
+    notes: Sequence[str],
+    details: Sequence[Block],
+    pictures: Sequence[Picture],
+) -> list[Block]:
+    """Put the parts of any result in order: the answer first, and the details last."""
+    return [
+        *opening,
+        *([pictures[0], Heading("The numbers")] if pictures else []),
+        *tables,
+        Text(notes, "note"),
+        *section("More charts", pictures[1:]),
+        *section("In detail", details),
+    ]
+
+
+def printable(text: str) -> str:
+    """Put a text on one line, with no control character for a terminal to obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,0 +1,164 @@
+"""What all charts share: the width of a journal's column, one style, and readable names."""
+
+import contextlib
+import io
+import os
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import IO, cast
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.transforms import Bbox
+from numpy.typing import ArrayLike
+
+from cr_coalition_env.evaluation.reporting.blocks import printable
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
+from cr_coalition_env.files.pictures import own_style
+
+BLUE = "#1f4e79"
+_MARKERS = "osD^vPX*<>dph"
+_DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
+# IEEE recommends Times at 9 points. The last of these comes with Matplotlib.
+_TIMES = "Times New Roman", "Liberation Serif", "STIXGeneral"
+_STYLE = {
+    "text.parse_math": False,  # names are text, whatever dollar signs they hold
+    "svg.hashsalt": "cr-coalition",
+    "savefig.dpi": 300,
+    "font.size": 9,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+}
+
+
+def _fonts() -> list[str]:
+    installed = fontManager.get_font_names()
+    return [next(font for font in _TIMES if font in installed), "DejaVu Sans"]
+
+
+@contextlib.contextmanager
+def chart_style(keeps_formats: bool = False) -> Iterator[None]:
+    """Put our style in place of the user's settings, or of all but those of file formats."""
+    formats = matplotlib.rcParams.find_all(r"^(pdf|ps|svg)\.") if keeps_formats else {}
+    with own_style({**_STYLE, "font.family": _fonts(), **formats}):
+        yield
+
+
+class ChartFigure(Figure):
+    """A figure that is drawn and saved in our style, and that a notebook shows without pyplot."""
+
+    @chart_style(keeps_formats=True)
+    def draw(self, renderer: RendererBase) -> None:
+        super().draw(renderer)  # only now are ticks made, and colours looked up
+
+    def savefig(self, fname: str | os.PathLike | IO | PdfPages, **keywords: object) -> None:
+        # PdfPages embeds its fonts when it closes, by the user's settings, so these must agree.
+        with chart_style(keeps_formats=isinstance(fname, PdfPages)):
+            super().savefig(fname, **keywords)  # type: ignore[arg-type]
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=150)
+        return picture.getvalue()
+
+    @chart_style()
+    def without_caption(self) -> Bbox:
+        """Take the caption off, leave the rest in its place, and give the box around that."""
+        self.set_layout_engine(None)
+        self.suptitle("")
+        return cast(Bbox, self.get_tightbbox()).padded(0.02)
+
+
+def _drawable(text: str) -> str:
+    """Write each letter that the fonts lack as its code, as the LaTeX tables do."""
+    if (text := printable(text)).isascii():
+        return text
+    with chart_style():
+        fonts = [get_font(findfont(FontProperties(family=[family]))) for family in _fonts()]
+    missing = {*map(ord, text)}.difference(*(font.get_charmap() for font in fonts))
+    return text.translate({code: f"(U+{code:04X})" for code in missing})
+
+
+def wrapped(text: str, width: int, lines: int = 2) -> str:
+    """Fit a text into so many lines. A long one loses its middle, since names differ at the end."""
+    text, room = _drawable(text), width * lines
+    if len(parts := textwrap.wrap(text, width)) <= lines:
+        return "\n".join(parts)
+    if len(text) > room:
+        text = f"{text[: room // 2 - 1]}…{text[-(room // 2) :]}"
+    return "\n".join(text[start : start + width] for start in range(0, len(text), width))
+
+
+def told_apart(names: Sequence[str], width: int = 20, lines: int = 2) -> list[str]:
+    """Change the names that would look alike when wrapped, so that each shows how it differs."""
+
+    def look(text: str) -> list[str]:
+        return unicodedata.normalize("NFKC", wrapped(text, width, lines)).split()
+
+    looks, texts = [*map(look, names)], list(names)
+    for place, name in enumerate(names):
+        alike = [other for other, its in zip(names, looks, strict=True) if its == looks[place]]
+        if len(alike) > 1:
+            start = len(os.path.commonprefix(alike)) - width * lines // 5  # noqa: RUF071
+            is_cut = start > 0 and "…" in wrapped(name, width, lines)
+            texts[place] = f"…{name[start:]}" if is_cut else repr(name)
+    if len({tuple(look(text)) for text in texts}) < len(texts):
+        return [f"{place}. {text}" for place, text in enumerate(texts, 1)]
+    return texts
+
+
+def labels_of(names: Sequence[str], width: int = 20) -> list[str]:
+    """Fit names into two lines each, so that different ones still look different."""
+    return [wrapped(name, width) for name in told_apart(names, width)]
+
+
+def new_figure(caption: str, height: float) -> ChartFigure:
+    """Begin a figure as wide as a journal's column, with so many inches under its caption."""
+    lines = textwrap.wrap(_drawable(caption), 76)
+    figure = ChartFigure((3.5, height + 0.12 * len(lines)), layout="constrained")
+    figure.set_label(caption)
+    figure.suptitle("\n".join(lines), fontsize=7, x=0.01, ha="left", color="#444")
+    return figure
+
+
+def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
+    figure.legend(
+        handles,
+        labels_of(names),
+        loc="outside lower center",
+        ncols=2,
+        frameon=False,
+        handlelength=2.8,
+        columnspacing=1,
+    )
+
+
+def plot_line(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -> None:
+    step = max(1, np.size(x) // 8) if np.size(x) > 12 else 1
+    own = {"marker": _MARKERS[index % len(_MARKERS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    first = index * max(1, step // 7) % step  # so that close curves do not hide each other's marks
+    own |= {"color": f"C{index}", "markevery": (first, step), "gid": "method"}
+    axes.plot(x, y, **own | style)  # type: ignore[arg-type]
+
+
+def plot_intervals(
+    axes: Axes, names: Sequence[str], marks: Sequence[tuple[Estimate, str, bool]], scale: float = 1
+) -> None:
+    """Draw a row for each name, with a mark: its estimate, its colour, and whether it is open."""
+    axes.axvline(0, color="black", lw=0.8)
+    for row, (estimate, colour, is_open) in enumerate(marks):
+        value, low, high = scale * np.array(estimate, float)
+        axes.hlines(row, low, high, color=colour, lw=1.3)
+        axes.plot(value, row, "o", color=colour, mfc="white" if is_open else colour, ms=3)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_ylim(max(1, len(names)) - 0.5, -0.5)
