@@ -29,12 +29,11 @@ def in_a_process(*words, **keywords):
 
 
 def test_every_output_names_what_differs_from_the_scenario(tmp_path):
-    cr.Config(noise_dbm=-80).save("c.json")
+    (tmp_path / "c.json").write_text('{"noise_dbm": -80}')
     cr.Network.random(cr.Config(n_sus=3), 0).save("n.json")
     model = "--config", "c.json", "--scenario", "mobile", "--network", "n.json"
     result = command(*EVALUATE, *model, "--report", "r")
-    assert result.stderr.count("the config undoes the scenario 'mobile': it sets speed_kmh=0") == 1
-    changed = "n_sus=3, noise_dbm=-80, speed_kmh=0, max_cycles=2"
+    changed = "n_sus=3, noise_dbm=-80, max_cycles=2"
     label = f"Scenario mobile with {changed}, on one given network ("
     assert result.stdout.startswith(label)
     assert label in (tmp_path / "r/report.html").read_text()
@@ -54,14 +53,8 @@ def test_under_held_the_optimum_is_called_no_ceiling():
 def test_a_users_policy_is_never_pooled_into_a_baseline(tmp_path):
     (tmp_path / "lazy.py").write_text("def policy(o, m): return 0")
     result = command(*EVALUATE, "--policy", "switch-rule=lazy.py:policy", "--json", "-")
-    saved = json.loads(result.stdout)
-    assert {method["name"]: len(method["by_slot"]) for method in saved["methods"]} == {
-        "non-cooperative": 1,
-        "switch-rule": 1,
-        "switch-rule (yours)": 1,
-    }
-    assert saved["against"] == "switch-rule"
-    assert "baseline's name" in result.stderr
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "rename yours" in result.stderr
 
 
 def test_files_of_one_name_keep_their_own_helpers(tmp_path):
@@ -74,45 +67,60 @@ def test_files_of_one_name_keep_their_own_helpers(tmp_path):
     policies = "--policy", "lr=0/policy.py:play", "--policy", "lr=1/policy.py:play"
     methods = json.loads(succeeds(*EVALUATE, *policies, "--json", "-"))["methods"]
     assert [method["metrics"]["masked"] for method in methods[2:]] == [[[0, 0]], [[6, 6]]]
+    (tmp_path / "lr=0/policy.py").write_text(
+        "def play(o, m):\n import its_helper\n return its_helper.ACTION"
+    )
+    assert "imports 'its_helper' inside a function" in command(*EVALUATE, *policies).stderr
+    methods = json.loads(succeeds(*EVALUATE, *policies[:2], "--json", "-"))["methods"]
+    assert methods[2]["metrics"]["masked"] == [[0, 0]]
 
 
 STOPS = """
-import os, threading
-from helper import ACTION
-{imports}
-class Policy:
-    def __init__(self): self.lock, self.calls, self.net = threading.Lock(), 0, {net}
-    def __call__(self, o, m):
-        self.calls += 1
-        if os.environ.get("STOP") and self.calls > 6 * 12: raise KeyboardInterrupt
-        return ACTION if self.calls <= 6 else 0
+import os
+calls = 0
+def policy(o, m):
+    global calls
+    calls += 1
+    if os.environ["STOP"] and calls > 6 * 12: raise KeyboardInterrupt
+    return {action}
 """
 
 
+def test_resume_goes_on_only_from_the_parts_of_the_same_file(tmp_path, monkeypatch):
+    def run(action, *more, stop=""):
+        (tmp_path / f"p{action}.py").write_text(STOPS.format(action=action))
+        monkeypatch.setenv("STOP", stop)
+        policy = "--policy", f"mine=p{action}.py:policy"
+        return command("evaluate", *TINY, "--episodes", 20, *policy, *more)
+
+    assert run(0, stop="yes").exit_code != 0
+    assert "took 120 masked actions" in run(1, "--resume").stdout
+    assert "Going on from 5 finished parts of 7" in run(0, "--resume").stderr
+    assert not (tmp_path / "cache/cr-coalition-env/parts").exists()
+
+
 @pytest.mark.parametrize(
-    "holds",
+    ("words", "file"),
     [
-        ("", "None"),
-        pytest.param(("import torch", "torch.nn.Linear(2, 2)"), marks=pytest.mark.trainers),
+        (EVALUATE, "cache/cr-coalition-env/last/result.json"),
+        ((*EVALUATE, "--json", "out/r.json"), "out/r.json"),
+        (("sweep", *EVALUATE[1:], "--over", "consent=true", "--json", "r.json"), "r.json"),
+        (("solve", "--n-sus", 3, "--json", "s.json"), "s.json"),
+        (("solve", "--n-sus", 3, "--save-network", "n.json"), "n.json"),
+        pytest.param(
+            ("solve", "--n-sus", 3, "--picture", "s.png"), "s.png", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            ("watch", "--n-sus", 2, "--max-cycles", 1), "episode.gif", marks=pytest.mark.slow
+        ),
     ],
 )
-@pytest.mark.slow
-def test_a_users_policy_goes_on_only_with_resume(holds, tmp_path):
-    (tmp_path / "mine.py").write_text(STOPS.format(imports=holds[0], net=holds[1]))
-    words = "evaluate", *TINY, "--episodes", 20, "--policy", "mine:Policy", "--report", "r"
-    words += "--defector", "none"
-
-    def run(action, *more, **variables):
-        (tmp_path / "helper.py").write_text(f"ACTION = {action}")
-        return in_a_process(*words, *more, env=os.environ | variables, stdout=subprocess.PIPE)
-
-    assert run(0, STOP="1").returncode != 0
-    assert "Going on from 5 finished parts of 7" in run(0, "--resume").stderr
-    run(0, STOP="1")
-    edited = run(1)  # it shows only in the first episode, which no check plays again
-    assert "starting afresh" in edited.stderr
-    assert "took 6 masked actions" in edited.stdout
-    assert not (tmp_path / "r/parts").exists()
+def test_a_file_that_is_replaced_is_kept(words, file, tmp_path):
+    succeeds(*words)
+    first = (path := tmp_path / file).read_bytes()
+    succeeds(*words, "--seed", 1)
+    assert path.read_bytes() != first
+    assert [kept.read_bytes() for kept in path.parent.glob(f"previous/*/{path.name}")] == [first]
 
 
 @pytest.mark.slow
@@ -148,10 +156,10 @@ def test_small_habits():
     )
     config = json.loads(solved.stdout)["config"]
     assert (config["n_channels"], config["n_sus"]) == (2, 2)
-    assert solved.stderr == "Warning: --n-sus is given 2 times; the last counts.\n"
+    assert solved.stderr == "--n-sus is given 2 times; the last counts.\n"
     progress = command(*EVALUATE).stderr
     assert "\r" not in progress
-    assert re.search(r"parts: 7 of 7 after \d+ s\n$", progress)
+    assert re.search(r"parts: 7 of 7 \[.*\]\n$", progress)
 
 
 @pytest.mark.slow

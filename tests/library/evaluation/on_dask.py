@@ -1,7 +1,9 @@
-"""Run by test_parts.py, inside a loopback-only network namespace."""
+"""Run by test_workers.py, inside a loopback-only network namespace."""
 
 import functools
+import importlib
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -9,7 +11,7 @@ from distributed import LocalCluster
 
 from cr_coalition_env.evaluation import run_parts
 from tests.helpers import succeeds
-from tests.library.evaluation.test_parts import die_once
+from tests.library.evaluation.test_workers import die_once
 
 
 def process_id(_task):
@@ -17,9 +19,23 @@ def process_id(_task):
     return os.getpid()
 
 
+def check_an_edited_module(address):
+    """The cluster's workers outlive a call, and must not keep its code."""
+    sys.path.insert(0, str(Path.cwd()))
+    sys.dont_write_bytecode = True
+    for value in (1, 22):
+        Path("edited.py").write_text(f"import os\ndef f(task): return [{value}, os.getpid()]")
+        importlib.invalidate_caches()
+        module = importlib.reload(importlib.import_module("edited"))
+        for result, process in run_parts(module.f, range(4), scheduler=address):
+            assert result == value
+            assert process != os.getpid()
+
+
 def check(address):
     workers = set(run_parts(process_id, range(20), scheduler=address))
     assert len(workers - {os.getpid()}) == 2
+    check_an_edited_module(address)
     evaluate = "evaluate", "--scenario", "small", "--episodes", 12
     assert succeeds(*evaluate, "--scheduler", address) == succeeds(*evaluate, "--workers", 1)
     reproduce = "reproduce", "--quick", "--networks", 2
