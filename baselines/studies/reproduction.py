@@ -146,7 +146,7 @@ def reproduce(
         with printing_on_failure(lambda: claims_table(rows)):
             _write(folder, rows, panels, sus, world.utility)
 
-    if not all(map(is_portable, users_code_in(world))):
+    if not is_portable(users_code_in(world), world):
         log.info("Running in this process, as your function does not declare `portable = True`.")
         running |= {"workers": 1, "scheduler": None}
     study = functools.partial(run_study, own=world)

@@ -216,7 +216,7 @@ class Point:
             run,
             episodes_by_part(run, comparison.episodes),
             identity=[game, measured, run.name, run.played, run.finds_lasting, keys],
-            is_portable=all(map(is_portable, code)),
+            is_portable=is_portable(code, world),
             needs_resume=None in keys,
         )
 

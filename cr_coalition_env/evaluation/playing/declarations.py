@@ -1,5 +1,7 @@
 """What a user's code declares about workers and saved parts."""
 
+from collections.abc import Iterable
+
 from numba.extending import is_jitted
 
 from cr_coalition_env.checks import declared
@@ -13,9 +15,10 @@ def users_code_in(world: World) -> list[object]:
     return [each for each in code if each is not None]
 
 
-def is_portable(code: object) -> bool:
-    """Whether a worker may run a copy of it. A compiled function keeps no state, so it may."""
-    return is_jitted(code) or declared(code, "portable")
+def is_portable(code: Iterable[object], world: World) -> bool:
+    """Whether workers may run copies of all this code. A compiled utility need not say so."""
+    utility = world.utility.function
+    return all(declared(each, "portable") or (each is utility and is_jitted(each)) for each in code)
 
 
 def cache_key_of(code: object) -> str | None:

@@ -64,5 +64,5 @@ def test_help_lists_the_shared_keywords_and_others_are_refused(function):
     shared = {"lasting", "workers", "scheduler", "parts", "resume", "keep", "progress", "against"}
     assert shared <= inspect.signature(function).parameters.keys()
     assert all(f"\n    {name}: " in inspect.getdoc(function) for name in shared)
-    with pytest.raises(ValueError, match="'resum'. Did you mean 'resume'"):
+    with pytest.raises(ValueError, match=r"'resum'\. Did you mean 'resume'"):
         function({"p": stay}, resum=True)

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import functools
 import os
+import random
 import re
 import shutil
 from pathlib import Path
@@ -20,7 +21,7 @@ SMALL = {"n_sus": 3, "max_cycles": 2, "lasting": False, "progress": False}
 
 
 def draws(observation, mask):
-    return np.random.choice(np.flatnonzero(mask))
+    return random.choice(np.flatnonzero(mask).tolist())
 
 
 def stays(observation, mask):

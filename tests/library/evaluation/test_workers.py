@@ -72,11 +72,11 @@ def test_a_utility_goes_to_workers_if_it_is_portable_or_compiled(utility, is_sen
 
 
 def draws(observation, mask):
-    return np.random.choice(np.flatnonzero(mask))
+    return np.random.choice(np.flatnonzero(mask))  # noqa: NPY002
 
 
 def draws_in_batches(observations, masks):
-    return (np.random.random(masks.shape) * masks).argmax(axis=1)
+    return (np.random.random(masks.shape) * masks).argmax(axis=1)  # noqa: NPY002
 
 
 draws.portable = draws_in_batches.portable = draws_in_batches.batched = True
