@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Literal, cast
 
@@ -17,7 +18,7 @@ from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.evaluation.comparison import Comparison, Point, episodes_by_part
 from cr_coalition_env.evaluation.playing.parts import Failure, Job
-from cr_coalition_env.evaluation.playing.run import Conditions, PolicyRun, Record
+from cr_coalition_env.evaluation.playing.run import Conditions, PolicyRun, Record, Run
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.lineup import players_of
 from cr_coalition_env.players.player import Player
@@ -26,7 +27,7 @@ from cr_coalition_env.players.team import Team
 
 _SHARE_REPLAYED = 0.02
 _NOT_REPEATABLE = (
-    "its scores changed when its first networks were played again, so it remembers earlier "
+    "its scores changed when some networks were run again, so it remembers earlier "
     "networks or draws unseeded numbers. "
 )
 
@@ -175,7 +176,7 @@ class TaskPoint(Point):
         return _most_given([r.classified() if isinstance(r, TaskRun) else PLANNER for r in runs])
 
     def finding(self, name: str) -> str:
-        """Play a method's first networks again, and say so if any run's scores differ."""
+        """Run a few of a method's networks again, and say so if any run's scores differ."""
         if name in YARDSTICKS or all(map(self._repeats, self.methods[name])):
             return ""
         if self.classified(name) is PLANNER:
@@ -189,15 +190,18 @@ class TaskPoint(Point):
 
         scores = np.concatenate([*map(outcome, job.results())])
 
-        def is_same(episodes: list[int], records: list[Record] | Failure) -> bool:
+        def differing(episodes: list[int]) -> set[int]:
+            records = job.callable()(episodes)
             if isinstance(records, Failure):
-                return False
-            return np.allclose(outcome(records), scores[episodes], rtol=1e-9, equal_nan=True)
+                return set(episodes)
+            same = np.isclose(outcome(records), scores[episodes], rtol=1e-9, equal_nan=True)
+            return set(itertools.compress(episodes, ~same.all(axis=1)))
 
-        count, play = max(2, int(_SHARE_REPLAYED * len(scores))), job.callable()
-        # Backwards, since after --resume a learner may be new, and would repeat its first play.
-        first, batch = list(range(len(scores)))[:count][::-1], job.tasks[0]
-        if is_same(first, play(first)):
-            return True
-        # In another batch a neural network can round otherwise, and global draws fall otherwise.
-        return len(batch) >= count and is_same(batch, play(batch))
+        # After workers or --resume the policy may be new, and a new learner would repeat its first
+        # episodes. So these are spread over the whole run, and go backwards.
+        count = min(len(scores), max(2, int(_SHARE_REPLAYED * len(scores))))
+        doubted = differing(np.linspace(len(scores) - 1, 0, count, dtype=int).tolist())
+        if doubted and cast(Run, job.function).plays_side_by_side:
+            # A neural network can round otherwise in another batch, so try the original ones.
+            return not any(differing(part) for part in job.tasks if doubted.intersection(part))
+        return not doubted

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 import cr_coalition_env as cr
 from baselines.studies.claims import Row, own_model_of
 from baselines.studies.plan import READINGS
+from cr_coalition_env.evaluation.reporting.plotting import ChartFigure, chart_style
 
 _STYLES = "o-", "s--", "^:"  # which can be told apart in grey
 _PAYOFF = "payoff per SU"
@@ -63,10 +64,11 @@ def _stars(rows: list[Row], names: list[str]) -> list[Line2D]:
     return stars
 
 
+@chart_style()
 def plot(number: str, rows: list[Row], utility: cr.Utility) -> Figure:
     """Draw one figure, as wide as a journal's column."""
     x_label, panels = LAYOUTS[number]
-    figure = Figure(figsize=(3.48, 5.8), layout="constrained")
+    figure = ChartFigure(figsize=(3.48, 5.8), layout="constrained")
     grid = figure.subplots(len(READINGS), len(panels), sharex=True, sharey="col", squeeze=False)
     for column, (y_label, names) in zip(grid.T, panels.items(), strict=True):
         for axes, reading in zip(column, READINGS, strict=True):

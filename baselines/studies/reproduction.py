@@ -19,7 +19,6 @@ from cr_coalition_env.evaluation import World, run_parts
 from cr_coalition_env.evaluation import estimate as estimate_mean
 from cr_coalition_env.evaluation.evaluating import printing_on_failure
 from cr_coalition_env.evaluation.playing.declarations import is_portable, users_code_in
-from cr_coalition_env.evaluation.reporting.charts import chart_style, laid_out
 from cr_coalition_env.files import output_folder, write_csv, write_picture, write_whole
 from cr_coalition_env.game.world import game_of
 from cr_coalition_env.rendering.picture import maps
@@ -114,10 +113,9 @@ def _write(
         write_picture(folder / "fig2.pdf", maps(panels))
         for name, figure in figures.items():
             if figure in LAYOUTS:
-                with chart_style():
-                    drawn = laid_out(plot(figure, tables[name], utility))
-                    for kind in ("png", "pdf"):
-                        write_picture(folder / f"{name}.{kind}", drawn)
+                drawn = plot(figure, tables[name], utility)
+                for kind in ("png", "pdf"):
+                    write_picture(folder / f"{name}.{kind}", drawn)
 
 
 def reproduce(

@@ -123,10 +123,10 @@ def test_a_policy_changes_neither_the_settings_nor_the_turns():
         "no consent": declaring(rule, consent=False),
     }
     report = play(policies, ["costly"])["costly"]
-    for name in ("at once", "free"):
-        assert (report.scores(name) == report.scores("plain")).all()
+    assert (report.scores("at once") == report.scores("plain")).all()
     assert "at once declares the Parallel rules, but the SUs took turns" in str(report)
-    assert "no consent cannot play this task" in str(report)
+    for name in ("free", "no consent"):
+        assert f"{name} cannot play this task" in str(report)
 
 
 def test_a_late_failure_costs_only_its_own_row():

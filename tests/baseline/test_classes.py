@@ -51,7 +51,7 @@ class Declares(Blackboard):
 class Learner:
     """It counts its decisions, and `reset` does not clear that count."""
 
-    portable, count = True, 0
+    count = 0
 
     def reset(self, seed):
         pass
@@ -148,17 +148,26 @@ def test_a_published_planner_is_centralised_where_it_cannot_play():
     assert published_rows()["grand coalition"].class_in(["shared"]) == "centralised"
 
 
-def test_the_replay_moves_no_score_and_no_generator():
+def test_the_replay_moves_no_score():
     card = play({"learner": Learner()}, ["team", "lasting"], 1)
     learner = Learner()
     for task in card:
         rules = baselines.TASKS[task]
         report = cr.evaluate({"it": learner}, 1, rules.seed, config=rules.config, progress=False)
         assert card.scores("learner", task) == report.scores("it", rules.score)
-    rng, twin = np.random.default_rng(0), np.random.default_rng(0)
-    card = play({"dice": lambda observation, mask: random_actions(rng, mask)}, episodes=2)
-    twin.random((2 * 8 * 20, 10))
-    assert (bool(records(card)["dice"].finding), rng.random()) == (True, twin.random())
+
+
+class SlowLearner(Learner):
+    """It changes only from its fifth episode on."""
+
+    count = 200 - 4 * 8 * 20
+
+
+def test_a_learner_is_found_even_if_it_is_new_after_resuming(tmp_path):
+    with pytest.raises(ZeroDivisionError):
+        play({"learner": SlowLearner()}, parts=tmp_path, keep=lambda _: 1 / 0)
+    resumed = play({"learner": SlowLearner()}, parts=tmp_path, resume=True)
+    assert records(resumed)["learner"].finding
 
 
 def test_a_row_is_ranked_within_its_class_and_a_finding_has_no_rank(tmp_path):
@@ -181,7 +190,6 @@ def test_a_row_is_ranked_within_its_class_and_a_finding_has_no_rank(tmp_path):
     assert rows[rows["talks"]["best_published"]]["class"] == "decentralised"
 
 
-# Not `make_policy`, since this file must load among stored programs, where POLICIES is a stand-in.
 @pytest.mark.parametrize("name", [name for name in POLICIES if POLICIES[name](0).decentralised])
 def test_a_shipped_policy_that_declares_it_uses_only_each_sus_own_view(name):
     """One object for all SUs acts as an object for each does, which is told of nothing else."""

@@ -4,6 +4,7 @@ import csv
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -128,13 +129,14 @@ def test_a_closed_pipe_costs_nothing(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
     for words in (
-        [*EVALUATE, "--report", "r", "--defector", "none"],
-        EVALUATE,
+        [*EVALUATE, "--json", "r.json"],
         ["solve", "--json", "s.json"],
     ):
         assert "Traceback" not in in_a_process(*words, stdout=writer).stderr
     os.close(writer)
-    assert succeeds("report", "r") == succeeds("report", tmp_path / "cache/cr-coalition-env/last")
+    assert succeeds("report", "r.json") == succeeds(
+        "report", tmp_path / "cache/cr-coalition-env/last"
+    )
     assert (tmp_path / "s.json").exists()
 
 
@@ -171,6 +173,7 @@ def test_the_default_comparison_fits_one_screen_and_warns_of_nothing(tmp_path):
     assert max(map(len, lines)) <= 100
     assert sum(line.startswith("---") for line in lines) == 1
     assert all(words in lines[2] for words in ("over switch-rule", "lasting", "enquiries"))
+    shutil.rmtree(tmp_path / "cache")
     own = command("evaluate", "--policy", f"{tmp_path}/p.py:stay", "--episodes", 3, "--quiet")
     assert (result.stderr, own.stderr) == ("", "")
 

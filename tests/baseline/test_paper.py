@@ -62,15 +62,21 @@ def test_reproduce_writes_every_figure_with_the_stated_and_the_stored_values(tmp
     monkeypatch.chdir(tmp_path)
     assert_same(plain(CALLS[REPRODUCE]()), STORED[REPRODUCE], REPRODUCE)
     tmp_path /= "a"
+    assert not (tmp_path / "previous").exists()
     assert "86.8" in (tmp_path / "claims.md").read_text("utf-8")
     rows = []
     for number in range(2, 11):
         assert (tmp_path / f"fig{number}.png").read_bytes().startswith(b"\x89PNG")
         rows += csv.DictReader((tmp_path / f"fig{number}.csv").read_text().splitlines())
     assert sum(row["paper"] != "" for row in rows) == 3 * len(CLAIMS)
-    bounded = [[float(row[key]) for key in ("low", "value", "high")] for row in rows if row["low"]]
-    assert len(bounded) > len(rows) / 3
-    assert all(numbers == sorted(numbers) for numbers in bounded)
+    assert all(row["reason"] and not row["low"] for row in rows)  # two networks are too few
+
+
+def test_a_percentage_gets_its_interval_on_the_same_scale():
+    measures = [{"formed": 1.5 + step / 100, "alone": 1.0} for step in range(-20, 21)]
+    row = estimate("+formed/alone", measures)
+    assert 45 < row["low"] < row["value"] == pytest.approx(50)
+    assert 50 < row["high"] < 55
 
 
 def test_a_study_follows_own_channel_weights_and_claims_nothing_for_them():
