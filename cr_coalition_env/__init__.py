@@ -13,7 +13,7 @@ from cr_coalition_env.episode.spaces import ObservationView
 from cr_coalition_env.episode.state import StateView
 from cr_coalition_env.evaluation.evaluating import evaluate, sweep
 from cr_coalition_env.game.game import Game
-from cr_coalition_env.game.utility import Utility
+from cr_coalition_env.game.utility import Coalition, Utility
 from cr_coalition_env.players.per_su import per_su
 from cr_coalition_env.players.planner import Planner
 from cr_coalition_env.players.policy import Policy, TeamPolicy
@@ -23,10 +23,12 @@ from cr_coalition_env.rendering.renderer import draw
 from cr_coalition_env.scenarios import SCENARIOS
 from cr_coalition_env.stored import moved as _moved
 from cr_coalition_env.stored import pickles as _pickles  # noqa: F401 - it lets old pickles open
+from cr_coalition_env.stored import utilities as _utilities  # noqa: F401 - and so does this
 from cr_coalition_env.version import __version__
 
 __all__ = [
     "SCENARIOS",
+    "Coalition",
     "Config",
     "Episode",
     "Game",

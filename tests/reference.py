@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import types
 
 import numpy as np
 from scipy.optimize import minimize
@@ -141,6 +142,16 @@ def throughput(capacity, sensing_time, size, su):
     return capacity * max(0, 1 - sensing_time)
 
 
+def earned(network, utility, members, capacities, times):
+    """The members' utilities, from a function of one SU or a `Utility` of a coalition."""
+    if not getattr(utility, "per_coalition", False):
+        rows = zip(members, capacities, times, strict=True)
+        return [utility(capacity, time, len(members), i) for i, capacity, time in rows]
+    arrays = {"members": members, "capacity": capacities, "sensing_time": times}
+    arrays = {name: np.array(values) for name, values in arrays.items()}
+    return utility.function(types.SimpleNamespace(network=network, **arrays))
+
+
 def shares(network, config, partition, utilities, **model):
     """Divide each coalition's total by `config.division`."""
     if config.division == "own":
@@ -182,8 +193,9 @@ def own_utilities(
                     j for j in ranks if config.partner_interference == "all" or ranks[j] <= ranks[i]
                 ]
                 result[i] += chance * rate(network, powers, i, partners, heard)
-        for i, order in member_orders.items():
-            result[i] = utility(result[i], sensing_time(network, config, order), len(coalition), i)
+        members = sorted(coalition)
+        times = [sensing_time(network, config, member_orders[i]) for i in members]
+        result[members] = earned(network, utility, members, result[members], times)
     return result
 
 
@@ -208,12 +220,11 @@ def played_slot(
         found, spent = access(network, config, own, looks_free, heard, allocate)
         ranks, powers = ranks | found, powers + spent
     result = np.zeros(network.n_sus)
-    for coalition in partition:
-        for i in coalition:
-            time = (ranks[i] + 1) * config.sensing_fraction if i in ranks else 1
-            time += config.switch_cost * (i in movers)
-            capacity = rate(network, powers * free, i, ranks, noise_w(config))
-            result[i] = utility(capacity, time, len(coalition), i)
+    for members in map(sorted, partition):
+        times = [(ranks[i] + 1) * config.sensing_fraction if i in ranks else 1 for i in members]
+        times += config.switch_cost * np.isin(members, movers)
+        rates = [rate(network, powers * free, i, ranks, noise_w(config)) for i in members]
+        result[members] = earned(network, utility, members, rates, times)
     model = {"allocate": allocate, "utility": utility, "weights": weights}
     result = shares(network, config, partition, result, **model)
     return result, (powers * ~np.asarray(free) > 0).any(axis=1)

@@ -1,15 +1,13 @@
 """Choosing how the model is compiled, and telling the user why the first run is slow."""
 
 import contextlib
-import logging
 import os
 
 import numba
 
+from cr_coalition_env.checks import log, warn_once
 from cr_coalition_env.compiled.backend import PLAIN_PYTHON, Backend
 from cr_coalition_env.compiled.cache import FOLDER
-
-_log = logging.getLogger("cr_coalition_env")
 
 
 def _announce_the_first_compilation() -> None:
@@ -23,7 +21,7 @@ def _announce_the_first_compilation() -> None:
             if not self.is_given and package[0] == "cr_coalition_env" and "compiled" not in package:
                 self.is_given = True
                 later = "later runs reuse it" if FOLDER else "set NUMBA_CACHE_DIR to keep it"
-                _log.info("Compiling the model, which takes about half a minute; %s.", later)
+                log.info("Compiling the model, which takes about half a minute; %s.", later)
 
         def on_end(self, ended: event.Event) -> None:
             """Do nothing; Numba requires this hook."""
@@ -52,11 +50,9 @@ def _public(reason: str) -> Backend:
     from cr_coalition_env.compiled.public import PUBLIC
 
     has_compiled = FOLDER is not None and any(FOLDER.glob("public/*/*"))
-    _log.log(
-        logging.INFO if has_compiled else logging.WARNING,
-        "The model uses Numba's public njit, because %s. The numbers are the same, but the first "
-        "compilation is slow, taking several minutes, and each step is slower too.",
-        reason,
+    (log.info if has_compiled else warn_once)(
+        f"The model uses Numba's public njit, because {reason}. The numbers are the same, but the "
+        "first compilation is slow, taking several minutes, and each step is slower too."
     )
     return PUBLIC
 

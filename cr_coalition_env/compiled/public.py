@@ -23,9 +23,9 @@ def _by_value(bundle: tuple) -> tuple:
 
 
 @_kernel
-def _call_address(address: int, x: float, y: float, m: int, n: int, out: int) -> None:
+def _call_address(address: int, copy: int, size: int, members: int, payoffs: int) -> None:
     with numba.objmode():
-        call_from_python(address, x, y, m, n, out)
+        call_from_python(address, copy, size, members, payoffs)
 
 
 @_kernel

@@ -31,7 +31,8 @@ from cr_coalition_env.game.arrays import (
 )
 from cr_coalition_env.game.division import check_division
 from cr_coalition_env.game.history import rehashed, with_room
-from cr_coalition_env.game.utility import LinkedUtility, Utility
+from cr_coalition_env.game.links import Link
+from cr_coalition_env.game.utility import Utility
 from cr_coalition_env.game.world import World
 from cr_coalition_env.radio.arrays import load_network, new_networks, physics_of
 from cr_coalition_env.radio.network import NetworkBatch
@@ -105,6 +106,7 @@ class EpisodeBatch:
         networks: Those in play. It is None before the first episode, and after an interruption.
         actions: The request of each SU, (copies, N), which the caller writes before its turn.
         held: The leaders that began this period, (copies, N). Each period has a new array.
+        link: The utility as it was read for this episode.
     """
 
     def __init__(
@@ -131,7 +133,7 @@ class EpisodeBatch:
             is_long_lived and self._reuses_networks and not world.changes_with_time
         )
         self._loads = self._slots_of_room = 0
-        self._link(LinkedUtility(utility))
+        self._read(utility)
 
     @property
     def leaders(self) -> np.ndarray:
@@ -141,7 +143,7 @@ class EpisodeBatch:
     @property
     def utility(self) -> Utility:
         """The utility as it pays in this episode."""
-        return self._linked.as_linked
+        return self.link.utility
 
     def position(self) -> Position:
         episodes, enquirers = self.episodes, self.episodes.enquirers
@@ -196,7 +198,7 @@ class EpisodeBatch:
     def begin_episode(
         self, networks: NetworkBatch, leaders: np.ndarray, streams: np.ndarray
     ) -> None:
-        self._link(LinkedUtility(self._world.utility))  # a global that it reads may have changed
+        self._read(self._world.utility)  # a global that it reads may have changed
         if (
             self._caches_across_resets
             and self._loads
@@ -232,22 +234,12 @@ class EpisodeBatch:
         return self._step(_turns(first, last, observer, progress, self._kind, self._sizes))
 
     def tidy_between_slots(self) -> None:
-        self._warn_of_scale()
         self._slots_of_room -= 1
         if self._slots_of_room == 0:
             self._make_history_room()
 
     def observe(self, turn: int, observer: int, progress: Elapsed, kind: str | None) -> Observed:
-        observed = self._step(
-            _turns(turn, turn, observer, progress, kind or self._kind, self._sizes)
-        )
-        if turn == 0:
-            self._warn_of_scale()
-        return observed
-
-    def _warn_of_scale(self) -> None:
-        if self._linked.is_users:
-            self._linked.warn_of_scale(self._games_by_thread[0].scratch.calls, _LARGEST_OBSERVED)
+        return self._step(_turns(turn, turn, observer, progress, kind or self._kind, self._sizes))
 
     def impose(self, leaders: np.ndarray) -> None:
         self.leaders[:] = leaders
@@ -275,14 +267,7 @@ class EpisodeBatch:
         twin = EpisodeBatch.__new__(EpisodeBatch)
         vars(twin).update(vars(self), actions=self.actions.copy())
         twin.partitions = PartitionArrays(*(array.copy() for array in self.partitions))
-        copies = [
-            games._replace(
-                partition=twin.partitions,
-                scratch=games.scratch._replace(calls=games.scratch.calls.copy()),
-            )
-            for games in self._games_by_thread
-        ]
-        twin._use(copies)
+        twin._use([games._replace(partition=twin.partitions) for games in self._games_by_thread])
         twin.episodes = EpisodeArrays(*(array.copy() for array in self.episodes))
         twin.episodes.history.fill(0)
         twin.clear_policies()
@@ -296,19 +281,23 @@ class EpisodeBatch:
         asked, request, seen_shape, mask_shape = plan
         seen, masks = np.empty(seen_shape, _FLOAT32), np.zeros(mask_shape, _INT8)
         self.call(stepping.run, self._pay, asked, request, self.actions, seen, masks)
+        # Only a large payoff can reach the bound, even as a gain that is summed over a coalition.
+        if self._largest * 8 * self._n_sus > _LARGEST_OBSERVED and (abs(seen) >= BOUND).any():
+            self.networks = None
+            harm = f"observations cut payoffs, their sums and gains off at {_LARGEST_OBSERVED:.0f}"
+            raise self.link.scale_error(self._largest, harm)
         return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
 
     def call(self, compiled: Callable[..., None], *arguments: object) -> None:
         """Run `compiled(games, episodes, *arguments, first_copy, last_copy)` on all copies."""
         games = self._packed
         try:
-            if len(games) == 1:
+            if len(games) == 1 or self.link.is_python:
                 compiled(games[0], self.episodes, *arguments, 0, self._copies)
             else:
                 self._call_on_threads(compiled, arguments)
-            if self._linked.is_users:
-                for each in self._games_by_thread:
-                    self._linked.check(each.scratch.calls)
+            if self.link.is_users:
+                self._largest = self.link.check(self._calls)
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             self.networks = None
             raise
@@ -322,9 +311,10 @@ class EpisodeBatch:
         on_threads(run_block, self._copies, len(self._games_by_thread))
 
     def _load(self, networks: NetworkBatch, weights: np.ndarray | None = None) -> None:
-        self.networks = None  # if the user's channel weights raise, there is no episode
+        self.networks = None  # if the user's code raises, there is no episode
         if weights is None:
             weights = weights_of(networks, self._world.channel_weights)
+        self.link.use(networks)
         self.networks, self._loads = networks, self._loads + 1
         load_network(self.radio, networks, self._world.config, weights)
         # The cache knows a network by its number. A given network keeps that across resets.
@@ -346,6 +336,7 @@ class EpisodeBatch:
     def _use(self, games_by_thread: list[GameArrays]) -> None:
         self._games_by_thread = games_by_thread
         self._packed = [packed(games) for games in games_by_thread]
+        self._calls = [games.scratch.calls for games in games_by_thread]
 
     def _with_memos(self, entries: int) -> list[GameArrays]:
         """Give each thread's arrays with an empty cache that lasts across resets."""
@@ -354,7 +345,7 @@ class EpisodeBatch:
             for games in self._games_by_thread
         ]
 
-    def _link(self, linked: LinkedUtility) -> None:
-        self._linked = linked
-        for games in self._games_by_thread:
-            linked.install(games.scratch.calls)
+    def _read(self, utility: Utility) -> None:
+        self.link, self._largest = Link(utility, self._world.config), 0.0
+        for calls in self._calls:
+            self.link.install(calls)

@@ -211,7 +211,7 @@ class Engine:
     def game(self, copy: int = 0) -> Game:
         """Make the `Game` that is being played in this period."""
         world, held = self.world.with_config(self.config), partition_of(self.batch.held[copy])
-        return game_of(world, self.network(copy), held)
+        return game_of(world, self.network(copy), held, self.batch.link.fingerprint)
 
     def episodes(self, with_stability: bool = False, with_lasting: bool = False) -> list[Episode]:
         """Give what the monitor has kept, and what is asked for of the last partition."""

@@ -3,7 +3,6 @@
 import difflib
 import functools
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any, cast
 
@@ -48,14 +47,11 @@ def checked_start(config: Config, options: Mapping[str, object] | None) -> np.nd
     for key in (options or {}).keys() - {"partition"}:
         words = [str(key).lower(), *str(key).lower().split("_")]
         if any(difflib.get_close_matches(w, ["partition", "coalitions"], 1, 0.75) for w in words):
-            warnings.warn(
-                f"reset ignores the option {key!r}. Did you mean 'partition'?", stacklevel=4
-            )
-        elif difflib.get_close_matches(str(key).lower(), _KEYWORDS, cutoff=0.9):
-            warnings.warn(
-                f"reset ignores the option {key!r}; its only option is 'partition'. Give a seed to "
-                "reset itself, and a network or a setting when you make the environment.",
-                stacklevel=4,
+            raise ValueError(f"reset has no option {key!r}. Did you mean 'partition'?")
+        if difflib.get_close_matches(str(key).lower(), _KEYWORDS, cutoff=0.9):
+            raise ValueError(
+                f"reset has no option {key!r}; its only option is 'partition'. Give a seed to "
+                "reset itself, and a network or a setting when you make the environment"
             )
     partition = options.get("partition") if options else None
     if partition is None:

@@ -25,6 +25,7 @@ from cr_coalition_env.episode.rules import (
 from cr_coalition_env.episode.stepping import game_at
 from cr_coalition_env.game.arrays import GameArrays, su_key
 from cr_coalition_env.game.history import history_entry, remembers
+from cr_coalition_env.game.payoffs import uses_rates
 from cr_coalition_env.game.switches import (
     ALONE,
     CONSENT,
@@ -134,7 +135,8 @@ def _mark_selfish_moves(
             continue
         size = sus[sus[su]["leader"]]["size"] if target == ALONE else sus[target]["size"] + 1
         effort += 50.0 + 0.2 * len(sus)
-        effort += min(3.0 ** min(size, 64), 10.0 * game.physics.max_outcomes * size)
+        if uses_rates(game):
+            effort += min(3.0 ** min(size, 64), 10.0 * game.physics.max_outcomes * size)
         if target != ALONE and remembers(
             episode.history, history_entry(su, sus[target]["key"] ^ su_key(su))
         ):

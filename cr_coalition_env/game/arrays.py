@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.compiled.links import CALL
 from cr_coalition_env.config import Config
+from cr_coalition_env.game.calls import Calls, new_calls
 from cr_coalition_env.radio.arrays import NetworkArrays, Physics
 from cr_coalition_env.radio.outcomes import Tree, new_tree
 from cr_coalition_env.radio.sensing import (
@@ -47,6 +47,7 @@ _CHANGES = np.dtype(
         ("version", "i8"),  # rises with each change of network or partition
         ("network", "u8"),  # a unique id of this network
         ("summed_at", "i8"),  # the version at which `total_emissions` was computed
+        ("copy", "i8"),  # which of the copies this is, so that a utility gets the right network
     ]
 )
 _MEMO = np.dtype([("key", "u8"), ("capacity", "f8"), ("estimated", "?")], align=True)
@@ -82,7 +83,7 @@ class Scratch(NamedTuple):
     interference: np.ndarray  # (K,): what the observing SU hears from outsiders
     slot: Slot
     shared_memo: np.ndarray  # of _MEMO. Unless it is empty, all copies use it, and not their own
-    calls: np.ndarray  # (1,) of CALL: for calling the user's utility
+    calls: Calls
 
 
 class GameArrays(NamedTuple):
@@ -112,8 +113,10 @@ def new_memo(entries: int) -> np.ndarray:
 def new_partitions(copies: int, n_sus: int, n_channels: int) -> PartitionArrays:
     """Allocate the arrays of several partitions, each with a first axis of `copies`."""
     memo_size = 2 ** min(16, (8 * n_sus**2).bit_length())
+    changes = np.zeros((copies, 1), _CHANGES)
+    changes["copy"][:, 0] = range(copies)
     return PartitionArrays(
-        changes=np.zeros((copies, 1), _CHANGES),
+        changes=changes,
         sus=np.zeros((copies, n_sus), _SU),
         pooled=np.zeros((copies, n_sus, n_channels), bool),
         emissions=np.zeros((copies, n_sus, n_channels)),
@@ -144,7 +147,7 @@ def new_scratch(n_sus: int, n_channels: int) -> Scratch:
         interference=np.zeros(n_channels),
         slot=new_slot(*shape),
         shared_memo=new_memo(0),
-        calls=np.zeros(1, CALL),
+        calls=new_calls(n_sus),
     )
 
 

@@ -6,11 +6,9 @@ the sum of the members' d_i. Member i gets
     "equal"  V / n        "proportional"  V d_i / D        "surplus"  d_i + (V − D) / n
 """
 
-import numpy as np
-
 from cr_coalition_env.checks import ModelError
-from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.game.arrays import EQUAL, OWN, PROPORTIONAL, SURPLUS, GameArrays
+from cr_coalition_env.compiled import kernel
+from cr_coalition_env.game.arrays import EQUAL, PROPORTIONAL, SURPLUS, GameArrays
 from cr_coalition_env.radio.sensing import Coalition
 
 
@@ -32,26 +30,6 @@ def divide(game: GameArrays, coalition: Coalition) -> None:
             row["payoff"] = total / size
         else:
             row["payoff"] = total * (sus[row["su"]]["alone"] / total_alone)
-
-
-@inlined
-def divide_slot(game: GameArrays, utilities: np.ndarray) -> None:
-    """Replace a slot's `utilities`, (N,), by the shares. It overwrites `scratch.joined`."""
-    if game.rules.division == OWN:
-        return
-    sus, coalition = game.partition.sus, game.scratch.joined
-    for leader in range(len(sus)):
-        if sus[leader]["leader"] != leader:
-            continue
-        size = 0
-        for su in range(leader, len(sus)):
-            if sus[su]["leader"] == leader:
-                coalition.members[size]["su"], coalition.members[size]["payoff"] = su, utilities[su]
-                size += 1
-        coalition.shape[0]["size"] = size
-        divide(game, coalition)
-        for member in range(size):
-            utilities[coalition.members[member]["su"]] = coalition.members[member]["payoff"]
 
 
 def check_division(game: GameArrays) -> None:

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
-from cr_coalition_env.compiled.snapshots import pickled_whole
 from cr_coalition_env.compiled.threads import available_threads, on_threads
 from cr_coalition_env.config import Config, lists_settings
 from cr_coalition_env.game import queries
@@ -24,6 +23,8 @@ from cr_coalition_env.game.arrays import (
     rules_of,
 )
 from cr_coalition_env.game.division import check_division
+from cr_coalition_env.game.functions import pickled_whole
+from cr_coalition_env.game.links import Link
 from cr_coalition_env.game.partition import (
     Partition,
     PartitionLike,
@@ -32,7 +33,7 @@ from cr_coalition_env.game.partition import (
     partition_of,
 )
 from cr_coalition_env.game.switches import ALONE, OFFER, are_open
-from cr_coalition_env.game.utility import LinkedUtility, Utility, UtilityLike, as_utility
+from cr_coalition_env.game.utility import Utility, UtilityLike, as_utility
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network, checked_network
@@ -40,6 +41,8 @@ from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weigh
 from cr_coalition_env.scenarios import check_keywords, combine
 
 _PARTITIONS_PER_THREAD = 256
+# Planners and environments do not all go through these methods, and would ignore an override.
+_FINAL = ("payoffs", "batch_payoffs", "breakdown", "slot_utilities", "switches", "open_switches")
 
 
 class Switch(NamedTuple):
@@ -69,7 +72,8 @@ class Breakdown(NamedTuple):
 
     Attributes:
         payoffs: Each SU's utility, or its share if partners divide their total.
-        capacity: Its mean rate while it sends, in bit/s/Hz, which is C̄ of eq. (11).
+        capacity: Its mean rate while it sends, in bit/s/Hz, which is C̄ of eq. (11). It is NaN
+            under a utility with `uses_rates=False`.
         sensing_time: The mean share of the slot that it spends in sensing, which is τ of eq. (2).
         estimated: Whether its capacity comes from a sample, because its coalition is very large.
     """
@@ -151,21 +155,37 @@ class Game:
                 warnings.warn(f"the network is given, so {name} has no effect.", stacklevel=2)
         self._network = network = checked_network(network)
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
-        self._linked = LinkedUtility(as_utility(utility))
-        # Most games are never compared, so a large table is hashed only when one is.
-        self._fingerprint = None if self._linked.is_slow_to_hash else self._linked.fingerprint()
+        self._utility = as_utility(utility)
         self._channel_weights = checked_channel_weights(channel_weights)
         self._weights = weights_of(network, self._channel_weights)
+        self._read(self._utility)
+        self._fingerprint = self._link.fingerprint
+
+    def __init_subclass__(cls, **keywords: object) -> None:
+        super().__init_subclass__(**keywords)
+        for name in _FINAL:
+            if getattr(cls, name) is not getattr(Game, name):
+                raise TypeError(
+                    f"{cls.__name__} overrides Game.{name}, which planners and environments would "
+                    "ignore. Give your own payoffs as utility=cr.Utility(function, "
+                    "per_coalition=True)"
+                )
+
+    def _read(self, utility: Utility) -> None:
+        self._link = Link(utility, self._config)
+        self._link.use([self._network])
         self._per_thread = threading.local()
 
     def __getstate__(self) -> dict[str, object]:
-        state = {**self.__dict__, "_per_thread": None}
+        state = vars(self) | {"_paying": self._link.utility}
+        del state["_link"], state["_per_thread"]
         if self._channel_weights is not None:
             state["_channel_weights"] = pickled_whole(self._channel_weights)
         return state
 
     def __setstate__(self, state: dict[str, object]) -> None:
-        self.__dict__.update(state, _per_thread=threading.local())
+        vars(self).update(state)
+        self._read(vars(self).pop("_paying"))
         if isinstance(pickled := state.get("_channel_weights"), bytes):
             self._channel_weights = pickle.loads(pickled)
 
@@ -177,8 +197,6 @@ class Game:
         return hash(self._content()[:2])
 
     def _content(self) -> tuple[object, ...]:
-        if self._fingerprint is None:
-            self._fingerprint = self._linked.fingerprint()
         held = self._held.tolist() if self._config.external_interference == "held" else None
         utility = self.utility, self._fingerprint
         gains, weights = self._network.gains.tobytes(), self._weights.tobytes()
@@ -187,7 +205,7 @@ class Game:
     @property
     def utility(self) -> Utility:
         """The `Utility` that SUs earn."""
-        return self._linked.utility
+        return self._utility
 
     @property
     def channel_weights(self) -> ChannelWeights:
@@ -217,10 +235,10 @@ class Game:
                 scratch=new_scratch(*shape),
             )
             load_network(arrays.network, self.network, self.config, self._weights)
-            self._linked.install(arrays.scratch.calls)
+            self._link.install(arrays.scratch.calls)
             arrays.partition.sus["leader"] = self._held
             queries.begin(arrays)
-            self._linked.check(arrays.scratch.calls)
+            self._link.check([arrays.scratch.calls])
             check_division(arrays)
             self._per_thread.arrays = arrays
         return self._per_thread.arrays
@@ -229,11 +247,10 @@ class Game:
         arrays = self._arrays
         try:
             query(arrays, *arguments)
-            self._linked.check(arrays.scratch.calls)
+            self._link.check([arrays.scratch.calls])
         except BaseException:  # such as Ctrl-C, which leaves the arrays half-written
             del self._per_thread.arrays
             raise
-        self._linked.warn_of_scale(arrays.scratch.calls)
 
     def _leaders(self, partition: PartitionLike) -> np.ndarray:
         return leaders_of(partition, self.network.n_sus)
@@ -292,7 +309,8 @@ class Game:
         rows = given.astype(np.int64)
         if (rows != given).any():
             raise ValueError(f"labels holds {given[rows != given][0]}; it must hold whole numbers")
-        threads = min(available_threads(), 1 + len(rows) // _PARTITIONS_PER_THREAD)
+        cores = 1 if self._link.is_python else available_threads()
+        threads = min(cores, 1 + len(rows) // _PARTITIONS_PER_THREAD)
         out = np.empty(rows.shape)
 
         def value_block(_thread: int, block: slice) -> None:
@@ -313,6 +331,11 @@ class Game:
         Returns:
             An array of shape (slots, N).
         """
+        if not self.utility.uses_rates:
+            raise ValueError(
+                f"a played slot needs the rates, and the utility {self.utility.name} has "
+                "uses_rates=False; use payoffs instead"
+            )
         states = flag_array("free", free, ("slots", self.network.n_channels))
         return self._value(self._leaders(partition)[None], states)
 
@@ -345,7 +368,7 @@ class Game:
         return self._switches(partition, su, only_open=False)
 
     def open_switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
-        """List the moves that gain and have consent. A partition with none is stable outright.
+        """List the moves that gain and have consent. With none, it is individually stable.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.

@@ -1,5 +1,7 @@
 """The payoffs of a partition: expected, or realized in one slot."""
 
+import math
+
 import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel
@@ -13,8 +15,8 @@ from cr_coalition_env.game.arrays import (
     install_all,
     load_coalition,
 )
-from cr_coalition_env.game.division import divide, divide_slot
-from cr_coalition_env.game.utility import utility_of
+from cr_coalition_env.game.calls import call_utility
+from cr_coalition_env.game.division import divide
 from cr_coalition_env.radio.outcomes import set_capacities
 from cr_coalition_env.radio.sensing import (
     Coalition,
@@ -24,6 +26,17 @@ from cr_coalition_env.radio.sensing import (
 )
 from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_rates
 from cr_coalition_env.radio.streams import absorb, scramble
+
+
+@inlined
+def throughput(capacity: float, sensing_time: float, size: int, su: int) -> float:
+    """eq. (13)   v_i(S, Π) = C̄_i · max(0, 1 − τ_i)"""
+    return capacity * max(0.0, 1.0 - sensing_time)
+
+
+@inlined
+def uses_rates(game: GameArrays) -> bool:
+    return not game.scratch.calls.state[0]["skips_rates"]
 
 
 @inlined
@@ -64,9 +77,9 @@ def _write_memo(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> None:
         entry["estimated"] = coalition.shape[0]["estimated"]
 
 
-@kernel
-def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
-    """Write a loaded coalition's payoffs into its members, against the partition's emissions."""
+@inlined
+def _find_capacities(game: GameArrays, coalition: Coalition) -> None:
+    """Write the members' capacities, against the partition's emissions."""
     set_outside_interference(coalition, game.partition.emissions)
     key = _memo_key(game.partition, coalition)
     shared = game.scratch.shared_memo
@@ -74,15 +87,32 @@ def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
     if not _read_memo(memo, key, coalition):
         set_capacities(game.network, game.physics, coalition, game.scratch.tree)
         _write_memo(memo, key, coalition)
+
+
+@inlined
+def _apply_utility(game: GameArrays, coalition: Coalition) -> None:
+    """Turn the members' capacities and times into payoffs: by the utility, then the division."""
     size = coalition.shape[0]["size"]
-    for member in range(size):
-        row = coalition.members[member]
-        row["time"] = sensing_time(game.network, coalition, member, game.physics.sensing_fraction)
-        row["payoff"] = utility_of(
-            game.scratch.calls, row["capacity"], row["time"], size, row["su"]
-        )
+    if game.scratch.calls.state[0]["address"]:
+        call_utility(game.scratch.calls, game.partition.changes[0]["copy"], coalition)
+    else:
+        for member in range(size):
+            row = coalition.members[member]
+            row["payoff"] = throughput(row["capacity"], row["time"], size, row["su"])
     if game.rules.division != OWN:
         divide(game, coalition)
+
+
+@kernel
+def set_payoffs(game: GameArrays, coalition: Coalition) -> None:
+    """Write a loaded coalition's capacities, sensing times and payoffs into its members."""
+    for member in range(coalition.shape[0]["size"]):
+        row = coalition.members[member]
+        row["time"] = sensing_time(game.network, coalition, member, game.physics.sensing_fraction)
+        row["capacity"] = math.nan
+    if uses_rates(game):
+        _find_capacities(game, coalition)
+    _apply_utility(game, coalition)
 
 
 @inlined
@@ -133,21 +163,38 @@ def write_payoffs(game: GameArrays, payoffs: np.ndarray) -> None:
         payoffs[su] = game.partition.sus[su]["payoff"]
 
 
-@inlined
-def _slot_utility(game: GameArrays, su: int, capacity: float, sensing_time: float) -> float:
-    """Give an SU's utility in this slot, with its signalling added to its sensing time."""
-    sus, time = game.partition.sus, sensing_time + game.scratch.slot.signalling[su]
-    return utility_of(game.scratch.calls, capacity, time, sus[sus[su]["leader"]]["size"], su)
+@kernel
+def _pay_slot(game: GameArrays, utilities: np.ndarray) -> None:
+    """Overwrite `utilities`, (N,), from the rates, times and signalling in `scratch.slot`.
+
+    Signalling is added to the sensing time. It overwrites `scratch.joined`.
+    """
+    sus, slot, coalition = game.partition.sus, game.scratch.slot, game.scratch.joined
+    for leader in range(len(sus)):
+        if sus[leader]["leader"] != leader:
+            continue
+        size = 0
+        for su in range(leader, len(sus)):
+            if sus[su]["leader"] == leader:
+                row, size = coalition.members[size], size + 1
+                row["su"], row["capacity"] = su, slot.rates[su]
+                row["time"] = slot.times[su] + slot.signalling[su]
+        coalition.shape[0]["size"] = size
+        _apply_utility(game, coalition)
+        for member in range(size):
+            utilities[coalition.members[member]["su"]] = coalition.members[member]["payoff"]
 
 
 @inlined
 def pay_expected(game: GameArrays, utilities: np.ndarray) -> None:
     """Overwrite `utilities`, (N,), with the payoffs, less the signalling in `scratch.slot`."""
-    sus = game.partition.sus
+    sus, slot, has_signalling = game.partition.sus, game.scratch.slot, False
+    write_payoffs(game, utilities)
     for su in range(len(sus)):
-        update_payoffs(game, sus[su]["leader"])
-        utilities[su] = _slot_utility(game, su, sus[su]["capacity"], sus[su]["time"])
-    divide_slot(game, utilities)
+        slot.rates[su], slot.times[su] = sus[su]["capacity"], sus[su]["time"]
+        has_signalling |= slot.signalling[su] > 0.0
+    if has_signalling:
+        _pay_slot(game, utilities)
 
 
 @kernel
@@ -164,6 +211,4 @@ def play_slot(game: GameArrays, utilities: np.ndarray) -> None:
                 game.network, game.physics, coalition, scratch.tree, scratch.slot, count
             )
     write_rates(scratch.slot, count)
-    for su in range(len(sus)):
-        utilities[su] = _slot_utility(game, su, scratch.slot.rates[su], scratch.slot.times[su])
-    divide_slot(game, utilities)
+    _pay_slot(game, utilities)

@@ -21,7 +21,7 @@ from cr_coalition_env.game.arrays import (
     load_coalition,
     update_total_emissions,
 )
-from cr_coalition_env.game.payoffs import set_payoffs, update_payoffs
+from cr_coalition_env.game.payoffs import set_payoffs, update_payoffs, uses_rates
 from cr_coalition_env.radio.sensing import Coalition, write_emissions
 
 ALONE = NOBODY
@@ -218,7 +218,7 @@ def value_switch(game: GameArrays, su: int, target: int, offer: np.void, detail:
     _value_joined(game, su, offer)
     is_in_full = detail == IN_FULL or (detail == TERMS and not is_refused(game, offer))
     if is_in_full:
-        offer["outside_gain"] = _outside_gain(game)
+        offer["outside_gain"] = _outside_gain(game) if uses_rates(game) else 0.0
         _value_left(game, offer)
     if is_in_full and detail == TERMS:
         _value_fair_sums(game, su, offer)

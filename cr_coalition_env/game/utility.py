@@ -1,60 +1,120 @@
-"""What an SU earns: eq. (13), or the user's own function of the same quantities."""
+"""What an SU earns: eq. (13), or the user's own function of an SU or of a coalition."""
 
 import inspect
 import pickle
 import reprlib
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from numba.extending import is_jitted
+from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import ModelError, name_of
-from cr_coalition_env.compiled import inlined
-from cr_coalition_env.compiled.callbacks import Callback, Function
-from cr_coalition_env.compiled.links import ARGUMENTS, Link, call_utility
-from cr_coalition_env.compiled.snapshots import in_python, pickled_whole
-from cr_coalition_env.compiled.trials import agree, on_trial
-from cr_coalition_env.signatures import can_take, inner_signature, named_parameters, own_signature
+from cr_coalition_env.compiled.callbacks import PerSU
+from cr_coalition_env.config import Config
+from cr_coalition_env.game.functions import agree, on_trial, pickled_whole
+from cr_coalition_env.game.payoffs import throughput
+from cr_coalition_env.radio.network import Network
+
+ARGUMENTS = ("capacity", "sensing_time", "size", "su")
+# These settings act only on the rates. Sensing errors need realized rewards.
+_RATE_SETTINGS = (
+    "reward",
+    "power_allocation",
+    "partner_interference",
+    "external_interference",
+    "max_outcomes",
+)
 
 
-@inlined
-def throughput(capacity: float, sensing_time: float, size: int, su: int) -> float:
-    """eq. (13)   v_i(S, Π) = C̄_i · max(0, 1 − τ_i)"""
-    return capacity * max(0.0, 1.0 - sensing_time)
+class Coalition:
+    """One coalition, as a utility with `per_coalition=True` is given it. It is read-only.
 
+    To try your function by itself, make one from these same four values.
 
-@inlined
-def utility_of(calls: np.ndarray, capacity: float, time: float, size: int, su: int) -> float:
-    """Compute the utility: eq. (13), unless `calls` holds the address of a user's function."""
-    if calls[0]["address"] == 0:
-        return throughput(capacity, time, size, su)
-    return call_utility(calls, capacity, time, size, su)
+    Examples:
+        >>> network = cr.Network.random(seed=0)
+        >>> coalition = cr.Coalition([0, 2], network, capacity=[1.5, 2.0], sensing_time=[0.1, 0.2])
+        >>> coalition.network.positions[coalition.members].shape
+        (2, 2)
+    """
+
+    __slots__ = ("_capacity", "_members", "_network", "_sensing_time")
+
+    def __init__(
+        self,
+        members: ArrayLike,
+        network: Network,
+        capacity: ArrayLike | None = None,
+        sensing_time: ArrayLike = (),
+    ) -> None:
+        self._members, self._network = members, network
+        self._capacity, self._sensing_time = capacity, sensing_time
+
+    def __repr__(self) -> str:
+        return f"Coalition(members={self.members.tolist()})"
+
+    @property
+    def members(self) -> np.ndarray:
+        """The members' numbers, in ascending order. The other arrays follow this order."""
+        return np.asarray(self._members)
+
+    @property
+    def network(self) -> Network:
+        """The whole `Network` in this period, with its `extras`."""
+        return self._network
+
+    @property
+    def capacity(self) -> np.ndarray:
+        """Each member's mean rate in bit/s/Hz, which is C̄ of eq. (11)."""
+        if self._capacity is None:
+            raise ValueError("capacity is not computed; to read it, leave out uses_rates=False")
+        return np.asarray(self._capacity)
+
+    @property
+    def sensing_time(self) -> np.ndarray:
+        """The mean share of the slot that each member spends in sensing, which is τ of eq. (2)."""
+        return np.asarray(self._sensing_time)
 
 
 @dataclass(frozen=True)
 class Utility:
     """What an SU earns in a slot, in place of its throughput. Pass it as `utility=`.
 
-    It is also called with a few made-up arguments, to check that a compiled or pickled copy gives
-    the same numbers, and an error on those is ignored. If it runs as plain Python, it is now and
-    then called twice. It is pickled with an environment, together with its globals at that time.
+    The same arguments must always give the same finite values, and some calls are repeated to
+    check that. A function of one SU is also tried on made-up arguments, on which it may fail. The
+    function is pickled with an environment, together with its globals at that time.
 
     Args:
         function: `(capacity, sensing_time, size, su) -> float`. The arguments are C̄ of eq. (11)
             in bit/s/Hz, τ of eq. (2) as a share of the slot, the size of the SU's coalition, and
-            the SU's number. The same arguments must always give the same finite number.
+            the SU's number. Under `numba.njit` it is called from compiled code.
         unit: The unit of its values, for reports and pictures.
         name: What reports call it. By default, the function's own name.
+        per_coalition: With True, the function takes a `Coalition` instead, and returns one payoff
+            for each member.
+        uses_rates: False declares that such a function does not read `capacity`. Eqs. (8) to (12)
+            are then skipped, and its values are cached by members until the network changes.
 
     Examples:
         >>> def costly(capacity, sensing_time, size, su):
         ...     return capacity * max(0.0, 1.0 - sensing_time) - 0.05 * (size - 1)
         >>> print(cr.Utility(costly, unit="bit/s/Hz"))
         costly, in bit/s/Hz
+        >>> def oldest(coalition):
+        ...     return [coalition.members[0]] * len(coalition.members)
+        >>> utility = cr.Utility(oldest, per_coalition=True, uses_rates=False)
+        >>> cr.Game(cr.Network.random(cr.Config(n_sus=3)), utility=utility).payoffs([[0], [1, 2]])
+        array([0., 1., 1.])
     """
 
-    function: Function
+    function: Callable[..., ArrayLike]
     unit: str = ""
     name: str = ""
+    _: KW_ONLY
+    per_coalition: bool = False
+    uses_rates: bool = True
 
     def __post_init__(self) -> None:
         if not callable(self.function) or inspect.isclass(self.function):
@@ -62,16 +122,25 @@ class Utility:
                 f"utility is {reprlib.repr(self.function)}; it must be a function "
                 f"({', '.join(ARGUMENTS)}) -> float, or a cr.Utility"
             )
-        for field in ("unit", "name"):
-            if not isinstance(getattr(self, field), str):
-                raise ValueError(
-                    f"the utility's {field} is {getattr(self, field)!r}; it must be text"
-                )
+        for fields, kind, allowed in (
+            (("unit", "name"), str, "text"),
+            (("per_coalition", "uses_rates"), bool, "True or False"),
+        ):
+            for field in fields:
+                if not isinstance(value := getattr(self, field), kind):
+                    raise ValueError(f"the utility's {field} is {value!r}; it must be {allowed}")
         object.__setattr__(self, "name", self.name or name_of(self.function))
+        if not (self.uses_rates or self.per_coalition):
+            raise ValueError("the utility's uses_rates is False, which needs per_coalition=True")
+        if self.per_coalition and is_jitted(self.function):
+            raise ValueError(
+                f"the utility {self.name} is under numba.njit, which cannot take a cr.Coalition; "
+                "remove the decorator, or move it to a helper that takes arrays"
+            )
         _check_arguments(self)
 
-    def __call__(self, capacity: float, sensing_time: float, size: int, su: int) -> float:
-        return in_python(self.function)(capacity, sensing_time, size, su)
+    def __call__(self, *arguments: float | Coalition) -> ArrayLike:
+        return _without_njit(self.function)(*arguments)
 
     def __str__(self) -> str:
         return f"{self.name}, in {self.unit}" if self.unit else self.name
@@ -80,29 +149,47 @@ class Utility:
         """Pickle the function by value, with its current globals."""
         if self is THROUGHPUT:
             return "THROUGHPUT"
-        trial = on_trial(Callback(self.function))
-        return _unpickled, (pickled_whole(self.function), self.unit, self.name, trial)
+        function = pickled_whole(self.function)
+        trial = None if self.per_coalition else on_trial(_in_python(self.function))
+        kind = self.per_coalition, self.uses_rates
+        return _unpickled, (function, self.unit, self.name, trial, *kind)
+
+
+def _without_njit(function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
+    return function.py_func if is_jitted(function) else function  # type: ignore[attr-defined]
+
+
+def _in_python(function: Callable[..., ArrayLike]) -> PerSU:
+    """Strip `numba.njit` from a function and its helpers, so that they read today's globals."""
+    if is_jitted(function):
+        return pickle.loads(pickled_whole(function, keeps_njit=False))
+    return function  # type: ignore[return-value]
 
 
 def _check_arguments(utility: Utility) -> None:
-    function = utility.function
-    signature = own_signature(function)
-    if not named_parameters(signature):  # a wrapper that hands its arguments on
-        signature = inner_signature(function)
+    wanted = ("coalition",) if utility.per_coalition else ARGUMENTS
+    function = _without_njit(utility.function)
+    try:  # a wrapper may supply some arguments of the function that it wraps
+        signature = inspect.signature(function, follow_wrapped=False)
+        if all(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in signature.parameters.values()):
+            inner = inspect.signature(function)
+            signature = inner if len(inner.parameters) == len(wanted) else signature
+    except ValueError:  # a C function has no signature
+        return
     try:
-        given = signature.bind(*ARGUMENTS).arguments
-    except TypeError:  # a wrapper may supply the missing arguments
-        given = {}
-    is_misordered = any(name in ARGUMENTS and name != meant for name, meant in given.items())
-    if is_misordered or not can_take(function, len(ARGUMENTS)):
-        raise ValueError(
-            f"the utility {utility.name} takes {signature}; it must take "
-            f"({', '.join(ARGUMENTS)}), in that order"
-        )
+        given = signature.bind(*wanted).arguments
+        if all(name == meant for name, meant in given.items() if name in wanted):
+            return
+    except TypeError:
+        pass
+    raise ValueError(
+        f"the utility {utility.name} takes {signature}; it must take ({', '.join(ARGUMENTS)}), in "
+        "that order, or (coalition) if it is given as cr.Utility(function, per_coalition=True)"
+    )
 
 
 THROUGHPUT = Utility(throughput, "bit/s/Hz", "eq. (13)")
-UtilityLike = Utility | Function | None
+UtilityLike = Utility | PerSU | None
 
 
 def as_utility(utility: UtilityLike) -> Utility:
@@ -111,29 +198,42 @@ def as_utility(utility: UtilityLike) -> Utility:
     return utility if isinstance(utility, Utility) else Utility(utility)
 
 
-def _unpickled(function: bytes, unit: str, name: str, trial: np.ndarray) -> Utility:
-    utility = Utility(pickle.loads(function), unit, name)
-    if not agree(on_trial(Callback(utility.function)), trial):
-        raise ModelError(
-            f"the utility {name} gives other values here than where it was pickled; it must not "
-            "read anything that is set at run time in another module"
-        )
-    return utility
+def check_rate_settings(utility: Utility, config: Config) -> None:
+    """Refuse a setting that needs the rates, if the utility does without them."""
+    for name in () if utility.uses_rates else _RATE_SETTINGS:
+        if (value := getattr(config, name)) != (default := Config.model_fields[name].default):
+            raise ValueError(
+                f"{name} is {value!r}, which acts on the rates, and the utility {utility.name} has "
+                f"uses_rates=False; {name} must then be {default!r}"
+            )
 
 
-class LinkedUtility(Link):
-    """A utility in its current state, which compiled code in this process can call."""
+def _unpickled(
+    function: bytes,
+    unit: str,
+    name: str,
+    trial: np.ndarray | None,
+    per_coalition: bool = False,
+    uses_rates: bool = True,
+) -> Utility:
+    loaded = pickle.loads(function)
+    if trial is not None:
+        here = on_trial(_in_python(loaded))
+        both_gave = ~np.isnan(here + trial)  # only the copy's helpers check their indices
+        if not agree(here[both_gave], trial[both_gave]):
+            raise ModelError(
+                f"the utility {name} gives other values here than where it was pickled; it must "
+                "not read anything that is set at run time in another module"
+            )
+    return Utility(loaded, unit, name, per_coalition=per_coalition, uses_rates=uses_rates)
+
+
+class LinkedUtility:
+    """What `Comparison` asks of a utility."""
 
     def __init__(self, utility: Utility) -> None:
-        super().__init__(None if utility is THROUGHPUT else utility.function, utility.name)
-        self.utility = utility
+        self.as_linked = utility
+        self.is_compiled = utility is THROUGHPUT or is_jitted(utility.function)
 
-    @property
-    def as_linked(self) -> Utility:
-        """The utility as it was compiled, which pays the same even if a global has changed."""
-        if self.snapshot is None:
-            return self.utility
-        return Utility(self.snapshot, self.utility.unit, self.utility.name)
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return LinkedUtility, (self.as_linked,)
+    def portable_fingerprint(self) -> str:
+        return on_trial(_in_python(self.as_linked.function)).tobytes().hex()

@@ -13,7 +13,7 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.game import idle
 from cr_coalition_env.game.game import Game, config_for
 from cr_coalition_env.game.partition import PartitionLike
-from cr_coalition_env.game.utility import UtilityLike, as_utility
+from cr_coalition_env.game.utility import UtilityLike, as_utility, check_rate_settings
 from cr_coalition_env.radio import dynamics as our_dynamics
 from cr_coalition_env.radio.network import Network, NetworkBatch, checked_network, draw_networks
 from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weights
@@ -87,6 +87,7 @@ class World:
             self._checked(sample, "what network(rng) returned")
         else:
             self._take(network, config, settings)
+        check_rate_settings(self.utility, self.config)
         self.scenario = str(settings["scenario"]) if settings.get("scenario") else None
         self.idle = {} if dynamics is None else idle.under_own_dynamics(self.config)
         if network is not None:
@@ -223,15 +224,20 @@ class World:
         return idle.notes(self.config, self.idle, has_own_dynamics=self.dynamics is not None)
 
 
-def game_of(world: World, network: Network, held: PartitionLike | None = None) -> Game:
-    """Make the world's game on one network."""
-    return Game(
+def game_of(
+    world: World, network: Network, held: PartitionLike | None = None, fingerprint: bytes = b""
+) -> Game:
+    """Make the world's game on one network. An episode's games share its utility's fingerprint."""
+    game = Game(
         network,
         world.config,
         held=held,
         utility=world.utility,
         channel_weights=world.channel_weights,
     )
+    if game._link.is_python:
+        game._fingerprint = fingerprint or game._fingerprint
+    return game
 
 
 def _as_network(network: object) -> Network:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 
+import numba
 import numpy as np
 import pytest
 
@@ -22,11 +23,17 @@ def energy(capacity, sensing_time, size, su):
     return capacity * max(0.0, 1 - sensing_time) / (1 + 0.1 * size)
 
 
+def by_partners(coalition):
+    return coalition.sensing_time * coalition.members.sum()
+
+
 def numbers():
     found = []
     for settings in [
         {},
         {"observation": "terms", "utility": energy, "scenario": "earlier-held-total"},
+        {"utility": numba.njit(energy), "switch_cost": 0.1},
+        {"utility": cr.Utility(by_partners, per_coalition=True, uses_rates=False)},
         {"observation": "local", "scenario": "imperfect", "consent": False, "max_outcomes": 16},
     ]:
         for observations, rewards, *_ in play(cr.parallel_env(n_sus=7, **settings), seed=0):

@@ -62,7 +62,7 @@ def test_power_is_spent_in_full_and_never_worse_than_keeping_ones_channel(decade
         np.testing.assert_allclose(powers.sum(axis=1), 1)
         kept = np.eye(width)[np.arange(size) % width]
         rates = [reference.sum_rate(gains, 1, each) for each in (powers, kept)]
-        assert decades == 40 or rates[0] >= rates[1] - 1e-9  # at 40, the reference rounds too much
+        assert rates[0] >= rates[1] - 1e-9
 
 
 def test_the_example_in_the_solvers_docstring():

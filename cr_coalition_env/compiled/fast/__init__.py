@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.compiled.backend import Backend
-from cr_coalition_env.compiled.callbacks import Callback
+from cr_coalition_env.compiled.callbacks import python_callback
 from cr_coalition_env.compiled.fast.calls import call_address, check_for_interrupt
 from cr_coalition_env.compiled.fast.entries import entry, with_fixed_types
 from cr_coalition_env.compiled.fast.kernels import inlined, kernel
@@ -31,14 +31,14 @@ class _Bundle(NamedTuple):
 
 
 @inlined
-def _twice(value: float) -> float:
+def _twice(value: int) -> int:
     return 2 * value
 
 
 @kernel
 def _call_with_last(bundle: _Bundle, address: int) -> None:
     check_for_interrupt()
-    call_address(address, _twice(bundle.values[-1]), 1.0, 0, 0, bundle.values.ctypes.data)
+    call_address(address, _twice(bundle.values[-1]), 1, bundle.values.ctypes.data, 0)
 
 
 @with_fixed_types
@@ -49,8 +49,8 @@ def _use_every_part(bundle: Packed, address: int) -> None:
 
 def try_out() -> None:
     """Compile and run a tiny model. It raises an error if the internals are not as expected."""
-    bundle = _Bundle(np.array([0.0, 3.0]))
-    callback = Callback(lambda x, y, m, n: x + y)
+    bundle, calls = _Bundle(np.array([0, 3])), []
+    callback = python_callback(lambda *arguments: calls.append(arguments[:3]))
     _use_every_part(Packed(bundle), callback.address)
-    if bundle.values.tolist() != [7, 3]:
-        raise ArithmeticError(f"a trial gave {bundle.values}, and not [7, 3]")
+    if calls != (expected := [(6, 1, bundle.values.ctypes.data)]):
+        raise ArithmeticError(f"a trial gave {calls}, and not {expected}")

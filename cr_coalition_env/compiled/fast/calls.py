@@ -12,15 +12,13 @@ from cr_coalition_env.compiled import interrupts
 
 
 @intrinsic
-def call_address(typing_context, address, x, y, m, n, out):  # type: ignore[no-untyped-def]
+def call_address(typing_context, address, copy, size, members, payoffs):  # type: ignore[no-untyped-def]
     def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
         prototype = ir.FunctionType(ir.VoidType(), [value.type for value in arguments[1:]])
         builder.call(builder.inttoptr(arguments[0], prototype.as_pointer()), arguments[1:])
         return context.get_dummy_value()
 
-    return numba.void(
-        address, numba.float64, numba.float64, numba.int64, numba.int64, out
-    ), generate
+    return numba.void(address, numba.int64, numba.int64, members, payoffs), generate
 
 
 @intrinsic

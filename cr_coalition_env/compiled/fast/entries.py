@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import logging
 import pickle
 from pathlib import Path
 from typing import Any, cast
@@ -10,12 +9,12 @@ from typing import Any, cast
 import numba
 from numba.core import caching
 
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.compiled.backend import Function
 from cr_coalition_env.compiled.cache import FOLDER, cached_njit
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _DIGEST_SIZE = hashlib.sha256().digest_size
-_log = logging.getLogger("cr_coalition_env")
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
@@ -35,7 +34,7 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         try:
             return super().load(key)
         except Exception as error:
-            _log.warning("The cache in %s is damaged (%s); compiling again.", FOLDER, error)
+            warn_once(f"The cache in {FOLDER} is damaged ({error}); compiling again.")
             with contextlib.suppress(OSError):
                 self.flush()
             return None
@@ -44,7 +43,7 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         try:
             super().save(key, data)
         except Exception as error:
-            _log.warning("The compiled model cannot be kept in %s: %s", FOLDER, error)
+            warn_once(f"The compiled model cannot be kept in {FOLDER}: {error}")
 
 
 def entry(function: Function) -> Function:

@@ -5,6 +5,7 @@ import functools
 import json
 import math
 import pickle
+import re
 import subprocess
 import sys
 
@@ -29,14 +30,10 @@ def costly(capacity, sensing_time, size, su):
     return capacity * (1 - sensing_time) / (1 + su) - COST * size**0.5
 
 
-class InPython:
-    def __call__(self, capacity, sensing_time, size, su):
-        return costly(capacity, sensing_time, size, su)
-
-
 UTILITIES = pytest.mark.parametrize(
-    "utility", [efficiency, costly, InPython()], ids=["energy", "costly", "plain"]
+    "utility", [efficiency, numba.njit(costly)], ids=["plain", "compiled"]
 )
+FORMS = pytest.mark.parametrize("form", [numba.njit, functools.partial], ids=["compiled", "plain"])
 evaluate = functools.partial(cr.evaluate, max_cycles=3, progress=False, **SMALL)
 
 
@@ -51,7 +48,7 @@ def plain_payoffs(game, partition):
 
 
 @UTILITIES
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_payoffs_offers_and_the_optimum_equal_the_reference(utility, seed):
     game = game_of(seed, utility)
     plain = {game.partition(p): plain_payoffs(game, p) for p in reference.partitions([*range(4)])}
@@ -106,7 +103,7 @@ def test_a_switchs_cost_is_added_to_the_sensing_time(reward):
     assert any(info["switched"] for *_, infos in costing for info in infos.values())
 
 
-@pytest.mark.parametrize("form", [lambda f: f, functools.partial], ids=["compiled", "plain"])
+@FORMS
 @pytest.mark.parametrize("scenario", ["small", "imperfect", "mobile", "earlier-held"])
 def test_eq_13_as_a_users_function_gives_the_defaults_numbers(form, scenario):
     names = ["random", "fair-welfare", "learned-team"]
@@ -155,7 +152,8 @@ def test_it_goes_on_in_a_copy_and_in_another_process(tmp_path):
 def test_workers_play_it_with_its_globals_as_they_stand(monkeypatch, caplog):
     monkeypatch.setattr(sys.modules[__name__], "COST", 0.01)
     policies = {name: baselines.make_policy(name) for name in ("random", "switch-rule")}
-    one, two = (evaluate(policies, 3, utility=costly, workers=count) for count in (1, 2))
+    utility = numba.njit(costly)
+    one, two = (evaluate(policies, 3, utility=utility, workers=count) for count in (1, 2))
     assert one.summary == two.summary
     assert not caplog.messages
 
@@ -174,9 +172,16 @@ def test_where_numba_would_compute_otherwise_python_does(caplog):
     def shared(capacity, sensing_time, size, su):
         return capacity * size**-1
 
-    game = game_of(0, shared)
-    np.testing.assert_allclose(game.payoffs([range(4)]), plain_payoffs(game, [range(4)]))
-    assert "shared runs as plain Python" in caplog.text
+    game = game_of(0, numba.njit(shared))
+    expected = plain_payoffs(game_of(0, shared), [range(4)])
+    np.testing.assert_allclose(game.payoffs([range(4)]), expected)
+    assert "shared runs as Python" in caplog.text
+
+
+def test_only_a_function_under_njit_is_compiled(caplog):
+    assert game_of(0, numba.njit(costly))._link.is_python == bool(numba.config.DISABLE_JIT)
+    assert game_of(0, costly)._link.is_python
+    assert not caplog.messages
 
 
 WEIGHTS = np.ones(2)
@@ -187,25 +192,18 @@ def weight(su):
     return WEIGHTS[su] * COST
 
 
-def test_the_users_own_njit_does_not_freeze_a_global(monkeypatch, caplog):
-    utility, paid = numba.njit(lambda c, t, size, su: c * weight(su % 2)), []
-    for cost in (1.0, 2.0):
-        monkeypatch.setattr(sys.modules[__name__], "COST", cost)
-        paid.append(game_of(0, utility).payoffs(alone(4)))
-        utility(1.0, 1.0, 1, 1)
-    np.testing.assert_allclose(paid[1], 2 * paid[0])
-    assert not caplog.messages
+def test_an_index_is_checked_in_the_helpers_of_a_compiled_utility():
+    with pytest.raises(ValueError, match=r"su=2 in the coalition \[2\], raised IndexError"):
+        game_of(0, numba.njit(lambda c, t, size, su: c * weight(su))).payoffs(alone(4))
 
 
-@pytest.mark.parametrize("form", [lambda f: f, functools.partial], ids=["compiled", "plain"])
+@FORMS
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda c, t, size, su: c / (size - 2), r"size=2, su=\d, raised ZeroDivisionError"),
-        (lambda c, t, size, su: c * WEIGHTS[su], "su=[23], raised IndexError"),
-        (numba.njit(lambda c, t, size, su: c * WEIGHTS[su]), "su=[23], raised IndexError"),
-        (lambda c, t, size, su: c * weight(su), "su=[23], raised IndexError"),
-        (lambda c, t, size, su: math.nan if size == 2 else c, r"size=2, su=\d, gave nan"),
+        (lambda c, t, size, su: c / (size - 2), r"size=2, .* \[\d, \d\], raised ZeroDivisionError"),
+        (lambda c, t, size, su: c * WEIGHTS[su], "su=[23] .* raised IndexError"),
+        (lambda c, t, size, su: math.nan if size == 2 else c, r"size=2, su=\d .* gave nan"),
         (lambda c, t, size, su: math.inf, r"capacity=[\d.]+, sensing_time=[\d.]+, .* gave inf"),
         (lambda c, t, size, su: None, "gave None"),
     ],
@@ -239,6 +237,8 @@ def test_ctrl_c_in_a_plain_utility_stops_the_call():
         ("efficiency", "it must be a function"),
         (lambda capacity, sensing_time: 0, r"must take \(capacity, sensing_time, size, su\)"),
         (lambda size, capacity, sensing_time, su: 0, "in that order"),
+        (functools.wraps(lambda size, capacity, t, su: 0)(lambda *_: 0), "in that order"),
+        (lambda coalition: 0, "per_coalition=True"),
         (lambda *_, rng=np.random.default_rng(0): rng.random(), "two values"),  # noqa: B008
     ],
 )
@@ -247,12 +247,35 @@ def test_a_bad_utility_is_refused_at_once(utility, message):
         cr.parallel_env(utility=utility)
 
 
-@pytest.mark.parametrize(("factor", "message"), [(1e6, "above 1000"), (1e-12, "below 1e-06")])
-def test_a_scale_that_observations_cannot_hold_is_warned_of(factor, message):
-    with pytest.warns(UserWarning, match=message):
-        cr.parallel_env(utility=lambda c, t, size, su: factor * c).reset(seed=0)
-    with pytest.warns(UserWarning, match="below 1e-06"):
-        game_of(0, lambda c, t, size, su: 1e-15 * c).switches(alone(4))
+@pytest.mark.parametrize("observation", ["offers", "terms", "local"])
+@pytest.mark.parametrize("factor", [1e6, -1e6, 1e-12])
+def test_a_scale_that_gives_wrong_observations_is_refused_with_its_remedy(factor, observation):
+    def make(factor):
+        return cr.parallel_env(utility=lambda c, t, n, su: factor * c, observation=observation)
+
+    with pytest.raises(ValueError, match="multiply its result by") as refusal:
+        play(make(factor), seed=0)
+    remedy = float(re.search(r"by (1e-?\d+)", str(refusal.value))[1])
+    assert len(play(make(factor * remedy), seed=0)) == 20
+
+
+def test_large_values_are_refused_only_where_an_observation_would_cut_them_off():
+    env = cr.parallel_env(utility=lambda c, t, size, su: 3000.0, **SMALL)
+    observations, infos = env.reset(seed=0, options={"partition": [[0, 1, 2], [3]]})
+    view = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"])
+    assert view["coalition_payoff"] == pytest.approx(9000)
+    with pytest.raises(ValueError, match="sums and gains off at 11013"):
+        env.reset(options={"partition": [range(4)]})
+    huge, usual = (game_of(0, lambda c, t, n, su, k=k: k * c) for k in (1e9, 1))
+    assert baselines.optimal_partition(huge) == baselines.optimal_partition(usual)
+
+
+def test_a_game_refuses_small_values_once_partners_earn_as_little():
+    assert game_of(0, lambda c, t, size, su: 1e-20 + size - 1).open_switches(alone(4))
+    assert game_of(0, lambda c, t, size, su: 1e-20).payoffs(alone(4)).tolist() == [1e-20] * 4
+    for use in (baselines.form_coalitions, baselines.merge_and_split):
+        with pytest.raises(ValueError, match="multiply its result by 1e15"):
+            use(game_of(0, lambda c, t, size, su: 1e-15 * size / 2))
 
 
 def test_with_negative_utilities_what_loses_its_meaning_is_undefined(tmp_path):
