@@ -1,6 +1,5 @@
 """Algorithm 2: the switch rule, run until it terminates."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.policies.base import Partition as Partition
 from baselines.policies.base import checked_seed
+from cr_coalition_env.checks import warn_once
 
 History = frozenset[tuple[int, tuple[int, ...]]]
 _MANY_SWITCHES = 2000
@@ -131,10 +131,9 @@ def form_coalitions(
         if max_switches is not None:
             is_over |= len(path) > max_switches
         elif history == "paper" and switches_before <= _MANY_SWITCHES < len(path):
-            warnings.warn(
-                f"the rule has made {_MANY_SWITCHES} switches under the paper's history, and may "
-                "go on for hours; give max_switches to stop it",
-                stacklevel=2,
+            warn_once(
+                f"The rule has made {_MANY_SWITCHES} switches under the paper's history, and may "
+                "go on for hours; give max_switches to stop it."
             )
     histories = tuple(
         frozenset(members for i, members in visited if i == su) for su in range(n_sus)

@@ -6,13 +6,7 @@ import numpy as np
 
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
-from baselines.planners.partitions import (
-    every_partition,
-    gains_of,
-    near_pairs,
-    partition_of,
-    seconds_for_all_partitions,
-)
+from baselines.planners.partitions import every_partition, gains_of, near_pairs, partition_of
 from baselines.planners.planner import planner
 
 
@@ -89,7 +83,7 @@ class Graph:
         )
 
 
-@planner(seconds_for_all_partitions, most_sus=10)
+@planner(most_sus=10)
 def best_reachable_partition(game: cr.Game) -> Partition:
     """Find the best partition that single moves with consent can reach from all alone.
 
@@ -107,7 +101,7 @@ def best_reachable_partition(game: cr.Game) -> Partition:
     )
 
 
-@planner(seconds_for_all_partitions, most_sus=10)
+@planner(most_sus=10)
 def best_stable_partition(game: cr.Game) -> Partition | None:
     """Find the best partition in which no SU can gain by a move with consent.
 

@@ -28,7 +28,7 @@ def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> I
                 yield [members], [leaving, tuple(su for su in members if su not in leaving)]
 
 
-@planner(lambda n_sus: 0.01 * (n_sus / 10) ** 3)
+@planner()
 def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
     """From all alone, merge two coalitions or split one in two for as long as that helps.
 
@@ -58,7 +58,7 @@ def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
             return partition
 
 
-@planner(lambda n_sus: 0.005 * n_sus * (1 + n_sus / 100))
+@planner()
 def grand_coalition(game: cr.Game) -> Partition:
     n_sus = game.network.n_sus
     cap = game.config.max_coalition_size

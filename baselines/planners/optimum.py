@@ -9,18 +9,14 @@ import numpy as np
 
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
-from baselines.planners.partitions import (
-    every_partition,
-    partition_of,
-    seconds_for_all_partitions,
-)
+from baselines.planners.partitions import every_partition, partition_of
 from baselines.planners.planner import planner
 from baselines.policies.base import checked_seed
 
 _LEAST_PAYOFF = 1e-300  # floor under the logarithm; it first minimises the SUs that earn 0
 
 
-@planner(seconds_for_all_partitions, most_sus=12)
+@planner(most_sus=12)
 def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
     """Find the partition of greatest mean payoff by trying all of them, ignoring consent.
 
@@ -99,7 +95,7 @@ def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple
         swaps = not improved
 
 
-@planner(lambda n_sus: 0.15 * (n_sus / 10) ** 3.5)
+@planner()
 def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
     """Search locally for a partition of high mean payoff, at any N and ignoring consent.
 

@@ -11,10 +11,6 @@ _BATCH = 4096
 _ROUNDING = 1e-12  # as in the game's own switches
 
 
-def seconds_for_all_partitions(n_sus: int) -> float:
-    return 5 * 7.0 ** (n_sus - 10)
-
-
 def partition_of(labels: np.ndarray) -> Partition:
     return canonical(np.flatnonzero(labels == label) for label in set(labels.tolist()))
 

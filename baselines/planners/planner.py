@@ -1,4 +1,4 @@
-"""The shipped planners: functions that also declare their cost and their limit."""
+"""The shipped planners: functions that also declare their limit."""
 
 import functools
 import inspect
@@ -12,7 +12,7 @@ Plan = TypeVar("Plan", covariant=True)
 
 
 class Planner(Generic[Options, Plan]):
-    """A `cr.Planner`. `seconds` estimates its time on one core from N, and `most_sus` limits N."""
+    """A `cr.Planner`. `most_sus` limits N."""
 
     portable = True
     __name__: str
@@ -20,13 +20,11 @@ class Planner(Generic[Options, Plan]):
     def __init__(
         self,
         function: Callable[Concatenate[cr.Game, Options], Plan],
-        seconds: Callable[[int], float],
         most_sus: int | None,
     ) -> None:
         functools.update_wrapper(self, function)
         self._function = function
         self._options = dict[str, object]()
-        self.seconds = seconds
         self.most_sus = most_sus
 
     def __call__(self, game: cr.Game, *args: Options.args, **kwargs: Options.kwargs) -> Plan:
@@ -41,7 +39,7 @@ class Planner(Generic[Options, Plan]):
 
     def using(self, **options: object) -> "Planner[..., Plan]":
         """Copy the planner, with these of its arguments set."""
-        planner = Planner(self._function, self.seconds, self.most_sus)
+        planner = Planner(self._function, self.most_sus)
         planner._options = options
         return planner
 
@@ -60,6 +58,6 @@ class Planner(Generic[Options, Plan]):
 
 
 def planner(
-    seconds: Callable[[int], float], most_sus: int | None = None
+    most_sus: int | None = None,
 ) -> Callable[[Callable[Concatenate[cr.Game, Options], Plan]], Planner[Options, Plan]]:
-    return lambda function: Planner(function, seconds, most_sus)
+    return lambda function: Planner(function, most_sus)

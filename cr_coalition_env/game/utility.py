@@ -226,14 +226,3 @@ def _unpickled(
                 "not read anything that is set at run time in another module"
             )
     return Utility(loaded, unit, name, per_coalition=per_coalition, uses_rates=uses_rates)
-
-
-class LinkedUtility:
-    """What `Comparison` asks of a utility."""
-
-    def __init__(self, utility: Utility) -> None:
-        self.as_linked = utility
-        self.is_compiled = utility is THROUGHPUT or is_jitted(utility.function)
-
-    def portable_fingerprint(self) -> str:
-        return on_trial(_in_python(self.as_linked.function)).tobytes().hex()

@@ -7,20 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cr_coalition_env.checks import ModelError, name_of, real_array
+from cr_coalition_env.checks import ModelError, can_take, name_of, real_array
 from cr_coalition_env.radio.network import Network, NetworkBatch
 
 ChannelWeights = Callable[[Network], ArrayLike] | None
-
-
-def _takes_one_argument(function: Callable[..., object]) -> bool:
-    try:
-        inspect.signature(function, follow_wrapped=False).bind(None)
-    except TypeError:
-        return False
-    except ValueError:  # a C function has no signature
-        pass
-    return True
 
 
 def checked_channel_weights(function: ChannelWeights) -> ChannelWeights:
@@ -28,7 +18,7 @@ def checked_channel_weights(function: ChannelWeights) -> ChannelWeights:
         return None
     if not callable(function) or inspect.isclass(function):
         given = reprlib.repr(function)
-    elif not _takes_one_argument(function):
+    elif not can_take(function, 1):
         given = f"{name_of(function)}, which cannot take one argument"
     else:
         return function

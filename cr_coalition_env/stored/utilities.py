@@ -14,7 +14,7 @@ class LinkedUtility:
         self.as_linked = utility
 
 
-vars(_module).setdefault("LinkedUtility", LinkedUtility)
+vars(_module)["LinkedUtility"] = LinkedUtility
 
 
 @migrates(Game)

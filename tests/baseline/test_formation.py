@@ -1,5 +1,5 @@
 import itertools
-import warnings
+import sys
 
 import numpy as np
 import pytest
@@ -41,14 +41,15 @@ def test_the_papers_history_cycles_where_ours_ends(seed):
     assert set(cycle) == {((0,), (1,), (2,)), ((0, 1), (2,)), ((0, 2), (1,))}
 
 
-@pytest.mark.slow
-def test_a_rule_that_wanders_warns_and_can_be_stopped():
+def test_a_rule_that_wanders_warns_and_can_be_stopped(monkeypatch):
     reading = {"partner_interference": "earlier", "external_interference": "held"}
     game = random_game(4, consent_rule="total", **reading)
     formed = baselines.form_coalitions(game, 4, history="paper", max_switches=200)
     assert 200 <= formed.switches < 210
     assert not formed.cycle
-    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="max_switches"):
+    monkeypatch.setattr("baselines.planners.formation._MANY_SWITCHES", 200)
+    monkeypatch.setattr("baselines.planners.formation.warn_once", sys.exit)  # or it would go on
+    with pytest.raises(SystemExit, match="give max_switches"):
         baselines.form_coalitions(game, 4, history="paper")
 
 

@@ -353,8 +353,6 @@ def test_weights_remember_their_utility(tmp_path):
     )
     assert "another utility, namely loss" in succeeds(*scoring)
     assert "another utility" not in succeeds(*scoring, *flag)
-    (tmp_path / "u.py").write_text("def loss(c, t, size, su): return c - 8")
-    assert "the utility gives other values" in command(*train, *flag, "--resume").stderr
 
 
 def test_a_report_says_why_a_chart_of_fairness_is_missing():

@@ -143,7 +143,8 @@ def test_a_game_that_was_made_before_a_change_does_not_pay_by_it():
 @pytest.mark.parametrize("least_size", [1, 3])
 def test_a_utility_that_draws_is_refused_even_if_only_at_times(form, least_size):
     def lossy(capacity, time, size, su):
-        return capacity * (np.random.rand() if least_size <= size <= 3 and su == 1 else 1.0)
+        draws = least_size <= size <= 3 and su == 1
+        return capacity * (np.random.rand() if draws else 1.0)  # noqa: NPY002
 
     with pytest.raises(ValueError, match=r"lossy, .* gave two values for the same arguments"):
         cr.Game(NETWORK, utility=form(lossy)).payoffs([[0, 1, 2]])
