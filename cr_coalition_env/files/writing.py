@@ -19,9 +19,10 @@ def check_writable(path: PathLike, field: str, *, is_folder: bool) -> None:
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"{field} is {path!r}; it must be a path")
     target = Path(path).resolve()
-    nearest = next(place for place in (target, *target.parents) if place.exists())
-    if nearest == target and not is_folder:
-        return
+    if not is_folder and target.exists() and not target.is_file():
+        raise ValueError(f"{field} is {os.fspath(path)!r}, which exists and is not a regular file")
+    folder = target if is_folder else target.parent
+    nearest = next(place for place in (folder, *folder.parents) if place.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         raise ValueError(
             f"{field} is {os.fspath(path)!r}, but {nearest} is not a folder that you can write to"
