@@ -1,34 +1,34 @@
 """The two Gymnasium views: play one SU, or choose for all."""
 
+import contextlib
 import copy
 import inspect
-import logging
 import traceback
-import warnings
 import weakref
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import numpy as np
 from gymnasium import spaces
 from gymnasium.wrappers import TimeLimit
 
-from cr_coalition_env.checks import whole_number
+from cr_coalition_env.arguments import takes
+from cr_coalition_env.checks import warn_once, whole_number
 from cr_coalition_env.config import Config
-from cr_coalition_env.envs.view import View, new_metadata
+from cr_coalition_env.envs.view import EnvKeywords, View, new_metadata
 from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.episode.guards import checked_action, checked_actions, checked_start
 from cr_coalition_env.episode.spaces import JointActions, observation_space, packaged
 from cr_coalition_env.episode.stepping import EVERYONE
-from cr_coalition_env.players.copies import Contents, copy_with_own_generators
-from cr_coalition_env.players.lineup import players_of, reseed_and_watch
+from cr_coalition_env.players.copies import Originals
+from cr_coalition_env.players.isolation import Isolation
+from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
-_log = logging.getLogger("cr_coalition_env")
 # The environment that plays each `others`, by the policy's id.
 _played_by = weakref.WeakValueDictionary[int, "SingleSU"]()
 
@@ -49,10 +49,10 @@ class _GymnasiumView(View, gymnasium.Env):
         checked_start(self.config, options)  # before anything changes
         self._engine.generators.seed([seed])
         if self._engine.batch.networks is None:
-            self._warn_of_longer_limit()
+            self._refuse_longer_limit()
 
-    def _warn_of_longer_limit(self) -> None:
-        """Warn of a `TimeLimit` that can never be reached.
+    def _refuse_longer_limit(self) -> None:
+        """Refuse a `TimeLimit` that can never be reached.
 
         Gymnasium tells an environment nothing of its wrappers, but they are the callers of `reset`.
         """
@@ -61,10 +61,9 @@ class _GymnasiumView(View, gymnasium.Env):
             if isinstance(caller, TimeLimit) and caller.unwrapped is self:
                 limit = getattr(caller, "_max_episode_steps", 0)
                 if limit > self.config.max_cycles:
-                    warnings.warn(
+                    raise ValueError(
                         f"max_episode_steps is {limit}, but episodes end after max_cycles="
-                        f"{self.config.max_cycles} steps. Give max_cycles={limit} instead.",
-                        stacklevel=1,
+                        f"{self.config.max_cycles} steps. Give max_cycles={limit} instead"
                     )
 
     def _package(self, observed: Observed) -> Any:
@@ -83,23 +82,24 @@ class SingleSU(_GymnasiumView):
         su: The number of the SU that you play.
         others: The policy of all other SUs, of any form that `evaluate` takes. By default they
             stay. If its settings ask for the Parallel rules, all play by those.
-        **keywords: Any other arguments of `parallel_env`.
     """
 
     metadata = new_metadata("cr_coalition_single_su_v0")
 
+    @takes(EnvKeywords)
     def __init__(
         self,
         config: Config | None = None,
         *,
         su: int = 0,
         others: AnyPolicy | None = None,
-        **keywords: Any,
+        **keywords: Unpack[EnvKeywords],
     ) -> None:
         super().__init__(config, **keywords)
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
         self._copied: np.random.Generator | None = None
-        self._as_copied: Contents | None = None  # the generators of `others` when it was copied
+        self._originals: Originals | None = None  # until a copy of `others` has its own draws
+        self._isolation: Isolation | None = None
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
@@ -107,10 +107,9 @@ class SingleSU(_GymnasiumView):
         player = players_of(others, self.config, "aec", field="others")[0]
         if player.plays_side_by_side or _played_by.setdefault(id(others), self) is self:
             return others
-        twin = copy_with_own_generators(others)
+        twin, self._originals = copy_of(others)
         if twin is not others:
-            self._as_copied = Contents(copy_with_own_generators(twin))
-            _log.warning(
+            warn_once(
                 "others is playing in another environment, so this one plays a copy, which will "
                 "not follow later changes to it."
             )
@@ -140,20 +139,33 @@ class SingleSU(_GymnasiumView):
         players: list[Player | None] = [None] * self.config.n_sus
         mode = "aec"
         if self._others is not None:
-            if self._copied is not self.np_random:  # a copy, so that they disturb no network
-                self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
-            seeds = [int(self._others_seeds.integers(2**31))]
-            others = players_of(self._others, self.config, mode, seeds)
-            if self._as_copied is not None:
-                reseed_and_watch(self._others, others, self._as_copied, seeds[0])
-                self._as_copied = None
+            others = self._reset_others(self._others)
             players, mode = [*others[: self._su], None, *others[self._su + 1 :]], others[0].mode
         self._team = Team(self._engine, [players], mode)
         if self._others is None:
             rules = [enquiry_rule(observation=None)] * self.config.n_sus
             rules[self._su] = enquiry_rule(self.config.observation)
             self._engine.batch.set_policies(self.config.observation, rules)
-        return self._await_turn(self._engine.reset(None, self._team.observer, options))
+        observed = self._engine.reset(None, self._team.observer, options)
+        with self._isolated():
+            observed = self._await_turn(observed)
+        return self._package(observed), self._info()
+
+    def _reset_others(self, others: AnyPolicy) -> list[Player]:
+        if self._copied is not self.np_random:  # a copy, so that they disturb no network
+            self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
+        seeds = [int(self._others_seeds.integers(2**31))]
+        originals, self._originals, isolation = self._originals, None, Isolation(*seeds)
+        with isolation.entered():
+            if originals is None:
+                players = players_of(others, self.config, "aec", seeds)
+            else:
+                players = players_of_copy(others, originals, self.config, "aec", seeds)
+        self._isolation = None if all(player.is_shipped for player in players) else isolation
+        return players
+
+    def _isolated(self) -> contextlib.AbstractContextManager[None]:
+        return self._isolation.entered() if self._isolation else contextlib.nullcontext()
 
     def step(self, action: Any) -> Step:
         """Play your turn, and the other SUs' turns up to your next.
@@ -167,22 +179,25 @@ class SingleSU(_GymnasiumView):
         engine = self._engine
         engine.require_running()
         action = checked_action(self.config, self._su, action)
-        if self._team.is_parallel:
-            requests = self._team.choose(engine.observe(EVERYONE))
-            requests[0, self._su] = action
-            observed = engine.play_slot(requests)
-        else:
-            observed = engine.play_turn(action)
-        observation, info = self._await_turn(observed)
-        return observation, float(engine.rewards()[0, self._su]), False, engine.is_over, info
+        with self._isolated():
+            if self._team.is_parallel:
+                requests = self._team.choose(engine.observe(EVERYONE))
+                requests[0, self._su] = action
+                observed = engine.play_slot(requests)
+            else:
+                observed = engine.play_turn(action)
+            observed = self._await_turn(observed)
+        reward = float(engine.rewards()[0, self._su])
+        return self._package(observed), reward, False, engine.is_over, self._info()
 
-    def _await_turn(self, observed: Observed) -> tuple[Any, dict]:
+    def _await_turn(self, observed: Observed) -> Observed:
         engine, team = self._engine, self._team
         while not (engine.is_over or team.is_parallel or engine.next_su == self._su):
             observed = team.step(observed)
-        if engine.is_over or team.is_parallel:
-            observed = engine.observe(self._su)
-        return self._package(observed), engine.infos.of_su(self._su, self._mask.copy())
+        return engine.observe(self._su) if engine.is_over or team.is_parallel else observed
+
+    def _info(self) -> dict[str, Any]:
+        return self._engine.infos.of_su(self._su, self._mask.copy())
 
 
 class Central(_GymnasiumView):

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector.utils import batch_space
 
-from cr_coalition_env.checks import flag_array
+from cr_coalition_env.checks import flag_array, whole_number
 from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.guards import checked_turns
-from cr_coalition_env.episode.spaces import observation_space
+from cr_coalition_env.episode.spaces import JointActions, observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
-from cr_coalition_env.players.lineup import players_of, players_of_copy
+from cr_coalition_env.players.isolation import Isolation
+from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
@@ -32,7 +32,7 @@ class TurnsVector(CoalitionsVector):
         self.single_observation_space = observation_space(self.config)
         self.single_action_space = spaces.Discrete(self.config.n_sus + 2)
         self.observation_space = observation_space(self.config, (self.num_envs,))
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.action_space = JointActions([self.config.n_sus + 2] * self.num_envs)
 
     def delegate(self, policy: AnyPolicy, sus: np.ndarray, seed: int) -> Callable[[], np.ndarray]:
         """Let a policy play some SUs for one episode, as `evaluate` would play it.
@@ -40,28 +40,31 @@ class TurnsVector(CoalitionsVector):
         Args:
             policy: Of any form. Unless it is batched, each copy plays a copy of it.
             sus: Whether it plays each SU of each copy, (envs, N).
-            seed: For the policy's own draws.
+            seed: For the policy's own draws, those from a global generator included.
 
         Returns:
             A function that gives the actions of this turn, (envs,), with 0 for all other SUs.
         """
         plays = flag_array("sus", sus, (self.num_envs, self.config.n_sus))
-        rows = [players_of(policy, self.config, "aec", [seed])] * self.num_envs
-        if rows[0][0].mode != "aec":
-            raise ValueError(
-                "the policy's settings ask for the Parallel rules; this environment plays by the "
-                "AEC rules"
-            )
-        if not rows[0][0].plays_side_by_side:
-            seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()
-            rows = [players_of_copy(policy, self.config, "aec", [each]) for each in seeds]
+        isolation = Isolation(whole_number("seed", seed, 0))
+        with isolation.entered():
+            rows = [players_of(policy, self.config, "aec", [seed])] * self.num_envs
+            if rows[0][0].mode != "aec":
+                raise ValueError(
+                    "the policy's settings ask for the Parallel rules; this environment plays by "
+                    "the AEC rules"
+                )
+            if not rows[0][0].plays_side_by_side:
+                seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()
+                rows = [players_of_copy(*copy_of(policy), self.config, "aec", [s]) for s in seeds]
         players = np.where(plays, np.array(rows, object), None)  # type: ignore[call-overload]
         team, engine = Team(self._engine, players.tolist(), "aec"), self._engine
 
         def choose() -> np.ndarray:
             if engine.slot == engine.turn == 0:
                 team.register_players()
-            return team.choose(self._observed)[:, 0]
+            with isolation.entered():
+                return team.choose(self._observed)[:, 0]
 
         return choose
 

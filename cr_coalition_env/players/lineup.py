@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,16 +9,11 @@ import numpy as np
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.enquiries import enquiry_rule
-from cr_coalition_env.players.copies import (
-    Contents,
-    Watched,
-    copy_with_own_generators,
-    reseed_copy,
-)
+from cr_coalition_env.players.copies import Originals, copied, generators_of, reseed, with_states
+from cr_coalition_env.players.eval_mode import end_call
 from cr_coalition_env.players.per_su import PerSU
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import OWN_SETTINGS, AnyPolicy
-from cr_coalition_env.players.repeatability import warn_if_training
 
 
 def players_of(
@@ -27,14 +21,17 @@ def players_of(
 ) -> list[Player]:
     """Give the player of each SU. With `seeds`, they are reset for that many new episodes."""
     whole = Player(policy, field)
-    if seeds:
-        whole.reset(seeds)
     players = [whole]
     if isinstance(policy, PerSU):
         agents = [f"su_{su}" for su in range(config.n_sus)]
         if isinstance(policy.source, Mapping) and (spare := policy.source.keys() - set(agents)):
             raise ValueError(f"per_su names {min(spare)!r}; the agents are su_0 to {agents[-1]}")
+        if seeds:
+            policy.begin(agents, seeds[0])
         players = [*map(policy.player, agents)]
+    elif seeds:
+        whole.reset(seeds)
+    end_call()  # a train() in `reset` or in a constructor is not meant for acting
     own = [whole.settings | player.settings for player in players]
     modes = {str(settings.pop("mode")) for settings in own if "mode" in settings}
     if len(modes) > 1 or ("central" in modes and isinstance(policy, PerSU)):
@@ -50,38 +47,33 @@ def players_of(
         player.mode = "aec" if next(iter(modes), mode) == "aec" else "parallel"
         for name in settings.keys() - set(OWN_SETTINGS):  # it is harmless if it holds already
             if name not in Config.model_fields or np.any(settings[name] != getattr(config, name)):
-                raise unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
+                error = unknown_name("setting of a policy's own", name, ("mode", *OWN_SETTINGS))
+                raise ValueError(f"{error}. Move anything else out of `settings`")
         player.config = config.model_copy(update=settings) if settings else config
-        if seeds:  # only now, since its `reset` may have called eval()
-            warn_if_training(player.policy)
     is_centralised = any(player.is_centralised for player in players)
     for player in players:
         player.enquiry_rule = enquiry_rule(player.observation_needed, is_centralised)
     return players * (config.n_sus // len(players))
 
 
+def copy_of(policy: AnyPolicy) -> tuple[AnyPolicy, Originals]:
+    """Copy a policy, for `players_of_copy`. A function is its own copy."""
+    twin = copied(policy, {}, "Pass a separate object for each use")
+    return twin, with_states(generators_of(policy))
+
+
 def players_of_copy(
-    policy: AnyPolicy, config: Config, mode: str, seeds: Sequence[int]
+    twin: AnyPolicy, originals: Originals, config: Config, mode: str, seeds: Sequence[int]
 ) -> list[Player]:
-    """Do as `players_of` with a copy of the policy, which has its own memory and its own draws."""
-    twin = copy_with_own_generators(policy)
+    """Do as `players_of` with a new copy, and give it draws of its own."""
+    reseed(twin, originals, seeds[0])
     players = players_of(twin, config, mode, seeds)
-    if twin is not policy:
-        reseed_and_watch(twin, players, Contents(policy), seeds[0])
+    for player in dict.fromkeys(players):
+        if hasattr(player.policy, "reset"):  # it may have been given the original's seed
+            reseed(player.policy, originals, seeds[0])
+        elif player.policy is twin:
+            player.copied_generators = len(generators_of(twin))
     return players
-
-
-def reseed_and_watch(
-    twin: object, players: Sequence[Player], original: Contents, seed: int
-) -> None:
-    """Reseed a copy that has been reset, and watch for state that we cannot reseed."""
-    without_reset = [each for each in dict.fromkeys(players) if not hasattr(each.policy, "reset")]
-    is_made = isinstance(twin, PerSU) and not isinstance(twin.source, Mapping)
-    # What the user's function has just made is seeded as the user meant it to be.
-    reseed_copy(twin, original, seed, [each.policy for each in without_reset if is_made])
-    for player in without_reset:
-        if is_made or not inspect.isfunction(player.policy):  # a function is its own copy
-            player.function = Watched(player.policy, player.function)
 
 
 def describe(players: Sequence[Player], config: Config) -> str:

@@ -3,12 +3,10 @@
 import functools
 import math
 import reprlib
-from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import PartitionLike
-from cr_coalition_env.signatures import can_take
 
 
 @runtime_checkable
@@ -16,8 +14,8 @@ class Planner(Protocol):
     """A function from a `Game` to a partition, or to None if it has none to give.
 
     As one of `references`, its partition is imposed at the start of each period. It may also have
-    `most_sus`, the greatest N that it can plan for, and `seconds(n_sus)`, a rough guess at its
-    time. Like a policy, it may have `portable` and `cache_key`.
+    `most_sus`, the greatest N that it can plan for. Like a policy, it may have `portable` and
+    `cache_key`.
     """
 
     def __call__(self, game: Game, /) -> PartitionLike | None: ...
@@ -36,9 +34,3 @@ class Reference:
         self.most_sus: float = (
             getattr(planner, "most_sus", None) or getattr(inner, "most_sus", None) or math.inf
         )
-        self._seconds: Callable[[int], float] | None = getattr(planner, "seconds", None)
-
-    def seconds(self, n_sus: int) -> float:
-        if callable(self._seconds) and can_take(self._seconds, 1):
-            return self._seconds(n_sus)
-        return 0.0

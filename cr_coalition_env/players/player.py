@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import inspect
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
@@ -10,99 +9,64 @@ from typing import Any
 
 import numpy as np
 
-from cr_coalition_env.checks import declared, name_of, warn_once
-from cr_coalition_env.config import OBSERVATION_KINDS, RESERVED_SETTINGS, Config
-from cr_coalition_env.players.policy import MODES, OWN_SETTINGS, check_mode
-from cr_coalition_env.signatures import (
-    can_take,
-    inner_signature,
-    named_parameters,
-    own_signature,
-    parameter_named,
-)
+from cr_coalition_env.checks import can_take, declared, name_of, unknown_name
+from cr_coalition_env.config import OBSERVATION_KINDS, Config
+from cr_coalition_env.players.copies import Originals, generators_of, were_drawn_from
+from cr_coalition_env.players.eval_mode import end_call
+from cr_coalition_env.players.policy import check_mode
 
 _CENTRAL_INPUTS = ("state", "game", "partition")
 _ACT = "act(observations, rewards, infos), and after those any of state, game and partition"
 
 
 def _asked_by(function: Callable[..., object], names: Sequence[str]) -> list[str]:
-    """List those of `names` that a function asks us to fill in."""
-    asked = []
-    for name in names:
-        parameter = parameter_named(function, name)
-        if parameter is None:
-            continue
-        has_own_value = parameter.default is not parameter.empty and parameter.default is not None
-        if name in ("game", "partition") and has_own_value:
-            warn_once(
-                f"The parameter `{name}` of {name_of(function)} keeps its own default. To be given "
-                f"the {name}, let it have none."
+    """List those of `names` that are parameters of a function, or of what gets its `**keywords`."""
+    try:
+        parameters = dict(inspect.signature(function, follow_wrapped=False).parameters)
+        if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+            inner = inspect.signature(function).parameters
+            if hasattr(function, "forward") and inner == parameters:  # a PyTorch module
+                inner = inspect.signature(function.forward).parameters
+            parameters = {**inner, **parameters}
+    except (TypeError, ValueError):  # a C function has no signature
+        return []
+    for name in parameters.keys() & {"game", "partition"} & {*names}:
+        default = parameters[name].default
+        if default is not inspect.Parameter.empty and default is not None:
+            raise ValueError(
+                f"the parameter `{name}` of {name_of(function)} has a default. Remove that to be "
+                f"given the {name}, or else rename the parameter"
             )
-        else:
-            asked.append(name)
-    return asked
+    return [name for name in names if name in parameters]
 
 
 def _is_played_by_act(policy: object) -> bool:
-    """Tell whether `act` is the policy. A callable object may have an `act` for its own use."""
-    act, choice = getattr(policy, "act", None), getattr(policy, "played_by", None)
-    if not (callable(act) and callable(policy)):
-        return callable(act)
-    if isinstance(choice, str) and choice in ("act", "call"):
-        return choice == "act"
-    if choice is not None:
-        warn_once(f"{name_of(policy)}.played_by is neither 'act' nor 'call', and is not read.")
-    signature = inner_signature(act)
-    named = [each for each in named_parameters(signature) if each.name not in _CENTRAL_INPUTS]
-    if any("mask" in each.name for each in named[:3]) or inspect.isbuiltin(act):
-        return False
-    doubt = (
-        f"{name_of(policy)} is callable, and also has act{signature}. Set its `played_by` "
-        "to 'act' or 'call', to say which of the two is the policy"
-    )
-    has_our_names = any(each.name.startswith(("reward", "info")) for each in named)
-    if sum(each.default is each.empty for each in named) == 3:
-        nearest = next(c for c in type(policy).__mro__ if vars(c).keys() & {"act", "__call__"})
-        # It may come from a parent, or from what the policy wraps, while `__call__` is its own.
-        is_inherited = "act" not in vars(nearest) and "act" not in getattr(policy, "__dict__", ())
-        if is_inherited or not has_our_names:
-            warn_once(f"{doubt}. Its `act` is being played.")
-        return True
-    if has_our_names or can_take(act, 3):
-        warn_once(f"{doubt}. It is being called.")
-    return False
-
-
-def _are_ours(settings: object) -> bool:
-    """Tell whether an attribute `settings` is meant for us. Misspellings are taken to be."""
-    if not isinstance(settings, Mapping):
-        return False
-    if settings and settings.keys() <= Config.model_fields.keys() - RESERVED_SETTINGS:
-        return False  # the user may have had these names before we did
-    names, mode = ["mode", *Config.model_fields], str(settings.get("mode", "aec")).lower()
-    if not difflib.get_close_matches(mode, MODES):
-        return False
-    return all(difflib.get_close_matches(str(name), names, cutoff=0.85) for name in settings)
+    has_act, choice = callable(getattr(policy, "act", None)), getattr(policy, "played_by", None)
+    if not (has_act and callable(policy)):
+        return has_act
+    if choice not in ("act", "call"):
+        raise ValueError(
+            f"{name_of(policy)} is callable, and also has `act`. Set its `played_by` to 'act' or "
+            f"'call', to say which of the two is the policy; it is {choice!r}"
+        )
+    return choice == "act"
 
 
 def _settings_of(policy: object) -> dict[str, object]:
     """Read a policy's `settings`. An attribute `observation` is short for that one setting."""
     kind, given = getattr(policy, "observation", None), getattr(policy, "settings", None)
-    settings: dict[str, object] = {}
-    if isinstance(kind, str) and kind in OBSERVATION_KINDS:
-        settings["observation"] = kind
-    elif isinstance(kind, str):
-        warn_once(f"{name_of(policy)}.observation is none of {OBSERVATION_KINDS}, and is not read.")
-    if given is None:
-        return settings
-    if not isinstance(given, Mapping) or not (_are_ours(given)):
-        warn_once(
-            f"{name_of(policy)}.settings is not a dict of our settings, and is not read. We read "
-            f"one whose keys are among {OWN_SETTINGS} and 'mode', which is one of {MODES}."
+    if not isinstance(given, Mapping | None):
+        raise ValueError(
+            f"{name_of(policy)}.settings is {reprlib.repr(given)}; it must be a dict. If the "
+            "attribute means something else, rename it"
         )
+    settings = dict(given or {})
+    check_mode(settings.get("mode", "aec"))
+    if not isinstance(kind, str):
         return settings
-    check_mode(given.get("mode", "aec"))
-    return settings | dict(given)
+    if kind not in OBSERVATION_KINDS:
+        raise unknown_name(f"{name_of(policy)}.observation", kind, OBSERVATION_KINDS)
+    return {"observation": kind} | settings
 
 
 class Player:
@@ -114,12 +78,15 @@ class Player:
         config, mode: The run's, with the policy's own settings. The mode is "aec" or "parallel".
         is_central: Whether it is a callable that plays Central-v0.
         su: The one SU that it was made for, if it comes from `per_su`.
+        copied_generators: How many generators it came with, if it is a copy with no `reset`.
+        repeats: Its generators that were seeded as in the last episode.
     """
 
     config: Config
     mode: str
     enquiry_rule: int
-    has_played = False
+    copied_generators: int | None = None
+    repeats: Originals = ()
 
     def __init__(self, policy: object, field: str, su: int | None = None) -> None:
         if inspect.isclass(policy):
@@ -141,10 +108,9 @@ class Player:
         self.function: Callable[..., Any] = function
         self.is_batched = declared(policy, "batched")
         if self.is_batched and self.has_act:
-            self.is_batched = False
-            warn_once(
-                f"{name_of(policy)} is played by its `act`, so batched = True is not read. Remove "
-                "it, or set played_by = 'call'."
+            raise ValueError(
+                f"{field} has batched = True, but its `act` takes no batches. Remove `batched`, or "
+                "make it callable and set played_by = 'call'"
             )
         if self.has_act:
             count, asks = 3, _asked_by(function, _CENTRAL_INPUTS)
@@ -152,8 +118,9 @@ class Player:
             count, asks = 2, _asked_by(function, ["rngs"] if self.is_batched else [])
         if not can_take(function, count, asks):
             raise ValueError(
-                f"{field} takes {own_signature(function)}; it must take (observation, "
-                f"action_mask), and with batched = True also rngs; or it must have {_ACT}"
+                f"{field} takes {inspect.signature(function, follow_wrapped=False)}; it must take "
+                "(observation, action_mask), and with batched = True also rngs; or it must have "
+                f"{_ACT}"
             )
         self.asks, self.settings, self.is_central = asks, _settings_of(policy), False
         self.rngs: list[np.random.Generator] = []
@@ -169,6 +136,11 @@ class Player:
         return self.is_central or (self.has_act and bool(self.asks))
 
     @property
+    def is_shipped(self) -> bool:
+        """Whether it is a baseline of ours, which uses no global generator and no PyTorch."""
+        return vars(type(self.policy)).get("_is_shipped", False)
+
+    @property
     def observation_needed(self) -> str | None:
         """The kind that it is shown. Only our own non-cooperative policy is known to need none."""
         if vars(type(self.policy)).get("_needs_no_observation"):
@@ -182,16 +154,29 @@ class Player:
         if "rngs" in self.asks:
             self.rngs = [*map(getattr(self.policy, "make_rng", np.random.default_rng), seeds)]
 
-    def act(self, observations: Mapping, rewards: Mapping, infos: Mapping, **inputs: object) -> Any:
-        """Call a team policy."""
-        self.has_played = True
-        return self.function(observations, rewards, infos, **inputs)
+    def check_generators(self) -> None:
+        """Refuse a policy whose draws would be the same in every episode or copy."""
+        if were_drawn_from(self.repeats):
+            raise ValueError(
+                f"the function given to per_su seeds {name_of(self.policy)} alike each time, so "
+                "it repeats its draws. Seed its generator in a method reset(seed)"
+            )
+        count = self.copied_generators
+        if count is not None and len(generators_of(self.policy)) > count:
+            raise ValueError(
+                f"{name_of(self.policy)} makes a random generator while it acts, so its copies "
+                "could repeat each other's draws. Make the generator in a method reset(seed)"
+            )
+
+    def call(self, *arguments: object, **keywords: object) -> Any:
+        result = self.function(*arguments, **keywords)
+        end_call()
+        return result
 
     def ask(self, observations: Any, masks: np.ndarray, rngs: Sequence[object]) -> Sequence[Any]:
         """Call a callable on decisions that lie along a first axis."""
-        self.has_played = True
         if self.is_batched:
-            actions = self.function(observations, masks, **dict.fromkeys(self.asks, rngs))
+            actions = self.call(observations, masks, **dict.fromkeys(self.asks, rngs))
             if tuple(np.shape(actions))[:1] != (len(masks),):
                 raise ValueError(
                     f"it declares batched = True, and gave {reprlib.repr(actions)} for "
@@ -201,4 +186,4 @@ class Player:
         if isinstance(observations, dict):
             rows = zip(*observations.values(), strict=True)
             observations = [dict(zip(observations, row, strict=True)) for row in rows]
-        return [self.function(observations[row], masks[row]) for row in range(len(masks))]
+        return [self.call(observations[row], masks[row]) for row in range(len(masks))]

@@ -28,7 +28,7 @@ class Policy(Protocol):
     The same function plays every SU. A policy may also declare `reset(seed)`, `settings`,
     `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(world, seed)`, which
     docs/policies.md explains. A batched one is asked for its first batch twice, once with fewer
-    rows, and you are warned if the actions differ.
+    rows, and is refused if the actions differ.
 
     Examples:
         >>> def selfish(observation, action_mask):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cr_coalition_env.checks import name_of, warn_once
+from cr_coalition_env.checks import name_of
 from cr_coalition_env.episode.batch import Observed
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.enquiries import enquiry_rule
@@ -14,10 +14,21 @@ from cr_coalition_env.episode.spaces import packaged
 from cr_coalition_env.episode.state import state_of
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT
 from cr_coalition_env.game.game import Game
+from cr_coalition_env.players.isolation import global_states
 from cr_coalition_env.players.player import Player
 
 Turn = tuple[int, int, int]  # a copy, the row of what it observed, and that row's SU
 Lineup = Sequence[Sequence[Player | None]]  # by copy and SU
+
+
+def _ask_half(
+    player: Player, observations: np.ndarray, masks: np.ndarray, rngs: list[np.random.Generator]
+) -> Sequence[object]:
+    """Ask a batched policy about half the rows. Give nothing if it drew from a global generator."""
+    half, before = slice((len(masks) + 1) // 2), global_states()
+    few = packaged(player.config, observations[half].copy(), masks[half])
+    actions = player.ask(few, masks[half].copy(), copy.deepcopy(rngs[half]))
+    return actions if global_states() == before else ()
 
 
 class Team:
@@ -47,9 +58,15 @@ class Team:
         ]
         engine.batch.set_policies(shown, rules)
 
+    def on(self, engine: Engine, place: int) -> "Team":
+        """Give the team of one copy, on an engine of its own."""
+        return Team(engine, [self._players[place]], "parallel" if self.is_parallel else "aec")
+
     def step(self, observed: Observed) -> Observed:
         """Play a slot under the Parallel rules, or a turn under the AEC rules."""
-        actions = self.choose(observed)
+        return self.play(self.choose(observed))
+
+    def play(self, actions: np.ndarray) -> Observed:
         if self.is_parallel:
             return self._engine.play_slot(actions)
         return self._engine.play_turns(actions[:, 0])
@@ -72,6 +89,8 @@ class Team:
             ask = self._ask_act if player.has_act else self._ask_callable
             for (place, row, su), action in zip(own, ask(player, seen[view], own), strict=True):
                 actions[place, row] = checked_action(player.config, su, action)
+            if engine.slot == engine.config.max_cycles - 1:
+                player.check_generators()
         return actions
 
     def _ask_callable(self, player: Player, seen: Observed, turns: list[Turn]) -> Sequence[object]:
@@ -84,18 +103,16 @@ class Team:
         else:
             observations, masks = (array[places, rows] for array in seen)
         rngs = [player.rngs[place % len(player.rngs)] for place in places] if player.rngs else []
-        trial = None
+        trial: Sequence[object] = ()
         if player.is_batched and self._engine.copies > 1 and player not in self._tried:
             self._tried.add(player)
-            half = slice((len(masks) + 1) // 2)
-            few = packaged(player.config, observations[half].copy(), masks[half])
-            trial = player.ask(few, masks[half].copy(), copy.deepcopy(rngs[half]))
+            trial = _ask_half(player, observations, masks, rngs)
         actions = player.ask(packaged(player.config, observations, masks), masks, rngs)
-        if trial is not None and not all(map(np.array_equal, trial, actions)):
-            warn_once(
+        if not all(map(np.array_equal, trial, actions)):
+            raise ValueError(
                 f"{name_of(player.policy)} declares batched = True, but gave other actions when "
-                "asked again with fewer rows. If it draws at random, take `rngs` to make that "
-                "repeatable. If it mixes its rows or has memory, it must not be batched."
+                "asked again with fewer rows. If it has a generator, let it take `rngs` instead. "
+                "If it mixes its rows or has memory, remove `batched`"
             )
         if player.is_central:
             joint = dict(zip(places, actions, strict=True))
@@ -116,7 +133,7 @@ class Team:
             rewards[agent], infos[agent] = float(paid[su]), engine.infos.of_su(su, mask, place)
         agents = list(observations)
         extras = {name: self._central_input(name, player, place) for name in player.asks}
-        actions = player.act(observations, rewards, infos, **extras)
+        actions = player.call(observations, rewards, infos, **extras)
         if not isinstance(actions, Mapping) or actions.keys() != set(agents):
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise ValueError(f"act returned {given}; it must return a dict with the keys {agents}")

@@ -15,6 +15,7 @@ MOVED = {
     "episode.memory": {"Observed": "episode.batch"},
     "episode.metrics": {"Log": "episode.infos"},
     "episode.team": {"Team": "players.team"},
+    "players.copies": dict.fromkeys(("Contents", "Maker", "Watched"), "stored.players"),
 }
 
 

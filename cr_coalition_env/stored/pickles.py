@@ -12,18 +12,13 @@ import numpy as np
 
 from cr_coalition_env.config import Config
 from cr_coalition_env.envs.aec import CoalitionsAEC
-from cr_coalition_env.envs.single_agent import SingleSU
 from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.envs.view import View
 from cr_coalition_env.episode.batch import Position
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.episode.generators import GeneratorsState
 from cr_coalition_env.episode.pickling import GameState, Networks, pickled
 from cr_coalition_env.game.game import Game
-from cr_coalition_env.players.copies import Watched
-from cr_coalition_env.players.per_su import PerSU
-from cr_coalition_env.players.player import Player
 from cr_coalition_env.radio.weights import weights_of
 
 State = dict[str, Any]  # the attributes of an object that no longer has a class to describe it
@@ -156,37 +151,6 @@ def _aec_view(state: State) -> State:
         seen = {f"su_{su}": pair for su, pair in state["_seen"].items()}
         state |= {"_infos": infos, "_masks": masks, "_seen": seen, "_outdated": set()}
     return state
-
-
-@migrates(SingleSU)
-def _single_su(state: State) -> State:
-    # Up to 0.3.0, the engine's generator and this name for it were pickled as two objects.
-    copied, own = state["_copied"], state["_engine"].generators.state()["generators"][0]
-    if copied and own and pickle.dumps(copied) == pickle.dumps(own):
-        state["_copied"] = own
-    return {"_as_copied": None} | state
-
-
-@migrates(Watched)
-def _watched(state: State) -> State:
-    if "_rest" in state:  # 0.3.0, whose digest says nothing to us, so no further check is made
-        state["_next_check"] = 0
-    return state
-
-
-@migrates(Player)
-def _player(state: State) -> State:
-    if "enquiry_rule" not in state and "config" in state:  # up to 0.3.0
-        is_charged = state.pop("is_charged", True)
-        state["enquiry_rule"] = enquiry_rule(state["config"].observation if is_charged else None)
-    return state
-
-
-@migrates(PerSU)
-def _per_su(state: State) -> State:
-    members = state.pop("_members", {})  # dacb9b1
-    players = {a: Player(p, f"the policy of {a}", int(a[3:])) for a, p in members.items()}
-    return vars(PerSU(state["source"], state["settings"])) | {"_players": players} | state
 
 
 @migrates(Config)

@@ -12,10 +12,11 @@ from cr_coalition_env.evaluation.playing.run import (
     MOST_EPISODES,
     Conditions,
     PolicyRun,
-    episode_seed,
+    batch_of,
+    isolation_of,
 )
+from cr_coalition_env.evaluation.reporting.blocks import printable
 from cr_coalition_env.evaluation.reporting.labels import label_of_world
-from cr_coalition_env.evaluation.reporting.tables import printable
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.game.world import World
@@ -43,42 +44,55 @@ class Replay:
     ) -> None:
         check_mode(mode)
         self._seed, self._episode = whole_number("seed", seed, 0), episode
-        self._run = PolicyRun(name, Conditions(world, mode, self._seed), policy)
+        self._run = PolicyRun(name, Conditions(world, mode, self._seed, lasting=False), policy)
         how = self._run.played
         self.caption = f"{name} ({how}). {label_of_world(world)}, seed {seed}"
         if episode is not None:
             self._episode = whole_number("episode", episode, 0, MOST_EPISODES - 1)
-            self._seed = episode_seed(self._seed, self._episode)
             self.caption += f", episode {episode}"
         self.caption += "."
         self.engine = self._run.new_engine()
 
     def steps(self, progress: bool) -> Iterator[Engine]:
         """Give the engine after the reset, and after each turn or, if all act at once, slot."""
-        engine, run = self.engine, self._run
-        self._play_earlier_episodes(progress)
+        engine, run, episode = self.engine, self._run, self._episode or 0
+        # A user's batched policy may draw for all its rows at once, so its whole batch is played.
+        is_in_batch = run.plays_side_by_side and not run.players(run.policy)[0].is_shipped
+        group = batch_of(episode) if is_in_batch and self._episode is not None else [episode]
+        seeds = [self._seed] if self._episode is None else run.seeds_of(group)
+        place, isolation = group.index(episode), isolation_of(seeds[0])
+        whole = engine if len(group) == 1 else run.new_engine(len(group))
+        self._play_earlier_episodes(group, progress)
         bar = Progress("slots", engine.config.max_cycles, progress, config=engine.config)
-        with run.errors_located(engine, [self._episode or 0]), bar:
-            team = run.team(engine, [self._seed])
+        with run.errors_located(engine, group), bar:
+            with isolation.entered():
+                team = run.team(whole, seeds)
+                observed = whole.reset(seeds, team.observer)
+                if whole is not engine:
+                    shown = team.on(engine, place)
+                    engine.reset([seeds[place]], team.observer)
             self.is_parallel = team.is_parallel
-            observed = engine.reset([self._seed], team.observer)
             yield engine
             while not engine.is_over:
-                observed = team.step(observed)
+                with isolation.entered():
+                    actions = team.choose(observed)
+                    observed = team.play(actions)
+                    if whole is not engine:
+                        shown.play(actions[[place]])
                 yield engine
                 bar.advance(int(engine.turn == 0))
 
-    def _play_earlier_episodes(self, progress: bool) -> None:
+    def _play_earlier_episodes(self, group: list[int], progress: bool) -> None:
         """Bring a policy with no `reset` into the state that the earlier episodes left it in."""
-        if not self._episode or all(hasattr(part, "reset") for part in parts_of(self._run.policy)):
+        run, count, size = self._run, group[0], len(group)
+        if not count or all(hasattr(part, "reset") for part in parts_of(run.policy)):
             return
-        config = self.engine.config
         with Progress(
-            "earlier episodes", self._episode, progress, config=config, episodes=self._episode
+            "earlier episodes", count, progress, config=run.config, episodes=count
         ) as bar:
-            for episode in range(self._episode):
-                self._run.play(self.engine, [episode])
-                bar.advance()
+            for first in range(0, count, size):
+                run(list(range(first, first + size)))
+                bar.advance(size)
 
 
 def _braced(members: tuple[int, ...]) -> str:

@@ -13,23 +13,24 @@ from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.enquiries import NOT_COUNTED, enquiry_rule
-from cr_coalition_env.episode.metrics import RESERVED_METRICS, Metric, measure, with_builtin_metrics
+from cr_coalition_env.episode.metrics import Metric, measure, with_builtin_metrics
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.rules import STAY
 from cr_coalition_env.episode.stepping import NO_ONE
-from cr_coalition_env.evaluation.playing import cost
 from cr_coalition_env.game.world import World
-from cr_coalition_env.players.lineup import describe, players_of, players_of_copy
+from cr_coalition_env.players.isolation import Isolation, global_states
+from cr_coalition_env.players.lineup import copy_of, describe, players_of, players_of_copy
 from cr_coalition_env.players.planner import Reference
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
-from cr_coalition_env.players.repeatability import GlobalDraws
 from cr_coalition_env.players.team import Team
 
 Record = dict[str, float | list[float] | None]
 
 
 MOST_EPISODES = 10**6
+BATCH = 40  # the most episodes that a batched policy plays side by side
+_OF_POLICY, _OF_METRICS, _OF_FACTORY = 1, 2, 3  # they keep the seeds of each purpose apart
 
 
 def episode_seed(seed: int, episode: int) -> int:
@@ -39,7 +40,17 @@ def episode_seed(seed: int, episode: int) -> int:
 
 def policy_seed(network_seed: int) -> int:
     """Derive a policy's seed, apart from the network's. It has 32 bits, as every library takes."""
-    return int(np.random.SeedSequence([network_seed, 1]).generate_state(1)[0])
+    return int(np.random.SeedSequence([network_seed, _OF_POLICY]).generate_state(1)[0])
+
+
+def isolation_of(network_seed: int) -> Isolation:
+    """Give the global generators of the episode, or the batch, that this seed begins."""
+    return Isolation(network_seed, _OF_POLICY)
+
+
+def batch_of(episode: int) -> list[int]:
+    first = episode - episode % BATCH
+    return list(range(first, first + BATCH))
 
 
 def defecting_su(world: World, episode: int) -> int:
@@ -56,7 +67,13 @@ def _digest(episode: Episode) -> float:
     parts = [
         np.ravel(array)
         for network in {id(network): network for network in episode.networks}.values()
-        for array in (np.log(network.gains + 1e-300), *network.__getstate__()[1:])
+        for array in (
+            np.log(network.gains + 1e-300),
+            network.availability,
+            network.known,
+            network.positions,
+            *map(np.arcsinh, network.extras.values()),  # they may be large enough to overflow a sum
+        )
         if array is not None
     ]
     values = np.concatenate(parts)
@@ -86,7 +103,7 @@ class Run(abc.ABC):
     conditions: Conditions
 
     @abc.abstractmethod
-    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+    def _play(self, engine: Engine, seeds: list[int]) -> bool:
         """Play episodes side by side. Tell whether a planner ever had no partition to give."""
 
     @property
@@ -111,53 +128,58 @@ class Run(abc.ABC):
     def finds_lasting(self) -> bool:
         return self.conditions.lasting
 
-    @property
-    def least_seconds(self) -> float:
-        """A guess at an episode's time if no coalition forms. Its stability is still checked."""
-        config = self.config.replace(max_cycles=1, max_coalition_size=2, observation="offers")
-        return cost.seconds_an_episode(config)
-
-    @property
-    def seconds_to_play(self) -> float:
-        """A guess at an episode's time, without its lasting payoff."""
-        return self.least_seconds
-
-    def seconds_to_settle(self, rounds: int | None = None) -> float:
-        """Guess the time of an episode's lasting payoff, which is 0 if that is left out."""
-        if not self.finds_lasting:
-            return 0.0
-        return cost.seconds_to_settle(self.conditions.world.config, rounds)
-
     def new_engine(self, copies: int = 1) -> Engine:
         return Engine(self.conditions.world.with_config(self.config), copies, monitored=True)
 
     def __call__(self, episodes: list[int]) -> list[Record]:
-        groups = [episodes] if self.plays_side_by_side else [[each] for each in episodes]
-        engine, records = self.new_engine(len(groups[0])), []
-        for group in groups:
-            unplanned = self.play(engine, group, checks_draws=group is groups[0])
-            with self.errors_located(engine, group):
-                played = self._episodes(engine)
-            for number, episode in zip(group, played, strict=True):
-                with self.errors_located(engine, [number]):
-                    records.append(self._record(engine, number, episode, unplanned))
+        """Give each episode's record, which does not depend on the other episodes in the list."""
+        if not self.plays_side_by_side:
+            engine = self.new_engine()
+            return [self._records(engine, [each], {each})[each] for each in episodes]
+        is_partial = episodes != batch_of(episodes[0])
+        records = self._records(self.new_engine(len(episodes)), episodes, {*episodes}, is_partial)
+        for episode in episodes:
+            if episode not in records:
+                records |= self._records(self.new_engine(BATCH), batch_of(episode), {*episodes})
+        return [records[episode] for episode in episodes]
+
+    def _records(
+        self, engine: Engine, group: list[int], wanted: set[int], is_partial: bool = False
+    ) -> dict[int, Record]:
+        """Play episodes side by side, and give the records of those wanted.
+
+        They share the global generators, so if those are drawn from, a partial batch gives none.
+        """
+        seeds = self.seeds_of(group)
+        with self.errors_located(engine, group), isolation_of(seeds[0]).entered():
+            before = is_partial and global_states()
+            unplanned = self._play(engine, seeds)
+            if before and before != global_states():
+                return {}
+            played = self._episodes(engine)
+        records = {}
+        for number, seed, episode in zip(group, seeds, played, strict=True):
+            if number in wanted:
+                with self.errors_located(engine, [number]), self._for_metrics(seed):
+                    records[number] = self._record(engine, number, episode, unplanned)
         return records
 
-    def play(self, engine: Engine, episodes: list[int], checks_draws: bool = False) -> bool:
-        seeds = [episode_seed(self.conditions.seed, episode) for episode in episodes]
-        with self.errors_located(engine, episodes), GlobalDraws(self._who, checks_draws) as draws:
-            return self._play(engine, seeds, draws)
+    def seeds_of(self, episodes: list[int]) -> list[int]:
+        return [episode_seed(self.conditions.seed, episode) for episode in episodes]
+
+    def _for_metrics(self, seed: int) -> contextlib.AbstractContextManager[None]:
+        if self.conditions.own_metrics:
+            return Isolation(seed, _OF_METRICS).entered()
+        return contextlib.nullcontext()
 
     def _episodes(self, engine: Engine) -> list[Episode]:
         return engine.episodes(with_stability=True, with_lasting=self.finds_lasting)
 
-    def _metrics(self) -> dict[str, Metric]:
-        return with_builtin_metrics(self.conditions.own_metrics, self.conditions.lasting)
-
     def _record(self, engine: Engine, number: int, episode: Episode, unplanned: bool) -> Record:
-        values = measure(episode, self._metrics())
-        are_counted = (engine.batch.episodes.enquirers["rule"] != NOT_COUNTED).all()
-        if not are_counted and "enquiries" not in self.conditions.own_metrics:
+        values = measure(
+            episode, with_builtin_metrics(self.conditions.own_metrics, self.finds_lasting)
+        )
+        if (engine.batch.episodes.enquirers["rule"] == NOT_COUNTED).any():
             values["enquiries"] = None
         return {
             **values,
@@ -204,12 +226,7 @@ class AloneRun(Run):
     def finds_lasting(self) -> bool:
         return self.conditions.lasting and self.is_the_rival
 
-    def _metrics(self) -> dict[str, Metric]:
-        if self.is_the_rival:
-            return super()._metrics()
-        return {**RESERVED_METRICS, **self.conditions.own_metrics}
-
-    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+    def _play(self, engine: Engine, seeds: list[int]) -> bool:
         engine.reset(seeds, NO_ONE)
         while not engine.is_over:
             engine.play_slot(np.full(engine.config.n_sus, STAY), NO_ONE)
@@ -226,14 +243,7 @@ class PlannerRun(Run):
     def users_code(self) -> list[object]:
         return [self.reference.planner]
 
-    @property
-    def least_seconds(self) -> float:
-        config, plans = self.config, 1
-        if self.conditions.world.changes_with_time:
-            plans += config.max_cycles // config.slots_per_period
-        return plans * self.reference.seconds(config.n_sus) + super().least_seconds
-
-    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+    def _play(self, engine: Engine, seeds: list[int]) -> bool:
         engine.batch.set_policies("local", enquiry_rule(None, is_centralised=True))
         engine.reset(seeds, NO_ONE)
         unplanned = False
@@ -254,11 +264,20 @@ class PolicyRun(Run):
 
     def players(self, policy: AnyPolicy, seeds: Sequence[int] = ()) -> list[Player]:
         config, mode = self.conditions.world.config, self.conditions.mode
-        return players_of(policy, config, mode, [*map(policy_seed, seeds)])
+        if seeds:
+            return players_of(policy, config, mode, [*map(policy_seed, seeds)])
+        with Isolation(self.conditions.seed, _OF_FACTORY, config.n_sus).entered():  # for per_su
+            return players_of(policy, config, mode)
+
+    def _checked(self, policy: AnyPolicy) -> list[Player]:
+        try:
+            return self.players(policy)
+        except ValueError as error:
+            raise ValueError(f"policy {self.name!r}: {error}") from error
 
     @property
     def config(self) -> Config:
-        return self.players(self.policy)[0].config
+        return self._checked(self.policy)[0].config
 
     @property
     def users_code(self) -> list[object]:
@@ -269,31 +288,19 @@ class PolicyRun(Run):
         return self._described(self.policy)
 
     def _described(self, policy: AnyPolicy) -> str:
-        try:
-            return describe(self.players(policy), self.conditions.world.config)
-        except ValueError as error:
-            raise ValueError(f"policy {self.name!r}: {error}") from error
+        return describe(self._checked(policy), self.conditions.world.config)
 
     @property
     def plays_side_by_side(self) -> bool:
-        return self.players(self.policy)[0].plays_side_by_side
-
-    @property
-    def least_seconds(self) -> float:
-        return cost.least_seconds_an_episode(self.config)
-
-    @property
-    def seconds_to_play(self) -> float:
-        return cost.seconds_an_episode(self.config)
+        return self._checked(self.policy)[0].plays_side_by_side
 
     def team(self, engine: Engine, seeds: list[int]) -> Team:
         players = self.players(self.policy, seeds)
         return Team(engine, [players] * len(seeds), players[0].mode)
 
-    def _play(self, engine: Engine, seeds: list[int], draws: GlobalDraws) -> bool:
+    def _play(self, engine: Engine, seeds: list[int]) -> bool:
         engine.slot = 0  # so that an error in the policy's `reset` is not put at the last slot
         team = self.team(engine, seeds)
-        draws.ignore_reseeded()
         observed = engine.reset(seeds, team.observer)
         while not engine.is_over:
             observed = team.step(observed)
@@ -316,7 +323,7 @@ class DefectorRun(PolicyRun):
 
     @property
     def plays_side_by_side(self) -> bool:
-        return super().plays_side_by_side and self.players(self.defector)[0].plays_side_by_side
+        return super().plays_side_by_side and self._checked(self.defector)[0].plays_side_by_side
 
     @property
     def finds_lasting(self) -> bool:
@@ -331,7 +338,7 @@ class DefectorRun(PolicyRun):
         if any(self.defector is player.policy for player in players):  # it needs its own memory
             own_seeds = [*map(policy_seed, seeds)]
             defectors = players_of_copy(
-                self.defector, world.config, self.conditions.mode, own_seeds
+                *copy_of(self.defector), world.config, self.conditions.mode, own_seeds
             )
         else:
             defectors = self.players(self.defector, seeds)

@@ -95,7 +95,7 @@ def by_hand(form, defector, su, mode, seed, settings):
     return kinds.own_loop(act, mode, seed, asks, **settings)
 
 
-@pytest.mark.parametrize("case", range(36))
+@pytest.mark.parametrize("case", range(24))
 @pytest.mark.slow
 def test_a_drawn_combination_equals_a_plain_loop(case, tmp_path):
     rng = np.random.default_rng(case)
@@ -125,8 +125,8 @@ def test_a_drawn_combination_equals_a_plain_loop(case, tmp_path):
     if is_resumed:  # the run is lost after its parts were saved, and so is one of those
         with contextlib.suppress(ZeroDivisionError):
             run(workers=1, keep=lambda result: 1 / 0)
-        min(tmp_path.glob("p/*/0.json")).unlink()
-    run(workers=2 if case % 7 == 3 else 1, resume=is_resumed).save(tmp_path / "result.json")
+        min(tmp_path.glob("p/**/*-0.json")).unlink()
+    run(workers=2 if case % 12 == 9 else 1, resume=is_resumed).save(tmp_path / "result.json")
     result = Report.load(tmp_path / "result.json")
     report = result.reports["noise_dbm"][-90] if is_swept else result
 

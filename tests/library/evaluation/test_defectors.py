@@ -34,7 +34,7 @@ def test_defection_equals_a_hand_written_loop(mode):
     np.testing.assert_allclose(report.scores("p", "geometric_mean")[0], kept.prod(axis=1) ** 0.25)
     gain = report.summary["p"]["defection_gain"]
     assert gain.value == pytest.approx(after.mean() / before.mean() - 1)
-    assert gain.reason if gain.low is None else gain.low < gain.value < gain.high
+    assert gain.reason or gain.low < gain.value < gain.high
     assert report.scores("p", "defection_gain").mean() == pytest.approx(gain.value)
 
 
@@ -45,6 +45,6 @@ def test_a_defector_gets_its_own_observation_and_keeping_gains_nothing():
     summary = evaluate(
         {"same": welfare, "lazy": lazy, "offers": lambda *_: 0}, 8, defector=welfare
     ).summary
-    assert summary["same"]["defection_gain"] == (0, 0, 0)
-    assert summary["lazy"]["defection_gain"] == summary["offers"]["defection_gain"]
+    assert summary["same"]["defection_gain"].value == 0
+    assert summary["lazy"]["defection_gain"].value == summary["offers"]["defection_gain"].value
     assert summary["lazy"]["defection_gain"].value > 0

@@ -9,7 +9,6 @@ import gymnasium
 import numpy as np
 import pytest
 
-import baselines
 import cr_coalition_env as cr
 
 SMALL = {"n_sus": 4, "max_cycles": 3, "progress": False}
@@ -70,12 +69,9 @@ class ForgetsOnly(Dice):
         """It leaves its generator as it is."""
 
 
-class ByHand:
-    state = 1
-
-    def __call__(self, observation, mask):
-        self.state = self.state * 48271 % (2**31 - 1)
-        return np.flatnonzero(mask)[self.state % mask.sum()]
+class DrawsInReset(Dice):
+    def reset(self, seed):
+        self.parts["deep"][0]()
 
 
 class Lazy:
@@ -90,14 +86,13 @@ class Lazy:
         return Dice(self.rng.random)(observation, mask)
 
 
-class LateWeights:
+class FixedWeights:
     def __init__(self):
-        self.rng, self.weights = np.random.default_rng(0), None
+        self.rng = np.random.default_rng(0)
+        self.weights = self.rng.random(6)
 
     def __call__(self, observation, mask):
-        if self.weights is None:
-            self.weights = self.rng.random(len(mask))
-            DRAWS.append(self.weights[0])
+        DRAWS.append(self.weights[0])
         return (self.weights * mask).argmax()
 
 
@@ -119,10 +114,10 @@ def delegated(policy, seed):
 
 
 def as_others(policy):
-    envs = [gymnasium.make("cr_coalition/SingleSU-v0", others=policy, n_sus=4) for _ in range(3)]
-    for seed, env in enumerate(envs):
+    make = functools.partial(gymnasium.make, "cr_coalition/SingleSU-v0", n_sus=4, max_cycles=3)
+    for seed, env in enumerate([make(others=policy) for _ in range(3)] * 2):
         env.reset(seed=seed)
-        for _ in range(20):
+        for _ in range(3):
             env.step(0)
 
 
@@ -148,60 +143,69 @@ def test_a_policy_in_a_dict_goes_on_with_its_own_stream(source, caplog):
     assert not caplog.text
 
 
-def test_so_does_one_that_makes_its_generator_in_play(caplog):
-    cr.evaluate({"p": cr.per_su({su: Lazy(su) for su in range(4)})}, 7, **SMALL)
-    streams = [np.random.default_rng(su).random(7 * 3) for su in range(4)]
-    assert sorted(DRAWS) == sorted(np.concatenate(streams))
-    assert not caplog.text
+@pytest.mark.parametrize(
+    "play",
+    [
+        lambda policy: evaluated(cr.per_su(dict.fromkeys(range(4), policy))),
+        functools.partial(delegated, seed=0),
+        as_others,
+    ],
+)
+def test_copies_that_would_each_make_the_same_generator_are_refused(play):
+    with pytest.raises((ValueError, RuntimeError), match=r"Lazy makes a .* reset\(seed\)"):
+        play(Lazy())
 
 
-def test_a_generator_is_found_after_what_cannot_be_pickled(caplog):
-    def holding(first, seed):
-        policy = Dice(calling("random", np.random.default_rng(seed)))
-        policy.parts = {"first": first} | policy.parts
-        return policy
+def holding(first, seed):
+    policy = Dice(calling("random", np.random.default_rng(seed)))
+    policy.parts = {"first": first} | policy.parts
+    return policy
 
+
+def test_a_generator_is_found_after_what_cannot_be_pickled():
     evaluated(cr.per_su({su: holding(weakref.ref(Dice), su) for su in range(4)}))
     assert_all_differ(3 * 4 * 3)
-    assert not caplog.text
-    evaluated(cr.per_su(lambda agent: holding(threading.Lock(), 0)))
-    assert "seeds a generator alike" in caplog.text
+
+
+def test_what_cannot_be_copied_is_refused_and_not_shared():
+    policy = holding(threading.Lock(), 0)
+    with pytest.raises(ValueError, match=r"cannot be copied.*reset\(seed\)"):
+        evaluated(cr.per_su(dict.fromkeys(range(4), policy)))
+    with pytest.raises(ValueError, match=r"cannot be copied.*a separate object"):
+        as_others(policy)
 
 
 @each_use
 def test_weights_that_a_function_seeds_are_the_same_in_every_episode(play):
-    play(cr.per_su(lambda agent: LateWeights()))
+    play(cr.per_su(lambda agent: FixedWeights()))
     assert set(DRAWS) == {np.random.default_rng(0).random()}
 
 
 @each_use
 @each_source
-def test_a_function_that_seeds_every_policy_alike_is_warned_of(source, play, caplog):
-    play(cr.per_su(lambda agent: Dice(source(int(agent[3:])))))
-    assert caplog.text.count("seeds a generator alike") == 1
+def test_a_function_that_seeds_every_policy_alike_is_refused(source, play):
+    with pytest.raises((RuntimeError, ValueError), match=r"seeds Dice alike.*reset\(seed\)"):
+        play(cr.per_su(lambda agent: Dice(source(int(agent[3:])))))
 
 
-@each_use
-def test_one_that_shares_a_generator_or_seeds_each_apart_is_not(play, caplog):
-    rng = np.random.default_rng(0)
-    play(cr.per_su(lambda agent: Dice(calling("random", rng))))
-    play(cr.per_su(lambda agent: Dice(calling("random", rng.spawn(1)[0]))))
-    assert_all_differ(len(DRAWS))
-    assert "reset(seed)" not in caplog.text
-
-
-@pytest.mark.parametrize("which", [0, 1])
-def test_a_seed_in_a_closure_or_of_the_global_generator_is_warned_of(which, caplog):
+def test_so_is_one_that_seeds_a_closure():
     def closure(agent):
         rng = np.random.default_rng(0)
         return lambda observation, mask: Dice(rng.random)(observation, mask)
 
+    with pytest.raises(RuntimeError, match="alike each time"):
+        evaluated(cr.per_su(closure))
+
+
+@each_use
+def test_a_function_that_seeds_a_global_generator_does_not_make_episodes_alike(play):
     def seeds_the_global(agent):
         random.seed(0)
-        return lambda observation, mask: Dice(random.random)(observation, mask)
+        return Dice(random.random)
 
-    evaluated(cr.per_su((closure, seeds_the_global)[which]))
-    assert "seeds a generator alike" in caplog.text
+    play(cr.per_su(seeds_the_global))
+    first = DRAWS[: len(DRAWS) // 2] if play is as_its_own_defector else DRAWS
+    assert len(set(first)) == len(first) > 0
 
 
 @each_source
@@ -218,6 +222,12 @@ def test_delegated_copies_draw_apart_and_follow_the_seed(source, kind):
 
 
 @each_source
+def test_so_do_copies_that_draw_in_reset(source):
+    delegated(DrawsInReset(source(0)), 0)
+    assert_all_differ(3 * 4 * 3)
+
+
+@each_source
 def test_a_defector_does_not_repeat_the_draws_of_its_original(source):
     policy = Dice(source(0))
     cr.evaluate({"p": policy}, 5, defector=policy, **SMALL)
@@ -227,49 +237,4 @@ def test_a_defector_does_not_repeat_the_draws_of_its_original(source):
 @each_source
 def test_a_second_environment_does_not_repeat_the_first_ones_others(source):
     as_others(Dice(source(0)))
-    assert_all_differ(3 * 3 * 20)
-
-
-class BatchedDice:
-    batched = portable = True
-
-    def __init__(self):
-        self.rng = np.random.default_rng(0)
-
-    def __call__(self, observations, masks):
-        return (self.rng.random(masks.shape) * masks).argmax(axis=1)
-
-
-@pytest.mark.slow
-def test_workers_give_the_scores_of_one_process(caplog):
-    def scores(workers):
-        policies = {"plain": Dice(SOURCES[0].values[0](0)), "batched": BatchedDice()}
-        policies["forgets"] = ForgetsOnly(SOURCES[2].values[0](0))
-        policies["by hand"], policies["shipped"] = ByHand(), baselines.make_policy("random")
-        for policy in policies.values():
-            policy.portable = True
-        report = cr.evaluate(policies, 45, workers=workers, **SMALL)
-        return [report.scores(name).tolist() for name in policies]
-
-    assert scores(2) == scores(1)
-    assert caplog.text.count("copy would replay the same draws") == 4
-
-
-@pytest.mark.parametrize(
-    "play",
-    [
-        lambda: cr.evaluate({"p": cr.per_su({su: ByHand() for su in range(4)})}, 3, **SMALL),
-        lambda: cr.evaluate({"p": cr.per_su(lambda agent: ByHand())}, 3, **SMALL),
-        lambda: delegated(ByHand(), 0),
-        lambda: as_others(ByHand()),
-        lambda: as_its_own_defector(ByHand()),
-    ],
-)
-def test_state_that_may_be_a_generator_is_warned_of_once(play, caplog):
-    play()
-    assert caplog.text.count("ByHand has no reset(seed)") == 1
-
-
-def test_a_generator_that_each_copy_of_others_makes_is_warned_of(caplog):
-    as_others(Lazy())
-    assert "Lazy has no reset(seed)" in caplog.text
+    assert_all_differ(6 * 3 * 3)

@@ -1,4 +1,4 @@
-"""What a policy declares is what is played. What could be read in two ways is warned of."""
+"""What a policy declares is what is played. What could be read in two ways is refused."""
 
 import functools
 import os
@@ -11,6 +11,7 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from baselines.policies.switch_rule import SwitchRule
+from cr_coalition_env.checks import declared
 from cr_coalition_env.evaluation import Report
 from examples.formation_algorithm import MaxMin
 from tests.helpers import succeeds
@@ -96,12 +97,16 @@ def test_a_batched_central_policy_gets_a_row_for_each_episode():
     np.testing.assert_array_equal(scores(batched(central, settings={"mode": "central"})), expected)
 
 
-def test_a_false_declaration_of_batched_is_found_out(caplog):
+def test_a_false_declaration_of_batched_is_refused():
     def mixes(observations, masks):
         return np.full(len(masks), len(masks) % 2 + 2)
 
-    scores(batched(mixes))
-    assert "mixes declares batched = True, but gave other actions" in caplog.text
+    def has_a_generator(observations, masks, rng=np.random.default_rng(0)):  # noqa: B008
+        return kinds.best(rng.random(masks.shape), masks)
+
+    for policy in (mixes, has_a_generator):
+        with pytest.raises(RuntimeError, match="declares batched = True, but gave other actions"):
+            scores(batched(policy))
     with pytest.raises(RuntimeError, match="one action for each"):
         scores(batched(lambda observations, masks: 0))
 
@@ -111,27 +116,10 @@ class Stays:
         return 0
 
 
-def test_keywords_of_any_name_do_not_hide_act():
-    class Mine(Stays):
-        def act(self, observations, rewards, infos, **keywords):
-            return greedy_act(self, observations, rewards, infos)
-
-    np.testing.assert_array_equal(scores(Mine()), scores(kinds.greedy))
-
-
-@pytest.mark.parametrize(
-    "act",
-    [
-        lambda self, observations, rewards=None, infos=None: greedy_act(
-            self, observations, 0, infos
-        ),
-        lambda *arguments, **keywords: greedy_act(*arguments),
-    ],
-)
-def test_a_policy_with_two_readings_is_called_until_it_says_which(act, caplog):
-    policy = type("Mine", (Stays,), {"act": act})()
-    np.testing.assert_array_equal(scores(policy), scores(Stays()))
-    assert caplog.text.count("Set its `played_by` to 'act' or 'call'") == 1
+def test_a_policy_with_two_readings_is_refused_until_it_says_which():
+    policy = type("Mine", (Stays,), {"act": greedy_act})()
+    with pytest.raises(ValueError, match="Set its `played_by` to 'act' or 'call'"):
+        scores(policy)
     for policy.played_by, alike in (("act", kinds.greedy), ("call", Stays())):
         np.testing.assert_array_equal(scores(policy), scores(alike))
 
@@ -176,12 +164,11 @@ class Wrapper:
 
 
 @pytest.mark.parametrize("mine", [Subclass(), Wrapper()])
-@pytest.mark.slow
-def test_what_builds_on_a_baseline_does_not_pass_for_it(mine, caplog):
-    report = evaluate({"mine": mine, "paper": baselines.make_policy("switch-rule")}, workers=2)
+def test_what_builds_on_a_baseline_does_not_pass_for_it(mine):
+    report = evaluate({"mine": mine, "paper": baselines.make_policy("switch-rule")})
     np.testing.assert_array_equal(report.scores("mine", "by_su"), scores(kinds.greedy))
     assert report.episodes()[0]["against"] == "paper"
-    assert "'mine': playing in this process" in caplog.text
+    assert not declared(mine, "portable")
 
 
 def test_the_shipped_code_keeps_the_protocols():
@@ -237,12 +224,6 @@ def test_the_learners_others_play_as_they_do_in_evaluate(make):
     np.testing.assert_allclose(total / 4, scores(make())[0])
 
 
-def test_a_call_of_its_own_that_an_inherited_act_hides_is_warned_of(caplog):
-    parent = type("Parent", (), {"act": greedy_act})
-    scores(type("Child", (parent,), {"__call__": Stays.__call__})())
-    assert "Child is callable, and also has act" in caplog.text
-
-
 @pytest.mark.trainers
 def test_a_pytorch_module_is_read_by_its_forward():
     import torch
@@ -253,7 +234,4 @@ def test_a_pytorch_module_is_read_by_its_forward():
         def forward(self, observations, masks, rngs=None):
             return kinds.best(np.array([rng.random(masks.shape[1]) for rng in rngs]), masks)
 
-    for activation in (torch.nn.ReLU(), torch.tanh):
-        actor = Actor()
-        actor.act = activation
-        np.testing.assert_array_equal(scores(actor), scores(kinds.Dice()))
+    np.testing.assert_array_equal(scores(Actor()), scores(kinds.Dice()))

@@ -1,6 +1,7 @@
 """The forms that a policy may take."""
 
 import functools
+import types
 
 import numpy as np
 import pytest
@@ -63,25 +64,37 @@ def having(base=None, **attributes):
 
 
 @pytest.mark.parametrize(
-    ("policy", "warning"),
+    "policy",
     [
-        (given_a_view, ""),
-        (given_a_view_by_a_starred_wrapper, ""),
-        (DecoratedMethod(), ""),
-        (DecoratedAct(), ""),
-        (cr.per_su(functools.wraps(lambda: None)(lambda agent: given_a_view)), ""),
-        (having(settings={"n_sus": 5}), ""),
-        (OwnGame(), "`game` of act keeps its own default"),
-        (having(settings={"n_sus": 9, "learning_rate": 0.1}), "settings is not a dict of our"),
-        (having(settings={"mode": "greedy"}), "settings is not a dict of our"),
-        (having(report_notes=["trained on Monday"]), "report_notes does not take"),
-        (having(played_by="Ada", act=lambda self, observation: 0), "played_by is neither"),
-        (having(Team, batched=True), "batched = True is not read"),
+        given_a_view,
+        given_a_view_by_a_starred_wrapper,
+        DecoratedMethod(),
+        DecoratedAct(),
+        cr.per_su(functools.wraps(lambda: None)(lambda agent: given_a_view)),
+        having(settings={"n_sus": 5}),
+        having(played_by="call", act=lambda self, observation: 0),
     ],
 )
-def test_a_policy_that_once_played_still_plays(policy, warning, caplog):
+def test_a_policy_is_called_as_its_outermost_function_asks(policy, caplog):
     assert scores(policy) == scores(selfish)
-    assert caplog.text.count(warning) == 1 if warning else not caplog.text
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (OwnGame(), "`game` of act has a default. Remove that"),
+        (having(settings={"observation": "terms", "learning_rate": 0.1}), "'learning_rate'.*Move"),
+        (having(settings={"mode": "greedy"}), "unknown mode 'greedy'"),
+        (having(settings=types.SimpleNamespace(mode="parallel")), "it must be a dict"),
+        (having(observation="term"), "Did you mean 'terms'"),
+        (having(played_by="Ada", act=lambda self, observation: 0), "`played_by`.* it is 'Ada'"),
+        (having(Team, batched=True), "Remove `batched`"),
+    ],
+)
+def test_a_declaration_that_cannot_take_effect_is_refused(policy, message):
+    with pytest.raises(ValueError, match=message):
+        scores(policy)
 
 
 def test_a_wrapper_that_hands_keywords_on_still_gets_the_generators():
@@ -93,10 +106,9 @@ def test_a_wrapper_that_hands_keywords_on_still_gets_the_generators():
     assert scores(wrapper) == scores(dice)
 
 
-def test_the_later_of_two_names_for_an_su_plays(caplog):
-    policies = dict.fromkeys(range(5), selfish) | {0: lambda *_: 1, "su_0": selfish}
-    assert scores(cr.per_su(policies)) == scores(selfish)
-    assert "names an SU twice" in caplog.text
+def test_two_names_for_one_su_are_refused():
+    with pytest.raises(ValueError, match="names an SU twice"):
+        cr.per_su({0: selfish, "su_0": selfish})
 
 
 def test_an_iterator_of_policies_is_played():

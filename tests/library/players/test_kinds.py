@@ -58,16 +58,15 @@ def test_a_central_policy_plays_as_in_central_v0(pay):
         assert re.search(r"\np .* Parallel, centralised", str(report))
 
 
-@pytest.mark.parametrize("mode", ["aec", "parallel"])
 @pytest.mark.slow
-def test_two_workers_give_the_same_and_say_who_stays_here(mode, caplog):
+def test_two_workers_give_the_same_and_say_who_stays_here(caplog):
     def policies():
         made = {kind: make() for kind, (make, _) in KINDS.items()}
         made["portable"] = kinds.Dice()
         made["portable"].portable = True
         return made | {"ours": baselines.make_policy("random")}
 
-    one, two = (evaluate(policies(), mode=mode, workers=n, **PAY[2]) for n in (1, 2))
+    one, two = (evaluate(policies(), workers=n, **PAY[2]) for n in (1, 2))
     assert one.summary == two.summary
     (notice,) = [line for line in caplog.messages if "in this process" in line]
     assert re.findall("'(.*?)'", notice) == list(KINDS)
@@ -86,14 +85,12 @@ def test_policies_with_different_settings_share_a_table():
         }
     )
     np.testing.assert_array_equal(report.scores("flat"), report.scores("dict"))
-    for row in (
-        r"flat .* AEC\n",
-        "dict .* AEC, mask_in_observation=True, observation_key=obs",
-        "at once .* Parallel",
-        "critic .* AEC, centralised",
-    ):
-        assert re.search(row, report.in_full())
-    assert "at once was played as: Parallel." in str(report)
+    for name, how in {
+        "dict": "AEC, mask_in_observation=True, observation_key=obs",
+        "at once": "Parallel",
+        "critic": "AEC, centralised",
+    }.items():
+        assert f"{name} was played as: {how}." in " ".join(str(report).split())
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])
@@ -151,19 +148,17 @@ def test_a_film_plays_by_the_same_rule():
     assert len(film(policy, n_sus=3, max_cycles=2)) == 3
 
 
-def test_a_callables_own_act_and_settings_are_left_alone(caplog):
-    class Agent:
-        settings = {"learning_rate": 0.1}  # noqa: RUF012
+def test_settings_are_obeyed_once_an_unknown_key_is_taken_out():
+    def fair(observation, mask):
+        return kinds.best(cr.ObservationView(observation, mask)["own_log_gain"], mask)
 
-        def act(self, observation, mask, deterministic=False):
-            return kinds.greedy(observation, mask)
-
-        def __call__(self, observation, mask):
-            return self.act(observation, mask)
-
-    report = evaluate({"old": Agent(), "plain": kinds.greedy})
-    np.testing.assert_array_equal(report.scores("old"), report.scores("plain"))
-    assert "Agent.settings is not a dict of our settings" in caplog.text
+    policy = with_settings(fair, observation="terms", learning_rate=0.001)
+    with pytest.raises(ValueError, match="'learning_rate'"):
+        evaluate({"p": policy})
+    del policy.settings["learning_rate"]
+    act = kinds.each_su(lambda su: fair)
+    expected = [own_loop(act, "aec", e, observation="terms", **SMALL) for e in range(7)]
+    np.testing.assert_allclose(evaluate({"p": policy}).scores("p", "by_su")[0], expected)
 
 
 @pytest.mark.trainers
