@@ -239,7 +239,8 @@ def test_stored_entries_open_whole_and_are_written_again_whole(tmp_path):
         assert new["about"] == old["about"]
         for task, record in old["tasks"].items():
             assert new["tasks"][task].items() >= record.items()
-    assert succeeds("verify", tmp_path / "entries" / "blind.json", "--policy", "ask-largest")
+    file = tmp_path / "entries" / "blind.json"
+    assert succeeds("verify", file, "--policy", "ask-largest", "--workers", 1)
 
 
 @pytest.mark.slow
