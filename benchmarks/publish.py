@@ -107,7 +107,7 @@ def _yardstick(name: str, task: str, results: Results) -> entries.Entry:
 
 def publish(entry: entries.Entry) -> None:
     """Add an entry's tasks to the published ones of that name."""
-    (file,) = entries.file_names([entry])
+    file = next(entries.file_names(entry.name))
     path = entries.PUBLISHED / file
     earlier = entries.read_entry(path).tasks if path.exists() else {}
     entries.write_entry(path, entry.with_tasks(earlier | entry.tasks))
