@@ -4,7 +4,7 @@ VENV ?= .venv
 TORCH ?= torch==2.13.0
 BIN := $(VENV)/bin
 KERNEL_TESTS := tests/library/test_kernels.py tests/project/test_promises.py
-TIMINGS := throughput overhead serial_share options batching scaling startup liveness memory reading
+TIMINGS := growth serial_share startup liveness memory reading
 # Conformance, playthroughs and stored files.
 LOWEST_TESTS := tests/library/envs/test_conformance.py tests/project/test_promises.py \
 	tests/project/test_pickled.py tests/project/test_stored_folders.py
@@ -57,7 +57,7 @@ test-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 benchmark: $(VENV)/.benchmarks $(VENV)/.trainers
-	for name in $(TIMINGS:%=timing.%) accuracy coverage; do \
+	for name in timing $(TIMINGS:%=timing.%) accuracy coverage; do \
 		OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(VENV)/.base: pyproject.toml

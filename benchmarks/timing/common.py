@@ -1,13 +1,10 @@
 """Play, timed. Each player runs one episode, reset included, and returns its decisions."""
 
-import itertools
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-
-import baselines
 
 RNG = np.random.default_rng(0)
 
@@ -40,33 +37,6 @@ def play_aec(env: Any) -> int:
     return env.max_cycles * env.max_num_agents
 
 
-def recorded(env: Any, policy: Callable, seed: int) -> list[int | None]:
-    """Play an episode of the AEC view, and give every action that was taken."""
-    env.reset(seed=seed)
-    actions = []
-    for _ in env.agent_iter():
-        observation, _, _, truncated, info = env.last()
-        actions.append(None if truncated else policy(observation, info["action_mask"]))
-        env.step(actions[-1])
-    return actions
-
-
-class Replay:
-    """Plays the switch rule's actions again, so that only the environment's own time counts."""
-
-    def __init__(self, env: Any, episodes: int = 40) -> None:
-        policy = baselines.make_policy("switch-rule")
-        self._episodes = itertools.cycle([(s, recorded(env, policy, s)) for s in range(episodes)])
-
-    def __call__(self, env: Any) -> int:
-        seed, actions = next(self._episodes)
-        env.reset(seed=seed)
-        for _, action in zip(env.agent_iter(), actions, strict=True):
-            env.last()
-            env.step(action)
-        return env.max_cycles * env.max_num_agents
-
-
 def play_vector(env: Any) -> int:
     _, infos = env.reset()
     for _ in range(env.config.max_cycles):
@@ -78,11 +48,3 @@ def seconds(function: Callable, *arguments: Any) -> float:
     start = time.perf_counter()
     function(*arguments)
     return time.perf_counter() - start
-
-
-def rate(play: Callable, env: Any, duration: float) -> float:
-    """Decisions a second, over whole episodes that last at least `duration` seconds."""
-    start, decisions = time.perf_counter(), 0
-    while (elapsed := time.perf_counter() - start) < duration:
-        decisions += play(env)
-    return decisions / elapsed

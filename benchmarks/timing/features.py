@@ -1,0 +1,474 @@
+"""Every documented feature as something to time, each with its natural floor.
+
+A case takes a size and a seed, does any preparation, and returns the function to time. That
+function returns some numbers, by which two versions of the source are checked to agree.
+"""
+
+import copy
+import functools
+import io
+import itertools
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import gymnasium
+import numba
+import numpy as np
+
+import baselines
+import cr_coalition_env as cr
+from baselines.registry import POLICIES
+from benchmarks.timing.common import RNG, play_aec, play_parallel, play_vector, seed_play, unmasked
+
+Case = Callable[[int, int], Callable[[], object]]
+QUIETLY = {"progress": False, "workers": 1}
+
+
+class Feature(NamedTuple):
+    case: Case
+    floor_name: str
+    floor: Case
+    sizes: tuple[int, ...]
+    size_name: str = "N"
+
+
+FEATURES: dict[str, Feature] = {}
+
+
+def new_folder() -> Path:
+    return Path(tempfile.mkdtemp(dir="."))
+
+
+# Stepping. Each case makes the same number of decisions, under random unmasked actions.
+DECISIONS = 6400
+
+
+def stepping(make: Callable, play: Callable, **settings: object) -> Case:
+    def case(n_sus, seed):
+        env = make(n_sus=n_sus, **settings)
+        env.reset(seed=seed)
+        seed_play(seed)
+
+        def run():
+            decisions = 0
+            while decisions < DECISIONS:
+                decisions += play(env)
+            return env.unwrapped.state().mean()
+
+        return run
+
+    return case
+
+
+def play_turns(env) -> int:
+    _, infos = env.reset()
+    turns = env.config.max_cycles * env.config.n_sus
+    for _ in range(turns):
+        infos = env.step(unmasked(infos["action_mask"]))[-1]
+    return env.num_envs * turns
+
+
+def play_gymnasium(env) -> int:
+    _, info = env.reset()
+    config = env.unwrapped.config
+    for _ in range(config.max_cycles):
+        masks = info["action_mask"].reshape(*env.action_space.shape, -1)
+        info = env.step(unmasked(masks))[-1]
+    return config.max_cycles * config.n_sus
+
+
+def play_sb3(env) -> int:
+    env.reset()
+    for _ in range(20):
+        env.step(unmasked(env.action_masks()))
+    return env.num_envs * 20
+
+
+def simple_spread(n_sus: int, **keywords: object):
+    from mpe2 import simple_spread_v4
+
+    env = simple_spread_v4.parallel_env(N=n_sus, max_cycles=10**6, **keywords)
+    env.reset(seed=0)
+    return env
+
+
+def mpe2_steps(n_sus, seed):
+    env = simple_spread(n_sus)
+
+    def run():
+        for actions in RNG.integers(5, size=(DECISIONS // n_sus, n_sus)).tolist():
+            env.step(dict(zip(env.agents, actions, strict=True)))
+
+    return run
+
+
+def mobile_env_steps(n_sus, seed):
+    import mobile_env  # noqa: F401
+
+    env = gymnasium.make("mobile-medium-ma-v0", disable_env_checker=True)
+
+    def run():
+        decisions, is_over = 0, True
+        while decisions < DECISIONS:
+            if is_over:
+                env.reset()
+            actions = env.action_space.sample()
+            decisions, is_over = decisions + len(actions), any(env.step(actions)[2:4])
+
+    return run
+
+
+def vector(n_sus: int, **keywords: object):
+    return cr.vector_env(DECISIONS // (20 * n_sus), n_sus=n_sus, threads=1, **keywords)
+
+
+INTERFACES = {
+    "env": (cr.env, play_aec),
+    "parallel_env": (cr.parallel_env, play_parallel),
+    "vector_env": (vector, play_vector),
+    'vector_env(mode="aec")': (functools.partial(vector, mode="aec"), play_turns),
+}
+for (name, interface), kind in itertools.product(INTERFACES.items(), ("offers", "local")):
+    case = stepping(*interface, observation=kind)
+    FEATURES[f"step: {name}, {kind}"] = Feature(case, "MPE2", mpe2_steps, (10, 20))
+FEATURES["step: parallel_env, terms"] = Feature(
+    stepping(cr.parallel_env, play_parallel, observation="terms"), "MPE2", mpe2_steps, (10, 20)
+)
+FEATURES["step: Central-v0"] = Feature(
+    stepping(functools.partial(gymnasium.make, "cr_coalition/Central-v0"), play_gymnasium),
+    "mobile-env",
+    mobile_env_steps,
+    (10, 20),
+)
+
+
+def sb3_steps(n_sus, seed):
+    from cr_coalition_env.adapters.sb3 import SB3VecEnv
+
+    env = SB3VecEnv(vector(n_sus, flat=True))
+    env.seed(seed)
+    seed_play(seed)
+    return lambda: play_sb3(env)
+
+
+FEATURES["step: SB3VecEnv"] = Feature(
+    sb3_steps, "vector_env", stepping(vector, play_vector), (10, 20)
+)
+
+
+def among(others: str) -> Case:
+    def make(n_sus):
+        policy = baselines.make_policy(others)
+        return gymnasium.make("cr_coalition/SingleSU-v0", n_sus=n_sus, others=policy)
+
+    return stepping(make, play_gymnasium)
+
+
+FEATURES["step: SingleSU-v0 among learned-team"] = Feature(
+    among("learned-team"), "among switch-rule", among("switch-rule"), (10, 20)
+)
+
+
+# Changing the game. Without consent, the same random actions form the same partitions in each.
+def throughput(capacity, sensing_time, size, su):
+    return capacity * max(0.0, 1.0 - sensing_time)
+
+
+def throughputs(coalition):
+    return coalition.capacity * np.maximum(0.0, 1.0 - coalition.sensing_time)
+
+
+def changed(keywords: Callable[[], dict]) -> Case:
+    def make(n_sus):
+        return cr.parallel_env(n_sus=n_sus, consent=False, max_coalition_size=3, **keywords())
+
+    return stepping(make, play_parallel)
+
+
+compiled_throughput = numba.njit(throughput)
+OPTIONS = {
+    "a utility under njit": lambda: {"utility": compiled_throughput},
+    "a utility in Python": lambda: {"utility": functools.partial(throughput)},
+    "a utility per coalition": lambda: {"utility": cr.Utility(throughputs, per_coalition=True)},
+    "channel weights": lambda: {"channel_weights": lambda net: net.availability * net.gains},
+    "enquiry_cost": lambda: {"enquiry_cost": 0.05},
+    'division="surplus"': lambda: {"division": "surplus"},
+    "moving SUs": lambda: {"speed_kmh": 36},
+    "realized rewards": lambda: {"reward": "realized"},
+    "metrics=True": lambda: {"metrics": True},
+}
+for name, keywords in OPTIONS.items():
+    FEATURES[f"option: {name}"] = Feature(changed(keywords), "without", changed(dict), (10, 20))
+
+
+# Using an environment in mid-episode.
+def in_use(use: Callable, repeats: int, **settings: object) -> Case:
+    def case(n_sus, seed):
+        env = cr.parallel_env(n_sus=n_sus, max_coalition_size=4, max_cycles=5, **settings)
+        seed_play(seed)
+        play_parallel(env)
+        return lambda: len([use(env) for _ in range(repeats)])
+
+    return case
+
+
+def in_use_in_mpe2(use: Callable, repeats: int) -> Case:
+    def case(n_sus, seed):
+        env = simple_spread(n_sus, render_mode="rgb_array")
+        return lambda: len([use(env) for _ in range(repeats)])
+
+    return case
+
+
+USES = {
+    "a frame": lambda env: env.render(),
+    "state()": lambda env: env.state(),
+    "deepcopy": copy.deepcopy,
+    "pickling": lambda env: pickle.loads(pickle.dumps(env)),
+}
+for name, use in USES.items():
+    case = in_use(use, 5, render_mode="rgb_array")
+    FEATURES[f"use: {name}"] = Feature(case, "MPE2", in_use_in_mpe2(use, 5), (10, 50))
+
+
+# Evaluation.
+def episodes_at(n_sus: int) -> int:
+    return max(2, 4000 // n_sus**2)
+
+
+def welfare(observation, action_mask):
+    view = cr.ObservationView(observation, action_mask)
+    return ((view["own_gain"] + view["target_gain"] + view["left_gain"]) * action_mask).argmax()
+
+
+def evaluating(make_policy: Callable, lasting: bool = False, **keywords: object) -> Case:
+    def case(n_sus, seed):
+        policies, episodes = {"it": make_policy()}, episodes_at(n_sus)
+        arguments = {"n_sus": n_sus, "lasting": lasting, **QUIETLY, **keywords}
+        return lambda: cr.evaluate(policies, episodes, seed, **arguments).scores("it").mean()
+
+    return case
+
+
+def plain_loop(make_policy: Callable) -> Case:
+    def case(n_sus, seed):
+        env, policy = cr.env(n_sus=n_sus), make_policy()
+
+        def run():
+            for episode in range(episodes_at(n_sus)):
+                env.reset(seed=seed * 2**32 + episode)
+                for _ in env.agent_iter():
+                    observation, _, _, is_over, info = env.last()
+                    env.step(None if is_over else policy(observation, info["action_mask"]))
+
+        return run
+
+    return case
+
+
+def mlp(batched: bool = False):
+    import torch
+
+    torch.manual_seed(0)
+    layers = torch.nn.Linear(13, 64), torch.nn.Tanh(), torch.nn.Linear(64, 1)
+    network = torch.nn.Sequential(*layers).eval()
+
+    @torch.no_grad()
+    def policy(observation, action_mask):
+        scores = network(torch.from_numpy(cr.ObservationView(observation, action_mask).rows))
+        return np.where(action_mask, scores[..., 0], -np.inf).argmax(-1)
+
+    policy.batched = batched
+    return policy
+
+
+def shipped(name: str) -> Callable:
+    return functools.partial(baselines.make_policy, name)
+
+
+for name, make, one_by_one in [
+    ("a function", lambda: welfare, lambda: welfare),
+    ("a PyTorch module", mlp, mlp),
+    ("a batched PyTorch module", functools.partial(mlp, batched=True), mlp),
+    ("switch-rule", shipped("switch-rule"), shipped("switch-rule")),
+]:
+    floor = plain_loop(one_by_one)
+    FEATURES[f"evaluate: {name}"] = Feature(evaluating(make), "a plain loop", floor, (10, 30))
+RULE = "switch-rule", evaluating(shipped("switch-rule"))
+for name in POLICIES:
+    if name not in ("switch-rule", "best-play", "lookahead-3"):
+        sizes = (5, 10) if name == "lookahead" else (10, 20)
+        FEATURES[f"evaluate: {name}"] = Feature(evaluating(shipped(name)), *RULE, sizes)
+FEATURES["evaluate: with a defector"] = Feature(
+    evaluating(shipped("switch-rule"), defector=welfare), *RULE, (10, 20)
+)
+FEATURES["evaluate: with the lasting payoff"] = Feature(
+    evaluating(lambda: welfare, lasting=True), "without", evaluating(lambda: welfare), (10, 30, 50)
+)
+
+
+def lasting_payoff(n_sus, seed):
+    envs = [cr.env(n_sus=n_sus) for _ in range(episodes_at(n_sus))]
+    for episode, env in enumerate(envs):
+        env.reset(seed=seed * 2**32 + episode)
+        for _ in env.agent_iter():
+            observation, _, _, is_over, info = env.last()
+            env.step(None if is_over else welfare(observation, info["action_mask"]))
+    return lambda: [env.lasting_payoff() for env in envs]
+
+
+FEATURES["use: lasting_payoff()"] = Feature(
+    lasting_payoff, "its episodes", plain_loop(lambda: welfare), (10, 30, 50)
+)
+
+
+# Planners.
+def planning(plan: Callable, networks: int = 1) -> Case:
+    def case(n_sus, seed):
+        config = cr.Config(n_sus=n_sus)
+        games = [cr.Game(cr.Network.random(config, seed + n), config) for n in range(networks)]
+        return lambda: [plan(game) for game in games]
+
+    return case
+
+
+def worth(planner: Callable) -> Callable:
+    return lambda game: game.payoffs(planner(game) or [range(game.network.n_sus)]).mean()
+
+
+def formed(game):
+    return baselines.form_coalitions(game, seed=0).partition
+
+
+OPTIMUM = "optimal_partition", planning(worth(baselines.optimal_partition))
+FORMATION = "form_coalitions", planning(worth(formed), 4)
+FEATURES["plan: optimal_partition"] = Feature(OPTIMUM[1], *FORMATION, (7, 10))
+for name in ("best_reachable_partition", "best_stable_partition"):
+    FEATURES[f"plan: {name}"] = Feature(
+        planning(worth(getattr(baselines, name))), *OPTIMUM, (7, 10)
+    )
+FEATURES["plan: best_play_value"] = Feature(planning(baselines.best_play_value), *OPTIMUM, (7, 10))
+for name in ("best_found_partition", "merge_and_split"):
+    case = planning(worth(getattr(baselines, name)), 4)
+    FEATURES[f"plan: {name}"] = Feature(case, *FORMATION, (10, 20))
+
+
+# Results and files.
+def comparison(episodes: int, seed: int):
+    return baselines.compare({"mine": welfare}, episodes, seed, **QUIETLY)
+
+
+def comparing(episodes, seed):
+    return lambda: comparison(episodes, seed).scores("mine").mean()
+
+
+def writing_a_report(episodes, seed):
+    report = comparison(episodes, seed)
+    return lambda: bool(report.write(new_folder()))
+
+
+def trial(episodes: int, name: str = "mine", **keywords: object):
+    return baselines.benchmark({name: "pareto"}, episodes=episodes, **QUIETLY, **keywords)
+
+
+def benchmarking(episodes, seed):
+    return lambda: trial(episodes).scores("mine", "team").mean()
+
+
+def writing_a_scorecard(episodes, seed):
+    scorecard = trial(episodes)
+    return lambda: bool(scorecard.write(new_folder()))
+
+
+def folder_of_entries(count: int) -> Path:
+    """Fill a folder with copies of a published entry, under other names."""
+    entries = new_folder() / "entries"
+    entries.mkdir()
+    text = (Path(baselines.__file__).parent / "benchmarking/published/pareto.json").read_text()
+    for number in range(count):
+        renamed = text.replace('"name": "pareto"', f'"name": "method-{number}"')
+        (entries / f"method-{number}.json").write_text(renamed)
+    return entries.parent
+
+
+def trial_into_a_folder(entries, seed):
+    folder = folder_of_entries(entries)
+    return lambda: trial(3, report=folder).scores("mine", "team").mean()
+
+
+def trace(rows: int, seed: int) -> str:
+    text = io.StringIO()
+    header = ",".join(f"ch{k}" for k in range(14))
+    powers = np.random.default_rng(seed).normal(-90, 5, (rows, 14))
+    np.savetxt(text, powers, "%.1f", ",", header=header, comments="")
+    path = new_folder() / "trace.csv"
+    path.write_text(text.getvalue())
+    return str(path)
+
+
+def reading(rows, seed):
+    path = trace(rows, seed)
+    return lambda: np.mean(cr.read_availability(path, threshold_db=-90))
+
+
+def reading_with_pandas(rows, seed):
+    import pandas
+
+    path = trace(rows, seed)
+    return lambda: (pandas.read_csv(path) <= -90).mean().mean()
+
+
+FEATURES |= {
+    "write: a report": Feature(writing_a_report, "its run", comparing, (5, 100), "episodes"),
+    "write: a scorecard": Feature(
+        writing_a_scorecard, "its run", benchmarking, (5, 50), "episodes"
+    ),
+    "write: a short trial into a folder": Feature(
+        trial_into_a_folder, "its run", lambda _, seed: benchmarking(3, seed), (10, 100), "entries"
+    ),
+    "read: a trace": Feature(reading, "pandas", reading_with_pandas, (1000, 200_000), "rows"),
+}
+
+
+# Commands, each in a new process. Their floor is a process that makes one step.
+def process(code: str, *words: str) -> Callable[[], object]:
+    arguments = [sys.executable, "-c", code, *words]
+    return lambda: subprocess.run(arguments, check=True, capture_output=True).returncode
+
+
+def command(words: str) -> Case:
+    def case(size, seed):
+        folder = folder_of_entries(size if "{entries}" in words else 1)
+        filled = words.format(size=size, seed=seed, out=new_folder(), entries=folder, entry=folder)
+        return process("from baselines.cli import main; main()", *filled.split())
+
+    return case
+
+
+def first_step(size, seed):
+    return process("import cr_coalition_env as cr; cr.parallel_env().reset()")
+
+
+COMMANDS = {
+    "evaluate": ("--episodes {size} --seed {seed} --report {out}", (5, 100), "episodes"),
+    "sweep": ("--over n_sus=4,8 --episodes {size} --report {out}", (5, 100), "episodes"),
+    "benchmark": ("--policy mine=pareto --episodes {size} --report {out}", (5, 50), "episodes"),
+    "report": ("{entries} --report {out}", (1, 100), "entries"),
+    "verify": (
+        "{entry}/entries/method-0.json --policy pareto --task team --episodes {size}",
+        (5, 100),
+        "episodes",
+    ),
+    "solve": ("--n-sus {size} --seed {seed}", (10, 30), "N"),
+    "watch": ("--n-sus {size} --seed {seed} --out {out}/episode.gif", (10, 30), "N"),
+    "train": ("--iterations {size} --num-envs 16 --out {out}", (1, 10), "iterations"),
+    "reproduce": ("--quick --networks {size} --out {out}", (2,), "networks"),
+}
+for name, (words, sizes, size_name) in COMMANDS.items():
+    case = command(f"{name} {words}")
+    FEATURES[f"command: {name}"] = Feature(case, "a first step", first_step, sizes, size_name)
