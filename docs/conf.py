@@ -10,7 +10,7 @@ from docutils.utils.math.latex2mathml import tex2mathml
 from baselines.benchmarking import display, standings
 from baselines.benchmarking.tasks import ALL_TASKS
 from cr_coalition_env import __version__
-from cr_coalition_env.evaluation.reporting.page import render
+from cr_coalition_env.evaluation.reporting.page import as_html
 
 project = html_title = "cr-coalition-env"
 release, copyright = __version__, "the cr-coalition-env contributors"
@@ -57,7 +57,7 @@ def add_scoreboard(app, page, source):
     """On the site, a ranked table with a choice of task takes the place of the plain one."""
     if page == "docs/benchmark":
         tables = display.ranked_tables(standings.Standings((), list(ALL_TASKS)))
-        html = render(heading="", tables=[], notes=[], choices=tables)
+        html = as_html([tables])
         lines = "\n".join(filter(str.strip, html.splitlines()))
         source[0] = SCOREBOARD.sub(lambda _: f"```{{raw}} html\n{lines}\n```", source[0])
 

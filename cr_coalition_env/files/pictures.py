@@ -30,9 +30,6 @@ def own_style(changes: Mapping[str, object] | None = None) -> Iterator[None]:
         yield
 
 
-embedded_fonts = own_style
-
-
 def write_figure(path: Path, figure: "Figure", box: "Bbox | None" = None) -> None:
     """Write a figure as .png or .pdf, or only the part of it within `box`."""
     kind = path.suffix[1:].lower()

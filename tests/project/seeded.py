@@ -34,7 +34,6 @@ CALLS = {}
 
 
 def call(name):
-    """The words of `name` before any colon are the public names that the call uses."""
     return lambda function: CALLS.setdefault(name, function)
 
 

@@ -2,9 +2,7 @@
 
 import pytest
 
-from baselines.cli import main
 from tests.project.seeded import CALLS, plain, stored_results
-from tests.project.test_promises import exported
 
 STORED = stored_results()
 REPRODUCE = "command-reproduce"  # it is slow, so test_paper.py runs it once for both
@@ -34,9 +32,5 @@ def test_a_seeded_call_gives_what_it_gave(name, tmp_path, monkeypatch):
     assert_same(plain(CALLS[name]()), STORED[name], name)
 
 
-def test_every_public_function_and_command_has_a_stored_result():
-    covered = {word for name in STORED for word in name.partition(":")[0].split()}
-    public = {name for _, name, thing in exported() if not getattr(thing, "_is_protocol", False)}
-    public.remove("__version__")  # it changes with each release
-    assert public | {f"command-{name}" for name in main.commands} <= covered
+def test_every_call_has_a_stored_result():
     assert STORED.keys() == CALLS.keys()

@@ -87,9 +87,9 @@ def test_the_last_infos_hold_what_evaluate_reports(view):
 
 
 @pytest.mark.parametrize("key", ["partitions", "Partition", "network", "n_sus", "seed"])
-def test_a_reset_option_that_looks_like_ours_is_warned_of(key):
+def test_a_reset_option_that_looks_like_ours_is_refused(key):
     for env in (cr.parallel_env(), cr.vector_env(1), gymnasium.make("cr_coalition/Central-v0")):
-        with pytest.warns(UserWarning, match=f"reset ignores the option '{key}'"):
+        with pytest.raises(ValueError, match=f"reset has no option '{key}'"):
             env.reset(options={key: 1})
 
 
@@ -157,5 +157,5 @@ def test_an_episode_that_is_cut_short_warns_of_its_metrics(caplog):
     env.step(dict.fromkeys(env.agents, 0))
     env.reset()
     assert "episode_over stayed 0" in caplog.text
-    with pytest.warns(match="Did you mean 'partition'"):
+    with pytest.raises(ValueError, match="'partition'"):
         env.reset(options={"initial_partition": [[0, 1]]})
