@@ -65,21 +65,6 @@ def run_copy(pickled: bytes, callers_digest: str, task: object) -> object:
         return function(task)
 
 
-def _exit_with_parent(pipe: Connection) -> None:
-    """Make this worker end when its parent does.
-
-    The parent handles Ctrl-C. However it ends, its pipe closes, and the workers follow.
-    """
-
-    def watch() -> None:
-        with contextlib.suppress(EOFError, OSError):
-            pipe.recv_bytes()
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
-
-
 @contextlib.contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
     """Start a pool of joblib's workers that ends with the block.
@@ -89,12 +74,24 @@ def local_workers(count: int) -> Iterator[Executor]:
     """
     from joblib.externals.loky import ProcessPoolExecutor
 
+    # It is local, and so pickled whole: a worker runs it before the slow import of this package.
+    def exit_with_parent(pipe: Connection) -> None:
+        """The parent handles Ctrl-C. However it ends, its pipe closes, and the workers follow."""
+
+        def watch() -> None:
+            with contextlib.suppress(EOFError, OSError):
+                pipe.recv_bytes()
+            os._exit(1)
+
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        threading.Thread(target=watch, daemon=True).start()
+
     threads = str(max(1, available_threads() // count))
     limits = dict.fromkeys(
         ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), threads
     )
     theirs, ours = multiprocessing.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(count, initializer=_exit_with_parent, initargs=(theirs,), env=limits)
+    pool = ProcessPoolExecutor(count, initializer=exit_with_parent, initargs=(theirs,), env=limits)
     try:
         yield pool
     finally:
