@@ -16,9 +16,10 @@ from cr_coalition_env.config import Config
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
 from cr_coalition_env.episode.monitor import Episode
-from cr_coalition_env.evaluation.comparison import Comparison, Point, episodes_by_part
+from cr_coalition_env.evaluation.comparison import Comparison, Point
 from cr_coalition_env.evaluation.playing.parts import Failure, Job
 from cr_coalition_env.evaluation.playing.run import Conditions, PolicyRun, Record, Run
+from cr_coalition_env.evaluation.playing.sizes import episodes_by_part
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.lineup import players_of
 from cr_coalition_env.players.player import Player
@@ -142,7 +143,9 @@ def validation_scores(task: TaskRules, policy: object) -> np.ndarray:
     scores = []
     for each in load_runs(policy, task.seed):
         run = _run_of(task, name, conditions, each)
-        parts = episodes_by_part(run, task.validation_episodes)
+        parts = episodes_by_part(
+            task.config, task.validation_episodes, is_batched=run.plays_side_by_side
+        )
         scores.append([record[task.score] for part in parts for record in run(part)])
     return np.array(scores, float)
 

@@ -18,7 +18,7 @@ def explain(game: cr.Game, partition: Partition) -> dict[str, Any]:
                 "coalition": members,
                 "sensing_order": order,
                 "sensing_time": float(breakdown.sensing_time[su]),
-                "capacity": float(breakdown.capacity[su]),
+                "capacity": float(breakdown.capacity[su]) if game.utility.uses_rates else None,
                 "payoff": float(breakdown.payoffs[su]),
                 "estimated": bool(breakdown.estimated[su]),
             }
@@ -73,13 +73,13 @@ def as_text(solution: dict[str, Any]) -> str:
         for s in solution["switches"]
     ]
     gap = solution["stability_gap"]
-    stability = f"It is not stable outright: the gains that are still open add up to {gap:.3g}."
+    stability = f"It is not individually stable: the gains that are still open add up to {gap:.3g}."
     blocks = [
         f"Partition: {' '.join(map(_braced, solution['partition']))}",
         f"Mean payoff {solution['mean_payoff']:.3f} {solution['utility']['unit']}".strip()
         + ". "
         + (
-            "It is stable outright, since no SU can gain by a move that has consent."
+            "It is individually stable, since no SU can gain by a move that has consent."
             if solution["stable_outright"]
             else stability
         ),
@@ -87,6 +87,7 @@ def as_text(solution: dict[str, Any]) -> str:
             sus,
             ["SU", "coalition", "sensing order", "sensing time", "capacity", "payoff", ""],
             floatfmt=".3f",
+            missingval="-",
         ),
         tabulate(switches, ["SU", "joins", "would get", "gain", "verdict"], floatfmt=".3f"),
     ]

@@ -75,7 +75,7 @@ def solve(
             partition = planner(game)
         if partition is None:
             raise ValueError(
-                "no partition of this network is stable outright: in each one, some SU can gain by "
+                "no partition of this network is individually stable: in each one, some SU can gain by "
                 "a move that has consent"
             )
         solution, title = explain(game, partition), title.capitalize()

@@ -90,7 +90,7 @@ def _snapshot(seed: int, world: World) -> tuple[list[Panel], list[Row]]:
                     "coalition": " ".join(map(str, members)),
                     "sensing_order": " ".join(map(str, order)),
                     "sensing_time": breakdown.sensing_time[su].item(),
-                    "capacity": breakdown.capacity[su].item(),
+                    "capacity": breakdown.capacity[su].item() if game.utility.uses_rates else None,
                     "payoff": breakdown.payoffs[su].item(),
                     "estimated": breakdown.estimated[su].item(),
                 }

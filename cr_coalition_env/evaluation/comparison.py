@@ -34,6 +34,7 @@ from cr_coalition_env.evaluation.playing.run import (
     defecting_su,
 )
 from cr_coalition_env.evaluation.playing.saved import VERSIONS
+from cr_coalition_env.evaluation.playing.sizes import episodes_by_part
 from cr_coalition_env.evaluation.reporting.columns import check_metric_names
 from cr_coalition_env.evaluation.reporting.labels import name_of_source, name_of_weights
 from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
@@ -46,8 +47,6 @@ from cr_coalition_env.radio.network import Network, as_lists
 
 Policies = Mapping[str, AnyPolicy | Sequence[AnyPolicy]]
 
-# Keep the second: it decides which episodes share a batch, and so can decide a policy's scores.
-_EPISODES_PER_PART, _EPISODES_SIDE_BY_SIDE = 5, 40
 _NOT_PAIRED = (
     "network or dynamics gave different networks for one seed, so the policies would not meet the "
     "same; it must draw only from its rng, and remember nothing"
@@ -131,11 +130,6 @@ def _notes_of(policy: object, world: World, seed: int) -> list[str]:
     return notes(world, seed)
 
 
-def episodes_by_part(run: Run, count: int) -> list[list[int]]:
-    size = _EPISODES_SIDE_BY_SIDE if run.plays_side_by_side else _EPISODES_PER_PART
-    return [list(range(first, min(first + size, count))) for first in range(0, count, size)]
-
-
 def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
     runs = list(given) if isinstance(given, list | tuple) and given else [cast(AnyPolicy, given)]
     for policy in runs:
@@ -214,7 +208,7 @@ class Point:
         return Job(
             f"{run.name!r} with a defector" if isinstance(run, DefectorRun) else repr(run.name),
             run,
-            episodes_by_part(run, comparison.episodes),
+            episodes_by_part(world.config, comparison.episodes, is_batched=run.plays_side_by_side),
             identity=[game, measured, run.name, run.played, run.finds_lasting, keys],
             is_portable=is_portable(code, world),
             needs_resume=None in keys,

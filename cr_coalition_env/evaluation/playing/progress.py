@@ -11,13 +11,12 @@ from tqdm import tqdm
 
 from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
+from cr_coalition_env.evaluation.playing.sizes import has_large_coalitions
 
 _SECONDS_BETWEEN_LINES = 10
 _LINE = "{desc}: {n} of {total} [{elapsed}<{remaining}{postfix}]"
-# These limits follow the timings in docs/performance.md.
 _MOST_QUICK_TURNS = 200
 _MOST_SUS_WITH_QUICK_LASTING = 20
-_MOST_SUS_WITHOUT_CAP, _MOST_EAGER_SUS_WITHOUT_CAP = 35, 11
 _CAP_TO_SUGGEST = 4
 
 
@@ -25,11 +24,7 @@ def advise(config: Config, episodes: float, *, lasting: bool = False) -> None:
     """Name the settings that would make these episodes much faster, if there are any."""
     if episodes * config.max_cycles * config.n_sus < _MOST_QUICK_TURNS:
         return
-    # Coalitions grow large if nobody can refuse a newcomer, or if partners share their gains.
-    is_eager = not config.consent or config.division != "own"
-    most_sus = _MOST_EAGER_SUS_WITHOUT_CAP if is_eager else _MOST_SUS_WITHOUT_CAP
-    is_unlimited = config.max_coalition_size is None and config.neighbor_range_m is None
-    if is_unlimited and config.n_sus > most_sus:
+    if has_large_coalitions(config):
         warn_once(
             "Large coalitions will probably take most of the time. To limit them, give "
             f"max_coalition_size={_CAP_TO_SUGGEST} (the flag --max-coalition-size)."

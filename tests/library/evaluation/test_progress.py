@@ -58,3 +58,19 @@ def test_a_slow_call_says_what_would_help_before_it_compiles(settings, advice, c
     with pytest.raises(SystemExit):
         cr.evaluate({"p": lambda observation, mask: 0}, **settings)
     assert [message.split()[-1].rstrip(").") for message in caplog.messages] == advice
+
+
+@pytest.mark.parametrize(
+    ("settings", "rows"),
+    [({"n_sus": 30}, 40), ({"n_sus": 31}, 1), ({"n_sus": 12, "consent": False}, 1)],
+)
+def test_only_a_small_game_is_run_in_batches(settings, rows):
+    seen = set()
+
+    def policy(observations, masks):
+        seen.add(len(masks))
+        return [0] * len(masks)
+
+    policy.batched = True
+    cr.evaluate({"p": policy}, 41, max_cycles=1, lasting=False, progress=False, **settings)
+    assert max(seen) == rows
