@@ -143,9 +143,8 @@ def validation_scores(task: TaskRules, policy: object) -> np.ndarray:
     scores = []
     for each in load_runs(policy, task.seed):
         run = _run_of(task, name, conditions, each)
-        parts = episodes_by_part(
-            task.config, task.validation_episodes, is_batched=run.plays_side_by_side
-        )
+        count, is_batched = task.validation_episodes, run.plays_side_by_side
+        parts = episodes_by_part(task.config, count, is_batched=is_batched)
         scores.append([record[task.score] for part in parts for record in run(part)])
     return np.array(scores, float)
 

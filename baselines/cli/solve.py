@@ -75,8 +75,8 @@ def solve(
             partition = planner(game)
         if partition is None:
             raise ValueError(
-                "no partition of this network is individually stable: in each one, some SU can gain by "
-                "a move that has consent"
+                "no partition of this network is individually stable: in each one, some SU can "
+                "gain by a move that has consent"
             )
         solution, title = explain(game, partition), title.capitalize()
         bar.advance()
