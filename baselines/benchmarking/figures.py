@@ -45,8 +45,7 @@ def _leads(standings: Standings, rows: list[Row]) -> ChartFigure:
     if any(record.episodes != EPISODES for record in records):
         caption += f" Some rows did not play the {EPISODES} networks, and are not for comparison."
     leads = {t: {row: lead(row, standings.switch_rule, t) for row in rows} for t in standings.tasks}
-    if any(e.value is not None and not e.interval for own in leads.values() for e in own.values()):
-        caption += " A point with no bar has no interval."
+    caption += plotting.on_missing_bars(each for own in leads.values() for each in own.values())
     names = plotting.labels_of([name_with_remarks(row, standings.tasks) for row in rows], width=28)
     row_height = 0.26 if "\n" in "".join(names) else 0.14
     columns = 2 if len(standings.tasks) == 4 else 3

@@ -56,17 +56,13 @@ def _paper_table(standings: Standings, rows: list[Row]) -> Table:
     if standings.shows_overall and any(score.value is not None for score in scores.values()):
         header.append("overall")
         best = _best_of({row: scores[row].value for row in rows}, standings.overall_tasks)
-        for row in rows:
-            cell = (
-                Cell("(0)")
-                if row is standings.switch_rule
-                else percent(scores[row], as_margin=True)
-            )
+        for row, score in scores.items():
+            cell = Cell("(0)") if row is standings.switch_rule else percent(score, as_margin=True)
             cells[row].append(cell._replace(is_bold=row in best))
     return Table("", header, [*cells.values()])
 
 
-def _verdicts(standings: Standings, rows: Sequence[Row]) -> Iterator[str]:
+def _verdicts(standings: Standings, rows: Sequence[Row], rivals_name: str) -> Iterator[str]:
     """State the paired leads of the user's rows, which overlapping intervals can hide."""
     against = standings.against
     for row in rows:
@@ -76,20 +72,14 @@ def _verdicts(standings: Standings, rows: Sequence[Row]) -> Iterator[str]:
         leads = []
         for task in tasks:
             rival = standings.rival_of(row, task)
-            words = (
-                f"{task} {str(percent(lead(row, rival, task), as_margin=True)).replace('-', '−')}"
-            )
+            words = f"{task} {percent(lead(row, rival, task), as_margin=True)}".replace("-", "−")
             if rival is not against and rival not in rows:
                 words += f" ({name_for_a_paper(rival)})"
             if rival.record(task):
                 leads.append(words)
         if leads:
-            names = name_for_a_paper(row), _name_of_the_rival(against)
+            names = name_for_a_paper(row), rivals_name
             yield f"Paired lead of {' over '.join(names)}, in per cent: {'; '.join(leads)}."
-
-
-def _name_of_the_rival(against: Row | None) -> str:
-    return "the best published row" if against is None else name_for_a_paper(against)
 
 
 def _on_pooling(standings: Standings, rows: Sequence[Row]) -> list[str]:
@@ -106,11 +96,12 @@ def _on_pooling(standings: Standings, rows: Sequence[Row]) -> list[str]:
 
 def tables(standings: Standings, rows: Sequence[Row], label: str) -> Iterator[Table]:
     """Make the tables for a paper, with only the notes that a referee needs."""
+    rival = name_for_a_paper(standings.against) if standings.against else "the best published row"
     for number, (title, group) in enumerate(by_comparability(standings, rows)):
         table = _paper_table(standings, group)
         cells = [cell for row in table.rows for cell in row[1:]]
         notes = [
-            *_verdicts(standings, group),
+            *_verdicts(standings, group, rival),
             heading(standings),
             "± is the wider side of a 95% interval, which allows for networks and training runs.",
         ]
@@ -121,9 +112,7 @@ def tables(standings: Standings, rows: Sequence[Row], label: str) -> Iterator[Ta
             if any(row.class_in(standings.tasks) != CLASSES[0] for row in group):
                 notes.append("A row is not held against one whose policy is given more to read.")
         if any(cell.mark for cell in cells):
-            notes.append(
-                f"* marks a clear lead over {_name_of_the_rival(standings.against)} in a task."
-            )
+            notes.append(f"* marks a clear lead over {rival} in a task.")
         if standings.best_blind[0] in group:
             notes.append("A blind policy reads no payoff, and the best may differ by task.")
         if any(cell.text == "-" for cell in cells):

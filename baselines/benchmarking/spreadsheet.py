@@ -1,14 +1,14 @@
 """The rows of scorecard.csv."""
 
 from baselines.benchmarking.classes import CLASSES
-from baselines.benchmarking.entries import TaskRecord
 from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings, lead, overall
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.statistics import Estimate, as_fields
+from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
 
-def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> dict[str, object]:
+def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:
+    record = row.entry.tasks[task]
     value, gain, over_best = Estimate(None), Estimate(None), Estimate(None)
     rival, rank = standings.best_rival(row, task), standings.rank(row, task)
     if record.scores:
@@ -16,10 +16,14 @@ def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> d
         if row.entry.name != standings.switch_rule.entry.name:
             gain = lead(row, standings.switch_rule, task)
 
-    def columns(name: str, estimate: Estimate, prefix: str) -> dict[str, float | None]:
-        return dict(
-            zip([name, f"{prefix}low", f"{prefix}high"], as_fields(estimate).values(), strict=True)
-        )
+    estimates = {"value": value, "lead": gain, "lead_over_best": over_best}
+    estimates["overall"] = overall(row, standings.tasks)
+    gaps = {name: e.reason for name, e in estimates.items() if e.reason and e.value is not None}
+
+    def columns(name: str) -> dict[str, float | None]:
+        low, high = estimates[name].interval or (None, None)
+        prefix = "" if name == "value" else f"{name}_"
+        return {name: estimates[name].value, f"{prefix}low": low, f"{prefix}high": high}
 
     return {
         "task": task,
@@ -28,8 +32,8 @@ def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> d
         "runs": len(record.scores),
         "stands_apart": row.class_in(standings.tasks) == CLASSES[-1],
         "played": record.played,
-        **columns("value", value, ""),
-        **columns("lead", gain, "lead_"),
+        **columns("value"),
+        **columns("lead"),
         "reason": record.failure,
         "command": record.command if row.is_published else "",
         "version": record.version,
@@ -40,8 +44,9 @@ def _csv_row(standings: Standings, row: Row, task: str, record: TaskRecord) -> d
         "class_is_declared": record.class_is_declared,
         "is_published": row.is_published,
         "best_published": rival.entry.name if record.scores else "",
-        **columns("lead_over_best", over_best, "lead_over_best_"),
-        **columns("overall", overall(row, standings.tasks), "overall_"),
+        **columns("lead_over_best"),
+        **columns("overall"),
+        "interval_reason": "; ".join(f"{name}: {reason}" for name, reason in gaps.items()),
     }
 
 
@@ -55,16 +60,14 @@ def csv_rows(standings: Standings) -> list[dict[str, object]]:
             row = standings.find(name + PUBLISHED_MARK)
             if other:  # show them on the networks of this run too
                 record = row.entry.tasks[task]
-                rest.append(_csv_row(standings, row, task, record))
+                rest.append(_csv_row(standings, row, task))
                 scores = record.scores[0][: other.episodes] + other.yardsticks.get(name, [])
                 record = record.with_scores(
                     [scores], episodes=other.episodes, yardsticks=other.yardsticks
                 )
                 row = Row(row.entry.with_tasks({task: record}))
-            first.append(_csv_row(standings, row, task, row.entry.tasks[task]) | {"command": ""})
-        first += [_csv_row(standings, row, task, row.entry.tasks[task]) for row in own]
-        others = [
-            r for r in standings.published if r.record(task) and r.entry.name not in YARDSTICKS
-        ]
-        rest += [_csv_row(standings, row, task, row.entry.tasks[task]) for row in others]
+            first.append(_csv_row(standings, row, task) | {"command": ""})
+        first += [_csv_row(standings, row, task) for row in own]
+        others = [row for row in standings.published if row.entry.name not in YARDSTICKS]
+        rest += [_csv_row(standings, row, task) for row in others if row.record(task)]
     return first + rest

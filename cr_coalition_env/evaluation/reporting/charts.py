@@ -19,6 +19,7 @@ from cr_coalition_env.evaluation.reporting.plotting import (
     chart_style,
     labels_of,
     new_figure,
+    on_missing_bars,
     plot_intervals,
     plot_line,
     told_apart,
@@ -81,9 +82,11 @@ def _differences(results: Results, summary: Summary, key: str, label: str) -> Ch
 
 def _payoff_and_fairness(results: Results, summary: Summary) -> ChartFigure:
     labels = "Jain's fairness index", results.with_unit("payoff per SU")
-    with _chart(_names(results), _caption(results, _BARS), *labels) as (figure, axes):
+    points = [(row["fairness"], row["payoff"]) for row in summary.values()]
+    caption = _caption(results, _BARS) + on_missing_bars(each for point in points for each in point)
+    with _chart(_names(results), caption, *labels) as (figure, axes):
         for index, method in enumerate(results.methods):
-            x, y = (np.array(summary[method.name][key], float) for key in ("fairness", "payoff"))
+            x, y = np.array(points[index], float)
             bars = [x[1], x[2], np.nan, x[0], x[0]], [y[0], y[0], np.nan, y[1], y[2]]
             axes.plot(*bars, color=f"C{index}", lw=0.7)
             hollow = {"markerfacecolor": "white"} if method.is_reference else {}
@@ -199,13 +202,10 @@ def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Ch
     caption = heading_along(setting, axis) + _BARS
     if any(results.ceiling for results, _ in axis.values()):
         caption += _STAR
-    if any(e.value is not None and e.interval is None for _, line in lines.values() for e in line):
-        caption += " A point with no bar has no interval."
+    caption += on_missing_bars(each for _, line in lines.values() for each in line)
     starred = {m.name: m.starred_name for results, _ in axis.values() for m in results.methods}
-    with _chart([starred[name] for name in lines], caption, quantity(setting), label) as (
-        figure,
-        axes,
-    ):
+    names = [starred[name] for name in lines]
+    with _chart(names, caption, quantity(setting), label) as (figure, axes):
         if key.endswith("difference"):
             axes.axhline(0, color="black", lw=0.8)
         for place, (index, estimates) in enumerate(lines.values()):
@@ -214,8 +214,8 @@ def _curves(setting: str, axis: Axis, key: str, label: str, factor: float) -> Ch
             plot_line(axes, index, places, value, markevery=1, **style)
             axes.vlines(places, low, high, color=f"C{index}", lw=0.7)
         if not are_numbers:
-            names = [wrapped(text, 20, 1) for text in told_apart([*map(str, values)], 20, 1)]
-            axes.set_xticks(x, names, rotation=30, ha="right", parse_math=False)
+            ticks = [wrapped(text, 20, 1) for text in told_apart([*map(str, values)], 20, 1)]
+            axes.set_xticks(x, ticks, rotation=30, ha="right", parse_math=False)
         elif all(type(value) is int for value in values):
             axes.locator_params("x", integer=True)
     return figure

@@ -72,9 +72,8 @@ def write_documents(
     """
     write_whole(folder / "table.tex", as_latex(tables))
     blocks = page([_write_chart(folder, name, chart, label) for name, chart in charts.items()])
-    blocks += section(
-        "How to read it", [Terms("", {"intervals": _ON_INTERVALS}), Terms("", glossary)]
-    )
+    meanings = [Terms("", {"intervals": _ON_INTERVALS}), Terms("", glossary)]
+    blocks += section("How to read it", meanings)
     blocks += section("Settings and versions", [Terms("", settings)])
     write_whole(folder / "report.html", as_html(blocks, is_page=True))
 

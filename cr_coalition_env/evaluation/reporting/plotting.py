@@ -5,7 +5,7 @@ import io
 import os
 import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, cast
 
 import matplotlib
@@ -120,6 +120,12 @@ def told_apart(names: Sequence[str], width: int = 20, lines: int = 2) -> list[st
 def labels_of(names: Sequence[str], width: int = 20) -> list[str]:
     """Fit names into two lines each, so that different ones still look different."""
     return [wrapped(name, width) for name in told_apart(names, width)]
+
+
+def on_missing_bars(estimates: Iterable[Estimate]) -> str:
+    """Give the end of a caption, if some of these points have no interval."""
+    lacks_one = any(each.value is not None and each.interval is None for each in estimates)
+    return " A point with no bar has no interval." if lacks_one else ""
 
 
 def new_figure(caption: str, height: float) -> ChartFigure:

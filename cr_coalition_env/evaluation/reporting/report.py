@@ -24,7 +24,7 @@ from cr_coalition_env.evaluation.reporting.latex import check_label
 from cr_coalition_env.evaluation.reporting.page import as_html
 from cr_coalition_env.evaluation.reporting.result_file import load_results, save_results
 from cr_coalition_env.evaluation.reporting.results import Results, SweepResults
-from cr_coalition_env.evaluation.reporting.statistics import METHOD, as_fields
+from cr_coalition_env.evaluation.reporting.statistics import METHOD, Estimate
 from cr_coalition_env.evaluation.reporting.text import as_text
 from cr_coalition_env.files import output_folder, write_csv
 from cr_coalition_env.files.reading import PathLike
@@ -108,23 +108,18 @@ class Report:
     def _summary_rows(self) -> Records:
         labels = self._results.labels
         return [
-            {"policy": method.name, "metric": metric, **as_fields(estimate)}
-            | {"played": method.played, **labels}
-            | {"intervals": METHOD, "reason": estimate.reason}
+            {"policy": method.name, "metric": metric, **_fields(estimate)}
+            | {"played": method.played, **labels, "intervals": METHOD}
             for method in self._results.methods
             for metric, estimate in self.summary[method.name].items()
         ]
 
     def _blocks(self, in_full: bool, pictures: Sequence[Picture] = ()) -> list[Block]:
         results, summary = self._results, self.summary
-        opening: list[Block] = [Text([words.heading(results)])]
-        if in_full and results.challengers:
-            opening.append(Text([words.answer(results, summary)], "answer"))
-        opening.append(
-            Terms(f"Compared with {results.rival.name}", words.verdicts(results, summary))
-        )
+        answer = [words.answer(results, summary)] if in_full and results.challengers else []
+        verdicts = Terms(f"Compared with {results.rival.name}", words.verdicts(results, summary))
         return arranged(
-            opening,
+            [Text([words.heading(results)]), Text(answer, "answer"), verdicts],
             [tables.table_of(results, summary, brief=not in_full)],
             [words.INTERVALS if in_full else words.BRACKETS, *words.notes(results)],
             tables.further_tables(results, summary) if in_full else [],
@@ -177,10 +172,7 @@ class Report:
             path: The JSON file to write, or an open text stream.
         """
         summary = {
-            name: {
-                key: as_fields(e) | ({"reason": e.reason} if e.reason else {})
-                for key, e in row.items()
-            }
+            name: {metric: _fields(estimate) for metric, estimate in row.items()}
             for name, row in self.summary.items()
         }
         save_results(path, {"summary": summary, "intervals": METHOD, **self._results.model_dump()})
@@ -255,8 +247,8 @@ class Sweep:
         return self._rows(Report._summary_rows)
 
     def _blocks(self, in_full: bool, pictures: Sequence[Picture] = ()) -> list[Block]:
-        axes, opening = self._axes, list[Block]()
-        opening.append(Text([words.heading_along(*pair) for pair in axes.items()]))
+        axes = self._axes
+        opening: list[Block] = [Text([words.heading_along(*pair) for pair in axes.items()])]
         for setting, axis in axes.items():
             title = f"Compared with {self._first.rival.name}, by {setting}"
             opening.append(Terms(title, words.verdicts_along(setting, axis)))
@@ -326,6 +318,12 @@ class Sweep:
                 With several swept settings, a table's is `tab:LABEL-SETTING`.
         """
         _write(self, Path(folder), label, self._first, swept=list(self.reports))
+
+
+def _fields(estimate: Estimate) -> dict[str, object]:
+    """Give an estimate for a file. JSON has no NaN, and in CSV an empty cell stands for it."""
+    low, high = estimate.interval or (None, None)
+    return {"value": estimate.value, "low": low, "high": high, "reason": estimate.reason}
 
 
 def _write(

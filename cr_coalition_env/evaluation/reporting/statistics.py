@@ -68,12 +68,6 @@ def withheld(value: float | None, reason: str) -> Estimate:
     return estimate
 
 
-def as_fields(estimate: Estimate) -> dict[str, float | None]:
-    """Give the fields for a file. JSON has no NaN, and in CSV an empty cell stands for it."""
-    low, high = estimate.interval or (None, None)
-    return {"value": estimate.value, "low": low, "high": high}
-
-
 @functools.cache
 def _student(degrees: int) -> float:
     from scipy.special import stdtrit  # scipy.stats takes a second to import

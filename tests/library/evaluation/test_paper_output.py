@@ -1,5 +1,6 @@
 """What goes into a paper: the LaTeX tables and figures, and the page that opens with the answer."""
 
+import csv
 import re
 import shutil
 import subprocess
@@ -218,6 +219,10 @@ def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error
     latex = (tmp_path / "table.tex").read_text()
     assert ("cannot play" in latex, "unknown field" in latex) == (True, False)
     assert "no interval or verdict in the column lasting, because" in latex
+    rows = csv.DictReader((tmp_path / "scorecard.csv").read_text("utf-8").splitlines())
+    (other,) = [row for row in rows if row["policy"] == "other"]
+    assert (bool(other["lead"]), other["lead_low"], other["reason"]) == (True, "", "")
+    assert other["interval_reason"].startswith("lead: ")
     assert "no bar has no interval" in scorecard.figure().get_label()
 
 

@@ -72,7 +72,7 @@ def test_an_interval_is_either_shown_everywhere_or_nan_with_a_reason(episodes, t
                 assert low <= value <= high, (name, key)
             expected = (None, None, estimate.reason) if estimate.reason else (low, high, "")
             for fields in (saved[name][key], records[name, key]):
-                assert (fields["low"], fields["high"], fields.get("reason", "")) == expected
+                assert (fields["low"], fields["high"], fields["reason"]) == expected
             shown.add(not estimate.reason)
     assert shown == ({False} if episodes == 2 else {False, True})
     assert "nan" not in report.in_full() + report._repr_html_()
