@@ -193,10 +193,10 @@ def ranked_tables(standings: Standings) -> Choice:
                 cells.append([named(row), Cell("-"), _CANNOT_PLAY, *[Cell("-")] * 3])
                 continue
             rank = standings.rank(row, task)
-            place = str(rank[0]) if rank else "-"
+            place = Cell(str(rank[0]) if rank else "-")
             gain = _ZERO if row is standings.switch_rule else _lead_cell(standings, row, task)
             details = Cell(str(len(record.scores))), Cell(record.policy_class)
-            cells.append([named(row), Cell(place), gain, _score(record), *details])
+            cells.append([named(row), place, gain, _score(record), *details])
         header = ["policy", "rank", "over the switch rule", "score, bit/s/Hz", "runs", "class"]
         tables[task] = Table("", header, cells)
     return Choice(tables)

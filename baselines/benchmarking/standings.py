@@ -210,5 +210,6 @@ class Standings:
 
     def for_a_paper(self, names: Iterable[str] | None) -> list[Row]:
         """List the rows of these names, or else the short list and the named rival."""
-        rows = [*map(self.find, as_names(names) or ())] or [*self.short_list(), self.against]
-        return self.in_order(dict.fromkeys(filter(None, rows)))
+        usual = [*self.short_list(), *filter(None, [self.against])]
+        rows = [*map(self.find, as_names(names) or ())] or usual
+        return self.in_order(dict.fromkeys(rows))

@@ -119,9 +119,10 @@ def arranged(
     pictures: Sequence[Picture],
 ) -> list[Block]:
     """Put the parts of any result in order: the answer first, and the details last."""
+    first_chart: list[Block] = [pictures[0], Heading("The numbers")] if pictures else []
     return [
         *opening,
-        *([pictures[0], Heading("The numbers")] if pictures else []),
+        *first_chart,
         *tables,
         Text(notes, "note"),
         *section("More charts", pictures[1:]),

@@ -44,7 +44,7 @@ def _write_chart(folder: Path, name: str, chart: Chart, label: str) -> Picture:
     figure.savefig(svg := io.BytesIO(), format="svg", metadata={"Date": None}, bbox_inches=box)
     label = f"{as_label(name)}-{label}" if label else as_label(name)
     encoded = base64.b64encode(svg.getvalue()).decode()
-    picture = Picture(name, chart.title, figure.get_label(), label, encoded)
+    picture = Picture(name, chart.title, str(figure.get_label()), label, encoded)
     write_whole(folder / f"{name}.tex", as_latex([picture]))
     return picture
 

@@ -5,7 +5,7 @@ import io
 import os
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import IO, cast
 
 import matplotlib
@@ -48,23 +48,31 @@ def _fonts() -> list[str]:
 
 
 @contextlib.contextmanager
-def chart_style(keeps_formats: bool = False) -> Iterator[None]:
-    """Put our style in place of the user's settings, or of all but those of file formats."""
-    formats = matplotlib.rcParams.find_all(r"^(pdf|ps|svg)\.") if keeps_formats else {}
-    with own_style({**_STYLE, "font.family": _fonts(), **formats}):
+def chart_style(changes: Mapping[str, object] | None = None) -> Iterator[None]:
+    """Put our style in place of the user's settings, while a chart is made."""
+    with own_style({**_STYLE, "font.family": _fonts(), **(changes or {})}):
         yield
+
+
+def _drawing_style(keeps_formats: bool) -> contextlib.AbstractContextManager[None]:
+    """Give the style in which a chart is drawn, perhaps with the present settings of file formats.
+
+    Only then are most ticks made. They may hold math, as on a logarithmic axis.
+    """
+    formats = matplotlib.rcParams.find_all(r"^(pdf|ps|svg)\.") if keeps_formats else {}
+    return chart_style({"text.parse_math": True} | {str(key): formats[key] for key in formats})
 
 
 class ChartFigure(Figure):
     """A figure that is drawn and saved in our style, and that a notebook shows without pyplot."""
 
-    @chart_style(keeps_formats=True)
     def draw(self, renderer: RendererBase) -> None:
-        super().draw(renderer)  # only now are ticks made, and colours looked up
+        with _drawing_style(keeps_formats=True):
+            super().draw(renderer)
 
     def savefig(self, fname: str | os.PathLike | IO | PdfPages, **keywords: object) -> None:
         # PdfPages embeds its fonts when it closes, by the user's settings, so these must agree.
-        with chart_style(keeps_formats=isinstance(fname, PdfPages)):
+        with _drawing_style(keeps_formats=isinstance(fname, PdfPages)):
             super().savefig(fname, **keywords)  # type: ignore[arg-type]
 
     def _repr_png_(self) -> bytes:

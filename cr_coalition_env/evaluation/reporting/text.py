@@ -33,7 +33,8 @@ def _for_the_console(text: str) -> str:
 
 def _grid(table: Table, columns: Collection[int]) -> list[str]:
     # As a row, the header gets no padding, so that the six tasks fit one terminal.
-    rows = [[_for_the_console(str(row[c])) for c in columns] for row in (table.header, *table.rows)]
+    cells = [[*map(Cell, table.header)], *table.rows]
+    rows = [[_for_the_console(str(row[column])) for column in columns] for row in cells]
     sides = ["left" if table.is_text(column) else "right" for column in columns]
     rule, header, *rest, _ = tabulate(rows, disable_numparse=True, colalign=sides).splitlines()
     return [header, rule, *rest]

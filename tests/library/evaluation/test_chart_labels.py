@@ -43,6 +43,12 @@ def test_different_names_get_different_labels(names):
         assert len({tuple(label.split()) for label in labels}) == len(names) + others
 
 
+def test_a_scorecards_figure_does_not_read_a_name_as_math():
+    figure = scorecard_figure([r"$\bad{$", r"$\worse{$"])
+    figure.draw_without_rendering()
+    assert ticks(figure) == [r"$\bad{$ (ours)", r"$\worse{$ (ours)"]
+
+
 def test_a_cut_name_shows_where_it_differs():
     report = baselines.compare(dict.fromkeys(ALIKE[0], "random"), n_sus=3, **QUICK)
     labels = [label.replace("\n", "") for label in ticks(report.figure("difference"))]

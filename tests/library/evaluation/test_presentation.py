@@ -140,6 +140,13 @@ def test_no_chart_depends_on_the_users_matplotlib_settings(tmp_path):
         assert matplotlib.rcParams["text.usetex"]
 
 
+def test_a_user_can_make_an_axis_logarithmic_and_names_stay_text():
+    figure = cr.evaluate({r"$\bad{$": selfish, r"$\worse{$": selfish}, 3, **SMALL).figure()
+    figure.axes[0].set(xscale="log", xlim=(0.01, 1e4))
+    figure.savefig(io.BytesIO())
+    assert all(label.get_parse_math() for label in figure.axes[0].get_xticklabels()[1:])
+
+
 def test_a_figure_can_be_a_page_of_the_users_own_pdf(tmp_path):
     figure = cr.evaluate({"a": selfish}, 3, **SMALL).figure()
     for fonttype, kind in (3, b"/Type3"), (42, b"/FontFile2"):
