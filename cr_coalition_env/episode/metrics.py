@@ -199,9 +199,6 @@ def with_builtin_metrics(own: Mapping[str, Metric], lasting: bool = True) -> dic
     return {**ours, **own}
 
 
-RESERVED_METRICS = with_builtin_metrics({}, lasting=False)
-
-
 def own_metric(name: str, function: MetricFunction | None = None) -> Metric:
     """Describe a user's metric. One that is read from a file has no function."""
     return Metric(function, name, "#.4g")

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from cr_coalition_env.evaluation.reporting.columns import Axis, Summary
 from cr_coalition_env.evaluation.reporting.documents import Chart
@@ -30,13 +29,6 @@ from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.words import heading, heading_along
 
 _BARS, _STAR = " Bars are 95% intervals.", " A name with * is an imposed partition."
-
-
-def laid_out(figure: Figure) -> Figure:
-    """Fix a figure's layout, which would otherwise be found again for every file."""
-    figure.draw_without_rendering()
-    figure.set_layout_engine(None)
-    return figure
 
 
 @contextlib.contextmanager

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from cr_coalition_env.evaluation.reporting import words
 from cr_coalition_env.evaluation.reporting.blocks import Cell, Table, cell_of
-from cr_coalition_env.evaluation.reporting.blocks import printable as printable
 from cr_coalition_env.evaluation.reporting.columns import (
     NOT_CHARGED,
     NOT_MEASURED,
