@@ -118,9 +118,12 @@ class Report:
         results, summary = self._results, self.summary
         answer = [words.answer(results, summary)] if in_full and results.challengers else []
         verdicts = Terms(f"Compared with {results.rival.name}", words.verdicts(results, summary))
+        opening: list[Block] = [Text([words.heading(results)]), Text(answer, "answer")]
+        numbers: list[Block] = [tables.table_of(results, summary, brief=not in_full)]
+        (opening if pictures else numbers).append(verdicts)  # a page has them beside its chart
         return arranged(
-            [Text([words.heading(results)]), Text(answer, "answer"), verdicts],
-            [tables.table_of(results, summary, brief=not in_full)],
+            opening,
+            numbers,
             [words.INTERVALS if in_full else words.BRACKETS, *words.notes(results)],
             tables.further_tables(results, summary) if in_full else [],
             pictures,
