@@ -43,6 +43,9 @@ def _chart(
         )
         for label in axes.xaxis.label, axes.yaxis.label, axes.title:
             label.set_parse_math("$" not in label.get_text())  # so that a user can give it math
+        for axis in axes.xaxis, axes.yaxis:
+            for tick in (*axis.majorTicks, *axis.minorTicks):
+                tick.label1.set_parse_math(True)  # which a logarithmic axis needs
         yield figure, axes
         if names:
             add_legend(figure, [line for line in axes.lines if line.get_gid() == "method"], names)

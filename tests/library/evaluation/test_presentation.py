@@ -144,7 +144,7 @@ def test_a_user_can_make_an_axis_logarithmic_and_names_stay_text():
     figure = cr.evaluate({r"$\bad{$": selfish, r"$\worse{$": selfish}, 3, **SMALL).figure()
     figure.axes[0].set(xscale="log", xlim=(0.01, 1e4))
     figure.savefig(io.BytesIO())
-    assert all(label.get_parse_math() for label in figure.axes[0].get_xticklabels()[1:])
+    assert all(label.get_parse_math() for label in figure.axes[0].get_xticklabels(which="both"))
 
 
 def test_a_figure_can_be_a_page_of_the_users_own_pdf(tmp_path):
