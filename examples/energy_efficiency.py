@@ -5,10 +5,13 @@ From the command line: cr-coalition evaluate --utility examples/energy_efficienc
 
 import argparse
 
+import numba
+
 import baselines
 import cr_coalition_env as cr
 
 
+@numba.njit  # optional: compiled code then calls it, which is faster
 def efficiency(capacity, sensing_time, size, su):
     """Sending takes 1 W, sensing 0.5 W, and keeping in touch with each partner 0.1 W."""
     sending = max(0.0, 1.0 - sensing_time)

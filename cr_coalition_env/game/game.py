@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pickle
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Unpack
 
@@ -150,10 +149,14 @@ class Game:
     ) -> None:
         check_keywords(settings, Game)
         self._config = config_for(network, config, settings)
-        for name in ("known_per_su", "path_loss_exponent"):
-            if name in settings:
-                warnings.warn(f"the network is given, so {name} has no effect.", stacklevel=2)
         self._network = network = checked_network(network)
+        count_holds = (network.known.sum(axis=1) == self._config.known_per_su).all()
+        for name, holds in (("known_per_su", count_holds), ("path_loss_exponent", False)):
+            if name in settings and not holds:
+                raise ValueError(
+                    f"{name} is {settings.get(name)!r}, but a Game draws no network; give it to "
+                    "Network.random in a Config, and leave it out here"
+                )
         self._held = np.arange(network.n_sus) if held is None else self._leaders(held)
         self._utility = as_utility(utility)
         self._channel_weights = checked_channel_weights(channel_weights)

@@ -114,7 +114,8 @@ class Link:
     def use(self, networks: NetworkBatch | Sequence[Network]) -> None:
         """Take the network of each copy, and forget all earlier values."""
         self._networks = networks
-        self._witness = 0, b"", b""  # the call on the largest coalition, which `check` repeats
+        self._witness = 0, b"", b""  # the call on the largest coalition so far
+        self._may_have_changed = True
         self._payoffs: Callable[[int, bytes], bytes] = self._checked_payoffs
         if not self.utility.uses_rates:
             self._payoffs = functools.lru_cache(_MOST_CACHED)(self._checked_payoffs)
@@ -130,6 +131,7 @@ class Link:
 
     def check(self, threads: Sequence[Calls]) -> float:
         """Raise any failure of the last compiled call, and give the largest payoff so far."""
+        self._may_have_changed = True  # the user's own code runs before the next one
         largest, has_had_partners = 0.0, False
         for calls in threads:
             _, _, failed_size, own_largest, own_partners = calls.state.item()
@@ -137,7 +139,6 @@ class Link:
                 calls.state["failed_size"] = 0
                 raise self._failure(calls, failed_size)
             largest, has_had_partners = max(largest, own_largest), has_had_partners or own_partners
-        self._repeat(*self._witness)
         if has_had_partners and 0 < largest < _LEAST_SCALE:
             raise self.scale_error(largest, "a gain below 1e-12 counts as none")
         return largest
@@ -164,6 +165,9 @@ class Link:
             self._errors[payoffs] = error
 
     def _checked_payoffs(self, copy: int, members: bytes) -> bytes:
+        if self._may_have_changed:  # if it has, new values would be mixed with cached ones
+            self._repeat(*self._witness)
+            self._may_have_changed = False
         payoffs = self._call(copy, members)
         if next(self._are_repeated):
             self._repeat(copy, members, payoffs)

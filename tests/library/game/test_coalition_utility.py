@@ -207,7 +207,9 @@ def test_without_rates_a_coalition_is_valued_once_and_no_rate_is_computed():
     baselines.optimal_partition(game)  # among 4,140 partitions
     assert len(calls) == 255
     assert calls.total() < 255 + 140  # the rest are checks that it does not draw at random
+    calls.clear()
     assert np.isnan(game.breakdown(alone(8)).capacity).all()
+    assert not calls
     assert not game._arrays.partition.memo["key"].any()
 
 

@@ -31,7 +31,7 @@ def costly(capacity, sensing_time, size, su):
 
 
 UTILITIES = pytest.mark.parametrize(
-    "utility", [efficiency, numba.njit(costly)], ids=["plain", "compiled"]
+    "utility", [costly, efficiency], ids=["plain", "compiled"]
 )
 FORMS = pytest.mark.parametrize("form", [numba.njit, functools.partial], ids=["compiled", "plain"])
 evaluate = functools.partial(cr.evaluate, max_cycles=3, progress=False, **SMALL)

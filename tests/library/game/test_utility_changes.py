@@ -119,12 +119,12 @@ def test_one_changed_entry_is_read_by_the_next_episode_and_the_next_game(kind):
 @pytest.mark.parametrize("kind", IN_PYTHON)
 def test_a_change_under_a_running_episode_or_an_old_game_is_refused(kind):
     weights = np.ones(3)
-    env = cr.parallel_env(network=NETWORK, utility=IN_PYTHON[kind](weights))
+    env = cr.parallel_env(network=NETWORK, utility=IN_PYTHON[kind](weights), consent=False)
     env.reset(seed=0)
     game = env.game
     game.payoffs(alone(3))
     weights *= 2
-    for use in (lambda: env.step(stay(env)), lambda: game.payoffs(alone(3))):
+    for use in (lambda: env.step(stay(env) | {"su_1": 2}), lambda: game.payoffs([[0, 1, 2]])):
         with pytest.raises(ValueError, match=r"call reset\(\) or make a new Game"):
             use()
     env.reset(seed=0)
