@@ -3,7 +3,7 @@
 It is in the manner of Saad et al., arXiv:1010.4501. Its equations and constants have not been
 checked against that paper, so it is not a reproduction. Copy it as a template for your own game.
 
-It trains PPO briefly, which needs the extra `train`, and writes runs/cooperative-sensing/miss.png.
+It trains PPO briefly, which needs the extra `train`, and writes runs/cooperative-sensing.png.
 The commands take the game as: --utility examples/cooperative_sensing.py:utility
 """
 
@@ -90,9 +90,9 @@ if __name__ == "__main__":
         utility=utility,
         metrics={"miss": mean_miss},
         lasting=False,
-        report="runs/cooperative-sensing",
     )
     print(results)
     figure = results.figure("miss")
-    figure.axes[0].set(ylabel="Probability of a miss", yscale="log")
-    figure.savefig("runs/cooperative-sensing/miss.png", dpi=200)
+    figure.axes[0].set_ylabel("Probability of a miss")
+    Path("runs").mkdir(exist_ok=True)
+    figure.savefig("runs/cooperative-sensing.png", dpi=200)

@@ -16,7 +16,7 @@ import reprlib
 import struct
 import uuid
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 from numba.extending import is_jitted
@@ -125,9 +125,9 @@ class Link:
             self._repeat(*self._witness)
 
     def install(self, calls: Calls) -> None:
+        calls.state.fill(0)
         calls.state["address"] = self._callback.address
         calls.state["skips_rates"] = not self.utility.uses_rates
-        calls.state["failed_size"] = 0
 
     def check(self, threads: Sequence[Calls]) -> float:
         """Raise any failure of the last compiled call, and give the largest payoff so far."""
@@ -136,7 +136,8 @@ class Link:
         for calls in threads:
             _, _, failed_size, own_largest, own_partners = calls.state.item()
             if failed_size:
-                calls.state["failed_size"] = 0
+                for each in threads:
+                    self.install(each)
                 raise self._failure(calls, failed_size)
             largest, has_had_partners = max(largest, own_largest), has_had_partners or own_partners
         if has_had_partners and 0 < largest < _LEAST_SCALE:
@@ -231,7 +232,7 @@ class Link:
         return ModelError(f"the utility {self.utility.name}, {where} the coalition {sus}, {what}")
 
 
-def _is_finite(value: object) -> bool:
+def _is_finite(value: object) -> TypeGuard[float]:
     try:
         return math.isfinite(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):

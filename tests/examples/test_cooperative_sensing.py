@@ -54,4 +54,4 @@ def test_the_script_compares_four_methods_and_plots_the_misses(tmp_path, monkeyp
     lone, selfish, _, merged = (row["miss"].value for row in summary.values())
     assert max(selfish, merged) < lone
     assert variables["figure"].axes[0].get_ylabel() == "Probability of a miss"
-    assert (tmp_path / "runs/cooperative-sensing/miss.png").stat().st_size > 0
+    assert (tmp_path / "runs/cooperative-sensing.png").stat().st_size > 0

@@ -328,7 +328,7 @@ def test_workers_give_the_optimum_of_brute_force(utility, monkeypatch, caplog):
     assert one.summary == two.summary
     tables = [plain_table(cr.Game(network, utility=utility)) for network in networks]
     best = [max(map(np.mean, table.values())) for table in tables]
-    np.testing.assert_allclose(sorted(two.scores("optimum")), sorted(best))
+    np.testing.assert_allclose(two.scores("optimum")[0], best)
     assert "this process" not in caplog.text
 
 

@@ -17,6 +17,7 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from cr_coalition_env.evaluation import Report
+from cr_coalition_env.game.links import Link
 from examples.energy_efficiency import efficiency
 from tests import reference
 from tests.helpers import ROOT, alone, play, random_partition, succeeds
@@ -30,9 +31,7 @@ def costly(capacity, sensing_time, size, su):
     return capacity * (1 - sensing_time) / (1 + su) - COST * size**0.5
 
 
-UTILITIES = pytest.mark.parametrize(
-    "utility", [costly, efficiency], ids=["plain", "compiled"]
-)
+UTILITIES = pytest.mark.parametrize("utility", [costly, efficiency], ids=["plain", "compiled"])
 FORMS = pytest.mark.parametrize("form", [numba.njit, functools.partial], ids=["compiled", "plain"])
 evaluate = functools.partial(cr.evaluate, max_cycles=3, progress=False, **SMALL)
 
@@ -219,6 +218,12 @@ def test_a_failure_names_the_utility_and_its_arguments(form, function, message):
             use()
 
 
+def test_ctrl_c_that_lands_on_entering_the_callback_is_not_taken_for_a_failure(monkeypatch):
+    monkeypatch.setattr(Link, "_answer", lambda *_: None)  # ctypes swallows what is raised there
+    with pytest.raises(KeyboardInterrupt):
+        game_of(0, costly).payoffs(alone(4))
+
+
 def test_ctrl_c_in_a_plain_utility_stops_the_call():
     def stops(capacity, sensing_time, size, su):
         if size == 4:
@@ -276,6 +281,14 @@ def test_a_game_refuses_small_values_once_partners_earn_as_little():
     for use in (baselines.form_coalitions, baselines.merge_and_split):
         with pytest.raises(ValueError, match="multiply its result by 1e15"):
             use(game_of(0, lambda c, t, size, su: 1e-15 * size / 2))
+
+
+def test_a_game_refuses_a_setting_for_drawing_that_its_network_does_not_follow():
+    network = game_of(0, None).network
+    assert cr.Game(network, known_per_su=2).config.known_per_su == 2
+    for name in ("known_per_su", "path_loss_exponent"):
+        with pytest.raises(ValueError, match=f"{name} is 4, but a Game draws no network"):
+            cr.Game(network, **{name: 4})
 
 
 def test_with_negative_utilities_what_loses_its_meaning_is_undefined(tmp_path):
