@@ -1,7 +1,7 @@
 """`evaluate` and `sweep`: every policy plays the same networks, in one world or in several."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Protocol, TypeVar, Unpack
 
 import numpy as np
@@ -31,7 +31,7 @@ Keep = Callable[[Result], object]
 
 
 def play_points(
-    points: list[Point],
+    points: Sequence[Point],
     present: Callable[[], Result],
     label: str,
     workers: int | None,
@@ -168,7 +168,7 @@ def sweep(
     game = among(WorldKeywords, keywords) | {"utility": as_utility(keywords["utility"])}
     for name, value in _swept_values(over, game):
         try:
-            world = World(**game | {name: value})
+            world = World(**among(WorldKeywords, game | {name: value}))
         except ValueError as error:
             raise ValueError(f"in the sweep, at {name}={value!r}: {error}") from error
         point = next((p for p in points if p.world.is_same(world)), None)

@@ -24,7 +24,8 @@ from cr_coalition_env.evaluation.playing.workers import (
 )
 from cr_coalition_env.files.reading import PathLike
 
-Task, Result = TypeVar("Task"), TypeVar("Result")
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 _ATTEMPTS = 3
 
 

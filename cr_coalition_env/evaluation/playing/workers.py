@@ -1,9 +1,11 @@
 """Worker processes, on this machine or on a Dask cluster, and the code that they are sent."""
 
 import contextlib
+import io
 import multiprocessing
 import os
 import pickle
+import pkgutil
 import signal
 import sys
 import threading
@@ -18,12 +20,29 @@ import cloudpickle
 from cr_coalition_env.compiled.threads import available_threads
 from cr_coalition_env.evaluation.playing.saved import PACKAGES, SOURCE_DIGEST
 
-# A Dask worker may have several threads, and a part seeds the process's global generators.
-_one_part_at_a_time = threading.Lock()
+# A policy can hold one of these, as after `from random import choice`. It must get the worker's
+# own, which is seeded for each episode, and not a copy of ours.
+_GLOBAL_GENERATORS = [
+    "random:choice.__self__",
+    "numpy.random:choice.__self__",
+    "torch:default_generator",
+]
 
 
 class WorkerMismatch(Exception):
     """A worker cannot run the very function that the caller holds."""
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        in_use = [name for name in _GLOBAL_GENERATORS if sys.modules.get(name.partition(":")[0])]
+        self._names = {id(pkgutil.resolve_name(name)): name for name in in_use}
+
+    def reducer_override(self, value: object) -> object:
+        if name := self._names.get(id(value)):
+            return pkgutil.resolve_name, (name,)
+        return super().reducer_override(value)
 
 
 def _users_modules() -> Iterator[ModuleType]:
@@ -50,19 +69,19 @@ def pickled_with_code(function: Callable[..., object]) -> bytes:
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        return cloudpickle.dumps(function)
+        _Pickler(file := io.BytesIO()).dump(function)
+    return file.getvalue()
 
 
 def run_copy(pickled: bytes, callers_digest: str, task: object) -> object:
     """Run a task on a copy of its own, so that no task sees what another left."""
     if callers_digest != SOURCE_DIGEST:
         raise WorkerMismatch("the workers have another version of cr-coalition-env")
-    with _one_part_at_a_time:
-        try:
-            function = pickle.loads(pickled)
-        except Exception as error:
-            raise WorkerMismatch(f"a worker cannot load it ({error!r})") from None
-        return function(task)
+    try:
+        function = pickle.loads(pickled)
+    except Exception as error:
+        raise WorkerMismatch(f"a worker cannot load it ({error!r})") from None
+    return function(task)
 
 
 @contextlib.contextmanager

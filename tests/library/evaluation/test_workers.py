@@ -10,10 +10,12 @@ import sys
 import threading
 import time
 from pathlib import Path
+from random import choice
 
 import numba
 import numpy as np
 import pytest
+from numpy.random import choice as numpy_choice
 
 import baselines
 import cr_coalition_env as cr
@@ -79,18 +81,24 @@ def draws_in_batches(observations, masks):
     return (np.random.random(masks.shape) * masks).argmax(axis=1)  # noqa: NPY002
 
 
+def holds_generators(observation, mask):
+    allowed = np.flatnonzero(mask).tolist()
+    return choice([choice(allowed), numpy_choice(allowed)])  # noqa: NPY002
+
+
+holds_generators.portable = True
 draws.portable = draws_in_batches.portable = draws_in_batches.batched = True
 
 
 @pytest.mark.slow
 def test_scores_are_the_same_on_any_number_of_workers(caplog):
-    policies = {"one": draws, "many": draws_in_batches, "ours": "random", "here": Counts()}
+    policies = {"one": draws, "many": draws_in_batches, "holds": holds_generators}
+    policies |= {"ours": "random", "here": Counts()}
     compare = functools.partial(
         baselines.compare, policies, 45, n_sus=3, max_cycles=2, references=["optimum"]
     )
     alone, spread = compare(workers=1), compare(workers=2)
-    assert "'one'" not in caplog.text
-    assert "'many'" not in caplog.text
+    assert [message.partition(":")[0] for message in caplog.messages] == ["'here'"]
     for name in alone.summary:
         np.testing.assert_array_equal(spread.scores(name, "by_su"), alone.scores(name, "by_su"))
 
