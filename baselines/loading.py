@@ -25,18 +25,17 @@ _IMPORT_PATH = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<attribute>[\w.]+)")
 _policy_folders: set[Path] = set()
 
 
-def _holds(folder: Path, module: str) -> bool:
-    return (folder / f"{module}.py").is_file() or (folder / module).is_dir()
+def _modules_in(folder: Path) -> set[str]:
+    return {path.stem for path in [*folder.glob("*.py"), *folder.glob("*/")]}
 
 
 def _search_first(folder: Path) -> None:
     """Let imports find this folder's modules, and not their namesakes beside another policy."""
-    others = _policy_folders - {folder}
+    others, own = _policy_folders - {folder}, _modules_in(folder)
     for name, module in list(sys.modules.items()):
-        top = name.partition(".")[0]
-        file = getattr(module, "__file__", None)
-        places = [place for other in others for place in (other / f"{top}.py", other / top)]
-        if file and any(map(Path(file).is_relative_to, places)) and _holds(folder, top):
+        top, file = name.partition(".")[0], getattr(module, "__file__", None)
+        places = (place for other in others for place in (other / f"{top}.py", other / top))
+        if top in own and file and any(map(Path(file).is_relative_to, places)):
             del sys.modules[name]
     _policy_folders.add(folder)
     sys.path[:] = [str(folder), *(place for place in sys.path if place != str(folder))]
@@ -59,12 +58,14 @@ def check_late_imports(sources: Iterable[object]) -> None:
     files = {
         file.resolve() for each in sources if _names_code(each) and (file := file_of(str(each)))
     }
-    for file, other in itertools.permutations(sorted(files), 2):
-        for name in _imported_in_functions(file) if file.parent != other.parent else ():
-            if _holds(file.parent, name) and _holds(other.parent, name):
+    modules = {file.parent: _modules_in(file.parent) for file in files}
+    for file in sorted(files):
+        for name in modules[file.parent].intersection(_imported_in_functions(file)):
+            others = [each for each in modules if each != file.parent and name in modules[each]]
+            if others:
                 raise ValueError(
-                    f"{file} imports {name!r} inside a function, and {other.parent} has a module "
-                    "of that name too; move the import to the top of the file, or rename one"
+                    f"{file} imports {name!r} inside a function, and {others[0]} has a module of "
+                    "that name too; move the import to the top of the file, or rename one"
                 )
 
 

@@ -1,6 +1,5 @@
 """`benchmark`: the user's policies on every task, in one run."""
 
-import functools
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple, Unpack
@@ -20,15 +19,15 @@ from baselines.registry import PLANNERS, YARDSTICKS, make_planner
 from cr_coalition_env.arguments import takes
 from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.comparison import Comparison
+from cr_coalition_env.evaluation.comparison import Comparison, Policies
 from cr_coalition_env.evaluation.evaluating import play_points, saving_first
-from cr_coalition_env.evaluation.keywords import RunKeywords
+from cr_coalition_env.evaluation.keywords import EvaluationKeywords, RunKeywords
 from cr_coalition_env.evaluation.reporting.latex import check_label
 from cr_coalition_env.files import output_folder
 from cr_coalition_env.files.writing import check_writable
 from cr_coalition_env.players.lineup import players_of
 from cr_coalition_env.players.per_su import parts_of
-from cr_coalition_env.players.planner import Reference
+from cr_coalition_env.players.planner import Planner, Reference
 
 Sources = list[tuple[str, object]]  # each run of each method, by the name that the user gave
 
@@ -206,27 +205,27 @@ class _Contest:
             for row in [*self._policies, *self._planners]
             if row not in YARDSTICKS
         }
-        self._comparing = functools.partial(
-            Comparison,
-            episodes=episodes,
-            against=None,
-            defector=None,
-            seed=rules.seed,
-            mode=rules.mode,
-            metrics=metrics_of(rules),
-            lasting=rules.score == "lasting_payoff" or (task in TASKS and lasting),
-        )
+        self._episodes = episodes
+        self._keywords: EvaluationKeywords = {
+            "mode": rules.mode,
+            "metrics": metrics_of(rules),
+            "lasting": rules.score == "lasting_payoff" or (task in TASKS and lasting),
+        }
         self._failures = {row: why for row in self.given_names if (why := self._refusal(row))}
         able, able_planners = (
             {row: each for row, each in rows.items() if row not in self._failures}
             for rows in (self._policies, self._planners)
         )
-        self.point = TaskPoint(self._comparing(able, references=able_planners), rules, task)
+        self.point = TaskPoint(self._comparison(able, able_planners), rules, task)
         self._notes = [
             f"{row} declares the Parallel rules, but the SUs took turns, as the task requires."
             for row, each in able.items()
             if any(players_of(run, rules.config, rules.mode)[0].mode != rules.mode for run in each)
         ]
+
+    def _comparison(self, policies: Policies, planners: Mapping[str, Planner]) -> Comparison:
+        keywords: EvaluationKeywords = {**self._keywords, "references": planners}
+        return Comparison(policies, self._episodes, ALL_TASKS[self.task].seed, keywords)
 
     def _refusal(self, row: str) -> str:
         """Say why the task's rules keep a method out, or why it refuses the task."""
@@ -242,7 +241,7 @@ class _Contest:
         sizes = [part.most_training_sus for part in parts if isinstance(part, Shipped)]
         if (most := rules.most_training_sus) and max(sizes, default=0) > most:
             return f"it was trained on {max(sizes)} SUs, and the task allows at most {most}"
-        comparison = self._comparing({row: self._policies[row]}, references=None)  # it may raise
+        comparison = self._comparison({row: self._policies[row]}, {})  # it may raise
         try:
             TaskPoint(comparison, rules, self.task)
         except ValueError as error:

@@ -14,8 +14,8 @@ from cr_coalition_env.checks import (
     warn_once,
     whole_number,
 )
-from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
-from cr_coalition_env.evaluation.keywords import Defector
+from cr_coalition_env.episode.metrics import checked_metrics
+from cr_coalition_env.evaluation.keywords import EvaluationKeywords
 from cr_coalition_env.evaluation.playing.declarations import (
     cache_key_of,
     is_portable,
@@ -40,9 +40,9 @@ from cr_coalition_env.evaluation.reporting.labels import name_of_source, name_of
 from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.per_su import parts_of
-from cr_coalition_env.players.planner import Planner, Reference
+from cr_coalition_env.players.planner import Reference
 from cr_coalition_env.players.player import Player
-from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
+from cr_coalition_env.players.policy import AnyPolicy, check_mode
 from cr_coalition_env.radio.network import Network, as_lists
 
 Policies = Mapping[str, AnyPolicy | Sequence[AnyPolicy]]
@@ -57,36 +57,27 @@ class Comparison:
     """The validated arguments of `evaluate` that do not depend on the world."""
 
     def __init__(
-        self,
-        policies: Policies,
-        *,
-        episodes: int,
-        seed: int,
-        mode: Mode,
-        references: Mapping[str, Planner] | None,
-        against: str | None,
-        defector: Defector,
-        metrics: Mapping[str, MetricFunction] | None,
-        lasting: bool,
+        self, policies: Policies, episodes: int, seed: int, keywords: EvaluationKeywords
     ) -> None:
+        against, defector = keywords.get("against"), keywords.get("defector")
         if not isinstance(policies, Mapping) or not policies:
             raise ValueError(
                 f"policies is {policies!r}; it must be a dict such as {{'mine': policy}}"
             )
-        if not isinstance(references := references or {}, Mapping):
+        if not isinstance(references := keywords.get("references") or {}, Mapping):
             raise ValueError(f"references is {references!r}; it must be a dict of planners by name")
         for name in [*policies, *references]:
             if not isinstance(name, str) or not name.strip():
                 raise ValueError(f"a policy's name is {name!r}; it must be some text")
             if name in policies and name in references:
                 raise ValueError(f"{name!r} names both a policy and a reference; rename one")
-        check_mode(mode)
-        if not isinstance(lasting, bool | np.bool_):
+        check_mode(mode := keywords["mode"])
+        if not isinstance(lasting := keywords["lasting"], bool | np.bool_):
             raise ValueError(f"lasting is {lasting!r}; it must be True or False")
         self.lasting = bool(lasting)
         self.episodes = whole_number("episodes", episodes, 1, MOST_EPISODES)
         self.seed, self.mode = whole_number("seed", seed, 0, 2**64 - 1), mode
-        self.metrics = checked_metrics(metrics)
+        self.metrics = checked_metrics(keywords["metrics"])
         check_metric_names(self.metrics)
         self.references = {n: Reference(p, f"references[{n!r}]") for n, p in references.items()}
         self.policies = {name: _runs_of(name, given) for name, given in policies.items()}

@@ -67,22 +67,6 @@ def saving_first(save: Keep[Result], keep: Keep[Result] | None) -> Keep[Result]:
     return lambda result: (save(result), then(result))
 
 
-def _comparison(
-    policies: Policies, episodes: int, seed: int, keywords: EvaluationKeywords[Result]
-) -> Comparison:
-    return Comparison(
-        policies,
-        episodes=episodes,
-        seed=seed,
-        mode=keywords["mode"],
-        references=keywords["references"],
-        against=keywords["against"],
-        defector=keywords["defector"],
-        metrics=keywords["metrics"],
-        lasting=keywords["lasting"],
-    )
-
-
 @contextlib.contextmanager
 def printing_on_failure(in_full: Callable[[], str]) -> Iterator[None]:
     """Print a finished result that cannot be saved, as on a full disk, so that it is not lost."""
@@ -125,7 +109,7 @@ def evaluate(
         (1, 5)
     """
     world = World(**among(WorldKeywords, keywords))
-    point = Point(_comparison(policies, episodes, seed, keywords), world)
+    point = Point(Comparison(policies, episodes, seed, keywords), world)
     return play_points([point], lambda: Report(point.results()), "evaluating", workers, keywords)
 
 
@@ -160,7 +144,7 @@ def sweep(
         >>> list(sweep.reports["n_sus"])
         [3, 4]
     """
-    comparison = _comparison(policies, episodes, seed, keywords)
+    comparison = Comparison(policies, episodes, seed, keywords)
     for name in over if isinstance(over, Mapping) else ():
         if name in comparison.metrics:
             raise ValueError(f"{name!r} names both a metric and a swept setting; rename the metric")
