@@ -7,6 +7,7 @@ import pickle
 import random
 import sys
 import types
+from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -17,9 +18,9 @@ from cr_coalition_env.checks import name_of
 Copied = TypeVar("Copied")
 Originals = Sequence[tuple[object, bytes]]  # generators, each with the state that it once had
 # A SeedSequence counts as a generator, since it gives a new child at each `spawn`.
-_OF_NUMPY = np.random.BitGenerator | np.random.SeedSequence
-_GENERATORS = _OF_NUMPY | np.random.Generator | np.random.RandomState | random.Random
-_NEVER_COPIED = type | types.FunctionType | types.BuiltinFunctionType | types.ModuleType
+_OF_NUMPY = np.random.BitGenerator, np.random.SeedSequence
+_GENERATORS = *_OF_NUMPY, np.random.Generator, np.random.RandomState, random.Random
+_NEVER_COPIED = type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType
 
 
 class _Finder(pickle.Pickler):
@@ -29,17 +30,21 @@ class _Finder(pickle.Pickler):
         super().__init__(io.BytesIO())
         self.generators: list[object] = []
         self._in_closures = in_closures
+        torch = sys.modules.get("torch")
+        self._kinds = (*_GENERATORS, torch.Generator) if torch else _GENERATORS
+        self._opaque = (*_NEVER_COPIED, torch.Tensor) if torch else _NEVER_COPIED
 
     def reducer_override(self, value: object) -> Any:
-        torch = sys.modules.get("torch")
-        if isinstance(value, _GENERATORS) or (torch and isinstance(value, torch.Generator)):
-            self.generators.append(value)
         if value is tuple:
             return NotImplemented
+        if type(value) is OrderedDict:  # a PyTorch module holds a dozen, so this saves time
+            return tuple, (), [*value.values()] or None
+        if isinstance(value, self._kinds):
+            self.generators.append(value)
         if self._in_closures and isinstance(value, types.FunctionType):
             return tuple, (), [value.__defaults__, value.__closure__]
         is_numbers = isinstance(value, np.ndarray) and not value.dtype.hasobject
-        if isinstance(value, _NEVER_COPIED) or is_numbers or (torch and torch.is_tensor(value)):
+        if is_numbers or isinstance(value, self._opaque):
             return tuple, ()
         try:
             if isinstance(value, types.CellType):

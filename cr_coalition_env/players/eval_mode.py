@@ -79,6 +79,7 @@ def _hold_scripts(undo: contextlib.ExitStack) -> None:
 
     call, assign = torch.ScriptMethod.__call__, RecursiveScriptModule.__setattr__
     held: set[int] = set()
+    methods: set[torch.ScriptMethod] = set()
 
     def hold(script: Any) -> None:  # the C++ module has no Python type
         if hash(script) not in held and script.hasattr("training"):  # a frozen one has none
@@ -90,7 +91,9 @@ def _hold_scripts(undo: contextlib.ExitStack) -> None:
                 hold(child)
 
     def call_held(method: torch.ScriptMethod, *arguments: object, **keywords: object) -> object:
-        hold(method.owner)
+        if method not in methods:
+            methods.add(method)
+            hold(method.owner)
         return call(method, *arguments, **keywords)
 
     def assign_held(module: RecursiveScriptModule, name: str, value: object) -> None:
