@@ -24,7 +24,8 @@ from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.players.copies import Originals
 from cr_coalition_env.players.isolation import Isolation
 from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy
-from cr_coalition_env.players.player import Player
+from cr_coalition_env.players.per_su import parts_of
+from cr_coalition_env.players.player import Player, is_shipped
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
@@ -155,14 +156,12 @@ class SingleSU(_GymnasiumView):
         if self._copied is not self.np_random:  # a copy, so that they disturb no network
             self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
         seeds = [int(self._others_seeds.integers(2**31))]
-        originals, self._originals, isolation = self._originals, None, Isolation(*seeds)
-        with isolation.entered():
+        originals, self._originals = self._originals, None
+        self._isolation = None if all(map(is_shipped, parts_of(others))) else Isolation(*seeds)
+        with self._isolated():
             if originals is None:
-                players = players_of(others, self.config, "aec", seeds)
-            else:
-                players = players_of_copy(others, originals, self.config, "aec", seeds)
-        self._isolation = None if all(player.is_shipped for player in players) else isolation
-        return players
+                return players_of(others, self.config, "aec", seeds)
+            return players_of_copy(others, originals, self.config, "aec", seeds)
 
     def _isolated(self) -> contextlib.AbstractContextManager[None]:
         return self._isolation.entered() if self._isolation else contextlib.nullcontext()

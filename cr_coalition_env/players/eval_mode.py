@@ -85,7 +85,7 @@ def _hold_scripts(undo: contextlib.ExitStack) -> None:
         if hash(script) not in held and script.hasattr("training"):  # a frozen one has none
             held.add(hash(script))
             undo.callback(script.setattr, "training", script.getattr("training"))
-            undo.callback(end_call)
+            undo.callback(end_call)  # so that it cannot undo the line above
             script.setattr("training", False)
             for _, child in torch._C.ModuleDict(script).items():
                 hold(child)

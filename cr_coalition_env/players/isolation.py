@@ -58,9 +58,18 @@ def _torch_generators() -> list[_Generator]:
     return []
 
 
+def _all_generators() -> list[_Generator]:
+    return [_NUMPY, _PYTHON, *_torch_generators()]
+
+
+def _seeds_from(entropy: Sequence[int]) -> list[int]:
+    """They are all Mersenne Twisters, so each has its own seed. The first is left for `reset`."""
+    return np.random.SeedSequence(entropy).generate_state(4)[1:].tolist()
+
+
 def global_states() -> bytes:
     """Give a value that changes with any draw from a global generator."""
-    return pickle.dumps([each.get_state() for each in (_NUMPY, _PYTHON, *_torch_generators())])
+    return pickle.dumps([each.get_state() for each in _all_generators()])
 
 
 class _AfterImport:
@@ -93,9 +102,15 @@ class Isolation:
     """
 
     def __init__(self, *entropy: int) -> None:
-        # They are all Mersenne Twisters, so each has its own seed. The first is left for `reset`.
-        self.seeds: list[int] = np.random.SeedSequence(entropy).generate_state(4)[1:].tolist()
+        self.seeds = _seeds_from(entropy)
         self.states: dict[int, object] = {}
+
+    def restart(self, *entropy: int) -> None:
+        """Within `entered`, seed the generators as a new isolation would, but more quickly."""
+        eval_mode.end_call()
+        self.seeds = _seeds_from(entropy)
+        for place, generator in enumerate(_all_generators()):
+            generator.seed(self.seeds[min(place, 2)])
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:

@@ -69,6 +69,11 @@ def _settings_of(policy: object) -> dict[str, object]:
     return {"observation": kind} | settings
 
 
+def is_shipped(policy: object) -> bool:
+    """Tell whether it is a baseline of ours, which uses no global generator and no PyTorch."""
+    return vars(type(policy)).get("_is_shipped", False)
+
+
 class Player:
     """One policy object, checked, and how it is to be called.
 
@@ -134,11 +139,6 @@ class Player:
     @property
     def is_centralised(self) -> bool:
         return self.is_central or (self.has_act and bool(self.asks))
-
-    @property
-    def is_shipped(self) -> bool:
-        """Whether it is a baseline of ours, which uses no global generator and no PyTorch."""
-        return vars(type(self.policy)).get("_is_shipped", False)
 
     @property
     def observation_needed(self) -> str | None:

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -103,7 +104,7 @@ class Team:
         else:
             observations, masks = (array[places, rows] for array in seen)
         rngs = [player.rngs[place % len(player.rngs)] for place in places] if player.rngs else []
-        trial: Sequence[object] = ()
+        trial: Sequence[Any] = ()
         if player.is_batched and self._engine.copies > 1 and player not in self._tried:
             self._tried.add(player)
             trial = _ask_half(player, observations, masks, rngs)

@@ -10,17 +10,19 @@ from cr_coalition_env.episode.rules import GO_ALONE, JOIN, STAY
 from cr_coalition_env.evaluation.playing.progress import Progress
 from cr_coalition_env.evaluation.playing.run import (
     MOST_EPISODES,
+    OF_POLICY,
     Conditions,
     PolicyRun,
     batch_of,
-    isolation_of,
 )
 from cr_coalition_env.evaluation.reporting.blocks import printable
 from cr_coalition_env.evaluation.reporting.labels import label_of_world
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.game.world import World
+from cr_coalition_env.players.isolation import Isolation
 from cr_coalition_env.players.per_su import parts_of
+from cr_coalition_env.players.player import is_shipped
 from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
 
 
@@ -57,10 +59,10 @@ class Replay:
         """Give the engine after the reset, and after each turn or, if all act at once, slot."""
         engine, run, episode = self.engine, self._run, self._episode or 0
         # A user's batched policy may draw for all its rows at once, so its whole batch is played.
-        is_in_batch = run.plays_side_by_side and not run.players(run.policy)[0].is_shipped
-        group = batch_of(episode) if is_in_batch and self._episode is not None else [episode]
+        is_alone = self._episode is None or is_shipped(run.policy)
+        group = batch_of(episode, 1 if is_alone else run.batch_size)
         seeds = [self._seed] if self._episode is None else run.seeds_of(group)
-        place, isolation = group.index(episode), isolation_of(seeds[0])
+        place, isolation = group.index(episode), Isolation(seeds[0], OF_POLICY)
         whole = engine if len(group) == 1 else run.new_engine(len(group))
         self._play_earlier_episodes(group, progress)
         bar = Progress("slots", engine.config.max_cycles, progress, config=engine.config)

@@ -17,9 +17,11 @@ from cr_coalition_env.episode.metrics import Metric, measure, with_builtin_metri
 from cr_coalition_env.episode.monitor import Episode
 from cr_coalition_env.episode.rules import STAY
 from cr_coalition_env.episode.stepping import NO_ONE
+from cr_coalition_env.evaluation.playing.sizes import batch_size
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.isolation import Isolation, global_states
 from cr_coalition_env.players.lineup import copy_of, describe, players_of, players_of_copy
+from cr_coalition_env.players.per_su import PerSU
 from cr_coalition_env.players.planner import Reference
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
@@ -29,8 +31,7 @@ Record = dict[str, float | list[float] | None]
 
 
 MOST_EPISODES = 10**6
-BATCH = 40  # the most episodes that a batched policy plays side by side
-_OF_POLICY, _OF_METRICS, _OF_FACTORY = 1, 2, 3  # they keep the seeds of each purpose apart
+OF_POLICY, _OF_METRICS, _OF_FACTORY = 1, 2, 3  # they keep the seeds of each purpose apart
 
 
 def episode_seed(seed: int, episode: int) -> int:
@@ -40,17 +41,12 @@ def episode_seed(seed: int, episode: int) -> int:
 
 def policy_seed(network_seed: int) -> int:
     """Derive a policy's seed, apart from the network's. It has 32 bits, as every library takes."""
-    return int(np.random.SeedSequence([network_seed, _OF_POLICY]).generate_state(1)[0])
+    return int(np.random.SeedSequence([network_seed, OF_POLICY]).generate_state(1)[0])
 
 
-def isolation_of(network_seed: int) -> Isolation:
-    """Give the global generators of the episode, or the batch, that this seed begins."""
-    return Isolation(network_seed, _OF_POLICY)
-
-
-def batch_of(episode: int) -> list[int]:
-    first = episode - episode % BATCH
-    return list(range(first, first + BATCH))
+def batch_of(episode: int, size: int) -> list[int]:
+    first = episode - episode % size
+    return list(range(first, first + size))
 
 
 def defecting_su(world: World, episode: int) -> int:
@@ -125,6 +121,10 @@ class Run(abc.ABC):
         return False
 
     @property
+    def batch_size(self) -> int:
+        return batch_size(self.conditions.world.config) if self.plays_side_by_side else 1
+
+    @property
     def finds_lasting(self) -> bool:
         return self.conditions.lasting
 
@@ -133,26 +133,34 @@ class Run(abc.ABC):
 
     def __call__(self, episodes: list[int]) -> list[Record]:
         """Give each episode's record, which does not depend on the other episodes in the list."""
-        if not self.plays_side_by_side:
-            engine = self.new_engine()
-            return [self._records(engine, [each], {each})[each] for each in episodes]
-        is_partial = episodes != batch_of(episodes[0])
-        records = self._records(self.new_engine(len(episodes)), episodes, {*episodes}, is_partial)
-        for episode in episodes:
-            if episode not in records:
-                records |= self._records(self.new_engine(BATCH), batch_of(episode), {*episodes})
+        records: dict[int, Record] = {}
+        size, isolation = self.batch_size, Isolation(0)
+        engine = self.new_engine(1 if size == 1 else len(episodes))
+        with isolation.entered():
+            if size > 1 and episodes != batch_of(episodes[0], size):
+                records = self._records(isolation, engine, episodes, episodes, is_partial=True)
+            for episode in episodes:
+                if episode not in records:
+                    engine = engine if engine.copies == size else self.new_engine(size)
+                    records |= self._records(isolation, engine, batch_of(episode, size), episodes)
         return [records[episode] for episode in episodes]
 
     def _records(
-        self, engine: Engine, group: list[int], wanted: set[int], is_partial: bool = False
+        self,
+        isolation: Isolation,
+        engine: Engine,
+        group: list[int],
+        wanted: list[int],
+        is_partial: bool = False,
     ) -> dict[int, Record]:
         """Play episodes side by side, and give the records of those wanted.
 
         They share the global generators, so if those are drawn from, a partial batch gives none.
         """
         seeds = self.seeds_of(group)
-        with self.errors_located(engine, group), isolation_of(seeds[0]).entered():
-            before = is_partial and global_states()
+        isolation.restart(seeds[0], OF_POLICY)
+        before = is_partial and global_states()
+        with self.errors_located(engine, group):
             unplanned = self._play(engine, seeds)
             if before and before != global_states():
                 return {}
@@ -160,17 +168,14 @@ class Run(abc.ABC):
         records = {}
         for number, seed, episode in zip(group, seeds, played, strict=True):
             if number in wanted:
-                with self.errors_located(engine, [number]), self._for_metrics(seed):
+                if self.conditions.own_metrics:
+                    isolation.restart(seed, _OF_METRICS)
+                with self.errors_located(engine, [number]):
                     records[number] = self._record(engine, number, episode, unplanned)
         return records
 
     def seeds_of(self, episodes: list[int]) -> list[int]:
         return [episode_seed(self.conditions.seed, episode) for episode in episodes]
-
-    def _for_metrics(self, seed: int) -> contextlib.AbstractContextManager[None]:
-        if self.conditions.own_metrics:
-            return Isolation(seed, _OF_METRICS).entered()
-        return contextlib.nullcontext()
 
     def _episodes(self, engine: Engine) -> list[Episode]:
         return engine.episodes(with_stability=True, with_lasting=self.finds_lasting)
@@ -264,9 +269,9 @@ class PolicyRun(Run):
 
     def players(self, policy: AnyPolicy, seeds: Sequence[int] = ()) -> list[Player]:
         config, mode = self.conditions.world.config, self.conditions.mode
-        if seeds:
+        if seeds or not isinstance(policy, PerSU):
             return players_of(policy, config, mode, [*map(policy_seed, seeds)])
-        with Isolation(self.conditions.seed, _OF_FACTORY, config.n_sus).entered():  # for per_su
+        with Isolation(self.conditions.seed, _OF_FACTORY, config.n_sus).entered():
             return players_of(policy, config, mode)
 
     def _checked(self, policy: AnyPolicy) -> list[Player]:

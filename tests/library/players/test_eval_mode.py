@@ -145,6 +145,19 @@ def test_training_goes_on_after_an_error_and_between_the_steps_of_others():
     assert flags_and_statistics(net)[1] != before[1]
 
 
+def test_an_sb3_model_that_samples_repeats_and_stays_in_training_mode():
+    from stable_baselines3 import PPO
+
+    model = PPO("MlpPolicy", gymnasium.make("cr_coalition/SingleSU-v0", **SMALL))
+
+    def policy(observations, masks):
+        return model.predict(observations)[0]
+
+    policy.batched = True
+    np.testing.assert_array_equal(scores(policy), scores(policy))
+    assert all(flags_and_statistics(model.policy)[0])
+
+
 IMPORTS_LATE = """
 import sys
 import cr_coalition_env as cr
