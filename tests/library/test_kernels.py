@@ -102,6 +102,19 @@ def test_episodes_at_the_edges_pay_the_games_payoffs(settings):
     assert list(rewards.values()) == env.game.payoffs(env.partition).tolist()
 
 
+@pytest.mark.parametrize("uses_rates", [True, False])
+def test_a_coalitions_utility_is_paid_with_the_cost_of_a_switch(uses_rates):
+    def by_partners(coalition):
+        return coalition.members.sum() - coalition.sensing_time
+
+    utility = cr.Utility(by_partners, per_coalition=True, uses_rates=uses_rates)
+    env = cr.parallel_env(n_sus=3, n_channels=3, utility=utility, switch_cost=0.25, consent=False)
+    env.reset(seed=0)
+    rewards = env.step({"su_0": 0, "su_1": 0, "su_2": 3})[1]
+    times = cr.Game(env.network).breakdown([[0], [1, 2]]).sensing_time
+    np.testing.assert_allclose(list(rewards.values()), [0, 3, 2.75] - times)
+
+
 def test_the_vector_view_plays_as_the_parallel_one():
     vector, single = cr.vector_env(2, n_sus=3, threads=2), cr.parallel_env(n_sus=3)
     vector.reset(seed=0)
