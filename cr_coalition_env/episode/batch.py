@@ -281,12 +281,16 @@ class EpisodeBatch:
         asked, request, seen_shape, mask_shape = plan
         seen, masks = np.empty(seen_shape, _FLOAT32), np.zeros(mask_shape, _INT8)
         self.call(stepping.run, self._pay, asked, request, self.actions, seen, masks)
+        if self._largest:
+            self._refuse_if_cut_off(seen)
+        return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
+
+    def _refuse_if_cut_off(self, seen: np.ndarray) -> None:
         # Only a large payoff can reach the bound, even as a gain that is summed over a coalition.
         if self._largest * 8 * self._n_sus > _LARGEST_OBSERVED and (abs(seen) >= BOUND).any():
             self.networks = None
             harm = f"observations cut payoffs, their sums and gains off at {_LARGEST_OBSERVED:.0f}"
             raise self.link.scale_error(self._largest, harm)
-        return tuple.__new__(Observed, (seen, masks))  # in half the time of `Observed(...)`
 
     def call(self, compiled: Callable[..., None], *arguments: object) -> None:
         """Run `compiled(games, episodes, *arguments, first_copy, last_copy)` on all copies."""

@@ -49,6 +49,7 @@ def call_utility(calls: Calls, copy: int, coalition: Coalition) -> None:
             if math.isfinite(calls.payoffs[member]):
                 state["largest"] = max(state["largest"], abs(calls.payoffs[member]))
             else:
-                state["failed_size"] = size
+                # The call's results are now of no use, so let it end soon: this may be Ctrl-C.
+                state["failed_size"], state["skips_rates"] = size, True
     for member in range(size):
         coalition.members[member]["payoff"] = 0.0 if state["failed_size"] else calls.payoffs[member]
