@@ -59,9 +59,8 @@ def test_the_sweep_command(tmp_path):
     )
     assert re.search(r"\nFalse +switch-rule +\d", table)
     assert succeeds("report", tmp_path / "s.json") == table
-    assert re.search(
-        r"\npolicy +" + " +".join(cr.SCENARIOS), succeeds(*flags, "--over", "scenario")
-    )
+    overview = succeeds(*flags, "--over", "scenario").partition("In detail")[0]
+    assert " ".join(re.findall(r"\npolicy +(.*)", overview)).split() == list(cr.SCENARIOS)
     for over, message in [
         ("alpha=0.1", "Did you mean 'sensing_fraction'"),
         ("n_sus=2,4", "both swept and set"),
