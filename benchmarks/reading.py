@@ -1,4 +1,4 @@
-"""Time and peak memory of reading a trace of nearly 64 MB, in each shape."""
+"""CPU time and peak memory of reading a trace of nearly 64 MB, in each shape."""
 
 import itertools
 import subprocess
@@ -21,7 +21,7 @@ SHAPES = {
     "wide, with gaps": ("", lambda n: ROWS[n % 1009][n % 5 == 4 :]),
     "one column": ("busy", lambda n: ROWS[n % 1009][0]),
     "long": ("time,channel,busy", lambda n: f"{n // 16},{n % 16},{ROWS[n % 1009][0]}"),
-    "powers": ("a,b,c,d,e", lambda n: DECIBELS[n % 50021]),
+    "powers": ("ch0,ch1,ch2,ch3,ch4", lambda n: DECIBELS[n % 50021]),
     "sweep": (
         "",
         lambda n: (
@@ -32,11 +32,12 @@ SHAPES = {
 }
 READ = """
 import sys, time, cr_coalition_env as cr
-start = time.perf_counter()
+start = time.process_time()
 meaning = {"threshold_db": -70} if sys.argv[2] in ("powers", "sweep") else {"ones": "busy"}
-cr.read_availability(sys.argv[1], **meaning)
+is_unnamed = sys.argv[2] in ("wide", "wide, with gaps", "one column")
+cr.read_availability(sys.argv[1], **meaning, channels_in="columns" if is_unnamed else None)
 peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
-print(f"{sys.argv[2]}: {time.perf_counter() - start:.1f} s, {int(peak) >> 10} MiB")
+print(f"{sys.argv[2]}: {time.process_time() - start:.2f} s, {int(peak) >> 10} MiB")
 """
 
 if __name__ == "__main__":
@@ -49,6 +50,4 @@ if __name__ == "__main__":
                     lambda _: file.tell() < 63e6, itertools.count(0, 10**4)
                 ):
                     file.write("".join(line(n) + "\n" for n in range(start, start + 10**4)))
-            subprocess.run(
-                [sys.executable, "-c", READ, path, name], check=True, stderr=subprocess.DEVNULL
-            )
+            subprocess.run([sys.executable, "-c", READ, path, name], check=True)

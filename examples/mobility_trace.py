@@ -1,6 +1,7 @@
 """Your own mobility: replay a trace, with a row for each SU in each period."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +18,7 @@ def moved(network, positions):
     before, after = (
         np.hypot(*places.T).clip(1)[:, None] for places in (network.positions, positions)
     )
-    return cr.Network(
-        network.gains * (before / after) ** 3, network.availability, network.known, positions
-    )
+    return replace(network, gains=network.gains * (before / after) ** 3, positions=positions)
 
 
 def start(rng):

@@ -1,6 +1,7 @@
 """Your own channel model: log-normal shadowing of 8 dB on top of ours."""
 
 import argparse
+from dataclasses import replace
 
 import baselines
 import cr_coalition_env as cr
@@ -10,9 +11,7 @@ def shadowed(rng):
     """Draw everything from `rng`, so that every policy meets the same networks."""
     network = cr.Network.random(seed=rng)
     shadowing = 10 ** (rng.normal(0, 8, (network.n_sus, 1)) / 10)
-    return cr.Network(
-        network.gains * shadowing, network.availability, network.known, network.positions
-    )
+    return replace(network, gains=network.gains * shadowing)
 
 
 if __name__ == "__main__":

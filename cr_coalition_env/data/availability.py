@@ -1,24 +1,22 @@
-"""Channel availability from a user's measurements. See docs/own-data.md."""
+"""Channel availability from a user's measurements."""
 
 from __future__ import annotations
 
-import warnings
+import math
 from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
 
-from cr_coalition_env.checks import real_array
-from cr_coalition_env.data.layout import ASK_FOR_HEADER
-from cr_coalition_env.data.shapes import is_header, join_bins, read_shape
-from cr_coalition_env.data.sources import Source, name_of, open_table, text_of
-from cr_coalition_env.data.states import Meaning
-from cr_coalition_env.data.sweeps import is_sweep, read_sweep
-from cr_coalition_env.data.tables import Column, as_list
-
-_ASK_FOR_THRESHOLD = (
-    "say above which power a channel is busy, with threshold_db (the flag --threshold-db)"
-)
+from cr_coalition_env.checks import log, real_array
+from cr_coalition_env.data.cells import NUMBER, TEXT, as_numbers, clean, form_of, parsed
+from cr_coalition_env.data.header import Wanted
+from cr_coalition_env.data.layout import SHARE, TIME, Layout, find_layout, is_known_name
+from cr_coalition_env.data.samples import ASK_FOR_THRESHOLD, MOST_DB, Samples
+from cr_coalition_env.data.sources import open_table
+from cr_coalition_env.data.sweeps import is_sweep, join_bins, read_sweep
+from cr_coalition_env.data.tables import Block, Column, as_list
+from cr_coalition_env.radio.network import Source
 
 
 def read_availability(
@@ -33,9 +31,9 @@ def read_availability(
 ) -> np.ndarray:
     """Read the availability θ of each channel: the share of the time in which it is free.
 
-    The source may be a table of shares, a measured trace or a power sweep. If you declare no
-    layout and it could be read in two ways, a warning names the keyword that settles it. A `.mat`
-    file is read by its only matrix. If a sweep lacks a hop, a wide channel is judged by the bins
+    The source may be a table of shares, a measured trace or a power sweep. Its column names and
+    your declarations settle its layout, and its values never do. Where they leave it open, the
+    error gives the keywords to add. If a sweep lacks a hop, a wide channel is judged by the bins
     that are there.
 
     Args:
@@ -45,8 +43,9 @@ def read_availability(
         channel_hz: Join the bins of a power sweep into channels this wide, from its lowest
             frequency up. For a table of frequencies and powers, `channels_in` names the column
             of frequencies. They may also be the names of the columns.
-        columns: The columns that hold samples, by name or by position from 0. In a `.npz` or
-            `.mat` file, they may be variables: one matrix, or some vectors.
+        columns: The columns that hold samples, by name, by position from 0, or as a span of
+            positions such as "4-115". In a `.npz` or `.mat` file, they may be variables: one
+            matrix, or some vectors.
         header: Whether the first row names the columns.
         channels_in: "columns" if each column is a channel, or "rows" if each row belongs to one.
             You can also give the name or position of the column that names each row's channel.
@@ -56,7 +55,7 @@ def read_availability(
 
     Examples:
         >>> powers = [[-90, -50], [-88, -85], [-91, -52], [-60, -55]]
-        >>> cr.read_availability(powers, threshold_db=-70).tolist()
+        >>> cr.read_availability(powers, threshold_db=-70, channels_in="columns").tolist()
         [0.75, 0.25]
     """
     if ones not in (None, "busy", "free"):
@@ -65,42 +64,95 @@ def read_availability(
         threshold_db = float(real_array("threshold_db", threshold_db, (), low=-1000, high=1000))
     if channel_hz is not None:
         channel_hz = float(real_array("channel_hz", channel_hz, (), low=1, high=1e12))
-    name, text = name_of(path), text_of(path)
-    messages: list[str] = []
-    if text and is_sweep(text) and columns is None:
         if threshold_db is None:
-            raise ValueError(f"{name}: this is a power sweep; {_ASK_FOR_THRESHOLD}")
-        theta = read_sweep(name, text, threshold_db, channel_hz, messages)
-    elif channel_hz is not None and threshold_db is None:
-        raise ValueError(
-            f"channel_hz is {channel_hz:g}, which joins the bins of a power sweep; if {name} is "
-            f"not a power sweep, leave it out, and otherwise {_ASK_FOR_THRESHOLD}"
-        )
-    elif ones and threshold_db is not None:
-        raise ValueError(f"ones and threshold_db are both given; {name} holds states or powers")
-    else:
-        columns = None if columns is None else as_list(columns)
-        declared = [*(columns or ()), channels_in or ""]
-        table = open_table(path, text, header, recognises=is_header, declared=declared)
-        if columns and table.variable:
-            columns = [column for column in columns if column != table.variable] or None
-        messages = table.warnings
-        may_number_columns = not table.header and table.rows[0].cells in (["0"], ["0", "1"])
-        if text and header is None and may_number_columns and not messages:
-            messages.append(
-                "the first row is read as a sample, but could number the columns, as pandas "
-                f"does; {ASK_FOR_HEADER}"
+            raise ValueError(
+                f"channel_hz is {channel_hz:g}, which joins the bins of a power sweep; leave it "
+                f"out, or {ASK_FOR_THRESHOLD}"
             )
-        if channel_hz is not None and threshold_db is not None:
-            theta = join_bins(table, threshold_db, channel_hz, columns, channels_in)
-        else:
-            theta = read_shape(table, Meaning(ones, threshold_db), columns, channels_in)
-    if threshold_db is not None and np.ptp(theta) == 0 and theta[0] in (0, 1):
-        side, state = ("at or below", "free") if theta[0] else ("above", "busy")
-        messages.append(
-            f"every sample is {side} threshold_db={threshold_db:g}, so every channel is always "
-            f"{state}; check that the threshold is in the file's own unit"
+    if ones and threshold_db is not None:
+        raise ValueError("ones and threshold_db are both given; samples are states or powers")
+    listed = None if columns is None else as_list(columns)
+    declared = [
+        *(listed or ()),
+        *([] if channels_in in (None, "rows", "columns") else [channels_in]),
+    ]
+    wanted = Wanted(header, [*map(str, declared)], is_known_name, 1 if ones else MOST_DB)
+    table = open_table(path, wanted)
+    samples = Samples(table, ones, threshold_db)
+    if is_sweep(table):
+        if threshold_db is None:
+            raise table.error(f"this is a power sweep; {ASK_FOR_THRESHOLD}")
+        if listed is not None or channels_in is not None:
+            raise table.error(
+                "these rows are hops of a power sweep; give no columns or channels_in"
+            )
+        return read_sweep(samples, channel_hz)
+    if listed and table.variable:
+        listed = [column for column in listed if column not in table.variable] or None
+    layout = find_layout(samples, listed, channels_in, wanted)
+    if left_out := sorted(table.names.keys() - {*layout.columns, layout.channel}):
+        log.info("%s: left out %s.", table.source, table.listed(left_out))
+    if channel_hz is not None:
+        return join_bins(samples, layout, channel_hz)
+    samples.takes_shares = listed is not None
+    if len(layout.columns) == 1:
+        _take_meaning_from_name(samples, layout, is_declared=channels_in is not None)
+    return _read_rows(samples, layout) if layout.in_rows else _read_columns(samples, layout.columns)
+
+
+def _take_meaning_from_name(samples: Samples, layout: Layout, is_declared: bool) -> None:
+    """Read a column that is headed free or busy as its name says."""
+    table = samples.table
+    if not (name := SHARE.fullmatch(table.names[layout.columns[0]])):
+        return
+    says = "busy" if name["busy"] else "free"
+    if samples.ones not in (None, says):
+        raise table.error(f"ones is {samples.ones!r}, but the column says the opposite")
+    if samples.threshold_db is not None:
+        raise table.error(f"threshold_db is given, but {name[0]!r} holds no powers")
+    samples.ones, samples.takes_shares, samples.scale = says, True, 100 if name["per_cent"] else 1
+    if layout.channel is not None and not is_declared and not table.named(TIME):
+        labels, values = (
+            table.head([layout.channel]).ravel(),
+            as_numbers(table.head(layout.columns)),
         )
-    if messages:
-        warnings.warn(f"{name}: {'. Also, '.join(messages)}.", stacklevel=2)
-    return theta
+        if len({*labels}) < len(labels) and ((values > 0) & (values < TEXT) & (values != 1)).any():
+            raise table.error("a channel has several rows; a table needs one, and a trace a time")
+
+
+def _read_columns(samples: Samples, columns: list[int]) -> np.ndarray:
+    """Read θ from a trace in which each of these columns is a channel."""
+    samples.check_count(len(columns))
+    totals = np.zeros((2, len(columns)))
+    for block in samples.table.blocks(columns):
+        totals += [each.sum(axis=0) for each in samples.freeness(block, columns)]
+    return samples.shares([*map(samples.table.label, columns)], *totals)
+
+
+def _read_rows(samples: Samples, layout: Layout) -> np.ndarray:
+    """Read θ from rows that each belong to a channel. With no column for that, each is new."""
+    import pandas as pd
+
+    table, (columns, _, channel) = samples.table, layout
+    totals: dict[float | str, np.ndarray] = {}
+    for lines, cells in table.blocks(columns if channel is None else [*columns, channel]):
+        counts = samples.freeness(Block(lines, cells[:, : len(columns)]), columns)
+        labels = np.arange(len(lines)) + len(totals) if channel is None else cells[:, -1]
+        codes, distinct = pd.factorize(labels, use_na_sentinel=False)
+        samples.check_count(len(distinct))
+        sums = np.transpose([np.bincount(codes, each.sum(axis=1)) for each in counts])
+        for code, (label, own) in enumerate(zip(distinct, sums, strict=True)):
+            if math.isnan(number := parsed(label)):
+                raise table.error("the row names no channel", lines[np.argmax(codes == code)])
+            key = number if abs(number) < TEXT else clean(label).casefold()
+            totals[key] = totals.get(key, 0) + own
+        samples.check_count(len(totals))
+    names = {key: key if isinstance(key, str) else f"{key:.12g}" for key in totals}
+    order = [*totals]
+    if all(isinstance(key, float) for key in order):
+        order.sort()
+    elif len({*map(form_of, names.values())}) == 1:  # such as 'ch6' and 'ch11'
+        order.sort(key=lambda key: [*map(parsed, NUMBER.findall(names[key]))])
+    what = "row" if channel is None else table.label(channel)
+    free, measured = np.transpose([totals[key] for key in order])
+    return samples.shares([f"{what} {names[key]}" for key in order], free, measured)

@@ -1,71 +1,70 @@
-"""Parsing and classifying one cell of a user's file."""
+"""What the cells of a user's table hold."""
 
-import functools
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
 
 import numpy as np
 
-MOST_DB = 200  # no power in dB is this large, but most frequencies and timestamps are
-_STATE_WORDS = {"free": "free", "idle": "free", "busy": "busy", "occupied": "busy"}
-_BOOLEANS = {"true": 1.0, "false": 0.0}
-_MISSING_WORDS = ("", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "?")
-_DIGITS_AND_MARKS = re.compile(r"[+-]?[.,]?\d[\d.,:/' tz+-]*(e[+-]?\d+)?\s*(%|am|pm|utc)?")
-TIME_NAMES = re.compile(
-    r"(t|ts|time|timestamp|date|datetime|utc|epoch|seconds?|secs?|ms|slot|sample|step|frame|sweep"
-    r"|index|idx|row|unnamed)(_\w+)?|"
-)
-REMARKS = ("id", "name", "label", "note", "notes", "comment", "comments", "remark", "remarks")
+# Cells are read into floats. These stand for the words, and for any other text.
+FREE, BUSY, TEXT = -1e308, 1e308, 1e307
+_WORDS = {"free": FREE, "idle": FREE, "busy": BUSY, "occupied": BUSY, "true": 1.0, "false": 0.0}
+# rtl_power on Windows writes a gap as -1.#J.
+_GAP = re.compile(r"|#?n/?a|<na>|null|none|[-?]|-?1\.#\w+")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
+_DIGITS_AND_MARKS = re.compile(r"[+-]?[.,]?\d[\d.,:/' tz+-]*(am|pm|utc)?", re.I)
+_WORD = re.compile(r"(?:[^\W_]|(?<=\d)[.,](?=\d)|(?<![^\W_])-(?=\d)|(?<=\de)[+-])+|%")
+NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?")
+CLOCK = re.compile(r"\d:\d\d")
+DATE_OR_CLOCK = re.compile(r"\d[:/-]\d")
 
 
-def clean(cell: str) -> str:
-    cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u2019", "'")
-    return cell.strip(" \t\n\ufeff\u200b")
+def clean(cell: object) -> str:
+    text = " ".join(map(str, cell)) if isinstance(cell, list | tuple) else str(cell)
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("\u2019", "'")
+    return text.strip(" \t\n\ufeff\u200b")
 
 
-def header_name(cell: str) -> str:
-    """Normalise a name: 'X (m)' and ' x_M ' both become 'x_m', and 'bin_-1' keeps its sign."""
-    return "_".join(re.findall(r"(?<![^\W_])-\d+|[^\W_]+|%", cell.casefold()))
+def plain_name(cell: str) -> str:
+    """Normalise a name: 'X (m)' and ' x_M ' both become 'x_m', and '2.4 GHz' is '2.4_ghz'."""
+    return "_".join(_WORD.findall(cell.casefold()))
 
 
-@functools.lru_cache(maxsize=2**16)
-def parsed(cell: str) -> float | str | None:
-    """Parse a cell as a number, "free" or "busy", NaN if it is missing, or else None."""
+def form_of(name: str) -> str:
+    """Replace a name's numbers by #, so that 'ch6' matches 'Ch 11'."""
+    return re.sub(r"[^\w#]|_", "", NUMBER.sub("#", name.casefold()))
+
+
+def parsed(cell: object) -> float:
+    """Read a cell as a number, NaN for a gap, FREE, BUSY or TEXT. A lone mark is a decimal mark."""
     try:
-        return float(cell.replace(",", "."))
+        return float(str(cell).replace(",", "."))
     except ValueError:
         word = clean(cell).casefold()
-    if word in _MISSING_WORDS:
+    if _GAP.fullmatch(word):
         return math.nan
-    if word in _STATE_WORDS:
-        return _STATE_WORDS[word]
-    if word in _BOOLEANS:
-        return _BOOLEANS[word]
-    return parsed(word) if word != cell else None
+    if word.endswith("%"):
+        return TEXT if abs(share := parsed(word[:-1])) >= TEXT else round(share / 100, 15)
+    if word != cell:
+        return parsed(word)
+    if grouped := _GROUPED.fullmatch(word):
+        return parsed(word.replace(grouped[1], ""))
+    return _WORDS.get(word, TEXT)
 
 
-def numbers_in(cells: Iterable[str]) -> np.ndarray:
-    """Pick the finite numbers among these cells."""
-    values = np.array([value for value in map(parsed, cells) if isinstance(value, float)])
-    return values[np.isfinite(values)]
+def as_numbers(cells: np.ndarray) -> np.ndarray:
+    """Read each of these cells as `parsed` does."""
+    import pandas as pd
+
+    if cells.dtype.kind in "biuf":
+        return cells
+    codes, distinct = pd.factorize(cells.ravel())
+    return np.array([*map(parsed, distinct), math.nan])[codes].reshape(cells.shape)
 
 
-def rises_evenly(numbers: np.ndarray) -> bool:
-    steps = np.diff(numbers)
-    return bool(len(steps) > 1 and steps[0] > 0 and np.allclose(steps, steps[0]))
-
-
-def is_gap(cell: str) -> bool:
-    """Whether the cell is a missing sample. A receiver writes a power of -inf for one."""
-    return isinstance(value := parsed(cell), float) and not math.isfinite(value)
-
-
-def is_state(cell: str) -> bool:
-    return parsed(cell) in (0, 1, "free", "busy")
-
-
-def is_value(cell: str) -> bool:
-    """Whether the cell is data of any kind, including a date or time, and so not a name."""
-    return parsed(cell) is not None or bool(_DIGITS_AND_MARKS.fullmatch(cell.casefold()))
+def kind_of(cell: str) -> str:
+    """Tell a "gap", a "state" in words, a "number" or date, and "text" apart."""
+    value = parsed(cell)
+    if value == TEXT:
+        return "number" if _DIGITS_AND_MARKS.fullmatch(cell) else "text"
+    return "gap" if math.isnan(value) else "state" if value in (FREE, BUSY) else "number"

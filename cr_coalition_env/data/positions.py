@@ -1,285 +1,317 @@
-"""SU positions from a user's file, in metres from the base station. See docs/own-data.md."""
+"""SU positions from a user's table, in metres from the base station."""
 
+import difflib
 import itertools
-import logging
 import re
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from decimal import Decimal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cr_coalition_env.checks import real_array
+from cr_coalition_env.checks import log, real_array
 from cr_coalition_env.config import FARTHEST_M, MOST_SUS
-from cr_coalition_env.data.cells import TIME_NAMES, header_name, is_value, numbers_in
-from cr_coalition_env.data.sources import Source, open_table, text_of
-from cr_coalition_env.data.tables import Column, DataTable, Row, as_list
-
-Columns = Iterable[Column] | Mapping[str, Column]
-Origin = ArrayLike | str | None
-
-_AFFIX = "(?:pos|position|coord|coords|coordinate|loc|location|utm|gps|map|node|su|ue|user|p)?"
-_LENGTH = "(m|meters?|metres?|km)?"
-_AXES = {
-    "x": rf"{_AFFIX}(?:x|east|easting|utme){_AFFIX}{_LENGTH}",
-    "y": rf"{_AFFIX}(?:y|north|northing|utmn){_AFFIX}{_LENGTH}",
-    "latitude": rf"{_AFFIX}(?:lat|latitude)(deg|degrees|dd|n)?",
-    "longitude": rf"{_AFFIX}(?:lon|lng|long|longitude)(deg|degrees|dd|e)?",
-}
-_KNOWN = ("known", "known_channels")
-_IDS = re.compile(r"(node|ue|user|device|sensor|su)?_?(id)?")
-_MOBILE_IDS = re.compile(
-    r"(vehicle|veh|car|taxi|person|agent|track|node|ue|user|device|su)_?(id)?|id|name"
+from cr_coalition_env.data.cells import CLOCK, TEXT, as_numbers, clean, kind_of, plain_name
+from cr_coalition_env.data.header import Wanted, is_numbering
+from cr_coalition_env.data.sources import open_table
+from cr_coalition_env.data.tables import Block, Column, Table, advice, as_list
+from cr_coalition_env.data.text import TextTable
+from cr_coalition_env.radio.network import (
+    FAR_M,
+    Columns,
+    Origin,
+    Source,
+    look_like_degrees,
+    look_like_map_coordinates,
 )
-_TIMES = re.compile(r"(\w+_)?(t|ts|\w*time\w*|date|utc|epoch|seconds?|period|step|frame)(_\w+)?")
-_ONE_MOMENT = "trace of movement; keep one moment's rows, or replay it with dynamics="
-_EQUATOR_M, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3  # WGS 84
-_FAR_M = 5e4  # no SU is heard from this far
-_log = logging.getLogger("cr_coalition_env")
+
+_FLAG = "position-"
+_AFFIX = "(pos|position|coord|coords|coordinate|loc|location|utm|gps|map|node|su|ue|user|p)?"
+_LENGTH = "(m|meters?|metres?|km)?"
+_ROLES = {  # as names without their underscores
+    "x": rf"{_AFFIX}(x|east|easting|utme){_AFFIX}{_LENGTH}",
+    "y": rf"{_AFFIX}(y|north|northing|utmn){_AFFIX}{_LENGTH}",
+    "lat": rf"{_AFFIX}(lat|latitude)(deg|degrees|dd|n)?",
+    "lon": rf"{_AFFIX}(lon|lng|long|longitude)(deg|degrees|dd|e)?",
+    "known": "known(channels)?",
+    "su": "su",
+}
+_IN_METRES = re.compile(r".*_(m|meters?|metres?)|.*km")
+_ID = re.compile(
+    r"(vehicle|veh|car|taxi|person|agent|track|node|ue|user|device|sensor|su)_?(id)?|id"
+)
+_TIME = re.compile(
+    r"(\w+_)?(t|ts|\w*time\w*|date|utc|epoch|seconds?|period|step|frame|slot)(_\w+)?"
+)
+_MOVEMENT = "a trace of movement; keep one moment's rows, or replay it with dynamics="
+_AMBIGUOUS_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_USUAL_MARK = {",": ".", ";": ",", " ": "."}  # for decimals, by delimiter
+
+Named = dict[str, int]  # the columns that are read, by names such as 'x_m', 'lat' or 'known'
 
 
-def _axis_of(cell: str) -> str | None:
-    name = header_name(cell).replace("_", "")
-    return next((axis for axis, form in _AXES.items() if re.fullmatch(form, name)), None)
+def _role(name: str) -> str | None:
+    word = name.replace("_", "")
+    return next((role for role, form in _ROLES.items() if re.fullmatch(form, word)), None)
 
 
-def _is_header(row: Row) -> bool:
-    axes = set(map(_axis_of, row.cells))
-    return axes >= {"x", "y"} or axes >= {"latitude", "longitude"}
+def _axes(names: list[str]) -> tuple[str, ...]:
+    pairs = [pair for pair in (("x", "y"), ("lat", "lon")) if {*pair} <= {*map(_role, names)}]
+    return pairs[0] if pairs else ()
 
 
-def _known_channels(table: DataTable, column: int, n_channels: int) -> np.ndarray:
-    known = np.zeros((len(table.rows), n_channels), bool)
-    for su, row in enumerate(table.rows):
-        for word in re.findall(r"[^\s,;|\[\]]+", row.cells[column]):
-            if not re.fullmatch(r"[0-9]{1,9}", word) or int(word) >= n_channels:
-                allowed = f"it must list channels from 0 to {n_channels - 1}, such as '0 3 5'"
-                raise table.cell_error(row, column, allowed)
-            known[su, int(word)] = True
-    if not known.any():
-        raise table.header_error("the column of known channels is empty; fill it or remove it")
-    return known
+def _named_by_header(table: Table) -> Named:
+    if not (axes := _axes([*table.names.values()])):
+        return {}
+    named = {}
+    for role in (*axes, "known", "su"):
+        if found := [column for column, name in table.names.items() if _role(name) == role]:
+            named[table.names[found[0]]] = table.only(found)
+    if "known" not in map(_role, named):
+        for name in difflib.get_close_matches("known", table.names.values(), 1, cutoff=0.75):
+            raise table.error(f"unknown column {name!r}. Did you mean 'known'? If not, remove it")
+    return named
 
 
-def _coordinates(
-    table: DataTable, columns: list[int], limits: list[float], units: list[int]
-) -> np.ndarray:
-    values = np.zeros((len(table.rows), 2))
-    for su, (row, numbers) in enumerate(zip(table.rows, table.numbers(columns), strict=True)):
-        for axis, column in enumerate(columns):
-            values[su, axis] = numbers[axis] * units[axis]
-            if abs(values[su, axis]) > limits[axis] or "%" in row.cells[column]:
-                allowed = f"it must be a number within ±{limits[axis] / units[axis]:g}"
-                raise table.cell_error(row, column, allowed)
-    return values
-
-
-def _earth_centred(degrees: np.ndarray) -> np.ndarray:
-    """Turn (..., 2) of latitude and longitude into (..., 3) of metres from the Earth's centre."""
-    north, east = np.radians(degrees).T
-    radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
-    height = radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(north)
-    return np.stack(
-        [radius * np.cos(north) * np.cos(east), radius * np.cos(north) * np.sin(east), height], -1
-    )
-
-
-def _projected(degrees: np.ndarray, origin: np.ndarray) -> np.ndarray:
-    """Turn degrees into metres east and north.
-
-    Each point lies at its straight-line distance, along its bearing from the origin.
-    """
-    north, east = np.radians(origin)
-    eastward = [-np.sin(east), np.cos(east), 0]
-    northward = [-np.sin(north) * np.cos(east), -np.sin(north) * np.sin(east), np.cos(north)]
-    chords = _earth_centred(degrees) - _earth_centred(origin)
-    flat = chords @ np.transpose([eastward, northward])
-    stretch = np.linalg.norm(chords, axis=1) / np.maximum(np.linalg.norm(flat, axis=1), 1e-9)
-    return flat * stretch[:, None]
-
-
-def _from_degrees(
-    table: DataTable, columns: list[int], origin: np.ndarray | str | None
-) -> np.ndarray:
-    if origin is None:
-        raise table.header_error(
-            "these are latitudes and longitudes, so give the base station's with "
-            "origin=(latitude, longitude), or origin='centre' (the flag --origin)"
-        )
-    degrees = _coordinates(table, columns, [90, 360], [1, 1])
-    if isinstance(origin, str):
-        unwrapped = degrees[0, 1] + (degrees[:, 1] - degrees[0, 1] + 180) % 360 - 180
-        origin = np.array([degrees[:, 0].mean(), unwrapped.mean()])
-    elif abs(origin[0]) > 90 or abs(origin[1]) > 360:
-        raise ValueError(
-            f"origin is {origin.tolist()}; it must be (latitude, longitude), in degrees"
-        )
-    return _projected(degrees, origin)
-
-
-def _from_lengths(
-    table: DataTable, columns: list[int], origin: np.ndarray | str | None
-) -> np.ndarray:
-    units = [1000 if table.names[column].endswith("km") else 1 for column in columns]
-    metres = _coordinates(table, columns, [FARTHEST_M] * 2, units)
-    spread, reach = np.ptp(metres, axis=0).max(), np.abs(metres).max(axis=0)
-    if len(metres) > 1 and 0 < spread < min(2, reach.max() / 10) and reach.max() <= 180:
-        warnings.warn(
-            f"{table.source}: these positions look like degrees, but are read as metres. If they "
-            "are degrees, give columns={'lat': ..., 'lon': ...} and origin.",
-            stacklevel=4,
-        )
-    if origin is None:
-        return metres
-    return metres - (metres.mean(axis=0) if isinstance(origin, str) else origin * units)
-
-
-def _warn_if_far(path: str, positions: np.ndarray) -> None:
-    nearest, spread = np.hypot(*positions.T).min(), np.ptp(positions, axis=0).max()
-    if nearest > _FAR_M or (len(positions) > 2 and nearest > max(_FAR_M / 10, 5 * spread)):
-        warnings.warn(
-            f"{path}: the nearest SU is {nearest / 1000:.0f} km from the base station, as if these "
-            "were map coordinates. Say where that is with origin (the flag --origin): a pair in "
-            "the file's own units, latitude first, or 'centre'.",
-            stacklevel=4,
-        )
-
-
-def _rises_for_each(ids: list[str], cells: list[str]) -> bool:
-    """Whether these cells rise within each id, as timestamps do, and are not row numbers."""
-    order, numbers = np.argsort(ids, kind="stable"), numbers_in(cells)
-    is_same = np.array(ids)[order[1:]] == np.array(ids)[order[:-1]]
-    if len(numbers) < len(ids) or is_same.sum() < max(4, len(ids) / 2):
-        return False
-    counts = len({*cells}) == len(cells) and not (numbers % 1).any() and numbers[0] < 1e9
-    return not counts and bool((np.diff(numbers[order])[is_same] > 0).all())
-
-
-def _check_for_movement(table: DataTable, declared: list[Column], has_su: bool) -> None:
-    """Refuse a mobility trace, and warn of a possible one unless the user declared `su`."""
-    names, used = table.names, [table.find("columns", column) for column in declared]
-    others = {c: table.column(c) for c, n in enumerate(names) if c not in used and not _axis_of(n)}
-    others |= {c: table.column(c) for c in used if names[c] and _IDS.fullmatch(names[c])}
-    times = [
-        c
-        for c, cells in others.items()
-        if len({*cells}) > 1 and (_TIMES.fullmatch(names[c]) or re.search(r"\d:\d\d:", cells[0]))
-    ]
-    repeated = [c for c, cells in others.items() if len({*cells}) < len(cells)]
-    # Rows that each have a name are SUs. A plain id may only count the rows.
-    are_named = has_su or any(
-        not is_value(others[c][0]) or (_MOBILE_IDS.fullmatch(names[c]) and names[c] != "id")
-        for c in others.keys() - {*times, *repeated}
-    )
-    has_time = any(name and TIME_NAMES.fullmatch(name) for name in names)
-    for column in repeated:
-        name = names[column]
-        is_mover = _MOBILE_IDS.fullmatch(name) and times and not are_named
-        if is_mover or (has_time and name and _IDS.fullmatch(name)):
-            raise table.header_error(f"{name} repeats, so this is a {_ONE_MOMENT}")
-    pairs = itertools.permutations([*others][:5], 2)
-    times = times or [b for a, b in pairs if _rises_for_each(others[a], others[b])]
-    if times and not are_named:
-        table.warnings.append(
-            f"each row is read as an SU, but {table.label(times[0])} may be the time or id of a "
-            f"{_ONE_MOMENT}. If each row is an SU, say so with columns={{..., 'su': ''}}"
-        )
-
-
-def _apply_declared_columns(table: DataTable, columns: Columns, is_header_known: bool) -> None:
-    """Rename the declared columns to the standard names, and clear the names of all others."""
-    first = [*filter(None, table.rows[0].cells)]
-    if not (table.header or is_header_known) and first == [*map(str, range(len(first)))]:
-        raise table.header_error(
-            "this row could number the columns, as pandas does, or be an SU; give header=True or "
-            "header=False (the flag --position-header or --no-position-header)"
-        )
-    for ids in map(table.column, table.named(["su"])):
-        if len(set(ids)) < len(ids):
-            raise table.header_error("su repeats; keep one row for each SU")
-    if isinstance(columns, Mapping):
-        found, names = table.find_all(columns.values()), [header_name(str(n)) for n in columns]
+def _named_by_user(table: Table, columns: list[Column] | dict[str, Column]) -> Named:
+    if isinstance(columns, dict):
+        found, names = table.find_all([*columns.values()]), [plain_name(str(n)) for n in columns]
     else:
         found = table.find_all(columns)
         names = [table.names[column] for column in found[:2]]
-        names = [*(names if _is_header(Row(0, names)) else ["x_m", "y_m"]), "known"][: len(found)]
-    others = [name for name in names if _axis_of(name) is None]
-    if (
-        not _is_header(Row(0, names))
-        or len(found) != 2 + len(others)
-        or {*others} - {"known", "su"}
-    ):
+        units = ["_km" if name.endswith("_km") else "" for name in [*names, ""]]
+        names = [*(names if _axes(names) else ["x" + units[0], "y" + units[1]]), "known"]
+        names = names[: len(found)]
+    roles, axes = [*map(_role, names)], _axes(names)
+    if not axes or len({*roles}) < len(found) or {*roles} - {*axes, "known", "su"}:
         raise ValueError(
             f"columns is {columns!r}; it must list the columns of x, y and perhaps the known "
             "channels, or be a dict with the keys x_m and y_m, x_km and y_km, or lat and lon, and "
             "perhaps known and su"
         )
-    ours = dict(zip(found, names, strict=True))
-    table.names = [ours.get(column, "") for column in range(len(table.names))]
+    return dict(zip(names, found, strict=True))
+
+
+def _unnamed(table: Table, header: bool | None) -> ValueError:
+    first = dict(zip(table.names, map(clean, table.head([*table.names])[0]), strict=True))
+    numeric = [column for column, cell in first.items() if kind_of(cell) == "number"]
+    for pattern in (r"(\w+_)?[xy]", r"(\w+_)?(lat|lon)\w*"):
+        numeric = found if len(found := table.named(re.compile(pattern))) == 2 else numeric
+    a, b = map(table.key, [0, 1, *numeric][-2:])
+    more = {"header": False} if header is None and is_numbering([*first.values()]) else {}
+    shown = ", ".join([*first.values()][:8])
+    return table.error(
+        (f"the columns are {table.listed(table.names)}" if table.header else "it has no header")
+        + f", and the data begins {shown}. It needs x_m and y_m, or lat and lon. Say which they are"
+        f", as in {advice(_FLAG, columns=[*table.variable, a, b], **more)} for metres, or "
+        f"{advice(_FLAG, columns={'lat': a, 'lon': b}, origin='centre', **more)} for degrees"
+    )
+
+
+def _rises_for_each(ids: np.ndarray, values: np.ndarray) -> bool:
+    """Whether these values rise within each id, as times do, and are not row numbers."""
+    order = np.argsort(ids, kind="stable")
+    is_same = ids[order[1:]] == ids[order[:-1]]
+    if not (np.abs(values) < TEXT).all() or is_same.sum() < max(4, len(ids) / 2):
+        return False
+    counts = len({*values}) == len(values) and not (values % 1).any() and values[0] < 1e9
+    return not counts and bool((np.diff(values[order])[is_same] > 0).all())
+
+
+def _sign_of_movement(table: Table, cells: dict[int, np.ndarray], named: Named) -> str | None:
+    """Say why these rows seem to be moments, and not SUs."""
+    names = table.names
+    others = [c for c in cells if c not in named.values() and _role(names[c]) in (None, "su")]
+    counts = {column: len({*cells[column]}) for column in others}
+    times = [
+        c
+        for c in others
+        if counts[c] > 1 and (_TIME.fullmatch(names[c]) or CLOCK.search(cells[c][0]))
+    ]
+    repeated = [column for column in others if counts[column] < len(cells[column])]
+    # Rows that each have a name are SUs. A plain id may only count the rows.
+    are_named = "su" in named or any(
+        kind_of(cells[c][0]) == "text" or (_ID.fullmatch(names[c]) and names[c] != "id")
+        for c in {*others} - {*times, *repeated}
+    )
+    for column in repeated:
+        if _ID.fullmatch(names[column]) and not (are_named and names[column] != "su"):
+            return f"{table.label(column)} repeats"
+    pairs = itertools.permutations(others[:5], 2)
+    times = times or [b for a, b in pairs if _rises_for_each(cells[a], as_numbers(cells[b]))]
+    return f"{table.label(times[0])} changes as a time does" if times and not are_named else None
+
+
+def _numbers(table: Table, block: Block, columns: list[int]) -> np.ndarray:
+    """Read these cells as Decimals. Any that shows the decimal mark settles it for all."""
+    marks = [
+        found[1]
+        for cell in block.cells.flat
+        if (found := re.fullmatch(r".*([.,])[^.,]*", cell))
+        and cell.count(found[1]) == 1
+        and not _AMBIGUOUS_MARK.fullmatch(cell)
+    ]
+    mark = marks[0] if marks else _USUAL_MARK.get(table.delimiter, "")
+    is_open = np.vectorize(lambda c: bool(_AMBIGUOUS_MARK.fullmatch(c)) and c[-4] != mark)
+    cause = "the mark could be for decimals or thousands; remove it or add a digit"
+    table.check(block, columns, is_open(block.cells) & (not marks), cause)
+    point, group = (",", "[. ']") if mark == "," else (r"\.", "[, ']")
+    whole = rf"[1-9]\d{{0,2}}({group}\d{{3}})+|\d+|(?={point}\d)"
+    form = rf"[+-]?({whole})({point}\d*)?([eE][+-]?\d{{1,3}})?"
+    is_bad = np.vectorize(lambda cell: not re.fullmatch(form, cell))(block.cells)
+    table.check(block, columns, is_bad, f"it must be a number, with {mark or '.'!r} for decimals")
+    return np.vectorize(lambda cell: Decimal(re.sub(group, "", cell).replace(",", ".")))(
+        block.cells
+    )
+
+
+def _known_channels(table: Table, block: Block, columns: list[int], n_channels: int) -> np.ndarray:
+    lists = [re.findall(r"[^\s,;|\[\]]+", cell) for cell in block.cells[:, 0]]
+    numbers = {str(channel): channel for channel in range(n_channels)}
+    channels = [[numbers.get(re.sub(r"^0+(?=\d)", "", word)) for word in words] for words in lists]
+    allowed = f"it must list channels from 0 to {n_channels - 1}, such as '0 3 5'"
+    table.check(block, columns, np.array([[None in own] for own in channels]), allowed)
+    if not any(channels):
+        raise table.error("the column of known channels is empty; fill it or remove it")
+    return np.array([np.isin(np.arange(n_channels), own) for own in channels])
+
+
+def _from_degrees(table: Table, degrees: np.ndarray, origin: np.ndarray | str | None) -> np.ndarray:
+    import pymap3d
+
+    if origin is None:
+        raise table.error(
+            "these are latitudes and longitudes, so give the base station's as origin=(latitude, "
+            f"longitude), or give {advice(origin='centre')}"
+        )
+    if isinstance(origin, str):
+        unwrapped = np.unwrap(degrees[:, 1], period=360)
+        origin = np.array([degrees[:, 0].mean(), unwrapped.mean()])
+    elif abs(origin[0]) > 90 or abs(origin[1]) > 360:
+        raise ValueError(f"origin is {origin.tolist()}; it must be (latitude, longitude)")
+    east, north, up = pymap3d.geodetic2enu(*degrees.T, 0, *origin, 0)
+    # Keep the straight-line distance, so that the far side of the Earth is not near.
+    stretch = np.hypot(1, up / np.maximum(np.hypot(east, north), 1e-3))
+    return np.column_stack([east, north]) * stretch[:, None]
+
+
+def _from_lengths(
+    table: Table, metres: np.ndarray, named: Named, origin: np.ndarray | str | None
+) -> np.ndarray:
+    if look_like_degrees(metres) and not any(map(_IN_METRES.fullmatch, named)):
+        keys = {role: table.key(c) for name, c in named.items() if (role := _role(name) or "")}
+        x, y = keys.pop("x"), keys.pop("y")
+        degrees = {"columns": {"lon": x, "lat": y} | keys, "origin": "centre"}
+        raise table.error(
+            f"positions such as {metres[0].tolist()} look like degrees. If they are, say which is "
+            f"which and where the base station is, as in {advice(_FLAG, **degrees)}. If they are "
+            "metres, give "
+            f"{advice(_FLAG, columns={'x_m': x, 'y_m': y} | keys)}"
+        )
+    if origin is None:
+        return metres
+    return metres - (metres.mean(axis=0) if isinstance(origin, str) else origin)
+
+
+def _refuse_if_far(table: Table, positions: np.ndarray, origin: np.ndarray | str | None) -> None:
+    nearest, spread = np.hypot(*positions.T).min(), np.ptp(positions, axis=0).max()
+    if origin is None:
+        is_far = nearest > FAR_M or look_like_map_coordinates(positions)
+    else:
+        is_far = not isinstance(origin, str) and origin.any() and nearest > max(FAR_M, spread)
+    if is_far:
+        raise table.error(
+            f"the nearest SU is {nearest / 1000:.0f} km from the base station, as if these were "
+            "map coordinates. Say where that is with origin (--origin), as a pair in the file's "
+            f"own units and latitude first, or give {advice(origin='centre')}. If they are metres "
+            f"from the base station, give {advice(origin=(0, 0))}"
+        )
 
 
 def read_positions(
-    source: Source,
-    n_channels: int,
-    origin: Origin = None,
-    columns: Columns | None = None,
-    header: bool | None = None,
+    source: Source, n_channels: int, origin: Origin, columns: Columns | None, header: bool | None
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Read positions in metres, (N, 2), and the known channels, (N, K), if they are listed."""
     if isinstance(origin, str) and origin not in ("centre", "center"):
         raise ValueError(f"origin is {origin!r}; it must be a pair of numbers, or 'centre'")
     if origin is not None and not isinstance(origin, str):
         origin = real_array("origin", origin, (2,), -FARTHEST_M, FARTHEST_M)
-    text = text_of(source)
-    if columns is not None and not isinstance(columns, Mapping):
-        columns = as_list(columns)
-    has_su = isinstance(columns, Mapping) and "su" in columns
-    if isinstance(columns, Mapping) and columns.get("su") == "":  # the rows count in order
-        columns = {key: column for key, column in columns.items() if key != "su"}
-    declared = [*columns.values()] if isinstance(columns, Mapping) else [*(columns or ())]
-    # A first SU may lie far from all others, so numbers alone are never taken for a header.
-    table = open_table(source, text, header, _is_header, declared, numeric_header=False)
-    if table.variable and not isinstance(columns, Mapping):
-        columns = [column for column in declared if column != table.variable] or None
-    _check_for_movement(table, [c for c in declared if c != table.variable], has_su)
-    if len(table.rows) > MOST_SUS:
-        cause = f"at most {MOST_SUS} rows are allowed, one for each SU; this may be a {_ONE_MOMENT}"
-        raise table.error(table.rows[MOST_SUS], cause)
+    given: list[Column] | dict[str, Column]
+    rows_are_sus = isinstance(columns, Mapping) and columns.get("su") == ""
+    if isinstance(columns, Mapping):
+        given = {key: column for key, column in columns.items() if (key, column) != ("su", "")}
+    else:
+        given = [] if columns is None else as_list(columns)
+    declared = [*map(str, given.values() if isinstance(given, dict) else given)]
+    wanted = Wanted(header, declared, _role, flag_prefix=_FLAG)
+    table = open_table(source, wanted)
+    if isinstance(given, list):
+        given = [column for column in given if column not in table.variable]
+    is_declared = columns is not None and (given or not table.variable)
+    named = _named_by_user(table, given) if is_declared else _named_by_header(table)
+    is_text = isinstance(table, TextTable)
     if (
-        columns is None
+        not named
         and not table.header
         and len(table.names) == 2
-        and (header is False or not text)
+        and (header is False or not is_text)
     ):
-        columns = table.places
-    if columns is not None:
-        _apply_declared_columns(table, columns, is_header_known=header is not None or not text)
-    if not _is_header(Row(0, table.names)):
-        names = table.labels(range(len(table.names)))
-        raise table.header_error(
-            f"{f'the columns are {names}' if table.header else 'it has no header'}; it needs x_m "
-            "and y_m, or lat and lon, or say which they are with columns= (the flag "
-            "--position-columns)"
+        named = dict(zip("xy", table.names, strict=True))
+    if not named:
+        raise _unnamed(table, header)
+    first = [*table.head([*table.names])[0]]
+    if is_text and header is None and not table.header and is_numbering(first):
+        raise table.error(f"the first row {wanted.question}")
+
+    lines, cells = _all_rows(table)
+    if not rows_are_sus and (sign := _sign_of_movement(table, cells, named)):
+        keys = {name: table.key(column) for name, column in named.items()} | {"su": ""}
+        raise table.error(
+            f"{sign}, so this is {_MOVEMENT}. If each row is an SU, give "
+            + advice(_FLAG, columns=keys)
         )
-    if su := table.named(["su"]):
-        table.sort_by(table.only(su))
-    axes = [*map(_axis_of, table.names)]
-    pair = ("x", "y") if {"x", "y"} <= set(axes) else ("latitude", "longitude")
-    places = [table.only([i for i, name in enumerate(axes) if name == axis]) for axis in pair]
-    known = [table.only(table.named(_KNOWN))] if table.named(_KNOWN) else []
-    table.leave_out([*places, *known, *su], () if known else _KNOWN)
-    if "x" in pair:
-        positions = _from_lengths(table, places, origin)
+    if len(lines) > MOST_SUS:
+        raise table.error(
+            f"at most {MOST_SUS} rows are allowed, one for each SU; this may be {_MOVEMENT}"
+        )
+    roles = {_role(name): (name, column) for name, column in named.items()}
+
+    def block_of(*wanted_roles: str) -> tuple[Block, list[int]]:
+        places = [roles[role][1] for role in wanted_roles]
+        return Block(lines, np.column_stack([cells[place] for place in places])), places
+
+    order = np.arange(len(lines))
+    if "su" in roles:
+        sus = _numbers(table, *block_of("su")).astype(float)
+        is_repeat = ~np.isin(order, np.unique(sus, return_index=True)[1])[:, None]
+        allowed = f"it counts from 0, so each of 0 to {len(lines) - 1} must appear once"
+        table.check(*block_of("su"), ~np.isin(sus, order), allowed)
+        table.check(*block_of("su"), is_repeat, f"it repeats, so this may be {_MOVEMENT}")
+        order = sus[:, 0].argsort()
+    axes = _axes([*named])
+    units = [1000 if roles[axis][0].endswith("km") else 1 for axis in axes]
+    values = (_numbers(table, *block_of(*axes)) * np.array(units, object)).astype(float)
+    limits = (FARTHEST_M, FARTHEST_M) if "x" in axes else (90, 360)
+    allowed = f"it must lie within ±{FARTHEST_M:g} m" if "x" in axes else "it must be in degrees"
+    table.check(*block_of(*axes), np.abs(values) > limits, allowed)
+    if "x" in axes:
+        origin = origin * units if isinstance(origin, np.ndarray) else origin
+        positions = _from_lengths(table, values[order], named, origin)
     else:
-        positions = _from_degrees(table, places, origin)
-    _warn_if_far(table.source, positions)
-    if table.warnings:
-        warnings.warn(f"{table.source}: {'. Also, '.join(table.warnings)}.", stacklevel=3)
-    _log.info(
-        "%s: read %d SUs from %s and %s, the farthest %.0f m from the base station.",
-        table.source,
-        len(positions),
-        *map(table.label, places),
-        np.hypot(*positions.T).max(),
+        positions = _from_degrees(table, values[order], origin)
+    _refuse_if_far(table, positions, origin)
+    log.info(
+        f"{table.source}: read {len(positions)} SUs from {table.listed(named.values())}, the "
+        f"farthest {np.hypot(*positions.T).max():.0f} m from the base station."
     )
-    return positions, _known_channels(table, known[0], n_channels) if known else None
+    if "known" not in roles:
+        return positions, None
+    return positions, _known_channels(table, *block_of("known"), n_channels)[order]
+
+
+def _all_rows(table: Table) -> tuple[list[int], dict[int, np.ndarray]]:
+    """Read the line numbers and each column's cells as text, up to one row past the limit."""
+    blocks = table.blocks([*table.names], as_text=True)
+    pairs = itertools.chain.from_iterable(zip(*block, strict=True) for block in blocks)
+    lines, rows = zip(*itertools.islice(pairs, MOST_SUS + 1), strict=True)
+    cells = np.array([[*map(clean, row)] for row in rows], object)
+    return [*lines], dict(zip(table.names, cells.T, strict=True))

@@ -2,150 +2,149 @@
 
 import os
 import re
-import reprlib
-from collections.abc import Callable, Iterable
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from cr_coalition_env.data import matrices
-from cr_coalition_env.data.layout import SNIFFED_LINES, is_header_row, read_table
-from cr_coalition_env.data.tables import Column, DataTable, Row
-from cr_coalition_env.files.reading import PathLike, read_text
+from cr_coalition_env.checks import log
+from cr_coalition_env.data.cells import clean
+from cr_coalition_env.data.header import Row, Wanted, names_columns
+from cr_coalition_env.data.tables import Table, advice
+from cr_coalition_env.data.text import TextTable
+from cr_coalition_env.files.reading import PathLike, check_size, read_text
+from cr_coalition_env.radio.network import Source
 
 if TYPE_CHECKING:
-    import pandas as pd  # type: ignore
+    import pandas as pd
 
-Source = PathLike | ArrayLike
 _MOST_MEGABYTES = 64
-_SUMMARY = re.compile(  # such a word, and later a cell that is a number
-    r'[ "]*((?:grand )?totals?|sum|mean|average|avg|median):?[ "]*([,;\t].*)?(?<=[,;\t "])-?\.?\d',
-    re.I,
+_SUMMARY = re.compile(
+    r'^[ ",;\t]*((grand )?totals?|sum|mean|average|avg|median):?[",;\t ]', re.I | re.M
 )
 
 
-def name_of(source: Source) -> str:
-    if isinstance(source, str | os.PathLike):
-        return str(source)
-    return f"the {type(source).__name__}" if hasattr(source, "iloc") else "the array"
+def _refuse_a_summary(source: str, last_rows: str) -> None:
+    if found := _SUMMARY.search(last_rows):
+        raise ValueError(
+            f"{source}: the row {found[1]!r} at its end sums up the others, and is not a "
+            "measurement; remove it"
+        )
 
 
-def text_of(source: Source) -> str | None:
-    """Read the text of a text file, or give None for any other source."""
-    if not isinstance(source, str | os.PathLike):
-        return None
-    is_text = Path(source).suffix.lower() not in matrices.SUFFIXES
-    return read_text(source, _MOST_MEGABYTES) if is_text else None
+def _describe(variables: Mapping[str, np.ndarray]) -> str:
+    """Say what these arrays are, and how those that are no tables can become some."""
+    arrays = variables.values()
+    words = ", ".join(f"{name} ({a.dtype} of shape {a.shape})" for name, a in variables.items())
+    if any(array.dtype.kind == "c" for array in arrays):
+        words += "; for complex samples, pass the array 10 * np.log10(abs(samples) ** 2)"
+    if any(array.squeeze().ndim > 2 for array in arrays):
+        words += "; for more than two axes, pass one slice, or array.reshape(-1, channels)"
+    return words or "no variable"
 
 
-def _refuse_a_summary(name: str, last_rows: Iterable[object]) -> None:
-    """Refuse a summary row such as 'Total', which would be read as a sample, channel or SU."""
-    for row in last_rows:
-        if found := _SUMMARY.match(str(row)):
-            raise ValueError(
-                f"{name}: the row {found[1]!r} at its end sums up the others, and is not a "
-                "measurement; remove it"
-            )
-
-
-def _from_frame(
-    name: str, frame: "pd.DataFrame | pd.Series", has_labels: bool, looks_for_header: bool
-) -> DataTable:
-    """Open a DataFrame, with its index as a column. The default labels 0, 1, ... are no header."""
-    frame = frame.to_frame() if frame.ndim == 1 else frame
-    width, index = frame.shape[1], frame.index
-    names = [" ".join(map(str, c)) if isinstance(c, tuple) else str(c) for c in frame.columns]
-    has_default_index = index.names == [None] and index.tolist() == [*range(len(index))]
-    if has_default_index and (not has_labels or names == [*map(str, range(width))]):
-        return _from_array(name, frame.to_numpy(), None if looks_for_header else False)
-    levels = [] if has_default_index else [level or "" for level in index.names]
-    if levels:
-        frame = frame.set_axis(range(width), axis=1).rename_axis([None] * len(levels)).reset_index()
-    _refuse_a_summary(name, (",".join(map(str, row)) for row in frame.iloc[-4:].to_numpy()))
-    header = Row(0, [*map(str, levels), *names])
-    return DataTable(name, header, range(-len(levels), width), frame.to_numpy())
-
-
-def _from_array(name: str, array: np.ndarray, has_header: bool | None) -> DataTable:
+def _from_array(source: str, array: np.ndarray, wanted: Wanted) -> Table:
+    if array.dtype.kind not in "biufOU" or array.ndim not in (1, 2) or not array.size:
+        raise ValueError(
+            f"{source} holds {_describe({'values': array})}; it must be a path, a DataFrame, or "
+            "real numbers with one or two axes, and not empty"
+        )
     array = array.reshape(len(array), -1)
-    places = range(array.shape[1])
-    warnings: list[str] = []
-    if has_header is None:
-        first, *below = DataTable(name, None, places, array[:SNIFFED_LINES, :200]).rows
-        has_header = any(first.cells) and is_header_row(first, below, warnings)
-    if has_header and len(array) > 1:
-        table = DataTable(name, DataTable(name, None, places, array[:1]).rows[0], places, array[1:])
-    else:
-        table = DataTable(name, None, places, array)
-    table.warnings += warnings
+    first, last = (Row(0, [*map(clean, row[:200])]) for row in (array[0], array[-1]))
+    has_header = names_columns(first, last, wanted) if wanted.header is None else wanted.header
+    if not has_header or len(array) == 1:
+        return Table(source, array)
+    names = [re.sub(r"^nan$|(?<=\d)\.0$", "", clean(cell)) for cell in array[0]]
+    return Table(source, array[1:], names)
+
+
+def _from_frame(source: str, frame: "pd.DataFrame", wanted: Wanted) -> Table:
+    """Open a DataFrame, with its index as a column. The default labels 0, 1, ... are no names."""
+    import pandas as pd
+
+    index = frame.index
+    has_index = index.names != [None] or not index.equals(pd.RangeIndex(len(frame)))
+    is_unnamed = wanted.header is False or frame.columns.equals(pd.RangeIndex(frame.shape[1]))
+    if frame.empty or (is_unnamed and not has_index):
+        return _from_array(source, frame.to_numpy(), wanted)
+    is_time = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)
+    levels = [name or ("time" if is_time else "") for name in index.names] if has_index else []
+    parts = [index.to_frame()] * has_index + [frame]
+    cells = np.hstack([part.to_numpy(object if is_time else None) for part in parts])
+    _refuse_a_summary(source, "".join(f"{cell},\n" for cell in cells[-4:, 0]))
+    return Table(source, cells, [*map(clean, [*levels, *frame.columns])], -len(levels))
+
+
+def _load_variables(path: PathLike) -> dict[str, np.ndarray]:
+    """Read a file of arrays. The fields of a .npy file's records count as variables."""
+    check_size(path, Path(path).stat().st_size, _MOST_MEGABYTES)
+    try:
+        if Path(path).suffix.lower() == ".mat":
+            from scipy.io import loadmat
+
+            found = {name: a for name, a in loadmat(path).items() if not name.startswith("__")}
+            return {name: a.toarray() if hasattr(a, "toarray") else a for name, a in found.items()}
+        loaded = np.load(path, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {name: loaded[name] for name in loaded.dtype.names or ()} or {"values": loaded}
+        with loaded:
+            size = sum(each.file_size for each in loaded.zip.infolist())
+            check_size("when unpacked", size, _MOST_MEGABYTES)
+            return {name: np.asarray(array) for name, array in loaded.items()}
+    except NotImplementedError:
+        raise ValueError(f"{path}: this is MATLAB's version 7.3; save it with '-v7'") from None
+    except Exception as error:  # each reader has its own exceptions for a damaged file
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _from_variables(path: PathLike, wanted: Wanted) -> Table:
+    """Open the variables that are declared, or else the file's only matrix."""
+    variables, source = _load_variables(path), str(path)
+    real = {name: a.squeeze() for name, a in variables.items() if a.dtype.kind in "biufU"}
+    names = [name for name in dict.fromkeys(wanted.declared) if name in variables]
+    shapes = {real[name].shape if name in real else () for name in names}
+    if len(shapes) == 1 and len(min(shapes)) == 1:
+        return Table(source, np.column_stack([real[name] for name in names]), names)
+    vectors = [name for name, a in real.items() if a.size > 1 and a.dtype.kind != "U"]
+    matrices = [name for name in vectors if real[name].ndim > 1] or vectors
+    has_complex = any(array.dtype.kind == "c" for array in variables.values())
+    chosen = names or ([*variables] if len(variables) == 1 or has_complex else matrices)
+    if len(chosen) != 1:
+        example = advice(wanted.flag_prefix, columns=matrices[-1:] or ["name"])
+        raise ValueError(
+            f"{path}: it holds {_describe(variables)}; name just one matrix, or real vectors of "
+            f"one length, as in {example}. For samples, also give channels_in: 'columns', 'rows', "
+            "or the vector that names each sample's channel"
+        )
+    if len(variables) > 1:
+        log.info("%s: read the variable %s, and left out the others.", path, chosen[0])
+    array = variables[chosen[0]]
+    table = _from_array(source, array.squeeze() if array.ndim > 2 else array, wanted)
+    table.variable = names
     return table
 
 
-def _is_table(array: np.ndarray) -> bool:
-    return array.dtype.kind in "biufOU" and array.ndim in (1, 2) and array.size > 0
+def open_table(source: Source, wanted: Wanted) -> Table:
+    import pandas as pd
 
-
-def _from_variables(
-    path: PathLike, declared: Iterable[Column], has_header: bool | None
-) -> DataTable:
-    """Open a file of arrays: the variables that are declared, or else its only matrix."""
-    variables = matrices.load(path, _MOST_MEGABYTES)
-    names = [name for name in dict.fromkeys(map(str, declared)) if name and name in variables]
-    is_matrix = len(names) == 1 and variables[names[0]].squeeze().ndim > 1
-    if names and not is_matrix:
-        columns = matrices.as_columns(path, variables, names)
-        table = DataTable(str(path), Row(0, names), range(len(names)), columns)
-    else:
-        array = variables[names[0]].squeeze() if names else matrices.only_matrix(path, variables)
-        if not _is_table(array) or array.dtype.kind == "O":
-            advice = matrices.advice_for(array)
-            raise ValueError(f"{path}: it holds {matrices.describe(variables)}; {advice}")
-        table = _from_array(str(path), array, has_header)
-        table.variable = names[0] if names else None
-    table.contents = matrices.describe(variables)
-    if not names and any(array.dtype.kind == "c" for array in variables.values()):
-        table.warnings.append(
-            f"it holds {table.contents}, and the complex numbers are left out; name the variable "
-            "to read with columns="
-        )
-    return table
-
-
-def open_table(
-    source: Source,
-    text: str | None,
-    has_header: bool | None,
-    recognises: Callable[[Row], bool],
-    declared: Iterable[Column],
-    numeric_header: bool = True,
-) -> DataTable:
-    """Open a source as a table.
-
-    `text` is what `text_of` gave, and `recognises(row)` identifies a header row by its names. The
-    columns that the user `declared` may be variables of a file of arrays.
-    """
-    if has_header is not None and not isinstance(has_header, bool | np.bool_):
-        raise ValueError(f"header is {has_header!r}; it must be True, False or None")
-    name, has_header = name_of(source), has_header if has_header is None else bool(has_header)
-    if text is not None:
-        _refuse_a_summary(name, text[-(2**16) :].rstrip().split("\n")[1:][-4:])
-        return read_table(name, text, recognises, has_header, numeric_header, declared)
-    if hasattr(source, "iloc") and all(getattr(source, "shape", ())):
-        return _from_frame(
-            name, source, has_header is not False, has_header is None and numeric_header
-        )
-    has_header = has_header if numeric_header else bool(has_header)
+    if wanted.header is not None and not isinstance(wanted.header, bool | np.bool_):
+        raise ValueError(f"header is {wanted.header!r}; it must be True, False or None")
+    wanted = wanted._replace(header=None if wanted.header is None else bool(wanted.header))
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return _from_frame(f"the {type(source).__name__}", pd.DataFrame(source), wanted)
     if isinstance(source, str | os.PathLike):
-        return _from_variables(source, declared, has_header)
+        if Path(source).suffix.lower() in (".npy", ".npz", ".mat"):
+            return _from_variables(source, wanted)
+        text = read_text(source, _MOST_MEGABYTES)
+        table = TextTable(str(source), text, wanted)
+        last_rows = text[-(2**16) :].rstrip().split("\n")[-min(4, len(table.head([0]))) :]
+        _refuse_a_summary(str(source), "\n".join(last_rows))
+        return table
     try:
         array: np.ma.MaskedArray = np.ma.asarray(source)
     except ValueError:
-        raise ValueError(f"{name} has rows of unequal length") from None
-    if not _is_table(array):
-        found = matrices.describe({"": array}) if array.ndim else reprlib.repr(source)
-        raise ValueError(f"{name} holds {found}; {matrices.advice_for(array)}")
-    if np.ma.is_masked(array):
-        return _from_array(name, np.ma.filled(array.astype(float), np.nan), has_header)
-    return _from_array(name, np.asarray(array), has_header)
+        raise ValueError("the array has rows of unequal length") from None
+    has_gaps = array.dtype.kind in "biuf" and np.ma.is_masked(array)
+    cells = array.astype(float).filled(np.nan) if has_gaps else np.asarray(array)
+    return _from_array("the array", cells, wanted)

@@ -5,100 +5,33 @@ rtl_power and hackrf_sweep write a line for each hop of each sweep:
     date, time, lowest Hz, highest Hz, Hz per bin, samples, dB, dB, ...
 
 In a table of frequencies and powers, each row is a hop of one bin. In a waterfall, whose header
-holds the frequencies, each column is one.
+holds the frequencies, each row is the same hop.
 """
 
-import logging
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.data.cells import parsed
-from cr_coalition_env.data.states import check_channel_count, shares
-from cr_coalition_env.data.tables import DataTable
+from cr_coalition_env.data.cells import CLOCK, TEXT, as_numbers, clean, parsed
+from cr_coalition_env.data.layout import Layout
+from cr_coalition_env.data.samples import Samples
+from cr_coalition_env.data.tables import Block, Table
 
-_LINE = re.compile(
-    r'(?m)^(?:"[^"\n]*"|[^,;\t\n]+)([,;\t])'  # a date
-    r'[ "]*\d\d?:\d\d:[\d.,]+?[ "]*\1'  # a time
-    r'[ "]*\d{4,}(?:\.\d*)?[ "]*\1[ "]*\d{4,}'  # two frequencies
-)
+_FIRST_POWER = 6
 _SPARE_BINS = 2  # rtl_power repeats its last bin, and rounds when it crops
 _MOST_KHZ = 3e7  # a frequency below this may be in kHz
+_CELLS_AT_ONCE = 2**18
 _HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_FREQUENCY = re.compile(  # as a column's name, perhaps with its unit
-    r"(?:f|freq|frequency)?[ _=]*([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)[ _(\[]*([kmg]?hz)?[)\]]?"
-)
-_log = logging.getLogger("cr_coalition_env")
+_UNIT = re.compile(r"[kmg]?hz$")
+_NAMED_FREQUENCY = re.compile(r"(?:f|freq|frequency)?_?(-?[\d.,]+(?:e[+-]?\d+)?)_?([kmg]?hz)?")
 
 
-class _Hop(NamedTuple):
-    centres_hz: np.ndarray
+class _Spectra(NamedTuple):
+    centres_hz: np.ndarray  # (hops, bins), with NaN for a bin that a hop does not have
+    hops: np.ndarray  # of each line, numbered from 0
+    decibels: np.ndarray  # (lines, bins)
     step_hz: float
-    lines: list[int]
-    powers: list[str]
-
-
-def is_sweep(text: str) -> bool:
-    return bool(_LINE.search(text[:20_000]))
-
-
-def _new_hop(where: str, limits: list[str], values: int) -> _Hop:
-    try:
-        low, high, step = map(float, limits)
-        bins = round((high - low) / step)
-    except (ValueError, ZeroDivisionError, OverflowError):
-        raise ValueError(
-            f"{where}: {limits} must be the lowest frequency, the highest frequency and the width "
-            "of a bin, in Hz"
-        ) from None
-    if bins < 1 or step <= 0 or abs(values - bins) > _SPARE_BINS:
-        raise ValueError(
-            f"{where}: {values} powers for {bins} bins; the line is cut off, or this is not a sweep"
-        )
-    return _Hop(low + step * (np.arange(min(bins, values)) + 0.5), step, [], [])
-
-
-def _hops(path: str, text: str) -> list[_Hop]:
-    """Gather the lines of each hop."""
-    first = _LINE.search(text)
-    assert first is not None
-    delimiter, hops = first[1], dict[tuple[str, ...], _Hop]()
-    lines, above = text[first.start() :].rstrip().split("\n"), text.count("\n", 0, first.start())
-    for number, line in enumerate(lines, above + 1):
-        line = line.replace('"', "").rstrip(f"{delimiter} ")
-        if delimiter != ",":
-            line = line.replace(",", ".").replace(delimiter, ",")
-        if not line or line.startswith("#"):
-            continue
-        cells = line.split(",", 6)
-        limits, values = tuple(cells[2:5]), line.count(",") - 5
-        hop = hops.get(limits)
-        if values < 1 or (hop and values != hop.powers[0].count(",") + 1):
-            if number < above + len(lines):
-                raise ValueError(
-                    f"{path}, line {number}: it is cut off, or it is not a line of a sweep"
-                )
-            _log.warning("%s: left out line %d, the last, which is cut off.", path, number)
-            break
-        if hop is None:
-            hop = hops[limits] = _new_hop(f"{path}, line {number}", cells[2:5], values)
-        hop.lines.append(number)
-        hop.powers.append(cells[6])
-    if not hops:
-        raise ValueError(f"{path}: it holds no whole line of a sweep")
-    return list(hops.values())
-
-
-def _decibels(path: str, hop: _Hop) -> np.ndarray:
-    """Parse a hop's powers, as (lines, bins). On Windows, rtl_power writes a gap as -1.#J."""
-    lines = [re.sub(r"-?1\.#\w+", "nan", line) if "#" in line else line for line in hop.powers]
-    try:
-        return np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)[:, : len(hop.centres_hz)]
-    except ValueError as error:
-        row = re.search(r"at row (\d+)", str(error))
-        line = hop.lines[min(int(row[1]), len(lines) - 1)] if row else hop.lines[0]
-        raise ValueError(f"{path}, line {line}: {str(error).partition(' at row')[0]}") from None
 
 
 def _count_earlier(keys: np.ndarray) -> np.ndarray:
@@ -159,133 +92,116 @@ def _moments(hops: np.ndarray) -> _Moments:
     return _Moments(lines, ((depths.cumsum() - depths)[sweeps] + repeats)[lines] + held, held == 0)
 
 
-class _Channels:
-    """Channels of one width from the lowest frequency up, and the power in each at each moment."""
-
-    def __init__(
-        self, source: str, centres_hz: np.ndarray, lowest_hz: float, width_hz: float, moments: int
-    ) -> None:
-        self._source, self._lowest_hz, self._width_hz = source, lowest_hz, width_hz
-        self._used = np.unique((centres_hz - lowest_hz) // width_hz)
-        advice = "; join bins with channel_hz (the flag --channel-hz)"
-        check_channel_count(source, len(self._used), advice)
-        self.power, self.bins = np.zeros((2, moments, len(self._used)))
-        self.is_measured = np.zeros(self.bins.shape, bool)
-
-    def of(self, centres_hz: np.ndarray) -> np.ndarray:
-        """Find the channel of each bin."""
-        return self._used.searchsorted((centres_hz - self._lowest_hz) // self._width_hz)
-
-    def availability(self, gaps: np.ndarray, warnings: list[str]) -> np.ndarray:
-        """Compute θ. A channel is busy if the mean power of its bins lies above the threshold."""
-        edges = (self._lowest_hz + self._width_hz * self._used) / 1e6
-        labels = [f"{edge:.9g} to {edge + self._width_hz / 1e6:.9g} MHz" for edge in edges]
-        free = ((self.power <= self.bins) & self.is_measured).sum(axis=0)
-        counts = free, self.is_measured.sum(axis=0), len(gaps), np.isneginf(gaps).sum()
-        return shares(self._source, "a power sweep", labels, *counts, warnings)
-
-
-def _over_threshold(decibels: np.ndarray, threshold_db: float) -> np.ndarray:
-    """Convert dB to linear power as a multiple of the threshold, with 0 for a missing sample."""
-    return np.where(np.isfinite(decibels), 10 ** ((decibels - threshold_db).clip(max=1000) / 10), 0)
-
-
-def _check_width(source: str, channel_hz: float, step_hz: float) -> None:
-    if channel_hz < step_hz * (1 - 1e-3):
-        raise ValueError(
-            f"channel_hz is {channel_hz:g}; it must be at least a bin of {source}, {step_hz:g}"
+def _availability(samples: Samples, spectra: _Spectra, width_hz: float) -> np.ndarray:
+    """Compute θ. A channel is busy if the mean power of its bins lies above the threshold."""
+    centres, hops, decibels, step = spectra
+    if width_hz < step * (1 - 1e-3):
+        raise samples.table.error(
+            f"channel_hz is {width_hz:g}; it must be at least a bin, {step:g}"
         )
-
-
-def read_sweep(
-    path: str, text: str, threshold_db: float, channel_hz: float | None, warnings: list[str]
-) -> np.ndarray:
-    """Read θ from the lines of rtl_power or hackrf_sweep."""
-    hops = _hops(path, text)
-    step = max(hop.step_hz for hop in hops)
-    _check_width(path, channel_hz or step, step)
-    # The lines are held hop by hop, and `in_file_order` puts them back as they came.
-    counts = np.array([len(hop.lines) for hop in hops])
-    in_file_order = np.concatenate([hop.lines for hop in hops]).argsort()
-    lines, moments, is_new = _moments(np.repeat(np.arange(len(hops)), counts)[in_file_order])
-    lines = in_file_order[lines]
-    by_hop = lines.argsort(kind="stable")
-    entries = np.split(by_hop, lines[by_hop].searchsorted(counts.cumsum()[:-1]))
-    lowest = min(hop.centres_hz[0] - hop.step_hz / 2 for hop in hops)
-    centres = np.concatenate([hop.centres_hz for hop in hops])
-    channels, gaps = _Channels(path, centres, lowest, channel_hz or step, moments.max() + 1), []
-    for hop, own in zip(hops, entries, strict=True):
-        decibels = _decibels(path, hop)
-        gaps.append(decibels[~np.isfinite(decibels)])
-        decibels = decibels[lines[own] - lines[own[0]]]
-        places, starts = np.unique(channels.of(hop.centres_hz), return_index=True)
-        cells = np.ix_(moments[own], places)
-        bins = np.add.reduceat(np.isfinite(decibels), starts, axis=1, dtype=float)
-        power = np.add.reduceat(_over_threshold(decibels, threshold_db), starts, axis=1)
-        channels.power[cells] += power
-        channels.bins[cells] += bins
-        channels.is_measured[cells] |= (bins > 0) & is_new[own, None]
-    return channels.availability(np.concatenate(gaps), warnings)
-
-
-def _numbers(table: DataTable, columns: list[int]) -> np.ndarray:
-    """Read these columns of every row, with NaN for a gap."""
-
-    def number(column: int, cell: str) -> float:
-        if not isinstance(value := parsed(cell), float):
-            raise table.first_error(column, cell, "it must be a number")
-        return value
-
-    blocks = []
-    for piece in table.pieces(columns, lambda numbers: True):
-        if not isinstance(piece, np.ndarray):
-            pairs = zip(columns, piece, strict=True)
-            piece = np.transpose([[number(c, cell) for cell in cells] for c, cells in pairs])
-        blocks.append(piece)
-    return np.concatenate(blocks, dtype=float)
-
-
-def hertz_in_header(table: DataTable, columns: list[int]) -> list[float]:
-    """Read the frequency that each of these columns is named by. Skip any other name."""
-    found = [_FREQUENCY.fullmatch(table.label(column).casefold()) for column in columns]
-    return [float(f[1].replace(",", ".")) * _HERTZ_IN[f[2] or "hz"] for f in found if f]
-
-
-def read_spectra(
-    table: DataTable,
-    frequency: int | None,
-    columns: list[int],
-    threshold_db: float,
-    channel_hz: float,
-) -> np.ndarray:
-    """Read θ from powers whose frequencies are in a column or, if that is None, in the header."""
-    if frequency is None:
-        label, unit = "the header", re.search(r"[kmg]?hz$", table.names[columns[0]])
-        hertz, decibels = np.array(hertz_in_header(table, columns)), _numbers(table, columns).T
-    else:
-        numbers, label = _numbers(table, [frequency, *columns]), table.label(frequency)
-        unit = re.search(r"[kmg]?hz$", table.names[frequency])
-        hertz, decibels = numbers[:, 0] * _HERTZ_IN[unit[0] if unit else "hz"], numbers[:, 1:]
-    if not np.isfinite(hertz).all():
-        raise table.header_error(f"{label} has a gap; each row needs its frequency")
-    centres, hops = np.unique(hertz, return_inverse=True)
-    cause = (
-        f"{label} reaches only {centres[-1]:g}, but channel_hz is {channel_hz:g}; frequencies "
-        "must be in Hz, unless their column's name ends in a unit, as freq_mhz or '470 MHz' does"
-    )
-    if not unit and np.abs(centres).max() + np.ptp(centres) < channel_hz:
-        raise table.header_error(cause)
-    if not unit and centres[-1] < _MOST_KHZ and 0 < np.ptp(centres) < channel_hz / 2:
-        table.warnings.append(f"all bins fall into one channel, since {cause}")
-    step = float(np.quantile(np.diff(centres), 0.5, method="lower")) if len(centres) > 1 else 1.0
-    _check_width(table.source, channel_hz, step)
+    lowest = np.nanmin(centres) - step / 2
+    used, channels = np.unique((np.fmax(centres, lowest) - lowest) // width_hz, return_inverse=True)
+    channels = channels.reshape(centres.shape)
+    samples.check_count(len(used))
     lines, moments, is_new = _moments(hops)
-    moments = moments[:, None] * decibels.shape[1] + np.arange(decibels.shape[1])
-    channels = _Channels(
-        table.source, centres, centres[0] - step / 2, width_hz=channel_hz, moments=moments.max() + 1
+    size = (moments.max() + 1) * len(used)
+    excess, is_measured = np.zeros(size), np.zeros(size, bool)
+    chunk = 1 + _CELLS_AT_ONCE // centres.shape[1]
+    for part in (slice(start, start + chunk) for start in range(0, len(lines), chunk)):
+        powers, own = decibels[lines[part]] - samples.threshold_db, hops[lines[part]]
+        is_there = ~np.isnan(powers + centres[own])
+        places = moments[part, None] * len(used) + channels[own]
+        # In watts, and as a multiple of the threshold.
+        np.add.at(excess, places[is_there], 10 ** (powers[is_there].clip(max=1000) / 10) - 1)
+        is_measured[places[is_there & is_new[part, None]]] = True
+    free, measured = ((excess <= 0) & is_measured), is_measured
+    edges = (lowest + width_hz * used) / 1e6
+    labels = [f"{edge:.9g} to {edge + width_hz / 1e6:.9g} MHz" for edge in edges]
+    return samples.shares(labels, *(a.reshape(-1, len(used)).sum(axis=0) for a in (free, measured)))
+
+
+def _bins(limits: np.ndarray) -> np.ndarray:
+    """Count the bins of hops, given rows of their lowest, highest and step in Hz."""
+    with np.errstate(all="ignore"):
+        return np.round((limits[:, 1] - limits[:, 0]) / limits[:, 2])
+
+
+def is_sweep(table: Table) -> bool:
+    """Whether the first row is a line of rtl_power or hackrf_sweep."""
+    columns = [*table.names]
+    if len(columns) <= _FIRST_POWER:
+        return False
+    _, time, *limits = table.head(columns[:5])[0]
+    low, high, step = map(parsed, limits)
+    is_a_range = 1000 <= low < high < TEXT and 0 < step <= 2 * (high - low)
+    return (
+        is_a_range
+        and bool(CLOCK.search(clean(time)))
+        and (
+            not table.header
+            or abs((high - low) / step - len(columns[_FIRST_POWER:])) <= _SPARE_BINS
+        )
     )
-    cells, is_measured = (moments, channels.of(hertz[lines])[:, None]), np.isfinite(decibels[lines])
-    np.add.at(channels.power, cells, _over_threshold(decibels[lines], threshold_db))
-    np.add.at(channels.bins, cells, is_measured.astype(float))
-    np.logical_or.at(channels.is_measured, cells, is_measured & is_new[:, None])
-    return channels.availability(decibels[~np.isfinite(decibels)], table.warnings)
+
+
+def _read(samples: Samples, hertz: list[int], powers: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Read these columns of frequencies and of powers, from every row."""
+    frequencies, decibels, count = [], [], len(hertz)
+    for lines, cells in samples.table.blocks([*hertz, *powers]):
+        frequencies.append(values := as_numbers(cells[:, :count]).astype(float))
+        is_bad = ~(np.abs(values) < TEXT)
+        samples.table.check(Block(lines, cells), hertz, is_bad, "each row needs its frequency")
+        decibels.append(samples.read(Block(lines, cells[:, count:]), powers).astype(float))
+    return np.concatenate(frequencies), np.concatenate(decibels)
+
+
+def read_sweep(samples: Samples, channel_hz: float | None) -> np.ndarray:
+    """Read θ from the lines of rtl_power or hackrf_sweep."""
+    import pandas as pd
+
+    table, columns = samples.table, [*samples.table.names]
+    table.may_end_early = True  # the program is usually stopped while it writes
+    limits, decibels = _read(samples, columns[2:5], columns[_FIRST_POWER:])
+    hops = pd.DataFrame(limits).groupby([0, 1, 2], sort=False).ngroup().to_numpy()
+    limits = limits[np.unique(hops, return_index=True)[1]]
+    bins, places = _bins(limits), np.arange(decibels.shape[1])
+    if (is_bad := ~((bins >= 1) & (np.abs(bins - len(places)) <= _SPARE_BINS))).any():
+        low, high, step = limits[is_bad][0]
+        raise table.error(
+            f"a line has {len(places)} powers from {low:g} to {high:g} Hz, in steps of {step:g}; "
+            "it is cut off, or this is not a sweep"
+        )
+    centres = limits[:, :1] + limits[:, 2:] * np.where(places < bins[:, None], places + 0.5, np.nan)
+    samples.silent, step = 0, limits[:, 2].max()  # these programs write -inf for a gap
+    return _availability(samples, _Spectra(centres, hops, decibels, step), channel_hz or step)
+
+
+def join_bins(samples: Samples, layout: Layout, channel_hz: float) -> np.ndarray:
+    """Read θ from powers whose frequencies are in a column, or else in the header."""
+    table, (columns, in_rows, frequency) = samples.table, layout
+    found = [_NAMED_FREQUENCY.fullmatch(table.names[column]) for column in columns]
+    if frequency is None and (in_rows or not all(found)):
+        raise table.error(
+            f"channel_hz is {channel_hz:g}, but this is not a power sweep; leave it out, name each "
+            "column of powers by its frequency, such as '470.5 MHz', or give the column of "
+            "frequencies as channels_in= (--channels-in) and that of powers as columns= (--columns)"
+        )
+    unit = _UNIT.search(table.names[columns[0] if frequency is None else frequency])
+    hertz, decibels = _read(samples, [] if frequency is None else [frequency], columns)
+    if frequency is None:
+        centres = np.array([[parsed(f[1]) * _HERTZ_IN[f[2] or "hz"] for f in found if f]])
+        hops = np.zeros(len(decibels), int)
+    else:
+        centres, hops = np.unique(hertz[:, 0], return_inverse=True)
+        centres = centres[:, None] * _HERTZ_IN[unit[0] if unit else "hz"]
+        hops, decibels = np.tile(hops, len(columns)), decibels.T.reshape(-1, 1)
+    distinct = np.unique(centres)
+    is_one_channel = distinct[-1] < _MOST_KHZ and 0 < np.ptp(distinct) < channel_hz / 2
+    if not unit and (is_one_channel or np.abs(distinct).max() + np.ptp(distinct) < channel_hz):
+        raise table.error(
+            f"the frequencies run from {distinct[0]:g} to {distinct[-1]:g}, but channel_hz is "
+            f"{channel_hz:g}; they must be in Hz, unless their column's name ends in a unit, as "
+            "freq_mhz or '470 MHz' does"
+        )
+    step = float(np.quantile(np.diff(distinct), 0.5, method="lower")) if distinct.size > 1 else 1.0
+    return _availability(samples, _Spectra(centres, hops, decibels, step), channel_hz)

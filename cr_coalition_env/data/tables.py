@@ -1,230 +1,148 @@
 """A table of cells, whether it came from a text file, an array or a DataFrame."""
 
-import difflib
-import functools
-import itertools
-import logging
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from decimal import Decimal
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.config import MOST_SUS
-from cr_coalition_env.data.cells import REMARKS, TIME_NAMES, clean, header_name
-
-FIRST_ROWS = MOST_SUS + 1  # one more than a table of channels or a list of SUs may have
-_CELLS_AT_ONCE = 2**20
-_PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
-_GROUPED_NUMBER = r"[+-]?[1-9]\d{0,2}(%s\d{3})+(%s\d*)?"
-_USUAL_MARK = {",": ".", ";": ",", " ": "."}  # for decimals, by delimiter
-_AMBIGUOUS_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_log = logging.getLogger("cr_coalition_env")
-
+from cr_coalition_env.data.cells import clean, plain_name
 
 Column = str | int
-Piece = np.ndarray | list[Iterable[str]]  # some rows: as numbers, or as each column's cells
+_CELLS_AT_ONCE = 2**20
+_MOST_LISTED = 24
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    is_comment: bool = False  # it began with #, as the header that np.savetxt writes does
+class Block(NamedTuple):
+    """Some rows of a table."""
+
+    lines: Sequence[int]
+    cells: np.ndarray
 
 
-class DataTable:
-    """The cells of a two-dimensional array. `TextTable` reads them from a file as it goes.
+class Table:
+    """The cells of an array. `TextTable` reads them from a file as it goes.
+
+    A column is known by its position from 0. The levels of a DataFrame's index lie below 0.
 
     Attributes:
         source: What messages call the table.
-        places: The position by which the user knows each column. A DataFrame's index is below 0.
-        warnings: What may have been misread, each with the argument that resolves it.
-        contents: The variables of a `.npy`, `.npz` or `.mat` file, in words.
-        variable: The name by which the user picked the whole table from those variables.
+        header: The name of each column as it was written. It is empty if there is no header.
+        names: The plain name of each column, or "". Empty columns with no name are left out.
+        variable: The name by which the user picked the table from a file of arrays, in a list.
+        may_end_early: Whether a file's last row is left out, and not refused, if it is cut off.
     """
 
-    delimiter, row_word, contents = ",", "row", ""
-    variable: str | None = None
+    row_word, delimiter = "row", ","
+    variable: Sequence[str] = ()
+    may_end_early = False
 
     def __init__(
-        self, source: str, header: Row | None, places: Sequence[int], array: np.ndarray
+        self, source: str, cells: np.ndarray, header: Sequence[str] = (), first: int = 0
     ) -> None:
-        self.source, self.header, self.places, self._array = source, header, places, array
-        self.names = [*map(header_name, header.cells)] if header else [""] * len(places)
-        self.warnings: list[str] = []
+        self.source, self._cells, self._first = source, cells, first
+        self.header = dict(enumerate(header, first))
+        places = range(first, first + cells.shape[1])
+        self.names = {c: plain_name(self.header[c]) if header else "" for c in places}
 
-    @functools.cached_property
-    def rows(self) -> list[Row]:
-        return list(itertools.islice(self.every_row(), FIRST_ROWS))
+    def blocks(self, columns: Sequence[int], as_text: bool = False) -> Iterator[Block]:
+        """Yield these columns of every row. With `as_text`, a file's cells stay as written."""
+        step, places = 1 + _CELLS_AT_ONCE // len(columns), np.subtract(columns, self._first)
+        for start in range(0, len(self._cells), step):
+            cells = self._cells[start : start + step, places]
+            yield Block(range(start, start + len(cells)), cells)
 
-    def every_row(self) -> Iterator[Row]:
-        return (Row(line, [*map(_as_cell, row)]) for line, row in enumerate(self._array))
-
-    def column(self, column: int) -> list[str]:
-        """Get a column's cells in the first rows."""
-        return [*map(_as_cell, self._array[:FIRST_ROWS, column])]
-
-    def pieces(self, columns: list[int], accepts: Callable[[np.ndarray], bool]) -> Iterator[Piece]:
-        """Yield these columns of every row, in pieces.
-
-        A piece is a numeric array if `accepts(array)` is true, and otherwise each column's cells.
-        """
-        step = 1 + _CELLS_AT_ONCE // len(columns)
-        for start in range(0, len(self._array), step):
-            block = self._array[start : start + step, columns]
-            try:
-                numbers = block.astype(float) if block.dtype.kind in "OU" else block
-            except (TypeError, ValueError):
-                numbers = None
-            if numbers is not None and accepts(numbers):
-                yield numbers
-            else:
-                yield [map(_as_cell, cells) for cells in block.T]
-
-    def transposed(self, columns: list[int], names: list[str]) -> "DataTable":
-        return DataTable(self.source, Row(0, names), range(len(names)), self.cells(columns).T)
-
-    def cells(self, columns: list[int]) -> np.ndarray:
-        return self._array[:FIRST_ROWS, columns]
+    def head(self, columns: Sequence[int]) -> np.ndarray:
+        """Get these columns of the first rows."""
+        return self._cells[:1000, np.subtract(columns, self._first)]
 
     def label(self, column: int) -> str:
-        """Say what messages call this column."""
-        if self.header and self.header.cells[column]:
-            return self.header.cells[column]
-        place = self.places[column]
-        return f"column {place}" if place >= 0 else "the index"
+        return self.header.get(column) or (f"column {column}" if column >= 0 else "the index")
 
-    def labels(self, columns: Sequence[int]) -> str:
-        first = ", ".join(map(self.label, columns[:12]))
-        return f"{first}, and so on" if len(columns) > 12 else first
+    def listed(self, columns: Iterable[int]) -> str:
+        labels = [*map(self.label, columns)]
+        return ", ".join(
+            labels if len(labels) <= _MOST_LISTED else [*labels[:8], "...", labels[-1]]
+        )
+
+    def key(self, column: int) -> Column:
+        """Give the name or position by which a user can declare the column, also in a flag."""
+        name = self.header.get(column, "")
+        is_usable = name and not {*name} & {*",="} and [*self.header.values()].count(name) == 1
+        return name if is_usable else column
+
+    def keys(self, columns: Sequence[int]) -> list[Column]:
+        """Give what `columns=` takes for these columns."""
+        if len(columns) > 8 and [*columns] == [*range(columns[0], columns[-1] + 1)]:
+            return [*self.variable, f"{columns[0]}-{columns[-1]}"]
+        return [*self.variable, *map(self.key, columns)]
+
+    def named(self, form: re.Pattern[str]) -> list[int]:
+        return [column for column, name in self.names.items() if form.fullmatch(name)]
 
     def find(self, keyword: str, wanted: Column) -> int:
-        """Find the column of this name or, if none has that name, at this position from 0."""
-        text = clean(str(wanted))
-        found = [
-            c for c, cell in enumerate(self.header.cells if self.header else []) if cell == text
-        ]
-        found = found or self.named({header_name(text)} - {""})
-        place = int(text) if text.isdecimal() else -1
-        placed = [self.places.index(place)] if place >= 0 and place in self.places else []
+        """Find the column of this name or, if none has that name, at this position."""
+        text = clean(wanted)
+        found = [c for c, name in self.header.items() if text and name == text]
+        found = found or [c for c in self.header if "" != self.names.get(c) == plain_name(text)]
+        placed = [int(text)] if re.fullmatch(r"-?\d+", text) and int(text) in self.names else []
         if found and placed and found != placed and not isinstance(wanted, str):
-            raise self.header_error(
+            raise self.error(
                 f"{keyword} holds {wanted}, which is one column's name and another's position; "
                 "give the names, as text"
             )
         if not found and not placed:
-            names = f"one of {self.labels(range(len(self.names)))}, or " if self.header else ""
-            allowed = f"{names}a position from 0 to {self.places[-1]}"
-            raise self.header_error(f"{keyword} holds {wanted!r}; it must be {allowed}")
+            names = f"one of {self.listed(self.names)}, or " if self.header else ""
+            allowed = f"{names}a position from {min(self.names)} to {max(self.names)}"
+            raise self.error(f"{keyword} holds {wanted!r}; it must be {allowed}")
         return self.only(found or placed)
 
-    def find_all(self, wanted: Iterable[Column]) -> list[int]:
-        """Find the columns of these names or positions, each of which must come only once."""
-        names = as_list(wanted)
-        columns = [self.find("columns", name) for name in names]
-        if not columns or len(set(columns)) < len(columns):
-            raise ValueError(f"columns is {names!r}; it must list some columns, each only once")
+    def find_all(self, wanted: Sequence[Column]) -> list[int]:
+        """Find these columns. A text such as "4-115" is a span of positions, with both ends."""
+        columns = []
+        for key in wanted:
+            span = re.fullmatch(r"(\d+)-(\d+)", str(key))
+            if span and key not in self.header.values() and int(span[2]) in self.names:
+                columns += [c for c in self.names if int(span[1]) <= c <= int(span[2])]
+            else:
+                columns.append(self.find("columns", key))
+        if not columns or len({*columns}) < len(columns):
+            raise ValueError(f"columns is {wanted!r}; it must list some columns, each only once")
         return columns
 
-    def named(self, names: Collection[str]) -> list[int]:
-        return [column for column, name in enumerate(self.names) if name in names]
-
-    def only(self, columns: list[int]) -> int:
+    def only(self, columns: Sequence[int]) -> int:
         if len(columns) > 1:
-            duplicates = " and ".join(repr(self.label(column)) for column in columns)
-            raise self.header_error(f"the columns {duplicates} give the same thing; keep one")
+            both = " and ".join(repr(self.label(column)) for column in columns)
+            raise self.error(f"the columns {both} give the same thing; keep one")
         return columns[0]
 
-    def leave_out(self, used: Collection[int | None], missing: Sequence[str]) -> None:
-        """Log the unused columns, and refuse one that looks like a misspelt `missing` one."""
-        unused = [column for column in range(len(self.names)) if column not in used]
-        for column in unused:
-            if meant := difflib.get_close_matches(self.names[column], missing, 1, cutoff=0.75):
-                raise self.header_error(
-                    f"unknown column {self.names[column]!r}. Did you mean {meant[0]!r}? "
-                    "If not, remove it, or name the columns to read with columns="
-                )
-        if unused:
-            names = [self.names[column] for column in unused]
-            is_expected = all(
-                name in REMARKS or (name and TIME_NAMES.fullmatch(name)) for name in names
-            )
-            level = logging.INFO if is_expected else logging.WARNING
-            _log.log(level, "%s: left out %s.", self.source, self.labels(unused))
+    def error(self, cause: str, line: int | None = None) -> ValueError:
+        where = "" if line is None else f", {self.row_word} {line}"
+        return ValueError(f"{self.source}{where}: {cause}")
 
-    def error(self, row: Row, cause: object) -> ValueError:
-        return self._error(f"{self.source}, {self.row_word} {row.line}: {cause}")
+    def check(self, block: Block, columns: Sequence[int], is_bad: np.ndarray, cause: str) -> None:
+        """Refuse the first cell that is bad."""
+        if is_bad.any():
+            row, place = np.argwhere(is_bad)[0]
+            cell = f"{self.label(columns[place])} is {clean(block.cells[row, place])!r}"
+            raise self.error(f"{cell}; {cause}", block.lines[row])
 
-    def header_error(self, cause: object) -> ValueError:
-        return self._error(f"{self.source}: {cause}")
 
-    def _error(self, text: str) -> ValueError:
-        return ValueError(f"{text}. The file holds {self.contents}" if self.contents else text)
-
-    def cell_error(self, row: Row, column: int, allowed: str) -> ValueError:
-        return self.error(row, f"{self.label(column)} is {row.cells[column]!r}; {allowed}")
-
-    def first_error(self, column: int, cell: str, allowed: str) -> ValueError:
-        """Make the error for the first row in which the column holds this."""
-        row = next(row for row in self.every_row() if row.cells[column] == clean(cell))
-        return self.cell_error(row, column, allowed)
-
-    def _decimal_mark(self, columns: list[int]) -> str | None:
-        """Find the decimal mark, if any cell shows it unambiguously."""
-        mark = None
-        for row in self.rows:
-            for column in columns:
-                cell = row.cells[column].rstrip("% ")
-                marks = re.findall("[.,]", cell)
-                if marks and marks.count(marks[-1]) == 1 and not _AMBIGUOUS_MARK.fullmatch(cell):
-                    if mark not in (None, marks[-1]):
-                        raise self.cell_error(
-                            row, column, f"the cells above use {mark!r} for decimals"
-                        )
-                    mark = marks[-1]
-        return mark
-
-    def _number(self, row: Row, column: int, mark: str | None) -> Decimal:
-        cell = row.cells[column].rstrip("% ")
-        if mark is None and _AMBIGUOUS_MARK.fullmatch(cell):
-            mark = _USUAL_MARK.get(self.delimiter)
-            if mark is None or mark not in cell:
-                advice = "the mark could be for decimals or thousands; remove it or add a digit"
-                raise self.cell_error(row, column, advice)
-        grouping = "[. ']" if mark == "," else "[, ']"
-        if re.fullmatch(_GROUPED_NUMBER % (grouping, re.escape(mark or ".")), cell):
-            cell = re.sub(grouping, "", cell)
-        cell = cell.replace(mark or ".", ".")
-        if not _PLAIN_NUMBER.fullmatch(cell):
-            raise self.cell_error(row, column, "it must be a number")
-        return Decimal(cell)
-
-    def numbers(self, columns: list[int]) -> list[list[Decimal]]:
-        """Read these columns of every row, exactly as typed.
-
-        A per-cent sign is left to the caller.
-        """
-        mark = self._decimal_mark(columns)
-        return [[self._number(row, column, mark) for column in columns] for row in self.rows]
-
-    def sort_by(self, column: int) -> None:
-        """Put the rows in the order of a column that must count 0, 1, 2, and so on."""
-        numbered: dict[Decimal, Row] = {}
-        for row, (number,) in zip(self.rows, self.numbers([column]), strict=True):
-            if number in numbered or not 0 <= number < len(self.rows) or number % 1:
-                allowed = f"it counts from 0, so each of 0 to {len(self.rows) - 1} must appear once"
-                raise self.cell_error(row, column, allowed)
-            numbered[number] = row
-        self.rows = [numbered[number] for number in sorted(numbered)]
+def advice(prefix: str = "", **keywords: object) -> str:
+    """Write keywords both for Python and as flags. `prefix` begins the flags that need one."""
+    flags = []
+    for name, value in keywords.items():
+        flag = (prefix if name != "origin" else "") + name.replace("_", "-")
+        if isinstance(value, Mapping):
+            value = [f"{key}={column}" for key, column in value.items()]
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        switch = f"--{flag}" if value else f"--no-{flag}"
+        flags.append(switch if isinstance(value, bool) else f"--{flag} {shlex.quote(text)}")
+    python = ", ".join(f"{name}={value!r}" for name, value in keywords.items())
+    return f"`{python}` (`{' '.join(flags)}`)"
 
 
 def as_list(wanted: Iterable[Column] | Column) -> list[Column]:
     """List the columns that the user declared. A single one needs no brackets."""
-    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
-        return [wanted]
-    return list(wanted)
-
-
-def _as_cell(value: object) -> str:
-    return clean(" ".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+    return [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else [*wanted]

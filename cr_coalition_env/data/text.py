@@ -1,162 +1,181 @@
-"""Rows and columns of text, as spreadsheets and programs save them."""
+"""A table in a text file, as spreadsheets and programs save it."""
 
 import csv
+import io
 import itertools
-import operator
 import re
-from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cr_coalition_env.data.cells import clean, is_value
-from cr_coalition_env.data.tables import FIRST_ROWS, DataTable, Piece, Row
+from cr_coalition_env.checks import log
+from cr_coalition_env.data.cells import clean, kind_of
+from cr_coalition_env.data.header import Row, Wanted, find_header
+from cr_coalition_env.data.tables import Block, Table
 
-if TYPE_CHECKING:
-    from _csv import Reader
+_BLOCK = 2**20  # characters
+_TOP_LINES = 1000
+_WIDEST_FOR_PANDAS = 2000  # it takes longer for each column than the csv module for its cells
+_NO_DELIMITER = "\x1f"
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # and not a spreadsheet's error, such as #DIV/0!
+_RULE = re.compile(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*")  # a line drawn under the header
 
-_ROWS_AT_ONCE = 600  # any more, and the garbage collector takes most of the time
 
-
-def _blocks(text: str, start: int = 0) -> Iterator[str]:
-    """Yield whole lines, a quarter of a megabyte at a time."""
+def _pieces(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
+    """Yield whole lines, about a megabyte at a time, each with the number of the first."""
+    start = 0
+    for _ in range(first_line - 1):
+        start = text.find("\n", start) + 1 or len(text)
     while start < len(text):
-        end = text.find("\n", start + 2**18) + 1 or len(text)
-        yield text[start:end].removesuffix("\n")
-        start = end
+        end = text.find("\n", start + _BLOCK) + 1 or len(text)
+        if text.find('"', start, end) >= 0 and text.count('"', start, end) % 2:
+            end = len(text)  # a quoted cell goes on in the next line
+        piece, start = text[start:end], end
+        yield first_line, piece
+        first_line += piece.count("\n")
 
 
-def _reader(text: str, delimiter: str, strict: bool = True) -> "Reader":
-    blocks = (block.replace("\t", " ") if delimiter == " " else block for block in _blocks(text))
-    lines = itertools.chain.from_iterable(block.split("\n") for block in blocks)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+def _single_spaced(text: str) -> str:
+    return "\n".join(map(" ".join, map(str.split, text.split("\n"))))
 
 
-def _is_comment(cells: list[str]) -> bool:
-    """Whether the row begins with #, other than in a spreadsheet's error such as #DIV/0!."""
-    return bool(cells and re.match(r"#(?!N/A$|[A-Z/0]+[!?]$)", clean(cells[0])))
+def _delimiter(lines: list[str]) -> str:
+    import clevercsv
+
+    lines = [line[:1000] for line in lines if re.match(r"[^#\w]*\w", line)]
+    below_titles = "\n".join(lines[len(lines) // 2 :][-20:])
+    unpadded = re.sub(r" *([,;\t|]) *", r"\1", below_titles)
+    dialect = clevercsv.Detector().detect(unpadded, delimiters=",;\t| ")
+    return (dialect and dialect.delimiter) or _NO_DELIMITER
 
 
-def split_rows(source: str, text: str, delimiter: str, strict: bool = True) -> Iterator[Row]:
-    """Yield each row that is not empty."""
-    reader = _reader(text, delimiter, strict)
-    try:
-        for raw in reader:
-            cells = [clean(cell) for cell in raw]
-            is_comment = _is_comment(cells)
-            if is_comment:
-                cells[0] = cells[0].lstrip("# ")
-                cells = cells[1:] if delimiter == " " and not cells[0] else cells
-            if any(cells):
-                yield Row(reader.line_num, cells, is_comment)
-    except csv.Error as error:
-        if strict:
-            raise ValueError(
-                f"{source}, line {reader.line_num}: the line is cut off or misquoted ({error})"
-            ) from None
-
-
-class TextTable(DataTable):
-    """A table in text. Empty columns are dropped, and rows of the wrong width are refused.
-
-    `malformed` is a warning about a row above the data. It begins every error, as the likely cause.
-    """
+class TextTable(Table):
+    """A table in text. Rows of the wrong length are refused."""
 
     row_word = "line"
 
-    def __init__(
-        self,
-        source: str,
-        text: str,
-        delimiter: str,
-        header: Row | None,
-        first_line: int,
-        malformed: str,
-    ) -> None:
-        self.source, self.delimiter, self._malformed = source, delimiter, malformed
-        self._text, self._first_line = text, first_line
-        rows = list(itertools.islice(self._raw_rows(), FIRST_ROWS))
+    def __init__(self, source: str, text: str, wanted: Wanted) -> None:
+        self.source, self._text = source, text
+        lines = "".join(p for _, p in itertools.islice(_pieces(text), 2)).split("\n", _TOP_LINES)
+        lines = ["" if _RULE.fullmatch(line) else line for line in lines[:_TOP_LINES]]
+        self.delimiter = _delimiter(lines)
+        header, self._first_line, rows = self._top(lines, wanted)
+        if header and header.width == 1 < max(
+            row.width for row in rows
+        ):  # decimal commas, or "25 %"
+            self.delimiter = _NO_DELIMITER
+            header, self._first_line, rows = self._top(lines, wanted)
+        self._model = header or rows[0]
+        self._width = len(self._model.cells)
+        used = {place for row in (self._model, *rows) for place, c in enumerate(row.cells) if c}
+        if header and len(rows[0].cells) > self._width and max(used) < self._width:
+            self._width = len(rows[0].cells)  # only the data has a delimiter at the end of a line
+        self._least_width = max(used & {*range(self._width)}) + 1
+        names = [*header.cells, *[""] * self._width][: self._width] if header else ()
+        super().__init__(source, self._padded(rows), names)
+        if empty := sorted(self.names.keys() - used):
+            for block in () if header else self.blocks(empty, as_text=True):
+                used |= {*itertools.compress(empty, (block.cells != "").any(axis=0))}
+            self.names = {column: name for column, name in self.names.items() if column in used}
+        if header and not header.is_comment and any(len(cell) > 1 for cell in header.cells):
+            line = f"\n{lines[header.line - 1]}\n"
+            again = text.find(line, sum(len(above) + 1 for above in lines[: header.line]))
+            if again >= 0 and "state" not in map(kind_of, header.cells):
+                raise self.error(
+                    "the header appears again; remove it", text.count("\n", 0, again) + 2
+                )
+
+    def _top(self, lines: list[str], wanted: Wanted) -> tuple[Row | None, int, list[Row]]:
+        """Find the header, the first line of data, and the first rows."""
+        rows = [
+            row._replace(cells=[*map(clean, row.cells)])
+            for row in self._rows(1, "\n".join(lines), strict=False)
+        ]
+        if all(row.is_comment for row in rows):
+            raise self.error("there are no rows at its top")
+        for place, row in enumerate(rows if self.delimiter == " " else ()):
+            names = re.split(r"\s{2,}|\t", lines[row.line - 1].strip("# \t"))
+            if len(names) == rows[-1].width < row.width:  # aligned names that hold single spaces
+                rows[place] = row._replace(cells=names)
+        header, first_line = find_header(self.source, rows, wanted)
+        rows = [row for row in rows if row.line >= first_line and not row.is_comment]
         if not rows:
-            raise ValueError(f"{source}, line {first_line - 1}: there are no rows below the header")
-        used = {place for place, cell in enumerate(header.cells) if cell} if header else set()
-        width = max(used) + 1 if used else len(rows[0].cells)
-        used |= {place for row in rows for place, cell in enumerate(row.cells[:width]) if cell}
-        names = header._replace(cells=[header.cells[p] for p in sorted(used)]) if header else None
-        super().__init__(source, names, sorted(used), np.empty(0))
-        self.rows = [*map(self._checked_row, rows)]
-        self.warnings += [malformed] if malformed else []
+            raise self.error("there are no rows below the header", first_line - 1)
+        return header, rows[0].line, rows
 
-    def _error(self, text: str) -> ValueError:
-        cause = f"{self.source}: {self._malformed}. As it stands: " if self._malformed else ""
-        return ValueError(cause + text)
+    def _rows(self, first_line: int, piece: str, strict: bool = True) -> Iterator[Row]:
+        """Yield each row that is not empty."""
+        stream = io.StringIO(_single_spaced(piece) if self.delimiter == " " else piece)
+        reader = csv.reader(stream, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
+        try:
+            for cells in reader:
+                if is_comment := bool(cells and cells[0][:1] == "#" and _COMMENT.match(cells[0])):
+                    cells[0] = cells[0].lstrip("# ")
+                    cells = cells[self.delimiter == " " and not cells[0] :]
+                if "".join(cells).strip():
+                    yield Row(first_line + reader.line_num - 1, cells, is_comment)
+        except csv.Error as error:
+            line = first_line + reader.line_num - 1
+            raise self.error(f"the line is cut off or misquoted ({error})", line) from None
 
-    def _raw_rows(self) -> Iterator[Row]:
-        rows = split_rows(self.source, self._text, self.delimiter)
-        return (row for row in rows if row.line >= self._first_line and not row.is_comment)
+    def _padded(self, rows: list[Row]) -> np.ndarray:
+        width, cells = self._width, [row.cells for row in rows]
+        if {*map(len, cells)} != {width}:
+            cells = [(each + [""] * width)[:width] for each in cells]
+        return np.array(cells, object).reshape(-1, width)
 
-    def _checked_row(self, row: Row) -> Row:
-        width = self.places[-1] + 1
-        if len(row.cells) < width or any(row.cells[width:]):
-            cause = f"the file is cut off, or a cell holds a {self.delimiter!r} and needs quotes"
-            if self.header and row.line <= self._first_line + 1:
-                cause += "; if the header does not fit, give header=False and columns= by position"
-            elif len(row.cells) == 1 and not is_value(row.cells[0]):
-                cause = f"if {row.cells[0]!r} is a footer or a remark, remove it"
-            above = "header" if self.header else "row"
-            raise self.error(row, f"{len(row.cells)} cells under a {above} of {width}; {cause}")
-        return Row(row.line, [row.cells[place] for place in self.places])
+    def _is_whole(self, row: Row) -> bool:
+        count = len(row.cells)
+        if self._least_width <= count and not "".join(row.cells[self._width :]).strip():
+            return True
+        cause = "all rows must have the same length"
+        if count > self._width:
+            cause += f", and a cell that holds a {self.delimiter!r} needs quotes"
+        elif count == 1 and kind_of(row.cells[0]) == "text":
+            cause = f"if {row.cells[0]!r} is a footer or a remark, remove it"
+        elif row.line > self._text.rstrip().count("\n"):
+            if self.may_end_early:
+                log.info("%s: left out line %d, the last, which is cut off.", self.source, row.line)
+                return False
+            cause = "the file is cut off"
+        model = f"line {self._model.line} has {self._width}"
+        raise self.error(f"it has {count} cells, but {model}; {cause}", row.line)
 
-    def every_row(self) -> Iterator[Row]:
-        return map(self._checked_row, self._raw_rows())
+    def blocks(self, columns: Sequence[int], as_text: bool = False) -> Iterator[Block]:
+        for first_line, piece in _pieces(self._text, self._first_line):
+            block = None if as_text else self._plain_block(first_line, piece, columns)
+            if block is None:
+                rows = self._rows(first_line, piece)
+                whole = [row for row in rows if not row.is_comment and self._is_whole(row)]
+                block = Block([row.line for row in whole], self._padded(whole)[:, columns])
+            if block.lines:
+                yield block
 
-    def column(self, column: int) -> list[str]:
-        return [row.cells[column] for row in self.rows]
+    def _plain_block(self, first_line: int, piece: str, columns: Sequence[int]) -> Block | None:
+        """Parse a piece quickly, if it has only whole rows, with no quotes or comments.
 
-    def cells(self, columns: list[int]) -> np.ndarray:
-        return np.array([row.cells for row in self.rows], object)[:, columns]
+        pandas fills a short row with gaps, so the delimiters are counted here.
+        """
+        import pandas as pd
 
-    def header_error(self, cause: object) -> ValueError:
-        return self.error(self.header or self.rows[0], cause)
-
-    def pieces(self, columns: list[int], accepts: Callable[[np.ndarray], bool]) -> Iterator[Piece]:
-        text, start, places = self._text, 0, [self.places[column] for column in columns]
-        for _ in range(self._first_line - 1):
-            start = text.index("\n", start) + 1
-        # A quoted cell may span lines, so then the text cannot be cut into blocks.
-        for block in [text[start:]] if text.find('"', start) >= 0 else _blocks(text, start):
-            numbers = self._numbers(block, places) if accepts(np.zeros(0)) else None
-            if numbers is not None and accepts(numbers):
-                yield numbers
-            else:
-                yield from self._chunks(block, places)
-
-    def _numbers(self, block: str, places: list[int]) -> np.ndarray | None:
-        """Parse these columns of a block quickly, if all are numbers and every row is whole."""
-        if '"' in block or "#" in block or not block.strip():
+        data = (_single_spaced(piece) if self.delimiter == " " else piece).encode()
+        delimiter = self.delimiter.encode()
+        marks = data.translate(None, bytes({*range(256)} - {*b'\n"#\0', *delimiter}))
+        rows = len(marks) // self._width
+        is_plain = rows and marks == (delimiter * (self._width - 1) + b"\n") * rows
+        if not is_plain or not piece.endswith("\n") or self._width > _WIDEST_FOR_PANDAS:
             return None
-        lines = block.split("\n")
-        try:
-            if self.delimiter == " ":
-                whole = np.loadtxt(lines, ndmin=2)
-                return whole[:, places] if whole.shape[1] == self.places[-1] + 1 else None
-            if block.count(self.delimiter) == len(lines) * self.places[-1]:
-                return np.loadtxt(lines, delimiter=self.delimiter, usecols=places, ndmin=2)
-        except ValueError:
-            pass
-        return None
-
-    def _chunks(self, block: str, places: list[int]) -> Iterator[list[Iterable[str]]]:
-        """Yield a block's rows, some hundreds at a time and not cleaned."""
-        reader, width = _reader(block, self.delimiter), self.places[-1] + 1
-        try:
-            while rows := list(itertools.islice(reader, _ROWS_AT_ONCE)):
-                starts = set(map(operator.itemgetter(0), filter(None, rows)))
-                if set(map(len, rows)) != {width} or "" in starts or "#" in "".join(starts):
-                    rows = [row for row in rows if any(map(clean, row)) and not _is_comment(row)]
-                    if any(len(row) < width or any(map(clean, row[width:])) for row in rows):
-                        raise csv.Error
-                yield [map(operator.itemgetter(place), rows) for place in places]
-        except csv.Error:
-            for _ in self.every_row():  # the slow way raises an error that names the line
-                pass
-            raise
+        cells = pd.read_csv(
+            io.BytesIO(data),
+            sep=self.delimiter,
+            names=range(self._width),
+            usecols=columns,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=[""],
+            low_memory=False,
+            float_precision="round_trip" if len(self._text) < _BLOCK else "high",  # it is slow
+        )[columns].to_numpy()
+        has_empty_rows = pd.isna(cells[:, 0]).any() and pd.isna(cells).all(axis=1).any()
+        return None if has_empty_rows else Block(range(first_line, first_line + rows), cells)

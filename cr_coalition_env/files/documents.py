@@ -84,7 +84,7 @@ def read_document(
         kind: What it must hold, such as "network".
         version: The newest version that is allowed. A file that states none is version 1.
         required: The keys that it must have.
-        optional: The other keys that it may have.
+        optional: The other keys that it may have. "format" is kept only if it is listed here.
         most_megabytes: A larger file is refused.
         keeps_text: True if it holds names, so that a file that is not Unicode must be refused.
 
@@ -95,7 +95,9 @@ def read_document(
     is_toml = Path(path).suffix.lower() != ".json" and not text.lstrip().startswith("{")
     try:
         fields = _parse(text, is_toml)
-        stated = fields.pop("format", f"cr-coalition-{kind}")
+        stated = (fields.get if "format" in optional else fields.pop)(
+            "format", f"cr-coalition-{kind}"
+        )
         if stated != f"cr-coalition-{kind}":
             raise ValueError(f"format is {stated!r}; it must be 'cr-coalition-{kind}'")
         found = whole_number("format_version", fields.pop("format_version", 1), 1)

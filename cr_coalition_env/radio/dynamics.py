@@ -57,4 +57,4 @@ def advance(network: Network, config: Config, period: int, rng: np.random.Genera
         gains = draw_fading(rng, *gains.shape) * path_gain(positions, exponent)
     if _is_due(config.traffic_every_s, period, config.period_s):
         theta = rng.random(network.n_channels)
-    return Network(gains, theta, network.known, positions, network.extras)
+    return Network(gains, theta, network.known, positions, network.extras, check_units=False)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
@@ -14,17 +13,46 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.config import FARTHEST_M, MOST_CHANNELS, MOST_SUS, Config
-from cr_coalition_env.data.positions import Columns, Origin, read_positions
-from cr_coalition_env.data.sources import Source
 from cr_coalition_env.files.documents import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.scenarios import combine
 
 GREATEST_GAIN = 1e12
 _FORMAT_VERSION = 2  # a network without extras is written as version 1
-_LEAST_SUSPECT_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
+_MOST_TYPICAL_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
+FAR_M = 5e4  # from the base station, which hardly hears an SU there
 _LARGEST = float(np.finfo(np.float64).max)
 ARRAYS = ("gains", "availability", "known", "positions")
+
+Source = PathLike | ArrayLike
+Origin = ArrayLike | str | None
+Columns = Iterable[str | int] | Mapping[str, str | int]
+# It is given K and the arguments of `from_csv`, and gives the positions and any known channels.
+PositionReader = Callable[
+    [Source, int, Origin, Columns | None, bool | None], tuple[np.ndarray, np.ndarray | None]
+]
+_read_positions: PositionReader
+
+
+def set_position_reader(reader: PositionReader) -> None:
+    """Supply `Network.from_csv` with its reader, so that the model need not import it."""
+    global _read_positions
+    _read_positions = reader
+
+
+def _are_huddled(positions: np.ndarray) -> bool:
+    """Whether the SUs lie far closer together than a draw around the base station puts them."""
+    spread, reach = np.ptp(positions, axis=0).max(), np.abs(positions).max()
+    return bool(0 < spread < reach / (10 if len(positions) > 2 else 500))
+
+
+def look_like_degrees(positions: np.ndarray) -> bool:
+    is_small = np.abs(positions).max() <= 180 and np.ptp(positions, axis=0).max() < 2
+    return bool(is_small and _are_huddled(positions))
+
+
+def look_like_map_coordinates(positions: np.ndarray) -> bool:
+    return bool(np.hypot(*positions.T).min() > FAR_M / 10 and _are_huddled(positions))
 
 
 def path_gain(positions: np.ndarray, exponent: float) -> np.ndarray:
@@ -81,9 +109,36 @@ def _from_records(records: list[dict]) -> dict[str, np.ndarray]:
     raise ValueError("extras must each have one name, a dtype, a shape and values that fit these")
 
 
+def _is_frozen(values: object) -> bool:
+    return (
+        isinstance(values, np.ndarray) and type(values.base) is bytes and not values.flags.writeable
+    )
+
+
 def _frozen(array: np.ndarray) -> np.ndarray:
     """Copy an array into bytes, so that not even `setflags` can make it writable."""
     return np.ndarray(array.shape, array.dtype, array.tobytes())
+
+
+def _check_units(gains: np.ndarray | None, positions: np.ndarray | None) -> None:
+    otherwise = "If they are right, give check_units=False, or in a JSON file set that key to false"
+    if gains is not None and 2 * (gains >= _MOST_TYPICAL_GAIN).sum() > np.count_nonzero(gains):
+        raise ValueError(
+            f"gains run from {gains.min():g} to {gains.max():g}, which looks like decibels or path "
+            "loss. They must be linear power gains, such as 1e-9: from a path loss in dB, pass "
+            f"10 ** (-loss / 10). {otherwise}"
+        )
+    if positions is not None and look_like_degrees(positions):
+        raise ValueError(
+            f"positions such as {positions[0].tolist()} look like degrees, and must be metres. "
+            "From latitudes and longitudes, pass Network.from_csv(positions, origin='centre', "
+            f"columns={{'lat': 0, 'lon': 1}}).positions. {otherwise}"
+        )
+    if positions is not None and look_like_map_coordinates(positions):
+        raise ValueError(
+            f"positions such as {positions[0].tolist()} look like map coordinates, and must be "
+            f"metres from the base station, so subtract its coordinates. {otherwise}"
+        )
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -98,6 +153,8 @@ class Network:
             mobility, changing fading and a neighbour range need them.
         extras: Your own arrays by name, such as `{"trust": trust}`, which your utility reads as
             `network.extras["trust"]`. They hold booleans or finite numbers, in any shape.
+        check_units: Refuse gains that are plainly decibels, and positions that are plainly degrees
+            or map coordinates. Give False if yours are right as they are.
 
     Examples:
         >>> cr.Network([[1e-9, 3e-10], [7e-10, 3e-10]], [0.8, 0.5], [[1, 0], [0, 1]])
@@ -117,14 +174,14 @@ class Network:
         known: ArrayLike,
         positions: ArrayLike | None = None,
         extras: Mapping[str, ArrayLike] | None = None,
+        *,
+        check_units: bool = True,
     ) -> None:
         self._validate_and_set(gains, availability, known, positions, extras)
-        if self.gains.any() and self.gains[self.gains > 0].min() >= _LEAST_SUSPECT_GAIN:
-            warnings.warn(
-                f"gains run from {self.gains.min():g} to {self.gains.max():g}, which looks like "
-                "decibels or like path loss. They must be linear power gains, such as 1e-9; from a "
-                "path loss in dB, pass 10 ** (-loss / 10).",
-                stacklevel=2,
+        if check_units:  # the arrays of another network were drawn, stored or checked before
+            _check_units(
+                None if _is_frozen(gains) else self.gains,
+                None if _is_frozen(positions) else self.positions,
             )
 
     def _validate_and_set(
@@ -229,7 +286,7 @@ class Network:
             2
         """
         config = combine(config, {})
-        positions, known = read_positions(path, config.n_channels, origin, columns, header)
+        positions, known = _read_positions(path, config.n_channels, origin, columns, header)
         return draw_around(positions[None], known, config, [generator(seed)])[0]
 
     @staticmethod
@@ -242,10 +299,14 @@ class Network:
         Returns:
             The network.
         """
+        optional = "positions", "extras", "check_units", "format"
         with read_document(
-            path, "network", _FORMAT_VERSION, required=ARRAYS[:3], optional=("positions", "extras")
-        ) as arrays:
-            return stored_network(arrays)
+            path, "network", _FORMAT_VERSION, required=ARRAYS[:3], optional=optional
+        ) as fields:
+            network = stored_network(fields)
+            if fields.get("check_units", "format" not in fields):  # what `save` wrote always opens
+                _check_units(network.gains, network.positions)
+            return network
 
     def save(self, path: PathLike) -> None:
         """Write the network to a file, from which `load` gets every value back exactly.
@@ -263,7 +324,7 @@ def as_lists(network: Network) -> dict[str, Any]:
 
 
 def stored_network(lists: Mapping[str, Any]) -> Network:
-    """Make the network that `as_lists` gave."""
+    """Make the network that `as_lists` gave, whatever its units seem to be."""
     extras = lists.get("extras")
     checked = Network.__new__(Network)
     checked._validate_and_set(

@@ -14,11 +14,11 @@ SAVERS = {"f.mat": savemat, "f.npz": lambda path, variables: np.savez(path, **va
 @pytest.mark.parametrize(
     ("variables", "message"),
     [
-        ({"iq": POWERS * 1j}, r"iq \(complex numbers of shape \(4, 2\)\).*log10.*threshold_db"),
+        ({"iq": POWERS * 1j}, r"iq \(complex128 of shape \(4, 2\)\).*log10"),
         ({"iq": POWERS * 1j, "freq": [6e8, 5e8]}, "iq .complex"),
-        ({"cube": np.zeros((4, 5, 3))}, r"cube \(real numbers of shape \(4, 5, 3\)\)"),
+        ({"cube": np.zeros((4, 5, 3))}, r"cube \(float64 of shape \(4, 5, 3\)\)"),
         ({"a": POWERS, "b": POWERS.T}, r"a .*\(4, 2\).*b .*\(2, 4\).*columns="),
-        ({"freq": [1, 2], "level": [-90, -80]}, "freq .*level .*columns=.*channels_in="),
+        ({"freq": [1, 2], "level": [-90, -80]}, "freq .*level .*columns=.*channels_in"),
     ],
 )
 def test_a_refusal_says_what_the_file_holds(name, variables, message, tmp_path):
@@ -31,7 +31,7 @@ def test_a_refusal_says_what_the_file_holds(name, variables, message, tmp_path):
     ("array", "message"),
     [
         (np.zeros((4, 5, 3)), r"\(4, 5, 3\).*reshape"),
-        (POWERS * 1j, "complex numbers"),
+        (POWERS * 1j, "complex"),
         (np.zeros((0, 3)), r"\(0, 3\).*not empty"),
         (np.zeros(3, [("freq", float), ("level", float)]), "freq.*level"),
     ],
@@ -52,8 +52,8 @@ def test_declared_variables_are_read(name, tmp_path):
     traces = {"a": POWERS, "b": POWERS.T, "freq": [5e8, 5.01e8] * 4, "level": POWERS.ravel()}
     SAVERS[name](path, traces | {"xy": xy, "e": xy[:, 0], "n": xy[:, 1]})
     for declared, theta in [
-        ({"columns": ["a"]}, [0.75, 0.25]),
-        ({"columns": ["a", 1]}, [0.25]),
+        ({"columns": ["a"], "channels_in": "columns"}, [0.75, 0.25]),
+        ({"columns": ["a", 1], "channels_in": "columns"}, [0.25]),
         ({"columns": "b", "channels_in": "rows"}, [0.75, 0.25]),
         ({"columns": ["level"], "channels_in": "freq"}, [0.75, 0.25]),
         ({"columns": ["level"], "channels_in": "freq", "channel_hz": 2e6}, [0.25]),

@@ -30,17 +30,6 @@ SAVED_AS = {
 }
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content):
-        (tmp_path / "f.csv").write_bytes(
-            content if isinstance(content, bytes) else content.encode()
-        )
-        return tmp_path / "f.csv"
-
-    return write
-
-
 def test_the_samples():
     network = READERS["positions.csv"](DATA / "positions.csv")
     assert network.positions[:2].tolist() == [[-420.5, 310], [880.25, -150]]
@@ -75,7 +64,7 @@ def test_documents_in_any_unicode(form, file):
         "Busy (%)\n75\n0",
         "occupancy\n0,75\n0",
         "Availability\nchannel;θ\n1;1\n0;0,250",
-        "a,b\nfree,idle\nbusy,free\nBUSY,free\nbusy,free",
+        "ch0,ch1\nfree,idle\nbusy,free\nBUSY,free\nbusy,free",
         "time,ch1,ch0\n0,free,free\n1,free,busy\n2,free,busy\n3,free,busy",
     ],
 )
@@ -106,20 +95,21 @@ def test_ways_to_write_a_number(text, x, file):
         ('x,y\n"1,234",0', "line 2: x is '1,234'; the mark could be"),
         ("x;y\n1.5;0,5", "line 2: y is '0,5'"),
         ("x,y\n1,2\n3", "line 3: .* cut off"),
-        ("x,y\n1,5,2,5", "line 2: 4 cells under a header of 2"),
+        ("x,y\n1,5,2,5", "line 2: it has 4 cells, but line 1 has 2"),
         ("x,y\n1,", "line 2: y is ''"),
         ("x,y\n1,nan", "line 2: y is 'nan'"),
-        ("x,y,knwon\n1,2,3", "line 1: unknown column 'knwon'. Did you mean 'known'"),
+        ("x,y,knwon\n1,2,3", "unknown column 'knwon'. Did you mean 'known'"),
         ("x,y,known\n1,2,3 14", "line 2: known is '3 14'; .* 0 to 13"),
-        ("x,y,known\n1,2,", "line 1: the column of known channels is empty"),
-        ("x,y,X\n1,2,3", "line 1: the columns 'x' and 'X' give the same thing"),
+        ("x,y,known\n1,2,", "the column of known channels is empty"),
+        ("x,y,X\n1,2,3", "the columns 'x' and 'X' give the same thing"),
         ("su,x,y\n1,0,0\n2,0,0", "line 3: su is '2'; it counts from 0"),
-        ("lat,lon\n1,2", "line 1: these are latitudes.*origin"),
-        ("east_ft,north_ft\n1,2", "the columns are .*; it needs x_m and y_m"),
+        ("lat,lon\n1,2", "these are latitudes.*origin"),
+        ("east_ft,north_ft\n1,2", "the columns are .* It needs x_m and y_m"),
         ("1,2\n3,4", "it has no header"),
         ("t,node,x,y\n0,a,1,2\n1,a,3,4", "node repeats, so this is a trace of movement"),
         ("x,y", "no rows"),
         (b"PK\x03\x04", "workbook"),
+        (" \n", "empty"),
     ],
 )
 def test_bad_positions_are_named(text, message, file):
@@ -134,29 +124,44 @@ def test_bad_positions_are_named(text, message, file):
         ("ch0,ch1\n0,1\n1,2", "busy", "line 3: ch1 is '2'"),
         ("ch0,ch1\n0,\n1,", "busy", "ch1 is never measured"),
         ("ch0,ch1\n?,?\nx,1\n1,1", "busy", "line 3: ch0 is 'x'"),
-        (
-            "0,0,1\n0,1,0\n1,0,1\n1,1,1\n2,0,0\n2,1,0\n3,0,0\n3,1,1",
-            "busy",
-            "wide trace or a long|column 0 is '2'",
-        ),
-        ("5,11,1\n5,12,0\n6,11,1\n6,12,1", "busy", "wide trace or a long one"),
-        ("time,channel,ch0,ch1\n0,0,1,0\n1,0,1,1", "busy", "wide trace or a long one"),
         ("A title\nchannel,free", None, "no rows"),
         ("t,ch0,ch1\n0,x,1\n1,0,1\n2,1,1", "busy", "line 2: ch0 is 'x'"),
         ("ch0,ch1\n1,1\n#DIV/0!,1\n0,1", "busy", "line 3: ch0 is '#DIV"),
-        ("time,busy\n0,0.5\n1,0.25", None, "could be a table of channels, or a trace"),
-        ("channel,busy\n3,0.5\n3,0.25", None, "channel 3 has several rows"),
-        ("chanel,busy\n1,0.5\n0,0.25", None, "Did you mean 'channel'"),
-        ("0.9,0.25\n0.5,0.3", "busy", "line 1: column . is '0"),
+        ("channel,busy\n3,0.5\n3,0.25", None, "a channel has several rows"),
         ("time,2412,2417\n0,-80,-45", "busy", "line 2: 2412 is '-80'.*threshold_db"),
-        ("channel,free,busy\n0,0.5,0.5", None, "line 1: .* keep one"),
-        ("free\n0.5", "busy", "line 1: .* the opposite"),
+        ("channel,free,busy\n0,0.5,0.5", None, "names do not say"),
+        ("free\n0.5", "busy", "the opposite"),
         ("free\n45", None, "line 2: free is '45'; it must be from 0 to 1"),
-        ("free\nn/a\n0.5\n0", None, "line 2: free is 'n/a'"),
-        ("channel,value\n0,0.5\n1,0.25", None, "'free' or 'busy'"),
-        ("channel,value\n0,1\n1,0", "busy", "'free' or 'busy'"),
+        ("free\nn/a\n0.5\n0", None, "row 0 is never measured"),
+        ("channel,value\n0,0.5\n1,0.25", None, "say what a 1 means"),
     ],
 )
 def test_busy_is_never_taken_for_free(text, ones, message, file):
     with pytest.raises(ValueError, match=f"f.csv.*({message})"):
         cr.read_availability(file(text), ones)
+
+
+@pytest.mark.parametrize("delimiter", ",; ")
+@pytest.mark.parametrize("note", ["", "# a remark\n", "\n", '"0",1,1\n'])
+def test_a_long_file_is_read_in_pieces(delimiter, note, file, monkeypatch):
+    monkeypatch.setattr("cr_coalition_env.data.text._BLOCK", 200)
+    busy = np.random.default_rng(0).integers(2, size=(300, 2))
+    rows = [f"{t},{a},{b}\n" for t, (a, b) in enumerate(busy)]
+    text = "".join(["time,ch0,ch1\n", *rows[:200], note, *rows[200:]]).replace(",", delimiter)
+    theta = (1 - busy).sum(axis=0) / (300 + ('"' in note))
+    np.testing.assert_allclose(cr.read_availability(file(text), "busy"), theta)
+    for ending, cause in [
+        ("0,1,7\n", "ch1 is '7'"),
+        ("0,1", "cut off"),
+        ("0,1\n0,1,1,1\n", "2 cells"),
+    ]:
+        with pytest.raises(ValueError, match=f"line {302 + bool(note)}: .*{cause}"):
+            cr.read_availability(file(text + ending.replace(",", delimiter)), "busy")
+
+
+def test_a_file_past_the_size_limit_is_refused(tmp_path):
+    for name in ("f.csv", "f.npy"):
+        with (tmp_path / name).open("wb") as large:
+            large.truncate(65 * 2**20)
+        with pytest.raises(ValueError, match="larger than the limit of 64 MB"):
+            cr.read_availability(tmp_path / name, "busy")

@@ -37,17 +37,19 @@ def read(tmp_path):
 
 @pytest.mark.parametrize("gap", [-np.inf, np.inf, np.nan])
 def test_a_power_that_is_not_finite_is_a_gap_in_every_layout(gap, read, tmp_path):
-    powers = np.array([[-50, -90], [gap, gap], [gap, -90], [-90, -50], [-50, -50]])
-    theta = [1 / 3, 1 / 2]
+    powers = np.array([[gap, gap], [gap, -90], *[[-50, -90], [-90, -50], [-50, -50]] * 6])
+    theta = [6 / 18, 7 / 19]
     long = [f"{1e8 + 1e5 * k},{power}\n" for row in powers for k, power in enumerate(row)]
     assert read(line(0, row) for row in powers) == theta
-    assert read(["a,b\n", *(f"{a},{b}\n" for a, b in powers)]) == theta
-    assert read(["a,b\n", *(f'"{a}","{b}"\n' for a, b in powers)]) == theta
+    assert read(["ch0,ch1\n", *(f"{a},{b}\n" for a, b in powers)]) == theta
+    assert read(["ch0,ch1\n", *(f'"{a}","{b}"\n' for a, b in powers)]) == theta
     assert read(["freq,power\n", *long]) == theta
     assert read(["freq,power\n", *long], channel_hz=1e5) == theta
     np.save(tmp_path / "f.npy", powers)
-    for source in (tmp_path / "f.npy", pd.DataFrame(powers, columns=["a", "b"])):
-        assert cr.read_availability(source, threshold_db=-70).tolist() == theta
+    for source in (tmp_path / "f.npy", pd.DataFrame(powers, columns=["ch0", "ch1"])):
+        assert (
+            cr.read_availability(source, threshold_db=-70, channels_in="columns").tolist() == theta
+        )
     assert cr.read_availability(powers.T, threshold_db=-70, channels_in="rows").tolist() == theta
 
 
@@ -97,7 +99,7 @@ def test_a_table_of_frequencies_and_powers(bins, read):
         (long, {}),
         (long.iloc[::-1], {"columns": ["level"], "channels_in": "freq_mhz"}),
         (long.sort_values("freq_mhz", kind="stable"), {"columns": "level"}),
-        (np.c_[hertz, decibels.T], {"channels_in": "rows"}),
+        (np.c_[hertz, decibels.T], {"channels_in": 0}),
     ]:
         got = cr.read_availability(source, threshold_db=-70.05, **declared, **width)
         np.testing.assert_allclose(got, theta)
@@ -106,7 +108,9 @@ def test_a_table_of_frequencies_and_powers(bins, read):
 @pytest.mark.parametrize(
     ("text", "declared", "message"),
     [
-        ("1e8 -90\n1.001e8 -50\n", {}, "not a power sweep.*channels_in=.*columns="),
+        ("1e8 -90\n1.001e8 -50\n", {"columns": [1], "channels_in": "columns"}, "not a power sweep"),
+        ("freq,p\n2412000,-90\n2413000,-50\n", {}, "must be in Hz"),
+        (line(0, [-90, -90]), {"columns": [6, 7]}, "hops of a power sweep"),
         ("100.0 -90\n100.1 -50\n", {"channels_in": 0}, "must be in Hz"),
         ("1e8 -90\n1.01e8 -50\n", {"channels_in": 0}, "at least a bin"),
         ("f,p\n1e8,-90\n,-50\n", {"channels_in": "f"}, "each row needs its frequency"),
@@ -116,3 +120,31 @@ def test_a_table_of_frequencies_and_powers(bins, read):
 def test_bins_that_cannot_be_joined(text, declared, message, read):
     with pytest.raises(ValueError, match=message):
         read([text], channel_hz=2e5, **declared)
+
+
+@pytest.mark.parametrize(("hops", "spare"), [([0, 4, 8], 1), ([0, 8, 4], 0)])
+@pytest.mark.parametrize("width", [1, 3, 6])
+def test_rtl_power_and_hackrf_sweep(hops, spare, width, read):
+    decibels = np.random.default_rng(1).uniform(-95, -62, (30, 12)).round(2)
+    lines = [
+        f"2026-01-05, 09:00:00.5, {(400 + hop) * 10**6}, {(404 + hop) * 10**6}, 1000000.00, 20, "
+        + ", ".join(map(str, [*row[hop : hop + 4], *[row[hop + 3]] * spare]))
+        + "\n"
+        for row in decibels
+        for hop in hops
+    ]
+    theta = read([*lines, lines[0][:72]], channel_hz=1e6 * width if width > 1 else None)
+    np.testing.assert_allclose(theta, share_free(decibels, width))
+    with pytest.raises(ValueError, match=r"line 2: it has .* cells"):
+        read([lines[0], lines[1][:72] + "\n", *lines[2:]])
+
+
+@pytest.mark.parametrize(
+    ("form", "unit"), [("{:.0f}", 1), ("{:.4e}", 1), ("{} (MHz)", 1e6), ("f_{}_ghz", 1e9)]
+)
+def test_the_bins_of_a_waterfall_are_joined(form, unit, read):
+    decibels, order = DECIBELS.reshape(40, 4), [2, 0, 3, 1]
+    names = [form.format((470.5e6 + 1e6 * place) / unit) for place in order]
+    frame = pd.DataFrame(decibels[:, order], columns=names)
+    for text in (frame.to_csv(index=False), frame.rename_axis("time").to_csv(sep=";", decimal=",")):
+        np.testing.assert_allclose(read([text], channel_hz=2e6), share_free(decibels, 2))
