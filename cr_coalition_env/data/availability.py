@@ -143,7 +143,7 @@ def _read_rows(samples: Samples, layout: Layout) -> np.ndarray:
         sums = np.transpose([np.bincount(codes, each.sum(axis=1)) for each in counts])
         for code, (label, own) in enumerate(zip(distinct, sums, strict=True)):
             if math.isnan(number := parsed(label)):
-                raise table.error("the row names no channel", lines[np.argmax(codes == code)])
+                raise table.error("the row names no channel", lines[int(np.argmax(codes == code))])
             key = number if abs(number) < TEXT else clean(label).casefold()
             totals[key] = totals.get(key, 0) + own
         samples.check_count(len(totals))
@@ -151,6 +151,9 @@ def _read_rows(samples: Samples, layout: Layout) -> np.ndarray:
     order = [*totals]
     if all(isinstance(key, float) for key in order):
         order.sort()
+    elif any(isinstance(key, float) for key in order):
+        word = next(key for key in order if isinstance(key, str))
+        raise table.error(f"some channels are numbers, but one is {word!r}; remove or rename it")
     elif len({*map(form_of, names.values())}) == 1:  # such as 'ch6' and 'ch11'
         order.sort(key=lambda key: [*map(parsed, NUMBER.findall(names[key]))])
     what = "row" if channel is None else table.label(channel)

@@ -57,7 +57,7 @@ def as_numbers(cells: np.ndarray) -> np.ndarray:
     import pandas as pd
 
     if cells.dtype.kind in "biuf":
-        return cells
+        return cells.astype(float, copy=False) if cells.dtype.kind == "f" else cells
     codes, distinct = pd.factorize(cells.ravel())
     return np.array([*map(parsed, distinct), math.nan])[codes].reshape(cells.shape)
 

@@ -49,6 +49,14 @@ def is_numbering(cells: list[str]) -> bool:
     return bool(labels) and labels == [*map(str, range(len(labels)))]
 
 
+def _is_time(cell: str) -> bool:
+    return bool(DATE_OR_CLOCK.search(cell))
+
+
+def _is_a_setting(row: Row) -> bool:
+    return [*map(kind_of, row.cells)].count("number") == 1
+
+
 def _is_a_scale(numbers: list[float]) -> bool:
     return len(numbers) > 1 and all(0 <= a < b for a, b in itertools.pairwise(numbers))
 
@@ -61,17 +69,15 @@ def _is_doubtful(cells: list[str]) -> bool:
 
 
 def names_columns(row: Row, data: Row, wanted: Wanted) -> bool:
-    """Whether a row that could be data, like the row `data`, is a header.
-
-    That is so for 'channel,0,1' over labels, times over samples, and numbers that no sample reaches.
-    """
+    """Whether a row that could be data, as the row `data` is, is in fact a header."""
     pairs = [*zip(row.cells[:_MOST_EXAMINED], data.cells, strict=False)]
-    if any(
-        kind_of(a) == "text" and wanted.is_name(a) and not re.search(r"\d", a) for a, _ in pairs
-    ):
+    over_numbers = [a for a, b in pairs if abs(parsed(b)) < TEXT and kind_of(a) != "gap"]
+    if any(map(wanted.is_name, over_numbers)) or sum(map(_is_time, over_numbers)) > 1:
         return True
-    if sum(bool(DATE_OR_CLOCK.search(a)) and parsed(b) != TEXT and b != "" for a, b in pairs) > 1:
-        return True
+    if wanted.most_sample == math.inf:  # an SU may be called 'North', and lie anywhere
+        return False
+    if any(kind_of(a) == "text" and a.isalpha() and wanted.is_name(a) for a, _ in pairs):
+        return True  # such as 'channel,0,1' over labels
     values = [(parsed(a), parsed(b)) for a, b in pairs if kind_of(a) != "gap"]
     numbers = [value for value, _ in values]
     is_a_scale = _is_a_scale(
@@ -108,9 +114,11 @@ def find_header(source: str, rows: list[Row], wanted: Wanted) -> tuple[Row | Non
     above = [row for row in rows if row.line < first.line]
     candidates = [row for row in above if fits(row)]
     known = [row for row in candidates if any(map(wanted.is_name, row.cells[:_MOST_EXAMINED]))]
+    # Higher up, a row such as 'Frequency,1e8' is a setting of the instrument.
+    known = [row for row in known if row is above[-1] or not _is_a_setting(row)]
     known += [row for row in above[-1:] if all(map(wanted.is_name, filter(None, row.cells)))]
     unknown = [row for row in candidates if not row.is_comment]
-    header = (known or unknown or [None])[-1]
+    header = next(reversed(known or unknown), None)
     if header and not known and _is_doubtful([header.cells[place] for place in valued]):
         if wanted.header is None:
             shown = ", ".join(header.cells[:12])

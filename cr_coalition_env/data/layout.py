@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cr_coalition_env.config import MOST_CHANNELS
-from cr_coalition_env.data.cells import TEXT, as_numbers, clean, form_of
+from cr_coalition_env.data.cells import DATE_OR_CLOCK, TEXT, as_numbers, clean, form_of
 from cr_coalition_env.data.header import Wanted, is_numbering
 from cr_coalition_env.data.samples import ASK_FOR_MEANING, Samples
 from cr_coalition_env.data.tables import Column, Table, advice
@@ -44,10 +44,13 @@ class Layout(NamedTuple):
     channel: int | None = None  # the column that names that channel
 
 
+def _is_one_channel(name: str) -> bool:
+    return bool(_ONE_CHANNEL.fullmatch(form_of(name)))
+
+
 def is_known_name(name: str) -> bool:
-    forms = TIME, SHARE, _CHANNEL, FREQUENCY
-    is_channel = _ONE_CHANNEL.fullmatch(form_of(name)) and form_of(name) != "#"
-    return bool(is_channel or any(form.fullmatch(name) for form in forms))
+    is_channel = _is_one_channel(name) and form_of(name) != "#"
+    return is_channel or any(form.fullmatch(name) for form in (TIME, SHARE, _CHANNEL, FREQUENCY))
 
 
 def _data_columns(table: Table) -> list[int]:
@@ -61,7 +64,7 @@ def _data_columns(table: Table) -> list[int]:
 def _has_unnamed_labels(table: Table) -> bool:
     """Whether the first column has no name and no dates, and so could name the channels."""
     first = min(table.names)
-    return not table.names[first] and not re.search(r"\d[:/-]\d", clean(table.head([first])[0, 0]))
+    return not (table.names[first] or DATE_OR_CLOCK.search(clean(table.head([first])[0, 0])))
 
 
 def _wide(table: Table, columns: list[int], is_declared: bool) -> Layout | None:
@@ -151,6 +154,8 @@ def _likely_samples(samples: Samples) -> list[int]:
     table = samples.table
     columns = [c for c in _data_columns(table) if not _CHANNEL.fullmatch(table.names[c])]
     columns = columns or [*table.names]
+    if samples.threshold_db is None and not any(_is_one_channel(table.names[c]) for c in columns):
+        columns = table.named(SHARE)[:1] or columns
     if samples.threshold_db is None and samples.ones is None:
         samples = Samples(table, None, 0)
     values = as_numbers(table.head(columns))
@@ -178,7 +183,7 @@ def _unsettled(samples: Samples, columns: list[int] | None, header: bool | None)
     """Make the error that shows the columns, and gives the declaration for each reading."""
     table = samples.table
     columns = columns or _likely_samples(samples)
-    others = [column for column in table.names if column not in columns]
+    others = sorted(table.names.keys() - {*columns})
     listed = {"columns": table.keys(columns)} if others or table.header or table.variable else {}
     is_open = header is None and _may_be_names(samples, columns)
     common = listed | ({"header": False} if is_open else {})
@@ -198,7 +203,10 @@ def _unsettled(samples: Samples, columns: list[int] | None, header: bool | None)
         f"its names do not say where the channels are. The columns are {table.listed(table.names)}."
         if table.header
         else f"its {len(table.names)} columns have no names. The first row begins {first}.",
-        *(f"If {case}, give {advice(**common, channels_in=to)}." for case, to in readings.items()),
+        *(
+            f"If {case}, give {advice('', **common, channels_in=to)}."
+            for case, to in readings.items()
+        ),
         "List only the columns that hold samples, and no time or other quantity, in columns.",
     ]
     if not table.header:

@@ -141,14 +141,14 @@ def _sign_of_movement(table: Table, cells: dict[int, np.ndarray], named: Named) 
     return f"{table.label(times[0])} changes as a time does" if times and not are_named else None
 
 
-def _numbers(table: Table, block: Block, columns: list[int]) -> np.ndarray:
+def _numbers(table: Table, block: Block, columns: list[int], is_small: bool = False) -> np.ndarray:
     """Read these cells as Decimals. Any that shows the decimal mark settles it for all."""
     marks = [
         found[1]
         for cell in block.cells.flat
         if (found := re.fullmatch(r".*([.,])[^.,]*", cell))
         and cell.count(found[1]) == 1
-        and not _AMBIGUOUS_MARK.fullmatch(cell)
+        and (is_small or not _AMBIGUOUS_MARK.fullmatch(cell))
     ]
     mark = marks[0] if marks else _USUAL_MARK.get(table.delimiter, "")
     is_open = np.vectorize(lambda c: bool(_AMBIGUOUS_MARK.fullmatch(c)) and c[-4] != mark)
@@ -167,16 +167,18 @@ def _numbers(table: Table, block: Block, columns: list[int]) -> np.ndarray:
 def _known_channels(table: Table, block: Block, columns: list[int], n_channels: int) -> np.ndarray:
     lists = [re.findall(r"[^\s,;|\[\]]+", cell) for cell in block.cells[:, 0]]
     numbers = {str(channel): channel for channel in range(n_channels)}
-    channels = [[numbers.get(re.sub(r"^0+(?=\d)", "", word)) for word in words] for words in lists]
+    channels = [
+        [numbers.get(re.sub(r"^0+(?=\d)", "", word), -1) for word in words] for words in lists
+    ]
     allowed = f"it must list channels from 0 to {n_channels - 1}, such as '0 3 5'"
-    table.check(block, columns, np.array([[None in own] for own in channels]), allowed)
+    table.check(block, columns, np.array([[-1 in own] for own in channels]), allowed)
     if not any(channels):
         raise table.error("the column of known channels is empty; fill it or remove it")
     return np.array([np.isin(np.arange(n_channels), own) for own in channels])
 
 
 def _from_degrees(table: Table, degrees: np.ndarray, origin: np.ndarray | str | None) -> np.ndarray:
-    import pymap3d
+    import pymap3d  # type: ignore[import-untyped]
 
     if origin is None:
         raise table.error(
@@ -289,7 +291,9 @@ def read_positions(
         order = sus[:, 0].argsort()
     axes = _axes([*named])
     units = [1000 if roles[axis][0].endswith("km") else 1 for axis in axes]
-    values = (_numbers(table, *block_of(*axes)) * np.array(units, object)).astype(float)
+    values = (
+        _numbers(table, *block_of(*axes), is_small="lat" in axes) * np.array(units, object)
+    ).astype(float)
     limits = (FARTHEST_M, FARTHEST_M) if "x" in axes else (90, 360)
     allowed = f"it must lie within ±{FARTHEST_M:g} m" if "x" in axes else "it must be in degrees"
     table.check(*block_of(*axes), np.abs(values) > limits, allowed)

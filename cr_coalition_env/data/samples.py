@@ -124,4 +124,4 @@ class Samples:
 
 
 def _is_word(values: np.ndarray) -> np.ndarray:
-    return (values == np.float64(FREE)) | (values == np.float64(BUSY))
+    return (values == FREE) | (values == BUSY)

@@ -44,10 +44,10 @@ def _describe(variables: Mapping[str, np.ndarray]) -> str:
     return words or "no variable"
 
 
-def _from_array(source: str, array: np.ndarray, wanted: Wanted) -> Table:
+def _from_array(source: str, array: np.ndarray, wanted: Wanted, name: str = "values") -> Table:
     if array.dtype.kind not in "biufOU" or array.ndim not in (1, 2) or not array.size:
         raise ValueError(
-            f"{source} holds {_describe({'values': array})}; it must be a path, a DataFrame, or "
+            f"{source} holds {_describe({name: array})}; it must be a path, a DataFrame, or "
             "real numbers with one or two axes, and not empty"
         )
     array = array.reshape(len(array), -1)
@@ -120,7 +120,7 @@ def _from_variables(path: PathLike, wanted: Wanted) -> Table:
     if len(variables) > 1:
         log.info("%s: read the variable %s, and left out the others.", path, chosen[0])
     array = variables[chosen[0]]
-    table = _from_array(source, array.squeeze() if array.ndim > 2 else array, wanted)
+    table = _from_array(source, array.squeeze() if array.ndim > 2 else array, wanted, chosen[0])
     table.variable = names
     return table
 
@@ -146,5 +146,5 @@ def open_table(source: Source, wanted: Wanted) -> Table:
     except ValueError:
         raise ValueError("the array has rows of unequal length") from None
     has_gaps = array.dtype.kind in "biuf" and np.ma.is_masked(array)
-    cells = array.astype(float).filled(np.nan) if has_gaps else np.asarray(array)
+    cells = np.ma.filled(array.astype(float), np.nan) if has_gaps else np.asarray(array)
     return _from_array("the array", cells, wanted)

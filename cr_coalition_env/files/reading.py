@@ -27,7 +27,6 @@ def read_text(path: PathLike, most_megabytes: int, *, keeps_text: bool = False) 
     encoding = chardet.detect(
         data,
         max_bytes=len(data) + 1,
-        prefer_superset=True,
         include_encodings=_UNICODE if keeps_text else None,
         no_match_encoding="utf-8",
     )["encoding"]
@@ -41,6 +40,8 @@ def read_text(path: PathLike, most_megabytes: int, *, keeps_text: bool = False) 
             f"{path}, line {line}: not valid {encoding}; it is cut off, or must be UTF-8"
         ) from None
     del data  # so that a large file is held at most twice
+    if "\0" in text:
+        raise ValueError(f"{path}: this is not a text file, or it is damaged")
     if not text or text.isspace():
         raise ValueError(f"{path}: the file is empty")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

@@ -327,10 +327,9 @@ def stored_network(lists: Mapping[str, Any]) -> Network:
     """Make the network that `as_lists` gave, whatever its units seem to be."""
     extras = lists.get("extras")
     checked = Network.__new__(Network)
+    own = _from_records(extras) if isinstance(extras, list) else extras
     checked._validate_and_set(
-        *(lists[name] for name in ARRAYS[:3]),
-        positions=lists.get("positions"),
-        extras=_from_records(extras) if isinstance(extras, list) else extras,
+        lists["gains"], lists["availability"], lists["known"], lists.get("positions"), own
     )
     return checked
 
@@ -338,7 +337,10 @@ def stored_network(lists: Mapping[str, Any]) -> Network:
 def checked_network(network: Network) -> Network:
     """Copy a network and check its arrays: a subclass or a pickle need not have been checked."""
     checked = Network.__new__(Network)
-    checked._validate_and_set(*(getattr(network, name, None) for name in (*ARRAYS, "extras")))
+    extras = getattr(network, "extras", None)
+    checked._validate_and_set(
+        network.gains, network.availability, network.known, network.positions, extras
+    )
     return checked
 
 

@@ -159,6 +159,7 @@ def test_a_table_of_shares_as_a_dataframe():
         (beside([88.1, 88.3, 88.5, 88.7]), DB | {"channels_in": "rows"}, "channels_in=0"),
         (beside(range(4)), DB | {"channels_in": "columns"}, re.escape("columns=[1, 2, 3]")),
         (WEATHER, DB | {"channels_in": "columns"}, "columns=.'RSSI_01'"),
+        ("Points,2\n1e8,-90\n2e8,-50", DB | {"channels_in": 0, "header": False}, "is 'points'"),
         (POWERS, DB | {"columns": [1]}, "no names"),
         (("time,1,6,11\n" + beside(range(4))) * 2, DB, "line 6: the header appears again"),
         (f"ch0,ch1,ch2\n{POWERS}END\n", DB, "line 6.*'END' is a footer"),
@@ -188,3 +189,9 @@ def test_what_was_read_is_logged(file, caplog):
     cr.read_availability(file("time,11,12\n0,0,NaN\n1,1,1"), "busy")
     for fact in ("left out time", "1 to 2 samples each, 1 gaps", "12 is channel 1"):
         assert fact in caplog.text
+
+
+def test_an_instruments_settings_are_no_header(file):
+    path = file("Type;FSV;\nCenter Freq;1e8;Hz\nValues;2;\n1e8;-90,5;\n2e8;-50,1;")
+    keywords = advice_in(lambda: cr.read_availability(path, **DB), "line 3")[0][0]
+    assert cr.read_availability(path, **DB, **keywords, channels_in=0).tolist() == [1, 0]

@@ -53,7 +53,7 @@ def test_degrees_become_metres(file):
     for wrong in ((10, 50), (-50, -170)):
         with pytest.raises(ValueError, match="latitude first"):
             cr.Network.from_csv(degrees, origin=wrong)
-    across = cr.Network.from_csv(file("lat,lon\n0,179.999\n0,-179.999"), origin="centre")
+    across = cr.Network.from_csv(file("lat\tlon\n0\t179.999\n0\t-179.999"), origin="centre")
     np.testing.assert_allclose(across.positions, [[-111.32, 0], [111.32, 0]], atol=0.01)
 
 
@@ -161,3 +161,8 @@ def test_a_folder_is_a_list_of_networks(tmp_path):
     assert "2 given networks" in result.stdout
     assert "N=2, K=4" in result.stdout
     assert "471 to 472 MHz is channel 1" in result.stderr
+
+
+def test_an_su_may_be_called_as_a_column_is(file):
+    network = cr.Network.from_csv(file("North,100,200\nSouth,300,-50"), columns=[1, 2])
+    assert network.positions.tolist() == METRES

@@ -107,6 +107,7 @@ def test_only_a_file_with_extras_needs_version_2(tmp_path):
         assert (saved["format_version"], "extras" in saved) == (version, version == 2)
 
 
+@pytest.mark.filterwarnings("ignore:.*drawn anew")
 def test_an_environment_keeps_extras_as_its_network_changes():
     changing = {"speed_kmh": 50, "fading_every_s": 1, "traffic_every_s": 1, "slots_per_period": 1}
     env = cr.parallel_env(network=NETWORK, **changing)
