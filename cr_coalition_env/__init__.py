@@ -22,8 +22,6 @@ from cr_coalition_env.radio.power.solver import allocate_power
 from cr_coalition_env.rendering.renderer import draw
 from cr_coalition_env.scenarios import SCENARIOS
 from cr_coalition_env.stored import moved as _moved
-from cr_coalition_env.stored import pickles as _pickles  # noqa: F401 - it lets old pickles open
-from cr_coalition_env.stored import utilities as _utilities  # noqa: F401 - and so does this
 from cr_coalition_env.version import __version__
 
 __all__ = [

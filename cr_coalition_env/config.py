@@ -401,9 +401,6 @@ class Config(BaseModel):
 _DEFAULTS = {name: field.default for name, field in Config.model_fields.items()}
 
 
-RESERVED_SETTINGS = list(Config.model_fields)
-
-
 def lists_settings(documented: _T) -> _T:
     """Add every setting to a docstring, ahead of its examples, so that `help` shows them."""
     lines = [

@@ -3,6 +3,7 @@
 `Engine._play` is the step. The compiled work is done in `EpisodeBatch`, by the rules in rules.py.
 """
 
+import pickle
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 
@@ -16,7 +17,7 @@ from cr_coalition_env.episode.guards import check_memory, checked_action, checke
 from cr_coalition_env.episode.infos import Infos, Log, Logged
 from cr_coalition_env.episode.lasting import lasting_payoffs
 from cr_coalition_env.episode.monitor import Episode, Monitor
-from cr_coalition_env.episode.pickling import GameState, game_state, restore
+from cr_coalition_env.episode.pickling import GameState, as_arrays, as_batch, pickled
 from cr_coalition_env.episode.stability import stabilities
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
 from cr_coalition_env.game.game import Game
@@ -237,14 +238,38 @@ class Engine:
         return np.array([each.payoff for each in found])
 
     def __getstate__(self) -> GameState:
-        return game_state(self)
+        """Give all that decides how the engine goes on."""
+        batch, log = self.batch, self.log
+        past_slots = self.monitor.slots if self.monitor else []
+        return GameState(
+            rules=pickled((self.world, self.config, batch.utility, log and log.asked_for)),
+            copies=self.copies,
+            threads=batch.threads,
+            generators=self.generators.state(),
+            slot=self.slot,
+            turn=self.turn,
+            networks=None if batch.networks is None else as_arrays(batch.networks),
+            position=None if batch.networks is None else batch.position(),
+            past_slots=[(as_arrays(networks), arrays) for networks, arrays in past_slots],
+            logged_values=log.values if log else {},
+        )
 
     def __setstate__(self, state: GameState) -> None:
-        restore(self, state)
+        world, config, utility, logged = pickle.loads(state["rules"])
+        sizes = state["copies"], state["threads"]
+        Engine.__init__(self, world, *sizes, logged=logged, is_long_lived=True, utility=utility)
+        self.adjust(config)
+        self.generators = Generators.restored(state["generators"])
+        self.set_the_clock(state["slot"], state["turn"])
+        if state["networks"] is not None and state["position"] is not None:
+            self.batch.resume(as_batch(state["networks"]), state["position"])
+        if self.monitor and self.log:
+            self.monitor.slots = [(as_batch(each), arrays) for each, arrays in state["past_slots"]]
+            self.log.values = state["logged_values"]
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Engine":
         """Copy the cached payoffs too, since a tree search steps each copy only a few times."""
         twin = Engine.__new__(Engine)
-        restore(twin, deepcopy(game_state(self), memo))
+        twin.__setstate__(deepcopy(self.__getstate__(), memo))
         twin.batch.copy_caches(self.batch)
         return twin

@@ -151,7 +151,8 @@ class Point:
     ) -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
-        self._notes = world.notes() + comparison.notes_on(world)
+        world.check_changes_in_time()
+        self._notes = comparison.notes_on(world)
         conditions = Conditions(
             world, comparison.mode, comparison.seed, comparison.metrics, lasting=comparison.lasting
         )

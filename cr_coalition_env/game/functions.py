@@ -1,6 +1,8 @@
 """Pickling a user's function with its globals as they stand, and trying out the copy."""
 
 import contextlib
+import copy
+import functools
 import io
 import math
 import types
@@ -25,10 +27,6 @@ def _by_value(function: object) -> object:
     return clone
 
 
-def _decorated(function: Callable[..., object], keeps_njit: bool) -> object:
-    return numba.njit(boundscheck=True)(function) if keeps_njit else function
-
-
 def pickled_whole(function: Callable[..., object], keeps_njit: bool = True) -> bytes:
     """Pickle a function by value, even if it can be imported.
 
@@ -36,10 +34,12 @@ def pickled_whole(function: Callable[..., object], keeps_njit: bool = True) -> b
     function that has yet to be compiled, or without `keeps_njit` as plain Python.
     """
 
+    decorate = functools.partial(numba.njit, boundscheck=True) if keeps_njit else copy.copy
+
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, part: object) -> object:
             if is_jitted(part):
-                return _decorated, (_by_value(part.py_func), keeps_njit)  # type: ignore[attr-defined]
+                return decorate, (_by_value(part.py_func),)  # type: ignore[attr-defined]
             return super().reducer_override(part)
 
     with io.BytesIO() as file:

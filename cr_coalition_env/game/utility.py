@@ -152,7 +152,7 @@ class Utility:
         function = pickled_whole(self.function)
         trial = None if self.per_coalition else on_trial(_in_python(self.function))
         kind = self.per_coalition, self.uses_rates
-        return _unpickled, (function, self.unit, self.name, trial, *kind)
+        return unpickled, (function, self.unit, self.name, trial, *kind)
 
 
 def _without_njit(function: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
@@ -208,7 +208,7 @@ def check_rate_settings(utility: Utility, config: Config) -> None:
             )
 
 
-def _unpickled(
+def unpickled(
     function: bytes,
     unit: str,
     name: str,

@@ -10,14 +10,13 @@ import numpy as np
 
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
-from cr_coalition_env.game import idle
 from cr_coalition_env.game.game import Game, config_for
 from cr_coalition_env.game.partition import PartitionLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility, check_rate_settings
 from cr_coalition_env.radio import dynamics as our_dynamics
 from cr_coalition_env.radio.network import Network, NetworkBatch, checked_network, draw_networks
 from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weights
-from cr_coalition_env.scenarios import combine, for_drawing
+from cr_coalition_env.scenarios import SCENARIOS, combine, for_drawing
 
 
 class NetworkMaker(Protocol):
@@ -26,6 +25,7 @@ class NetworkMaker(Protocol):
     def networks_for(self, config: Config) -> Network | Sequence[Network]: ...
 
 
+_OUR_DYNAMICS = ("speed_kmh", "traffic_every_s", "fading_every_s")
 Draw = Callable[[np.random.Generator], Network]
 Networks = Network | Sequence[Network] | Draw | NetworkMaker | None
 Dynamics = Callable[[Network, int, np.random.Generator], Network] | None
@@ -48,14 +48,11 @@ class World:
         networks: The given networks. There are none if networks are drawn.
         utility: The `Utility` in force.
         channel_weights: Your function in place of eq. (1), or None.
-        idle: The settings that were asked for and have no effect, each with the reason.
 
     Examples:
         >>> cr.evaluation.World(scenario="mobile", n_sus=6).config.speed_kmh
         36.0
     """
-
-    channel_weights: ChannelWeights = None
 
     def __init__(
         self,
@@ -89,10 +86,38 @@ class World:
             self._take(network, config, settings)
         check_rate_settings(self.utility, self.config)
         self.scenario = str(settings["scenario"]) if settings.get("scenario") else None
-        self.idle = {} if dynamics is None else idle.under_own_dynamics(self.config)
-        if network is not None:
-            self.idle |= idle.on_given_networks(self, network, config, settings)
-        idle.warn(self)
+        self._check_in_effect(network, config, settings)
+
+    def _check_in_effect(
+        self, network: Networks, given: Config | None, settings: Mapping[str, object]
+    ) -> None:
+        """Refuse a setting that was asked for, and that the rest leaves without effect."""
+        config, usual = self.config, SCENARIOS["paper"].replace(n_channels=self.config.n_channels)
+        causes = {}
+        if self.dynamics is not None:
+            causes = dict.fromkeys((*_OUR_DYNAMICS, "period_s"), "dynamics is given")
+        if "consent_rule" in settings and not config.consent:
+            causes["consent_rule"] = "consent is False"
+        # Given networks override what a config or a scenario says about drawing them.
+        is_used = {
+            "area_m": config.speed_kmh,
+            "path_loss_exponent": config.speed_kmh or config.fading_every_s,
+            "known_per_su": self.networks
+            and all((each.known.sum(1) == config.known_per_su).all() for each in self.networks),
+        }
+        for name in [name for name in is_used if name in settings and not is_used[name]]:
+            if hasattr(network, "networks_for"):
+                others = for_drawing(given, {**settings, name: getattr(usual, name)})
+                if not any(np.ravel(np.array(network.networks_for(others)) == self.networks)):
+                    continue
+            if network is not None:
+                causes[name] = "a network is given"
+        for name, cause in causes.items():
+            if (value := getattr(config, name)) != (default := getattr(usual, name)):
+                raise ValueError(
+                    f"{name} is {value!r}, which has no effect, since {cause}; leave it at "
+                    f"{default!r}"
+                )
 
     def _take(self, given: object, config: Config | None, settings: Mapping[str, object]) -> None:
         named = {"network": given}
@@ -215,13 +240,16 @@ class World:
             raise ModelError(f"{what}: {error}") from None
         return network
 
-    def notes(self) -> list[str]:
-        """Say which of the changed settings had no effect, since a report's heading names them.
-
-        Returns:
-            A sentence for each.
-        """
-        return idle.notes(self.config, self.idle, has_own_dynamics=self.dynamics is not None)
+    def check_changes_in_time(self) -> None:
+        """Refuse a network that is to change, if an episode ends before its first change."""
+        config = self.config
+        if self.changes_with_time and config.max_cycles <= config.slots_per_period:
+            name = next((name for name in _OUR_DYNAMICS if getattr(config, name)), "dynamics")
+            raise ValueError(
+                f"{name} has no effect, since an episode ends within its first period; max_cycles "
+                f"is {config.max_cycles}, and must exceed slots_per_period, which is "
+                f"{config.slots_per_period}"
+            )
 
 
 def game_of(

@@ -18,8 +18,7 @@ from cr_coalition_env.episode.batch import Position
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.generators import GeneratorsState
 from cr_coalition_env.episode.pickling import GameState, Networks, pickled
-from cr_coalition_env.game.game import Game
-from cr_coalition_env.radio.weights import weights_of
+from cr_coalition_env.game.world import World
 
 State = dict[str, Any]  # the attributes of an object that no longer has a class to describe it
 Migration = Callable[[Any], Any]
@@ -115,7 +114,6 @@ def _engine(state: GameState | bytes) -> GameState:
             uncounted = {"enquiries": np.zeros_like(arrays["leaders"])}
             past_slots.append((_networks(networks), uncounted | arrays))
     return GameState(
-        format_version=1,
         rules=pickled((old["world"], old["config"], old["_linked"].as_linked, logged)),
         copies=copies,
         threads=len(old["_games_by_thread"]),
@@ -159,9 +157,7 @@ def _config(state: State) -> State:
     return state | {"__dict__": vars(Config()) | state["__dict__"]}
 
 
-@migrates(Game)
-def _game(state: State) -> State:
-    if "_fingerprint" not in state:  # 0.2.0
-        state["_fingerprint"] = state["_linked"].fingerprint()
-        state |= {"_channel_weights": None, "_weights": weights_of(state["_network"], None)}
-    return state
+@migrates(World)
+def _world(state: State) -> State:
+    state.pop("idle", None)  # up to 0.4.0
+    return {"channel_weights": None} | state

@@ -14,7 +14,7 @@ class LinkedUtility:
         self.as_linked = utility
 
 
-vars(_module)["LinkedUtility"] = LinkedUtility
+vars(_module).update(LinkedUtility=LinkedUtility, _unpickled=_module.unpickled)
 
 
 @migrates(Game)

@@ -4,7 +4,7 @@ import copy
 import functools
 import lzma
 import pickle
-import pickletools
+import re
 
 import numpy as np
 import pytest
@@ -66,19 +66,26 @@ def test_a_copy_made_at_any_step_goes_on_bit_for_bit(view, game):
                 assert_same(now, then, 0)
 
 
-def test_a_pickle_names_no_class_of_the_compiled_model():
-    data = pickle.dumps(pickled.used("vector_env", "costly", 3))
-    texts = [argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)]
-    assert "format_version" in texts
-    for inner in (b".arrays", b"episode.rules", b"episode.infos", b"Monitor", b"NetworkBatch"):
-        assert inner not in data
+@pytest.mark.parametrize("utility", [None, own_code.compiled])
+@pytest.mark.parametrize("view", [view for view in pickled.VIEWS if "among" not in view])
+def test_a_pickle_names_one_function_of_ours(view, utility):
+    stay = cr.per_su(dict.fromkeys(range(pickled.N_SUS), own_code.greedy))
+    others = {"others": stay} if view == "SingleSU" else {}
+    network = cr.Network.random(cr.Config(n_sus=pickled.N_SUS), 0)
+    env = pickled.VIEWS[view](network=network, utility=utility, metrics=True, **others)
+    env.reset(seed=0)
+    pickled.step(env, np.random.default_rng(0))
+    data = pickle.dumps(env.unwrapped)
+    modules = set(re.findall(rb"cr_coalition_env\.[a-z_.]+", data))
+    entry_points = {b"cr_coalition_env.envs.single_agent"}  # Gymnasium's `spec` holds it as text
+    assert modules - entry_points == {b"cr_coalition_env.stored.names"}
 
 
 def test_a_pickle_of_a_later_format_asks_for_an_upgrade(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("cr_coalition_env.episode.pickling.FORMAT_VERSION", 2)
+        patch.setattr("cr_coalition_env.stored.names.FORMAT_VERSION", 3)
         data = pickle.dumps(cr.env())
-    with pytest.raises(ValueError, match=r"format_version is 2.*upgrade"):
+    with pytest.raises(ValueError, match=r"format_version is 3.*upgrade"):
         pickle.loads(data)
 
 

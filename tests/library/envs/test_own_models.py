@@ -98,7 +98,7 @@ def test_what_they_return_is_checked(models, message):
 def test_settings_that_would_be_lost_get_a_warning():
     with pytest.warns(match="the given θ will be drawn anew"):
         cr.env(availability=[0.5] * 14, scenario="changing-traffic")
-    with pytest.warns(match="speed_kmh has no effect"):
+    with pytest.raises(ValueError, match=r"speed_kmh is .* no effect"):
         cr.env(dynamics=fade, scenario="mobile")
 
 

@@ -8,7 +8,6 @@ import pytest
 from gymnasium.wrappers import TimeLimit
 
 import cr_coalition_env as cr
-from cr_coalition_env.evaluation import Report
 from tests.library.evaluation import kinds
 
 NETWORKS = [cr.Network.random(cr.Config(n_sus=4), seed) for seed in range(6)]
@@ -38,7 +37,7 @@ def test_a_noisy_observation_is_read_only_if_it_is_declared(kind, deviation):
 
 
 @pytest.mark.parametrize("name", ["cr_coalition/Central-v0", "cr_coalition/SingleSU-v0"])
-def test_a_time_limit_past_the_last_slot_is_warned_of(name, recwarn):
+def test_a_time_limit_past_the_last_slot_is_refused(name, recwarn):
     gymnasium.make(name, max_episode_steps=50, max_cycles=50).reset()
     gymnasium.make(name, max_episode_steps=5).reset()
     assert [str(each.message) for each in recwarn if "max_cycles" in str(each.message)] == []
@@ -47,7 +46,7 @@ def test_a_time_limit_past_the_last_slot_is_warned_of(name, recwarn):
         TimeLimit(gymnasium.make(name), 50),
         gymnasium.make_vec(name, 2, max_episode_steps=50),
     ):
-        with pytest.warns(UserWarning, match="Give max_cycles=50"):
+        with pytest.raises(ValueError, match="Give max_cycles=50"):
             env.reset(seed=0)
 
 
@@ -117,19 +116,32 @@ def test_gymnasiums_set_attr_reaches_the_settings():
         ({"path_loss_exponent": [2, 3]}, {}),
         ({"area_m": [3000, 5000]}, {}),
         ({"known_per_su": [3, 6]}, {}),
-        ({"scenario": ["paper", "crowded"]}, {}),
         ({"speed_kmh": [0, 9]}, {"dynamics": lambda network, period, rng: network}),
     ],
 )
-def test_a_setting_without_effect_is_warned_of(over, more):
-    with pytest.warns(UserWarning, match="has no effect"):
-        assert "had no effect, since" in str(sweep(over, network=NETWORKS, **more))
+def test_a_setting_without_effect_is_refused(over, more):
     ((name, values),) = over.items()
-    setting = {name: next(value for value in values if value not in (3, 3000, "paper", 0))}
+    cause = f"{name} is .*, which has no effect"
+    with pytest.raises(ValueError, match=cause):
+        sweep(over, network=NETWORKS, **more)
+    setting = {name: next(value for value in values if value not in (3, 3000, 0))}
     for use in (functools.partial(evaluate, 1), cr.parallel_env, cr.vector_env):
-        with pytest.warns(UserWarning, match="has no effect"):
-            result = use(network=NETWORKS, **setting, **more)
-        assert not isinstance(result, Report) or "had no effect, since" in str(result)
+        with pytest.raises(ValueError, match=cause):
+            use(network=NETWORKS, **setting, **more)
+
+
+def test_a_rule_of_consent_needs_consent():
+    with pytest.raises(ValueError, match="consent_rule is 'total', which has no effect"):
+        cr.env(consent=False, consent_rule="total")
+    assert not cr.env(scenario="earlier-held-total", consent=False).config.consent
+
+
+def test_a_network_overrides_what_a_config_or_a_scenario_would_draw():
+    config = cr.Config(area_m=500, known_per_su=2)
+    network = cr.Network.random(config, 0)
+    env = cr.env(config, scenario="crowded", network=network, known_per_su=2)
+    env.reset()
+    assert (env.config.n_sus, env.network) == (10, network)
 
 
 @pytest.mark.filterwarnings("error")
@@ -143,5 +155,6 @@ def test_a_setting_that_moves_a_given_network_may_be_swept():
     )
 
 
-def test_dynamics_that_never_come_into_play_are_noted():
-    assert "speed_kmh had no effect, since an episode ends" in str(evaluate(1, speed_kmh=9))
+def test_dynamics_that_never_come_into_play_are_refused():
+    with pytest.raises(ValueError, match="speed_kmh has no effect, since an episode ends"):
+        evaluate(1, speed_kmh=9)
