@@ -57,7 +57,7 @@ def _setting(name: str) -> property:
         view._engine.adjust(view.config.model_copy(update={name: value}))
 
     words = f"The setting `{name}`, which you can assign while the environment is in use."
-    return property(read, change, doc=words if name in ADJUSTABLE else "")
+    return property(read, change, doc=words if name in ADJUSTABLE else ":meta private:")
 
 
 class Adjustable:

@@ -151,8 +151,7 @@ class Point:
     ) -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
-        world.check_changes_in_time()
-        self._notes = comparison.notes_on(world)
+        self._notes = world.notes() + comparison.notes_on(world)
         conditions = Conditions(
             world, comparison.mode, comparison.seed, comparison.metrics, lasting=comparison.lasting
         )

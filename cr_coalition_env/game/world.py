@@ -240,16 +240,25 @@ class World:
             raise ModelError(f"{what}: {error}") from None
         return network
 
-    def check_changes_in_time(self) -> None:
-        """Refuse a network that is to change, if an episode ends before its first change."""
-        config = self.config
-        if self.changes_with_time and config.max_cycles <= config.slots_per_period:
-            name = next((name for name in _OUR_DYNAMICS if getattr(config, name)), "dynamics")
-            raise ValueError(
-                f"{name} has no effect, since an episode ends within its first period; max_cycles "
-                f"is {config.max_cycles}, and must exceed slots_per_period, which is "
-                f"{config.slots_per_period}"
-            )
+    def notes(self) -> list[str]:
+        """Check, for a comparison, that a network that is to change does so within an episode.
+
+        Returns:
+            A sentence for each change of the scenario that a shorter `max_cycles` leaves out.
+        """
+        config, scenario = self.config, SCENARIOS[self.scenario or "paper"]
+        if config.max_cycles > config.slots_per_period:
+            return []
+        cause = (
+            f"an episode of max_cycles={config.max_cycles} ends within its first period of "
+            f"slots_per_period={config.slots_per_period}"
+        )
+        changes = [name for name in _OUR_DYNAMICS if getattr(config, name)]
+        own = [name for name in changes if getattr(config, name) != getattr(scenario, name)]
+        if own or self.dynamics is not None:
+            name = own[0] if own else "dynamics"
+            raise ValueError(f"{name} has no effect, since {cause}; raise max_cycles")
+        return [f"{name} had no effect, since {cause}." for name in changes]
 
 
 def game_of(

@@ -211,7 +211,8 @@ def _():
 @call("evaluate: under the Parallel rules, on a moving network")
 def _():
     policies = shipped("random", "switch-rule", "learned") | {"own": last_allowed}
-    return scores(cr.evaluate(policies, 3, 7, mode="parallel", speed_kmh=99, **SMALL))
+    # These episodes end before the SUs' first step, which a comparison allows only to a scenario.
+    return scores(cr.evaluate(policies, 3, 7, mode="parallel", scenario="mobile", **SMALL))
 
 
 class Remembers:

@@ -20,10 +20,11 @@ def python(code, **keywords):
 
 
 def test_importing_loads_no_heavy_library():
+    heavy = "matplotlib torch dask distributed scipy.stats pandas chardet clevercsv pymap3d"
     loaded = python(
         "import sys, cr_coalition_env, baselines.cli; print(*sys.modules)", check=True
     ).stdout.split()
-    assert not {"matplotlib", "torch", "dask", "distributed", "scipy.stats"} & set(loaded)
+    assert not {*heavy.split()} & set(loaded)
 
 
 def imports():

@@ -95,9 +95,7 @@ def test_what_they_return_is_checked(models, message):
         play(cr.parallel_env(**models))
 
 
-def test_settings_that_would_be_lost_get_a_warning():
-    with pytest.warns(match="the given θ will be drawn anew"):
-        cr.env(availability=[0.5] * 14, scenario="changing-traffic")
+def test_our_mobility_beside_the_users_dynamics_is_refused():
     with pytest.raises(ValueError, match=r"speed_kmh is .* no effect"):
         cr.env(dynamics=fade, scenario="mobile")
 

@@ -116,7 +116,10 @@ def test_gymnasiums_set_attr_reaches_the_settings():
         ({"path_loss_exponent": [2, 3]}, {}),
         ({"area_m": [3000, 5000]}, {}),
         ({"known_per_su": [3, 6]}, {}),
-        ({"speed_kmh": [0, 9]}, {"dynamics": lambda network, period, rng: network}),
+        (
+            {"speed_kmh": [0, 9]},
+            {"dynamics": lambda network, period, rng: network, "slots_per_period": 1},
+        ),
     ],
 )
 def test_a_setting_without_effect_is_refused(over, more):
@@ -156,5 +159,6 @@ def test_a_setting_that_moves_a_given_network_may_be_swept():
 
 
 def test_dynamics_that_never_come_into_play_are_refused():
-    with pytest.raises(ValueError, match="speed_kmh has no effect, since an episode ends"):
+    with pytest.raises(ValueError, match="speed_kmh has no effect, since an episode of"):
         evaluate(1, speed_kmh=9)
+    assert "speed_kmh had no effect" in str(evaluate(1, scenario="mobile"))

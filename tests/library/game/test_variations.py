@@ -162,8 +162,9 @@ def test_negative_shares_stay_in_the_space_and_out_of_the_fair_optimum():
     assert payoffs.min() < 0
     best = np.log(payoffs[payoffs.min(axis=1) > 0]).sum(axis=1).max()
     assert np.log(game.payoffs(baselines.optimal_partition(game, 1))).sum() == pytest.approx(best)
-    with pytest.warns(UserWarning, match="negative share"):
-        cr.env(scenario="shared", reward_fairness=1)
+    with pytest.raises(ValueError, match="with negative utilities it must be 0"):
+        fair = cr.parallel_env(scenario="shared", reward_fairness=1, max_cycles=3)
+        [play(fair, seed) for seed in range(10)]
 
 
 @pytest.mark.parametrize("same", [{"max_power_w": [0.01] * 10}, {"channel_weights": equation_1}])
