@@ -87,7 +87,9 @@ def takes(
         ]
         has_settings = hints.keys() >= Config.model_fields.keys()
         shown = [*own, *shared, *[rest] * has_settings]
-        vars(checked)["__signature__"] = signature.replace(parameters=shown)
+        # Spelt out in full, the types would make `help` unreadable.
+        untyped = [each.replace(annotation=each.empty) for each in shown]
+        vars(checked)["__signature__"] = signature.replace(parameters=untyped)
         if function.__doc__:
             lines = {name: keyword.description for name, keyword in declared.items()}
             if has_settings:

@@ -31,7 +31,13 @@ _RATE_SETTINGS = (
 class Coalition:
     """One coalition, as a utility with `per_coalition=True` is given it. It is read-only.
 
-    To try your function by itself, make one from these same four values.
+    To try your function by itself, make one.
+
+    Args:
+        members: The members' numbers, in ascending order.
+        network: The whole `Network`.
+        capacity: Each member's mean rate, or None if the rates are not computed.
+        sensing_time: Each member's mean share of the slot spent in sensing.
 
     Examples:
         >>> network = cr.Network.random(seed=0)

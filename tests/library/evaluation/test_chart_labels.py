@@ -70,7 +70,7 @@ def test_letters_that_the_font_lacks_are_shown_as_codes(tmp_path):
 
     dynamics.__name__ = dynamics.__qualname__ = "移动"
     report = baselines.compare(
-        {"方法": "random", "αβ": "pareto"}, n_sus=3, dynamics=dynamics, **QUICK
+        {"方法": "random", "αβ": "pareto"}, n_sus=3, dynamics=dynamics, slots_per_period=1, **QUICK
     )
     figure = report.figure("difference")
     figure.savefig(tmp_path / "own.png")
