@@ -132,15 +132,25 @@ def find_header(source: str, rows: list[Row], wanted: Wanted) -> tuple[Row | Non
         header = first
     if header is None:
         return (first, first.line + 1) if wanted.header else (None, first.line)
-    return _with_units(header, [row for row in candidates if not row.is_comment], valued)
+    return _with_units(header, [row for row in above if not row.is_comment], valued)
 
 
 def _with_units(header: Row, rows: list[Row], places: Collection[int]) -> tuple[Row, int]:
     """Join a row of names and the row of units below it, if the header is one of such a pair."""
     for names, units in itertools.pairwise(rows):
-        cells = [units.cells[place] for place in places if kind_of(units.cells[place]) != "gap"]
-        if header in (names, units) and cells and all(map(_UNIT.fullmatch, cells)):
-            pairs = zip(names.cells, units.cells, strict=False)
-            joined = [f"{a} {b}" if _UNIT.fullmatch(b) and b[:2] != "dB" else a for a, b in pairs]
-            return Row(names.line, joined), units.line + 1
+        cells = [
+            c for place, c in enumerate(units.cells) if place in places and kind_of(c) != "gap"
+        ]
+        is_pair = header in (names, units) and names.width >= units.width
+        if is_pair and cells and all(map(_UNIT.fullmatch, cells)):
+            pairs = zip(
+                names.cells, itertools.chain(units.cells, itertools.repeat("")), strict=False
+            )
+            return Row(names.line, [*itertools.starmap(_with_unit, pairs)]), units.line + 1
     return header, header.line + 1
+
+
+def _with_unit(name: str, unit: str) -> str:
+    word = plain_name(unit)
+    is_needed = _UNIT.fullmatch(unit) and not word.startswith("db")
+    return f"{name} {unit}" if is_needed and not plain_name(name).endswith(f"_{word}") else name

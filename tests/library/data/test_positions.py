@@ -29,6 +29,7 @@ FRAME = pd.DataFrame({"who": ["a", "b"], "E": [0.1, 0.3], "N": [0.2, -0.05], "ch
         ("Survey,,\nname,x,y\n-,km,km\na,0.1,0.2\nb,0.3,-0.05", {}),
         ("node name   x (m)   y (m)\n---------   -----   -----\na   100   200\nb   300   -50", {}),
         ("Survey,May,roof\nsite,e,n\na,100,200\nb,300,-50", {"columns": ["e", "n"]}),
+        ("su,x_m,y_m,known\n-,m,m,\n0,100,200,0 1\n1,300,-50,2 3", {}),
         ("100 200\n300 -50", {"header": False}),
         ("7,200,100\n8,-50,300", {"columns": [2, 1]}),
         ("0,1\n100,200\n300,-50", {"columns": [0, 1], "header": True}),
