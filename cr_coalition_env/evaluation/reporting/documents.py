@@ -38,6 +38,7 @@ def draw(charts: Mapping[str, Chart], name: str) -> "ChartFigure":
 def _write_chart(folder: Path, name: str, chart: Chart, label: str) -> Picture:
     """Write a chart as PNG, and as PDF and LaTeX, where the caption is the document's own text."""
     figure = chart.draw()
+    figure.fix_layout()
     write_figure(folder / f"{name}.png", figure)
     box = figure.without_caption()
     write_figure(folder / f"{name}.pdf", figure, box)

@@ -14,8 +14,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.layout_engine import LayoutEngine
 from matplotlib.transforms import Bbox
 from numpy.typing import ArrayLike
 
@@ -79,10 +81,19 @@ class ChartFigure(Figure):
         self.savefig(picture := io.BytesIO(), format="png", dpi=150)
         return picture.getvalue()
 
+    def fix_layout(self) -> None:
+        """Lay the chart out once, for all the files that it is saved to."""
+        with _drawing_style(keeps_formats=False):
+            self.set_dpi(matplotlib.rcParams["savefig.dpi"])
+            for axis in (axis for axes in self.axes for axis in (axes.xaxis, axes.yaxis)):
+                if not axis.get_label_text():  # or every tick is measured again, to place nothing
+                    axis.set_label_coords(0.5, 0.5)
+            cast(LayoutEngine, self.get_layout_engine()).execute(self)
+            self.set_layout_engine(None)
+
     @chart_style()
     def without_caption(self) -> Bbox:
-        """Take the caption off, leave the rest in its place, and give the box around that."""
-        self.set_layout_engine(None)
+        """Take the caption off, and give the box around the rest."""
         self.suptitle("")
         return cast(Bbox, self.get_tightbbox()).padded(0.02)
 
@@ -169,10 +180,19 @@ def plot_intervals(
     axes: Axes, names: Sequence[str], marks: Sequence[tuple[Estimate, str, bool]], scale: float = 1
 ) -> None:
     """Draw a row for each name, with a mark: its estimate, its colour, and whether it is open."""
+    rows, colours = range(len(marks)), [colour for _, colour, _ in marks]
+    faces = ["white" if is_open else colour for _, colour, is_open in marks]
+    value, low, high = scale * np.array([mark[0] for mark in marks], float).reshape(-1, 3).T
+    # One artist for all rows is drawn much faster than a grid line or a mark for each.
+    guides = LineCollection([[(0, row), (1, row)] for row in rows], colors="#ebebeb", lw=0.8)
+    guides.set(transform=axes.get_yaxis_transform(), zorder=1)
+    axes.add_collection(guides, autolim=False)
     axes.axvline(0, color="black", lw=0.8)
-    for row, (estimate, colour, is_open) in enumerate(marks):
-        value, low, high = scale * np.array(estimate, float)
-        axes.hlines(row, low, high, color=colour, lw=1.3)
-        axes.plot(value, row, "o", color=colour, mfc="white" if is_open else colour, ms=3)
-    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.hlines(rows, low, high, colors=colours, lw=1.3)
+    axes.scatter(value, rows, s=9, facecolors=faces, edgecolors=colours, lw=1, zorder=3)
+    axes.yaxis.grid(False)
+    if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+        axes.set_yticks(rows, names, parse_math=False)
+    else:
+        axes.yaxis.set_visible(False)
     axes.set_ylim(max(1, len(names)) - 0.5, -0.5)

@@ -171,9 +171,10 @@ def test_the_first_figure_shows_each_difference_with_its_interval(tmp_path):
     names = [label.get_text() for label in axes.get_yticklabels()]
     assert names == ["non-cooperative", "random", "local-welfare"]
     assert axes.lines[0].get_xdata() == [0, 0]
-    for name, point, bar in zip(names, axes.lines[1:], axes.collections, strict=True):
-        drawn = *point.get_xdata(), *bar.get_segments()[0][:, 0]
-        assert drawn == report.summary[name]["difference"]
+    _, bars, points = axes.collections
+    for row, name in enumerate(names):
+        drawn = np.vstack([points.get_offsets()[row], bars.get_segments()[row]])
+        assert drawn.tolist() == [[x, row] for x in report.summary[name]["difference"]]
     with pytest.raises(ValueError, match="Allowed: difference, payoff-and-fairness"):
         report.figure("other")
     sweep({"n_sus": [2, 3]}).save(tmp_path / "s.json")
