@@ -4,6 +4,7 @@ Blocks hold plain text, which may be a user's. text.py, page.py and latex.py eac
 escape that text as their format needs.
 """
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -37,10 +38,10 @@ def cell_of(estimate: Estimate, style: str, as_margin: bool = False) -> Cell:
     if interval is None:
         return Cell(text, reason=estimate.reason)
     low, high = interval
-    numbers = [max(value - low, high - value)] if as_margin else [low, high]
-    # A bound of -0.0 keeps its sign, since the verdict depends on it.
-    bounds = ", ".join(format(each, style.replace("z", "")).strip("+%") for each in numbers)
-    return Cell(text, f"±{bounds}" if as_margin else f"[{bounds}]")
+    style = style.replace("z", "")  # a bound of -0.0 keeps its sign, on which the verdict depends
+    if as_margin:
+        return Cell(text, f"±{format(max(value - low, high - value), style).strip('+%')}")
+    return Cell(text, f"[{format(low, style).strip('+%')}, {format(high, style).strip('+%')}]")
 
 
 class Table(NamedTuple):
@@ -53,9 +54,12 @@ class Table(NamedTuple):
     minor_columns: Sequence[Collection[int]] = ()
     label: str = ""  # for LaTeX
 
-    def is_text(self, column: int) -> bool:
-        has_numbers = any(letter.isdigit() for row in self.rows for letter in row[column].text)
-        return column < self.name_columns or not has_numbers
+    @property
+    def text_columns(self) -> list[int]:
+        """The columns of names, and those that hold no number."""
+        rest = range(self.name_columns, len(self.header))
+        words = [at for at in rest if not any(re.search(r"\d", row[at].text) for row in self.rows)]
+        return [*range(self.name_columns), *words]
 
     @property
     def all_notes(self) -> list[str]:
@@ -132,4 +136,6 @@ def arranged(
 
 def printable(text: str) -> str:
     """Put a text on one line, with no control character for a terminal to obey."""
+    if text.isprintable():
+        return text
     return "".join(letter if letter.isprintable() else " " for letter in text)

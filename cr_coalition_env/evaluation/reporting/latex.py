@@ -110,11 +110,13 @@ def _table(table: Table) -> list[str]:
     parts = list(_parts(table, note))
     lines = ["% cr-coalition-table, format_version 1"]
     for number, part in enumerate(parts, 1):
-        label, title, below = f"tab:{table.label}", escaped(table.title), escaped(note)
+        label, title = f"tab:{table.label}", escaped(table.title)
         if number > 1:
             label, title = f"{label}-{number}", rf"Table~\ref{{{label}}}, continued."
         if number < len(parts):
             below = rf"The note is under Table~\ref{{tab:{table.label}-{len(parts)}}}."
+        else:
+            below = escaped(note)
         lines += [
             r"\begingroup",
             *_tabular(part),

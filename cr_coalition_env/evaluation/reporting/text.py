@@ -21,6 +21,8 @@ _WIDTH = 100
 
 def _for_the_console(text: str) -> str:
     """Spell out the letters that standard output cannot encode, as φ in a Windows code page."""
+    if text.isascii():
+        return printable(text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     spelt = {}
     for letter in set(text):
@@ -35,7 +37,7 @@ def _grid(table: Table, columns: Collection[int]) -> list[str]:
     # As a row, the header gets no padding, so that the six tasks fit one terminal.
     cells = [[*map(Cell, table.header)], *table.rows]
     rows = [[_for_the_console(str(row[column])) for column in columns] for row in cells]
-    sides = ["left" if table.is_text(column) else "right" for column in columns]
+    sides = ["left" if column in table.text_columns else "right" for column in columns]
     rule, header, *rest, _ = tabulate(rows, disable_numparse=True, colalign=sides).splitlines()
     return [header, rule, *rest]
 
