@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import cr_coalition_env as cr
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.entries import TaskRecord
-from baselines.benchmarking.standings import Row, Standings, lead, overall
+from baselines.benchmarking.standings import Row, Standings, leads
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.evaluation.reporting import statistics
 from cr_coalition_env.evaluation.reporting.blocks import (
@@ -61,7 +61,7 @@ def _score(record: TaskRecord) -> Cell:
 
 
 def _overall(standings: Standings, row: Row) -> Cell:
-    return _ZERO if row is standings.switch_rule else percent(overall(row, standings.tasks))
+    return _ZERO if row is standings.switch_rule else percent(standings.overall(row))
 
 
 def heading(standings: Standings) -> str:
@@ -69,8 +69,8 @@ def heading(standings: Standings) -> str:
     return f"The cr-coalition-env {cr.__version__} benchmark: {tasks}."
 
 
-def _verdict(row: Row, rival: Row, task: str) -> str:
-    estimate = lead(row, rival, task)
+def _verdict(standings: Standings, row: Row, rival: Row, task: str) -> str:
+    estimate = standings.lead(row, rival, task)
     if estimate.value is None:
         return f"not compared with {shown_name(rival)}, because {estimate.reason}"
     words = _OF_A_LEAD[2] if estimate.value == 0 else judged(estimate, _OF_A_LEAD)
@@ -91,7 +91,7 @@ def _answer_in(standings: Standings, row: Row, task: str) -> str:
         place = "no rank"
     if row is standings.against:
         return place
-    return f"{place}; {_verdict(row, standings.rival_of(row, task), task)}"
+    return f"{place}; {_verdict(standings, row, standings.rival_of(row, task), task)}"
 
 
 def _answers(standings: Standings) -> Iterator[Terms]:
@@ -106,7 +106,7 @@ def _answers(standings: Standings) -> Iterator[Terms]:
         rows = [row for row in standings.own if row.is_ranked(task)]
         if len(rows) > 1:
             first, second, *_ = sorted(rows, key=lambda row: -row.mean(task))
-            between[task] = f"{shown_name(first)} is {_verdict(first, second, task)}"
+            between[task] = f"{shown_name(first)} is {_verdict(standings, first, second, task)}"
     yield Terms("The best two of these rows", between)
 
 
@@ -117,7 +117,7 @@ def _lead_cell(standings: Standings, row: Row, task: str) -> Cell:
         return _CANNOT_PLAY
     if row is standings.switch_rule:
         return _score(record)
-    return percent(lead(row, standings.switch_rule, task))
+    return percent(standings.lead(row, standings.switch_rule, task))
 
 
 def by_comparability(standings: Standings, rows: Sequence[Row]) -> Iterator[tuple[str, list[Row]]]:
@@ -176,7 +176,7 @@ def ranked_tables(standings: Standings) -> Choice:
     if standings.shows_overall:
         cells, ranked = [], Counter[str]()
         for row in standings.in_order(rows):
-            if overall(row, standings.tasks).value is None:
+            if standings.overall(row).value is None:
                 continue
             policy_class = row.class_in(standings.tasks)
             has_rank = row is standings.switch_rule or all(
@@ -204,15 +204,13 @@ def ranked_tables(standings: Standings) -> Choice:
 
 def _head_to_head(standings: Standings) -> Iterator[Table]:
     """Tabulate the lead of each of the user's rows over every other row."""
+    rows = standings.in_order(standings.own + standings.published)
+    names = {row: Cell(shown_name(row)) for row in rows}
     for row in standings.own:
-        tasks = [task for task in standings.tasks if row.record(task)]
-        rivals = [
-            rival
-            for rival in standings.in_order(standings.own + standings.published)
-            if rival is not row and any(map(rival.record, tasks))
-        ]
-        cells = [[Cell(shown_name(r)), *(percent(lead(row, r, t)) for t in tasks)] for r in rivals]
-        if tasks:
+        if tasks := [task for task in standings.tasks if row.record(task)]:
+            rivals = [other for other in rows if other is not row and any(map(other.record, tasks))]
+            by_rival = zip(rivals, *(leads(row, rivals, task) for task in tasks), strict=True)
+            cells = [[names[rival], *map(percent, estimates)] for rival, *estimates in by_rival]
             yield Table(f"The paired lead of {shown_name(row)}", ["over", *tasks], cells)
 
 

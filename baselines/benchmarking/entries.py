@@ -81,6 +81,15 @@ class TaskRecord(BaseModel):
         """The scores, as (runs, networks), with NaN where one is undefined."""
         return np.array(self.scores, float)
 
+    @functools.cached_property
+    def sorted_runs(self) -> np.ndarray:
+        """The same, sorted so that not even rounding depends on the order of the runs."""
+        return np.array(sorted(self.array.tolist()))
+
+    @functools.cached_property
+    def mean(self) -> float:
+        return float(self.array.mean())
+
 
 class Entry(BaseModel):
     model_config = _STRICT
@@ -194,7 +203,8 @@ def merged(found: Iterable[tuple[object, Entry]]) -> list[Entry]:
         first = entries.get(entry.name, entry)
         for task, record in entry.tasks.items():
             other_source = sources.setdefault((entry.name, task), source)
-            if _outcome(first.tasks.get(task, record)) != _outcome(record):
+            other = first.tasks.get(task, record)
+            if other is not record and _outcome(other) != _outcome(record):
                 raise ValueError(
                     f"{source} and {other_source} hold different entries named {entry.name!r} for "
                     f"the task {task}; leave one out, or change the name in one of the files"

@@ -1,7 +1,7 @@
 """The scorecard's figures, each as wide as a journal's column, with a panel for each task."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,22 +9,29 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from baselines.benchmarking.display import heading, name_for_a_paper, name_with_remarks
-from baselines.benchmarking.standings import Row, Standings, lead
+from baselines.benchmarking.standings import Row, Standings, as_names
 from baselines.benchmarking.tasks import EPISODES
 from cr_coalition_env.evaluation.reporting import plotting
 from cr_coalition_env.evaluation.reporting.documents import Chart
 from cr_coalition_env.evaluation.reporting.plotting import BLUE, ChartFigure, chart_style
 
 _RED = "#c0392b"
+_MOST_OWN_ROWS = 20  # a figure with more cannot be read once it is shrunk to a page
 
 
-def charts_of(standings: Standings, rows: Sequence[Row]) -> dict[str, Chart]:
-    rows = [row for row in rows if row is not standings.switch_rule]
+def charts_of(standings: Standings, names: Iterable[str] | None) -> dict[str, Chart]:
+    """List the charts of the rows with these names, or else of the usual ones."""
+    names, remark = as_names(names), ""
+    rows = [row for row in standings.for_a_paper(names) if row is not standings.switch_rule]
+    own = [row for row in rows if not row.is_published]
+    if not names and (hidden := {*own[_MOST_OWN_ROWS:]} - {standings.against}):
+        rows = [row for row in rows if row not in hidden]
+        remark = f" The last {len(hidden)} of our {len(own)} rows, by class and score, are omitted."
     title = "Lead over the switch rule in each task"
-    found = {"scorecard": Chart(title, partial(_leads, standings, rows))}
+    found = {"scorecard": Chart(title, partial(_leads, standings, rows, remark))}
     tasks = [task for task in standings.tasks if any(_curves_of(row, task) for row in rows)]
     if tasks:
-        found["curves"] = Chart("Learning curves", partial(_curves, standings, rows, tasks))
+        found["curves"] = Chart("Learning curves", partial(_curves, standings, rows, tasks, remark))
     return found
 
 
@@ -32,25 +39,26 @@ def _panels(figure: Figure, tasks: Sequence[str], columns: int, share_y: bool) -
     columns = min(columns, len(tasks))
     grid = figure.subplots(math.ceil(len(tasks) / columns), columns, sharey=share_y, squeeze=False)
     for axes, task in zip(grid.flat, tasks, strict=False):
-        axes.set_title(task, pad=2, size="medium", style="italic")
+        axes.set_title(task, y=1, pad=2, size="medium", style="italic")
     for axes in grid.flat[len(tasks) :]:
         axes.remove()
     return list(grid.flat[: len(tasks)])
 
 
 @chart_style()
-def _leads(standings: Standings, rows: list[Row]) -> ChartFigure:
+def _leads(standings: Standings, rows: list[Row], remark: str) -> ChartFigure:
     caption = f"{heading(standings)} Bars are 95% intervals, and open marks are published rows."
     records = [record for row in rows for task in standings.tasks if (record := row.record(task))]
     if any(record.episodes != EPISODES for record in records):
         caption += f" Some rows did not play the {EPISODES} networks, and are not for comparison."
-    leads = {t: {row: lead(row, standings.switch_rule, t) for row in rows} for t in standings.tasks}
+    rule = standings.switch_rule
+    leads = {t: {row: standings.lead(row, rule, t) for row in rows} for t in standings.tasks}
     caption += plotting.on_missing_bars(each for own in leads.values() for each in own.values())
     names = plotting.labels_of([name_with_remarks(row, standings.tasks) for row in rows], width=28)
     row_height = 0.26 if "\n" in "".join(names) else 0.14
     columns = 2 if len(standings.tasks) == 4 else 3
     height = math.ceil(len(standings.tasks) / columns) * (0.45 + row_height * len(rows)) + 0.25
-    figure = plotting.new_figure(caption, height)
+    figure = plotting.new_figure(caption + remark, height)
     panels = _panels(figure, standings.tasks, columns, share_y=True)
     for axes, task in zip(panels, standings.tasks, strict=True):
         marks = [(leads[task][r], BLUE if r.is_published else _RED, r.is_published) for r in rows]
@@ -65,7 +73,7 @@ def _curves_of(row: Row, task: str) -> list[list[list[float]]]:
 
 
 @chart_style()
-def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> ChartFigure:
+def _curves(standings: Standings, rows: list[Row], tasks: list[str], remark: str) -> ChartFigure:
     rows = [row for row in rows if any(_curves_of(row, task) for task in tasks)]
     caption = (
         "The score on each task's validation networks, as the mean of the training runs that "
@@ -73,7 +81,7 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str]) -> ChartFig
         "have no curve on these networks are left out."
     )
     height = math.ceil(len(tasks) / 2) * 1.35 + 0.35 + 0.1 * (len(rows) + 1)
-    figure, handles = plotting.new_figure(caption, height), {}
+    figure, handles = plotting.new_figure(caption + remark, height), {}
     for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)

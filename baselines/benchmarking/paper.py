@@ -12,7 +12,7 @@ from baselines.benchmarking.display import (
     on_the_tasks,
     percent,
 )
-from baselines.benchmarking.standings import Row, Standings, lead, overall
+from baselines.benchmarking.standings import Row, Standings
 from baselines.benchmarking.tasks import EPISODES
 from cr_coalition_env.evaluation.reporting.blocks import Cell, Table
 from cr_coalition_env.evaluation.reporting.latex import captioned
@@ -22,10 +22,10 @@ def _cell(standings: Standings, row: Row, task: str) -> Cell:
     if (record := row.record(task)) is None:
         return Cell("n/a" if task in row.entry.tasks else "-")
     if row is standings.switch_rule:
-        return Cell(f"({record.array.mean():.2f})")
-    cell = percent(lead(row, standings.switch_rule, task), as_margin=True)
+        return Cell(f"({record.mean:.2f})")
+    cell = percent(standings.lead(row, standings.switch_rule, task), as_margin=True)
     if not row.is_published and row.is_ranked(task):
-        interval = lead(row, standings.rival_of(row, task), task).interval
+        interval = standings.lead(row, standings.rival_of(row, task), task).interval
         if interval and interval[0] > 0:
             return cell._replace(mark="*")
     return cell
@@ -52,7 +52,7 @@ def _paper_table(standings: Standings, rows: list[Row]) -> Table:
         best = _best_of({row: row.mean(task) for row in rows}, [task])
         for row in rows:
             cells[row].append(_cell(standings, row, task)._replace(is_bold=row in best))
-    scores = {row: overall(row, standings.tasks) for row in rows}
+    scores = {row: standings.overall(row) for row in rows}
     if standings.shows_overall and any(score.value is not None for score in scores.values()):
         header.append("overall")
         best = _best_of({row: scores[row].value for row in rows}, standings.overall_tasks)
@@ -72,7 +72,8 @@ def _verdicts(standings: Standings, rows: Sequence[Row], rivals_name: str) -> It
         leads = []
         for task in tasks:
             rival = standings.rival_of(row, task)
-            words = f"{task} {percent(lead(row, rival, task), as_margin=True)}".replace("-", "−")
+            cell = percent(standings.lead(row, rival, task), as_margin=True)
+            words = f"{task} {cell}".replace("-", "−")
             if rival is not against and rival not in rows:
                 words += f" ({name_for_a_paper(rival)})"
             if rival.record(task):

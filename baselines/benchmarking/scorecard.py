@@ -10,7 +10,7 @@ import numpy as np
 
 from baselines.benchmarking import display, folders, paper, spreadsheet
 from baselines.benchmarking.entries import Entry
-from baselines.benchmarking.standings import Standings, as_names, find_name, lead, overall
+from baselines.benchmarking.standings import Standings, as_names, find_name
 from baselines.benchmarking.tasks import ALL_TASKS, TASKS
 from cr_coalition_env.checks import log, unknown_name
 from cr_coalition_env.evaluation import Report
@@ -134,7 +134,7 @@ class Scorecard(Mapping[str, Report]):
         standings, task = self._standings(), self._task(task)
         row = standings.find(name)
         rival = standings.rival_of(row, task) if over is None else standings.find(over)
-        return lead(row, rival, task)
+        return standings.lead(row, rival, task)
 
     def overall(self, name: str) -> Estimate:
         """Estimate a row's overall score, over those of the six `TASKS` that the scorecard holds.
@@ -146,7 +146,8 @@ class Scorecard(Mapping[str, Report]):
             The mean of a scale on which the switch rule is 0 and each task's exact row is 1. Its
             `.value` is None unless the row has played all 500 networks of each of those tasks.
         """
-        return overall(self._standings().find(name), self._tasks)
+        standings = self._standings()
+        return standings.overall(standings.find(name))
 
     def __repr__(self) -> str:
         return as_text(display.blocks(self._standings(), in_full=False))
@@ -184,7 +185,7 @@ class Scorecard(Mapping[str, Report]):
                 kept, and shown too. A file that changes is first copied to `previous/`.
             rows: The names of the rows of the paper's table and figures. By default they are yours,
                 the switch rule, the best blind policy, the standard algorithms, and the best
-                published row of each task and overall.
+                published row of each task and overall. The figures then show at most 20 of yours.
             label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
         check_label(label)
@@ -214,7 +215,7 @@ class Scorecard(Mapping[str, Report]):
 def _charts(standings: Standings, rows: Iterable[str] | None) -> dict[str, Chart]:
     from baselines.benchmarking.figures import charts_of
 
-    return charts_of(standings, standings.for_a_paper(rows))
+    return charts_of(standings, rows)
 
 
 def _tasks_of(entries: Sequence[Entry]) -> list[str]:

@@ -1,7 +1,7 @@
 """The rows of scorecard.csv."""
 
 from baselines.benchmarking.classes import CLASSES
-from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings, lead, overall
+from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from cr_coalition_env.evaluation.reporting import statistics
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
@@ -12,12 +12,12 @@ def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:
     value, gain, over_best = Estimate(None), Estimate(None), Estimate(None)
     rival, rank = standings.best_rival(row, task), standings.rank(row, task)
     if record.scores:
-        value, over_best = statistics.mean(record.array), lead(row, rival, task)
+        value, over_best = statistics.mean(record.array), standings.lead(row, rival, task)
         if row.entry.name != standings.switch_rule.entry.name:
-            gain = lead(row, standings.switch_rule, task)
+            gain = standings.lead(row, standings.switch_rule, task)
 
     estimates = {"value": value, "lead": gain, "lead_over_best": over_best}
-    estimates["overall"] = overall(row, standings.tasks)
+    estimates["overall"] = standings.overall(row)
     gaps = {name: e.reason for name, e in estimates.items() if e.reason and e.value is not None}
 
     def columns(name: str) -> dict[str, float | None]:

@@ -39,7 +39,7 @@ class Row:
 
     def mean(self, task: str) -> float:
         record = self.record(task)
-        return float(record.array.mean()) if record else math.nan
+        return record.mean if record else math.nan
 
     def class_in(self, tasks: Iterable[str]) -> PolicyClass:
         """Give the class in which it is given most, over some tasks."""
@@ -82,27 +82,29 @@ def find_name(name: str, own: Collection[str]) -> tuple[str, bool]:
     raise unknown_name("row", name, [*own, *published_rows()])
 
 
-def lead(row: Row, rival: Row, task: str) -> Estimate:
-    """Estimate the ratio of two rows' means, less 1, on the networks that both have played."""
-    ours, theirs = row.record(task), rival.record(task)
-    if ours is None or theirs is None:
-        return withheld(None, f"{(rival if ours else row).name} has no scores in {task}")
-    others = theirs.array
-    if rival.is_published and rival.entry.name in ours.yardsticks:
-        others = np.hstack([others, np.array([ours.yardsticks[rival.entry.name]], float)])
-    count = min(ours.episodes, others.shape[1])
-    scores, others = _in_order(ours.array[:, :count]), _in_order(others[:, :count])
-    if scores.shape == others.shape and np.allclose(scores, others, rtol=1e-7, atol=0):
-        others = scores  # they differ only by the rounding of a file or of a processor
-    return statistics.gain(scores, others)
+def leads(row: Row, rivals: Sequence[Row], task: str) -> list[Estimate]:
+    """Estimate the ratio of a row's mean to each rival's, less 1, on the networks of both."""
+    if (ours := row.record(task)) is None:
+        return [withheld(None, f"{row.name} has no scores in {task}")] * len(rivals)
+    found: dict[Row, Estimate] = {}
+    by_shape: dict[tuple[int, ...], dict[Row, np.ndarray]] = {}
+    for rival in rivals:
+        if (theirs := rival.record(task)) is None:
+            found[rival] = withheld(None, f"{rival.name} has no scores in {task}")
+            continue
+        runs = theirs.sorted_runs[:, : ours.episodes]
+        if rival.is_published and rival.entry.name in ours.yardsticks:
+            runs = np.hstack([runs, np.array([ours.yardsticks[rival.entry.name]], float)])
+        by_shape.setdefault(runs.shape, {})[rival] = runs
+    for shape, group in by_shape.items():
+        scores, others = ours.sorted_runs[:, : shape[1]], np.array([*group.values()])
+        if scores.shape == shape:  # some may differ only by the rounding of a file or a processor
+            others[(abs(scores - others) <= 1e-7 * abs(others)).all(axis=(1, 2))] = scores
+        found.update(zip(group, statistics.ratios(scores, others, -1.0), strict=True))
+    return [found[rival] for rival in rivals]
 
 
-def _in_order(scores: np.ndarray) -> np.ndarray:
-    """Sort the runs, so that not even rounding depends on the order in which they were given."""
-    return scores[np.lexsort(scores.T)]
-
-
-def overall(row: Row, tasks: Sequence[str]) -> Estimate:
+def _overall(row: Row, tasks: Sequence[str]) -> Estimate:
     """Estimate the mean share of the way from the switch rule to the exact row, over some tasks."""
     parts = []
     for task in tasks:
@@ -113,10 +115,18 @@ def overall(row: Row, tasks: Sequence[str]) -> Estimate:
             return withheld(None, f"{row.name} has not played the {EPISODES} networks of {task}")
         floor = published_rows()[SWITCH_RULE].entry.tasks[task].array[0]
         ceiling = published_rows()[exact[0]].entry.tasks[exact[1]].array[0]
-        parts.append((_in_order(record.array), floor, ceiling))
+        parts.append((record.sorted_runs, floor, ceiling))
     if not parts:
         return withheld(None, "it covers only the six TASKS, of which the scorecard holds none")
     return statistics.mean_share(parts)
+
+
+@functools.cache
+def _best_first(task: str, policy_class: PolicyClass) -> list[Row]:
+    """Sort the ranked published rows that are given no more than this class."""
+    allowed = CLASSES[: CLASSES.index(policy_class) + 1]
+    rows = [row for row in published_rows().values() if row.is_ranked(task)]
+    return sorted((r for r in rows if r.class_in([task]) in allowed), key=lambda r: -r.mean(task))
 
 
 class Standings:
@@ -124,18 +134,25 @@ class Standings:
 
     Attributes:
         against: The row that the user has named as the rival, if any.
+        lead: It gives a row's lead over a rival in a task.
     """
 
     def __init__(
         self, entries: Iterable[Entry], tasks: Sequence[str], against: str | None = None
     ) -> None:
-        self.tasks = list(tasks)
+        self.tasks = tuple(tasks)
         self.overall_tasks = [task for task in tasks if ALL_TASKS[task].exact_row]
         self.shows_overall = len(self.overall_tasks) > 1  # of one task, it would add nothing
         self.own = [Row(entry) for entry in entries]
         self.switch_rule = published_rows()[SWITCH_RULE]
         self.published = [r for r in published_rows().values() if r.entry.tasks.keys() & {*tasks}]
         self.against = None if against is None else self.find(against)
+        # Every table and figure asks for the same estimates, so each is made once.
+        self.lead = functools.cache(lambda row, rival, task: leads(row, [rival], task)[0])
+        self._overall = functools.cache(_overall)
+
+    def overall(self, row: Row) -> Estimate:
+        return self._overall(row, self.tasks)
 
     def find(self, name: str) -> Row:
         own = {row.name: row for row in self.own}
@@ -144,26 +161,23 @@ class Standings:
             return own[found]
         return self.best_blind[0] if found == BEST_BLIND else published_rows()[found]
 
+    @functools.cached_property
+    def _ranked_means(self) -> dict[tuple[str, PolicyClass], list[float]]:
+        means: dict[tuple[str, PolicyClass], list[float]] = {}
+        for row in self.own + self.published:
+            for task in filter(row.is_ranked, self.tasks):
+                means.setdefault((task, row.class_in([task])), []).append(row.mean(task))
+        return means
+
     def rank(self, row: Row, task: str) -> tuple[int, int] | None:
         """Give a row's place among the ranked rows of its class, and their number."""
         if not row.is_ranked(task):
             return None
-        means = [
-            other.mean(task)
-            for other in self.own + self.published
-            if other.is_ranked(task) and other.class_in([task]) == row.class_in([task])
-        ]
-        return 1 + sum(mean > row.mean(task) + 1e-7 for mean in means), len(means)
+        means, own = self._ranked_means[task, row.class_in([task])], row.mean(task)
+        return 1 + sum(mean > own + 1e-7 for mean in means), len(means)
 
     def best_published(self, task: str, policy_class: PolicyClass, but: Row | None = None) -> Row:
-        """Find the best published row among those that are given no more than this class."""
-        allowed = CLASSES[: CLASSES.index(policy_class) + 1]
-        rows = [
-            row
-            for row in published_rows().values()
-            if row is not but and row.is_ranked(task) and row.class_in([task]) in allowed
-        ]
-        return max(rows, key=lambda row: row.mean(task))
+        return next(row for row in _best_first(task, policy_class) if row is not but)
 
     def best_rival(self, row: Row, task: str) -> Row:
         return self.best_published(task, row.class_in([task]), but=row)
@@ -175,11 +189,11 @@ class Standings:
         """Sort rows by class, and then by merit. Those that have played every task come first."""
 
         def merit(row: Row) -> tuple[int, bool, float]:
-            played = [task for task in self.tasks if not math.isnan(row.mean(task))]
-            score = overall(row, played).value
+            played = tuple(task for task in self.tasks if not math.isnan(row.mean(task)))
+            score = self._overall(row, played).value
             if score is None:
-                leads = [lead(row, self.switch_rule, task).value or 0.0 for task in played]
-                score = float(np.mean(leads)) if leads else -math.inf
+                gains = [self.lead(row, self.switch_rule, task).value or 0.0 for task in played]
+                score = float(np.mean(gains)) if gains else -math.inf
             lacks_one = not set(self.overall_tasks or self.tasks) <= set(played)
             return CLASSES.index(row.class_in(self.tasks)), lacks_one, -score
 

@@ -12,7 +12,7 @@ import baselines
 from baselines import Scorecard
 from baselines.benchmarking import paper
 from baselines.benchmarking.entries import Entry, published, write_entry
-from baselines.benchmarking.standings import Standings, published_rows
+from baselines.benchmarking.standings import Standings, leads, published_rows
 from benchmarks import publish
 from benchmarks.trained import training as trained
 from cr_coalition_env.evaluation.reporting.latex import as_latex
@@ -38,7 +38,8 @@ def play(policies, tasks=("team",), episodes=3, **keywords):
 def entry(name, **scores):
     like = published_rows()["QMIX"].entry.tasks
     tasks = {
-        t: like[t].model_dump() | {"scores": np.asarray(s).tolist()} for t, s in scores.items()
+        t: like[t].model_dump() | {"scores": np.asarray(s).tolist(), "episodes": len(s[0])}
+        for t, s in scores.items()
     }
     return Entry(name=name, tasks=tasks)
 
@@ -73,6 +74,24 @@ def test_a_lead_is_paired_by_network_with_independent_runs(our_runs, their_runs)
     assert (lead.high - lead.low) / 2 == pytest.approx(margin, rel=0.02)
     shuffled = card_of(entry("a", team=np.roll(ours, 1, 0)), entry("b", team=theirs[::-1]))
     assert shuffled.lead("a", "b") == lead
+
+
+def test_leads_over_many_rivals_at_once_are_those_over_each():
+    ours = noisy("team", 2, 1, 0)
+    rare, undefined = ours.copy(), ours.astype(object)
+    rare[:, :5] += 1
+    undefined[0, 7] = None
+    scores = [ours, ours[::-1] * (1 + 1e-9), rare, undefined, -ours, ours[:, :2], ours[:1, :40]]
+    scores += [noisy("team", 1 + seed % 3, 0.9 + seed / 30, seed) for seed in range(1, 7)]
+    entries = [entry(str(number), team=each) for number, each in enumerate(scores)]
+    standings = Standings([*entries, entry("absent", fair=ours)], ["team"])
+    first, *rivals = standings.own
+    together = leads(first, rivals, "team")
+    assert len({each.reason for each in together}) == 7
+    for rival, lead in zip(rivals, together, strict=True):
+        alone = standings.lead(first, rival, "team")
+        assert lead.reason == alone.reason
+        np.testing.assert_allclose(np.array(lead, float), np.array(alone, float), atol=1e-12)
 
 
 def test_the_overall_score_is_the_mean_share_between_the_frozen_ends():
@@ -396,6 +415,29 @@ def test_a_row_that_does_not_repeat_gets_no_verdict_and_is_flagged_in_the_figure
     assert "repeatable" in str(card.figure().axes[0].get_yticklabels())
 
 
+@pytest.mark.slow
+def test_a_figure_of_many_entries_shows_the_best_and_the_rival_unless_rows_are_named():
+    names = [f"m{number}" for number in range(23)]
+    entries = [entry(name, team=noisy("team", 1, 2 - at / 20, at)) for at, name in enumerate(names)]
+    card = Scorecard(entries, ["team"], {}, against="m22")
+
+    def shown(figure):
+        labels = [label.get_text() for label in figure.axes[0].get_yticklabels()]
+        return [label.removesuffix(" (ours)") for label in labels if "(ours)" in label]
+
+    assert shown(figure := card.figure()) == [*names[:20], "m22"]
+    assert "The last 2 of our 23 rows" in figure.get_label()
+    assert shown(card.figure(rows=names)) == names
+
+
+@pytest.mark.slow
+def test_writing_a_scorecard_again_changes_no_file(tmp_path):
+    card = play({"mine": "pareto"}, report=tmp_path)
+    card.write(tmp_path)
+    Scorecard.load(tmp_path).write(tmp_path)
+    assert not (tmp_path / "previous").exists()
+
+
 def test_a_papers_table_says_in_which_tasks_runs_are_pooled():
     mixed = entry("a", team=noisy("team", 4, 1, 0), fair=noisy("fair", 1, 1, 0))
     assert "Pooled over 4 training runs: a in team." in table_of(card_of(mixed), ["a"])
@@ -408,13 +450,15 @@ def test_a_file_with_no_policy_for_the_tasks_is_not_dropped_in_silence(written, 
 
 @pytest.mark.slow
 def test_verify_checks_the_yardsticks_past_the_test_networks(tmp_path):
-    card = play({"mine": "ask-largest"}, episodes=503, lasting=False)
+    card = play({"mine": "non-cooperative"}, episodes=503, lasting=False)
     ratio = card.scores("mine").mean() / card["team"].scores("switch-rule").mean()
     assert card.lead("mine", "switch-rule").value == pytest.approx(ratio - 1)
     (mine,) = card._entries
     mine.tasks["team"].yardsticks["switch-rule"][-1] /= 2
     write_entry(tmp_path / "mine.json", mine)
-    result = command("verify", tmp_path / "mine.json", "--policy", "ask-largest", "--workers", 1)
+    result = command(
+        "verify", tmp_path / "mine.json", "--policy", "non-cooperative", "--workers", 1
+    )
     assert result.exit_code == 1
     assert "scores for switch-rule differ" in result.output
 

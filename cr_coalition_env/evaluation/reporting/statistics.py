@@ -26,7 +26,8 @@ METHOD = "95% Student intervals, or Fieller intervals for ratios, widened for sk
 LEAST_EPISODES = 3
 LEAST_UNUSUAL = 10  # with fewer that differ from the most common value, rare ones may be unseen
 LEAST_RUNS_FOR_A_CHANCE = 10
-Part = tuple[np.ndarray, np.ndarray]  # means of the top and the bottom, by episode or by run
+# Means of the top and the bottom, by episode or by run. The bottom has a row for each ratio.
+Part = tuple[np.ndarray, np.ndarray]
 
 
 class Estimate(NamedTuple):
@@ -75,60 +76,78 @@ def _student(degrees: int) -> float:
     return float(stdtrit(degrees, 0.975))
 
 
-def _estimate(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> Estimate:
-    """Estimate a ratio of means.
+@np.errstate(divide="ignore", invalid="ignore")  # such an estimate is withheld
+def _estimates(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> list[Estimate]:
+    """Estimate several ratios of means at once.
 
     Args:
         parts: That of the episodes, and then any of the runs.
-        offset: What is added to the ratio.
+        offset: What is added to each ratio.
         trimmed: How many episodes were trimmed. Each costs a degree of freedom.
     """
-    top, bottom = (float(means.mean()) for means in parts[0])
-    if math.isnan(top + bottom):
-        return withheld(None, "it is undefined in some episodes")
-    if bottom <= 0:
-        return withheld(None, "it is a ratio to a mean payoff that is zero or negative")
-    value, count = top / bottom, len(parts[0][0])
-    residuals = parts[0][0] - value * parts[0][1]
-    if count < LEAST_EPISODES:
-        return withheld(value + offset, f"it needs at least {LEAST_EPISODES} episodes")
-    if np.ptp(residuals) <= 1e-12 * np.abs(parts[0][0]).max():
-        return withheld(value + offset, "it was, on average over runs, the same in every episode")
+    tops, bottoms = parts[0]
+    count = bottoms.shape[1]
+    top, bottom = tops.sum(axis=-1) / count, bottoms.sum(axis=1) / count
+    value = top / bottom
+    residuals = tops - value[:, None] * bottoms
+    span = np.ptp(residuals, axis=1)
     # In a ratio, what is common is for top and bottom to be equal.
-    values = parts[0][0] - parts[0][1] if np.ptp(parts[0][1]) else residuals
-    alike = np.unique((values / np.ptp(residuals)).round(9), return_counts=True)[1].max()
-    if alike > 1 + trimmed // 2 and count - alike < LEAST_UNUSUAL:
-        return withheld(
-            value + offset, f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value"
-        )
+    values = np.where(np.ptp(bottoms, axis=1, keepdims=True), tops - bottoms, residuals)
+    least_alike = max(2 + trimmed // 2, count - LEAST_UNUSUAL + 1)
+
     quantile = _student(count - trimmed - 1)
-    skewness = (residuals**3).sum() / count / (residuals @ residuals / count) ** 1.5
-    covariances = [_covariance(tops - value * bottoms, bottoms) for tops, bottoms in parts]
-    of_runs = sum(
-        _student(len(p[0]) - 1) ** 2 * c for p, c in zip(parts[1:], covariances[1:], strict=True)
-    )
-    bounds = []
-    for side in (-1, 1):
-        extra = max(0.0, side * skewness) * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
-        spread = (quantile * (1 + 3 / count) + extra) ** 2 * covariances[0] + of_runs
-        # With r = value + d:  (bottom² − spread₁₁) d² + 2 spread₀₁ d − spread₀₀ = 0
-        if (room := bottom**2 - spread[1, 1]) <= 0:
-            return withheld(value + offset, "the mean that it is a ratio to is too uncertain")
-        step = (side * math.sqrt(spread[0, 1] ** 2 + room * spread[0, 0]) - spread[0, 1]) / room
-        bounds.append(float(value + step + offset))
-    return Estimate(value + offset, *bounds)
+    squares = residuals * residuals
+    skewness = np.vecdot(squares, residuals) / count / (squares.sum(axis=1) / count) ** 1.5
+    sides = np.array([[-1], [1]])
+    extra = np.maximum(0, sides * skewness) * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
+    spread = (quantile * (1 + 3 / count) + extra) ** 2 * _covariances(residuals, bottoms)
+    for above, below in parts[1:]:
+        of_runs = _covariances(above - value[:, None] * below, below)
+        spread += _student(below.shape[1] - 1) ** 2 * of_runs
+    # With r = value + d:  (bottom² − of_bottom) d² + 2 of_both d − of_residual = 0
+    of_residual, of_both, of_bottom = spread
+    room = bottom**2 - of_bottom
+    steps = (sides * np.sqrt(of_both**2 + room * of_residual) - of_both) / room
+
+    estimates = [*map(Estimate, (value + offset).tolist(), *(value + steps + offset).tolist())]
+    without_interval = {
+        f"it needs at least {LEAST_EPISODES} episodes": np.full(len(value), count < LEAST_EPISODES),
+        "it was, on average over runs, the same in every episode": (
+            span <= 1e-12 * np.abs(tops).max()
+        ),
+        f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value": _are_alike(
+            values / span[:, None], least_alike
+        ),
+        "the mean that it is a ratio to is too uncertain": (room <= 0).any(axis=0),
+    }
+    without_value = {
+        "it is undefined in some episodes": np.isnan(top + bottom),
+        "it is a ratio to a mean payoff that is zero or negative": bottom <= 0,
+    }
+    for reason, holds in reversed((without_value | without_interval).items()):  # the first wins
+        for at in holds.nonzero()[0]:
+            estimates[at] = withheld(None if reason in without_value else estimates[at][0], reason)
+    return estimates
 
 
-def _covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Estimate the covariance of their two means, (2, 2)."""
-    both, count = np.array([first, second]), len(first)
-    both -= both.sum(axis=1, keepdims=True) / count
-    return both @ both.T / (count * (count - 1))
+def _are_alike(values: np.ndarray, least: int) -> np.ndarray:
+    """Tell for each row whether at least so many of its values are equal, but for rounding."""
+    ordered = np.sort(values)
+    last = ordered[:, least - 1 :]
+    return (ordered[:, : last.shape[1]].round(9) == last.round(9)).any(axis=1)
+
+
+def _covariances(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Estimate the variance of the first's mean, the covariance, and the second's, (3, 1, rows)."""
+    count = first.shape[1]
+    first, second = (each - each.sum(axis=1, keepdims=True) / count for each in (first, second))
+    products = [[np.vecdot(first, first)], [np.vecdot(first, second)], [np.vecdot(second, second)]]
+    return np.array(products) / (count * (count - 1))
 
 
 def _of_mean(by_episode: np.ndarray, *by_run: np.ndarray, trimmed: int = 0) -> Estimate:
     means = [by_episode, *(runs for runs in by_run if len(runs) > 1)]
-    return _estimate([(each, np.ones(len(each))) for each in means], trimmed=trimmed)
+    return _estimates([(each, np.ones((1, len(each)))) for each in means], trimmed=trimmed)[0]
 
 
 def mean(scores: np.ndarray) -> Estimate:
@@ -167,24 +186,28 @@ def improvement(scores: np.ndarray, others: np.ndarray) -> Estimate:
     return Estimate(chance.value, max(0.0, low), min(1.0, high))
 
 
-def ratio(
+def ratios(
     scores: np.ndarray, others: np.ndarray, offset: float = 0.0, shares_runs: bool = False
-) -> Estimate:
-    """The ratio of the means, plus `offset`."""
-    ours, theirs = scores.mean(axis=1), others.mean(axis=1)
-    by_run = [(ours, theirs)] if shares_runs else [(ours, 0 * ours), (0 * theirs, theirs)]
-    by_episode = scores.mean(axis=0), others.mean(axis=0)
-    parts = [by_episode, *(part for part in by_run if len(part[0]) > 1)]
-    return _estimate(parts, offset)
+) -> list[Estimate]:
+    """The ratio of the means, plus `offset`, to each of `others`, (methods, runs, episodes)."""
+    ours, theirs = scores.mean(axis=1), others.mean(axis=2)
+    apart = [(ours, np.zeros((len(others), len(ours)))), (0 * theirs, theirs)]
+    by_run = [(ours, theirs)] if shares_runs else apart
+    by_episode = scores.mean(axis=0), others.mean(axis=1)
+    return _estimates([by_episode, *(part for part in by_run if part[1].shape[1] > 1)], offset)
+
+
+def ratio(scores: np.ndarray, others: np.ndarray) -> Estimate:
+    return ratios(scores, others[None])[0]
 
 
 def gain(scores: np.ndarray, others: np.ndarray) -> Estimate:
-    return ratio(scores, others, -1.0)
+    return ratios(scores, others[None], -1.0)[0]
 
 
 def gain_within_runs(scores: np.ndarray, others: np.ndarray) -> Estimate:
     """Do as `gain` does, for two scores of the same runs."""
-    return ratio(scores, others, -1.0, shares_runs=True)
+    return ratios(scores, others[None], -1.0, shares_runs=True)[0]
 
 
 def estimate(scores: ArrayLike, over: ArrayLike | None = None) -> Estimate:
