@@ -50,6 +50,8 @@ def real_array(
     A string in `shape` names an axis of any length but 0.
     """
     wanted = f"({', '.join(map(str, shape))})"
+    if hasattr(values, "mask") and np.ma.is_masked(values):
+        raise ValueError(f"{field} has masked values; fill them")
     try:
         array = np.asarray(values)
     except ValueError:

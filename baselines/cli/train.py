@@ -177,3 +177,5 @@ def train(
         f"Trained {len(curve)} of {settings.iterations} iterations. "
         f"Next: cr-coalition {command} --policy {out / 'policy.safetensors'}"
     )
+    if not settings.task and any(value is not None for value in model.values()):
+        click.echo("Add the flags that describe your game, such as --utility or --n-sus.")

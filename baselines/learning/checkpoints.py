@@ -31,6 +31,8 @@ def _network_sum(world: World) -> float | None:
     arrays = [
         a for n in world.networks for a in (np.log(n.gains + 1e-300), n.availability, n.known)
     ]
+    for extra in (each for network in world.networks for each in network.extras.values()):
+        arrays += [np.maximum(extra, 0.0), np.minimum(extra, 0.0)]
     if not arrays:
         return None
     values = np.concatenate([np.abs(array, dtype=float).ravel() for array in arrays])

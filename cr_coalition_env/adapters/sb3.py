@@ -17,6 +17,7 @@ from gymnasium.vector import VectorObservationWrapper
 from cr_coalition_env.adapters.extras import needs_extra
 from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
 from cr_coalition_env.checks import whole_number
+from cr_coalition_env.config import Config
 from cr_coalition_env.files import output_folder, write_whole
 from cr_coalition_env.files.reading import PathLike
 
@@ -99,6 +100,12 @@ class SB3VecEnv(VecEnv):
                 f"indices is {indices!r}; rows share one environment, so it must be None"
             )
         self._wrapped.set(attr_name, value)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        """Pass a setting on to the environment, which obeys or refuses it."""
+        if name in Config.model_fields:
+            self._wrapped.set(name, value)
+        super().__setattr__(name, value)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         is_wrapped = any(isinstance(wrapper, wrapper_class) for wrapper in self._wrapped.wrappers())

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from cr_coalition_env.checks import log, real_array
-from cr_coalition_env.data.cells import NUMBER, TEXT, as_numbers, clean, form_of, parsed
+from cr_coalition_env.data.cells import TEXT, as_numbers, clean, form_of, numbers_in, parsed
 from cr_coalition_env.data.header import Wanted
 from cr_coalition_env.data.layout import SHARE, TIME, Layout, find_layout, is_known_name
 from cr_coalition_env.data.samples import ASK_FOR_THRESHOLD, MOST_DB, Samples
@@ -95,6 +95,9 @@ def read_availability(
     if channel_hz is not None:
         return join_bins(samples, layout, channel_hz)
     samples.takes_shares = listed is not None
+    names = [{*table.names[column].split("_")} for column in layout.columns]
+    if ones and all(words & {"busy", "free"} - {ones} for words in names):
+        raise table.error(f"ones is {ones!r}, but the column says the opposite")
     if len(layout.columns) == 1:
         _take_meaning_from_name(samples, layout, is_declared=channels_in is not None)
     return _read_rows(samples, layout) if layout.in_rows else _read_columns(samples, layout.columns)
@@ -155,7 +158,7 @@ def _read_rows(samples: Samples, layout: Layout) -> np.ndarray:
         word = next(key for key in order if isinstance(key, str))
         raise table.error(f"some channels are numbers, but one is {word!r}; remove or rename it")
     elif len({*map(form_of, names.values())}) == 1:  # such as 'ch6' and 'ch11'
-        order.sort(key=lambda key: [*map(parsed, NUMBER.findall(names[key]))])
+        order.sort(key=lambda key: numbers_in(names[key]))
     what = "row" if channel is None else table.label(channel)
     free, measured = np.transpose([totals[key] for key in order])
     return samples.shares([f"{what} {names[key]}" for key in order], free, measured)

@@ -14,8 +14,10 @@ _GAP = re.compile(r"|#?n/?a|<na>|null|none|[-?]|-?1\.#\w+")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
 _DIGITS_AND_MARKS = re.compile(r"[+-]?[.,]?\d[\d.,:/' tz+-]*(am|pm|utc)?", re.I)
 _WORD = re.compile(r"(?:[^\W_]|(?<=\d)[.,](?=\d)|(?<![^\W_])-(?=\d)|(?<=\de)[+-])+|%")
+AMBIGUOUS_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # for decimals, or for thousands
 NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[+-]?\d+)?")
 CLOCK = re.compile(r"\d:\d\d")
+HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 DATE_OR_CLOCK = re.compile(r"\d[:/-]\d")
 
 
@@ -32,7 +34,14 @@ def plain_name(cell: str) -> str:
 
 def form_of(name: str) -> str:
     """Replace a name's numbers by #, so that 'ch6' matches 'Ch 11'."""
-    return re.sub(r"[^\w#]|_", "", NUMBER.sub("#", name.casefold()))
+    form = re.sub(r"[^\w#]|_", "", NUMBER.sub("#", name.casefold()))
+    return re.sub("#[kmg]hz", "#hz", form)
+
+
+def numbers_in(name: str) -> list[float]:
+    """List the numbers in a name, with any frequency in Hz."""
+    found = re.findall(rf"({NUMBER.pattern})[ _]?([kmg]?hz)?", name.casefold())
+    return [parsed(number) * HERTZ_IN.get(unit, 1) for number, unit in found]
 
 
 def parsed(cell: object) -> float:

@@ -97,7 +97,10 @@ def find_header(source: str, rows: list[Row], wanted: Wanted) -> tuple[Row | Non
     )
     valued = {c: kind for c, kind in enumerate(kinds[data.line]) if kind in ("number", "state")}
     if not valued:
-        raise ValueError(f"{source}, line {data.line}: there are no rows of numbers or states")
+        raise ValueError(
+            f"{source}, line {data.line}: there are no rows of plain numbers or states, apart from "
+            "any that begin with #, which are comments"
+        )
 
     def fits(row: Row) -> bool:
         return data.width <= row.width <= len(data.cells)

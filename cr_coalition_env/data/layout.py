@@ -153,7 +153,7 @@ def _likely_samples(samples: Samples) -> list[int]:
     """Choose the columns to suggest in an error."""
     table = samples.table
     columns = [c for c in _data_columns(table) if not _CHANNEL.fullmatch(table.names[c])]
-    columns = columns or [*table.names]
+    columns = columns or [*table.names][-1:]
     if samples.threshold_db is None and not any(_is_one_channel(table.names[c]) for c in columns):
         columns = table.named(SHARE)[:1] or columns
     if samples.threshold_db is None and samples.ones is None:

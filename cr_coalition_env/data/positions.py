@@ -10,7 +10,15 @@ import numpy as np
 
 from cr_coalition_env.checks import log, real_array
 from cr_coalition_env.config import FARTHEST_M, MOST_SUS
-from cr_coalition_env.data.cells import CLOCK, TEXT, as_numbers, clean, kind_of, plain_name
+from cr_coalition_env.data.cells import (
+    AMBIGUOUS_MARK,
+    CLOCK,
+    TEXT,
+    as_numbers,
+    clean,
+    kind_of,
+    plain_name,
+)
 from cr_coalition_env.data.header import Wanted, is_numbering
 from cr_coalition_env.data.sources import open_table
 from cr_coalition_env.data.tables import Block, Column, Table, advice, as_list
@@ -36,6 +44,8 @@ _ROLES = {  # as names without their underscores
     "su": "su",
 }
 _IN_METRES = re.compile(r".*_(m|meters?|metres?)|.*km")
+_OTHER_LENGTH = re.compile(r".*_([cdm]m|ft|feet|foot|in|inch(es)?|yd|yards?|mi|miles?)")
+_FARTHEST_DEGREES_M = 10 * FAR_M
 _ID = re.compile(
     r"(vehicle|veh|car|taxi|person|agent|track|node|ue|user|device|sensor|su)_?(id)?|id"
 )
@@ -43,7 +53,6 @@ _TIME = re.compile(
     r"(\w+_)?(t|ts|\w*time\w*|date|utc|epoch|seconds?|period|step|frame|slot)(_\w+)?"
 )
 _MOVEMENT = "a trace of movement; keep one moment's rows, or replay it with dynamics="
-_AMBIGUOUS_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _USUAL_MARK = {",": ".", ";": ",", " ": "."}  # for decimals, by delimiter
 
 Named = dict[str, int]  # the columns that are read, by names such as 'x_m', 'lat' or 'known'
@@ -88,22 +97,36 @@ def _named_by_user(table: Table, columns: list[Column] | dict[str, Column]) -> N
             "channels, or be a dict with the keys x_m and y_m, x_km and y_km, or lat and lon, and "
             "perhaps known and su"
         )
-    return dict(zip(names, found, strict=True))
+    named = dict(zip(names, found, strict=True))
+    if "known" not in roles:
+        named |= {name: c for c, name in table.names.items() if _role(name) == "known"}
+    return named
+
+
+def _check_unit(table: Table, columns: list[int]) -> None:
+    for column in {*columns} & {*table.named(_OTHER_LENGTH)}:
+        raise table.error(f"{table.label(column)} is not in metres or kilometres; convert it")
 
 
 def _unnamed(table: Table, header: bool | None) -> ValueError:
     first = dict(zip(table.names, map(clean, table.head([*table.names])[0]), strict=True))
     numeric = [column for column, cell in first.items() if kind_of(cell) == "number"]
-    for pattern in (r"(\w+_)?[xy]", r"(\w+_)?(lat|lon)\w*"):
+    if not table.header and len(numeric) > 2:  # such as an id, x, y and a height
+        leading = as_numbers(table.head(numeric[:1])).ravel()
+        numeric = numeric[int((np.diff(leading) == 1).all()) :][:2]
+    for pattern in (r"(\w+_)?[xy](_\w+)?", r"(\w+_)?(lat|lon)\w*"):
         numeric = found if len(found := table.named(re.compile(pattern))) == 2 else numeric
+    _check_unit(table, numeric[-2:])
     a, b = map(table.key, [0, 1, *numeric][-2:])
-    more = {"header": False} if header is None and is_numbering([*first.values()]) else {}
+    more = {"header": True} if header is None and is_numbering([*first.values()]) else {}
     shown = ", ".join([*first.values()][:8])
     return table.error(
         (f"the columns are {table.listed(table.names)}" if table.header else "it has no header")
         + f", and the data begins {shown}. It needs x_m and y_m, or lat and lon. Say which they are"
         f", as in {advice(_FLAG, columns=[*table.variable, a, b], **more)} for metres, or "
         f"{advice(_FLAG, columns={'lat': a, 'lon': b}, origin='centre', **more)} for degrees"
+        + ". If that first row is an SU, let header be False"
+        * bool(more)
     )
 
 
@@ -148,10 +171,10 @@ def _numbers(table: Table, block: Block, columns: list[int], is_small: bool = Fa
         for cell in block.cells.flat
         if (found := re.fullmatch(r".*([.,])[^.,]*", cell))
         and cell.count(found[1]) == 1
-        and (is_small or not _AMBIGUOUS_MARK.fullmatch(cell))
+        and (is_small or not AMBIGUOUS_MARK.fullmatch(cell))
     ]
     mark = marks[0] if marks else _USUAL_MARK.get(table.delimiter, "")
-    is_open = np.vectorize(lambda c: bool(_AMBIGUOUS_MARK.fullmatch(c)) and c[-4] != mark)
+    is_open = np.vectorize(lambda c: bool(AMBIGUOUS_MARK.fullmatch(c)) and c[-4] != mark)
     cause = "the mark could be for decimals or thousands; remove it or add a digit"
     table.check(block, columns, is_open(block.cells) & (not marks), cause)
     point, group = (",", "[. ']") if mark == "," else (r"\.", "[, ']")
@@ -260,6 +283,7 @@ def read_positions(
         named = dict(zip("xy", table.names, strict=True))
     if not named:
         raise _unnamed(table, header)
+    _check_unit(table, [*named.values()])
     first = [*table.head([*table.names])[0]]
     if is_text and header is None and not table.header and is_numbering(first):
         raise table.error(f"the first row {wanted.question}")
@@ -302,6 +326,12 @@ def read_positions(
         positions = _from_lengths(table, values[order], named, origin)
     else:
         positions = _from_degrees(table, values[order], origin)
+        if (distances := np.hypot(*positions.T)).max() > _FARTHEST_DEGREES_M:
+            raise table.error(
+                f"this SU is {distances.max() / 1000:.0f} km from the base station. Give origin "
+                "with the latitude first, and remove any row that has no fix, such as 0, 0",
+                lines[order[distances.argmax()]],
+            )
     _refuse_if_far(table, positions, origin)
     log.info(
         f"{table.source}: read {len(positions)} SUs from {table.listed(named.values())}, the "

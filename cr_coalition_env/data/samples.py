@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cr_coalition_env.checks import log
+from cr_coalition_env.checks import log, warn_once
 from cr_coalition_env.config import MOST_CHANNELS
 from cr_coalition_env.data.cells import BUSY, FREE, TEXT, as_numbers
 from cr_coalition_env.data.tables import Block, Table, advice
@@ -115,6 +115,12 @@ class Samples:
             mapping[3:-1] = ["and so on"]
         counts = " to ".join(dict.fromkeys(f"{n:.0f}" for n in (measured.min(), measured.max())))
         theta = free / measured
+        if self.threshold_db is not None and not theta.any():
+            warn_once(
+                f"{table.source}: no channel is ever free, as threshold_db is "
+                f"{self.threshold_db:g} and the samples run from {self._lowest:g} to "
+                f"{self._highest:g}."
+            )
         log.info(
             f"{table.source}: read {len(labels)} channels, with {counts} samples each, "
             f"{self.gaps} gaps, and θ from {theta.min():.3g} to {theta.max():.3g}: "

@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 _MOST_MEGABYTES = 64
 _SUMMARY = re.compile(
-    r'^[ ",;\t]*((grand )?totals?|sum|mean|average|avg|median):?[",;\t ]', re.I | re.M
+    r'^[ ",;\t]*((grand )?totals?|sum|mean|average|avg|median|(max|min)(imum)?|std\w*)'
+    r':?[",;\t ]',
+    re.I | re.M,
 )
 
 
@@ -111,7 +113,10 @@ def _from_variables(path: PathLike, wanted: Wanted) -> Table:
     has_complex = any(array.dtype.kind == "c" for array in variables.values())
     chosen = names or ([*variables] if len(variables) == 1 or has_complex else matrices)
     if len(chosen) != 1:
-        example = advice(wanted.flag_prefix, columns=matrices[-1:] or ["name"])
+        count = (
+            2 if wanted.flag_prefix and all(real[n].ndim == 1 for n in matrices) else 1
+        )  # positions need x and y
+        example = advice(wanted.flag_prefix, columns=matrices[-count:] or ["name"])
         raise ValueError(
             f"{path}: it holds {_describe(variables)}; name just one matrix, or real vectors of "
             f"one length, as in {example}. For samples, also give channels_in: 'columns', 'rows', "

@@ -13,7 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cr_coalition_env.data.cells import CLOCK, TEXT, as_numbers, clean, parsed
+from cr_coalition_env.data.cells import (
+    AMBIGUOUS_MARK,
+    CLOCK,
+    HERTZ_IN,
+    TEXT,
+    as_numbers,
+    clean,
+    parsed,
+)
 from cr_coalition_env.data.layout import Layout
 from cr_coalition_env.data.samples import Samples
 from cr_coalition_env.data.tables import Block, Table
@@ -22,7 +30,6 @@ _FIRST_POWER = 6
 _SPARE_BINS = 2  # rtl_power repeats its last bin, and rounds when it crops
 _MOST_KHZ = 3e7  # a frequency below this may be in kHz
 _CELLS_AT_ONCE = 2**18
-_HERTZ_IN = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _UNIT = re.compile(r"[kmg]?hz$")
 _NAMED_FREQUENCY = re.compile(r"(?:f|freq|frequency)?_?(-?[\d.,]+(?:e[+-]?\d+)?)_?([kmg]?hz)?")
 
@@ -147,6 +154,13 @@ def is_sweep(table: Table) -> bool:
 def _read(samples: Samples, hertz: list[int], powers: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Read these columns of frequencies and of powers, from every row."""
     frequencies, decibels, count = [], [], len(hertz)
+    in_powers = {*"".join(map(str, samples.table.head(powers[:8]).flat))}
+    for cell in samples.table.head(hertz).flat if hertz and in_powers & {*".,"} else ():
+        if isinstance(cell, str) and AMBIGUOUS_MARK.fullmatch(cell) and cell[-4] not in in_powers:
+            raise samples.table.error(
+                f"the frequency {cell!r} has another mark than the powers; if it separates "
+                "thousands, remove it, and otherwise use one mark for decimals"
+            )
     for lines, cells in samples.table.blocks([*hertz, *powers]):
         frequencies.append(values := as_numbers(cells[:, :count]).astype(float))
         is_bad = ~(np.abs(values) < TEXT)
@@ -189,11 +203,11 @@ def join_bins(samples: Samples, layout: Layout, channel_hz: float) -> np.ndarray
     unit = _UNIT.search(table.names[columns[0] if frequency is None else frequency])
     hertz, decibels = _read(samples, [] if frequency is None else [frequency], columns)
     if frequency is None:
-        centres = np.array([[parsed(f[1]) * _HERTZ_IN[f[2] or "hz"] for f in found if f]])
+        centres = np.array([[parsed(f[1]) * HERTZ_IN[f[2] or "hz"] for f in found if f]])
         hops = np.zeros(len(decibels), int)
     else:
         centres, hops = np.unique(hertz[:, 0], return_inverse=True)
-        centres = centres[:, None] * _HERTZ_IN[unit[0] if unit else "hz"]
+        centres = centres[:, None] * HERTZ_IN[unit[0] if unit else "hz"]
         hops, decibels = np.tile(hops, len(columns)), decibels.T.reshape(-1, 1)
     distinct = np.unique(centres)
     is_one_channel = distinct[-1] < _MOST_KHZ and 0 < np.ptp(distinct) < channel_hz / 2

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cr_coalition_env.checks import log
-from cr_coalition_env.data.cells import clean, kind_of
+from cr_coalition_env.data.cells import CLOCK, clean, kind_of
 from cr_coalition_env.data.header import Row, Wanted, find_header
 from cr_coalition_env.data.tables import Block, Table
 
@@ -37,6 +37,11 @@ def _pieces(text: str, first_line: int = 1) -> Iterator[tuple[int, str]]:
 
 def _single_spaced(text: str) -> str:
     return "\n".join(map(" ".join, map(str.split, text.split("\n"))))
+
+
+def _names_date_and_clock(header: Row, data: Row) -> bool:
+    """Whether the first name stands over a timestamp that a space has split in two."""
+    return kind_of(header.cells[0]) == "text" and bool(CLOCK.search(data.cells[1]))
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -97,6 +102,8 @@ class TextTable(Table):
             names = re.split(r"\s{2,}|\t", lines[row.line - 1].strip("# \t"))
             if len(names) == rows[-1].width < row.width:  # aligned names that hold single spaces
                 rows[place] = row._replace(cells=names)
+            elif row.width + 1 == rows[-1].width and _names_date_and_clock(row, rows[-1]):
+                rows[place] = row._replace(cells=["date", *row.cells])
         header, first_line = find_header(self.source, rows, wanted)
         rows = [row for row in rows if row.line >= first_line and not row.is_comment]
         if not rows:
@@ -124,8 +131,14 @@ class TextTable(Table):
             cells = [(each + [""] * width)[:width] for each in cells]
         return np.array(cells, object).reshape(-1, width)
 
-    def _is_whole(self, row: Row) -> bool:
+    def _is_data(self, row: Row) -> bool:
         count = len(row.cells)
+        if row.is_comment:
+            has_names = kind_of(self._cells[0, 0]) == "text"
+            if has_names and count == self._width and row.cells[0][:1].isdigit():
+                cause = "could be a name or a comment; remove the # or the line"
+                raise self.error(f"'#{row.cells[0]}' {cause}", row.line)
+            return False
         if self._least_width <= count and not "".join(row.cells[self._width :]).strip():
             return True
         cause = "all rows must have the same length"
@@ -146,7 +159,7 @@ class TextTable(Table):
             block = None if as_text else self._plain_block(first_line, piece, columns)
             if block is None:
                 rows = self._rows(first_line, piece)
-                whole = [row for row in rows if not row.is_comment and self._is_whole(row)]
+                whole = [row for row in rows if self._is_data(row)]
                 block = Block([row.line for row in whole], self._padded(whole)[:, columns])
             if block.lines:
                 yield block

@@ -40,12 +40,15 @@ def new_metadata(name: str) -> dict[str, Any]:
 
 
 ADJUSTABLE = ("max_cycles", "reward_sharing", "reward_fairness")
+_OF_SOME_VIEWS = {"su", "others", "mode", "threads"}
 
 
 def _setting(name: str) -> property:
     """Expose a setting or a part of the game, so that assigning it takes effect or is refused."""
 
     def read(view: "Adjustable") -> object:
+        if name in _OF_SOME_VIEWS:
+            return getattr(view, f"_{name}")
         return getattr(view.config if name in Config.model_fields else view._engine.world, name)
 
     def change(view: "Adjustable", value: object) -> None:
@@ -71,7 +74,7 @@ class Adjustable:
         return self._engine.config
 
 
-for _name in EnvKeywords.__optional_keys__ - {"render_mode"}:
+for _name in EnvKeywords.__optional_keys__ - {"render_mode"} | _OF_SOME_VIEWS:
     setattr(Adjustable, _name, _setting(_name))
 
 

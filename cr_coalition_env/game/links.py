@@ -148,7 +148,8 @@ class Link:
         return ModelError(
             f"the utility {self.utility.name} gives values of size up to {largest:.3g}, and "
             f"{harm}. Rescale it so that they are near 1: multiply its result by "
-            f"1e{-round(math.log10(largest))}, and name the new unit in cr.Utility(unit=...)"
+            f"1e{-round(math.log10(largest))}, and name the new unit in cr.Utility(unit=...). To "
+            "rule out a coalition, give it a payoff a little below the others, and no huge penalty"
         )
 
     def _failure(self, calls: Calls, size: int) -> BaseException:
@@ -196,7 +197,7 @@ class Link:
         except Exception as error:
             raise self._error(members, f"raised {type(error).__name__}: {error}") from error
         try:
-            array = np.asarray(result)
+            array = np.asanyarray(result)  # a masked value is then None, and no number
             if array.shape == rows.shape and all(map(math.isfinite, payoffs := array.tolist())):
                 return payoffs
         except (TypeError, ValueError, OverflowError, RuntimeError):  # they are not numbers

@@ -247,18 +247,17 @@ class World:
             A sentence for each change of the scenario that a shorter `max_cycles` leaves out.
         """
         config, scenario = self.config, SCENARIOS[self.scenario or "paper"]
-        if config.max_cycles > config.slots_per_period:
-            return []
+        idle = our_dynamics.never_due(config)
+        if self.dynamics is not None and config.max_cycles <= config.slots_per_period:
+            idle.append("dynamics")
         cause = (
-            f"an episode of max_cycles={config.max_cycles} ends within its first period of "
-            f"slots_per_period={config.slots_per_period}"
+            f"an episode of max_cycles={config.max_cycles} ends before the first change, with "
+            f"slots_per_period={config.slots_per_period} and period_s={config.period_s:g}"
         )
-        changes = [name for name in _OUR_DYNAMICS if getattr(config, name)]
-        own = [name for name in changes if getattr(config, name) != getattr(scenario, name)]
-        if own or self.dynamics is not None:
-            name = own[0] if own else "dynamics"
-            raise ValueError(f"{name} has no effect, since {cause}; raise max_cycles")
-        return [f"{name} had no effect, since {cause}." for name in changes]
+        for name in idle:
+            if name == "dynamics" or getattr(config, name) != getattr(scenario, name):
+                raise ValueError(f"{name} has no effect, since {cause}; raise max_cycles")
+        return [f"{name} had no effect, since {cause}." for name in idle]
 
 
 def game_of(

@@ -117,7 +117,8 @@ def per_su(
     """Give each SU a policy of its own, with its own memory or its own weights.
 
     A policy with no `reset(seed)` is made anew for each episode, or copied anew from the dict. A
-    copy goes on drawing from the original's generators of NumPy, Python or PyTorch.
+    copy goes on drawing from the original's generators of NumPy, Python or PyTorch. SUs that are
+    given one and the same object share its memory.
 
     Args:
         policies: A function from an agent's name to its policy, or a dict by that name.

@@ -35,6 +35,15 @@ def _is_due(every_s: float | None, period: int, period_s: float) -> bool:
     return now > before
 
 
+def never_due(config: Config) -> list[str]:
+    """List the settings that ask for a change which an episode is too short to see."""
+    periods = (config.max_cycles - 1) // config.slots_per_period
+    every_s = {"speed_kmh": config.speed_kmh and config.period_s}
+    every_s |= {name: getattr(config, name) for name in ("traffic_every_s", "fading_every_s")}
+    elapsed = periods * config.period_s
+    return [name for name, each in every_s.items() if each and not _is_due(each, 1, elapsed)]
+
+
 def _walk(positions: np.ndarray, config: Config, rng: np.random.Generator) -> np.ndarray:
     angle = rng.uniform(0, 2 * np.pi, len(positions))
     stride = config.speed_kmh / 3.6 * config.period_s

@@ -22,6 +22,7 @@ _FORMAT_VERSION = 2  # a network without extras is written as version 1
 _MOST_TYPICAL_GAIN = 5  # no channel amplifies, but gains that are scaled to a mean of 1 vary
 FAR_M = 5e4  # from the base station, which hardly hears an SU there
 _LARGEST = float(np.finfo(np.float64).max)
+_AXES = (0, 1), ("x", "y"), ("x_m", "y_m")
 ARRAYS = ("gains", "availability", "known", "positions")
 
 Source = PathLike | ArrayLike
@@ -201,6 +202,8 @@ class Network:
             )
         n_sus = whole_number("the number of rows (SUs) in gains", len(checked), 1, MOST_SUS)
         width = whole_number("the number of channels in gains", checked.shape[1], 1, MOST_CHANNELS)
+        if (names := tuple(getattr(positions, "columns", (0, 1)))) not in _AXES:
+            raise ValueError(f"positions has the columns {names}; read it with Network.from_csv")
         if positions is not None:
             positions = real_array("positions", positions, (n_sus, 2), -FARTHEST_M, FARTHEST_M)
         theta = real_array("availability", availability, (width,), low=0, high=1)

@@ -1,11 +1,13 @@
 """Training on a disk that fails, beside another run, or in a run that is killed and resumed."""
 
 import csv
+import dataclasses
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
+import cr_coalition_env as cr
 from baselines.benchmarking.tasks import Task
 from baselines.learning.weights import load_weights
 from cr_coalition_env.files import output_folder
@@ -101,6 +103,15 @@ def test_a_run_resumes_only_on_the_same_networks_up_to_rounding(tmp_path, monkey
     (tmp_path / "p.csv").write_text("x_m,y_m\n300,200\n-500,100\n800,-701\n")
     for flags in (network, ()):
         assert "--network differs" in command(*words, *flags, "--resume").stderr
+
+
+def test_a_run_resumes_only_on_the_same_extras(tmp_path):
+    file, network = tmp_path / "n.json", cr.Network.random(cr.Config(n_sus=3), 0)
+    words = *TRAIN, tmp_path / "run", "--network", file
+    dataclasses.replace(network, extras={"trust": [1.0, -2.0]}).save(file)
+    succeeds(*words, "--minutes", 1e-9)
+    dataclasses.replace(network, extras={"trust": [-1.0, 2.0]}).save(file)
+    assert "--network differs" in command(*words, "--resume").stderr
 
 
 @pytest.mark.parametrize(

@@ -95,3 +95,12 @@ def test_env_method_gives_each_row_its_own_result():
     for name in ("state", "lasting_payoff", "render"):
         (given,) = env.env_method(name, indices=[4])
         np.testing.assert_array_equal(given, getattr(second, name)())
+
+
+def test_a_setting_that_is_assigned_on_the_adapter_reaches_the_environment():
+    env = adapter(1, n_sus=2)
+    env.max_cycles = 1
+    env.reset()
+    assert env.step(np.zeros(2, int))[2].all()
+    with pytest.raises(AttributeError, match="switch_cost cannot be set"):
+        env.switch_cost = 0.5

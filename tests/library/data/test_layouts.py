@@ -195,3 +195,33 @@ def test_an_instruments_settings_are_no_header(file):
     path = file("Type;FSV;\nCenter Freq;1e8;Hz\nValues;2;\n1e8;-90,5;\n2e8;-50,1;")
     keywords = advice_in(lambda: cr.read_availability(path, **DB), "line 3")[0][0]
     assert cr.read_availability(path, **DB, **keywords, channels_in=0).tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "declared", "theta"),
+    [
+        ("time,868 MHz,2.4 GHz\n0,-90,-50\n1,-90,-90", DB, [1, 0.5]),
+        ("channel,free\n868 MHz,.25\n2.4 GHz,.5\n433 MHz,.75", {}, [0.75, 0.25, 0.5]),
+        ("time ch0 ch1\n2026-01-01 10:00:00 -90 -50\n2026-01-01 10:00:01 -90 -50", DB, [1, 0]),
+    ],
+)
+def test_names_with_several_units_or_over_two_cells(text, declared, theta, file):
+    assert cr.read_availability(file(text), **declared).tolist() == theta
+
+
+@pytest.mark.parametrize(
+    ("text", "declared", "cause"),
+    [
+        ("time,ch0_busy,ch1_busy\n0,1,0\n1,1,0", {"ones": "free"}, "says the opposite"),
+        ("time,ch0\n0,-90\n1,-50\nMax,-50", DB, "'Max' at its end"),
+        ('freq_khz,power\n"470,000",-90.5\n"478,000",-50.5', DB | {"channel_hz": 8e6}, "thousands"),
+    ],
+)
+def test_a_table_that_contradicts_its_reading_is_refused(text, declared, cause, file):
+    with pytest.raises(ValueError, match=cause):
+        cr.read_availability(file(text), **declared)
+
+
+def test_a_threshold_below_every_sample_is_pointed_out(file, caplog):
+    assert cr.read_availability(file("ch0,ch1\n-50,-60"), **DB).tolist() == [0, 0]
+    assert "no channel is ever free" in caplog.text

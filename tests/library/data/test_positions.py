@@ -167,3 +167,43 @@ def test_a_folder_is_a_list_of_networks(tmp_path):
 def test_an_su_may_be_called_as_a_column_is(file):
     network = cr.Network.from_csv(file("North,100,200\nSouth,300,-50"), columns=[1, 2])
     assert network.positions.tolist() == METRES
+
+
+@pytest.mark.parametrize(
+    ("text", "declared", "cause"),
+    [
+        ("lat,lon\n48.1,11.5\n48.2,11.6\n0,0", {"origin": "centre"}, "line 4: this SU is"),
+        ("lat,lon\n48.1,11.5\n48.2,11.6", {"origin": (0, 0)}, "km from the base station"),
+        ("x_cm,y_cm\n100,200\n300,-50", {}, "_cm is not in metres"),
+        ("e_ft,n_ft\n100,200\n300,-50", {"columns": [0, 1]}, "_ft is not in metres"),
+        ("id,x,y\na,100,200\nb,300,-50\nMax,300,200", {}, "'Max' at its end"),
+        ("id,x,y\na,100,200\n#2 mast,1,2\nb,300,-50", {}, "line 3: '#2 mast' could be"),
+    ],
+)
+def test_rows_that_cannot_be_sus_in_metres_are_refused(text, declared, cause, file):
+    with pytest.raises(ValueError, match=cause):
+        cr.Network.from_csv(file(text), **declared)
+
+
+@pytest.mark.parametrize(
+    "text", ["0,1\n100,200\n300,-50", "100,200,1.5\n300,-50,1.5", "1,100,200,9\n2,300,-50,9"]
+)
+def test_the_advice_for_unnamed_columns_gives_the_positions(text, file):
+    keywords, _ = advice_in(lambda: cr.Network.from_csv(file(text)))[0]
+    assert cr.Network.from_csv(file(text), **keywords).positions.tolist() == METRES
+
+
+def test_declared_axes_keep_the_known_channels(file):
+    network = cr.Network.from_csv(file("e,n,known\n100,200,0 3\n300,-50,1"), columns=["e", "n"])
+    assert network.known.nonzero()[1].tolist() == [0, 3, 1]
+
+
+def test_a_network_takes_no_table_whose_names_or_mask_it_would_lose():
+    arrays = np.full((2, 1), 1e-9), [0.5], np.ones((2, 1))
+    with pytest.raises(ValueError, match="from_csv"):
+        cr.Network(*arrays, pd.DataFrame(METRES, columns=["y_km", "x_km"]))
+    assert (
+        cr.Network(*arrays, pd.DataFrame(METRES, columns=["x", "y"])).positions.tolist() == METRES
+    )
+    with pytest.raises(ValueError, match="gains has masked values"):
+        cr.Network(np.ma.masked_equal([[1e-9], [1]], 1), *arrays[1:])

@@ -104,7 +104,7 @@ def test_ways_to_write_a_number(text, x, file):
         ("x,y,X\n1,2,3", "the columns 'x' and 'X' give the same thing"),
         ("su,x,y\n1,0,0\n2,0,0", "line 3: su is '2'; it counts from 0"),
         ("lat,lon\n1,2", "these are latitudes.*origin"),
-        ("east_ft,north_ft\n1,2", "the columns are .* It needs x_m and y_m"),
+        ("east_px,north_px\n1,2", "the columns are .* It needs x_m and y_m"),
         ("1,2\n3,4", "it has no header"),
         ("t,node,x,y\n0,a,1,2\n1,a,3,4", "node repeats, so this is a trace of movement"),
         ("x,y", "no rows"),

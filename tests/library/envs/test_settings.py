@@ -91,7 +91,16 @@ def test_the_seed_of_an_unseeded_episode_plays_it_again(make, network):
 def test_an_assigned_setting_takes_effect_or_is_refused(make):
     env = make(n_sus=3, render_mode="ansi").unwrapped
     fixed = cr.Config.model_fields.keys() - {"max_cycles", "reward_sharing", "reward_fairness"}
-    for name in (*fixed, "config", "scenario", "network", "dynamics", "utility", "metrics"):
+    for name in (
+        *fixed,
+        "config",
+        "scenario",
+        "network",
+        "dynamics",
+        "utility",
+        "metrics",
+        "others",
+    ):
         with pytest.raises(AttributeError, match=name):
             setattr(env, name, 0.5)
     assert (env.n_sus, env.switch_cost) == (3, 0)
@@ -162,3 +171,19 @@ def test_dynamics_that_never_come_into_play_are_refused():
     with pytest.raises(ValueError, match="speed_kmh has no effect, since an episode of"):
         evaluate(1, speed_kmh=9)
     assert "speed_kmh had no effect" in str(evaluate(1, scenario="mobile"))
+
+
+@pytest.mark.parametrize("name", ["traffic_every_s", "fading_every_s"])
+@pytest.mark.parametrize("every_s", [29, 30, 31, 60, 61, 90])
+def test_a_change_is_refused_exactly_if_no_episode_would_see_it(name, every_s):
+    settings = {name: every_s, "n_sus": 2, "max_cycles": 3, "slots_per_period": 1}
+    env = cr.parallel_env(**settings)
+    env.reset(seed=0)
+    first = env.network
+    while env.agents:
+        env.step(dict.fromkeys(env.agents, 0))
+    if env.network == first:
+        with pytest.raises(ValueError, match=f"{name} has no effect"):
+            evaluate(1, **settings)
+    else:
+        assert "no effect" not in str(evaluate(1, **settings))
