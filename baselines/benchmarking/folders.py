@@ -73,14 +73,20 @@ def _usable_entries(folder: Path) -> Found:
     """Read a folder's entries. A bad file is left out, so that it cannot cost a new result."""
     if not (folder / "entries").is_dir():
         return _entries_of_reports(folder, _reports_in(folder))
-    found: Found = []
+    by_name: dict[str, Found] = {}
     for file in _entry_files(folder):
         try:
             entry = read_entry(file)
-            merged([*(each for each in found if each[1].name == entry.name), (file, entry)])
-            found.append((file, entry))
+            by_name.setdefault(entry.name, []).append((file, entry))
         except (OSError, ValueError) as error:
             warn_once(f"The scorecard leaves out {error}")
+    found: Found = []
+    for name, files in by_name.items():
+        try:
+            merged(files)
+            found += files
+        except ValueError as error:
+            warn_once(f"The scorecard leaves out all earlier entries of {name!r}, since {error}")
     return found
 
 

@@ -40,7 +40,9 @@ class OutputFolder:
     def _write(self, file: Path, data: bytes) -> None:
         is_earlier = file.is_relative_to(self.path) and file not in self.written
         if is_earlier and file.is_file() and file.read_bytes() != data:
-            self._copy(file)
+            # A link is written through, so the copy belongs beside the real file.
+            real = file.resolve() if file.is_symlink() else file
+            (self if real is file else OutputFolder(real.parent))._copy(real)
         write_atomically(file, data)
         self.written.add(file)
 

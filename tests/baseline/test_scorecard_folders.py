@@ -265,3 +265,22 @@ def test_a_folder_that_holds_only_task_reports_opens_whole(tmp_path):
                 assert new[column] == cell
     text = succeeds("report", STORED / "scorecard-f45e848" / "tasks" / "fair.json")
     assert ("geometric mean" in text, "earns" in text) == (True, False)
+
+
+def test_neither_of_two_clashing_entries_is_chosen_or_written_to(tmp_path, caplog):
+    add(tmp_path, entry("mine", team=1))
+    write_entry(tmp_path / "entries/bob.json", entry("mine", team=2))
+    before = {file: file.read_bytes() for file in tmp_path.glob("entries/*")}
+    (held,) = add(tmp_path, entry("mine", fair=3))
+    assert {task: record.mean for task, record in held.tasks.items()} == {"fair": 3}
+    assert {file: file.read_bytes() for file in before} == before
+    assert "leaves out all earlier entries of 'mine'" in caplog.text
+
+
+def test_the_copy_of_a_linked_entry_lies_beside_the_real_one(tmp_path):
+    add(tmp_path / "bob", entry("mine", team=1))
+    (tmp_path / "me/entries").mkdir(parents=True)
+    (tmp_path / "me/entries/bob.json").symlink_to(tmp_path / "bob/entries/mine.json")
+    add(tmp_path / "me", entry("mine", team=2))
+    (kept,) = tmp_path.glob("bob/entries/previous/*/mine.json")
+    assert read_entry(kept).tasks["team"].mean == 1

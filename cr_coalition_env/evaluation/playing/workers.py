@@ -65,11 +65,12 @@ def pickled_with_code(function: Callable[..., object]) -> bytes:
     """
     registered = cloudpickle.list_registry_pickle_by_value()
     with contextlib.ExitStack() as undo:
-        for module in _users_modules():
+        modules = [*_users_modules()]
+        for module in modules:
             if module.__name__ not in registered:
                 cloudpickle.register_pickle_by_value(module)
                 undo.callback(cloudpickle.unregister_pickle_by_value, module)
-        _Pickler(file := io.BytesIO()).dump(function)
+        _Pickler(file := io.BytesIO()).dump((function, {module.__name__ for module in modules}))
     return file.getvalue()
 
 
@@ -78,10 +79,19 @@ def run_copy(pickled: bytes, callers_digest: str, task: object) -> object:
     if callers_digest != SOURCE_DIGEST:
         raise WorkerMismatch("the workers have another version of cr-coalition-env")
     try:
-        function = pickle.loads(pickled)
+        function, callers_modules = pickle.loads(pickled)
     except Exception as error:
         raise WorkerMismatch(f"a worker cannot load it ({error!r})") from None
-    return function(task)
+    imported = set(sys.modules)
+    result = function(task)
+    if late := sorted(callers_modules & (sys.modules.keys() - imported)):
+        for name in late:
+            del sys.modules[name]
+        raise WorkerMismatch(
+            f"it imports {late[0]} while it runs, and a worker's copy of that may differ from "
+            "yours; import it at the top of the file"
+        )
+    return result
 
 
 @contextlib.contextmanager

@@ -174,3 +174,20 @@ def test_workers_end_with_their_parent(ending):
 @pytest.mark.trainers
 def test_a_dask_cluster_gives_the_same_results(tmp_path):
     assert "same on the cluster" in run_isolated(tmp_path, "-m", "tests.library.evaluation.on_dask")
+
+
+@pytest.mark.slow
+def test_a_module_that_is_imported_inside_a_policy_is_the_callers(tmp_path, monkeypatch, caplog):
+    (tmp_path / "late_settings.py").write_text("ACTION = 2\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("late_settings").ACTION = 0
+
+    def policy(observation, action_mask):
+        import late_settings
+
+        return late_settings.ACTION
+
+    policy.portable = True
+    report = cr.evaluate({"p": policy}, 10, n_sus=3, consent=False, workers=2, progress=False)
+    assert not report.scores("p", "switches").any()
+    assert "it imports late_settings while it runs" in caplog.text
