@@ -9,13 +9,18 @@ import cr_coalition_env as cr
 from baselines.loading import check_late_imports, load_planner, load_policy, load_runs, split_name
 from baselines.registry import PLANNERS, YARDSTICKS, make_planner
 from baselines.studies.plan import AXES
-from cr_coalition_env.arguments import Keyword, takes
 from cr_coalition_env.evaluation import Report, World
-from cr_coalition_env.evaluation.evaluating import saving_first
-from cr_coalition_env.evaluation.keywords import ComparisonKeywords, WorldKeywords, among
-from cr_coalition_env.evaluation.reporting.latex import check_label
-from cr_coalition_env.evaluation.reporting.report import Sweep
-from cr_coalition_env.files.writing import check_writable
+from cr_coalition_env.files import check_writable
+from cr_coalition_env.toolkit import (
+    ComparisonKeywords,
+    Keyword,
+    Sweep,
+    WorldKeywords,
+    among,
+    check_label,
+    saving_first,
+    takes,
+)
 
 # Each policy is an object, or any text that `--policy` takes. A list holds runs of one method.
 NamedPolicies = Mapping[str, object] | Iterable[str | Path]

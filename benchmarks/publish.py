@@ -82,7 +82,7 @@ def played(names: list[str], task: str) -> Iterator[entries.Entry]:
     scorecard = baselines.benchmark(sources, [task], lasting=False, workers=None)
     own = {entry.name.partition(",")[0].replace(" ", "-"): entry for entry in scorecard._entries}
     for name in set(names) & set(YARDSTICKS):
-        own[name] = _yardstick(name, task, scorecard[task]._results)
+        own[name] = _yardstick(name, task, scorecard[task].results)
     for name in [name for name in names if name in own]:
         entry, method, record = own[name], METHODS[name], own[name].tasks[task]
         entry.description, entry.about = method.description, trained.ABOUT.get(name, {})

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple, get_args
 
 from cr_coalition_env.checks import declared
-from cr_coalition_env.players.player import Player
+from cr_coalition_env.toolkit import Player
 
 PolicyClass = Literal["decentralised", "communicating", "centralised"]
 CLASSES: tuple[PolicyClass, ...] = get_args(PolicyClass)  # each is given more than the one before

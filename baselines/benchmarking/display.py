@@ -8,20 +8,20 @@ from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.entries import TaskRecord
 from baselines.benchmarking.standings import Row, Standings, leads
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
-from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.blocks import (
+from cr_coalition_env.toolkit import (
     Block,
     Cell,
     Choice,
+    Estimate,
     Picture,
     Table,
     Terms,
     Text,
     arranged,
     cell_of,
+    judged,
+    statistics,
 )
-from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.words import judged
 
 _KEY = "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it."
 _OF_A_LEAD = "ahead of", "behind", "level with", "no verdict against"

@@ -17,8 +17,8 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, m
 from baselines.benchmarking.classes import PolicyClass
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS, Task
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.evaluation.reporting.labels import fingerprint
 from cr_coalition_env.files import read_document, write_document
+from cr_coalition_env.toolkit import fingerprint
 
 PUBLISHED = Path(__file__).with_name("published")
 _FORMAT_VERSION = 1

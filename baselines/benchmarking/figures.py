@@ -12,8 +12,8 @@ from baselines.benchmarking.display import heading, name_for_a_paper, name_with_
 from baselines.benchmarking.standings import Row, Standings, as_names
 from baselines.benchmarking.tasks import EPISODES
 from cr_coalition_env.evaluation.reporting import plotting
-from cr_coalition_env.evaluation.reporting.documents import Chart
 from cr_coalition_env.evaluation.reporting.plotting import BLUE, ChartFigure, chart_style
+from cr_coalition_env.toolkit import Chart
 
 _RED = "#c0392b"
 _MOST_OWN_ROWS = 20  # a figure with more cannot be read once it is shrunk to a page

@@ -31,8 +31,8 @@ def _entry_files(folder: Path) -> list[Path]:
 
 def judged_by_its_task(report: Report) -> Report:
     """Set the score of a task's report to that task's score. Other reports stay as they are."""
-    if task := task_of(report._results):
-        return Report(report._results.model_copy(update={"score": ALL_TASKS[task].score}))
+    if task := task_of(report.results):
+        return Report(report.results.model_copy(update={"score": ALL_TASKS[task].score}))
     return report
 
 
@@ -41,13 +41,13 @@ def _reports_in(folder: Path) -> dict[str, Report]:
     for task in ALL_TASKS:
         with contextlib.suppress(OSError, ValueError):  # it is missing, or a file of the user's
             report = Report.load(folder / "tasks" / f"{task}.json")
-            if isinstance(report, Report) and task_of(report._results) == task:
+            if isinstance(report, Report) and task_of(report.results) == task:
                 reports[task] = judged_by_its_task(report)
     return reports
 
 
 def _entries_of_reports(folder: Path, reports: Mapping[str, Report]) -> Found:
-    by_task = (entries_of_results(task, report._results) for task, report in reports.items())
+    by_task = (entries_of_results(task, report.results) for task, report in reports.items())
     return [(folder, entry) for entries in by_task for entry in entries]
 
 

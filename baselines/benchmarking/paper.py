@@ -14,8 +14,7 @@ from baselines.benchmarking.display import (
 )
 from baselines.benchmarking.standings import Row, Standings
 from baselines.benchmarking.tasks import EPISODES
-from cr_coalition_env.evaluation.reporting.blocks import Cell, Table
-from cr_coalition_env.evaluation.reporting.latex import captioned
+from cr_coalition_env.toolkit import Cell, Table, captioned
 
 
 def _cell(standings: Standings, row: Row, task: str) -> Cell:

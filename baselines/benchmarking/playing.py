@@ -16,18 +16,23 @@ from baselines.comparing import NamedPolicies, References, comparison_arguments,
 from baselines.loading import check_late_imports, without_folders
 from baselines.policies.base import Shipped
 from baselines.registry import PLANNERS, YARDSTICKS, make_planner
-from cr_coalition_env.arguments import takes
+from cr_coalition_env import Planner
 from cr_coalition_env.checks import unknown_name, warn_once
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.comparison import Comparison, Policies
-from cr_coalition_env.evaluation.evaluating import play_points, saving_first
-from cr_coalition_env.evaluation.keywords import EvaluationKeywords, RunKeywords
-from cr_coalition_env.evaluation.reporting.latex import check_label
-from cr_coalition_env.files import output_folder
-from cr_coalition_env.files.writing import check_writable
-from cr_coalition_env.players.lineup import players_of
-from cr_coalition_env.players.per_su import parts_of
-from cr_coalition_env.players.planner import Planner, Reference
+from cr_coalition_env.files import check_writable, output_folder
+from cr_coalition_env.toolkit import (
+    Comparison,
+    EvaluationKeywords,
+    Policies,
+    Reference,
+    RunKeywords,
+    check_label,
+    parts_of,
+    play_points,
+    players_of,
+    saving_first,
+    takes,
+)
 
 Sources = list[tuple[str, object]]  # each run of each method, by the name that the user gave
 
@@ -260,7 +265,7 @@ class _Contest:
         )
 
     def records(self, report: Report) -> dict[str, TaskRecord]:
-        results, records = report._results, {}
+        results, records = report.results, {}
         methods = {method.name: method for method in results.methods}
         for row, name in self.given_names.items():
             if row in self._failures:

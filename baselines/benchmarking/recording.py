@@ -19,10 +19,8 @@ from baselines.benchmarking.entries import Entry, TaskRecord, game_of
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from baselines.loading import file_of
 from cr_coalition_env.checks import real_array, unknown_name
-from cr_coalition_env.evaluation.reporting.results import Method, Results
-from cr_coalition_env.evaluation.reporting.words import notes_on_method
-from cr_coalition_env.players.per_su import PerSU, parts_of
 from cr_coalition_env.stored.scorecards import NOT_REPLAYED, class_in_words, failures_in
+from cr_coalition_env.toolkit import Method, PerSU, Results, notes_on_method, parts_of
 
 CANNOT_PLAY = " cannot play this task: "
 _LONGEST_FAILURE = 1500

@@ -11,20 +11,27 @@ import numpy as np
 from baselines.benchmarking.classes import CLASSES, PLANNER, Classified, classify
 from baselines.loading import load_runs
 from baselines.registry import YARDSTICKS, make_policy
+from cr_coalition_env import Config, Episode
 from cr_coalition_env.checks import ModelError
-from cr_coalition_env.config import Config
-from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
-from cr_coalition_env.episode.monitor import Episode
-from cr_coalition_env.evaluation.comparison import Comparison, Point
-from cr_coalition_env.evaluation.playing.parts import Failure, Job
-from cr_coalition_env.evaluation.playing.run import Conditions, PolicyRun, Record, Run
-from cr_coalition_env.evaluation.playing.sizes import episodes_by_part
-from cr_coalition_env.game.world import World
-from cr_coalition_env.players.lineup import players_of
-from cr_coalition_env.players.player import Player
-from cr_coalition_env.players.policy import AnyPolicy
-from cr_coalition_env.players.team import Team
+from cr_coalition_env.evaluation import World
+from cr_coalition_env.toolkit import (
+    AnyPolicy,
+    Comparison,
+    Conditions,
+    Engine,
+    Failure,
+    Job,
+    MetricFunction,
+    Player,
+    Point,
+    PolicyRun,
+    Record,
+    Run,
+    Team,
+    checked_metrics,
+    episodes_by_part,
+    players_of,
+)
 
 _SHARE_REPLAYED = 0.02
 _NOT_REPEATABLE = (

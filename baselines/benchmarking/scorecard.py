@@ -12,16 +12,20 @@ from baselines.benchmarking import display, folders, paper, spreadsheet
 from baselines.benchmarking.entries import Entry
 from baselines.benchmarking.standings import Standings, as_names, find_name
 from baselines.benchmarking.tasks import ALL_TASKS, TASKS
+from cr_coalition_env import __version__, draw
 from cr_coalition_env.checks import log, unknown_name
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.reporting.blocks import printable
-from cr_coalition_env.evaluation.reporting.documents import Chart, draw, files_of, write_documents
-from cr_coalition_env.evaluation.reporting.latex import check_label
-from cr_coalition_env.evaluation.reporting.page import as_html
-from cr_coalition_env.evaluation.reporting.statistics import Estimate
-from cr_coalition_env.evaluation.reporting.text import as_text
 from cr_coalition_env.files import output_folder, write_csv
-from cr_coalition_env.version import __version__
+from cr_coalition_env.toolkit import (
+    Chart,
+    Estimate,
+    as_html,
+    as_text,
+    check_label,
+    files_of,
+    printable,
+    write_documents,
+)
 
 if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from matplotlib.figure import Figure

@@ -3,8 +3,7 @@
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
-from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.statistics import Estimate
+from cr_coalition_env.toolkit import Estimate, statistics
 
 
 def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:

@@ -11,8 +11,7 @@ from baselines.benchmarking.classes import CLASSES, PolicyClass
 from baselines.benchmarking.entries import Entry, TaskRecord, published
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.evaluation.reporting import statistics
-from cr_coalition_env.evaluation.reporting.statistics import Estimate, withheld
+from cr_coalition_env.toolkit import Estimate, statistics, withheld
 
 PUBLISHED_MARK = " (published)"
 SWITCH_RULE, BEST_BLIND = "switch-rule", "best blind policy"

@@ -17,8 +17,8 @@ from baselines.cli.evaluate import show
 from baselines.cli.options import Command, Output
 from baselines.loading import split_name
 from cr_coalition_env.checks import warn_once
-from cr_coalition_env.evaluation.reporting.blocks import printable
 from cr_coalition_env.files import output_folder
+from cr_coalition_env.toolkit import printable
 
 
 def _entries(

@@ -38,9 +38,8 @@ from baselines.cli.options import (
 from baselines.loading import load_metrics
 from cr_coalition_env.checks import warn_once
 from cr_coalition_env.evaluation import Report
-from cr_coalition_env.evaluation.evaluating import printing_on_failure
-from cr_coalition_env.evaluation.reporting.report import Sweep
 from cr_coalition_env.files import output_folder
+from cr_coalition_env.toolkit import Sweep, printing_on_failure
 
 _MAIN_FLAGS = "--policy --episodes --report --full --seed --scenario --n-sus"
 _OUTPUTS = [

@@ -15,10 +15,8 @@ import cr_coalition_env as cr
 from baselines.loading import load_code
 from baselines.registry import PLANNERS
 from cr_coalition_env.checks import log
-from cr_coalition_env.evaluation.playing.run import MOST_EPISODES
-from cr_coalition_env.evaluation.playing.saved import digest
-from cr_coalition_env.files import output_folder
-from cr_coalition_env.files.writing import check_writable
+from cr_coalition_env.files import check_writable, output_folder
+from cr_coalition_env.toolkit import MOST_EPISODES, digest
 
 Callback = Callable[..., None]
 STANDARD_OUTPUT = Path("-")

@@ -16,8 +16,7 @@ from baselines.cli.options import (
     Output,
 )
 from cr_coalition_env.evaluation import World
-from cr_coalition_env.game.utility import UtilityLike
-from cr_coalition_env.radio.weights import ChannelWeights
+from cr_coalition_env.toolkit import ChannelWeights, UtilityLike
 
 
 @click.command(cls=Command)

@@ -22,10 +22,8 @@ from baselines.cli.solution import as_text, explain
 from baselines.planners.formation import form_coalitions
 from baselines.registry import PLANNERS, make_planner
 from cr_coalition_env.evaluation import Progress, World, label
-from cr_coalition_env.evaluation.evaluating import printing_on_failure
-from cr_coalition_env.evaluation.playing.run import episode_seed
 from cr_coalition_env.files import write_document, write_picture
-from cr_coalition_env.game.world import game_of
+from cr_coalition_env.toolkit import episode_seed, game_of, printing_on_failure
 
 _MOST_SUS_WITHOUT_PROGRESS = 10
 

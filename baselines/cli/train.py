@@ -17,9 +17,8 @@ from baselines.loading import load_policy
 from baselines.policies.learned import TRAINED
 from baselines.registry import POLICIES
 from cr_coalition_env.checks import log, unknown_name
-from cr_coalition_env.config import given_settings
 from cr_coalition_env.evaluation import World
-from cr_coalition_env.scenarios import combine
+from cr_coalition_env.toolkit import combine, given_settings
 
 
 def _with_training_flags(command: Callback) -> Callback:

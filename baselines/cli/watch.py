@@ -10,10 +10,8 @@ from baselines.cli.model import with_model
 from baselines.cli.options import EPISODE, MODE, QUIET, Command, Output, write_file
 from baselines.loading import load_policy, split_name
 from cr_coalition_env.evaluation import World
-from cr_coalition_env.evaluation.playing.film import Film
-from cr_coalition_env.evaluation.playing.replay import Replay, lines_of
 from cr_coalition_env.files import write_picture
-from cr_coalition_env.players.policy import Mode
+from cr_coalition_env.toolkit import Film, Mode, Replay, lines_of
 
 
 @click.command(cls=Command)

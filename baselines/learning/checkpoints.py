@@ -18,8 +18,8 @@ from baselines.policies.base import rules_of
 from cr_coalition_env.checks import warn_once
 from cr_coalition_env.evaluation import World
 from cr_coalition_env.files import write_csv
-from cr_coalition_env.game.utility import THROUGHPUT
 from cr_coalition_env.stored.weights import Notes, complete_checkpoint
+from cr_coalition_env.toolkit import THROUGHPUT
 
 CHECKPOINT, WEIGHTS = "checkpoint.safetensors", "policy.safetensors"
 Curve = list[dict[str, float]]  # a row for each iteration

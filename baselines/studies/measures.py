@@ -10,7 +10,7 @@ import cr_coalition_env as cr
 from baselines.planners.formation import Formation, Partition, form_coalitions
 from baselines.planners.optimum import best_found_partition, optimal_partition
 from cr_coalition_env.evaluation import World
-from cr_coalition_env.game.world import game_of
+from cr_coalition_env.toolkit import game_of
 
 Measures = dict[str, float]
 

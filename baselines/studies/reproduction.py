@@ -17,11 +17,9 @@ from baselines.studies.plots import LAYOUTS, plot
 from cr_coalition_env.checks import log, name_of
 from cr_coalition_env.evaluation import World, run_parts
 from cr_coalition_env.evaluation import estimate as estimate_mean
-from cr_coalition_env.evaluation.evaluating import printing_on_failure
-from cr_coalition_env.evaluation.playing.declarations import is_portable, users_code_in
 from cr_coalition_env.files import output_folder, write_csv, write_picture, write_whole
-from cr_coalition_env.game.world import game_of
 from cr_coalition_env.rendering.picture import maps
+from cr_coalition_env.toolkit import game_of, is_portable, printing_on_failure, users_code_in
 
 _NETWORKS_PER_PART = 20
 Panel = tuple[cr.Game, Partition, str]  # a map of Fig. 2, with its title

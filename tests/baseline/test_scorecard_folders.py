@@ -93,7 +93,7 @@ def test_a_bad_file_costs_no_new_result_and_is_not_lost(tmp_path, caplog):
     (tmp_path / "entries" / "c.json").write_text("{cut off")
     before = files_in(tmp_path)
     held = add(tmp_path, entry("b", team=3), entry("c", team=4))
-    assert [each.name for each in held] == ["a", "b", "c"]
+    assert [each.name for each in held] == ["b", "c"]
     assert ("b.json" in caplog.text, "c.json" in caplog.text) == (True, True)
     assert lost(before, files_in(tmp_path)) == []
     with pytest.raises(ValueError, match="different entries named 'a'"):

@@ -48,6 +48,16 @@ def test_there_is_no_import_cycle():
     assert order.index("cr_coalition_env") < order.index("baselines")
 
 
+def test_baselines_uses_a_small_surface_of_the_library():
+    used = {
+        m for name, modules in imports().items() if name.startswith("baselines") for m in modules
+    }
+    inner = {m.removeprefix("cr_coalition_env.") for m in used if m.startswith("cr_coalition_env.")}
+    with_matplotlib = {"evaluation.reporting.plotting", "rendering.picture"}  # imported late
+    formats = {"stored.scorecards", "stored.weights"}
+    assert inner == {"checks", "files", "evaluation", "toolkit"} | with_matplotlib | formats
+
+
 def test_the_code_that_users_copy_uses_only_public_names():
     used = set()
     for path in [path for folder in COPIED for path in ROOT.glob(f"{folder}/*.py")]:

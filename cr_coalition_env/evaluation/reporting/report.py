@@ -60,12 +60,12 @@ class Report:
     """
 
     def __init__(self, results: Results) -> None:
-        self._results = results
+        self.results = results
 
     @functools.cached_property
     def summary(self) -> Summary:
         """The estimates. `summary[name][metric]` has `value`, `low`, `high` and `reason`."""
-        return summarise(self._results)
+        return summarise(self.results)
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:
         """Give one policy's score in every episode.
@@ -77,7 +77,7 @@ class Report:
         Returns:
             An array of shape (runs, episodes), or (runs, episodes, N) for "by_su".
         """
-        methods = {method.name: method for method in self._results.methods}
+        methods = {method.name: method for method in self.results.methods}
         if name not in methods:
             raise unknown_name("policy", name, methods)
         method = methods[name]
@@ -92,7 +92,7 @@ class Report:
         Returns:
             A dict for each policy, run and episode.
         """
-        results, labels, rows = self._results, self._results.labels, Records()
+        results, labels, rows = self.results, self.results.labels, Records()
         for method in results.methods:
             values = method.by_episode()
             for run, episode in np.ndindex(len(method.by_slot), results.episodes):
@@ -106,16 +106,16 @@ class Report:
         return rows
 
     def _summary_rows(self) -> Records:
-        labels = self._results.labels
+        labels = self.results.labels
         return [
             {"policy": method.name, "metric": metric, **_fields(estimate)}
             | {"played": method.played, **labels, "intervals": METHOD}
-            for method in self._results.methods
+            for method in self.results.methods
             for metric, estimate in self.summary[method.name].items()
         ]
 
     def _blocks(self, in_full: bool, pictures: Sequence[Picture] = ()) -> list[Block]:
-        results, summary = self._results, self.summary
+        results, summary = self.results, self.summary
         answer = [words.answer(results, summary)] if in_full and results.challengers else []
         verdicts = Terms(f"Compared with {results.rival.name}", words.verdicts(results, summary))
         opening: list[Block] = [Text([words.heading(results)]), Text(answer, "answer")]
@@ -130,7 +130,7 @@ class Report:
         )
 
     def _paper_tables(self, label: str | None) -> list[Table]:
-        return [tables.paper_table(self._results, self.summary, label)]
+        return [tables.paper_table(self.results, self.summary, label)]
 
     def __repr__(self) -> str:
         return as_text(self._blocks(in_full=False))
@@ -149,7 +149,7 @@ class Report:
     def _charts(self) -> Mapping[str, Chart]:
         from cr_coalition_env.evaluation.reporting.charts import charts_of
 
-        return charts_of(self._results, self.summary)
+        return charts_of(self.results, self.summary)
 
     def figure(self, name: str = "difference") -> "Figure":
         """Draw one chart, as wide as a journal's column.
@@ -178,7 +178,7 @@ class Report:
             name: {metric: _fields(estimate) for metric, estimate in row.items()}
             for name, row in self.summary.items()
         }
-        save_results(path, {"summary": summary, "intervals": METHOD, **self._results.model_dump()})
+        save_results(path, {"summary": summary, "intervals": METHOD, **self.results.model_dump()})
 
     @classmethod
     def load(cls, path: PathLike) -> "Report | Sweep":
@@ -200,7 +200,7 @@ class Report:
             folder: Where to put them. The files of an earlier report there go to `previous/`.
             label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
-        _write(self, Path(folder), label, self._results, swept=[])
+        _write(self, Path(folder), label, self.results, swept=[])
 
 
 class Sweep:
@@ -223,7 +223,7 @@ class Sweep:
     @property
     def _axes(self) -> dict[str, Axis]:
         return {
-            name: {value: (report._results, report.summary) for value, report in reports.items()}
+            name: {value: (report.results, report.summary) for value, report in reports.items()}
             for name, reports in self.reports.items()
         }
 
@@ -232,7 +232,7 @@ class Sweep:
         rows = Records()
         for name, reports in self.reports.items():
             for report in reports.values():
-                results = report._results
+                results = report.results
                 world = results.settings.model_dump(mode="json") | {"scenario": results.scenario}
                 swept = {"swept": name} | {setting: world[setting] for setting in self.reports}
                 rows += [swept | row for row in records_of(report)]

@@ -94,7 +94,7 @@ def test_different_games_get_different_labels():
     games = [{}, {"scenario": "mobile"}, {"switch_cost": 0.1}, {"switch_cost": 0.01}]
     games += [{"max_power_w": [0.01] * 9 + [watts]} for watts in (0.1, 0.2)]
     reports = [baselines.compare({}, episodes=1, **QUICK, **game) for game in games]
-    labels = [label_of_game(report._results) for report in reports]
+    labels = [label_of_game(report.results) for report in reports]
     assert labels[:3] == ["", "mobile", "switch_cost-0.1"]
     assert len(set(labels)) == len(games)
 
@@ -173,7 +173,7 @@ def test_the_page_opens_with_the_verdict_and_one_chart(paper):
 
 
 def test_a_sweeps_verdict_follows_the_intervals():
-    results = baselines.compare(["random"], 1, n_sus=2, references=[], **QUICK)._results
+    results = baselines.compare(["random"], 1, n_sus=2, references=[], **QUICK).results
     differences = [Estimate(1, 0.5, 2), Estimate(1, -1, 2), Estimate(-2, -3, -1), Estimate(5)]
     axis = {
         value: (results, {method.name: {"difference": each} for method in results.methods})
