@@ -13,7 +13,8 @@ from cr_coalition_env.game.world import Dynamics, Networks
 from cr_coalition_env.keywords import Settings
 from cr_coalition_env.radio.weights import ChannelWeights
 
-Parameters, Returned = ParamSpec("Parameters"), TypeVar("Returned")
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
 
 
 class Keyword(NamedTuple):

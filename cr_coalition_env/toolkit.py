@@ -5,6 +5,7 @@ from cr_coalition_env.arguments import Keyword, takes
 from cr_coalition_env.config import given_settings
 from cr_coalition_env.episode.engine import Engine
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
+from cr_coalition_env.episode.rules import JOIN
 from cr_coalition_env.evaluation.comparison import Comparison, Point, Policies
 from cr_coalition_env.evaluation.evaluating import play_points, printing_on_failure, saving_first
 from cr_coalition_env.evaluation.keywords import (
@@ -41,7 +42,7 @@ from cr_coalition_env.evaluation.reporting.blocks import (
     cell_of,
     printable,
 )
-from cr_coalition_env.evaluation.reporting.documents import Chart, files_of, write_documents
+from cr_coalition_env.evaluation.reporting.documents import Chart, draw, files_of, write_documents
 from cr_coalition_env.evaluation.reporting.labels import fingerprint
 from cr_coalition_env.evaluation.reporting.latex import captioned, check_label
 from cr_coalition_env.evaluation.reporting.page import as_html

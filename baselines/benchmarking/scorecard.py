@@ -12,7 +12,7 @@ from baselines.benchmarking import display, folders, paper, spreadsheet
 from baselines.benchmarking.entries import Entry
 from baselines.benchmarking.standings import Standings, as_names, find_name
 from baselines.benchmarking.tasks import ALL_TASKS, TASKS
-from cr_coalition_env import __version__, draw
+from cr_coalition_env import __version__
 from cr_coalition_env.checks import log, unknown_name
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.files import output_folder, write_csv
@@ -22,6 +22,7 @@ from cr_coalition_env.toolkit import (
     as_html,
     as_text,
     check_label,
+    draw,
     files_of,
     printable,
     write_documents,

@@ -1,7 +1,7 @@
 """A flat vector view under Gymnasium's wrappers, for libraries that want an item for each row."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from gymnasium import spaces
@@ -36,7 +36,7 @@ class Wrapped:
 
     def __init__(self, env: object) -> None:
         if type(env) is CoalitionsVector:
-            env = FlatVector(env)
+            env = FlatVector(cast(CoalitionsVector, env))
         if not (isinstance(env, VectorEnv) and isinstance(env.unwrapped, FlatVector)):
             raise ValueError(
                 f"env is {env!r}; it must come from cr.vector_env(num_envs, flat=True)"

@@ -106,11 +106,7 @@ class World:
             and all((each.known.sum(1) == config.known_per_su).all() for each in self.networks),
         }
         for name in [name for name in is_used if name in settings and not is_used[name]]:
-            if hasattr(network, "networks_for"):
-                others = for_drawing(given, {**settings, name: getattr(usual, name)})
-                if not any(np.ravel(np.array(network.networks_for(others)) == self.networks)):
-                    continue
-            if network is not None:
+            if network is not None and not self._follows(network, given, settings, name, usual):
                 causes[name] = "a network is given"
         for name, cause in causes.items():
             if (value := getattr(config, name)) != (default := getattr(usual, name)):
@@ -118,6 +114,20 @@ class World:
                     f"{name} is {value!r}, which has no effect, since {cause}; leave it at "
                     f"{default!r}"
                 )
+
+    def _follows(
+        self,
+        network: object,
+        given: Config | None,
+        settings: Mapping[str, object],
+        name: str,
+        usual: Config,
+    ) -> bool:
+        """Tell whether a `NetworkMaker` gives other networks without this setting."""
+        if not hasattr(network, "networks_for"):
+            return False
+        made = network.networks_for(for_drawing(given, {**settings, name: getattr(usual, name)}))
+        return not any(np.ravel(np.array(made) == self.networks))
 
     def _take(self, given: object, config: Config | None, settings: Mapping[str, object]) -> None:
         named = {"network": given}

@@ -72,7 +72,7 @@ def _reduced(thing: object) -> tuple[object, ...]:
     header = _NAMES[type(thing)], FORMAT_VERSION
     if thing is THROUGHPUT:
         return restore, header
-    _, arguments, *state = thing.__reduce_ex__(2)
+    _, arguments, *state = cast(tuple, thing.__reduce_ex__(2))
     own = arguments if isinstance(thing, Utility) else arguments[1:]  # the first is the class
     return restore, (*header, *own), *state
 
