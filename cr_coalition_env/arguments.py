@@ -80,7 +80,9 @@ def takes(
             for name in given:
                 if name not in allowed:
                     raise unknown_setting(name, allowed)
-            return function(*arguments, **(defaults | given))
+            for name, default in defaults.items():
+                given.setdefault(name, default)
+            return function(*arguments, **given)
 
         shared = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
