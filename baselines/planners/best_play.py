@@ -10,6 +10,9 @@ the SUs in R have yet to move and the partition is Π. Each of them is as likely
 It is found backwards from the last slot, over every partition that can be reached.
 """
 
+import functools
+from typing import NamedTuple
+
 import numba
 import numpy as np
 
@@ -42,22 +45,57 @@ def check_exact(config: cr.Config) -> None:
         )
 
 
+class _Choices(NamedTuple):
+    """The sets of partitions that one SU can move to, each listed once.
+
+    The first sets are the single partitions. Each later one is an earlier set and one partition.
+    """
+
+    earlier: np.ndarray  # by later set
+    added: np.ndarray  # by later set
+    set_of: np.ndarray  # by the partition that the SU moves from
+
+
+def _choices(starts: np.ndarray, ends: np.ndarray, count: int) -> _Choices:
+    """Gather the switches of one SU among `count` partitions.
+
+    Partitions that differ only in its place offer it much the same moves. To let them share sets,
+    one that can be moved to counts as a move from itself, and the commonest ends come first.
+    """
+    ways_in = np.bincount(ends, minlength=count)
+    starts, ends = (np.concatenate([each, np.flatnonzero(ways_in)]) for each in (starts, ends))
+    order = np.lexsort((ends, -ways_in[ends], starts))
+    starts, ends = starts[order], ends[order]
+    ranks = np.arange(len(starts)) - starts.searchsorted(starts)
+    set_of, keys = np.arange(count), np.zeros(0, np.int64)
+    set_of[starts[ranks == 0]] = ends[ranks == 0]
+    for rank in range(1, ranks.max(initial=0) + 1):
+        growing, added = starts[ranks == rank], ends[ranks == rank]
+        new, places = np.unique(set_of[growing] * count + added, return_inverse=True)
+        set_of[growing] = count + len(keys) + places
+        keys = np.concatenate([keys, new])
+    return _Choices(*(each.astype(np.uint32) for each in (*np.divmod(keys, count), set_of)))
+
+
 @numba.njit(nogil=True)
-def _fill(table: np.ndarray, sus: np.ndarray, firsts: np.ndarray, edges: np.ndarray) -> None:
-    """Overwrite every row of W but the first. Bit b of a row's number stands for `sus[b]`."""
-    best = np.empty(table.shape[1])
-    for waiting in range(1, len(table)):
-        row, count = table[waiting], 0
-        row[:] = 0.0
-        for bit in range(len(sus)):
-            if waiting >> bit & 1:
-                later, count = table[waiting ^ 1 << bit], count + 1
-                for node in range(len(best)):
-                    best[node] = later[node]
-                for edge in range(firsts[sus[bit]], firsts[sus[bit] + 1]):
-                    best[edges[edge, 0]] = max(best[edges[edge, 0]], later[edges[edge, 1]])
-                row += best
-        row /= count
+def _add_best(
+    total: np.ndarray,
+    later: np.ndarray,
+    best: np.ndarray,
+    earlier: np.ndarray,
+    added: np.ndarray,
+    set_of: np.ndarray,
+) -> None:
+    """Add to `total` the most of `later` that the SU can reach. It overwrites `best`, by set."""
+    for node in range(len(later)):  # memory gives a row far faster in order than at random
+        best[node] = later[node]
+    of_later_sets = best[len(later) :]
+    for place in range(len(earlier)):
+        old, new = best[earlier[place]], best[added[place]]
+        of_later_sets[place] = old if old > new else new
+    for node in range(len(later)):
+        staying, moving = best[node], best[set_of[node]]
+        total[node] += staying if staying > moving else moving
 
 
 class Solution:
@@ -66,17 +104,18 @@ class Solution:
     def __init__(self, game: cr.Game, start: Partition) -> None:
         check_exact(game.config)
         self._graph = graph = Graph(game)
-        self._nodes = np.flatnonzero(graph.reachable_from(graph.node_of(start)))
-        by_su = [self._nodes.searchsorted(ends).T for _, *ends in graph.switches(self._nodes)]
-        self._firsts = np.cumsum([0, *map(len, by_su)])
-        self._edges = np.concatenate(by_su).astype(np.uint32, order="C")
-        means = graph.payoffs[self._nodes].mean(axis=1)
         everyone = list(range(game.network.n_sus))
+        reached, by_su = graph.explore(graph.node_of(start))
+        self._nodes = np.flatnonzero(reached)
+        self._firsts = np.cumsum([0, *map(len, by_su)])
+        self._edges = (reached.cumsum() - 1).astype(np.uint32)[np.concatenate(by_su)]
+        means = graph.payoffs[self._nodes].mean(axis=1)
         to_come = np.zeros(len(means))
+        table = np.empty((2 ** (len(everyone) - 1), len(means)))
         self._at_end = []  # W(∅, ·), from the last slot back
         for _ in range(game.config.max_cycles):
             self._at_end.append(means + to_come)
-            to_come = self.table(-1, everyone)[-1].copy()
+            to_come = self._fill(table, -1, everyone)[-1]
         self._at_end.reverse()
         self.value = float(to_come[self.place_of(start)]) / game.config.max_cycles
 
@@ -87,9 +126,28 @@ class Solution:
 
     def table(self, slot: int, sus: list[int]) -> np.ndarray:
         """Compute W in this slot, with a row for each set of these SUs."""
-        table = np.empty((2 ** len(sus), len(self._nodes)))
+        return self._fill(np.empty((2 ** len(sus), len(self._nodes))), slot, sus)
+
+    @functools.cached_property
+    def _choices_by_su(self) -> list[_Choices]:
+        by_su = np.split(self._edges, self._firsts[1:-1])
+        return [_choices(edges[:, 0], edges[:, 1], len(self._nodes)) for edges in by_su]
+
+    def _fill(self, table: np.ndarray, slot: int, sus: list[int]) -> np.ndarray:
+        """Overwrite `table` with W. Bit b of a row's number stands for `sus[b]`.
+
+        Half the rows suffice to find the last: a set with the last SU is then written over the set
+        without it, which nothing reads again.
+        """
+        choices, rows = self._choices_by_su, len(table)
+        best = np.empty(len(self._nodes) + max(len(each.added) for each in choices))
         table[0] = self._at_end[slot]
-        _fill(table, np.array(sus, np.int64), self._firsts, self._edges)
+        for waiting in range(1, 2 ** len(sus)):
+            bits = [bit for bit in range(len(sus)) if waiting >> bit & 1]
+            total = np.zeros(len(self._nodes))
+            for bit in bits:
+                _add_best(total, table[(waiting ^ 1 << bit) % rows], best, *choices[sus[bit]])
+            np.divide(total, len(bits), out=table[waiting % rows])
         return table
 
 

@@ -39,23 +39,28 @@ class Graph:
         key = sum(self._terms[sum(1 << su for su in members)] for members in partition)
         return int(self._keys.searchsorted(key))
 
-    def reachable_from(self, start: int) -> np.ndarray:
-        """Mark the nodes that are reachable from `start` by switches, including `start`."""
+    def explore(self, start: int) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Mark `start` and the nodes that switches reach from it, and list those switches.
+
+        Each SU has an array of them, with a row (from, to) for each.
+        """
         reached = np.zeros(len(self.labels), bool)
+        found: list[list[np.ndarray]] = [[] for _ in self._near]
         frontier = np.array([start])
         while len(frontier):
             reached[frontier] = True
             is_next = np.zeros_like(reached)
-            for _, _, ends in self.switches(frontier):
+            for su, starts, ends in self.switches(frontier):
                 is_next[ends] = True
+                found[su].append(np.stack([starts, ends], axis=1, dtype=np.int32))
             frontier = np.flatnonzero(is_next & ~reached)
-        return reached
+        return reached, [*map(np.concatenate, found)]
 
     def switches(self, nodes: np.ndarray) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Yield (SU, from, to) for the switches that range, the size cap and consent allow."""
-        coalitions = self._coalitions[nodes]
+        coalitions, n_sus = self._coalitions[nodes], len(self._near)
         sizes = self._members.sum(axis=1)
-        first_empty = np.arange(coalitions.shape[1]) == (coalitions > 0).sum(axis=1, keepdims=True)
+        first_empty = np.arange(n_sus) == (coalitions > 0).sum(axis=1, keepdims=True)
         for su, near in enumerate(self._near):
             bit = 1 << su
             own = coalitions[np.arange(len(nodes)), self.labels[nodes, su]]
@@ -70,10 +75,15 @@ class Graph:
             change = terms[left ^ bit] - terms[left] + terms[target | bit] - terms[target]
             end = self._keys.searchsorted(self._keys[start] + change)
             if self._game.config.consent:
-                after, before = (self.payoffs[at] * self._members[target] for at in (end, start))
+                switch, asked = np.divmod(np.flatnonzero(self._members.take(target, 0)), n_sus)
+                after, before = (
+                    self.payoffs.take(at[switch] * n_sus + asked) for at in (end, start)
+                )
                 if self._game.config.consent_rule == "total":
-                    after, before = after.sum(1, keepdims=True), before.sum(1, keepdims=True)
-                consents = (gains_of(after, before) >= 0).all(axis=1)
+                    after, before = np.bincount(switch, after), np.bincount(switch, before)
+                    switch = np.arange(len(after))
+                consents = np.ones(len(start), bool)
+                consents[switch[gains_of(after, before) < 0]] = False
                 start, end = start[consents], end[consents]
             yield su, start, end
 
@@ -96,9 +106,8 @@ def best_reachable_partition(game: cr.Game) -> Partition:
         The reachable partition of greatest mean payoff.
     """
     graph = Graph(game)
-    return graph.best_of(
-        graph.reachable_from(graph.node_of([su] for su in range(game.network.n_sus)))
-    )
+    reached, _ = graph.explore(graph.node_of([su] for su in range(game.network.n_sus)))
+    return graph.best_of(reached)
 
 
 @planner(most_sus=10)
