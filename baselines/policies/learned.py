@@ -7,6 +7,7 @@ import numpy as np
 from baselines.learning.candidates import Candidates, candidates_of
 from baselines.learning.memory import Memories
 from baselines.learning.rows import Rows, rows_of
+from baselines.learning.summaries import with_summaries
 from baselines.learning.weights import WITH_MEMORY, load_weights
 from baselines.policies.base import (
     PAPERS_UTILITY,
@@ -18,14 +19,6 @@ from baselines.policies.base import (
 )
 
 TRAINED = Path(__file__).parents[1] / "learning" / "trained"
-
-
-def _summaries(features: np.ndarray, decisions: np.ndarray) -> np.ndarray:
-    """For each decision: over its rows, the mean of half the features and the rest's maximum."""
-    counts, half = np.bincount(decisions), (features.shape[1] + 1) // 2
-    starts = counts.cumsum() - counts
-    means = np.add.reduceat(features[:, :half], starts) / counts[:, None].astype(np.float32)
-    return np.concatenate([means, np.maximum.reduceat(features[:, half:], starts)], axis=1)
 
 
 class Learned(Baseline, shipped=True):
@@ -49,9 +42,7 @@ class Learned(Baseline, shipped=True):
         for depth, (weight, bias) in enumerate(self._layers[:-1]):
             features = np.maximum(features @ weight.T + bias, 0)
             if self._version > 1 and depth == 0:
-                features = np.concatenate(
-                    [features, _summaries(features, decisions)[decisions]], axis=1
-                )
+                features = with_summaries(features, decisions)
         weight, bias = self._layers[-1]
         scores = features @ weight[0] + bias[0]
         if not np.isfinite(scores).all():
@@ -103,7 +94,7 @@ class LearnedWithMemory(Shipped, shipped=True):
         observations = without_mask(observation)[None]
         masks = np.asarray(mask, bool)[None]
         view = view_of(observations, masks, "local")
-        if agent not in self._memories or view["episode_progress"] == 0:
+        if agent not in self._memories or view["episode_progress"][0] == 0:
             self._memories[agent] = Memories(1, int(view["n_sus"][0]), view["snr"].shape[1])
         memory = self._memories[agent]
         only_su = np.zeros(1, np.int64)

@@ -19,6 +19,7 @@ from cr_coalition_env.episode.fields import (
     FLAG,
     OWN,
     POWER,
+    RATE,
     ROW,
     ROW_BLOCKS,
     Field,
@@ -159,7 +160,7 @@ class ObservationView:
             observation = observation[_key_of(observation)]
         flat, actions = np.asarray(observation), np.shape(action_mask)[-1]
         self.kind, self._channels, own_width, flags = _layout_of(flat, actions)
-        self.own = flat[..., :own_width]
+        self._flat, self.own = flat, flat[..., :own_width]
         self.rows = flat[..., own_width:].reshape(*flat.shape[:-1], actions, -1)
         is_raw = flat.item(flags[0]) == 1 and flat.item(OWN.has_offers.place) in (0, 1)
         self._is_readable = is_raw or noisy
@@ -233,3 +234,29 @@ class ObservationView:
             copies = {key: np.array(array) for key, array in self._observation.items()}
             return copies | {_key_of(copies): flat}
         return flat
+
+
+@functools.lru_cache(maxsize=256)
+def _places_by_scale(kind: str, actions: int, n_channels: int) -> dict[int, np.ndarray]:
+    """Find where an observation holds the values of each scale that changes them."""
+    own = [field.scale for field in OWN]
+    row = [field.scale for field in _ROW_FIELDS[kind].values()]
+    if kind == "local":
+        own += [field.scale for field in BY_CHANNEL for _ in range(n_channels)]
+        row += [FLAG] * n_channels
+    scales = np.array(own + row * actions)
+    return {scale: np.flatnonzero(scales == scale) for scale in (RATE, COUNT, POWER)}
+
+
+def unscaled_blocks(view: ObservationView) -> tuple[np.ndarray, np.ndarray]:
+    """Give `view.own` and `view.rows` in their own units, for compiled code to read.
+
+    Both are contiguous arrays of floats, with one leading axis. A flag is set if it is above 0.
+    """
+    view._require_readable("payoff")
+    width, (actions, row) = view.own.shape[-1], view.rows.shape[-2:]
+    values = view._flat.reshape(-1, width + actions * row).T.astype(np.float64, order="C")
+    by_place = values.squeeze()  # one observation is indexed faster along a single axis
+    for scale, places in _places_by_scale(view.kind, actions, view._channels).items():
+        by_place[places] = unscaled(by_place[places], scale)
+    return values[:width].T.copy(), values[width:].T.copy().reshape(-1, actions, row)

@@ -8,13 +8,16 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from baselines.learning.memory import Memories
-from baselines.learning.prospects import _chances_of_sending
 from baselines.learning.rows import log_payoff
+from baselines.learning.summaries import with_summaries
+from cr_coalition_env.episode.fields import OWN, ROW_BLOCKS
+from cr_coalition_env.episode.spaces import unscaled_blocks
 from tests.helpers import command, random_actions, succeeds
 
 ONLY_SU = np.zeros(1, int)
 # After 16 features of the SU and 5 of the move come 6 of refusals and 5 of visits.
 REFUSED, WAS_THERE, PAYOFF_THERE = 21, 27, 30
+CAPACITY, SENDS = 35, 40  # among the prospects, which come last
 
 
 def turns(seed, **settings):
@@ -59,17 +62,52 @@ def test_an_su_remembers_who_refused_and_what_it_earned(settings):
     assert checked >= {(False, False), (True, False), (False, True)}
 
 
-def test_the_chances_of_sending_are_those_of_every_outcome():
-    rng = np.random.default_rng(0)
-    availability, snr = rng.random((2, 1, 5))
-    channels = np.array([True, False, True, True, True])
-    expected = np.zeros(5)
-    for is_free in map(np.array, itertools.product([False, True], repeat=5)):
-        if (is_free & channels).any():
-            chance = np.where(is_free, availability[0], 1 - availability[0]).prod()
-            expected[(availability[0] * snr[0] * is_free * channels).argmax()] += chance
-    found = _chances_of_sending(channels[None, None], availability, snr)
-    np.testing.assert_allclose(found[0, 0], expected)
+def test_the_prospects_are_those_of_every_outcome():
+    env = cr.parallel_env(n_sus=4, n_channels=5, known_per_su=2, observation="local")
+    observations, infos = env.reset(seed=0, options={"partition": [[0, 1], [2, 3]]})
+    seen = observations["su_0"], infos["su_0"]["action_mask"]
+    view, rows = cr.ObservationView(*seen), Memories(1, 4, 5).rows(ONLY_SU, *seen)
+    availability = np.where(view["coalition_knows"], view["availability"], 0.5)
+    rates = np.log2(1 + view["snr"] / (1 + view["interference"]))
+    pools = view["coalition_knows"], view["known"], view["known"] | view["channels"][2 + 2]
+    for features, channels in zip(rows.features, pools, strict=True):
+        chances = np.zeros(5)
+        for is_free in map(np.array, itertools.product([False, True], repeat=5)):
+            if (is_free & channels).any():
+                chance = np.where(is_free, availability, 1 - availability).prod()
+                chances[(availability * view["snr"] * is_free * channels).argmax()] += chance
+        expected = log_payoff(chances @ rates), chances.sum()
+        np.testing.assert_allclose(features[[CAPACITY, SENDS]], expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "settings", [{"n_sus": 5}, {"n_channels": 6}, {"observation": "offers"}], ids=str
+)
+def test_memories_refuse_the_observations_of_another_environment(settings):
+    env = cr.vector_env(1, mode="aec", **{"n_sus": 4, "observation": "local"} | settings)
+    observations, infos = env.reset(seed=0)
+    with pytest.raises(ValueError, match="need local ones of 4 SUs and 14 channels"):
+        Memories(1, 4, 14).rows(ONLY_SU, observations, infos["action_mask"])
+
+
+@pytest.mark.parametrize("kind", ["offers", "terms", "local"])
+def test_compiled_code_reads_each_field_as_the_view_does(kind):
+    observations, infos = cr.vector_env(2, n_sus=3, observation=kind).reset(seed=0)
+    view = cr.ObservationView(observations, infos["action_mask"])
+    own, moves = unscaled_blocks(view)
+    for array, blocks in ((own, [OWN]), (moves, ROW_BLOCKS[kind])):
+        for name, field in (each for block in blocks for each in block._asdict().items()):
+            np.testing.assert_allclose(array[..., field.place].ravel(), view[name].ravel(), 1e-12)
+
+
+@pytest.mark.parametrize("width", [1, 4, 5])
+def test_a_summary_has_the_means_and_maxima_of_its_own_decision(width):
+    features = np.random.default_rng(0).normal(size=(7, width)).astype(np.float32)
+    decisions, half = np.array([0, 0, 0, 1, 2, 2, 3]), (width + 1) // 2
+    for row, found in enumerate(with_summaries(features, decisions)):
+        own = features[decisions == decisions[row]]
+        expected = [*features[row], *own[:, :half].mean(axis=0), *own[:, half:].max(axis=0)]
+        np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
 def test_sus_that_share_the_arrays_share_no_memory():
