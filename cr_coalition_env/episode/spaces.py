@@ -71,7 +71,7 @@ class BatchActions(spaces.Box):
     def sample(self, mask: np.ndarray | None = None, probability: None = None) -> np.ndarray:
         if mask is None:
             return super().sample(probability=probability)
-        joint = JointActions(self.high.ravel() + 1, seed=self.np_random)
+        joint = JointActions(self.high.astype(int).ravel() + 1, seed=self.np_random)
         return joint.sample(mask, probability).reshape(self.shape)
 
 
