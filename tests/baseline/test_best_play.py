@@ -110,6 +110,16 @@ def test_the_value_and_every_move_of_best_play_equal_brute_force(seed, rules):
             assert value(turn // 4, waiting, env.partition) == pytest.approx(best)
 
 
+@pytest.mark.parametrize(
+    "settings", [{"n_sus": 1}, {"n_sus": 2}, {"n_sus": 5}, {"neighbor_range_m": 1}], ids=str
+)
+def test_the_value_equals_brute_force_with_no_moves_and_with_many(settings):
+    game = game_of(4, max_cycles=2, **settings)
+    value, sus, _ = brute_force(game)
+    expected = value(0, sus, game.partition(alone(len(sus)))) / 2
+    assert baselines.best_play_value(game) == pytest.approx(expected, rel=1e-9)
+
+
 @pytest.mark.slow
 def test_best_play_meets_its_value_and_is_the_yardstick_of_a_report():
     game = game_of(3, n_sus=6, n_channels=14, known_per_su=3, max_cycles=2)
