@@ -35,6 +35,22 @@ class _Memory(NamedTuple):
 
 
 @kernel
+def _count(marks: np.ndarray) -> int:
+    count = 0
+    for su in range(len(marks)):
+        count += marks[su] > 0
+    return count
+
+
+@kernel
+def _count_among(marks: np.ndarray, members: np.ndarray) -> int:
+    count = 0
+    for place in range(len(members)):
+        count += marks[members[place]] > 0
+    return count
+
+
+@kernel
 def _would_join(moves: np.ndarray, action: int, su: int) -> bool:
     """Tell whether `su` is among the partners that an action gives."""
     if action == 0:
@@ -116,22 +132,6 @@ def _own_features(memory: _Memory, kept: int, own: np.ndarray, moves: np.ndarray
         1.0 * (_count(memory.refusers[0]) > 0),
         refusals,
     )
-
-
-@kernel
-def _count(marks: np.ndarray) -> int:
-    count = 0
-    for su in range(len(marks)):
-        count += marks[su] > 0
-    return count
-
-
-@kernel
-def _count_among(marks: np.ndarray, members: np.ndarray) -> int:
-    count = 0
-    for place in range(len(members)):
-        count += marks[members[place]] > 0
-    return count
 
 
 @kernel

@@ -30,6 +30,7 @@ def _write(
     orders: np.ndarray,
     scratch: np.ndarray,
 ) -> None:
+    """Overwrite `scratch`, (4, channels), and the prospects in `out`. Staying is the first move."""
     row, start = 0, out.shape[1] - PROSPECTS
     rates, strengths, heard, chances_now = scratch[0], scratch[1], scratch[2], scratch[3]
     for decision in range(len(moves)):
@@ -42,7 +43,7 @@ def _write(
             mean_heard += heard[k] / own.shape[1]
             loudest = max(loudest, heard[k])
         for action in range(moves.shape[1]):
-            if moves[decision, action, ROW.first_member.place] <= 0:
+            if not moves[decision, action, ROW.first_member.place] > 0:
                 continue
             capacity = strength = noise = sends = overlap = sends_on_theirs = 0.0
             count = common = gained = given = unseen = their_noise = their_loudest = 0.0
