@@ -2,10 +2,22 @@
 
 # ruff: noqa: F401
 from cr_coalition_env.arguments import Keyword, takes
+from cr_coalition_env.compiled import entry, kernel
 from cr_coalition_env.config import given_settings
 from cr_coalition_env.episode.engine import Engine
+from cr_coalition_env.episode.fields import (
+    BY_CHANNEL,
+    CHANNEL_FLAGS_START,
+    LOCAL_ROW,
+    OFFER_ROW,
+    OWN,
+    OWN_WIDTH,
+    ROW,
+    TERMS_ROW,
+)
 from cr_coalition_env.episode.metrics import MetricFunction, checked_metrics
 from cr_coalition_env.episode.rules import JOIN
+from cr_coalition_env.episode.spaces import unscaled_blocks
 from cr_coalition_env.evaluation.comparison import Comparison, Point, Policies
 from cr_coalition_env.evaluation.evaluating import play_points, printing_on_failure, saving_first
 from cr_coalition_env.evaluation.keywords import (
