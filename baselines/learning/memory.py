@@ -12,10 +12,17 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.learning.prospects import PROSPECTS, by_channel, write_prospects
 from baselines.learning.rows import Features, Rows, log_payoff, positions_of, write
-from cr_coalition_env.compiled import entry, kernel
-from cr_coalition_env.episode.fields import BY_CHANNEL, CHANNEL_FLAGS_START, LOCAL_ROW, OWN, ROW
-from cr_coalition_env.episode.rules import JOIN
-from cr_coalition_env.episode.spaces import unscaled_blocks
+from cr_coalition_env.toolkit import (
+    BY_CHANNEL,
+    CHANNEL_FLAGS_START,
+    JOIN,
+    LOCAL_ROW,
+    OWN,
+    ROW,
+    entry,
+    kernel,
+    unscaled_blocks,
+)
 
 _TURNS_KEPT = 20
 _FEATURES = 35 + PROSPECTS

@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from baselines.learning.rows import log_payoff, write
-from cr_coalition_env.compiled import entry
-from cr_coalition_env.episode.fields import BY_CHANNEL, CHANNEL_FLAGS_START, OWN_WIDTH, ROW
+from cr_coalition_env.toolkit import BY_CHANNEL, CHANNEL_FLAGS_START, OWN_WIDTH, ROW, entry
 
 PROSPECTS = 18
 _UNSEEN_AVAILABILITY = 0.5

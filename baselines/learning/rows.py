@@ -7,9 +7,7 @@ import numpy as np
 
 import cr_coalition_env as cr
 from baselines.learning.candidates import own_features
-from cr_coalition_env.compiled import entry, kernel
-from cr_coalition_env.episode.fields import OFFER_ROW, OWN, ROW, TERMS_ROW
-from cr_coalition_env.episode.spaces import unscaled_blocks
+from cr_coalition_env.toolkit import OFFER_ROW, OWN, ROW, TERMS_ROW, entry, kernel, unscaled_blocks
 
 Features = tuple[float, ...]
 

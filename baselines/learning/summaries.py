@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cr_coalition_env.compiled import entry
+from cr_coalition_env.toolkit import entry
 
 
 @entry
