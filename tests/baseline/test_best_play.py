@@ -137,8 +137,8 @@ def test_best_play_meets_its_value_and_is_the_yardstick_of_a_report():
     "setting",
     [
         {"speed_kmh": 3},
-        {"traffic_every_s": 60},
-        {"fading_every_s": 60},
+        {"traffic_every_s": 30},
+        {"fading_every_s": 30},
         {"external_interference": "held"},
         {"reward": "realized"},
         {"switch_cost": 0.1},
