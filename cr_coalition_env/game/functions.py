@@ -24,6 +24,7 @@ def _by_value(function: object) -> object:
     clone = types.FunctionType(function.__code__, *parts)
     clone.__kwdefaults__ = function.__kwdefaults__
     vars(clone).update(vars(function))
+    clone.__module__ = "__main__"  # Numba would import its own, which a worker may not have
     return clone
 
 

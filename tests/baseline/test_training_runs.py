@@ -39,9 +39,9 @@ def test_training_beside_an_su_that_knows_no_channel_stays_finite(tmp_path):
 
 @pytest.mark.trainers
 @pytest.mark.filterwarnings("ignore")
-def test_training_that_overflows_fails_and_saves_nothing(tmp_path):
-    (tmp_path / "u.py").write_text("def huge(c, t, size, su):\n    return 1e60 * c\n")
-    flags = "--n-sus", 4, "--utility", f"{tmp_path}/u.py:huge", "--out", tmp_path / "run"
+def test_training_that_overflows_fails_and_saves_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(cr.Config, "rewards", lambda config, utilities: 1e60 * utilities)
+    flags = "--n-sus", 4, "--out", tmp_path / "run"
     result = command(*TRAIN.split(), *flags)
     assert result.exit_code == 1
     assert "NaN or infinity" in result.output
