@@ -1,10 +1,11 @@
 """The buffers of one power problem. The package's docstring explains the words."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, new_work
+from cr_coalition_env.compiled import inlined, kernel, new_work
 
 NOBODY = -1
 SMALL = 4  # up to this many SUs and channels, every layout is tried
@@ -84,6 +85,29 @@ def new_group(n_sus: int, n_channels: int) -> Group:
     members = np.zeros(n_sus, _MEMBER)
     tables = np.zeros(LAYOUTS, _LAYOUT), np.zeros(2**SMALL, _SET)
     return Group._make((*matrices, channels, members, *tables, new_work()))
+
+
+_Result = TypeVar("_Result")
+
+
+def unrolled(
+    function: Callable[[Group, int, int], _Result],
+) -> Callable[[Group, int, int], _Result]:
+    """Make a kernel of (group, size, width) that is also compiled for the commonest sizes.
+
+    With constant sizes the compiler unrolls every loop.
+    """
+    body = inlined(function)
+
+    def by_size(group: Group, size: int, width: int) -> _Result:
+        if size == 3 and width == 3:
+            return body(group, 3, 3)
+        if size == 4 and width == 4:
+            return body(group, 4, 4)
+        return body(group, size, width)
+
+    by_size.__qualname__ = f"{function.__name__}_by_size"  # cached code is linked by name
+    return kernel(by_size)
 
 
 @inlined

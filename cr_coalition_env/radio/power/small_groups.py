@@ -11,8 +11,15 @@ import math
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, kernel
-from cr_coalition_env.radio.power.group import NOBODY, SMALL, Group, place_of_layout, strongest_on
+from cr_coalition_env.compiled import inlined
+from cr_coalition_env.radio.power.group import (
+    NOBODY,
+    SMALL,
+    Group,
+    place_of_layout,
+    strongest_on,
+    unrolled,
+)
 
 # An SU gains by transmitting over a crowd only if it is received this many times more strongly.
 _DOMINANCE = 2.0
@@ -162,24 +169,13 @@ def _keep_best_two(group: Group, size: int, width: int, crowded: int, best: floa
     return max(best, plain, shared)
 
 
-@inlined
-def _try_all(group: Group, size: int, width: int) -> None:
+@unrolled
+def try_every_layout(group: Group, size: int, width: int) -> int:
+    """Write the best layouts to `group.layouts` and `kept_owner`, and return how many."""
     for i in range(size):
         _tabulate_fills(group, width, i)
     best = 0.0
     for crowded in range(width):
         _tabulate_crowds(group, size, crowded)
         best = _keep_best_two(group, size, width, crowded, best)
-
-
-@kernel
-def try_every_layout(group: Group, size: int, width: int) -> int:
-    """Write the best layouts to `group.layouts` and `kept_owner`, and return how many."""
-    # With constant sizes the compiler unrolls every loop, which is several times faster.
-    if size == 3 and width == 3:
-        _try_all(group, 3, 3)
-    elif size == 4 and width == 4:
-        _try_all(group, 4, 4)
-    else:
-        _try_all(group, size, width)
     return 2 * width

@@ -16,6 +16,7 @@ from cr_coalition_env.radio.power.group import (
     Group,
     is_over_the_crowd,
     new_group,
+    unrolled,
 )
 from cr_coalition_env.radio.power.large_groups import search_layouts
 from cr_coalition_env.radio.power.pairs import solve_pair
@@ -99,7 +100,7 @@ def _best_layout_below(group: Group, kept: int, ceiling: float) -> int:
     return best
 
 
-@kernel
+@unrolled
 def _search(group: Group, size: int, width: int) -> None:
     """Search for the best powers, by steps 1 to 3 of the package's docstring."""
     is_small = size <= SMALL and width <= SMALL

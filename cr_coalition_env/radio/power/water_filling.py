@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
-from cr_coalition_env.compiled import inlined, kernel, spend
-from cr_coalition_env.radio.power.group import NOBODY, Group
+from cr_coalition_env.compiled import inlined, spend
+from cr_coalition_env.radio.power.group import NOBODY, Group, unrolled
 
 _STEPS_PER_SU = 30
 _STATIONARY = 1e-4  # nats for a whole budget; less where all slopes are small
@@ -21,7 +21,7 @@ _NEWTON_STEPS = 40  # only a guard: it converges in a handful
 _BUDGET_TOLERANCE = 1e-7
 
 
-@kernel
+@unrolled
 def sum_rate(group: Group, size: int, width: int) -> float:
     """Compute the objective of eq. (9) at `group.power`, in nats."""
     rate, product = 0.0, 1.0
@@ -143,7 +143,7 @@ def _steepest(group: Group, size: int, width: int) -> int:
     return steepest if most > _STATIONARY * min(1.0, scale) else NOBODY
 
 
-@kernel
+@unrolled
 def ascend(group: Group, size: int, width: int) -> bool:
     """Raise the sum rate from `group.power` to a stationary point. False if it was at one."""
     for step in range(_STEPS_PER_SU * size):
@@ -173,7 +173,7 @@ def _gain_from_joining(group: Group, size: int, channel: int, su: int) -> float:
     return gain
 
 
-@kernel
+@unrolled
 def jump(group: Group, size: int, width: int) -> bool:
     """Move each SU that shares one channel to a better one, which no gradient would lead it to."""
     jumped = False
