@@ -20,8 +20,14 @@ def _announce_the_first_compilation() -> None:
             package = (started.data["dispatcher"].py_func.__module__ or "").split(".")
             if not self.is_given and package[0] == "cr_coalition_env" and "compiled" not in package:
                 self.is_given = True
-                later = "later runs reuse it" if FOLDER else "set NUMBA_CACHE_DIR to keep it"
-                log.info("Compiling the model, which takes about half a minute; %s.", later)
+                # Entries are compiled as they are needed, since all of them would double the wait.
+                log.info(
+                    "Compiling the parts of the model that this run needs and the cache lacks, "
+                    "which can take half a minute. %s",
+                    "Each part is compiled only once."
+                    if FOLDER
+                    else "Set NUMBA_CACHE_DIR to a writable folder to keep them.",
+                )
 
         def on_end(self, ended: event.Event) -> None:
             """Do nothing; Numba requires this hook."""

@@ -125,6 +125,21 @@ def test_a_damaged_cache_is_compiled_again_and_unchecked_code_is_never_taken_for
     assert run(NUMBA_BOUNDSCHECK="1").stdout == "[1 0] 0\n"
 
 
+@pytest.mark.slow
+def test_the_notice_of_compilation_promises_only_what_the_cache_keeps(tmp_path):
+    def notice(code):
+        logged = "import logging; logging.basicConfig(level='INFO', format='%(message)s')\n"
+        return python(logged + code, NUMBA_CACHE_DIR=str(tmp_path)).stderr
+
+    another_part = "from cr_coalition_env.game.history import rehashed\n"
+    another_part += "import numpy; rehashed(numpy.ones((1, 1), 'u8'), 2)\n"
+    first = notice(another_part)
+    assert first.startswith("Compiling the parts of the model that this run needs")
+    assert first.endswith("Each part is compiled only once.\n")
+    assert notice(another_part + ORDERS) == first
+    assert notice(another_part + ORDERS) == ""
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="quotas are read from cgroups")
 def test_a_containers_quota_caps_the_threads(monkeypatch):
     threads.available_threads()  # joblib is imported before `open` is replaced
