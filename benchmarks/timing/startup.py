@@ -1,13 +1,17 @@
 """The first compilation, start-up once compiled, and what the public `njit` costs."""
 
+import argparse
 import os
+import resource
 import statistics
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 from benchmarks.timing.common import seconds
 
+HERE = Path(__file__).parents[2]
 FIRST_STEP = """
 import cr_coalition_env as cr
 env = cr.parallel_env()
@@ -38,14 +42,30 @@ print(sum(seconds(play_parallel, env) for _ in range(40)))
 """
 
 
-def run(code: str, variables: dict[str, str]) -> str:
+def run(code: str, variables: dict[str, str], checkout: Path = HERE) -> str:
+    variables = os.environ | variables | {"PYTHONPATH": str(checkout.resolve())}
     command = [sys.executable, "-c", code]
     return subprocess.check_output(
-        command, env=os.environ | variables, stderr=subprocess.DEVNULL, text=True
+        command, cwd=checkout, env=variables, stderr=subprocess.DEVNULL, text=True
     )
 
 
-def main() -> None:
+def first_step_cpu_seconds(checkout: Path) -> float:
+    """Time a process from its start to its first step, with nothing compiled."""
+    with tempfile.TemporaryDirectory() as cache:
+        start = resource.getrusage(resource.RUSAGE_CHILDREN)
+        run(FIRST_STEP, {"NUMBA_CACHE_DIR": cache}, checkout)
+        end = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return end.ru_utime + end.ru_stime - start.ru_utime - start.ru_stime
+
+
+def compare(before: Path) -> None:
+    rounds = [(first_step_cpu_seconds(HERE), first_step_cpu_seconds(before)) for _ in range(2)]
+    now, old = map(min, zip(*rounds, strict=True))
+    print(f"first step, compiling: {now:.1f} CPU-seconds, {now / old:.2f} times as long as before")
+
+
+def measure() -> None:
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as public_cache:
         usual = {"NUMBA_CACHE_DIR": cache}
         public = {"NUMBA_CACHE_DIR": public_cache, "CR_COALITION_PUBLIC_NJIT": "1"}
@@ -68,4 +88,11 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--before", type=Path, help="only compare the first compilation with this checkout's"
+    )
+    if before := parser.parse_args().before:
+        compare(before)
+    else:
+        measure()
