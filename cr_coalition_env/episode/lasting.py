@@ -29,7 +29,7 @@ from cr_coalition_env.game.payoffs import uses_rates
 from cr_coalition_env.game.switches import (
     ALONE,
     CONSENT,
-    OWN_GAIN,
+    IF_OPEN,
     is_current,
     is_refused,
     mark_reachable,
@@ -142,7 +142,7 @@ def _mark_selfish_moves(
         ):
             continue
         if not is_current(game, offer, su) or offer["detail"] == CONSENT:
-            value_switch(game, su, target, offer, OWN_GAIN)
+            value_switch(game, su, target, offer, IF_OPEN)
         if offer["own_gain"] > 0 and not is_refused(game, offer):
             mask[GO_ALONE if target == ALONE else JOIN + target] = True
     return effort

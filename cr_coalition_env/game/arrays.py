@@ -50,7 +50,9 @@ _CHANGES = np.dtype(
         ("copy", "i8"),  # which of the copies this is, so that a utility gets the right network
     ]
 )
-_MEMO = np.dtype([("key", "u8"), ("capacity", "f8"), ("estimated", "?")], align=True)
+_MEMO = np.dtype(
+    [("key", "u8"), ("capacity", "f8"), ("estimated", "?"), ("is_bound", "?")], align=True
+)
 
 
 class Rules(NamedTuple):
@@ -166,7 +168,7 @@ def load_coalition(game: GameArrays, coalition: Coalition, leader: int, mover: i
     sus, size = game.partition.sus, 0
     for su in range(len(sus)):
         if (sus[su]["leader"] == leader) != (su == mover):
-            coalition.members[size]["su"] = su
+            coalition.members[size]["su"], coalition.members[size]["needed"] = su, 0.0
             size += 1
     coalition.shape[0]["size"] = size
     set_sensing_orders(game.network, coalition)

@@ -27,6 +27,8 @@ from cr_coalition_env.radio.sensing import (
 from cr_coalition_env.radio.slot import begin_slot, play_coalition, write_rates
 from cr_coalition_env.radio.streams import absorb, scramble
 
+_SURE_LOSS = 1e-9  # far more than any rounding error
+
 
 @inlined
 def throughput(capacity: float, sensing_time: float, size: int, su: int) -> float:
@@ -59,14 +61,16 @@ def _memo_entry(memo: np.ndarray, key: np.uint64, member: int) -> np.void:
 
 @inlined
 def _read_memo(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> bool:
-    """Write the members' capacities from the memo. False if any is not there."""
-    for member in range(coalition.shape[0]["size"]):
-        entry = _memo_entry(memo, key, member)
+    """Write the members' capacities from the memo. False if any is not there, or is of no use."""
+    shape, falls_short = coalition.shape[0], False
+    for member in range(shape["size"]):
+        entry, row = _memo_entry(memo, key, member), coalition.members[member]
         if entry["key"] != key:
             return False
-        coalition.members[member]["capacity"] = entry["capacity"]
-        coalition.shape[0]["estimated"] = entry["estimated"]
-    return True
+        row["capacity"] = entry["capacity"]
+        shape["estimated"], shape["is_bound"] = entry["estimated"], entry["is_bound"]
+        falls_short |= row["capacity"] < row["needed"]
+    return falls_short or not shape["is_bound"]
 
 
 @inlined
@@ -75,6 +79,7 @@ def _write_memo(memo: np.ndarray, key: np.uint64, coalition: Coalition) -> None:
         entry = _memo_entry(memo, key, member)
         entry["key"], entry["capacity"] = key, coalition.members[member]["capacity"]
         entry["estimated"] = coalition.shape[0]["estimated"]
+        entry["is_bound"] = coalition.shape[0]["is_bound"]
 
 
 @inlined
@@ -101,6 +106,21 @@ def _apply_utility(game: GameArrays, coalition: Coalition) -> None:
             row["payoff"] = throughput(row["capacity"], row["time"], size, row["su"])
     if game.rules.division != OWN:
         divide(game, coalition)
+
+
+@inlined
+def need_present_payoff(game: GameArrays, coalition: Coalition, member: int) -> None:
+    """Let `set_payoffs` give mere upper bounds, if they show that this member would lose.
+
+    That takes a payoff that rises with the member's own capacity alone, as eq. (13) does.
+    """
+    if game.scratch.calls.state[0]["address"] or game.rules.division != OWN:
+        return
+    row = coalition.members[member]
+    time = sensing_time(game.network, coalition, member, game.physics.sensing_fraction)
+    payoff = game.partition.sus[row["su"]]["payoff"]
+    if time < 1.0:
+        row["needed"] = (payoff - _SURE_LOSS * max(1.0, payoff)) / (1.0 - time)
 
 
 @kernel

@@ -21,7 +21,12 @@ from cr_coalition_env.game.arrays import (
     load_coalition,
     update_total_emissions,
 )
-from cr_coalition_env.game.payoffs import set_payoffs, update_payoffs, uses_rates
+from cr_coalition_env.game.payoffs import (
+    need_present_payoff,
+    set_payoffs,
+    update_payoffs,
+    uses_rates,
+)
 from cr_coalition_env.radio.sensing import Coalition, write_emissions
 
 ALONE = NOBODY
@@ -33,6 +38,7 @@ CONSENT = 0  # only whether the target consents
 OWN_GAIN = 1  # also what the mover and the target gain
 IN_FULL = 2  # also what those left behind and the outsiders gain
 TERMS = 3  # for a refused offer only consent; otherwise also the gains in √v and log v
+IF_OPEN = 4  # as OWN_GAIN if the mover gains and is not refused; otherwise only that it is not so
 
 OFFER = np.dtype(
     [
@@ -149,8 +155,13 @@ def _others_gain(game: GameArrays, coalition: Coalition, su: int) -> tuple[float
 
 
 @inlined
-def _value_joined(game: GameArrays, su: int, offer: np.void) -> None:
-    joined = game.scratch.joined
+def _value_joined(game: GameArrays, su: int, offer: np.void, detail: int) -> None:
+    joined, rules = game.scratch.joined, game.rules
+    if detail in (CONSENT, TERMS, IF_OPEN):  # then one member's loss may settle the matter
+        has_veto = rules.needs_consent and not rules.consents_by_total
+        for member in range(joined.shape[0]["size"]):
+            if detail == IF_OPEN if joined.members[member]["su"] == su else has_veto:
+                need_present_payoff(game, joined, member)
     set_payoffs(game, joined)
     offer["target_gain"], offer["consent"] = _others_gain(game, joined, su)
     for member in range(joined.shape[0]["size"]):
@@ -215,7 +226,7 @@ def value_switch(game: GameArrays, su: int, target: int, offer: np.void, detail:
         _copy_members_rows(partition.emissions, scratch.saved_emissions, coalition)
         if not game.rules.holds_interference:
             write_emissions(game.network, coalition, partition.emissions)
-    _value_joined(game, su, offer)
+    _value_joined(game, su, offer, detail)
     is_in_full = detail == IN_FULL or (detail == TERMS and not is_refused(game, offer))
     if is_in_full:
         offer["outside_gain"] = _outside_gain(game) if uses_rates(game) else 0.0

@@ -17,7 +17,7 @@ import numpy as np
 
 from cr_coalition_env.compiled import inlined, kernel, spend
 from cr_coalition_env.radio.arrays import NetworkArrays, Physics
-from cr_coalition_env.radio.power.group import Group, new_group
+from cr_coalition_env.radio.power.group import LEAST_SNR, Group, new_group
 from cr_coalition_env.radio.sensing import Coalition
 from cr_coalition_env.radio.streams import absorb, scramble, uniform
 from cr_coalition_env.radio.transmissions import (
@@ -70,6 +70,7 @@ class Tree(NamedTuple):
     states: np.ndarray  # (K,): each channel on that path, _UNSENSED, _FREE or _BUSY
     searches: np.ndarray  # (N,) of _SEARCH: the members, strongest first
     lone_rates: np.ndarray  # (N, K): eq. (4) for [member, rank], with no partner on the channel
+    ceilings: np.ndarray  # (N,): a rate that the member exceeds in no outcome
     sent: Transmissions  # those of the members that have stopped
     group: Group  # the members that stop at this rank
 
@@ -81,6 +82,7 @@ def new_tree(n_sus: int, n_channels: int) -> Tree:
         states=np.zeros(n_channels, np.int64),
         searches=np.zeros(n_sus, _SEARCH),
         lone_rates=np.zeros((n_sus, n_channels)),
+        ceilings=np.zeros(n_sus),
         sent=new_transmissions(n_sus, n_channels),
         group=new_group(n_sus, n_channels),
     )
@@ -237,18 +239,49 @@ def _backtrack(tree: Tree, size: int) -> bool:
 
 
 @kernel
+def _set_ceilings(network: NetworkArrays, coalition: Coalition, tree: Tree) -> None:
+    """Bound each member's rate in any outcome.
+
+    A group has at most `size` channels. Take each to be the member's best, with no partner on it.
+    """
+    size = coalition.shape[0]["size"]
+    for member in range(size):
+        su, best = coalition.members[member]["su"], LEAST_SNR
+        for rank in range(coalition.shape[0]["ranks"]):
+            k = coalition.orders[member, rank]
+            best = max(best, network.links[su, k]["snr"] / coalition.channels[k]["noise"])
+        tree.ceilings[member] = size * math.log2(1.0 + best / size)
+
+
+@inlined
+def _must_fall_short(coalition: Coalition, tree: Tree, unwalked: float, whole: float) -> bool:
+    """Whether a member would get less than it needs, even at its ceiling in all outcomes left."""
+    falls_short = False
+    for member in range(coalition.shape[0]["size"]):
+        row = coalition.members[member]
+        falls_short |= (row["capacity"] + unwalked * tree.ceilings[member]) / whole < row["needed"]
+    return falls_short
+
+
+@kernel
 def walk(
     network: NetworkArrays, physics: Physics, coalition: Coalition, tree: Tree, mode: int
 ) -> tuple[int, float]:
-    """Walk the tree and write the members' capacities.
+    """Walk the tree, write the members' capacities, and return the leaves and their summed weight.
 
-    Return the number of leaves and their summed weight.
+    Once a member is sure to get less than it `needed`, it stops and writes upper bounds instead.
+    That is usually early, since free branches come first, and hold much weight in few leaves.
     """
-    samples = max(physics.max_outcomes, LEAST_SAMPLES)
-    _go_to_root(network, coalition, tree, float(samples) if mode == SAMPLED else 1.0)
+    whole = float(max(physics.max_outcomes, LEAST_SAMPLES)) if mode == SAMPLED else 1.0
+    _go_to_root(network, coalition, tree, whole)
     shape, node = coalition.shape[0], tree.node[0]
+    may_stop = False
+    for member in range(shape["size"]):
+        may_stop |= mode != COUNT and coalition.members[member]["needed"] > 0.0
+    if may_stop:
+        _set_ceilings(network, coalition, tree)
     searching_at_a_leaf = 0 if mode == COUNT else 1  # `_finish_last_search` sums the last one
-    leaves, total_weight = 0, 0.0
+    leaves, total_weight, shape["is_bound"] = 0, 0.0, False
     while True:
         while node["searching"] > searching_at_a_leaf and node["rank"] < shape["ranks"]:
             found = _sense_rank(network, coalition, tree, mode == SAMPLED)
@@ -265,9 +298,15 @@ def walk(
             break
         if not _backtrack(tree, shape["size"]):
             break
-    if mode == SAMPLED:
-        for member in range(shape["size"]):
-            coalition.members[member]["capacity"] /= samples
+        if may_stop and _must_fall_short(coalition, tree, whole - total_weight, whole):
+            shape["is_bound"] = True
+            break
+    for member in range(shape["size"]):
+        row = coalition.members[member]
+        if shape["is_bound"]:
+            row["capacity"] += (whole - total_weight) * tree.ceilings[member]
+        if mode == SAMPLED:
+            row["capacity"] /= whole
     return leaves, total_weight
 
 
@@ -302,12 +341,16 @@ def follow_outcome(
 
 @inlined
 def _may_have_more_outcomes(size: int, ranks: int, than: int) -> bool:
-    """Whether a cheap bound on the number of outcomes reaches `than`.
+    """Whether a bound on the number of outcomes exceeds `than`.
 
-    Each member stops at one of its ranks or at none, and each channel is free or busy.
+    A path forks at most `ranks` times, and each free branch on it stops a member. So there are at
+    most Σ_{j ≤ size} C(ranks, j) paths.
     """
-    bits = math.log2(than)
-    return ranks >= bits and size * math.log2(ranks + 1.0) >= bits
+    ways = paths = 1.0
+    for free in range(1, min(size, ranks) + 1):
+        ways = ways * (ranks - free + 1) / free
+        paths += ways
+    return paths > than
 
 
 @inlined

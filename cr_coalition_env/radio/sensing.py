@@ -18,6 +18,7 @@ _MEMBER = np.dtype(
         ("bid", "i8"),  # the place in its order of the channel that it bids for
         ("settled", "i8"),  # the last rank at which it has a channel
         ("capacity", "f8"),  # C̄_i, eq. (11)
+        ("needed", "f8"),  # if its capacity is less than this, the caller needs to know no more
         ("time", "f8"),  # τ_i, eq. (2)
         ("payoff", "f8"),  # v_i, eq. (13), or its share of the coalition's total
     ]
@@ -36,6 +37,7 @@ _SHAPE = np.dtype(
         ("size", "i8"),  # |S|
         ("ranks", "i8"),  # |K_S|
         ("estimated", "?"),  # whether the capacities come from a sample of the outcomes
+        ("is_bound", "?"),  # whether they are only upper bounds, of which one is below `needed`
     ],
     align=True,
 )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cr_coalition_env as cr
+from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.game import history, queries
 from tests import reference
 from tests.helpers import ROOT, play, random_game, random_partition
@@ -100,6 +101,37 @@ def test_episodes_at_the_edges_pay_the_games_payoffs(settings):
     )
     rewards = play(env, seed=0)[-1][1]
     assert list(rewards.values()) == env.game.payoffs(env.partition).tolist()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"partner_interference": "earlier"},
+        {"power_allocation": "own_channel"},
+        {"max_outcomes": 4},
+        {"noise_dbm": -140},
+    ],
+    ids=str,
+)
+def test_a_refusal_found_early_rests_on_upper_bounds_and_leaves_no_trace(settings):
+    start, stopped_early = [[0, 1, 2], [3, 4], [5]], 0
+    for seed in range(3):
+        terms, fresh = (
+            cr.parallel_env(n_sus=6, n_channels=5, observation=kind, **settings)
+            for kind in ("terms", "offers")
+        )
+        for env in (terms, fresh):
+            env.reset(seed=seed, options={"partition": start})
+        quick, exact = (env._engine.batch.all_offers().copy() for env in (terms, fresh))
+        np.testing.assert_array_equal(quick["consent"], exact["consent"])
+        for gain in ("own_gain", "target_gain"):
+            assert (quick[gain] >= exact[gain] - 1e-12).all()
+            assert (quick[gain] == exact[gain])[exact["consent"]].all()
+        stopped_early += (quick["own_gain"] > exact["own_gain"]).sum()
+        seen = (env._engine.observe(EVERYONE, "offers").observations for env in (terms, fresh))
+        np.testing.assert_array_equal(*seen)
+    assert stopped_early > 0
 
 
 @pytest.mark.parametrize("uses_rates", [True, False])

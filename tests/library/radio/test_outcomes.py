@@ -17,18 +17,23 @@ def walked(bundle, mode):
     return walk(game.network, game.physics, game.scratch.joined, game.scratch.tree, mode)
 
 
+def count_outcomes(network):
+    """Count the grand coalition's outcomes by trying every state of the channels."""
+    orders = reference.orders(network, range(network.n_sus)).values()
+    states = itertools.product([0, 1], repeat=network.n_channels)
+    return len(
+        {tuple(next((k for k in order if free[k]), None) for order in orders) for free in states}
+    )
+
+
 @pytest.mark.slow
 def test_the_tree_has_each_outcome_once_and_its_weights_sum_to_one():
     for seed in range(12):
         size = 1 + seed % 6
         game = random_game(seed, n_sus=size, n_channels=8)
         game.payoffs([range(size)])  # leaves the coalition in the buffers
-        orders = reference.orders(game.network, range(size)).values()
-        outcomes = {
-            tuple(next((k for k in order if free[k]), None) for order in orders)
-            for free in itertools.product([0, 1], repeat=8)
-        }
-        assert walked(game._arrays, COUNT) == (len(outcomes), pytest.approx(1, abs=1e-12))
+        outcomes = count_outcomes(game.network)
+        assert walked(game._arrays, COUNT) == (outcomes, pytest.approx(1, abs=1e-12))
         assert walked(game._arrays, EXACT)[1] == pytest.approx(1, abs=1e-12)
         assert walked(game._arrays, SAMPLED)[1] == 4096
 
@@ -42,6 +47,16 @@ def test_only_coalitions_past_max_outcomes_are_estimates():
         cr.Game(network, max_outcomes=most).breakdown([[0, 1], [2]]).estimated for most in (4, 3)
     ]
     np.testing.assert_array_equal(flags, [[0, 0, 0], [1, 1, 0]])
+
+
+@pytest.mark.parametrize("size", range(1, 7))
+def test_estimates_begin_just_past_the_true_count_of_outcomes(size):
+    for n_channels in (3, 6):
+        network = random_game(size, n_sus=size, n_channels=n_channels).network
+        outcomes = count_outcomes(network)
+        for most in (outcomes, outcomes - 1):
+            estimated = cr.Game(network, max_outcomes=most).breakdown([range(size)]).estimated
+            assert (estimated == (most < outcomes)).all()
 
 
 @pytest.mark.parametrize("seed", range(4))
