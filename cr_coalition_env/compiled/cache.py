@@ -12,6 +12,7 @@ import platformdirs
 from numba import config
 
 _PACKAGE = Path(__file__).parents[1]
+_LEARNERS = _PACKAGE.parent / "baselines" / "learning"  # their features are kernels too
 
 
 def _folder() -> Path | None:
@@ -22,7 +23,7 @@ def _folder() -> Path | None:
     """
     settings = [numba.__version__, bool(config.BOUNDSCHECK), int(config.OPT)]
     digest = hashlib.sha256(repr(settings).encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
+    for path in sorted([*_PACKAGE.rglob("*.py"), *_LEARNERS.glob("*.py")]):
         source = path.read_bytes()
         is_ours = Path(__file__).parent in path.parents
         if is_ours or re.search(rb"(?m)^@(kernel|inlined|entry)", source):
