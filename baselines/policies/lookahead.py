@@ -1,10 +1,21 @@
 """A search a few moves ahead, written on `game` and `partition` as your own algorithm can be."""
 
+import numpy as np
+
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
 from baselines.policies.base import Centralised
 
 _DISCOUNT = 0.005  # the share of a payoff's magnitude that each further move costs
+
+
+def _labels_after(partition: Partition, switches: list) -> np.ndarray:
+    """Give the partition after each move as a row of labels, as `batch_payoffs` takes it."""
+    label_of = {su: members[0] for members in partition for su in members}
+    rows = np.tile([label_of[su] for su in range(len(label_of))], (len(switches), 1))
+    for row, switch in zip(rows, switches, strict=True):
+        row[switch.su] = switch.joins[0] if switch.joins else -1
+    return rows
 
 
 class Lookahead(Centralised, shipped=True):
@@ -30,9 +41,13 @@ class Lookahead(Centralised, shipped=True):
         """Find the best discounted mean payoff that is reachable within `moves_left` moves."""
         if (partition, moves_left) not in self._worths:
             best = float(game.payoffs(partition).mean())
-            for switch in game.switches(partition) if moves_left else ():
-                if not switch.refused_by:
-                    further = self.worth(game, game.after(partition, switch), moves_left - 1)
-                    best = max(best, further - _DISCOUNT * abs(further))
+            switches = game.switches(partition) if moves_left else ()
+            allowed = [switch for switch in switches if not switch.refused_by]
+            if moves_left == 1 and allowed:  # these partitions are most of the work
+                further = game.batch_payoffs(_labels_after(partition, allowed)).mean(axis=1).max()
+                best = max(best, float(further - _DISCOUNT * abs(further)))
+            for switch in allowed if moves_left > 1 else ():
+                further = self.worth(game, game.after(partition, switch), moves_left - 1)
+                best = max(best, further - _DISCOUNT * abs(further))
             self._worths[partition, moves_left] = best
         return self._worths[partition, moves_left]
