@@ -44,8 +44,9 @@ def test_a_release_s_pickle_goes_on_as_its_original_did(path, view):
 
 @pytest.mark.parametrize("others", own_code.OTHERS)
 @pytest.mark.parametrize("utility", own_code.utilities())
-def test_a_stored_pickle_of_a_users_code_goes_on_as_its_original_did(utility, others):
-    data, expected = records_of(pickled.STORED / "own-code-0.4.0.pickle.xz")[utility, others]
+@pytest.mark.parametrize("path", sorted(pickled.STORED.glob("own-code-*")), ids=lambda p: p.name)
+def test_a_stored_pickle_of_a_users_code_goes_on_as_its_original_did(path, utility, others):
+    data, expected = records_of(path)[utility, others]
     env = pickle.loads(data)
     for each in (copy.deepcopy(env), env):
         for now, then in zip(pickled.going_on(each, "SingleSU", 3), expected, strict=True):
