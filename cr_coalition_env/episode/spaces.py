@@ -171,7 +171,7 @@ class ObservationView:
                 f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. If "
                 "it was normalised or rescaled, read the one that the environment itself gave. If "
                 "you added noise on purpose, pass noisy=True; a flag then reads as set wherever it "
-                "is above 0"
+                "is above 0. For a policy of ours, add the noise with ObservationView.replace"
             )
 
     def _joined(self) -> np.ndarray:

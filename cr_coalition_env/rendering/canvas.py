@@ -2,6 +2,7 @@
 
 import functools
 import math
+import unicodedata
 from pathlib import Path
 
 import matplotlib
@@ -16,15 +17,17 @@ _SHARE_LEFT_OF_X = {"left": 0.0, "centre": 0.5, "right": 1.0}
 
 
 @functools.cache
-def _font(size: float) -> ImageFont.FreeTypeFont:
+def _font(size: float, is_shaped: bool) -> ImageFont.FreeTypeFont:
     file = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf")
-    return ImageFont.truetype(file, size, layout_engine=ImageFont.Layout.BASIC)
+    return ImageFont.truetype(
+        file, size, layout_engine=None if is_shaped else ImageFont.Layout.BASIC
+    )
 
 
 @functools.lru_cache(maxsize=1024)
 def _glyph(character: str, size: float) -> tuple[Image.Image, float]:
     """Give a character's mask, with a margin on the left, and how far it moves the pen."""
-    font = _font(size)
+    font = _font(size, is_shaped=len(character) > 1)
     advance = font.getlength(character)
     mask = Image.new("L", (int(advance + size), 2 * round(0.75 * size)))
     ImageDraw.Draw(mask).text((size // 2, mask.height // 2), character, 255, font, anchor="lm")
@@ -34,6 +37,8 @@ def _glyph(character: str, size: float) -> tuple[Image.Image, float]:
 @functools.lru_cache(maxsize=1024)
 def _lettering(text: str, size: float) -> tuple[Image.Image, float]:
     """Do the same for a line of text. Pillow would render each of its characters again."""
+    if {"R", "AL"} & {*map(unicodedata.bidirectional, text)}:  # such letters depend on neighbours
+        return _glyph(text, size)
     glyphs = [_glyph(character, size) for character in text]
     width = sum(advance for _, advance in glyphs)
     mask, pen = Image.new("L", (int(width + size), 2 * round(0.75 * size))), 0.0
