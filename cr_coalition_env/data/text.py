@@ -16,6 +16,7 @@ from cr_coalition_env.data.tables import Block, Table
 _BLOCK = 2**20  # characters
 _TOP_LINES = 1000
 _WIDEST_FOR_PANDAS = 2000  # it takes longer for each column than the csv module for its cells
+_LEAST_FOR_PANDAS = 2**14  # characters; it may round the last digit, which shares would show
 _NO_DELIMITER = "\x1f"
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$)")  # and not a spreadsheet's error, such as #DIV/0!
 _RULE = re.compile(r"[-=_+|: ]*[-=_]{3}[-=_+|: ]*")  # a line drawn under the header
@@ -156,7 +157,8 @@ class TextTable(Table):
 
     def blocks(self, columns: Sequence[int], as_text: bool = False) -> Iterator[Block]:
         for first_line, piece in _pieces(self._text, self._first_line):
-            block = None if as_text else self._plain_block(first_line, piece, columns)
+            is_exact = as_text or len(self._text) < _LEAST_FOR_PANDAS
+            block = None if is_exact else self._plain_block(first_line, piece, columns)
             if block is None:
                 rows = self._rows(first_line, piece)
                 whole = [row for row in rows if self._is_data(row)]
@@ -188,7 +190,6 @@ class TextTable(Table):
             keep_default_na=False,
             na_values=[""],
             low_memory=False,
-            float_precision="round_trip" if len(self._text) < _BLOCK else "high",  # it is slow
         )[columns].to_numpy()
         has_empty_rows = pd.isna(cells[:, 0]).any() and pd.isna(cells).all(axis=1).any()
         return None if has_empty_rows else Block(range(first_line, first_line + rows), cells)

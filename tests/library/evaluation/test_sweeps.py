@@ -83,6 +83,9 @@ def test_a_sweep_on_a_file_of_positions_is_evaluate_at_each_value(tmp_path):
             setting = f"--{name.replace('_', '-')}={value}"
             single = succeeds("evaluate", *flags, setting, "--policy=switch-rule", "--json", "-")
             assert {key: json.loads(single)[key] for key in point} == point
-    assert "area_m is 4000.0, which has no effect" in command("sweep", *flags, "--over", "area_m=3000,4000").stderr
+    assert (
+        "area_m is 4000.0, which has no effect"
+        in command("sweep", *flags, "--over", "area_m=3000,4000").stderr
+    )
     cr.Network.random(cr.Config(n_sus=3), 0).save(tmp_path / "whole.json")
     assert "has no effect" in command("sweep", "--network", tmp_path, "--over", over[0]).stderr

@@ -129,4 +129,4 @@ def test_a_link_is_written_through(tmp_path, monkeypatch):
     (folder / "a.chart").symlink_to(paper)
     write(folder, NEW)
     assert ((folder / "a.chart").is_symlink(), paper.read_text()) == (True, "new a")
-    assert previous(folder) == [{"a.chart": b"edited"}]
+    assert previous(tmp_path) == [{"paper.chart": b"edited"}]
