@@ -43,11 +43,15 @@ class Lookahead(Centralised, shipped=True):
             best = float(game.payoffs(partition).mean())
             switches = game.switches(partition) if moves_left else ()
             allowed = [switch for switch in switches if not switch.refused_by]
-            if moves_left == 1 and allowed:  # these partitions are most of the work
-                further = game.batch_payoffs(_labels_after(partition, allowed)).mean(axis=1).max()
-                best = max(best, float(further - _DISCOUNT * abs(further)))
-            for switch in allowed if moves_left > 1 else ():
-                further = self.worth(game, game.after(partition, switch), moves_left - 1)
+            if allowed:
+                further = self._best_after(game, partition, allowed, moves_left - 1)
                 best = max(best, further - _DISCOUNT * abs(further))
             self._worths[partition, moves_left] = best
         return self._worths[partition, moves_left]
+
+    def _best_after(
+        self, game: cr.Game, partition: Partition, switches: list, moves_left: int
+    ) -> float:
+        if not moves_left:  # these partitions are most of the work, so they go in one batch
+            return float(game.batch_payoffs(_labels_after(partition, switches)).mean(axis=1).max())
+        return max(self.worth(game, game.after(partition, each), moves_left) for each in switches)

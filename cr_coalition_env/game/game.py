@@ -111,6 +111,11 @@ def config_for(network: object, config: Config | None, settings: Mapping[str, ob
     return combined
 
 
+def shows_setting(network: Network, name: str, config: Config) -> bool:
+    """Tell whether a given network plainly has what this setting for drawing asks for."""
+    return name == "known_per_su" and bool((network.known.sum(1) == config.known_per_su).all())
+
+
 @lists_settings
 class Game:
     """The coalition game on one network, which gives the payoffs and moves of any partition.
@@ -150,9 +155,8 @@ class Game:
         check_keywords(settings, Game)
         self._config = config_for(network, config, settings)
         self._network = network = checked_network(network)
-        count_holds = (network.known.sum(axis=1) == self._config.known_per_su).all()
-        for name, holds in (("known_per_su", count_holds), ("path_loss_exponent", False)):
-            if name in settings and not holds:
+        for name in ("known_per_su", "path_loss_exponent"):
+            if name in settings and not shows_setting(network, name, self._config):
                 raise ValueError(
                     f"{name} is {settings.get(name)!r}, but a Game draws no network; give it to "
                     "Network.random in a Config, and leave it out here"

@@ -10,7 +10,7 @@ import numpy as np
 
 from cr_coalition_env.checks import ModelError
 from cr_coalition_env.config import Config
-from cr_coalition_env.game.game import Game, config_for
+from cr_coalition_env.game.game import Game, config_for, shows_setting
 from cr_coalition_env.game.partition import PartitionLike
 from cr_coalition_env.game.utility import UtilityLike, as_utility, check_rate_settings
 from cr_coalition_env.radio import dynamics as our_dynamics
@@ -102,8 +102,7 @@ class World:
         is_used = {
             "area_m": config.speed_kmh,
             "path_loss_exponent": config.speed_kmh or config.fading_every_s,
-            "known_per_su": self.networks
-            and all((each.known.sum(1) == config.known_per_su).all() for each in self.networks),
+            "known_per_su": False,
         }
         for name in [name for name in is_used if name in settings and not is_used[name]]:
             if network is not None and not self._follows(network, given, settings, name, usual):
@@ -123,7 +122,9 @@ class World:
         name: str,
         usual: Config,
     ) -> bool:
-        """Tell whether a `NetworkMaker` gives other networks without this setting."""
+        """Tell whether the networks show this setting, or their maker gives others without it."""
+        if self.networks and all(shows_setting(each, name, self.config) for each in self.networks):
+            return True
         if not hasattr(network, "networks_for"):
             return False
         made = network.networks_for(for_drawing(given, {**settings, name: getattr(usual, name)}))
