@@ -104,44 +104,40 @@ class Solution:
     def __init__(self, game: cr.Game, start: Partition) -> None:
         check_exact(game.config)
         self._graph = graph = Graph(game)
-        everyone = list(range(game.network.n_sus))
+        self._everyone = list(range(game.network.n_sus))
         reached, by_su = graph.explore(graph.node_of(start))
         self._nodes = np.flatnonzero(reached)
         self._firsts = np.cumsum([0, *map(len, by_su)])
         self._edges = (reached.cumsum() - 1).astype(np.uint32)[np.concatenate(by_su)]
         means = graph.payoffs[self._nodes].mean(axis=1)
-        to_come = np.zeros(len(means))
-        table = np.empty((2 ** (len(everyone) - 1), len(means)))
-        self._at_end = []  # W(∅, ·), from the last slot back
-        for _ in range(game.config.max_cycles):
-            self._at_end.append(means + to_come)
-            to_come = self._fill(table, -1, everyone)[-1]
-        self._at_end.reverse()
-        self.value = float(to_come[self.place_of(start)]) / game.config.max_cycles
+        self._table = np.empty((2 ** (game.network.n_sus - 1), len(means)))
+        self.at_end = [means]  # W(∅, ·), by slot
+        for _ in range(game.config.max_cycles - 1):
+            self.at_end.insert(0, means + self.at_start(0))
+
+    def at_start(self, slot: int) -> np.ndarray:
+        """Compute W(all SUs, ·) in this slot."""
+        return self.table(slot, self._everyone)[-1]
 
     def place_of(self, partition: Partition) -> int | None:
         """Find a partition's column in a table, or None if it is unreachable from the start."""
         places = np.flatnonzero(self._nodes == self._graph.node_of(partition))
         return int(places[0]) if len(places) else None
 
-    def table(self, slot: int, sus: list[int]) -> np.ndarray:
-        """Compute W in this slot, with a row for each set of these SUs."""
-        return self._fill(np.empty((2 ** len(sus), len(self._nodes))), slot, sus)
-
     @functools.cached_property
     def _choices_by_su(self) -> list[_Choices]:
         by_su = np.split(self._edges, self._firsts[1:-1])
         return [_choices(edges[:, 0], edges[:, 1], len(self._nodes)) for edges in by_su]
 
-    def _fill(self, table: np.ndarray, slot: int, sus: list[int]) -> np.ndarray:
-        """Overwrite `table` with W. Bit b of a row's number stands for `sus[b]`.
+    def table(self, slot: int, sus: list[int]) -> np.ndarray:
+        """Compute W in this slot. Bit b of a row's number stands for `sus[b]`.
 
-        Half the rows suffice to find the last: a set with the last SU is then written over the set
-        without it, which nothing reads again.
+        Every call overwrites the same table, which has rows for all SUs but one. If all are given,
+        a set with the last SU is written over the set without it, which nothing reads again.
         """
-        choices, rows = self._choices_by_su, len(table)
+        table, choices, rows = self._table, self._choices_by_su, len(self._table)
         best = np.empty(len(self._nodes) + max(len(each.added) for each in choices))
-        table[0] = self._at_end[slot]
+        table[0] = self.at_end[slot]
         for waiting in range(1, 2 ** len(sus)):
             bits = [bit for bit in range(len(sus)) if waiting >> bit & 1]
             total = np.zeros(len(self._nodes))
@@ -168,4 +164,6 @@ def best_play_value(game: cr.Game) -> float:
         >>> bool(baselines.best_play_value(game) >= game.payoffs([[0], [1], [2], [3]]).mean())
         True
     """
-    return Solution(game, tuple((su,) for su in range(game.network.n_sus))).value
+    alone = tuple((su,) for su in range(game.network.n_sus))
+    solution = Solution(game, alone)
+    return float(solution.at_start(0)[solution.place_of(alone)]) / game.config.max_cycles

@@ -31,6 +31,9 @@ class BestPlay(Centralised, shipped=True):
     def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
         if self._solution is None or self._solution.place_of(partition) is None:
             self._solution, self._slot = Solution(game, partition), -1
+        place_of, at_end = self._solution.place_of, self._solution.at_end[slot]
+        if at_end[place_of(partition)] == at_end.max():  # the slot cannot end better
+            return 0
         if slot != self._slot or su not in self._waiting:  # it is the first turn of a slot
             self._others = [other for other in range(game.network.n_sus) if other != su]
             self._slot, self._waiting = slot, set(self._others)
@@ -38,7 +41,6 @@ class BestPlay(Centralised, shipped=True):
         self._waiting.discard(su)
         values = self._table[sum(1 << self._others.index(other) for other in self._waiting)]
         moves = self.moves(game, partition, su)
-        place_of = self._solution.place_of
         return max(moves, key=lambda action: values[place_of(moves[action])])
 
     def act(
