@@ -2,6 +2,7 @@
 
 It plays each row as its own command would, writes baselines/benchmarking/published/, and renews the
 tables in the docs and the README. With names or tasks, it plays only those and keeps the rest.
+If it is interrupted, the same command goes on from its checkpoints, unless the source has changed.
 """
 
 import argparse
@@ -15,7 +16,7 @@ from tabulate import tabulate
 import baselines
 from baselines.benchmarking import display, entries, recording, standings
 from baselines.benchmarking.classes import classify
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, YARDSTICKS
 from benchmarks.trained import training as trained
 from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.players.lineup import players_of
@@ -62,6 +63,9 @@ METHODS = {
     "lasting-0": Method(
         "PPO, lasting reward (1 run)", f"{RUNS}/lasting-0/policy.safetensors", ("lasting",)
     ),
+    "pooled-search": Method("search on pooled observations", tasks=tuple(TASKS)),
+    "lookahead": Method("lookahead of two moves", tasks=("team",)),
+    "best-play": Method("best play", tasks=("team",)),
     "merge-and-split": Method("merge-and-split"),
     "grand-coalition": Method("grand coalition"),
     "best-found": Method("local search", tasks=("team", "local", "costly", "shared")),
@@ -77,9 +81,13 @@ METHODS = {
 }
 
 
-def played(names: list[str], task: str) -> Iterator[entries.Entry]:
+def played(
+    names: list[str], task: str, workers: int | None, parts: Path
+) -> Iterator[entries.Entry]:
     sources = {name: METHODS[name].source or name for name in names}
-    scorecard = baselines.benchmark(sources, [task], lasting=False, workers=None)
+    scorecard = baselines.benchmark(
+        sources, [task], lasting=False, workers=workers, parts=parts, resume=True
+    )
     own = {entry.name.partition(",")[0].replace(" ", "-"): entry for entry in scorecard._entries}
     for name in set(names) & set(YARDSTICKS):
         own[name] = _yardstick(name, task, scorecard[task].results)
@@ -171,13 +179,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.publish", description=__doc__)
     parser.add_argument("names", nargs="*", help="'table' only renews the tables")
     parser.add_argument("--task", action="append", choices=ALL)
+    parser.add_argument("--workers", type=int, help="by default, one for each core")
+    parser.add_argument(
+        "--parts", type=Path, default=ROOT / "runs/publish", help="the folder for checkpoints"
+    )
+    parser.add_argument("--no-pages", action="store_true", help="leave the docs and README alone")
     given = parser.parse_args()
     for task in given.task or ALL:
         names = [n for n in given.names or METHODS if n != "table" and task in METHODS[n].tasks]
-        for entry in played(names, task) if names else ():
+        for entry in played(names, task, given.workers, given.parts) if names else ():
             publish(entry)
-    for path, text in renewed_pages().items():
-        path.write_text(text, encoding="utf-8")
+    if not given.no_pages:
+        for path, text in renewed_pages().items():
+            path.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
