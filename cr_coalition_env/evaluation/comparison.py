@@ -96,18 +96,11 @@ class Comparison:
         names = (n for n, runs in self.policies.items() if all(declared(p, role) for p in runs))
         return next(names, None)
 
-    def notes_on(self, world: World) -> list[str]:
-        """Collect the policies' `report_notes`, any of which may raise to refuse the world."""
-        named: dict[str, Sequence[object]] = {**self.policies}
-        named[f"The defector {self.defector_name}"] = [self.defector]
-        notes = [
-            f"{name} {note}"
-            for name, policies in named.items()
-            for policy in policies
-            for part in parts_of(policy)
-            for note in _notes_of(part, world, self.seed)
-        ]
-        return list(dict.fromkeys(notes))
+
+def _report_notes(policies: Sequence[object], world: World, seed: int) -> list[str]:
+    """Collect the policies' `report_notes`, any of which may raise to reject the world."""
+    parts = [part for policy in policies for part in parts_of(policy)]
+    return list(dict.fromkeys(note for part in parts for note in _notes_of(part, world, seed)))
 
 
 def _notes_of(policy: object, world: World, seed: int) -> list[str]:
@@ -151,7 +144,13 @@ class Point:
     ) -> None:
         self._comparison, self.world = comparison, world
         _check_repeatable(world)
-        self._notes = world.notes() + comparison.notes_on(world)
+        self._notes = world.notes()
+        self._method_notes = {
+            name: _report_notes(policies, world, comparison.seed)
+            for name, policies in comparison.policies.items()
+        }
+        for note in _report_notes([comparison.defector], world, comparison.seed):
+            self._notes.append(f"The defector {comparison.defector_name} {note}")
         conditions = Conditions(
             world, comparison.mode, comparison.seed, comparison.metrics, lasting=comparison.lasting
         )
@@ -211,13 +210,13 @@ class Point:
         by_slot, by_su, lone = fields.pop("by_slot"), fields.pop("by_su"), np.array(alone["by_su"])
         if not np.allclose(fields.pop("networks"), alone["networks"], rtol=1e-10, atol=0):
             raise ModelError(_NOT_PAIRED)
+        notes = [] if jobs is self._alone else [*self._method_notes.get(first.name, [])]
         if np.any(fields.pop("over the cap")):
-            note = (
-                f"{first.name} imposed coalitions larger than max_coalition_size="
+            notes.append(
+                "imposed coalitions larger than max_coalition_size="
                 f"{self.world.config.max_coalition_size}, which no policy may form."
             )
-            warn_once(note)
-            self._notes = list(dict.fromkeys([*self._notes, note]))
+            warn_once(f"{first.name} {notes[-1]}")
         fields["below_alone"] = np.mean(by_su < lone - 1e-9 * np.abs(lone), axis=2).tolist()
         is_policy = isinstance(first, PolicyRun)
         if is_policy and self._defections:
@@ -234,6 +233,7 @@ class Point:
             by_slot=by_slot,
             by_su=by_su,
             metrics=fields,
+            notes=notes,
         )
 
     def results(self) -> Results:

@@ -12,7 +12,7 @@ from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.files.reading import PathLike
 from cr_coalition_env.stored.results import upgraded
 
-_FORMAT_VERSION = 5  # stored/results.py says what each version added
+_FORMAT_VERSION = 6  # stored/results.py says what each version added
 _SWEPT = Literal[("scenario", *Config.model_fields)]  # type: ignore[valid-type]
 
 

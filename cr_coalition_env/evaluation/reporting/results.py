@@ -37,6 +37,7 @@ class Method(BaseModel):
     by_slot: list[list[list[float]]]  # [run, episode, slot]
     played: str = ""
     by_su: list[list[list[float]]] | None = None  # [run, episode, SU]
+    notes: list[str] = []  # sentences about this method, each without its name as the subject
 
     @property
     def starred_name(self) -> str:
@@ -75,7 +76,8 @@ class Results(BaseModel):
     given_networks: int = 0
     defector_pairs: int = 0  # how many pairs of given network and SU the defector was tried on
     best_play: str | None = None  # the method that plays as well as can be
-    notes: list[str] = []  # what the policies say of themselves
+    notes: list[str] = []  # sentences that concern no single method
+    failures: dict[str, str] = {}  # the methods that could not run, each with the cause
     channel_weights: str = ""  # the name of the user's function
     score: str = "payoff"  # the metric by which a task of the benchmark is judged
 

@@ -210,9 +210,8 @@ def _on_what_was_played(results: Results) -> Iterator[str]:
 
 
 def notes_on_method(results: Results, method: Method) -> Iterator[str]:
-    if (runs := len(method.by_slot)) > 1:
-        means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
-        yield f"pools {runs} runs, with mean payoffs {means}."
+    """Yield the notes on one method, each without its name as the subject."""
+    yield from method.notes
     if results.has_ours("enquiries") and 0 < np.isnan(method["enquiries"]).mean() < 1:
         yield "has some runs that are charged for enquiries, and some that are not."
     if masked := np.nansum(method["masked"]):
@@ -239,9 +238,13 @@ def notes(results: Results) -> list[str]:
     """Write what a reader of any of the tables must know."""
     lines = [*_on_what_was_played(results)]
     for method in results.methods:
+        if (runs := len(method.by_slot)) > 1:
+            means = ", ".join(f"{mean:.3f}" for mean in method["payoff"].mean(axis=1))
+            lines.append(f"{method.name} pools {runs} runs, with mean payoffs {means}.")
         lines += [f"{method.name} {note}" for note in notes_on_method(results, method)]
         if not method.is_reference and method.played != results.rules:
             lines.append(f"{method.name} was played as: {method.played}.")
+    lines += [f"{name} cannot run this task: {cause}." for name, cause in results.failures.items()]
     return lines + results.notes
 
 
