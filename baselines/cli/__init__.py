@@ -10,6 +10,7 @@ import cloup
 import cr_coalition_env as cr
 from baselines.cli.benchmark import benchmark, verify
 from baselines.cli.evaluate import evaluate, report, sweep
+from baselines.cli.model import list_settings
 from baselines.cli.reproduce import reproduce
 from baselines.cli.solve import solve
 from baselines.cli.train import train
@@ -32,9 +33,8 @@ class _Commands(cloup.Group):
 @click.group(
     cls=_Commands,
     sections=[
-        cloup.Section(
-            "Commands", [evaluate, benchmark, sweep, report, verify, solve, watch, train, reproduce]
-        )
+        cloup.Section("Compare policies", [evaluate, sweep, benchmark, verify, report]),
+        cloup.Section("Other commands", [train, solve, watch, reproduce, list_settings]),
     ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

@@ -47,7 +47,7 @@ _OUTPUTS = [
         "--report",
         "folder",
         type=Output(folder=True),
-        help="Write a web page, the charts and the data to this folder.",
+        help="Write a web page, charts and data to this folder.",
     ),
     JSON,
     FULL,
@@ -59,16 +59,17 @@ _COMPARISON = [
         "policies",
         multiple=True,
         metavar="[NAME=]POLICY",
-        help="A policy to show beside non-cooperative and switch-rule: a baseline's name, a "
-        "weights file, module:name or file.py:name. "
-        "Repeat the flag for more. Policies with the same NAME are pooled as runs of one method.",
+        help="A policy to compare with non-cooperative and switch-rule: a baseline's name, a "
+        "weights file, module:name or file.py:name. Repeatable. Policies with the same NAME are "
+        "pooled as runs of one method.",
     ),
     REFERENCE,
     FAIRNESS,
     click.option(
         "--defector",
         metavar="POLICY|none",
-        help="Play each episode again with one SU on this policy, to see whether that SU gains.  "
+        help="Test for a gain by unilateral deviation: run each episode again with one SU on this "
+        "policy.  "
         "[default: with evaluate --report, switch-rule-best]",
     ),
     click.option(
@@ -76,19 +77,20 @@ _COMPARISON = [
         "metrics",
         multiple=True,
         metavar="[NAME=]file.py:name",
-        help="Your own function from an episode to a number. Repeat the flag for more.",
+        help="Your own function from an episode to a number. Repeatable.",
     ),
     click.option(
         "--against",
         metavar="NAME",
-        help="The policy from which differences are taken.  [default: switch-rule]",
+        help="The method that the others are compared with.  [default: switch-rule]",
     ),
     click.option(
         "--episodes",
         type=int,
+        metavar="N",
         default=200,
         show_default=True,
-        help="How many episodes each policy plays.",
+        help="The number of episodes.",
     ),
     LASTING,
     MODE,
@@ -141,9 +143,8 @@ def _run(
 def evaluate(references: Sequence[str], **flags: Any) -> None:
     """Compare policies on the same networks.
 
-    Unless --reference is given, it adds two planners for up to 6 SUs: the exact optimum, and the
-    best partition that a search finds. With --report, that search is made for up to 12 SUs. If it
-    is interrupted, repeat the command with --resume.
+    Unless you give --reference, two planners are added for up to 6 SUs: the exact optimum, and the
+    best partition that a search finds. With --report, the search is added for up to 12 SUs.
     """
     _run(comparing.compare, references=references or None, **flags)
 
@@ -167,15 +168,13 @@ def _axes(texts: Sequence[str]) -> dict[str, list[object]]:
     multiple=True,
     metavar="NAME=A,B,C",
     help="A setting and the values to try. 'scenario' alone means every scenario. Repeat the flag "
-    "to sweep others, one at a time.  [default: N, α and K, as in the paper's Figs. 3 to 5]",
+    "to sweep several settings, one at a time.  "
+    "[default: N, α and K, as in the paper's Figs. 3 to 5]",
 )
 @with_options(_COMPARISON)
 @with_model
 def sweep(over: Sequence[str], **flags: Any) -> None:
-    """Compare policies at each value of a setting.
-
-    If it is interrupted, repeat the command with --resume.
-    """
+    """Compare policies at each value of a setting."""
     _run(comparing.sweep, over=_axes(over) or None, **flags)
 
 
@@ -191,10 +190,10 @@ def report(
     rows: Sequence[str],
     against: str | None,
 ) -> None:
-    """Show a saved result again, or merge entries of the benchmark, without playing.
+    """Show a saved result again, or merge benchmark entries.
 
     RESULT is the result.json of evaluate or sweep, or the folder that holds it. It may also be any
-    number of the benchmark's folders and entry files.
+    number of scorecard folders and entry files. No episodes are run.
     """
     if len(result) > 1 or not _is_comparison(result[0]):
         if json_file:

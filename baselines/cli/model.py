@@ -1,6 +1,7 @@
-"""The flags that say what to play: settings, a scenario, and the user's files."""
+"""The flags that describe the game, and `cr-coalition settings`, which lists them."""
 
 import functools
+import itertools
 import typing
 from collections.abc import Callable
 from pathlib import Path
@@ -10,19 +11,18 @@ import click
 
 import cr_coalition_env as cr
 from baselines.cli.options import (
-    CHANNEL_WEIGHTS,
     SEED,
-    UTILITY,
     Callback,
-    DataOption,
-    GameOption,
+    Command,
+    SharedOption,
+    channel_weights_option,
+    utility_option,
     with_options,
 )
 from cr_coalition_env.checks import log
 
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_game_option = functools.partial(click.option, cls=GameOption)
-_data_option = functools.partial(click.option, cls=DataOption)
+_option = functools.partial(click.option, cls=SharedOption)
 
 _OF_TRACES = ("ones", "threshold_db", "channel_hz", "columns", "header", "channels_in")
 _OF_POSITIONS = ("origin", "position_columns", "position_header")
@@ -53,12 +53,12 @@ def _setting_flag(name: str) -> Callable[[Callback], Callback]:
     field, flag = cr.Config.model_fields[name], _flag(name)
     words = f"{field.description}  [default: {field.default}]"
     if field.annotation is bool:
-        return _game_option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
+        return _option(f"{flag}/--no-{flag[2:]}", default=None, help=words)
     metavars = {"availability": "θ,θ,...", "max_power_w": "W|W,W,...", "observation_key": "TEXT"}
     metavar = metavars.get(name, "NUMBER")
     if typing.get_origin(field.annotation) is typing.Literal:
         metavar = "|".join(typing.get_args(field.annotation))
-    return _game_option(flag, metavar=metavar, help=words)
+    return _option(flag, metavar=metavar, help=words)
 
 
 def _settings(flags: dict[str, Any]) -> dict[str, Any]:
@@ -86,7 +86,7 @@ class _NetworkFiles:
                     f"{path} holds no network: no file ends in {', '.join(_NETWORK_FILES)}"
                 )
             if others := [file.name for file in files if file not in self.files]:
-                log.info("%s: left out %s.", path, ", ".join(others))
+                log.info("%s: skipped %s.", path, ", ".join(others))
 
     def networks_for(self, config: cr.Config | None) -> cr.Network | list[cr.Network]:
         networks = [
@@ -105,7 +105,7 @@ class _NetworkFiles:
 
 
 def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:
-    """Take the flags that say what to play out of `flags`, as keywords for the library."""
+    """Take the flags that describe the game out of `flags`, as keywords for the library."""
     model = _settings({name: flags.pop(name) for name in cr.Config.model_fields})
     model |= {name: flags.pop(name) for name in ("scenario", "utility", "config", "network")}
     model["channel_weights"] = flags.pop("channel_weights")
@@ -139,87 +139,103 @@ def _model(flags: dict[str, Any], seed: int) -> dict[str, Any]:
     return model
 
 
+_GAME_FLAGS = [
+    _option(
+        "--scenario",
+        metavar="NAME",
+        help=f"Start from a named set of settings: {', '.join(cr.SCENARIOS)}.",
+    ),
+    _option(
+        "--config", type=INPUT_FILE, help="A TOML or JSON file of settings. Flags override it."
+    ),
+    utility_option(cls=SharedOption),
+    channel_weights_option(cls=SharedOption),
+    *map(_setting_flag, cr.Config.model_fields),
+]
+_NETWORK_FLAGS = [
+    _option(
+        "--network",
+        type=click.Path(exists=True, path_type=Path),
+        help="Use your own networks: a saved .json file, a table of positions, or a folder of "
+        "such files.",
+    ),
+    _option(
+        "--origin",
+        metavar="X,Y|LAT,LON|centre",
+        callback=lambda _, __, text: (
+            [*map(parse_value, text.split(","))] if text and "," in text else text
+        ),
+        help="The position of the base station, in the coordinates of the table.",
+    ),
+    _option(
+        "--position-columns",
+        metavar="X,Y|lat=A,lon=B",
+        callback=lambda _, __, text: _columns(text),
+        help="The columns that hold the positions, by name or by index from 0.",
+    ),
+    _option(
+        "--position-header/--no-position-header",
+        default=None,
+        help="Whether the first row of the table names its columns.",
+    ),
+]
+_AVAILABILITY_FLAGS = [
+    _option(
+        "--availability-file",
+        type=INPUT_FILE,
+        help="A table, a measured trace or a power sweep that tells how often each channel is "
+        "free. It sets θ and K.",
+    ),
+    _option("--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in the file."),
+    _option("--threshold-db", type=float, help="The power above which a channel is busy."),
+    _option(
+        "--channel-hz",
+        type=float,
+        help="Merge the file's frequency bins into channels of this width.",
+    ),
+    _option(
+        "--columns",
+        metavar="A,B,...",
+        callback=lambda _, __, text: None if text is None else text.split(","),
+        help="The columns that hold the samples, by name or by index from 0, or the variables of "
+        "a .mat or .npz file.",
+    ),
+    _option(
+        "--header/--no-header",
+        default=None,
+        help="Whether the first row of the file names its columns.",
+    ),
+    _option(
+        "--channels-in",
+        metavar="columns|rows|COLUMN",
+        help="Whether a channel is a column or a row, or which column names a row's channel.",
+    ),
+]
+_SECTIONS = {
+    "Settings of the game": _GAME_FLAGS,
+    "Your own networks": _NETWORK_FLAGS,
+    "Your own channel availability": _AVAILABILITY_FLAGS,
+}
+
+
 def with_model(command: Callback) -> Callback:
-    """Add the flags that say what to play, as `model` and `seed`."""
+    """Add the flags that describe the game, and pass them on as `model` and `seed`."""
 
     @functools.wraps(command)
     def resolved(seed: int, **flags: Any) -> None:
         command(model=_model(flags, seed), seed=seed, **flags)
 
-    options: list[Callable[[Callback], Callback]] = [
-        SEED,
-        _game_option(
-            "--scenario",
-            metavar="|".join(cr.SCENARIOS),
-            help="Start from this named set of settings.",
-        ),
-        _game_option(
-            "--config", type=INPUT_FILE, help="A TOML or JSON file of settings. Flags override it."
-        ),
-        _data_option(
-            "--network",
-            type=click.Path(exists=True, path_type=Path),
-            help="Play your own networks: a saved .json file, a table of positions, or a folder of "
-            "such files.",
-        ),
-        _data_option(
-            "--origin",
-            metavar="X,Y|LAT,LON|centre",
-            callback=lambda _, __, text: (
-                [*map(parse_value, text.split(","))] if text and "," in text else text
-            ),
-            help="Where the base station is, in a table of positions.",
-        ),
-        _data_option(
-            "--position-columns",
-            metavar="X,Y|lat=A,lon=B",
-            callback=lambda _, __, text: _columns(text),
-            help="The columns of that table that hold the positions, by name or position from 0.",
-        ),
-        _data_option(
-            "--position-header/--no-position-header",
-            default=None,
-            help="Whether the first row of that table names its columns.",
-        ),
-        _data_option(
-            "--availability-file",
-            type=INPUT_FILE,
-            help="A table, a measured trace or a power sweep that tells how often each channel is "
-            "free. It sets θ and K.",
-        ),
-        _data_option(
-            "--ones", type=click.Choice(["busy", "free"]), help="What a 1 means in that trace."
-        ),
-        _data_option(
-            "--threshold-db",
-            type=float,
-            help="The power in that file above which a channel counts as busy.",
-        ),
-        _data_option(
-            "--channel-hz",
-            type=float,
-            help="Join the bins of a power sweep, or of a table of frequencies and powers, into "
-            "channels of this width.",
-        ),
-        _data_option(
-            "--columns",
-            metavar="A,B,...",
-            callback=lambda _, __, text: None if text is None else text.split(","),
-            help="The availability file's columns of samples, by name or position from 0, or the "
-            "variables of a .mat or .npz file.",
-        ),
-        _data_option(
-            "--header/--no-header",
-            default=None,
-            help="Whether the first row of the availability file names its columns.",
-        ),
-        _data_option(
-            "--channels-in",
-            metavar="columns|rows|COLUMN",
-            help="Whether a channel is a column or a row, or which column names a row's channel.",
-        ),
-        UTILITY,
-        CHANNEL_WEIGHTS,
-        *map(_setting_flag, cr.Config.model_fields),
-    ]
-    return with_options(options)(resolved)
+    return with_options([SEED, *itertools.chain(*_SECTIONS.values())])(resolved)
+
+
+@click.command("settings", cls=Command)
+@click.pass_context
+def list_settings(context: click.Context) -> None:
+    """List the flags that change the game or load your own data."""
+    page = context.make_formatter()
+    page.write_text("The commands evaluate, sweep, solve, watch and train accept these flags.")
+    for heading, options in _SECTIONS.items():
+        flags = click.command()(with_options(options)(lambda: None)).params
+        with page.section(heading):
+            page.write_dl([record for flag in flags if (record := flag.get_help_record(context))])
+    click.echo(page.getvalue(), nl=False)

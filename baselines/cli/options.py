@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -34,12 +35,8 @@ def with_options(
     return add
 
 
-class GameOption(click.Option):
-    heading = "Settings of the game"
-
-
-class DataOption(click.Option):
-    heading = "Your own networks and spectrum"
+class SharedOption(click.Option):
+    """A flag that `cr-coalition settings` describes, so that a command's own help stays short."""
 
 
 class Command(cloup.Command):
@@ -50,22 +47,29 @@ class Command(cloup.Command):
     """
 
     def __init__(self, *arguments: Any, main_flags: str = "", **keywords: Any) -> None:
-        others = "More options" if main_flags else "Options"
-        headings = ["Main options", others, GameOption.heading, DataOption.heading]
-        groups = {heading: cloup.OptionGroup(heading) for heading in headings}
+        main = cloup.OptionGroup("Main options")
+        others = cloup.OptionGroup("More options" if main_flags else "Options")
+        shared = cloup.OptionGroup("Shared options")
         for flag in keywords["params"]:
-            is_main = flag.opts[0] in main_flags.split()
-            flag.group = groups["Main options" if is_main else getattr(flag, "heading", others)]
-        keywords["params"].sort(key=lambda flag: headings.index(flag.group.title))
+            flag.group = shared if isinstance(flag, SharedOption) else others
+            if flag.opts[0] in main_flags.split():
+                flag.group = main
         summary = keywords["help"].partition("\n")[0]  # Click would cut it at a full stop
-        super().__init__(*arguments, short_help=summary, **keywords)
+        layout = {"col1_max_width": 22}
+        super().__init__(*arguments, short_help=summary, formatter_settings=layout, **keywords)
+        self.option_groups = [group for group in (main, others) if group.options]
+        if shared.options:
+            self.epilog = (
+                "Run `cr-coalition settings` to list the flags that change the game, such as\n"
+                "--n-channels and --utility, and those that load your own data."
+            )
 
     def parse_args(self, context: click.Context, words: list[str]) -> list[str]:
         given = collections.Counter(word.partition("=")[0] for word in words)
         for flag in self.params:
             times = sum(given[name] for name in (*flag.opts, *flag.secondary_opts))
             if times > 1 and not flag.multiple:
-                log.info("%s is given %d times; the last counts.", flag.opts[0], times)
+                log.info("%s is given %d times; the last value is used.", flag.opts[0], times)
         try:
             return super().parse_args(context, words)
         except click.NoSuchOption as error:
@@ -106,7 +110,7 @@ def cache_folder() -> Path:
 
 
 def parts_folder(folder: Path | None) -> Path:
-    """Choose where the running command saves its parts: below `folder`, or else in the cache.
+    """Choose where the running command saves its checkpoints: below `folder`, or else in the cache.
 
     Commands that name different code get different folders, even if they call it the same.
     """
@@ -140,93 +144,95 @@ def _loading(kind: str) -> Callable[[click.Context, click.Parameter, str | None]
 SEED = click.option(
     "--seed",
     type=click.IntRange(0, 2**64 - 1),
+    metavar="N",
     default=0,
     show_default=True,
-    help="The seed of the networks, and of the policies' random draws.",
+    help="The seed of the networks and of the policies.",
 )
 EPISODE = click.option(
     "--episode",
     type=click.IntRange(0, MOST_EPISODES - 1),
-    help="Take this episode, counted from 0, of what evaluate plays with the same --seed.",
+    metavar="N",
+    help="Use this episode, counted from 0, of those that evaluate runs with the same --seed.",
 )
 RESUME = click.option(
     "--resume",
     is_flag=True,
-    help="Resume an interrupted run. This declares that your own code has not changed since.",
+    help="Resume an interrupted run. Use it only if your own code has not changed since.",
 )
 LASTING = click.option(
     "--lasting/--no-lasting",
     default=True,
-    help="Whether to find the lasting payoff, which takes most of the time past 20 SUs.",
+    help="Whether to compute the payoff that lasts if the SUs then follow the switch rule. This is "
+    "slow beyond 20 SUs.",
 )
-QUIET = click.option("--quiet", is_flag=True, help="Show no progress.")
+QUIET = click.option("--quiet", is_flag=True, help="Hide the progress bar.")
 MODE = click.option(
     "--mode",
     type=click.Choice(["aec", "parallel", "central"]),
+    metavar="MODE",
     default="aec",
     show_default=True,
-    help="Whether the SUs take turns (aec) or act at once, for policies that do not say so "
-    "themselves. With central, one call chooses for all SUs.",
+    help="The mode of policies that declare none: aec (SUs take turns), parallel (they act at "
+    "once) or central (one call acts for all).",
 )
 JSON = click.option(
     "--json",
     "json_file",
     type=Output(dash=True),
-    help="Write the result to this JSON file, or print it if you give -.",
+    help="Write the result to this JSON file, or - to print it.",
 )
 WORKERS = click.option(
     "--workers",
     type=click.IntRange(1, 1024),
-    help="How many processes to use.  [default: one for each core]",
+    metavar="N",
+    help="The number of processes.  [default: one for each core]",
 )
 SCHEDULER = click.option(
-    "--scheduler",
-    metavar="ADDRESS",
-    help="Run on the Dask cluster at this address, and not on this machine.",
+    "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."
 )
 FAIRNESS = click.option(
     "--fairness",
     type=click.FloatRange(0, 1),
+    metavar="φ",
     default=1.0,
     show_default=True,
-    help="How much fair-optimum values fairness, φ. With 1 it maximises the sum of the logarithms "
-    "of the payoffs.",
+    help="How much fair-optimum values fairness. With 1 it maximises the sum of log payoffs.",
 )
-UTILITY = click.option(
+utility_option = functools.partial(
+    click.option,
     "--utility",
-    cls=GameOption,
     metavar="file.py:name",
     callback=_loading("utility"),
-    help="A function or cr.Utility of yours that says what an SU earns, in place of its "
-    "throughput.",
+    help="Your own function or cr.Utility, which replaces throughput as an SU's payoff.",
 )
-CHANNEL_WEIGHTS = click.option(
+channel_weights_option = functools.partial(
+    click.option,
     "--channel-weights",
-    cls=GameOption,
     metavar="file.py:name",
     callback=_loading("function of channel weights"),
-    help="A function of yours from a network to the SUs' weights of channels, in place of eq. (1).",
+    help="Your own function from a network to the SUs' channel weights, which replaces eq. (1).",
 )
 REFERENCE = click.option(
     "--reference",
     "references",
     multiple=True,
     metavar="[NAME=]PLANNER",
-    help="Add a row for a planner, whose partition is imposed without consent: file.py:name, or "
-    f"one of {', '.join(PLANNERS)} and none. Repeat the flag for more.",
+    help="Add a planner, which imposes a partition without consent: file.py:name, "
+    f"{', '.join(PLANNERS)} or none. Repeatable.",
 )
-LABEL = click.option("--label", help="The LaTeX label of the table and the figures of --report.")
+LABEL = click.option("--label", help="The LaTeX label of the report's table and figures.")
 ROW = click.option(
     "--row",
     "rows",
     multiple=True,
     metavar="NAME",
-    help="A row of the scorecard's table and figures for a paper. Repeat the flag for more.  "
-    "[default: yours, and the main rivals]",
+    help="A method to show in the scorecard's LaTeX table and figures. Repeatable.  "
+    "[default: yours, and the main baselines]",
 )
 RIVAL = click.option(
     "--against",
     metavar="NAME",
-    help="The scorecard's row with which yours are compared.  [default: the best published]",
+    help="The method that the scorecard compares yours with.  [default: the best baseline]",
 )
-FULL = click.option("--full", is_flag=True, help="Print every table, row and interval.")
+FULL = click.option("--full", is_flag=True, help="Print every table and confidence interval.")

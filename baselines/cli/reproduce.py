@@ -6,14 +6,14 @@ from typing import Any
 import click
 
 from baselines.cli.options import (
-    CHANNEL_WEIGHTS,
     QUIET,
     SCHEDULER,
     SEED,
-    UTILITY,
     WORKERS,
     Command,
     Output,
+    channel_weights_option,
+    utility_option,
 )
 from cr_coalition_env.evaluation import World
 from cr_coalition_env.toolkit import ChannelWeights, UtilityLike
@@ -34,8 +34,8 @@ from cr_coalition_env.toolkit import ChannelWeights, UtilityLike
     help="How many networks to use for each point.  [default: 500; quick: 12]",
 )
 @SEED
-@UTILITY
-@CHANNEL_WEIGHTS
+@utility_option()
+@channel_weights_option()
 @WORKERS
 @SCHEDULER
 @QUIET

@@ -32,9 +32,10 @@ _MOST_SUS_WITHOUT_PROGRESS = 10
 @click.option(
     "--method",
     type=click.Choice(["switch-rule", *PLANNERS]),
+    metavar="NAME",
     default="switch-rule",
     show_default=True,
-    help="How the coalitions are formed.",
+    help=f"How the coalitions are formed: switch-rule, {', '.join(PLANNERS)}.",
 )
 @FAIRNESS
 @click.option("--picture", type=Output(suffix=".png"), help="Draw the partition to this PNG.")

@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import pytest
+from click.testing import CliRunner
 
 import cr_coalition_env as cr
 from baselines.cli import main
@@ -158,7 +159,7 @@ def test_small_habits():
     )
     config = json.loads(solved.stdout)["config"]
     assert (config["n_channels"], config["n_sus"]) == (2, 2)
-    assert solved.stderr == "--n-sus is given 2 times; the last counts.\n"
+    assert solved.stderr == "--n-sus is given 2 times; the last value is used.\n"
     progress = command(*EVALUATE).stderr
     assert "\r" not in progress
     assert re.search(r"parts: 7 of 7 \[.*\]\n$", progress)
@@ -178,8 +179,33 @@ def test_the_default_comparison_fits_one_screen_and_warns_of_nothing(tmp_path):
     assert (result.stderr, own.stderr) == ("", "")
 
 
-def test_help_begins_with_the_main_flags_and_puts_the_settings_after_the_others():
+def test_help_begins_with_the_main_flags():
     text = succeeds("evaluate", "--help")
-    order = "Main options", "--policy", "--seed", "More options", "Settings of the game", "--area-m"
+    order = "Main options", "--policy", "--seed", "--n-sus", "More options", "--metric"
     assert sorted(order, key=text.index) == list(order)
     assert text.partition("More options")[0].count("\n  --") <= 8
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_is_short_and_leads_to_every_flag(name):
+    def printed(*words):
+        return CliRunner().invoke(main, words, terminal_width=78).stdout  # as at 80 columns
+
+    text = printed(name, "--help")
+    assert len(text.splitlines()) <= 80
+    assert max(map(len, text.splitlines())) <= 80
+    flags = {word for flag in main.commands[name].params for word in flag.opts if word[0] == "-"}
+    assert ("`cr-coalition settings`" in text) == ("--area-m" in flags)
+    if "--area-m" in flags:
+        text += printed("settings")
+        assert name in printed("settings").splitlines()[0]
+    assert flags <= set(re.findall(r"^  (--[\w-]+)", text, re.M))
+
+
+@pytest.mark.parametrize("name", ["evaluate", "sweep", "solve", "watch", "train"])
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("--n-chanels", "--n-channels"), ("--alpha", "--sensing-fraction"), ("--orign", "--origin")],
+)
+def test_a_flag_that_the_help_leaves_out_is_still_suggested(name, typed, meant):
+    assert meant in command(name, typed, 1).stderr.partition("Did you mean")[2]
