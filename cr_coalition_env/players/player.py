@@ -16,7 +16,11 @@ from cr_coalition_env.players.eval_mode import end_call
 from cr_coalition_env.players.policy import check_mode
 
 _CENTRAL_INPUTS = ("state", "game", "partition")
-_ACT = "act(observations, rewards, infos), and after those any of state, game and partition"
+_PUBLIC_INPUTS = ("config", "score")  # they tell nothing of the episode
+_ACT = (
+    "act(observations, rewards, infos), and after those any of state, game, partition, config "
+    "and score"
+)
 
 
 def _asked_by(function: Callable[..., object], names: Sequence[str]) -> list[str]:
@@ -37,7 +41,10 @@ def _asked_by(function: Callable[..., object], names: Sequence[str]) -> list[str
                 f"the parameter `{name}` of {name_of(function)} has a default. Remove that to be "
                 f"given the {name}, or else rename the parameter"
             )
-    return [name for name in names if name in parameters]
+    # A `config` or `score` with a default is the policy's own.
+    optional = {name for name, each in parameters.items() if each.default is not each.empty}
+    own = optional.intersection(_PUBLIC_INPUTS)
+    return [name for name in names if name in parameters and name not in own]
 
 
 def _is_played_by_act(policy: object) -> bool:
@@ -81,6 +88,7 @@ class Player:
         function: What is called: the policy itself, or its `act`.
         asks: The keywords that it takes besides its usual arguments.
         config, mode: The run's, with the policy's own settings. The mode is "aec" or "parallel".
+        score: The name of the metric by which it is ranked.
         is_central: Whether it is a callable that plays Central-v0.
         su: The one SU that it was made for, if it comes from `per_su`.
         copied_generators: How many generators it came with, if it is a copy with no `reset`.
@@ -90,6 +98,7 @@ class Player:
     config: Config
     mode: str
     enquiry_rule: int
+    score: str = "payoff"
     copied_generators: int | None = None
     repeats: Originals = ()
 
@@ -118,7 +127,7 @@ class Player:
                 "make it callable and set played_by = 'call'"
             )
         if self.has_act:
-            count, asks = 3, _asked_by(function, _CENTRAL_INPUTS)
+            count, asks = 3, _asked_by(function, _CENTRAL_INPUTS + _PUBLIC_INPUTS)
         else:
             count, asks = 2, _asked_by(function, ["rngs"] if self.is_batched else [])
         if not can_take(function, count, asks):
@@ -138,7 +147,7 @@ class Player:
 
     @property
     def is_centralised(self) -> bool:
-        return self.is_central or (self.has_act and bool(self.asks))
+        return self.is_central or any(name in self.asks for name in _CENTRAL_INPUTS)
 
     @property
     def observation_needed(self) -> str | None:

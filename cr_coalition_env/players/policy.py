@@ -55,7 +55,8 @@ class TeamPolicy(Protocol):
             rewards: Their last rewards, as a dict by agent.
             infos: Their infos, which hold the action masks, as a dict by agent.
             *args: Nothing more is passed by position.
-            **kwargs: `state`, `game` and `partition`, each only if you name it as a parameter.
+            **kwargs: `state`, `game`, `partition`, `config` and `score`, each only if you name it
+                as a parameter.
 
         Returns:
             The actions, as a dict with the same keys.

@@ -133,16 +133,18 @@ class Team:
             observations[agent] = packaged(player.config, observation, mask)
             rewards[agent], infos[agent] = float(paid[su]), engine.infos.of_su(su, mask, place)
         agents = list(observations)
-        extras = {name: self._central_input(name, player, place) for name in player.asks}
+        extras = {name: self._extra_input(name, player, place) for name in player.asks}
         actions = player.call(observations, rewards, infos, **extras)
         if not isinstance(actions, Mapping) or actions.keys() != set(agents):
             given = list(actions) if isinstance(actions, Mapping) else type(actions).__name__
             raise ValueError(f"act returned {given}; it must return a dict with the keys {agents}")
         return [actions[f"su_{su}"] for _, _, su in turns]
 
-    def _central_input(self, name: str, player: Player, place: int) -> object:
-        """Give what a centralised policy asks for. It keeps its own `Game` for a period."""
+    def _extra_input(self, name: str, player: Player, place: int) -> object:
+        """Give what a team policy asks for. It keeps its own `Game` for a period."""
         engine = self._engine
+        if name in ("config", "score"):
+            return player.config if name == "config" else player.score
         if name != "game":
             return state_of(engine, place) if name == "state" else engine.partition(place)
         if player not in self._games or self._games[player][0] is not engine.batch.held:
