@@ -111,9 +111,14 @@ class Solution:
         self._edges = (reached.cumsum() - 1).astype(np.uint32)[np.concatenate(by_su)]
         means = graph.payoffs[self._nodes].mean(axis=1)
         self._table = np.empty((2 ** (game.network.n_sus - 1), len(means)))
-        self.at_end = [means]  # W(∅, ·), by slot
-        for _ in range(game.config.max_cycles - 1):
-            self.at_end.insert(0, means + self.at_start(0))
+        self._at_end = [means]  # W(∅, ·), by slot
+        # By slot and partition, whether no order of turns makes a move worth while. The policy then
+        # needs no table. The first slot is left open, since only `best_play_value` needs all of it.
+        self.is_settled = np.zeros((game.config.max_cycles, len(means)), bool)
+        for slot in range(game.config.max_cycles - 1, 0, -1):
+            at_start = self.at_start(0)
+            self.is_settled[slot] = np.isclose(at_start, self._at_end[0], rtol=1e-14, atol=0)
+            self._at_end.insert(0, means + at_start)
 
     def at_start(self, slot: int) -> np.ndarray:
         """Compute W(all SUs, ·) in this slot."""
@@ -137,7 +142,7 @@ class Solution:
         """
         table, choices, rows = self._table, self._choices_by_su, len(self._table)
         best = np.empty(len(self._nodes) + max(len(each.added) for each in choices))
-        table[0] = self.at_end[slot]
+        table[0] = self._at_end[slot]
         for waiting in range(1, 2 ** len(sus)):
             bits = [bit for bit in range(len(sus)) if waiting >> bit & 1]
             total = np.zeros(len(self._nodes))

@@ -31,8 +31,8 @@ class BestPlay(Centralised, shipped=True):
     def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
         if self._solution is None or self._solution.place_of(partition) is None:
             self._solution, self._slot = Solution(game, partition), -1
-        place_of, at_end = self._solution.place_of, self._solution.at_end[slot]
-        if at_end[place_of(partition)] == at_end.max():  # the slot cannot end better
+        place_of = self._solution.place_of
+        if self._solution.is_settled[slot, place_of(partition)]:
             return 0
         if slot != self._slot or su not in self._waiting:  # it is the first turn of a slot
             self._others = [other for other in range(game.network.n_sus) if other != su]
