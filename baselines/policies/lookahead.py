@@ -19,9 +19,10 @@ def _labels_after(partition: Partition, switches: list) -> np.ndarray:
 
 
 class Lookahead(Centralised, shipped=True):
-    """Make the move after which the best partition lies within `depth` moves, counting this one.
+    """Make the first move of the best sequence of at most `depth` moves.
 
-    Any SU may make the other moves, with consent. A partition's value is its mean payoff.
+    A sequence is worth the mean payoff of its last partition. Any SU may make the later moves, and
+    every move needs consent.
     """
 
     def __init__(self, seed: int = 0, depth: int = 2) -> None:
@@ -32,10 +33,15 @@ class Lookahead(Centralised, shipped=True):
 
     def forget(self) -> None:
         self._worths: dict[tuple[Partition, int], float] = {}
+        self._choices: dict[tuple[Partition, int], int] = {}
 
     def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
-        moves = self.moves(game, partition, su)
-        return max(moves, key=lambda action: self.worth(game, moves[action], self.depth - 1))
+        if (partition, su) not in self._choices:  # most turns come after the partition has settled
+            moves = self.moves(game, partition, su)
+            self._choices[partition, su] = max(
+                moves, key=lambda action: self.worth(game, moves[action], self.depth - 1)
+            )
+        return self._choices[partition, su]
 
     def worth(self, game: cr.Game, partition: Partition, moves_left: int) -> float:
         """Find the best discounted mean payoff that is reachable within `moves_left` moves."""
