@@ -78,15 +78,13 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
         )
 
     def _by_agent(self, observed: Observed) -> tuple[ByAgent, ByAgent]:
-        observations, masks, agents = (
-            observed.observations[0],
-            observed.masks[0],
-            self.possible_agents,
-        )
+        observations, masks = observed.observations[0], observed.masks[0]
+        agents = self.possible_agents
         if self.config.mask_in_observation:
             observations = [
                 packaged(self.config, *pair) for pair in zip(observations, masks, strict=True)
             ]
         self._show()
-        infos = self._engine.infos.of_each_su(masks)
-        return dict(zip(agents, observations, strict=True)), dict(zip(agents, infos, strict=True))
+        info_of = self._engine.infos.of_su
+        infos = {agents[su]: info_of(su, mask) for su, mask in enumerate(masks)}
+        return dict(zip(agents, observations, strict=True)), infos

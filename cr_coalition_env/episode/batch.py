@@ -14,12 +14,7 @@ from cr_coalition_env.episode import stepping
 from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.episode.fields import BOUND
 from cr_coalition_env.episode.observations import Request, request_for
-from cr_coalition_env.episode.rules import (
-    EpisodeArrays,
-    new_episodes,
-    new_offers,
-    pay_of,
-)
+from cr_coalition_env.episode.rules import EpisodeArrays, new_episodes, new_offers, pay_of
 from cr_coalition_env.episode.stepping import EVERYONE, NO_ONE, Instructions
 from cr_coalition_env.game.arrays import (
     GameArrays,

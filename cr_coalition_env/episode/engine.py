@@ -9,15 +9,14 @@ from copy import deepcopy
 
 import numpy as np
 
-from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.batch import Elapsed, EpisodeBatch, Observed
 from cr_coalition_env.episode.generators import Generators
 from cr_coalition_env.episode.guards import check_memory, checked_action, checked_start
 from cr_coalition_env.episode.infos import Infos, Log, Logged
 from cr_coalition_env.episode.lasting import lasting_payoffs
-from cr_coalition_env.episode.monitor import Episode, Monitor
-from cr_coalition_env.episode.pickling import GameState, as_arrays, as_batch, pickled
+from cr_coalition_env.episode.monitor import Episode, Monitor, warn_if_stopped
+from cr_coalition_env.episode.pickling import GameState, as_arrays, pickled
 from cr_coalition_env.episode.stability import stabilities
 from cr_coalition_env.episode.stepping import EVERYONE, NEXT_TO_ACT, NO_ONE
 from cr_coalition_env.game.game import Game
@@ -64,7 +63,7 @@ class Engine:
         self.world, self.config, self.copies = world, world.config, copies
         self.log = None if logged is None or logged is False else Log(logged, self.config, copies)
         self.monitor = Monitor() if monitored or self.log else None
-        self.generators = Generators(copies)
+        self.generators = Generators.unseeded(copies)
         self.batch = EpisodeBatch(
             world, copies, threads, is_long_lived=is_long_lived, utility=utility or world.utility
         )
@@ -230,11 +229,7 @@ class Engine:
         """Find each copy's lasting payoff, from its partition as it stands."""
         self.require_reset()
         found = lasting_payoffs(self.batch, self.generators.episode_seeds)
-        if any(each.was_stopped for each in found):
-            warn_once(
-                "The switch rule was stopped early, so a lasting payoff is that of the last "
-                "partition that it reached."
-            )
+        warn_if_stopped(found)
         return np.array([each.payoff for each in found])
 
     def __getstate__(self) -> GameState:
@@ -259,12 +254,12 @@ class Engine:
         sizes = state["copies"], state["threads"]
         Engine.__init__(self, world, *sizes, logged=logged, is_long_lived=True, utility=utility)
         self.adjust(config)
-        self.generators = Generators.restored(state["generators"])
+        self.generators = Generators(**state["generators"])
         self.set_the_clock(state["slot"], state["turn"])
         if state["networks"] is not None and state["position"] is not None:
-            self.batch.resume(as_batch(state["networks"]), state["position"])
+            self.batch.resume(NetworkBatch(*state["networks"]), state["position"])
         if self.monitor and self.log:
-            self.monitor.slots = [(as_batch(each), arrays) for each, arrays in state["past_slots"]]
+            self.monitor.slots = [(NetworkBatch(*each), slot) for each, slot in state["past_slots"]]
             self.log.values = state["logged_values"]
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Engine":

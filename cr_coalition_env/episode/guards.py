@@ -33,15 +33,6 @@ def check_memory(config: Config, copies: int) -> None:
         )
 
 
-def _checked_partition(config: Config, partition: PartitionLike) -> np.ndarray:
-    """Give the leaders of a partition, which must keep the size cap."""
-    leaders = leaders_of(partition, config.n_sus)
-    largest, cap = np.bincount(leaders).max(), config.max_coalition_size
-    if cap is not None and largest > cap:
-        raise ValueError(f"the partition has a coalition of {largest}; max_coalition_size is {cap}")
-    return leaders
-
-
 def checked_start(config: Config, options: Mapping[str, object] | None) -> np.ndarray:
     """Give the leaders of the partition in `reset`'s options. Other keys may be for a wrapper."""
     for key in (options or {}).keys() - {"partition"}:
@@ -56,7 +47,11 @@ def checked_start(config: Config, options: Mapping[str, object] | None) -> np.nd
     partition = options.get("partition") if options else None
     if partition is None:
         return np.arange(config.n_sus)
-    return _checked_partition(config, cast(PartitionLike, partition))
+    leaders = leaders_of(cast(PartitionLike, partition), config.n_sus)
+    largest, cap = np.bincount(leaders).max(), config.max_coalition_size
+    if cap is not None and largest > cap:
+        raise ValueError(f"the partition has a coalition of {largest}; max_coalition_size is {cap}")
+    return leaders
 
 
 def checked_action(config: Config, su: int, action: object) -> int:

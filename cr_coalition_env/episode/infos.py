@@ -1,6 +1,6 @@
 """The infos of a step: what the last slot gave each SU, and the metrics for a trainer's log."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -15,7 +15,7 @@ from cr_coalition_env.episode.metrics import (
     measure,
     with_builtin_metrics,
 )
-from cr_coalition_env.episode.monitor import Episode
+from cr_coalition_env.episode.monitor import Episode, warn_if_stopped
 from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, EpisodeArrays
 
 Logged = bool | Mapping[str, MetricFunction | Literal[True]] | None  # the views' argument `metrics`
@@ -56,11 +56,8 @@ class Log:
 
     def measure(self, episodes: list[Episode]) -> None:
         metrics = self._metrics()
-        if self.has_lasting and any(lasting_of(episode).was_stopped for episode in episodes):
-            warn_once(
-                "The switch rule was stopped before its end in an episode, whose "
-                "episode_lasting_payoff is therefore that of the partition it had reached."
-            )
+        if self.has_lasting:
+            warn_if_stopped(map(lasting_of, episodes))
         rows = np.array([[1, *measure(episode, metrics).values()] for episode in episodes], float)
         measured = dict(zip(self._keys, rows.T, strict=True))
         self.values = {key: measured[key] for key in self.values}  # an episode keeps its keys
@@ -118,6 +115,3 @@ class Infos:
         if self._log:
             info.update(self.logged(copy))
         return info
-
-    def of_each_su(self, masks: Iterable[np.ndarray]) -> list[Info]:
-        return [self.of_su(su, mask) for su, mask in enumerate(masks)]

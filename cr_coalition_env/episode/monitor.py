@@ -1,20 +1,19 @@
 """A finished episode as metrics read it, and the monitor that collects one slot by slot."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
+from cr_coalition_env.checks import warn_once
 from cr_coalition_env.config import Config
 from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition, partition_of
-from cr_coalition_env.game.utility import Utility
-from cr_coalition_env.game.world import World
+from cr_coalition_env.game.world import World, game_of
 from cr_coalition_env.radio.network import Network, NetworkBatch
-from cr_coalition_env.radio.weights import ChannelWeights
 
 Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
 
@@ -22,6 +21,14 @@ Stability = tuple[float, bool]  # the gap, and whether any payoff is sampled
 class Lasting(NamedTuple):
     payoff: float  # the mean over the SUs, where the switch rule ended or was stopped
     was_stopped: bool
+
+
+def warn_if_stopped(found: Iterable[Lasting]) -> None:
+    if any(each.was_stopped for each in found):
+        warn_once(
+            "The switch rule was stopped early, so a lasting payoff is that of the last partition "
+            "that it reached."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +49,10 @@ class Episode:
     config: Config
     _leaders: np.ndarray = field(repr=False)
     _held: np.ndarray = field(repr=False)
-    _utility: Utility = field(repr=False)
+    _world: World = field(repr=False)
     _stability: Stability | None = field(repr=False)
-    _lasting: Lasting | None = field(default=None, repr=False)
-    _enquiries: int = field(default=0, repr=False)
-    _channel_weights: ChannelWeights = field(default=None, repr=False)
+    _lasting: Lasting | None = field(repr=False)
+    _enquiries: int = field(repr=False)
 
     @functools.cached_property
     def partitions(self) -> tuple[Partition, ...]:
@@ -56,14 +62,7 @@ class Episode:
     @functools.cached_property
     def game(self) -> Game:
         """The game of the last slot."""
-        held = partition_of(self._held)
-        return Game(
-            self.networks[-1],
-            self.config,
-            held=held,
-            utility=self._utility,
-            channel_weights=self._channel_weights,
-        )
+        return game_of(self._world, self.networks[-1], partition_of(self._held))
 
     @functools.cached_property
     def stability_gap(self) -> float:
@@ -117,9 +116,8 @@ class Monitor:
             world.config,
             _leaders=leaders,
             _held=held,
-            _utility=world.utility,
+            _world=world,
             _stability=stability,
             _lasting=lasting,
             _enquiries=enquiries,
-            _channel_weights=world.channel_weights,
         )

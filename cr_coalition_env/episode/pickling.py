@@ -5,13 +5,12 @@ released format: see stored/names.py.
 """
 
 import pickle
-from typing import TypedDict
+from typing import Any, TypedDict
 
 import cloudpickle
 import numpy as np
 
 from cr_coalition_env.episode.batch import Position
-from cr_coalition_env.episode.generators import GeneratorsState
 from cr_coalition_env.radio.network import Network, NetworkBatch
 
 # The copies' gains, availability, known channels and positions, and any `Network` made of them.
@@ -22,7 +21,7 @@ class GameState(TypedDict):
     rules: bytes  # a pickle of the world, the config, the utility as it pays, and `metrics=`
     copies: int
     threads: int
-    generators: GeneratorsState
+    generators: dict[str, Any]  # the fields of `Generators`
     slot: int
     turn: int
     networks: Networks | None  # None if there is no episode
@@ -33,12 +32,6 @@ class GameState(TypedDict):
 
 def as_arrays(batch: NetworkBatch) -> Networks:
     return batch.gains, batch.availability, batch.known, batch.positions, batch.made
-
-
-def as_batch(networks: Networks) -> NetworkBatch:
-    batch = NetworkBatch(*networks[:4])
-    batch.made = networks[4]
-    return batch
 
 
 def pickled(rules: tuple[object, ...]) -> bytes:

@@ -43,8 +43,8 @@ def _size(kind: str, actions: int, n_channels: int) -> int:
     return own + actions * row
 
 
-def observation_size(config: Config, kind: str | None = None) -> int:
-    return _size(kind or config.observation, config.n_sus + 2, config.n_channels)
+def observation_size(config: Config) -> int:
+    return _size(config.observation, config.n_sus + 2, config.n_channels)
 
 
 def observation_space(config: Config, leading: tuple[int, ...] = ()) -> spaces.Space:
@@ -174,9 +174,6 @@ class ObservationView:
                 "is above 0. For a policy of ours, add the noise with ObservationView.replace"
             )
 
-    def _joined(self) -> np.ndarray:
-        return np.concatenate([self.own, self.rows.reshape(*self.own.shape[:-1], -1)], axis=-1)
-
     def keys(self) -> list[str]:
         """List the fields of this kind of observation.
 
@@ -224,7 +221,7 @@ class ObservationView:
             >>> round(float(cr.ObservationView(changed, mask)["payoff"]), 3)
             1.5
         """
-        flat = self._joined()
+        flat = np.concatenate([self.own, self.rows.reshape(*self.own.shape[:-1], -1)], axis=-1)
         changed = ObservationView(flat, self._action_mask, noisy=True)
         for name, given in fields.items():
             self._require_readable(name)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from cr_coalition_env.checks import flag_array, real_array, whole_number
 from cr_coalition_env.compiled.threads import available_threads, on_threads
-from cr_coalition_env.config import Config, lists_settings
+from cr_coalition_env.config import Config, lists_settings, unknown_setting
 from cr_coalition_env.game import queries
 from cr_coalition_env.game.arrays import (
     GameArrays,
@@ -37,9 +37,10 @@ from cr_coalition_env.keywords import Settings
 from cr_coalition_env.radio.arrays import load_network, network_at, new_networks, physics_of
 from cr_coalition_env.radio.network import Network, checked_network
 from cr_coalition_env.radio.weights import ChannelWeights, checked_channel_weights, weights_of
-from cr_coalition_env.scenarios import check_keywords, combine
+from cr_coalition_env.scenarios import combine
 
 _PARTITIONS_PER_THREAD = 256
+_KEYWORDS = (*Config.model_fields, "scenario", "config", "held", "utility", "channel_weights")
 # Planners and environments do not all go through these methods, and would ignore an override.
 _FINAL = ("payoffs", "batch_payoffs", "breakdown", "slot_utilities", "switches", "open_switches")
 
@@ -152,7 +153,9 @@ class Game:
         channel_weights: ChannelWeights = None,
         **settings: Unpack[Settings],
     ) -> None:
-        check_keywords(settings, Game)
+        for name in settings:
+            if name not in _KEYWORDS:
+                raise unknown_setting(name, _KEYWORDS)
         self._config = config_for(network, config, settings)
         self._network = network = checked_network(network)
         for name in ("known_per_su", "path_loss_exponent"):

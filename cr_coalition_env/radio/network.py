@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -178,21 +178,6 @@ class Network:
         *,
         check_units: bool = True,
     ) -> None:
-        self._validate_and_set(gains, availability, known, positions, extras)
-        if check_units:  # the arrays of another network were drawn, stored or checked before
-            _check_units(
-                None if _is_frozen(gains) else self.gains,
-                None if _is_frozen(positions) else self.positions,
-            )
-
-    def _validate_and_set(
-        self,
-        gains: ArrayLike,
-        availability: ArrayLike,
-        known: ArrayLike,
-        positions: ArrayLike | None,
-        extras: Mapping[str, ArrayLike] | None,
-    ) -> None:
         checked = real_array("gains", gains, ("SUs", "channels"), -GREATEST_GAIN, GREATEST_GAIN)
         if checked.min() < 0:
             place = [int(index) for index in np.argwhere(checked < 0)[0]]
@@ -204,12 +189,17 @@ class Network:
         width = whole_number("the number of channels in gains", checked.shape[1], 1, MOST_CHANNELS)
         if (names := tuple(getattr(positions, "columns", (0, 1)))) not in _AXES:
             raise ValueError(f"positions has the columns {names}; read it with Network.from_csv")
+        metres = None
         if positions is not None:
-            positions = real_array("positions", positions, (n_sus, 2), -FARTHEST_M, FARTHEST_M)
+            metres = real_array("positions", positions, (n_sus, 2), -FARTHEST_M, FARTHEST_M)
         theta = real_array("availability", availability, (width,), low=0, high=1)
         known = flag_array("known", known, (n_sus, width))
         own = {} if extras is None else _checked_extras(extras)
-        self.__setstate__((checked, theta, known, positions, own))
+        self.__setstate__((checked, theta, known, metres, own))
+        if check_units:  # the arrays of another network were drawn, stored or checked before
+            _check_units(
+                None if _is_frozen(gains) else checked, None if _is_frozen(positions) else metres
+            )
 
     def __getstate__(self) -> tuple[Any, ...]:
         arrays = tuple(getattr(self, name) for name in ARRAYS)
@@ -306,10 +296,10 @@ class Network:
         with read_document(
             path, "network", _FORMAT_VERSION, required=ARRAYS[:3], optional=optional
         ) as fields:
-            network = stored_network(fields)
-            if fields.get("check_units", "format" not in fields):  # what `save` wrote always opens
-                _check_units(network.gains, network.positions)
-            return network
+            if isinstance(fields.get("extras"), list):
+                fields["extras"] = _from_records(fields["extras"])
+            is_saved = fields.pop("format", None) is not None  # what `save` wrote always opens
+            return Network(**{"check_units": not is_saved, **fields})
 
     def save(self, path: PathLike) -> None:
         """Write the network to a file, from which `load` gets every value back exactly.
@@ -326,41 +316,24 @@ def as_lists(network: Network) -> dict[str, Any]:
     return lists | ({"extras": _as_records(network.extras)} if network.extras else {})
 
 
-def stored_network(lists: Mapping[str, Any]) -> Network:
-    """Make the network that `as_lists` gave, whatever its units seem to be."""
-    extras = lists.get("extras")
-    checked = Network.__new__(Network)
-    own = _from_records(extras) if isinstance(extras, list) else extras
-    checked._validate_and_set(
-        lists["gains"], lists["availability"], lists["known"], lists.get("positions"), own
-    )
-    return checked
-
-
 def checked_network(network: Network) -> Network:
     """Copy a network and check its arrays: a subclass or a pickle need not have been checked."""
-    checked = Network.__new__(Network)
-    extras = getattr(network, "extras", None)
-    checked._validate_and_set(
-        network.gains, network.availability, network.known, network.positions, extras
-    )
-    return checked
+    arrays = network.gains, network.availability, network.known, network.positions
+    return Network(*arrays, getattr(network, "extras", None), check_units=False)
 
 
+@dataclass(eq=False)
 class NetworkBatch:
     """Networks of one size, as arrays with a first axis. A `Network` is made only if it is needed.
 
     Batching keeps the reset of many copies fast, which matters since it runs on one thread.
     """
 
-    def __init__(
-        self, gains: np.ndarray, availability: np.ndarray, known: np.ndarray, positions: np.ndarray
-    ) -> None:
-        self.gains = gains
-        self.availability = availability
-        self.known = known
-        self.positions = positions
-        self.made: dict[int, Network] = {}
+    gains: np.ndarray
+    availability: np.ndarray
+    known: np.ndarray
+    positions: np.ndarray
+    made: dict[int, Network] = field(default_factory=dict)
 
     @staticmethod
     def of(networks: Sequence[Network]) -> NetworkBatch:

@@ -16,7 +16,7 @@ from cr_coalition_env.envs.vector import CoalitionsVector
 from cr_coalition_env.envs.view import View
 from cr_coalition_env.episode.batch import Position
 from cr_coalition_env.episode.engine import Engine
-from cr_coalition_env.episode.generators import GeneratorsState
+from cr_coalition_env.episode.generators import Generators
 from cr_coalition_env.episode.pickling import GameState, Networks, pickled
 from cr_coalition_env.game.world import World
 
@@ -117,14 +117,14 @@ def _engine(state: GameState | bytes) -> GameState:
         rules=pickled((old["world"], old["config"], old["_linked"].as_linked, logged)),
         copies=copies,
         threads=len(old["_games_by_thread"]),
-        generators=GeneratorsState(
+        generators=Generators(
             generators=drawn["_generators"],
             is_seeded=drawn["_is_seeded"],
             new_seeds=drawn["_new_seeds"],
             begun_from=drawn.get("_begun_from", [None] * copies),
             change_seeds=drawn.get("_change_seeds", old.get("_change_seeds", [])),
             first_seed=drawn.get("first_seed", -1),
-        ),
+        ).state(),
         slot=old["slot"],
         turn=old["turn"],
         networks=old["networks"] and _networks(old["networks"]),
