@@ -1,8 +1,8 @@
 """Coalition formation in cognitive radio, for PettingZoo and Gymnasium.
 
-Import it as `cr`. `parallel_env`, `env` and `vector_env` make environments, `Game` gives the
+Import it as `cr`. `parallel_env`, `env` and `vector_env` create environments, `Game` computes the
 payoffs of any partition of one `Network`, and `evaluate` compares policies. The package `baselines`
-holds the reference policies, and `baselines.compare` plays yours beside them.
+contains the baseline policies, and `baselines.compare` evaluates your policy against them.
 """
 
 from cr_coalition_env.config import Config

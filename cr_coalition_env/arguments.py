@@ -31,8 +31,8 @@ class GameKeywords(Settings, total=False):
         Networks,
         Keyword(
             None,
-            "Your own networks in place of random ones: a `Network`, a list of them, or a function "
-            "from a NumPy generator to a `Network`.",
+            "Your own networks instead of random ones: a `Network`, a list of networks, or a "
+            "function that takes a NumPy generator and returns a `Network`.",
         ),
     ]
     dynamics: Annotated[
@@ -44,12 +44,14 @@ class GameKeywords(Settings, total=False):
     utility: Annotated[
         UtilityLike,
         Keyword(
-            None, "What an SU earns in place of its throughput: a `Utility`, or its bare function."
+            None, "A `Utility`, or a plain function, that replaces throughput as an SU's payoff."
         ),
     ]
     channel_weights: Annotated[
         ChannelWeights,
-        Keyword(None, "A function from a `Network` to (N, K) weights, in place of eq. (1)."),
+        Keyword(
+            None, "A function from a `Network` to (N, K) weights that replace those of eq. (1)."
+        ),
     ]
 
 
@@ -97,8 +99,8 @@ def takes(
             lines = {name: keyword.description for name, keyword in declared.items()}
             if has_settings:
                 lines[f"**{rest.name}"] = (
-                    "`scenario`, which is a name in `SCENARIOS`, and any field of `Config`, such "
-                    "as `n_sus`."
+                    "`scenario` (a name in `SCENARIOS`), and any field of `Config`, such as "
+                    "`n_sus`."
                 )
             checked.__doc__ = _with_arguments(function.__doc__, lines)
         return lists_settings(checked) if has_settings and function.__doc__ else checked

@@ -1,10 +1,10 @@
 """Another game: SUs pool their detectors, so that they miss a primary user less often.
 
-It is in the manner of Saad et al., arXiv:1010.4501. Its equations and constants have not been
+It is modelled on Saad et al., arXiv:1010.4501. Its equations and constants have not been
 checked against that paper, so it is not a reproduction. Copy it as a template for your own game.
 
 It trains PPO briefly, which needs the extra `train`, and writes runs/cooperative-sensing.png.
-The commands take the game as: --utility examples/cooperative_sensing.py:utility
+To use the game in a command, pass --utility examples/cooperative_sensing.py:utility
 """
 
 import argparse
@@ -67,7 +67,7 @@ utility = cr.Utility(detection, per_coalition=True, uses_rates=False)
 
 
 def train(iterations):
-    """Run `cr-coalition train` at N=10. The policy that it gives can run at any N."""
+    """Run `cr-coalition train` at N=10. The resulting policy can run at any N."""
     command = [sys.executable, "-c", "from baselines.cli import main; main()", "train"]
     flags = f"--mode aec --reward-sharing 1 --num-envs 32 --iterations {iterations}".split()
     with tempfile.TemporaryDirectory() as folder:

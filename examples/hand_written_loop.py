@@ -1,6 +1,6 @@
-"""REINFORCE in NumPy on the Parallel environment, with a weight for each feature of a row.
+"""REINFORCE in NumPy on the Parallel environment, with a weight for each feature of an action.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/hand_written_loop.py:Trained
 """

@@ -1,4 +1,4 @@
-"""Your own channel model: log-normal shadowing of 8 dB on top of ours."""
+"""Your own channel model: log-normal shadowing of 8 dB on top of the built-in model."""
 
 import argparse
 from dataclasses import replace
@@ -8,7 +8,7 @@ import cr_coalition_env as cr
 
 
 def shadowed(rng):
-    """Draw everything from `rng`, so that every policy meets the same networks."""
+    """Draw everything from `rng`, so that every policy is evaluated on the same networks."""
     network = cr.Network.random(seed=rng)
     shadowing = 10 ** (rng.normal(0, 8, (network.n_sus, 1)) / 10)
     return replace(network, gains=network.gains * shadowing)

@@ -1,4 +1,4 @@
-"""Your own planner: a swap-matching algorithm, entered in the benchmark as a centralised row.
+"""Your own planner: a swap-matching algorithm, entered in the benchmark as a centralised method.
 
 From the command line:
 

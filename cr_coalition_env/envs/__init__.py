@@ -1,1 +1,1 @@
-"""The thin views of the engine, and their registration."""
+"""The PettingZoo and Gymnasium interfaces to the engine, and their registration."""

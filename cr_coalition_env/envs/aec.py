@@ -1,4 +1,4 @@
-"""The PettingZoo AEC view: SUs act one after another, as in the paper."""
+"""The PettingZoo AEC interface: SUs act one after another, as in the paper."""
 
 import numpy as np
 from pettingzoo import AECEnv
@@ -12,9 +12,9 @@ from cr_coalition_env.episode.stepping import EVERYONE
 
 
 class CoalitionsAEC(AgentsView, AECEnv):
-    """What `env` returns. The SUs act in a new random order in each slot."""
+    """The environment that `env` returns. Each slot has a new random order of turns."""
 
-    # A turn changes what later SUs see, so PettingZoo must not convert this view to Parallel.
+    # A turn changes what later SUs see, so PettingZoo must not convert this environment to Parallel.
     metadata = new_metadata("cr_coalition_v0") | {"is_parallelizable": False}
     _seen: dict[str, tuple[np.ndarray, np.ndarray]]  # the observations and masks that are current
     _masks: dict[str, np.ndarray]  # each agent's, as of its last turn
@@ -25,8 +25,10 @@ class CoalitionsAEC(AgentsView, AECEnv):
         """Start an episode on a new network.
 
         Args:
-            seed: It chooses the network and all random draws. Without it, the last stream goes on.
-            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+            seed: The seed of the network and of all random draws. With None, the random generator
+                continues from its current state.
+            options: `{"partition": [[0, 2], [1]]}` sets the starting coalitions. By default, every
+                SU starts alone.
         """
         self._take_in(self._engine.reset([seed], options=options))
         self.agents = list(self.possible_agents)
@@ -39,13 +41,13 @@ class CoalitionsAEC(AgentsView, AECEnv):
         self._show()
 
     def observe(self, agent: str) -> Observation:
-        """Give what an SU sees now.
+        """Return the current observation of an agent.
 
         Args:
-            agent: Its name, such as "su_0".
+            agent: The agent's name, such as "su_0".
 
         Returns:
-            Its observation, which `ObservationView` reads by name.
+            The observation. Use `ObservationView` to read its fields by name.
         """
         self._engine.require_reset()
         if agent not in self._seen:
@@ -57,14 +59,14 @@ class CoalitionsAEC(AgentsView, AECEnv):
         return packaged(self._engine.config, observation.copy(), mask)
 
     def last(self, observe: bool = True) -> tuple[Observation | None, float, bool, bool, Info]:
-        """Give what the agent whose turn it is needs, in order to act.
+        """Return the observation, reward and status of the agent that acts next.
 
         Args:
-            observe: With False, the observation is None.
+            observe: If False, None is returned instead of the observation.
 
         Returns:
-            Its observation, its rewards since its last turn, its termination, its truncation and
-            its info.
+            The agent's observation, the reward accumulated since its last turn, its termination and
+            truncation flags, and its info.
         """
         agent = self.agent_selection
         observation = self.observe(agent) if observe else None
@@ -75,7 +77,7 @@ class CoalitionsAEC(AgentsView, AECEnv):
 
     @property
     def infos(self) -> dict[str, Info]:
-        """Each agent's info. One is made only when it is read, since a turn needs just one."""
+        """The info of each agent. Infos are built on demand, since a turn needs only one."""
         while self._outdated:
             self._renew_info(next(iter(self._outdated)))
         return self._infos
@@ -89,11 +91,11 @@ class CoalitionsAEC(AgentsView, AECEnv):
         self._infos[agent] = self._engine.infos.of_su(self._su_of[agent], self._masks[agent].copy())
 
     def step(self, action: object) -> None:
-        """Play the turn of `agent_selection`. Rewards come after the last turn of a slot.
+        """Apply the action of `agent_selection`. Rewards are paid after a slot's last turn.
 
         Args:
-            action: 0 stays, 1 goes alone, and 2 + j asks to join the coalition of SU j. It must be
-                None once the agent is truncated.
+            action: 0 to stay, 1 to go alone, or 2 + j to ask to join the coalition of SU j. It must
+                be None once the agent is truncated.
         """
         engine = self._engine
         if engine.is_over and self.agents:

@@ -1,4 +1,4 @@
-"""The vector view with one row for each SU, as single-agent code expects."""
+"""The vector interface with one row for each SU, as single-agent code expects."""
 
 from typing import Any
 
@@ -14,7 +14,9 @@ from cr_coalition_env.radio.network import Network
 
 
 class FlatVector(DrawsFromEngine, VectorEnv):
-    """What `vector_env(flat=True)` returns. Row `copy * N + su` is one SU of one copy.
+    """The environment that `vector_env(flat=True)` returns.
+
+    Every array has one row for each SU of each copy, at the index `copy * N + su`.
 
     Args:
         copies: The vector environment whose arrays are laid out in rows.
@@ -31,7 +33,7 @@ class FlatVector(DrawsFromEngine, VectorEnv):
 
     @property
     def render_mode(self) -> str | None:
-        """How `render` shows the copies. You can assign it."""
+        """The render mode, which can be changed at any time."""
         return self.copies.render_mode
 
     @render_mode.setter
@@ -45,7 +47,7 @@ class FlatVector(DrawsFromEngine, VectorEnv):
 
     @property
     def partitions(self) -> list[Partition]:
-        """The coalitions of each copy as they stand."""
+        """The current partition of each copy."""
         return self.copies.partitions
 
     def _rows(self, batch: Any) -> Any:
@@ -60,24 +62,24 @@ class FlatVector(DrawsFromEngine, VectorEnv):
         """Start an episode in every copy.
 
         Args:
-            seed: Copy i gets this seed plus i. You can also give a list with one seed for each
+            seed: Copy i is seeded with `seed + i`. You can also pass a list with one seed for each
                 copy.
             options: `{"partition": [[0, 2], [1]]}` starts every copy from that partition.
 
         Returns:
-            The observations and the infos, by row.
+            The observations and the infos, with one row for each SU.
         """
         observations, infos = self.copies.reset(seed=seed, options=options)
         return self._rows(observations), self._rows(infos)
 
     def step(self, actions: Any) -> Any:
-        """Play one slot in every copy, or reset them all if their episodes have ended.
+        """Run one slot in every copy, or reset them all if their episodes have ended.
 
         Args:
             actions: One action for each row.
 
         Returns:
-            The observations, rewards, terminations, truncations and infos, by row.
+            The observations, rewards, terminations, truncations and infos.
         """
         if np.shape(actions) != (self.num_envs,):
             raise ValueError(
@@ -88,7 +90,7 @@ class FlatVector(DrawsFromEngine, VectorEnv):
         return tuple(map(self._rows, self.copies.step(by_copy)))
 
     def action_masks(self) -> np.ndarray:
-        """Tell which actions are allowed now.
+        """Return the current action masks.
 
         Returns:
             Booleans of shape (rows, N + 2).
@@ -96,26 +98,27 @@ class FlatVector(DrawsFromEngine, VectorEnv):
         return self._rows(self.copies.action_masks())
 
     def state(self) -> np.ndarray:
-        """Describe the whole network and partition, as a centralised critic needs them.
+        """Return the global state, for use by a centralised critic.
 
         Returns:
-            For each row, the state of its copy, which `StateView` reads by name.
+            For each row, the state of its copy. Use `StateView` to read its fields by name.
         """
         return self.copies.state().repeat(self._n_sus, axis=0)
 
     def lasting_payoff(self) -> np.ndarray:
-        """Find what would be left if all SUs turned selfish now. The episodes are not changed.
+        """Compute the lasting payoff of the current partitions, without changing the episodes.
 
         Returns:
-            For each row, the mean payoff in its copy once the switch rule has ended.
+            For each row, the mean payoff in its copy after all SUs follow the switch rule to its
+            end.
         """
         return self._rows(self.copies.lasting_payoff())
 
     def render(self) -> Any:
-        """Show the copies in the way that `render_mode` asks for.
+        """Render the copies according to `render_mode`.
 
         Returns:
-            A frame for each row, as Gymnasium's wrappers expect. The rows of a copy share theirs.
+            A frame for each row, as Gymnasium's wrappers expect. Rows of one copy share a frame.
         """
         frames = self.copies.render()
         if frames is None:
@@ -126,6 +129,6 @@ class FlatVector(DrawsFromEngine, VectorEnv):
         """Close any window. Gymnasium's `close` calls this.
 
         Args:
-            **keywords: They are ignored.
+            **keywords: Ignored.
         """
         self.copies.close()

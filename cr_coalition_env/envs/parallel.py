@@ -1,4 +1,4 @@
-"""The PettingZoo Parallel view: all SUs ask at once."""
+"""The PettingZoo Parallel interface: all SUs act at once."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,9 +16,9 @@ ByAgent = dict[str, Any]
 
 
 class CoalitionsParallel(AgentsView, ParallelEnv):
-    """What `parallel_env` returns. All SUs choose at the start of the slot.
+    """The environment that `parallel_env` returns. All SUs choose at the start of the slot.
 
-    Their requests are carried out in a random order, and each is checked again at that moment.
+    Their actions are applied in a random order, and each is checked again when it is applied.
     """
 
     metadata = new_metadata("cr_coalition_v0")
@@ -29,11 +29,13 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
         """Start an episode on a new network.
 
         Args:
-            seed: It chooses the network and all random draws. Without it, the last stream goes on.
-            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+            seed: The seed of the network and of all random draws. With None, the random generator
+                continues from its current state.
+            options: `{"partition": [[0, 2], [1]]}` sets the starting coalitions. By default, every
+                SU starts alone.
 
         Returns:
-            The observations and the infos, each as a dict by agent.
+            The observations and the infos, each as a dict keyed by agent.
         """
         observed = self._engine.reset([seed], options=options)
         self.agents = list(self.possible_agents)
@@ -42,14 +44,14 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
     def step(
         self, actions: Mapping[str, Any]
     ) -> tuple[ByAgent, ByAgent, ByAgent, ByAgent, ByAgent]:
-        """Play one slot.
+        """Run one slot.
 
         Args:
-            actions: Every agent's action. 0 stays, 1 goes alone, and 2 + j asks to join the
-                coalition of SU j.
+            actions: The action of every agent: 0 to stay, 1 to go alone, or 2 + j to ask to join
+                the coalition of SU j.
 
         Returns:
-            The observations, rewards, terminations, truncations and infos, each as a dict by agent.
+            The observations, rewards, terminations, truncations and infos, as dicts keyed by agent.
         """
         engine, agents = self._engine, self.possible_agents
         engine.require_running()
@@ -69,8 +71,7 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
                     raise unknown_name("agent", agent, self._su_of)
             missing = next(agent for agent in self._su_of if agent not in actions)
             raise ValueError(
-                f"actions has no entry for {missing}; every agent needs an action, and 0 means "
-                "that it stays"
+                f"actions has no entry for {missing}; every agent needs an action (0 to stay)"
             )
         config = self.config
         return np.array(

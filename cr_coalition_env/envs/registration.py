@@ -18,16 +18,17 @@ from cr_coalition_env.envs.view import EnvKeywords
 
 @takes(EnvKeywords)
 def env(config: Config | None = None, **keywords: Unpack[EnvKeywords]) -> CoalitionsAEC:
-    """Make the PettingZoo AEC environment, in which the SUs act one after another.
+    """Create the PettingZoo AEC environment, in which the SUs act one after another.
 
-    Each agent is a secondary user (SU), named "su_0", "su_1" and so on. Its action is 0 to stay, 1
+    The agents are secondary users (SUs), named "su_0", "su_1" and so on. An action is 0 to stay, 1
     to go alone, or 2 + j to ask to join the coalition of SU j. `infos[agent]["action_mask"]` marks
-    the allowed actions. Its observation tells its own situation and what each action would bring,
-    and `ObservationView` reads that by name. At the end of each slot it earns its utility, which by
-    default is its throughput in bit/s/Hz. The episode is truncated after `max_cycles` slots.
+    the allowed actions. An observation describes the SU's own situation and the effect of each
+    action; use `ObservationView` to read its fields by name. At the end of each slot, an SU is
+    rewarded with its payoff, which by default is its throughput in bit/s/Hz. Episodes are truncated
+    after `max_cycles` slots.
 
     Args:
-        config: A `Config` to start from. Settings that you give as keywords override it.
+        config: A `Config` to start from. Settings passed as keywords override it.
 
     Returns:
         A PettingZoo `AECEnv`.
@@ -48,16 +49,17 @@ def env(config: Config | None = None, **keywords: Unpack[EnvKeywords]) -> Coalit
 def parallel_env(
     config: Config | None = None, **keywords: Unpack[EnvKeywords]
 ) -> CoalitionsParallel:
-    """Make the PettingZoo Parallel environment, in which all SUs act at once.
+    """Create the PettingZoo Parallel environment, in which all SUs act at once.
 
-    Each agent is a secondary user (SU), named "su_0", "su_1" and so on. Its action is 0 to stay, 1
+    The agents are secondary users (SUs), named "su_0", "su_1" and so on. An action is 0 to stay, 1
     to go alone, or 2 + j to ask to join the coalition of SU j. `infos[agent]["action_mask"]` marks
-    the allowed actions. Its observation tells its own situation and what each action would bring,
-    and `ObservationView` reads that by name. At the end of each slot it earns its utility, which by
-    default is its throughput in bit/s/Hz. The episode is truncated after `max_cycles` slots.
+    the allowed actions. An observation describes the SU's own situation and the effect of each
+    action; use `ObservationView` to read its fields by name. At the end of each slot, an SU is
+    rewarded with its payoff, which by default is its throughput in bit/s/Hz. Episodes are truncated
+    after `max_cycles` slots.
 
     Args:
-        config: A `Config` to start from. Settings that you give as keywords override it.
+        config: A `Config` to start from. Settings passed as keywords override it.
 
     Returns:
         A PettingZoo `ParallelEnv`.
@@ -83,18 +85,18 @@ def vector_env(
     threads: int | None = None,
     **keywords: Unpack[EnvKeywords],
 ) -> Any:
-    """Make a Gymnasium vector environment, which steps many networks at once on all cores.
+    """Create a Gymnasium vector environment, which steps many networks at once on all cores.
 
-    Actions, observations and rewards mean the same as in `parallel_env`, and come as arrays of
-    shape (num_envs, N, ...). The step after an episode's last resets all copies.
+    Actions, observations and rewards mean the same as in `parallel_env`, and are arrays of
+    shape (num_envs, N, ...). When the episodes end, the next step resets all copies.
 
     Args:
-        num_envs: The number of copies, each of which plays its own network.
-        flat: With True, the arrays have one row for each SU of each copy, as single-agent trainers
+        num_envs: The number of copies of the environment. Each has its own network.
+        flat: If True, the arrays have one row for each SU of each copy, as single-agent trainers
             and Gymnasium's wrappers expect.
-        mode: With "parallel" a step is a whole slot. With "aec" it is one SU's turn in each copy.
-        threads: The number of threads, by default one for each core. No result depends on it.
-        config: A `Config` to start from. Settings that you give as keywords override it.
+        mode: With "parallel", a step is a whole slot. With "aec", it is one SU's turn in each copy.
+        threads: The number of threads, by default one for each core. Results do not depend on it.
+        config: A `Config` to start from. Settings passed as keywords override it.
 
     Returns:
         A Gymnasium `VectorEnv`.

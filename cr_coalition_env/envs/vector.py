@@ -1,4 +1,4 @@
-"""The Gymnasium vector view: many networks stepped in compiled code on all cores."""
+"""The Gymnasium vector interface: many networks stepped in compiled code on all cores."""
 
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -27,10 +27,11 @@ _SUS_WORTH_A_THREAD = 40
 
 
 class CoalitionsVector(DrawsFromEngine, VectorEnv):
-    """What `vector_env` returns. Copy i, seeded s, plays as `parallel_env` seeded s + i.
+    """The environment that `vector_env` returns.
 
+    After `reset(seed=s)`, copy i behaves exactly like `parallel_env` with the seed s + i.
     Observations, actions, rewards and infos have shape (envs, N, ...). Terminations and truncations
-    have shape (envs,), since all SUs of a copy end together.
+    have shape (envs,), since the episode ends for all SUs of a copy at once.
     """
 
     _observer = EVERYONE
@@ -74,12 +75,12 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return self._engine.rewards()
 
     def _arrange(self, observed: Observed) -> tuple[Observed, dict[str, np.ndarray]]:
-        """What is observed, and the infos, in this view's shapes."""
+        """What is observed, and the infos, in this interface's shapes."""
         return observed, self._engine.infos.of_all()
 
     @property
     def render_mode(self) -> str | None:
-        """How `render` shows the copies. You can assign it."""
+        """The render mode, which can be changed at any time."""
         return self._renderers[0].mode
 
     @render_mode.setter
@@ -99,7 +100,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
 
     @property
     def partitions(self) -> list[Partition]:
-        """The coalitions of each copy as they stand."""
+        """The current partition of each copy."""
         return [self._engine.partition(copy) for copy in range(self.num_envs)]
 
     def reset(
@@ -108,7 +109,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         """Start an episode in every copy.
 
         Args:
-            seed: Copy i gets this seed plus i. You can also give a list with one seed for each
+            seed: Copy i is seeded with `seed + i`. You can also pass a list with one seed for each
                 copy.
             options: `{"partition": [[0, 2], [1]]}` starts every copy from that partition.
 
@@ -117,7 +118,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         """
         if options and not np.all(options.get("reset_mask", True)):
             raise ValueError(
-                "reset_mask leaves copies out; they run in lockstep, so all must reset"
+                "reset_mask excludes some copies; the copies run in lockstep, so all must be reset"
             )
         seeds: Sequence[int | None] = [None] * self.num_envs
         if isinstance(seed, Sequence):
@@ -130,7 +131,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return self._package(self._engine.reset(seeds, self._observer, options))
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        """Play one step in every copy, or reset them all if their episodes have ended.
+        """Run one step in every copy, or reset them all if their episodes have ended.
 
         Args:
             actions: An array of the shape of `action_space`.
@@ -148,7 +149,7 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return observations, self._rewards(), np.zeros_like(truncations), truncations, infos
 
     def action_masks(self) -> np.ndarray:
-        """Tell which actions are allowed now.
+        """Return the current action masks.
 
         Returns:
             Booleans in the shape of the actions, with a last axis of N + 2.
@@ -157,23 +158,23 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return self._masks.copy()
 
     def state(self) -> np.ndarray:
-        """Describe each copy's whole network and partition, as a centralised critic needs them.
+        """Return the global state of each copy, for use by a centralised critic.
 
         Returns:
-            One row for each copy, which `StateView` reads by name.
+            One row for each copy. Use `StateView` to read its fields by name.
         """
         return np.stack([state_of(self._engine, copy) for copy in range(self.num_envs)])
 
     def lasting_payoff(self) -> np.ndarray:
-        """Find what would be left if all SUs turned selfish now. The episodes are not changed.
+        """Compute the lasting payoff of the current partitions, without changing the episodes.
 
         Returns:
-            For each copy, the SUs' mean payoff once the switch rule has ended.
+            For each copy, the mean payoff after all SUs follow the switch rule to its end.
         """
         return self._engine.lasting_payoffs()
 
     def render(self) -> Any:
-        """Show the copies in the way that `render_mode` asks for.
+        """Render the copies according to `render_mode`.
 
         Returns:
             A frame for each copy. The mode "human" shows the first copy, and returns None.
@@ -183,13 +184,13 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         return tuple(map(self.render_copy, range(self.num_envs)))
 
     def render_copy(self, copy: int) -> Any:
-        """Show one copy in the way that `render_mode` asks for.
+        """Render one copy according to `render_mode`.
 
         Args:
-            copy: Its number, from 0.
+            copy: The index of the copy.
 
         Returns:
-            Its frame.
+            The frame.
         """
         return self._renderers[copy].render(self._engine)
 
@@ -197,9 +198,9 @@ class CoalitionsVector(DrawsFromEngine, VectorEnv):
         """Close any window. Gymnasium's `close` calls this.
 
         Args:
-            **keywords: They are ignored.
+            **keywords: Ignored.
         """
-        # Gymnasium may also close an environment whose constructor refused its arguments.
+        # Gymnasium may also close an environment whose constructor raised an error.
         for renderer in getattr(self, "_renderers", ()):
             renderer.close()
 

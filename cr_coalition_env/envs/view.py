@@ -1,4 +1,4 @@
-"""What every view of the engine shares: construction, inspection and rendering."""
+"""What every interface to the engine shares: construction, inspection and rendering."""
 
 import reprlib
 from typing import Annotated, Any, Unpack
@@ -24,9 +24,9 @@ class EnvKeywords(GameKeywords, total=False):
         Logged,
         Keyword(
             False,
-            "With True, the infos of an episode's last step hold its payoff, fairness and other "
-            "metrics. A dict of your own functions of an `Episode` adds those too, and the entry "
-            '`"lasting_payoff": True` adds that.',
+            "If True, the infos of an episode's last step include its payoff, fairness and other "
+            "metrics. Pass a dict of functions of an `Episode` to add your own metrics, and "
+            'include `"lasting_payoff": True` in it to add the lasting payoff.',
         ),
     ]
     render_mode: Annotated[
@@ -44,7 +44,7 @@ _OF_SOME_VIEWS = {"su", "others", "mode", "threads"}
 
 
 def _setting(name: str) -> property:
-    """Expose a setting or a part of the game, so that assigning it takes effect or is refused."""
+    """Expose a setting or a part of the game, so that assigning it takes effect or raises."""
 
     def read(view: "Adjustable") -> object:
         if name in _OF_SOME_VIEWS:
@@ -54,12 +54,12 @@ def _setting(name: str) -> property:
     def change(view: "Adjustable", value: object) -> None:
         if name not in ADJUSTABLE:
             raise AttributeError(
-                f"{name} cannot be set to {reprlib.repr(value)} once the environment is made; make "
+                f"{name} cannot be set to {reprlib.repr(value)} on an existing environment; create "
                 f"a new one. Only {', '.join(ADJUSTABLE)} and render_mode can be assigned"
             )
         view._engine.adjust(view.config.model_copy(update={name: value}))
 
-    words = f"The setting `{name}`, which you can assign while the environment is in use."
+    words = f"The setting `{name}`, which can be changed at any time."
     return property(read, change, doc=words if name in ADJUSTABLE else ":meta private:")
 
 
@@ -70,7 +70,7 @@ class Adjustable:
 
     @property
     def config(self) -> Config:
-        """The settings in force."""
+        """The current settings."""
         return self._engine.config
 
 
@@ -83,7 +83,7 @@ class DrawsFromEngine(Adjustable):
 
     @property
     def np_random(self) -> np.random.Generator:
-        """The generator from which episodes are drawn."""
+        """The random generator from which episodes are drawn."""
         return self._engine.generators[0]
 
     @np_random.setter
@@ -92,7 +92,7 @@ class DrawsFromEngine(Adjustable):
 
     @property
     def np_random_seed(self) -> int:
-        """The seed of that generator, which is drawn if you gave none, or -1 if it is unknown."""
+        """The seed of `np_random`, or -1 if it is unknown. If you gave no seed, one is drawn."""
         _ = self.np_random  # it is seeded when it is first used
         return self._engine.generators.first_seed
 
@@ -100,7 +100,7 @@ class DrawsFromEngine(Adjustable):
 
 
 class View(DrawsFromEngine):
-    """What the environments that play one episode at a time have in common.
+    """The base class of the environments that run one episode at a time.
 
     It takes the arguments of `parallel_env`.
     """
@@ -122,7 +122,7 @@ class View(DrawsFromEngine):
 
     @property
     def render_mode(self) -> str | None:
-        """How `render` shows the game. You can assign it."""
+        """The render mode, which can be changed at any time."""
         return self._renderer.mode
 
     @render_mode.setter
@@ -131,41 +131,41 @@ class View(DrawsFromEngine):
 
     @property
     def network(self) -> Network:
-        """The `Network` that is being played now."""
+        """The current `Network`."""
         return self._engine.network()
 
     @property
     def partition(self) -> Partition:
-        """The coalitions as they stand, each as a tuple of SUs."""
+        """The current coalitions, each as a tuple of SUs."""
         return self._engine.partition()
 
     @property
     def game(self) -> Game:
-        """The `Game` on the present network, which gives the payoffs of any partition."""
+        """The `Game` on the current network, which computes the payoffs of any partition."""
         return self._engine.game()
 
     def state(self) -> np.ndarray:
-        """Describe the whole network and partition, as a centralised critic needs them.
+        """Return the global state, for use by a centralised critic.
 
         Returns:
-            A float32 vector, which `StateView` reads by name.
+            A float32 vector. Use `StateView` to read its fields by name.
         """
         return state_of(self._engine)
 
     def lasting_payoff(self) -> float:
-        """Find what would be left if all SUs turned selfish now. The episode is not changed.
+        """Compute the lasting payoff of the current partition, without changing the episode.
 
         Returns:
-            The SUs' mean payoff once the switch rule has ended. After an episode's last slot, it is
-            the score of the task `lasting`.
+            The mean payoff after all SUs follow the switch rule to its end. At the end of an
+            episode, this is the score of the benchmark task `lasting`.
         """
         return self._engine.lasting_payoffs().item()
 
     def render(self, _mode: object = None) -> Any:
-        """Show the network and its coalitions in the way that `render_mode` asks for.
+        """Render the network and its coalitions according to `render_mode`.
 
         Args:
-            _mode: It is ignored. RLlib's wrappers pass one.
+            _mode: Ignored. It is accepted because RLlib's wrappers pass it.
 
         Returns:
             Text for "ansi", an array of shape (height, width, 3) for "rgb_array", and otherwise
@@ -183,7 +183,7 @@ class View(DrawsFromEngine):
 
 
 class AgentsView(View):
-    """A view with one PettingZoo agent for each SU."""
+    """An interface with one PettingZoo agent for each SU."""
 
     def _set_spaces(self) -> None:
         self.possible_agents = [f"su_{su}" for su in range(self.config.n_sus)]
@@ -196,10 +196,10 @@ class AgentsView(View):
         }
 
     def observation_space(self, agent: str) -> spaces.Space:
-        """Give the space of an agent's observations, which is the same for all agents.
+        """Return an agent's observation space, which is the same for all agents.
 
         Args:
-            agent: Its name, such as "su_0".
+            agent: The agent's name, such as "su_0".
 
         Returns:
             A float32 `Box`, or a `Dict` if `mask_in_observation` is set.
@@ -207,13 +207,12 @@ class AgentsView(View):
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space:
-        """Give the space of an agent's actions.
+        """Return an agent's action space.
 
         Args:
-            agent: Its name, such as "su_0".
+            agent: The agent's name, such as "su_0".
 
         Returns:
-            `Discrete(N + 2)`, in which 0 stays, 1 goes alone, and 2 + j joins the coalition of SU
-            j.
+            `Discrete(N + 2)`: 0 to stay, 1 to go alone, or 2 + j to join the coalition of SU j.
         """
         return self.action_spaces[agent]

@@ -284,7 +284,7 @@ class EpisodeBatch:
         # Only a large payoff can reach the bound, even as a gain that is summed over a coalition.
         if self._largest * 8 * self._n_sus > _LARGEST_OBSERVED and (abs(seen) >= BOUND).any():
             self.networks = None
-            harm = f"observations cut payoffs, their sums and gains off at {_LARGEST_OBSERVED:.0f}"
+            harm = f"observations clip payoffs, their sums and gains at {_LARGEST_OBSERVED:.0f}"
             raise self.link.scale_error(self._largest, harm)
 
     def call(self, compiled: Callable[..., None], *arguments: object) -> None:

@@ -1,4 +1,4 @@
-"""The engine behind every view: episodes on one or many networks, played in lockstep.
+"""The engine behind every interface: episodes on one or many networks, run in lockstep.
 
 `Engine._play` is the step. The compiled work is done in `EpisodeBatch`, by the rules in rules.py.
 """
@@ -32,15 +32,15 @@ def _progress(slot: int, config: Config) -> Elapsed:
 
 
 class Engine:
-    """Plays several copies of one world.
+    """Runs several copies of one world.
 
     Args:
         world: The settings, networks and utility.
-        copies: How many episodes are played at once.
+        copies: How many episodes run at once.
         threads: How many threads share them.
         monitored: Whether to keep every slot of the episodes under way, for `episodes`.
         logged: Whether to put their metrics in the infos, or a dict that adds the user's own.
-        is_long_lived: Whether it will play enough episodes to repay a large cache.
+        is_long_lived: Whether it will run enough episodes to repay a large cache.
         utility: What pays until the next reset, if that is not the world's as it stands now.
     """
 
@@ -177,7 +177,7 @@ class Engine:
 
     def require_reset(self) -> NetworkBatch:
         if self.batch.networks is None:
-            raise RuntimeError("there is no episode yet, or it was cut short; call reset() first")
+            raise RuntimeError("no episode has started, or it was interrupted; call reset() first")
         return self.batch.networks
 
     def require_running(self) -> None:

@@ -41,8 +41,8 @@ def checked_start(config: Config, options: Mapping[str, object] | None) -> np.nd
             raise ValueError(f"reset has no option {key!r}. Did you mean 'partition'?")
         if difflib.get_close_matches(str(key).lower(), _KEYWORDS, cutoff=0.9):
             raise ValueError(
-                f"reset has no option {key!r}; its only option is 'partition'. Give a seed to "
-                "reset itself, and a network or a setting when you make the environment"
+                f"reset has no option {key!r}; its only option is 'partition'. Pass a seed as "
+                "reset(seed=...), and pass networks and settings when you create the environment"
             )
     partition = options.get("partition") if options else None
     if partition is None:

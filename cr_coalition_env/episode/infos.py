@@ -18,7 +18,9 @@ from cr_coalition_env.episode.metrics import (
 from cr_coalition_env.episode.monitor import Episode, warn_if_stopped
 from cr_coalition_env.episode.rules import COLLIDED, MASKED, REFUSED, SWITCHED, EpisodeArrays
 
-Logged = bool | Mapping[str, MetricFunction | Literal[True]] | None  # the views' argument `metrics`
+Logged = (
+    bool | Mapping[str, MetricFunction | Literal[True]] | None
+)  # the environments' argument `metrics`
 Info = dict[str, np.ndarray | float]
 
 
@@ -35,7 +37,7 @@ class Log:
         self._own = checked_metrics({} if logged is True else logged)
         if "over" in self._own:
             raise ValueError(
-                "a metric's name is 'over', which the infos use already; choose another"
+                "a metric's name is 'over', which the infos already use; choose another"
             )
         names = [name for name, metric in self._metrics().items() if metric.applies(config)]
         self._keys, self._copies = [f"episode_{name}" for name in ("over", *names)], copies
@@ -48,7 +50,7 @@ class Log:
     def begin(self, was_cut_short: bool) -> None:
         if was_cut_short:
             warn_once(
-                "An episode was reset before its last slot, so it gave no metrics, and its "
+                "An episode was reset before its last slot, so it reported no metrics and "
                 "episode_over stayed 0. To shorten episodes, set max_cycles instead of ending them "
                 "with a wrapper."
             )

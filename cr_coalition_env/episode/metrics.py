@@ -23,18 +23,18 @@ def _always(config: Config) -> bool:
 class Metric(NamedTuple):
     """A metric, and how reports show it."""
 
-    function: MetricFunction | None  # None if it compares two plays, so that `evaluate` adds it
+    function: MetricFunction | None  # None if it compares two runs, so that `evaluate` adds it
     title: str
     style: str = ".3f"
     # The report's table that holds it. With "", it is only in the files.
     table: Literal["first", "payoff", "fairness", "structure", "lasting", ""] = "first"
-    # The table of its paired difference from the rival. With "", it has none.
+    # The table of its paired difference from the competing method, or "" for none.
     difference_table: Literal["differences", "moves", ""] = "differences"
     has_interval: bool = True
     meaning: str = ""
     applies: Callable[[Config], bool] = _always
     is_logged: bool = True  # whether `metrics=True` puts it in the infos
-    needs_lasting: bool = False  # whether the switch rule must be played after the episode
+    needs_lasting: bool = False  # whether the switch rule must be run after the episode
 
 
 def _by_su(episode: Episode) -> np.ndarray:
@@ -87,20 +87,20 @@ METRICS = {
     "fairness": Metric(
         _jain_index,
         "Jain index",
-        meaning="Jain's fairness index of the SUs' mean payoffs. It is 1 if all earn the same.",
+        meaning="Jain's fairness index of the SUs' mean payoffs. It is 1 if all are equal.",
     ),
     "collision_rate": Metric(
         lambda episode: episode.infos["collided"].mean(),
         "collisions with PUs",
         ".1%",
-        meaning="The share of an SU's slots in which it sends on a primary user's busy channel.",
+        meaning="The fraction of slots in which an SU transmits on a primary user's busy channel.",
         applies=lambda config: bool(config.false_alarm or config.missed_detection),
     ),
     "worst_off": Metric(
         lambda episode: _by_su(episode).min(),
         "worst SU",
         table="fairness",
-        meaning="The least of the SUs' mean payoffs.",
+        meaning="The mean payoff of the worst-off SU.",
     ),
     "geometric_mean": Metric(
         _geometric_mean,
@@ -113,7 +113,7 @@ METRICS = {
         "below alone",
         ".0%",
         table="fairness",
-        meaning="The share of SUs that earn less than they do when nobody cooperates.",
+        meaning="The fraction of SUs that earn less than they would if no SU cooperated.",
         is_logged=False,
     ),
     "mean_size": _structural(
@@ -121,38 +121,38 @@ METRICS = {
         "size",
         ".2f",
         difference_table="moves",
-        meaning="The mean size of a coalition at the end. A lone SU counts as one.",
+        meaning="The mean coalition size in the last slot. A lone SU is a coalition of size 1.",
     ),
     "largest_size": _structural(
         lambda episode: _last_sizes(episode).max(),
         "largest",
         ".2f",
-        meaning="The size of the largest coalition at the end.",
+        meaning="The size of the largest coalition in the last slot.",
     ),
     "switches": _structural(
         lambda episode: episode.infos["switched"].sum(),
         "switches",
         ".1f",
         difference_table="moves",
-        meaning="The moves made in an episode.",
+        meaning="The number of times that SUs change coalition in an episode.",
     ),
     "masked": _structural(
         lambda episode: episode.infos["masked"].sum(),
         "masked",
         ".3g",
-        meaning="The masked actions tried in an episode.",
+        meaning="The number of masked actions chosen in an episode.",
     ),
     "stable": _structural(
         lambda episode: episode.stability_gap == 0,
         "stable",
         ".0%",
-        meaning="The share of episodes that end with no gaining move that has consent.",
+        meaning="The fraction of episodes that end with no SU able to gain by an accepted move.",
         is_logged=False,
     ),
     "stability_gap": _structural(
         lambda episode: episode.stability_gap,
         "gap",
-        meaning="The sum over SUs of the best gain that is still open to each at the end.",
+        meaning="The best gain from an accepted move in the last partition, summed over the SUs.",
         is_logged=False,
     ),
     "estimated": _structural(
@@ -163,8 +163,8 @@ METRICS = {
         "lasting payoff",
         table="lasting",
         difference_table="moves",
-        meaning="The mean payoff that is left if all SUs turn selfish after the episode, and play "
-        "the switch rule to its end.",
+        meaning="The mean payoff that remains if, after the episode, all SUs follow the selfish "
+        "switch rule until it ends.",
         needs_lasting=True,
     ),
     "last_move": Metric(
@@ -173,14 +173,14 @@ METRICS = {
         ".1f",
         table="lasting",
         difference_table="moves",
-        meaning="The slot, counted from 1, of the last switch. It is 0 if nobody moved.",
+        meaning="The slot of the last switch, counted from 1. It is 0 if no SU moved.",
     ),
     "enquiries": Metric(
         lambda episode: episode._enquiries,
         "enquiries",
         ".0f",
         difference_table="moves",
-        meaning="How often, in an episode, an SU asks a coalition what joining it would bring.",
+        meaning="The number of times in an episode that an SU asks a coalition for an offer.",
     ),
     "lasting_stopped": _structural(
         lambda episode: lasting_of(episode).was_stopped,
@@ -215,7 +215,7 @@ def checked_metrics(metrics: object) -> dict[str, Metric]:
     for name, function in metrics.items():
         if not isinstance(name, str) or not name.strip() or name in METRICS:
             raise ValueError(
-                f"a metric's name is {name!r}; it must be some text, and none of ours: "
+                f"a metric's name is {name!r}; it must be non-empty text, and not a built-in name: "
                 + ", ".join(METRICS)
             )
         if not callable(function) or isinstance(function, type):

@@ -33,14 +33,14 @@ def warn_if_stopped(found: Iterable[Lasting]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Episode:
-    """One finished episode, which is what a metric of your own is given. It is read-only.
+    """A finished episode, as it is passed to a custom metric. It is read-only.
 
     Attributes:
         utilities: What each SU earned in each slot, of shape (slots, N).
         networks: The `Network` of each slot.
         infos: The flags "switched", "refused" and "masked", and with sensing errors "collided".
             With an `enquiry_cost` it also holds the count "enquiries". Each has shape (slots, N).
-        config: The settings under which it was played.
+        config: The settings of the episode.
     """
 
     utilities: np.ndarray = field(repr=False)
@@ -56,7 +56,7 @@ class Episode:
 
     @functools.cached_property
     def partitions(self) -> tuple[Partition, ...]:
-        """The partition in which the SUs earned each slot's utility."""
+        """The partition of each slot, after that slot's moves."""
         return tuple(map(partition_of, self._leaders))
 
     @functools.cached_property
@@ -73,7 +73,7 @@ class Episode:
 
     @functools.cached_property
     def estimated(self) -> bool:
-        """Whether any payoff of the last partition is sampled, and not exact."""
+        """Whether any payoff of the last partition is estimated by sampling."""
         if self._stability is None:
             return bool(self.game.breakdown(self.partitions[-1]).estimated.any())
         return bool(self._stability[1])

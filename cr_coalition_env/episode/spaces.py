@@ -109,7 +109,7 @@ def _layout_of(flat: np.ndarray, actions: int) -> _Layout:
         return layouts[has_offers]
     if not layouts or has_offers in (0, 1):
         raise ValueError(
-            f"an observation of length {flat.shape[-1]} does not go with an action_mask of length "
+            f"an observation of length {flat.shape[-1]} does not match an action_mask of length "
             f"{actions}; both must come from one environment, and the observation must not be "
             "normalised or stacked"
         )
@@ -135,10 +135,10 @@ class ObservationView:
     "own_gain" or "consent", has one value for each of the N + 2 actions.
 
     Args:
-        observation: An observation as the environment gave it, or a batch of them.
-        action_mask: The mask that came with it.
-        noisy: True says that you have added noise to it on purpose. Otherwise no field can be read
-            if its flags are not 0 and 1.
+        observation: An observation as the environment returned it, or a batch of them.
+        action_mask: The action mask of that observation.
+        noisy: Set this to True if you have added noise to the observation. Otherwise, reading a
+            field raises an error when the observation's flags are not 0 and 1.
 
     Attributes:
         kind: "offers", "terms" or "local".
@@ -169,16 +169,16 @@ class ObservationView:
         if not self._is_readable:
             raise ValueError(
                 f"the observation's flags are not 0 and 1, so {name!r} cannot be read from it. If "
-                "it was normalised or rescaled, read the one that the environment itself gave. If "
-                "you added noise on purpose, pass noisy=True; a flag then reads as set wherever it "
-                "is above 0. For a policy of ours, add the noise with ObservationView.replace"
+                "it was normalised or rescaled, use the environment's original observation. If "
+                "you added noise on purpose, pass noisy=True; any flag above 0 then counts as set. "
+                "For a built-in policy, add the noise with ObservationView.replace"
             )
 
     def keys(self) -> list[str]:
         """List the fields of this kind of observation.
 
         Returns:
-            Their names.
+            The field names.
         """
         by_channel = [*BY_CHANNEL._fields, "channels"] if self.kind == "local" else []
         return [*_OWN_FIELDS, *_ROW_FIELDS[self.kind], *by_channel]
@@ -202,14 +202,14 @@ class ObservationView:
         return self.own[..., start : start + self._channels], scale
 
     def replace(self, **fields: ArrayLike) -> Observation:
-        """Make a new observation in which some fields are changed. The original stays as it is.
+        """Return a copy of the observation in which some fields are changed.
 
-        No other field follows the change, and neither does the action mask. A value beyond the
-        bounds of the observation space is cut off there, as the environment's own are.
+        The other fields and the action mask are not updated to match. Values are clipped to the
+        bounds of the observation space.
 
         Args:
-            **fields: The new values by name, each in the field's own unit. One has the shape of
-                `view[name]`, or is a single number for all its places.
+            **fields: The new values by name, each in the field's own unit. A value must have the
+                shape of `view[name]`, or be a single number.
 
         Returns:
             The new observation, which is a dict if the original is one.

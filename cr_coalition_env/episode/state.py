@@ -65,7 +65,7 @@ class StateView:
 
     Args:
         state: A state, or a batch of them.
-        config: The settings of the environment that gave it.
+        config: The settings of the environment that returned it.
 
     Examples:
         >>> env = cr.parallel_env(n_sus=3)
@@ -89,7 +89,7 @@ class StateView:
         """List the fields of the state.
 
         Returns:
-            Their names.
+            The field names.
         """
         return list(self._values)
 

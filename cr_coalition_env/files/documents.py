@@ -16,11 +16,11 @@ from cr_coalition_env.files.writing import write_whole
 def write_document(
     path: PathLike | TextIO, kind: str, version: int, fields: Mapping[str, Any]
 ) -> None:
-    """Write JSON with a format version, from which every float comes back exactly.
+    """Write a JSON file with a format version. Floats are stored without loss.
 
     Args:
         path: The file to write, or an open text stream.
-        kind: What it holds, such as "network".
+        kind: The kind of document, such as "network".
         version: The version of that kind's format.
         fields: The content, by key.
     """
@@ -77,16 +77,16 @@ def read_document(
 ) -> Iterator[dict[str, Any]]:
     """Open a JSON or TOML file that has a format version, for use in a `with` block.
 
-    A ValueError that is raised inside the block gains the file's name and the field's line.
+    If the block raises a ValueError, the file name and line number are added to its message.
 
     Args:
         path: The file to read.
-        kind: What it must hold, such as "network".
-        version: The newest version that is allowed. A file that states none is version 1.
+        kind: The expected kind of document, such as "network".
+        version: The newest supported version. A file that states none is version 1.
         required: The keys that it must have.
         optional: The other keys that it may have. "format" is kept only if it is listed here.
-        most_megabytes: A larger file is refused.
-        keeps_text: True if it holds names, so that a file that is not Unicode must be refused.
+        most_megabytes: The size limit. A larger file raises an error.
+        keeps_text: If True, the file must be Unicode. Use this for files that contain names.
 
     Yields:
         Its fields, as a dict.

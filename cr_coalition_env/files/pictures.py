@@ -44,7 +44,7 @@ def write_picture(path: PathLike, picture: Any) -> None:
     """Write a picture to a file atomically.
 
     Args:
-        path: The file to write, whose ending chooses the format.
+        path: The file to write. Its extension selects the format.
         picture: A Matplotlib figure for .png or .pdf, an RGB array for .png, or a list of such
             arrays for .gif.
     """

@@ -55,10 +55,10 @@ file_writer: ContextVar[Callable[[Path, bytes], None]] = ContextVar(
 
 
 def write_whole(path: PathLike | TextIO, content: str | bytes) -> None:
-    """Replace a file in one step, so that it is never left half written. It keeps its permissions.
+    """Write a file atomically. An existing file keeps its permissions.
 
     Args:
-        path: The file, whose folder is made if need be, or an open text stream.
+        path: The file, or an open text stream. Missing folders are created.
         content: Bytes, or text that is written as UTF-8.
     """
     data = content.encode() if isinstance(content, str) else content
@@ -81,12 +81,12 @@ def _escape_formula(cell: object) -> object:
 
 
 def write_csv(path: PathLike, rows: Iterable[Mapping[str, object]], version: int = 1) -> None:
-    """Write a CSV file in which no text can be taken for a spreadsheet's formula.
+    """Write a CSV file. Text is escaped so that spreadsheets do not run it as a formula.
 
     Args:
         path: The file to write.
         rows: A dict for each row. Every key becomes a column.
-        version: The value of the column `format_version`, which follows the others.
+        version: The value of the column `format_version`, which is added last.
     """
     table = [{**row, "format_version": version} for row in rows]
     keys = dict.fromkeys(key for row in table for key in row if key != "format_version")

@@ -52,8 +52,8 @@ class Switch(NamedTuple):
         su: The SU that would move.
         joins: The members of the coalition that it would join. It is empty for going alone.
         gain: How much the SU's own payoff would rise.
-        refused_by: The members who would lose, if the coalition refuses. It is empty if the move
-            has consent.
+        refused_by: The members who would lose, if the coalition refuses the move. It is empty if
+            the move is accepted.
     """
 
     su: int
@@ -63,19 +63,19 @@ class Switch(NamedTuple):
 
     @property
     def action(self) -> int:
-        """The environments' action that asks for this switch."""
+        """The action that requests this switch in an environment."""
         return 2 + self.joins[0] if self.joins else 1
 
 
 class Breakdown(NamedTuple):
-    """The payoffs of a partition, and what they are made of. Each is an array of N values.
+    """The payoffs of a partition, and their components. Each field is an array of N values.
 
     Attributes:
         payoffs: Each SU's utility, or its share if partners divide their total.
-        capacity: Its mean rate while it sends, in bit/s/Hz, which is C̄ of eq. (11). It is NaN
+        capacity: Each SU's mean transmission rate, in bit/s/Hz, which is C̄ of eq. (11). It is NaN
             under a utility with `uses_rates=False`.
-        sensing_time: The mean share of the slot that it spends in sensing, which is τ of eq. (2).
-        estimated: Whether its capacity comes from a sample, because its coalition is very large.
+        sensing_time: The mean fraction of a slot that each SU spends sensing, τ of eq. (2).
+        estimated: Whether each SU's capacity is sampled, because its coalition is very large.
     """
 
     payoffs: np.ndarray
@@ -119,18 +119,18 @@ def shows_setting(network: Network, name: str, config: Config) -> bool:
 
 @lists_settings
 class Game:
-    """The coalition game on one network, which gives the payoffs and moves of any partition.
+    """The coalition game on one network, which computes the payoffs and moves of any partition.
 
     SUs and channels are numbered from 0.
 
     Args:
         network: The network, which also sets N and K.
-        config: A `Config` to start from. Settings that you give as keywords override it.
-        held: The partition that began the period, which matters only under
-            `external_interference="held"`. By default all SUs were alone.
-        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
-        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
-        **settings: `scenario`, which is a name in `SCENARIOS`, and any field of `Config`.
+        config: A `Config` to start from. Settings passed as keywords override it.
+        held: The partition at the start of the period, by default with every SU alone. It is used
+            only with `external_interference="held"`.
+        utility: A `Utility`, or a plain function, that replaces throughput as an SU's payoff.
+        channel_weights: A function from a `Network` to (N, K) weights that replace eq. (1).
+        **settings: `scenario` (a name in `SCENARIOS`), and any field of `Config`.
 
     Examples:
         >>> network = cr.Network([[15e-10, 3e-10], [7e-10, 3e-10]], [0.8, 0.5], [[1, 0], [0, 1]])
@@ -219,17 +219,17 @@ class Game:
 
     @property
     def channel_weights(self) -> ChannelWeights:
-        """Your function in place of eq. (1), or None."""
+        """The function that replaces eq. (1), or None."""
         return self._channel_weights
 
     @property
     def network(self) -> Network:
-        """The `Network` on which the game is played."""
+        """The `Network` of this game."""
         return self._network
 
     @property
     def config(self) -> Config:
-        """The settings in force."""
+        """The settings of this game."""
         return self._config
 
     @property
@@ -272,7 +272,7 @@ class Game:
         return out
 
     def partition(self, partition: PartitionLike) -> Partition:
-        """Check a partition, and put it in the form that the library returns.
+        """Check a partition, and return it in its standard form.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
@@ -294,7 +294,7 @@ class Game:
         return self._value(self._leaders(partition)[None])[0]
 
     def breakdown(self, partition: PartitionLike) -> Breakdown:
-        """Compute the payoffs together with the quantities that they are made of.
+        """Compute the payoffs together with their components.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
@@ -330,9 +330,9 @@ class Game:
         return out
 
     def slot_utilities(self, partition: PartitionLike, free: ArrayLike) -> np.ndarray:
-        """Compute what each SU really gets in slots in which certain channels are free.
+        """Compute the realized utilities, given which channels are free in each slot.
 
-        No SU moves in these slots, and none makes an error in sensing.
+        The SUs do not move, and make no sensing errors.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
@@ -343,7 +343,7 @@ class Game:
         """
         if not self.utility.uses_rates:
             raise ValueError(
-                f"a played slot needs the rates, and the utility {self.utility.name} has "
+                f"a realized slot needs the rates, and the utility {self.utility.name} has "
                 "uses_rates=False; use payoffs instead"
             )
         states = flag_array("free", free, ("slots", self.network.n_channels))
@@ -356,7 +356,7 @@ class Game:
             coalition: Its members, such as `[0, 2]`.
 
         Returns:
-            One row of channels for each member, from the lowest member up.
+            One row of channels for each member, in ascending order of SU.
         """
         members, buffers = members_of(coalition, self.network.n_sus), self._arrays.scratch.joined
         buffers.shape["size"] = len(members)
@@ -365,11 +365,11 @@ class Game:
         return buffers.orders[: len(members), : buffers.shape["ranks"][0]].copy()
 
     def switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
-        """List every move that the range and the size cap allow, whether or not it gains.
+        """List every move that the range and the size cap allow, whether or not the SU gains.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
-            su: The SU whose moves are wanted. By default they are those of all SUs.
+            su: List only this SU's moves. By default, those of all SUs are listed.
 
         Returns:
             Named tuples with `su`, `joins`, `gain`, `refused_by` and `action`. They are ordered by
@@ -378,11 +378,13 @@ class Game:
         return self._switches(partition, su, only_open=False)
 
     def open_switches(self, partition: PartitionLike, su: int | None = None) -> list[Switch]:
-        """List the moves that gain and have consent. With none, it is individually stable.
+        """List the moves that raise the SU's payoff and have consent.
+
+        A partition with no such move is individually stable.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
-            su: The SU whose moves are wanted. By default they are those of all SUs.
+            su: List only this SU's moves. By default, those of all SUs are listed.
 
         Returns:
             The moves, in the form and order of `switches`.
@@ -405,7 +407,7 @@ class Game:
         return found
 
     def after(self, partition: PartitionLike, switch: Switch) -> Partition:
-        """Find the partition to which a move leads.
+        """Return the partition that results from a move.
 
         Args:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
@@ -425,7 +427,7 @@ class Game:
             partition: The coalitions as lists of SUs, such as `[[0, 2], [1]]`.
 
         Returns:
-            The sum over SUs of the best gain that each could still get by a move with consent.
+            The best gain that each SU could get from a move with consent, summed over the SUs.
         """
         best = np.zeros(self.network.n_sus)
         for switch in self.open_switches(partition):

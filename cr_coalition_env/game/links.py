@@ -107,8 +107,8 @@ class Link:
             self.fingerprint = hashlib.sha256(pickled).digest()
         else:
             warn_once(
-                f"The utility {self.utility.name} runs as Python, since Numba cannot compile a "
-                "copy of it that gives the same values."
+                f"The utility {self.utility.name} runs as Python, since Numba cannot compile "
+                "it so that it returns the same values."
             )
 
     def use(self, networks: NetworkBatch | Sequence[Network]) -> None:
@@ -149,7 +149,7 @@ class Link:
             f"the utility {self.utility.name} gives values of size up to {largest:.3g}, and "
             f"{harm}. Rescale it so that they are near 1: multiply its result by "
             f"1e{-round(math.log10(largest))}, and name the new unit in cr.Utility(unit=...). To "
-            "rule out a coalition, give it a payoff a little below the others, and no huge penalty"
+            "rule out a coalition, give it a payoff a little below the others, not a huge penalty"
         )
 
     def _failure(self, calls: Calls, size: int) -> BaseException:

@@ -29,15 +29,15 @@ _RATE_SETTINGS = (
 
 
 class Coalition:
-    """One coalition, as a utility with `per_coalition=True` is given it. It is read-only.
+    """A read-only coalition, as it is passed to a utility with `per_coalition=True`.
 
-    To try your function by itself, make one.
+    You can also create one yourself, to test such a function.
 
     Args:
         members: The members' numbers, in ascending order.
         network: The whole `Network`.
         capacity: Each member's mean rate, or None if the rates are not computed.
-        sensing_time: Each member's mean share of the slot spent in sensing.
+        sensing_time: Each member's mean sensing time, as a fraction of a slot.
 
     Examples:
         >>> network = cr.Network.random(seed=0)
@@ -80,28 +80,38 @@ class Coalition:
 
     @property
     def sensing_time(self) -> np.ndarray:
-        """The mean share of the slot that each member spends in sensing, which is τ of eq. (2)."""
+        """Each member's mean sensing time as a fraction of a slot, which is τ of eq. (2)."""
         return np.asarray(self._sensing_time)
 
 
 @dataclass(frozen=True)
 class Utility:
-    """What an SU earns in a slot, in place of its throughput. Pass it as `utility=`.
+    """A function that replaces throughput as an SU's payoff. Pass it as `utility=`.
 
-    The same arguments must always give the same finite values, and some calls are repeated to
-    check that. A function of one SU is also tried on made-up arguments, on which it may fail. The
-    function is pickled with an environment, together with its globals at that time.
+    The function must be deterministic and return finite values. Some calls are repeated to check
+    this. A per-SU function is also called with test arguments, for which it is allowed to fail.
+    When an environment is pickled, the function is saved with the current values of its globals.
+
+    Each `reset` and each new `Game` reads those globals again. If one changes in between, a
+    function decorated with `numba.njit` keeps the old value. A plain function is checked by
+    repeating its call for the largest coalition so far, and a different result raises an error.
+    That check can miss a change, so always call `reset` or create a new `Game`.
+
+    Numba freezes a function's globals when it compiles it, so a decorated utility and its decorated
+    helpers are compiled again whenever their globals change. This does not apply to a decorated
+    helper that a plain function calls, so pass arrays to such a helper as arguments.
 
     Args:
         function: `(capacity, sensing_time, size, su) -> float`. The arguments are C̄ of eq. (11)
-            in bit/s/Hz, τ of eq. (2) as a share of the slot, the size of the SU's coalition, and
-            the SU's number. Under `numba.njit` it is called from compiled code.
+            in bit/s/Hz, τ of eq. (2) as a fraction of a slot, the size of the SU's coalition, and
+            the SU's number. Decorate it with `numba.njit` to make it faster.
         unit: The unit of its values, for reports and pictures.
-        name: What reports call it. By default, the function's own name.
-        per_coalition: With True, the function takes a `Coalition` instead, and returns one payoff
+        name: The name shown in reports. The default is the function's name.
+        per_coalition: If True, the function takes a `Coalition` instead, and returns one payoff
             for each member.
-        uses_rates: False declares that such a function does not read `capacity`. Eqs. (8) to (12)
-            are then skipped, and its values are cached by members until the network changes.
+        uses_rates: Set this to False if a per-coalition function does not read `capacity`. Eqs. (8)
+            to (12) are then skipped, and each coalition's payoffs are cached until the network
+            changes.
 
     Examples:
         >>> def costly(capacity, sensing_time, size, su):
@@ -140,7 +150,7 @@ class Utility:
             raise ValueError("the utility's uses_rates is False, which needs per_coalition=True")
         if self.per_coalition and is_jitted(self.function):
             raise ValueError(
-                f"the utility {self.name} is under numba.njit, which cannot take a cr.Coalition; "
+                f"the utility {self.name} uses numba.njit, which cannot take a cr.Coalition; "
                 "remove the decorator, or move it to a helper that takes arrays"
             )
         _check_arguments(self)
@@ -228,7 +238,7 @@ def unpickled(
         both_gave = ~np.isnan(here + trial)  # only the copy's helpers check their indices
         if not agree(here[both_gave], trial[both_gave]):
             raise ModelError(
-                f"the utility {name} gives other values here than where it was pickled; it must "
+                f"the utility {name} returns different values than when it was pickled; it must "
                 "not read anything that is set at run time in another module"
             )
     return Utility(loaded, unit, name, per_coalition=per_coalition, uses_rates=uses_rates)

@@ -32,22 +32,22 @@ Dynamics = Callable[[Network, int, np.random.Generator], Network] | None
 
 
 class World:
-    """The settings, networks, dynamics and utility that are played, combined and checked once.
+    """The settings, networks, dynamics and utility of a game, combined and checked once.
 
     Args:
-        config: A `Config` to start from. Settings that you give as keywords override it.
+        config: A `Config` to start from. Settings passed as keywords override it.
         network: Your own networks, as for `parallel_env`.
-        dynamics: Your own change of the network between periods, as for `parallel_env`.
-        utility: What an SU earns in place of its throughput: a `Utility`, or its bare function.
-        channel_weights: A function from a `Network` to (N, K) weights, in place of eq. (1).
+        dynamics: Your own function that changes the network between periods, as for `parallel_env`.
+        utility: A `Utility`, or a plain function, that replaces throughput as an SU's payoff.
+        channel_weights: A function from a `Network` to (N, K) weights that replace eq. (1).
         **settings: `scenario`, and any field of `Config`.
 
     Attributes:
         config: All settings, combined and checked.
         scenario: The name of the scenario that they start from, or None.
-        networks: The given networks. There are none if networks are drawn.
-        utility: The `Utility` in force.
-        channel_weights: Your function in place of eq. (1), or None.
+        networks: The networks that were passed in. It is empty if networks are drawn at random.
+        utility: The `Utility` that SUs earn.
+        channel_weights: The function that replaces eq. (1), or None.
 
     Examples:
         >>> cr.evaluation.World(scenario="mobile", n_sus=6).config.speed_kmh
@@ -138,7 +138,7 @@ class World:
         self.networks = tuple(self._checked(network, name) for name, network in named.items())
 
     def with_config(self, config: Config) -> World:
-        """Make a copy that has the same networks and utility.
+        """Return a copy with other settings, and the same networks and utility.
 
         Args:
             config: Settings that differ only in what an SU is shown or how it is rewarded.
@@ -151,13 +151,13 @@ class World:
         return world
 
     def number_of(self, network: Network) -> int | None:
-        """Find a network among the given ones.
+        """Find the index of a network in `networks`.
 
         Args:
-            network: The very object, and not an equal one.
+            network: The network, which is compared by identity.
 
         Returns:
-            Its place among them, or None.
+            Its index, or None.
         """
         if self._numbers is None:
             self._numbers = {id(given): place for place, given in enumerate(self.networks)}
@@ -167,10 +167,10 @@ class World:
         return vars(self) | {"_numbers": None}
 
     def is_same(self, other: World) -> bool:
-        """Tell whether two worlds play the same.
+        """Check whether two worlds define the same game.
 
         Args:
-            other: One that was made from the same arguments, but for its settings.
+            other: A world created from the same arguments, except possibly its settings.
 
         Returns:
             Whether their settings, scenarios and networks are equal.
@@ -188,8 +188,8 @@ class World:
 
         Args:
             rng: The episode's generator.
-            seed: The episode's seed. Successive seeds go round a list of networks evenly, and with
-                None one is picked at random.
+            seed: The episode's seed. Consecutive seeds cycle through a list of networks. With
+                None, one of them is picked at random.
 
         Returns:
             The network.
@@ -252,10 +252,10 @@ class World:
         return network
 
     def notes(self) -> list[str]:
-        """Check, for a comparison, that a network that is to change does so within an episode.
+        """Check that episodes are long enough for the requested network changes to occur.
 
         Returns:
-            A sentence for each change of the scenario that a shorter `max_cycles` leaves out.
+            A note for each of the scenario's changes that a shorter `max_cycles` prevents.
         """
         config, scenario = self.config, SCENARIOS[self.scenario or "paper"]
         idle = our_dynamics.never_due(config)

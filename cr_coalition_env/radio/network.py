@@ -149,13 +149,13 @@ class Network:
     Args:
         gains: g, each SU's linear power gain to the base station on each channel, of shape (N, K).
         availability: θ, the probability that each channel is free, of shape (K,).
-        known: Whether each SU knows each channel by itself, of shape (N, K).
+        known: Whether each SU knows each channel without a coalition, of shape (N, K).
         positions: The SUs' coordinates in metres from the base station, of shape (N, 2). Only
             mobility, changing fading and a neighbour range need them.
         extras: Your own arrays by name, such as `{"trust": trust}`, which your utility reads as
             `network.extras["trust"]`. They hold booleans or finite numbers, in any shape.
-        check_units: Refuse gains that are plainly decibels, and positions that are plainly degrees
-            or map coordinates. Give False if yours are right as they are.
+        check_units: If True, raise an error for gains that look like decibels, and for positions
+            that look like degrees or map coordinates. Pass False if yours are correct.
 
     Examples:
         >>> cr.Network([[1e-9, 3e-10], [7e-10, 3e-10]], [0.8, 0.5], [[1, 0], [0, 1]])
@@ -243,7 +243,7 @@ class Network:
             seed: A whole number, or a NumPy generator.
 
         Returns:
-            The network that an environment with this config plays after `reset(seed=seed)`.
+            The network that an environment with this config uses after `reset(seed=seed)`.
         """
         return draw_networks(combine(config, {}), [generator(seed)])[0]
 
@@ -257,7 +257,7 @@ class Network:
         columns: Columns | None = None,
         header: bool | None = None,
     ) -> Network:
-        """Make a network from the positions of its SUs. The rest is drawn as in `random`.
+        """Create a network from the positions of its SUs. The rest is drawn as in `random`.
 
         Args:
             path: A text, `.npy` or `.mat` file, or an array, or a pandas DataFrame, with a row for
@@ -266,7 +266,7 @@ class Network:
             seed: The seed for that draw.
             origin: Where the base station is: a pair in the source's own units, (x, y) or
                 (latitude, longitude), or "centre" for the mean of the SUs' positions.
-            columns: The columns of x and y in metres, and perhaps of the known channels, by name
+            columns: The columns of x and y in metres, and optionally of the known channels, by name
                 or by position from 0. For other units, give a dict such as `{"lat": 1, "lon": 2}`
                 or `{"x_km": "east", "y_km": "north"}`.
             header: Whether the first row names the columns.
@@ -302,7 +302,7 @@ class Network:
             return Network(**{"check_units": not is_saved, **fields})
 
     def save(self, path: PathLike) -> None:
-        """Write the network to a file, from which `load` gets every value back exactly.
+        """Write the network to a file. `load` restores every value exactly.
 
         Args:
             path: The JSON file to write.

@@ -77,7 +77,7 @@ def test_the_view_names_what_is_wrong():
     view = last_views(cr.parallel_env(n_sus=2))[0]
     with pytest.raises(ValueError, match="Did you mean 'own_gain'"):
         view["owngain"]
-    with pytest.raises(ValueError, match="does not go with an action_mask of length 5"):
+    with pytest.raises(ValueError, match="does not match an action_mask of length 5"):
         cr.ObservationView(np.ones(63), np.ones(5))
 
 

@@ -183,7 +183,7 @@ def test_an_action_outside_the_space_changes_nothing(action):
 
 def test_steps_out_of_place_are_named():
     env = cr.parallel_env(n_sus=2, max_cycles=1)
-    with pytest.raises(RuntimeError, match="no episode yet"):
+    with pytest.raises(RuntimeError, match="no episode has started"):
         env.step(stay(env))
     env.reset()
     with pytest.raises(ValueError, match="no entry for su_1"):

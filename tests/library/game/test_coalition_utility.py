@@ -234,7 +234,7 @@ def test_without_rates_nothing_reads_them():
     game = cr.Game(network_of(0), utility=dataclasses.replace(WITH_RATES, uses_rates=False))
     with pytest.raises(ValueError, match=r"reporting, for the coalition \[0\], .*uses_rates=False"):
         game.payoffs(alone(N))
-    with pytest.raises(ValueError, match="a played slot needs the rates"):
+    with pytest.raises(ValueError, match="a realized slot needs the rates"):
         game.slot_utilities(alone(N), [[1, 1, 1, 1]])
 
 

@@ -269,7 +269,7 @@ def test_large_values_are_refused_only_where_an_observation_would_cut_them_off()
     observations, infos = env.reset(seed=0, options={"partition": [[0, 1, 2], [3]]})
     view = cr.ObservationView(observations["su_0"], infos["su_0"]["action_mask"])
     assert view["coalition_payoff"] == pytest.approx(9000)
-    with pytest.raises(ValueError, match="sums and gains off at 11013"):
+    with pytest.raises(ValueError, match="sums and gains at 11013"):
         env.reset(options={"partition": [range(4)]})
     huge, usual = (game_of(0, lambda c, t, n, su, k=k: k * c) for k in (1e9, 1))
     assert baselines.optimal_partition(huge) == baselines.optimal_partition(usual)
