@@ -102,17 +102,21 @@ def warn_once(message: str) -> None:
     log.warning(message)
 
 
+def own_attribute(code: object, name: str, default: object = None) -> object:
+    """Read an attribute, unless a wrapper only forwards it: the wrapper may behave differently."""
+    is_own = inspect.ismethod(code) or inspect.getattr_static(code, name, None) is not None
+    return getattr(code, name, default) if is_own else default
+
+
 def declared(code: object, promise: str) -> bool:
     """Read an attribute by which a user's code declares something. It is False if absent."""
-    value = getattr(code, promise, False)
+    value = own_attribute(code, promise, False)
     if not isinstance(value, bool | np.bool_):
         raise ValueError(
             f"{name_of(code)}.{promise} is {reprlib.repr(value)}; it must be True or False. If "
             "the attribute means something else, rename it"
         )
-    # A wrapper that only forwards the attribute may behave in another way.
-    is_own = inspect.ismethod(code) or inspect.getattr_static(code, promise, None) is not None
-    return bool(value) and is_own
+    return bool(value)
 
 
 def can_take(function: Callable[..., object], count: int, keywords: Sequence[str] = ()) -> bool:
