@@ -1,8 +1,8 @@
-"""Make the published entries: `python -m benchmarks.publish [NAME ...] [--task TASK ...]`.
+"""Evaluate the benchmark's baselines: `python -m benchmarks.publish [NAME ...] [--task TASK ...]`.
 
-It plays each row as its own command would, writes baselines/benchmarking/published/, and renews the
-tables in the docs and the README. With names or tasks, it plays only those and keeps the rest.
-If it is interrupted, the same command goes on from its checkpoints, unless the source has changed.
+It writes their entries to baselines/benchmarking/published/, and renews the tables in the docs and
+the README. With names or tasks, it runs only those and keeps the rest. If it is interrupted, the
+same command resumes from its checkpoints, unless the source has changed.
 """
 
 import argparse
@@ -22,39 +22,41 @@ from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.players.lineup import players_of
 
 ROOT = Path(__file__).parents[1]
-KEY = (
-    "The switch rule's row gives its score in bit/s/Hz, and the others their lead over it. "
-    'Planners are in italics. "n/a" means that a row cannot play, and a blank that it was not run.'
+KEY = 'A blank means not run, and "n/a" means that the method cannot run the task.'
+HEADLINE = (
+    "The table shows how much our baselines improve on the switch rule, with 95% intervals from "
+    f"{EPISODES} test networks. In a *decentralised* method, each radio acts on its own "
+    "observations. In `pooled-search`, the radios share their observations at no cost."
 )
 AIMS = {
-    "team": "earn most in all",
-    "fair": "raise the weak too",
-    "local": "see no offers",
-    "costly": "pay to negotiate",
-    "lasting": "survive selfishness",
-    "shared": "share the gains",
+    "team": "Maximise the mean throughput.",
+    "fair": "Raise the weakest radios too.",
+    "local": "Decide without seeing what a move would pay.",
+    "costly": "Negotiate when every request has a cost.",
+    "lasting": "Keep the gain after the radios turn selfish.",
+    "shared": "Choose partners who share their gains.",
 }
 ALL = tuple(ALL_TASKS)
 RUNS = "benchmarks/trained-runs"
 
 
 class Method(NamedTuple):
-    description: str  # what a paper's table calls it
+    description: str  # for the page's glossary; it also selects the method, so keep it
     source: str = ""  # for --policy, if that is not its name
     tasks: tuple[str, ...] = ALL
-    kind: str = ""
+    kind: str = ""  # see Row.kind
 
 
 METHODS = {
-    "switch-rule": Method("switch rule (Saad et al.)"),
-    "non-cooperative": Method("no cooperation"),
+    "switch-rule": Method("switch rule (Saad et al.)", kind="rule"),
+    "non-cooperative": Method("no cooperation", kind="rule"),
     "random": Method("random moves", kind="blind"),
     "ask-largest": Method("ask the largest coalition", kind="blind"),
     "join-largest": Method("join the largest coalition", kind="blind"),
-    "pareto": Method("Pareto-order moves"),
-    "local-welfare": Method("greedy local welfare"),
-    "fair-welfare": Method("log-linear, fair welfare"),
-    "log-linear": Method("log-linear learning"),
+    "pareto": Method("Pareto-order moves", kind="rule"),
+    "local-welfare": Method("greedy local welfare", kind="rule"),
+    "fair-welfare": Method("log-linear, fair welfare", kind="rule"),
+    "log-linear": Method("log-linear learning", kind="rule"),
     "learned": Method("PPO, parallel play (1 run)"),
     "learned-fair": Method("PPO, fair reward (1 run)"),
     "learned-team": Method("PPO, team reward (1 run)"),
@@ -103,7 +105,7 @@ def played(
 
 
 def _yardstick(name: str, task: str, results: Results) -> entries.Entry:
-    """Make the entry of a row that is played beside every user's, and so has none there."""
+    """Make the entry of a baseline that is run in every benchmark, and so gets none there."""
     policy = baselines.make_policy(name)
     (method,) = [each for each in results.methods if each.name == name]
     found = classify(policy, players_of(policy, ALL_TASKS[task].config, "aec"))
@@ -124,18 +126,16 @@ def publish(entry: entries.Entry) -> None:
 
 
 def scoreboard() -> str:
-    """Write every published row as Markdown. The site shows the page's ranked table instead."""
+    """Write every baseline as Markdown. The site shows the page's ranked table instead."""
     every = standings.Standings((), ALL)
     (table,) = display.lead_tables(every, every.published, with_intervals=False)
-    short = {"-": "", "not run": "", "cannot play": "n/a"}
+    blank = "-", display.NOT_RUN.text
     rows = [
-        [short.get(cell.text, cell.text).replace("-", "−") for cell in row[2:]]
-        for row in table.rows
+        [re.sub(r"^.+?(?= \(|$)", r"`\g<0>`", name.text, count=1)]
+        + ["" if cell.text in blank else cell.text.replace("-", "−") for cell in cells]
+        for name, *cells in table.rows
     ]
-    for row, (name, policy_class, *_) in zip(rows, table.rows, strict=True):
-        mark = "*" if policy_class.text == "centralised" else "`"
-        row.insert(0, mark + name.text.removesuffix(standings.PUBLISHED_MARK) + mark)
-    return f"\n{KEY}\n\n{_markdown(['row', *table.header[2:]], rows)}\n\n"
+    return f"\n{display.KEY} {KEY}\n\n{_markdown(table.header, rows)}\n\n"
 
 
 def _markdown(header: list[str], rows: list[list[str]]) -> str:
@@ -144,22 +144,29 @@ def _markdown(header: list[str], rows: list[list[str]]) -> str:
 
 
 def headline() -> str:
-    """Write each task's best decentralised row, beside its exact row."""
-    card, six = baselines.Scorecard.load(), standings.Standings((), list(baselines.TASKS))
-    rows, leads = [], {}
-    for task, rules in baselines.TASKS.items():
-        best = six.best_published(task, "decentralised").entry.name
-        lead = leads[task] = card.lead(best, "switch-rule", task)
-        exact = card.scores(*rules.exact_row).mean() / card.scores("switch-rule", task).mean() - 1
-        words = f"{lead.value:+.1%} [{100 * lead.low:.1f}, {100 * lead.high:.1f}]"
-        rows.append([f"`{task}`: {AIMS[task]}", f"`{best}`", words, f"{exact:+.1%}"])
-    claim = (
-        f"**As a team, the best published method earns {leads['team'].value:.0%} more than the "
-        "switch rule. Once the radios turn selfish, the best lead that lasts is "
-        f"{leads['lasting'].value:.0%}.**"
-    )
-    header = ["task", "best published row", "lead over the switch rule", "exact solution"]
-    return f"\n{claim}\n\n{_markdown(header, rows)}\n\n"
+    """Write each task's best decentralised baseline and pooled-search, and the room to improve."""
+    six = standings.Standings((), list(TASKS))
+
+    def improvement(name: str, task: str) -> str:
+        row = standings.published_rows().get(name)
+        if row is None or row.record(task) is None:
+            return display.NOT_RUN.text
+        return str(display.percent(six.lead(row, six.switch_rule, task))).replace("-", "−")
+
+    rows = []
+    for task in TASKS:
+        best = standings.best_baseline(task, level=0).name
+        cells = f"{improvement(best, task)} by `{best}`", improvement("pooled-search", task)
+        rows.append([f"`{task}`", AIMS[task], *cells])
+    header = ["task", "goal", "best decentralised baseline", "`pooled-search`"]
+    room = ""
+    if "best-play" in standings.published_rows():
+        room = (
+            "\nThere is room to improve. On `team`, *best play* reaches "
+            f"{improvement('best-play', 'team')}. It is the optimal policy for radios that know "
+            "the whole network, but still need a coalition's consent to join it.\n"
+        )
+    return f"\n{HEADLINE}\n\n{_markdown(header, rows)}\n{room}\n"
 
 
 def renewed_pages() -> dict[Path, str]:

@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
-from baselines.benchmarking.display import heading, name_for_a_paper, name_with_remarks
+from baselines.benchmarking.display import heading
 from baselines.benchmarking.standings import Row, Standings, as_names
 from baselines.benchmarking.tasks import EPISODES
 from cr_coalition_env.evaluation.reporting import plotting
@@ -16,18 +17,21 @@ from cr_coalition_env.evaluation.reporting.plotting import BLUE, ChartFigure, ch
 from cr_coalition_env.toolkit import Chart
 
 _RED = "#c0392b"
-_MOST_OWN_ROWS = 20  # a figure with more cannot be read once it is shrunk to a page
+_MOST_ENTRIES = 20  # a figure with more cannot be read once it is shrunk to a page
+_MOST_POINTS = 1000  # of a curve; more could not be seen
+_MOST_LINEAR_RATIO = 5  # between the lengths of the curves on a linear axis
 
 
 def charts_of(standings: Standings, names: Iterable[str] | None) -> dict[str, Chart]:
-    """List the charts of the rows with these names, or else of the usual ones."""
+    """List the charts of the methods with these names, or else of the usual ones."""
     names, remark = as_names(names), ""
-    rows = [row for row in standings.for_a_paper(names) if row is not standings.switch_rule]
-    own = [row for row in rows if not row.is_published]
-    if not names and (hidden := {*own[_MOST_OWN_ROWS:]} - {standings.against}):
+    rows = [row for row in standings.chosen(names) if row is not standings.switch_rule]
+    entered = [row for row in rows if not row.is_published]
+    entered.sort(key=lambda row: row.name not in standings.ours)  # the user's are the last to go
+    if not names and (hidden := {*entered[_MOST_ENTRIES:]} - {standings.against}):
         rows = [row for row in rows if row not in hidden]
-        remark = f" The last {len(hidden)} of our {len(own)} rows, by class and score, are omitted."
-    title = "Lead over the switch rule in each task"
+        remark = f" {len(hidden)} of the {len(entered)} entries are omitted."
+    title = "Improvement over the switch rule in each task"
     found = {"scorecard": Chart(title, partial(_leads, standings, rows, remark))}
     tasks = [task for task in standings.tasks if any(_curves_of(row, task) for row in rows)]
     if tasks:
@@ -47,14 +51,17 @@ def _panels(figure: Figure, tasks: Sequence[str], columns: int, share_y: bool) -
 
 @chart_style()
 def _leads(standings: Standings, rows: list[Row], remark: str) -> ChartFigure:
-    caption = f"{heading(standings)} Bars are 95% intervals, and open marks are published rows."
+    caption = f"{heading(standings)} Bars are 95% intervals, and open marks are its baselines."
     records = [record for row in rows for task in standings.tasks if (record := row.record(task))]
     if any(record.episodes != EPISODES for record in records):
-        caption += f" Some rows did not play the {EPISODES} networks, and are not for comparison."
+        caption += f" Some entries did not use the {EPISODES} networks, so are not for comparison."
     rule = standings.switch_rule
     leads = {t: {row: standings.lead(row, rule, t) for row in rows} for t in standings.tasks}
-    caption += plotting.on_missing_bars(each for own in leads.values() for each in own.values())
-    names = plotting.labels_of([name_with_remarks(row, standings.tasks) for row in rows], width=28)
+    estimates = [each for own in leads.values() for each in own.values()]
+    caption += plotting.on_missing_bars(estimates)
+    if any(each.value is None for each in estimates):
+        caption += " A method with no mark was not run in that task, or cannot run it."
+    names = plotting.labels_of([*map(standings.label_of, rows)], width=30)
     row_height = 0.26 if "\n" in "".join(names) else 0.14
     columns = 2 if len(standings.tasks) == 4 else 3
     height = math.ceil(len(standings.tasks) / columns) * (0.45 + row_height * len(rows)) + 0.25
@@ -64,7 +71,7 @@ def _leads(standings: Standings, rows: list[Row], remark: str) -> ChartFigure:
         marks = [(leads[task][r], BLUE if r.is_published else _RED, r.is_published) for r in rows]
         plotting.plot_intervals(axes, names, marks, scale=100)
         axes.locator_params("x", nbins=2 if len(standings.tasks) > 2 else 4)
-    figure.supxlabel("lead over the switch rule (%)", size="medium")
+    figure.supxlabel("improvement over the switch rule (%)", size="medium")
     return figure
 
 
@@ -72,36 +79,54 @@ def _curves_of(row: Row, task: str) -> list[list[list[float]]]:
     return row.entry.tasks[task].curves if task in row.entry.tasks else []
 
 
+def _plot_runs(axes: Axes, index: int, curves: list[list[list[float]]], is_entry: bool) -> None:
+    runs = [np.array(sorted(run)).T for run in curves]
+    # Runs may be scored at different steps, so each is interpolated within its own range.
+    steps = np.unique(np.concatenate([run[0] for run in runs]))
+    steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MOST_POINTS), dtype=int)]
+    scores = np.array([np.interp(steps, *run, left=np.nan, right=np.nan) for run in runs])
+    mean = np.nanmean(scores, axis=0)
+    plotting.plot_line(axes, index, steps, mean, markersize=2.5, zorder=2 + is_entry)
+    band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
+    axes.fill_between(steps, *band, color=f"C{index}", alpha=0.2, lw=0)
+
+
+def _linear_range(rows: list[Row], tasks: list[str]) -> float | None:
+    """Give the step at which the axis turns logarithmic, if a curve is too short to be seen."""
+    curves = (_curves_of(row, task) for row in rows for task in tasks)
+    ends = [end for runs in curves if runs and (end := max(max(run)[0] for run in runs)) > 0]
+    if not ends or max(ends) <= _MOST_LINEAR_RATIO * min(ends):
+        return None
+    return 10.0 ** max(0, math.floor(math.log10(min(ends))))
+
+
 @chart_style()
 def _curves(standings: Standings, rows: list[Row], tasks: list[str], remark: str) -> ChartFigure:
     rows = [row for row in rows if any(_curves_of(row, task) for task in tasks)]
     caption = (
         "The score on each task's validation networks, as the mean of the training runs that "
-        "reach each step. A band spans the runs, and the grey line is the switch rule. Rows that "
-        "have no curve on these networks are left out."
+        "reach each step. A band spans the runs, and the grey line is the switch rule. Methods "
+        "with no curve on these networks are left out."
     )
+    if linear := _linear_range(rows, tasks):
+        caption += f" The axis is linear up to {linear:,.0f} steps, and then logarithmic."
     height = math.ceil(len(tasks) / 2) * 1.35 + 0.35 + 0.1 * (len(rows) + 1)
     figure, handles = plotting.new_figure(caption + remark, height), {}
     for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
+        if linear:
+            axes.set_xscale("symlog", linthresh=linear, subs=[1])
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)
         for index, row in enumerate(rows):
-            runs = [np.array(sorted(run)).T for run in _curves_of(row, task)]
-            if not runs:
-                continue
-            # Runs may be scored at different steps, so each is interpolated within its own range.
-            steps = np.unique(np.concatenate([run[0] for run in runs]))
-            scores = np.array(
-                [np.interp(steps, run[0], run[1], left=np.nan, right=np.nan) for run in runs]
-            )
-            plotting.plot_line(axes, index, steps / 1e6, np.nanmean(scores, axis=0), markersize=2.5)
-            band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
-            axes.fill_between(steps / 1e6, *band, color=f"C{index}", alpha=0.2, lw=0)
-            handles[row] = axes.lines[-1]
+            if curves := _curves_of(row, task):
+                _plot_runs(axes, index, curves, is_entry=not row.is_published)
+                handles[row] = axes.lines[-1]
         axes.set_xlim(left=0)
-        axes.locator_params(nbins=4)
+        axes.locator_params("y", nbins=4)
+        axes.locator_params("x", **{"numticks": 5} if linear else {"nbins": 3})
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     for axes in figure.axes[-2:]:
-        axes.set_xlabel("training steps (millions)")
+        axes.set_xlabel("training steps")
     figure.supylabel("score (bit/s/Hz)", size="medium")
-    plotting.add_legend(figure, [handles[row] for row in rows], [*map(name_for_a_paper, rows)])
+    plotting.add_legend(figure, [handles[row] for row in rows], [*map(standings.label_of, rows)])
     return figure

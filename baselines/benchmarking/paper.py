@@ -1,20 +1,29 @@
-"""The scorecard's table for a paper."""
+"""The scorecard's table for a paper. Its note does not grow with the number of methods."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from baselines.benchmarking.classes import CLASSES
-from baselines.benchmarking.display import (
-    by_comparability,
-    heading,
-    name_for_a_paper,
-    name_with_remarks,
-    on_the_scale,
-    on_the_tasks,
-    percent,
-)
+from baselines.benchmarking.display import by_comparability, overall_title, percent
 from baselines.benchmarking.standings import Row, Standings
-from baselines.benchmarking.tasks import EPISODES
-from cr_coalition_env.toolkit import Cell, Table, captioned
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from cr_coalition_env import __version__
+from cr_coalition_env.toolkit import Cell, Estimate, Table, captioned
+
+
+def _number(estimate: Estimate) -> Cell:
+    return percent(estimate, "z.1%", as_margin=True)._replace(reason="")  # the CSV file has that
+
+
+def _name(standings: Standings, row: Row) -> Cell:
+    runs = [len(record.scores) for task in standings.tasks if (record := row.record(task))] or [1]
+    pooled = "–".join(map(str, sorted({min(runs), max(runs)})))
+    return Cell(standings.label_of(row) + (f" ×{pooled}" if max(runs) > 1 else ""))
+
+
+def _paired(standings: Standings, row: Row, task: str) -> Estimate:
+    """Estimate an entry's improvement over its competitor, which two rows' intervals can hide."""
+    if row.is_published or row is standings.against or not row.is_ranked(task):
+        return Estimate(None)
+    return standings.lead(row, standings.rival_of(row, task), task)
 
 
 def _cell(standings: Standings, row: Row, task: str) -> Cell:
@@ -22,18 +31,15 @@ def _cell(standings: Standings, row: Row, task: str) -> Cell:
         return Cell("n/a" if task in row.entry.tasks else "-")
     if row is standings.switch_rule:
         return Cell(f"({record.mean:.2f})")
-    cell = percent(standings.lead(row, standings.switch_rule, task), as_margin=True)
-    if not row.is_published and row.is_ranked(task):
-        interval = standings.lead(row, standings.rival_of(row, task), task).interval
-        if interval and interval[0] > 0:
-            return cell._replace(mark="*")
-    return cell
+    cell = _number(standings.lead(row, standings.switch_rule, task))
+    interval = _paired(standings, row, task).interval
+    return cell._replace(mark="*") if interval and interval[0] > 0 else cell
 
 
 def _best_of(values: Mapping[Row, float | None], tasks: Sequence[str]) -> list[Row]:
-    """List the ranked rows that no row of their class, or of one that is given less, surpasses."""
+    """List the ranked methods that none of their class, or of one that is given less, surpasses."""
     ranked = {
-        row: (CLASSES.index(row.class_in(tasks)), value)
+        row: (row.level(tasks), value)
         for row, value in values.items()
         if value is not None and all(map(row.is_ranked, tasks))
     }
@@ -45,88 +51,70 @@ def _best_of(values: Mapping[Row, float | None], tasks: Sequence[str]) -> list[R
 
 
 def _paper_table(standings: Standings, rows: list[Row]) -> Table:
-    header = ["policy", *standings.tasks]
-    cells = {row: [Cell(name_with_remarks(row, standings.tasks))] for row in rows}
+    header = ["method", *standings.tasks]
+    cells = {row: [_name(standings, row)] for row in rows}
     for task in standings.tasks:
         best = _best_of({row: row.mean(task) for row in rows}, [task])
         for row in rows:
             cells[row].append(_cell(standings, row, task)._replace(is_bold=row in best))
     scores = {row: standings.overall(row) for row in rows}
     if standings.shows_overall and any(score.value is not None for score in scores.values()):
-        header.append("overall")
+        header.append(overall_title(standings))
         best = _best_of({row: scores[row].value for row in rows}, standings.overall_tasks)
         for row, score in scores.items():
-            cell = Cell("(0)") if row is standings.switch_rule else percent(score, as_margin=True)
+            cell = Cell("0") if row is standings.switch_rule else _number(score)
             cells[row].append(cell._replace(is_bold=row in best))
-    return Table("", header, [*cells.values()])
-
-
-def _verdicts(standings: Standings, rows: Sequence[Row], rivals_name: str) -> Iterator[str]:
-    """State the paired leads of the user's rows, which overlapping intervals can hide."""
-    against = standings.against
+    rival = standings.name_of(standings.against) if standings.against else "best baseline"
+    lines = []
     for row in rows:
-        tasks = [task for task in standings.tasks if row.is_ranked(task)]
-        if row.is_published or row is against or not tasks:
-            continue
-        leads = []
-        for task in tasks:
-            rival = standings.rival_of(row, task)
-            cell = percent(standings.lead(row, rival, task), as_margin=True)
-            words = f"{task} {cell}".replace("-", "−")
-            if rival is not against and rival not in rows:
-                words += f" ({name_for_a_paper(rival)})"
-            if rival.record(task):
-                leads.append(words)
-        if leads:
-            names = name_for_a_paper(row), rivals_name
-            yield f"Paired lead of {' over '.join(names)}, in per cent: {'; '.join(leads)}."
+        lines.append(cells[row])
+        paired = [_paired(standings, row, task) for task in standings.tasks]
+        if any(each.value is not None for each in paired):
+            line = [Cell(f"… over {rival}"), *map(_number, paired), Cell("")]
+            lines.append(line[: len(header)])
+    return Table("", header, lines)
 
 
-def _on_pooling(standings: Standings, rows: Sequence[Row]) -> list[str]:
-    """Say how many training runs each row pools, and in which tasks if that varies."""
-    pooled: dict[int, list[str]] = {}
-    for row in rows:
-        runs = {task: len(r.scores) for task in standings.tasks if (r := row.record(task))}
-        for count in set(runs.values()) - {1}:
-            tasks = [task for task in runs if runs[task] == count]
-            where = f" in {', '.join(tasks)}" if len(tasks) < len(runs) else ""
-            pooled.setdefault(count, []).append(name_for_a_paper(row) + where)
-    return [f"Pooled over {n} training runs: {'; '.join(pooled[n])}." for n in sorted(pooled)]
+def _notes(standings: Standings, rows: Sequence[Row], table: Table) -> list[str]:
+    cells = [cell for row in table.rows for cell in row[1:]]
+    numbers = [cell for cell in cells if "." in cell.text and "(" not in cell.text]
+    tasks = [ALL_TASKS[task] for task in standings.tasks]
+    versions = "/".join(sorted({f"v{task.version}" for task in tasks}))
+    scores = [
+        f"{name}: {task.score.replace('_', ' ')}"
+        for name, task in zip(standings.tasks, tasks, strict=True)
+        if task.score != "payoff"
+    ]
+    classes = {row.class_in(standings.tasks) for row in rows}
+    is_charged = any(task.config.enquiry_cost or task.config.switch_cost for task in tasks)
+    notes = {
+        f"cr-coalition-env {__version__}, tasks {versions}.": True,
+        "Score: mean payoff" + (f" ({'; '.join(scores)})." if scores else "."): True,
+        "( ): score in bit/s/Hz.": standings.switch_rule in rows,
+        "±: 95% interval.": True,
+        "No ±: none is reliable.": not all(cell.interval for cell in numbers),
+        "×: training runs.": any(len(r.scores) > 1 for e in rows for r in e.entry.tasks.values()),
+        "Bold: best among methods given no more information.": any(c.is_bold for c in cells),
+        "*: significant in the paired comparison below it.": any(cell.mark for cell in cells),
+        "–: no score.": any(cell.text == "-" for cell in cells),
+        "n/a: cannot run.": any(cell.text == "n/a" for cell in cells),
+        "Messages are free.": "communicating" in classes,
+        "Central control avoids some costs.": is_charged and classes & {"centralised", "planner"},
+    }
+    return [note for note, is_needed in notes.items() if is_needed]
 
 
 def tables(standings: Standings, rows: Sequence[Row], label: str) -> Iterator[Table]:
     """Make the tables for a paper, with only the notes that a referee needs."""
-    rival = name_for_a_paper(standings.against) if standings.against else "the best published row"
     for number, (title, group) in enumerate(by_comparability(standings, rows)):
         table = _paper_table(standings, group)
-        cells = [cell for row in table.rows for cell in row[1:]]
-        notes = [
-            *_verdicts(standings, group, rival),
-            heading(standings),
-            "± is the wider side of a 95% interval, which allows for networks and training runs.",
-        ]
-        if standings.switch_rule in group:
-            notes.append("The switch rule's row gives its score in bit/s/Hz.")
-        if any(cell.is_bold for cell in cells):
-            notes.append("Bold is the best in a column.")
-            if any(row.class_in(standings.tasks) != CLASSES[0] for row in group):
-                notes.append("A row is not held against one whose policy is given more to read.")
-        if any(cell.mark for cell in cells):
-            notes.append(f"* marks a clear lead over {rival} in a task.")
-        if standings.best_blind[0] in group:
-            notes.append("A blind policy reads no payoff, and the best may differ by task.")
-        if any(cell.text == "-" for cell in cells):
-            notes.append("A dash means not scored.")
-        if any(cell.text == "n/a" for cell in cells):
-            notes.append("n/a: it cannot play the task.")
-        if table.header[-1] == "overall":
-            notes += on_the_scale(standings)
-        notes += on_the_tasks(standings)
-        notes += _on_pooling(standings, group)
+        what = "Improvement in score over the switch rule (%)."
+        if table.header[-1] == overall_title(standings):
+            what += " Gap closed: mean share (%) of the way from it to the exact solution."
         yield captioned(
             table,
             f"{label}-published" if number else label,
-            "Lead in payoff over the switch rule in each task, in per cent.",
-            f"{title}." if title else f"Each task has {EPISODES} test networks.",
-            notes,
+            what,
+            f"{title}." if title else f"{EPISODES} test networks per task.",
+            _notes(standings, group, table),
         )

@@ -1,14 +1,14 @@
-"""The scorecard: entries beside the published ones. It is a function of them, and plays nothing."""
+"""The scorecard: entries beside the baselines. It is a function of them, and runs nothing."""
 
 import functools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from baselines.benchmarking import display, folders, paper, spreadsheet
+from baselines.benchmarking import display, folders, ownership, paper, spreadsheet
 from baselines.benchmarking.entries import Entry
 from baselines.benchmarking.standings import Standings, as_names, find_name
 from baselines.benchmarking.tasks import ALL_TASKS, TASKS
@@ -33,17 +33,20 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
 
 
 class Scorecard(Mapping[str, Report]):
-    """Your entries beside the published ones. Print it to see how they stand.
+    """Some entries beside the benchmark's baselines. Print it to see how they compare.
 
-    You get one from `benchmark` or `Scorecard.load`. A name means your row if there is one, and
-    otherwise the published row, which a name such as "QMIX (published)" always means.
-    `scorecard[task]` is that task's `Report`, with every metric of the run that played it.
+    You get one from `benchmark` or `Scorecard.load`. A name selects the entry of that name if there
+    is one, and otherwise the baseline. "QMIX (baseline)" and "QMIX (published)" select the baseline
+    even if an entry is called "QMIX". `scorecard[task]` is that task's `Report`, which has every
+    metric.
 
     Args:
-        entries: Your entries.
+        entries: The entries.
         tasks: The tasks that it holds.
         reports: The report of each task, where there is one.
-        against: The row with which yours are compared, in place of the best published one.
+        against: The method with which entries are compared, in place of the best baseline.
+        ours: The names of all entries that are your own methods.
+        new_ours: If `ours` is None, the names to mark as yours besides those that a folder marks.
 
     Examples:
         >>> card = baselines.benchmark({"mine": "pareto"}, ["team"], episodes=20, progress=False)
@@ -59,29 +62,40 @@ class Scorecard(Mapping[str, Report]):
         tasks: Sequence[str],
         reports: Mapping[str, Report],
         against: str | None = None,
+        ours: Collection[str] | None = None,
+        new_ours: Collection[str] = (),
     ) -> None:
         self._entries, self._tasks = list(entries), list(tasks)
         self._reports, self._against = dict(reports), against
+        self._ours, self._ours_are_declared = (
+            {*(new_ours if ours is None else ours)},
+            ours is not None,
+        )
         if against is not None:
-            self._standings()  # an unknown name is refused now
+            self._standings()  # an unknown name raises an error now
 
     @classmethod
-    def load(cls, *paths: str | Path, against: str | None = None) -> Self:
-        """Read and merge entries. This runs no code from the files, and plays nothing.
+    def load(
+        cls, *paths: str | Path, against: str | None = None, ours: Iterable[str] | None = None
+    ) -> Self:
+        """Read and merge entries. This runs no code from the files.
 
         Args:
             *paths: Entry files, and folders that `benchmark` or `write` filled.
-            against: The row with which the entries are compared, in place of the best published.
+            against: The method with which entries are compared, in place of the best baseline.
+            ours: The names of your own methods, which tables and figures mark "(ours)". By default
+                none is marked, except that a folder which you write to keeps the marks that it has.
 
         Returns:
-            The scorecard of all those entries. With no path, it holds only the published rows.
+            The scorecard of all those entries. With no path, it holds only the baselines.
         """
         for given in paths:
             if not isinstance(given, str | os.PathLike):
                 raise TypeError(f"paths holds {given!r}; give each file or folder as an argument")
         entries, reports = folders.load(map(Path, paths))
         tasks = _tasks_of(entries) or list(reports) or list(TASKS)
-        return cls(entries, tasks, reports if len(paths) == 1 else {}, against)
+        ours = ownership.checked_ours(ours, [entry.name for entry in entries])
+        return cls(entries, tasks, reports if len(paths) == 1 else {}, against, ours)
 
     def __getitem__(self, task: str) -> Report:
         if task in self._tasks and task not in self._reports:
@@ -98,7 +112,7 @@ class Scorecard(Mapping[str, Report]):
         return len(self._tasks)
 
     def _standings(self) -> Standings:
-        return Standings(self._entries, self._tasks, self._against)
+        return Standings(self._entries, self._tasks, self._against, self._ours)
 
     def _task(self, task: str | None) -> str:
         if task is None and len(self._tasks) > 1:
@@ -108,10 +122,10 @@ class Scorecard(Mapping[str, Report]):
         return task or self._tasks[0]
 
     def scores(self, name: str, task: str | None = None) -> np.ndarray:
-        """Give a row's score on every test network.
+        """Give a method's score on every test network.
 
         Args:
-            name: The row's name.
+            name: The method's name.
             task: The task, which may be left out if the scorecard holds only one.
 
         Returns:
@@ -124,12 +138,12 @@ class Scorecard(Mapping[str, Report]):
         raise ValueError(f"{row.name!r} has no scores in {task}: {printable(why)}")
 
     def lead(self, name: str, over: str | None = None, task: str | None = None) -> Estimate:
-        """Estimate one row's lead over another. Networks are paired, and runs are independent.
+        """Estimate one method's improvement over another, paired by network.
 
         Args:
-            name: The row's name.
-            over: The rival's. By default it is `against`, or else the best published row that is
-                given no more.
+            name: The method's name.
+            over: The method to compare it with. By default that is `against`, or else the best
+                baseline that receives the same information or less.
             task: The task, which may be left out if the scorecard holds only one.
 
         Returns:
@@ -142,14 +156,14 @@ class Scorecard(Mapping[str, Report]):
         return standings.lead(row, rival, task)
 
     def overall(self, name: str) -> Estimate:
-        """Estimate a row's overall score, over those of the six `TASKS` that the scorecard holds.
+        """Estimate a method's overall score, over those of the six `TASKS` that are held.
 
         Args:
-            name: The row's name.
+            name: The method's name.
 
         Returns:
-            The mean of a scale on which the switch rule is 0 and each task's exact row is 1. Its
-            `.value` is None unless the row has played all 500 networks of each of those tasks.
+            The mean share of the gap that it closes, from the switch rule (0) to each task's exact
+            solution (1). Its `.value` is None unless it was run on all 500 networks of each task.
         """
         standings = self._standings()
         return standings.overall(standings.find(name))
@@ -158,7 +172,7 @@ class Scorecard(Mapping[str, Report]):
         return as_text(display.blocks(self._standings(), in_full=False))
 
     def in_full(self) -> str:
-        """Give every row with its intervals, where printing shows only a short list.
+        """Give every method with its intervals, where printing shows only a short list.
 
         Returns:
             The text.
@@ -172,8 +186,8 @@ class Scorecard(Mapping[str, Report]):
         """Draw one figure, as wide as a journal's column.
 
         Args:
-            name: "scorecard" for the leads, or "curves" for the learning curves.
-            rows: The names of the rows to show, as for `write`.
+            name: "scorecard" for the improvements, or "curves" for the learning curves.
+            rows: The names of the methods to show, as for `write`.
 
         Returns:
             A new Matplotlib figure, for you to restyle and save.
@@ -188,9 +202,10 @@ class Scorecard(Mapping[str, Report]):
         Args:
             folder: Where to put them. Entries of other names and tasks that are there already are
                 kept, and shown too. A file that changes is first copied to `previous/`.
-            rows: The names of the rows of the paper's table and figures. By default they are yours,
-                the switch rule, the best blind policy, the standard algorithms, and the best
-                published row of each task and overall. The figures then show at most 20 of yours.
+            rows: The names of the methods in the paper's table and figures. By default they are the
+                entries, the switch rule, the standard algorithms, and the best baselines: overall,
+                and in each task the best of each entry's class, the best hand-written rule and the
+                best payoff-blind policy. The figures then show at most 20 entries, yours first.
             label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
         """
         check_label(label)
@@ -202,17 +217,23 @@ class Scorecard(Mapping[str, Report]):
         with output_folder(folder, ["scorecard.csv", *files_of(["scorecard", "curves"])]) as out:
             entries = folders.add_results(out, self._entries, self._reports)
             tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
-            standings = Standings(entries, tasks, self._against)
+            ours = self._ours
+            if not self._ours_are_declared:
+                ours = ours | ownership.marked_in(folder, entries)
+            ownership.mark(folder, entries, ours)
+            standings = Standings(entries, tasks, self._against, ours)
             write_csv(folder / "scorecard.csv", spreadsheet.csv_rows(standings))
             write_documents(
                 folder,
                 functools.partial(display.blocks, standings, True),
-                [*paper.tables(standings, standings.for_a_paper(rows), label or "benchmark")],
+                [*paper.tables(standings, standings.chosen(rows), label or "benchmark")],
                 _charts(standings, rows),
                 label or "",
                 glossary=display.glossary(standings),
                 settings={"cr-coalition-env": __version__},
             )
+        if entries and not (ours or self._ours_are_declared):
+            log.info('No method is marked "(ours)". Name yours with --ours or ours=.')
         if len(entries) > len(self._entries):
             log.info("%s holds other entries too, so its ranks may differ from these.", folder)
 

@@ -1,7 +1,6 @@
 """The rows of scorecard.csv."""
 
-from baselines.benchmarking.classes import CLASSES
-from baselines.benchmarking.standings import PUBLISHED_MARK, Row, Standings
+from baselines.benchmarking.standings import Row, Standings, best_baseline, published_rows
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from cr_coalition_env.toolkit import Estimate, statistics
 
@@ -9,10 +8,10 @@ from cr_coalition_env.toolkit import Estimate, statistics
 def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:
     record = row.entry.tasks[task]
     value, gain, over_best = Estimate(None), Estimate(None), Estimate(None)
-    rival, rank = standings.best_rival(row, task), standings.rank(row, task)
+    rival, rank = best_baseline(task, row.level([task]), but=row), standings.rank(row, task)
     if record.scores:
         value, over_best = statistics.mean(record.array), standings.lead(row, rival, task)
-        if row.entry.name != standings.switch_rule.entry.name:
+        if row.name != standings.switch_rule.name:
             gain = standings.lead(row, standings.switch_rule, task)
 
     estimates = {"value": value, "lead": gain, "lead_over_best": over_best}
@@ -26,10 +25,10 @@ def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:
 
     return {
         "task": task,
-        "policy": row.entry.name,
+        "policy": row.name,
         "episodes": record.episodes,
         "runs": len(record.scores),
-        "stands_apart": row.class_in(standings.tasks) == CLASSES[-1],
+        "stands_apart": row.class_in(standings.tasks) in ("centralised", "planner"),
         "played": record.played,
         **columns("value"),
         **columns("lead"),
@@ -42,21 +41,22 @@ def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:
         "finding": record.finding,
         "class_is_declared": record.class_is_declared,
         "is_published": row.is_published,
-        "best_published": rival.entry.name if record.scores else "",
+        "best_published": rival.name if record.scores else "",
         **columns("lead_over_best"),
         **columns("overall"),
         "interval_reason": "; ".join(f"{name}: {reason}" for name, reason in gaps.items()),
+        "overall_tasks": len(standings.overall_tasks),
     }
 
 
 def csv_rows(standings: Standings) -> list[dict[str, object]]:
-    """List each task's yardsticks and the user's rows, and then the other published scores."""
+    """List each task's two reference baselines and its entries, and then the other baselines."""
     first, rest = [], []
     for task in standings.tasks:
-        own = [row for row in standings.own if task in row.entry.tasks]
+        own = [row for row in standings.entered if task in row.entry.tasks]
         other = next((r for row in own if (r := row.record(task)) and r.episodes != EPISODES), None)
         for name in YARDSTICKS:
-            row = standings.find(name + PUBLISHED_MARK)
+            row = published_rows()[name]
             if other:  # show them on the networks of this run too
                 record = row.entry.tasks[task]
                 rest.append(_csv_row(standings, row, task))
@@ -67,6 +67,6 @@ def csv_rows(standings: Standings) -> list[dict[str, object]]:
                 row = Row(row.entry.with_tasks({task: record}))
             first.append(_csv_row(standings, row, task) | {"command": ""})
         first += [_csv_row(standings, row, task) for row in own]
-        others = [row for row in standings.published if row.entry.name not in YARDSTICKS]
+        others = [row for row in standings.published if row.name not in YARDSTICKS]
         rest += [_csv_row(standings, row, task) for row in others if row.record(task)]
     return first + rest

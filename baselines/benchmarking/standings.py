@@ -1,4 +1,4 @@
-"""Leads, ranks and the overall score. They are functions of entries alone."""
+"""Improvements, ranks and the overall score. They are functions of entries alone."""
 
 import functools
 import math
@@ -7,29 +7,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.benchmarking.classes import CLASSES, PolicyClass
+from baselines.benchmarking import classes
 from baselines.benchmarking.entries import Entry, TaskRecord, published
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.toolkit import Estimate, statistics, withheld
 
-PUBLISHED_MARK = " (published)"
 SWITCH_RULE, BEST_BLIND = "switch-rule", "best blind policy"
+# Each is given more than the one before. A planner needs no consent, so no policy is held to one.
+CLASSES = *classes.CLASSES, "planner"
+_MARKS = " (baseline)", " (published)"  # no entry's name may end in the last
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
+    """A method in a scorecard: one of the benchmark's baselines, or an entry."""
+
     entry: Entry
     is_published: bool = False
 
     @property
     def name(self) -> str:
-        return self.entry.name + (PUBLISHED_MARK if self.is_published else "")
+        return self.entry.name
 
     @property
     def kind(self) -> object:
-        """What a published row is an example of: "blind", or a "standard" algorithm."""
-        return self.entry.about.get("kind") if self.is_published else None
+        """A baseline's kind: a hand-written "rule", a "blind" one, or a "standard" algorithm."""
+        return self.entry.about.get("kind")
 
     def record(self, task: str) -> TaskRecord | None:
         """Give its record of a task, if that has scores."""
@@ -40,20 +44,22 @@ class Row:
         record = self.record(task)
         return record.mean if record else math.nan
 
-    def class_in(self, tasks: Iterable[str]) -> PolicyClass:
-        """Give the class in which it is given most, over some tasks."""
-        classes = [record.policy_class for task in tasks if (record := self.record(task))]
-        if not classes:
-            classes = [record.policy_class for record in self.entry.tasks.values()]
-        return max(classes, key=CLASSES.index)
+    def level(self, tasks: Iterable[str]) -> int:
+        """Give the place in CLASSES of the class in which it is given most, over some tasks."""
+        records = [*filter(None, map(self.record, tasks))] or self.entry.tasks.values()
+        found = ("planner" if r.played == "imposed" else r.policy_class for r in records)
+        return max(map(CLASSES.index, found))
+
+    def class_in(self, tasks: Iterable[str]) -> str:
+        return CLASSES[self.level(tasks)]
 
     def is_ranked(self, task: str) -> bool:
         record = self.record(task)
         if record is None or record.finding or record.episodes != EPISODES:
             return False
-        if self.name == SWITCH_RULE + PUBLISHED_MARK:  # it is shown offers whatever the task allows
+        if self.is_published and self.name == SWITCH_RULE:  # it is shown offers in every task
             return "offers" in ALL_TASKS[task].observations
-        return not math.isnan(self.mean(task))
+        return not math.isnan(record.mean)
 
 
 @functools.cache
@@ -68,21 +74,24 @@ def as_names(names: str | Iterable[str] | None) -> list[str] | None:
 
 
 def find_name(name: str, own: Collection[str]) -> tuple[str, bool]:
-    """Find the row that a name means, and tell whether it is a published one."""
-    bare = str(name).removesuffix(PUBLISHED_MARK)
-    for spelling in (bare, bare.replace("-", " ")):  # as planners are named on the command line
-        if bare == name and spelling in own:
+    """Find the method that a name means, and tell whether it is a baseline."""
+    # A planner's name has hyphens on the command line, and spaces in a table.
+    for spelling in (str(name), str(name).replace("-", " ")):
+        if spelling in own:
             return spelling, False
-        if spelling in (*published_rows(), BEST_BLIND):
+        if spelling in published_rows():
             return spelling, True
-    for key, row in published_rows().items():  # as a paper's table, or --reference, names it
-        if bare in (row.entry.description, key.partition(",")[0].replace(" ", "-")):
+    bare = functools.reduce(str.removesuffix, _MARKS, str(name))
+    for key, row in published_rows().items():
+        if bare in (key, row.entry.description, key.partition(",")[0].replace(" ", "-")):
             return key, True
-    raise unknown_name("row", name, [*own, *published_rows()])
+    if bare == BEST_BLIND:
+        return bare, True
+    raise unknown_name("method", name, [*own, *published_rows()])
 
 
 def leads(row: Row, rivals: Sequence[Row], task: str) -> list[Estimate]:
-    """Estimate the ratio of a row's mean to each rival's, less 1, on the networks of both."""
+    """Estimate the ratio of a method's mean to each other's, less 1, on the networks of both."""
     if (ours := row.record(task)) is None:
         return [withheld(None, f"{row.name} has no scores in {task}")] * len(rivals)
     found: dict[Row, Estimate] = {}
@@ -104,14 +113,14 @@ def leads(row: Row, rivals: Sequence[Row], task: str) -> list[Estimate]:
 
 
 def _overall(row: Row, tasks: Sequence[str]) -> Estimate:
-    """Estimate the mean share of the way from the switch rule to the exact row, over some tasks."""
+    """Estimate the mean share of the gap from the switch rule to the exact solution."""
     parts = []
     for task in tasks:
         if (exact := ALL_TASKS[task].exact_row) is None:
             continue
         record = row.record(task)
         if record is None or record.episodes != EPISODES:
-            return withheld(None, f"{row.name} has not played the {EPISODES} networks of {task}")
+            return withheld(None, f"{row.name} was not run on the {EPISODES} networks of {task}")
         floor = published_rows()[SWITCH_RULE].entry.tasks[task].array[0]
         ceiling = published_rows()[exact[0]].entry.tasks[exact[1]].array[0]
         parts.append((record.sorted_runs, floor, ceiling))
@@ -121,28 +130,41 @@ def _overall(row: Row, tasks: Sequence[str]) -> Estimate:
 
 
 @functools.cache
-def _best_first(task: str, policy_class: PolicyClass) -> list[Row]:
-    """Sort the ranked published rows that are given no more than this class."""
-    allowed = CLASSES[: CLASSES.index(policy_class) + 1]
+def _best_first(task: str) -> list[Row]:
     rows = [row for row in published_rows().values() if row.is_ranked(task)]
-    return sorted((r for r in rows if r.class_in([task]) in allowed), key=lambda r: -r.mean(task))
+    return sorted(rows, key=lambda row: -row.mean(task))
+
+
+def _best_of_kind(task: str, *kinds: str) -> Row:
+    return next(row for row in _best_first(task) if row.kind in kinds)
+
+
+def best_baseline(task: str, level: int, but: Row | None = None) -> Row:
+    """Find the best baseline whose class is CLASSES[level], or one that is given less."""
+    return next(r for r in _best_first(task) if r.level([task]) <= level and r is not but)
 
 
 class Standings:
-    """The user's rows and the published ones, on some tasks.
+    """Some entries and the baselines, on some tasks.
 
     Attributes:
-        against: The row that the user has named as the rival, if any.
-        lead: It gives a row's lead over a rival in a task.
+        against: The method with which the user has asked to compare the entries, if any.
+        ours: The names of the entries that are the user's own methods.
+        lead: It gives one method's improvement over another in a task.
     """
 
     def __init__(
-        self, entries: Iterable[Entry], tasks: Sequence[str], against: str | None = None
+        self,
+        entries: Iterable[Entry],
+        tasks: Sequence[str],
+        against: str | None = None,
+        ours: Collection[str] = (),
     ) -> None:
-        self.tasks = tuple(tasks)
+        self.tasks, self.ours = tuple(tasks), ours
         self.overall_tasks = [task for task in tasks if ALL_TASKS[task].exact_row]
         self.shows_overall = len(self.overall_tasks) > 1  # of one task, it would add nothing
-        self.own = [Row(entry) for entry in entries]
+        self._entered = {entry.name: Row(entry) for entry in entries}
+        self.entered = [*self._entered.values()]
         self.switch_rule = published_rows()[SWITCH_RULE]
         self.published = [r for r in published_rows().values() if r.entry.tasks.keys() & {*tasks}]
         self.against = None if against is None else self.find(against)
@@ -154,75 +176,76 @@ class Standings:
         return self._overall(row, self.tasks)
 
     def find(self, name: str) -> Row:
-        own = {row.name: row for row in self.own}
-        found, is_published = find_name(name, own)
+        found, is_published = find_name(name, self._entered)
         if not is_published:
-            return own[found]
-        return self.best_blind[0] if found == BEST_BLIND else published_rows()[found]
+            return self._entered[found]
+        return self._best_blind if found == BEST_BLIND else published_rows()[found]
 
     @functools.cached_property
-    def _ranked_means(self) -> dict[tuple[str, PolicyClass], list[float]]:
-        means: dict[tuple[str, PolicyClass], list[float]] = {}
-        for row in self.own + self.published:
+    def _best_blind(self) -> Row:
+        """Each task's best payoff-blind policy, as one method that a user may ask for."""
+        records = {task: _best_of_kind(task, "blind").entry.tasks[task] for task in self.tasks}
+        return Row(Entry(name=BEST_BLIND, tasks=records), is_published=True)
+
+    def name_of(self, row: Row) -> str:
+        """Give the name that every output shows. No two methods' names look alike."""
+        if row.is_published:
+            names = (row.name + mark for mark in ("", *_MARKS))
+            return next(name for name in names if name not in self._entered)
+        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in row.name)
+
+    def label_of(self, row: Row) -> str:
+        """Give a method's name, with what a reader must know to compare it with the others."""
+        remarks = ["ours"] if not row.is_published and row.name in self.ours else []
+        if row.level(self.tasks):
+            remarks.append(row.class_in(self.tasks))
+        if any(record.finding for task in self.tasks if (record := row.record(task))):
+            remarks.append("not reproducible")
+        return self.name_of(row) + (f" ({', '.join(remarks)})" if remarks else "")
+
+    @functools.cached_property
+    def _ranked_means(self) -> dict[tuple[str, int], list[float]]:
+        means: dict[tuple[str, int], list[float]] = {}
+        for row in self.entered + self.published:
             for task in filter(row.is_ranked, self.tasks):
-                means.setdefault((task, row.class_in([task])), []).append(row.mean(task))
+                means.setdefault((task, row.level([task])), []).append(row.mean(task))
         return means
 
     def rank(self, row: Row, task: str) -> tuple[int, int] | None:
-        """Give a row's place among the ranked rows of its class, and their number."""
+        """Give a method's place among the ranked methods of its class, and their number."""
         if not row.is_ranked(task):
             return None
-        means, own = self._ranked_means[task, row.class_in([task])], row.mean(task)
+        means, own = self._ranked_means[task, row.level([task])], row.mean(task)
         return 1 + sum(mean > own + 1e-7 for mean in means), len(means)
 
-    def best_published(self, task: str, policy_class: PolicyClass, but: Row | None = None) -> Row:
-        return next(row for row in _best_first(task, policy_class) if row is not but)
-
-    def best_rival(self, row: Row, task: str) -> Row:
-        return self.best_published(task, row.class_in([task]), but=row)
-
     def rival_of(self, row: Row, task: str) -> Row:
-        return self.against or self.best_rival(row, task)
+        return self.against or best_baseline(task, row.level([task]), but=row)
 
     def in_order(self, rows: Iterable[Row]) -> list[Row]:
-        """Sort rows by class, and then by merit. Those that have played every task come first."""
+        """Sort methods by class, and then by merit. Those that ran every task come first."""
 
         def merit(row: Row) -> tuple[int, bool, float]:
-            played = tuple(task for task in self.tasks if not math.isnan(row.mean(task)))
-            score = self._overall(row, played).value
+            scored = tuple(task for task in self.tasks if not math.isnan(row.mean(task)))
+            score = self._overall(row, scored).value
             if score is None:
-                gains = [self.lead(row, self.switch_rule, task).value or 0.0 for task in played]
+                gains = [self.lead(row, self.switch_rule, task).value or 0.0 for task in scored]
                 score = float(np.mean(gains)) if gains else -math.inf
-            lacks_one = not set(self.overall_tasks or self.tasks) <= set(played)
-            return CLASSES.index(row.class_in(self.tasks)), lacks_one, -score
+            lacks_one = not set(self.overall_tasks or self.tasks) <= set(scored)
+            return row.level(self.tasks), lacks_one, -score
 
         return sorted(rows, key=merit)
 
-    @functools.cached_property
-    def best_blind(self) -> tuple[Row, dict[str, Row]]:
-        """Make one row of each task's best blind policy, and say which that is."""
-        blind = [row for row in self.published if row.kind == "blind"]
-        best = {
-            task: max((row for row in blind if row.record(task)), key=lambda row: row.mean(task))
-            for task in self.tasks
-        }
-        records = {task: row.entry.tasks[task] for task, row in best.items()}
-        entry = Entry(name=BEST_BLIND, description=BEST_BLIND, tasks=records)
-        return Row(entry, is_published=True), best
-
-    def short_list(self) -> list[Row]:
-        """List the user's rows, the usual rivals, and the best published rows."""
-        rows = [*self.own, self.switch_rule, self.best_blind[0]]
+    def chosen(self, names: Iterable[str] | None = None) -> list[Row]:
+        """List the methods of these names, or else the entries and their main competitors."""
+        if names := as_names(names):
+            return self.in_order(dict.fromkeys(map(self.find, names)))
+        rows = [*self.entered, self.switch_rule, *filter(None, [self.against])]
         rows += [row for row in self.published if row.kind == "standard"]
         for task in self.tasks:
-            rows.append(self.best_published(task, CLASSES[0]))
-            rows += [self.best_rival(row, task) for row in self.own if row.record(task)]
+            rows += [_best_of_kind(task, "blind"), _best_of_kind(task, "rule", "blind")]
+            for level in sorted({0, *(row.level([task]) for row in self.entered)}):
+                rows.append(best_baseline(task, level))
+                rows += [row for row in _best_first(task) if row.level([task]) == level][:1]
         if self.shows_overall:
             rows.append(self.in_order(self.published)[0])
-        return list(dict.fromkeys(rows))
-
-    def for_a_paper(self, names: Iterable[str] | None) -> list[Row]:
-        """List the rows of these names, or else the short list and the named rival."""
-        usual = [*self.short_list(), *filter(None, [self.against])]
-        rows = [*map(self.find, as_names(names) or ())] or usual
         return self.in_order(dict.fromkeys(rows))

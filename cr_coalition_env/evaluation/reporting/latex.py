@@ -11,7 +11,8 @@ from cr_coalition_env.evaluation.reporting.latex_text import escaped, with_codes
 _MOST_COLUMNS, _MOST_LINES = 7, 54  # of numbers in one table, and of its rows and note
 _NAME_LETTERS, _TITLE_LETTERS, _NOTE_LETTERS = 26, 13, 100  # in a line of each
 _MOST_CAPTION_LETTERS = 240
-# A table is set in one layout after another, until it fits: first a column, and then the page.
+# A table is set in one layout after another, until it fits. Intervals stay beside their values if
+# the column has room, or else the page.
 # \crfit takes the room, the font size, and how a cell arranges its value and its interval's halves.
 _FITTING = r"""\ifdefined\crbox\else\newsavebox\crbox\fi
 \def\crfont#1{\def\baselinestretch{1}\normalfont\fontsize{#1}{\numexpr#1+1\relax}\selectfont}
@@ -23,11 +24,12 @@ _FITTING = r"""\ifdefined\crbox\else\newsavebox\crbox\fi
 \def\crnarrow#1#2#3{\crlines tr{#1\\#2\\#3}&}
 \def\crfit#1#2#3{\ifdim\wd\crbox>#1\sbox\crbox{\crfont{#2}\let\crcell#3\crrows}\fi}
 \setlength{\tabcolsep}{3pt}\def\arraystretch{1.1}\sbox\crbox{\hspace{\maxdimen}}
-\crfit\columnwidth8\crbeside\crfit\columnwidth8\crbelow
-\ifdim\wd\crbox>\columnwidth\def\crfloat{table*}\sbox\crbox{\hspace{\maxdimen}}
-\crfit\textwidth8\crbeside\crfit\textwidth8\crbelow\crfit\textwidth7\crbelow
-\crfit\textwidth7\crnarrow\crfit\textwidth6\crnarrow\crfit\textwidth5\crnarrow
-\else\def\crfloat{table}\fi"""
+\crfit\columnwidth8\crbeside\crfit\columnwidth7\crbeside
+\ifdim\wd\crbox>\columnwidth\sbox\crbox{\hspace{\maxdimen}}
+\crfit\textwidth8\crbeside\crfit\textwidth7\crbeside
+\crfit\textwidth8\crbelow\crfit\textwidth7\crbelow
+\crfit\textwidth7\crnarrow\crfit\textwidth6\crnarrow\crfit\textwidth5\crnarrow\fi
+\edef\crfloat{table\ifdim\wd\crbox>\columnwidth*\fi}"""
 
 
 def check_label(label: object) -> None:

@@ -1,0 +1,74 @@
+"""Which entries are the user's own methods.
+
+An entry does not say, since it is passed around. A scorecard's folder keeps a list beside its
+entries, with a fingerprint of each one's scores, so that a namesake does not inherit the mark.
+"""
+
+import hashlib
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+from baselines.benchmarking.entries import Entry, published
+from baselines.benchmarking.standings import as_names
+from baselines.loading import file_of, without_folders
+from baselines.policies.learned import TRAINED
+from cr_coalition_env.checks import unknown_name, warn_once
+from cr_coalition_env.files import read_document, write_document
+from cr_coalition_env.toolkit import fingerprint, parts_of
+
+_FILE, _FORMAT_VERSION = "ours.json", 1
+
+
+def _hash_of(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def is_baseline(run: object) -> bool:
+    """Tell whether a run, which is a name, a weights file or an object, is one that we ship."""
+    if not isinstance(run, str | Path):
+        return all(
+            type(part).__module__.startswith("baselines.")
+            and is_baseline(getattr(part, "__name__", ""))  # `make_policy` names it by its source
+            for part in parts_of(run)
+        )
+    if (file := file_of(run)) is None:
+        return True
+    records = (record for entry in published() for record in entry.tasks.values())
+    known = {line.partition(" ")[0] for record in records for line in record.hashes}
+    return _hash_of(file) in {*known, *map(_hash_of, TRAINED.glob("*.safetensors"))}
+
+
+def checked_ours(ours: str | Iterable[str] | None, entries: Collection[str]) -> list[str] | None:
+    """Check that each name is an entry's. An empty name lets a command say that none is."""
+    if (given := as_names(ours)) is None:
+        return None
+    names = [without_folders(str(name)) for name in given if name != ""]
+    for name in names:
+        if name not in entries:
+            raise unknown_name("entry in ours", name, entries)
+    return names
+
+
+def _fingerprint(entry: Entry) -> str:
+    return fingerprint(sorted((task, record.scores) for task, record in entry.tasks.items()))
+
+
+def marked_in(folder: Path, entries: Iterable[Entry]) -> set[str]:
+    """Give the names of the entries that a folder marks as the user's."""
+    if not (folder / _FILE).exists():
+        return set()
+    try:
+        with read_document(folder / _FILE, "ours", _FORMAT_VERSION, required=["entries"]) as fields:
+            if not isinstance(marks := fields["entries"], dict):
+                raise ValueError("'entries' must be a dict by name")
+    except (OSError, ValueError) as error:  # it must not cost a new result
+        warn_once(f"No earlier entry is marked as yours, because of {error}")
+        return set()
+    return {e.name for e in entries if e.name in marks and marks[e.name] == _fingerprint(e)}
+
+
+def mark(folder: Path, entries: Iterable[Entry], ours: Collection[str]) -> None:
+    marks = {entry.name: _fingerprint(entry) for entry in entries if entry.name in ours}
+    write_document(
+        folder / _FILE, "ours", _FORMAT_VERSION, {"entries": dict(sorted(marks.items()))}
+    )
