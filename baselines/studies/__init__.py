@@ -1,1 +1,1 @@
-"""The paper's study, run again under each reading."""
+"""The paper's experiments, run under each interpretation of its model."""

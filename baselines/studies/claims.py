@@ -24,8 +24,8 @@ CLAIMS = (
     Claim("3", "optimum over switch rule", 8, 19.9, "optimum over switch rule at N=8, %"),
     Claim("4", "gain", 0.5, 54.7, "gain at α=0.5, %"),
     Claim("5", "gain", 20, 63.5, "gain at K=20, %"),
-    Claim("6", "mean size", 20, 3.2, "mean coalition at N=20"),
-    Claim("6", "largest size", 20, 8, "largest coalition at N=20"),
+    Claim("6", "mean size", 20, 3.2, "mean coalition size at N=20"),
+    Claim("6", "largest size", 20, 8, "largest coalition size at N=20"),
     Claim("7", "mean known", 4, 4.8, "mean channels known at N=4"),
     Claim("7", "mean known", 20, 5.9, "mean channels known at N=20"),
     Claim("7", "most known", 4, 6, "most channels known at N=4"),
@@ -36,10 +36,10 @@ CLAIMS = (
     Claim("8", "switches", 1, 5, "switches at 1 min (one run)"),
     Claim("8", "coalitions", 4, 4, "coalitions after 4 min (one run)"),
     Claim("8", "switches so far", 4, 18, "all switches in 4 min (one run)"),
-    Claim("9", "N=10", 18, 4.8, "switches a minute, N=10, 18 km/h"),
-    Claim("9", "N=10", 72, 15.2, "switches a minute, N=10, 72 km/h"),
-    Claim("9", "N=15", 18, 6.4, "switches a minute, N=15, 18 km/h"),
-    Claim("9", "N=15", 72, 26, "switches a minute, N=15, 72 km/h"),
+    Claim("9", "N=10", 18, 4.8, "switches per minute, N=10, 18 km/h"),
+    Claim("9", "N=10", 72, 15.2, "switches per minute, N=10, 72 km/h"),
+    Claim("9", "N=15", 18, 6.4, "switches per minute, N=15, 18 km/h"),
+    Claim("9", "N=15", 72, 26, "switches per minute, N=15, 72 km/h"),
     Claim("10", "N=15", 18, 69.5, "lifespan, N=15, 18 km/h, s"),
     Claim("10", "N=15", 36, 53.5, "lifespan, N=15, 36 km/h, s"),
     Claim("10", "N=15", 72, 26.4, "lifespan, N=15, 72 km/h, s"),
@@ -68,25 +68,29 @@ def verdict(claim: Claim, row: Row) -> str:
 
 
 def own_model_of(row: Row) -> str:
-    """Name the user's utility and channel weights, if a row was played with any."""
+    """Name the user's utility and channel weights, if a row was computed with any."""
     names = {"utility": "the utility", "channel_weights": "the channel weights"}
     return " and ".join(f"{words} {row[key]}" for key, words in names.items() if key in row)
 
 
 def claims_table(rows: list[Row]) -> str:
-    """Set each of the paper's numbers beside ours under every reading, as a Markdown table."""
+    """Compare the paper's numbers with those that were run, in a Markdown table."""
     if own := own_model_of(rows[0]):
-        return f"The paper's numbers are for eq. (13) and eq. (1), so none is set beside {own}."
+        return f"The paper's numbers assume eqs. (1) and (13), so none is compared with {own}."
     ours = {(row["figure"], row["series"], row["x"], row["reading"]): row for row in rows}
+    figures, run = ({row[key] for row in rows} for key in ("figure", "reading"))
+    readings = [reading.name for reading in READINGS.values() if reading.name in run]
     lines = [
-        ["2", words, values, *["-", "network not published"] * len(READINGS)]
+        ["2", words, values, *["-", "network not published"] * len(readings)]
         for words, values in _UNPUBLISHED.items()
+        if "2" in figures
     ]
-    for claim in CLAIMS:
+    for claim in (claim for claim in CLAIMS if claim.figure in figures):
         lines.append([claim.figure, claim.words, f"{claim.value:g}"])
-        for reading in READINGS:
+        for reading in readings:
             row = ours[claim.figure, claim.series, claim.x, reading]
             interval = "" if row["low"] is None else f" [{row['low']:.1f}, {row['high']:.1f}]"
             lines[-1] += [f"{row['value']:.1f}{interval}", verdict(claim, row)]
-    columns = [title for reading in READINGS for title in (reading, "verdict")]
-    return tabulate(lines, ["Fig.", "quantity", "paper", *columns], "github", disable_numparse=True)
+    columns = [title for name in readings for title in (f"ours, {name}", "comparison")]
+    header = ["Fig.", "quantity", "paper", *columns]
+    return tabulate(lines, header, "github", disable_numparse=True)

@@ -1,16 +1,22 @@
 """Every point of every figure: which study gives it, on how many networks, and by what formula."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
-READINGS: dict[str, dict[str, Any]] = {
-    "as written": {},
-    "earlier + held": {"partner_interference": "earlier", "external_interference": "held"},
-    "earlier + held + total": {
-        "partner_interference": "earlier",
-        "external_interference": "held",
-        "consent_rule": "total",
-    },
+import cr_coalition_env as cr
+
+
+class Reading(NamedTuple):
+    """One interpretation of the paper's model."""
+
+    name: str  # in the CSV column `reading`
+    title: str
+
+
+READINGS = {  # by scenario
+    "paper": Reading("as written", "The paper's equations as written"),
+    "earlier-held": Reading("earlier + held", "Alternative interference (earlier-held)"),
+    "earlier-held-total": Reading("earlier + held + total", "Closest fit (earlier-held-total)"),
 }
 _ONE_TERM: dict[str, dict[str, Any]] = {
     "earlier only": {"partner_interference": "earlier"},
@@ -69,7 +75,13 @@ class PlotPoint(NamedTuple):
     networks: int
 
 
-def _points_of(reading: str, networks: int, quick: bool) -> Iterator[PlotPoint]:
+def settings_of(scenario: str) -> dict[str, Any]:
+    return cr.SCENARIOS[scenario].model_dump(exclude_defaults=True)
+
+
+def _points_of(scenario: str, networks: int, quick: bool) -> Iterator[PlotPoint]:
+    reading = READINGS[scenario].name
+
     def points(
         study: str,
         x: float,
@@ -77,7 +89,7 @@ def _points_of(reading: str, networks: int, quick: bool) -> Iterator[PlotPoint]:
         count: int = networks,
         **settings: Any,
     ) -> Iterator[PlotPoint]:
-        settings |= READINGS[reading]
+        settings |= settings_of(scenario)
         for figure, formulas in figures.items():
             for series, formula in formulas.items():
                 yield PlotPoint(figure, reading, series, x, formula, study, settings, count)
@@ -109,9 +121,15 @@ def _points_of(reading: str, networks: int, quick: bool) -> Iterator[PlotPoint]:
         yield from points("cycles", n_sus, {"findings": _CYCLES}, n_sus=n_sus)
 
 
-def plan(networks: int, quick: bool) -> list[PlotPoint]:
-    points = [point for reading in READINGS for point in _points_of(reading, networks, quick)]
-    return points + [
+def plan(
+    networks: int, quick: bool, figures: Collection[str], scenarios: Collection[str]
+) -> list[PlotPoint]:
+    """List the points of these figures under these scenarios. With no figures, list them all."""
+    variants = {READINGS[scenario].name: settings_of(scenario) for scenario in scenarios}
+    if len(scenarios) == len(READINGS):
+        variants |= _ONE_TERM
+    points = [point for scenario in scenarios for point in _points_of(scenario, networks, quick)]
+    points += [
         PlotPoint(
             figure="findings",
             reading=reading,
@@ -122,6 +140,7 @@ def plan(networks: int, quick: bool) -> list[PlotPoint]:
             settings=settings | {"n_sus": n},
             networks=networks,
         )
-        for reading, settings in (READINGS | _ONE_TERM).items()
+        for reading, settings in variants.items()
         for n in (10, 20)
     ]
+    return [point for point in points if not figures or point.figure in figures]

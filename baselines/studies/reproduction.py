@@ -2,6 +2,7 @@
 
 import functools
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from baselines.planners.formation import Partition, form_coalitions
 from baselines.policies.base import PAPERS_UTILITY
 from baselines.studies.claims import CLAIMS, Row, claims_table, own_model_of
 from baselines.studies.measures import Measures, run_study
-from baselines.studies.plan import READINGS, SNAPSHOT, PlotPoint, plan
+from baselines.studies.plan import READINGS, SNAPSHOT, PlotPoint, settings_of
 from baselines.studies.plots import LAYOUTS, plot
 from cr_coalition_env.checks import log, name_of
 from cr_coalition_env.evaluation import World, run_parts
@@ -21,7 +22,7 @@ from cr_coalition_env.files import output_folder, write_csv, write_picture, writ
 from cr_coalition_env.rendering.picture import maps
 from cr_coalition_env.toolkit import game_of, is_portable, printing_on_failure, users_code_in
 
-_NETWORKS_PER_PART = 20
+_NETWORKS_PER_TASK = 20
 Panel = tuple[cr.Game, Partition, str]  # a map of Fig. 2, with its title
 
 
@@ -48,7 +49,7 @@ def _tasks(point: PlotPoint, seed: int) -> list[str]:
     """
     first = seed * 2**32
     settings = cr.Config(**point.settings).model_dump(exclude_defaults=True)
-    step = 1 if point.study == "optimum" and point.x > 8 else _NETWORKS_PER_PART
+    step = 1 if point.study == "optimum" and point.x > 8 else _NETWORKS_PER_TASK
     spans = [(start, min(start + step, point.networks)) for start in range(0, point.networks, step)]
     return [
         json.dumps({"study": point.study, "settings": settings, "seeds": [first + a, first + b]})
@@ -66,16 +67,16 @@ def _own_model(world: World) -> dict[str, str]:
     return columns
 
 
-def _snapshot(seed: int, world: World) -> tuple[list[Panel], list[Row]]:
+def _snapshot(seed: int, world: World, scenarios: Sequence[str]) -> tuple[list[Panel], list[Row]]:
     """Form the coalitions of Fig. 2, and return its maps and a row for each SU."""
     panels, rows = [], []
-    for reading, settings in READINGS.items():
-        config = cr.Config(**SNAPSHOT, **settings)
+    for scenario in scenarios:
+        config = cr.Config(**SNAPSHOT, **settings_of(scenario))
         game = game_of(world.with_config(config), cr.Network.random(config, seed * 2**32))
         partition = form_coalitions(game, seed * 2**32).partition
-        title = f"Fig. 2, {reading}: {len(partition)} coalitions"
+        title = f"Fig. 2, scenario {scenario}: {len(partition)} coalitions"
         own = own_model_of(_own_model(world))
-        title += f", under {own}" if own else " (the paper's run has 5)"
+        title += f", using {own}" if own else " (the paper has 5)"
         panels.append((game, partition, title))
         breakdown = game.breakdown(partition)
         for su in range(config.n_sus):
@@ -83,7 +84,7 @@ def _snapshot(seed: int, world: World) -> tuple[list[Panel], list[Row]]:
             order = game.sensing_orders(members)[members.index(su)]
             rows.append(
                 {
-                    "reading": reading,
+                    "reading": READINGS[scenario].name,
                     "su": su,
                     "coalition": " ".join(map(str, members)),
                     "sensing_order": " ".join(map(str, order)),
@@ -102,27 +103,39 @@ def _write(
     """Write the data first, and then what is derived from it."""
     figures = {f"fig{n}" if n.isdigit() else n: n for n in (row["figure"] for row in rows)}
     tables = {name: [row for row in rows if row["figure"] == n] for name, n in figures.items()}
-    derived = [f"{name}.{kind}" for name in ["fig2", *figures] for kind in ("csv", "png", "pdf")]
+    if "fig2" in figures:
+        tables["fig2-snapshot"] = sus
+    derived = [f"{name}.{kind}" for name in tables for kind in ("csv", "png", "pdf")]
     with output_folder(folder, [*derived, "claims.md"]):
-        for name, table in {**tables, "fig2-snapshot": sus}.items():
+        for name, table in tables.items():
             write_csv(folder / f"{name}.csv", table)
         write_whole(folder / "claims.md", f"<!-- format_version 1 -->\n{claims_table(rows)}\n")
-        write_picture(folder / "fig2.png", np.vstack([cr.draw(*panel) for panel in panels]))
-        write_picture(folder / "fig2.pdf", maps(panels))
         for name, figure in figures.items():
-            if figure in LAYOUTS:
+            if figure == "2":
+                write_picture(folder / "fig2.png", np.vstack([cr.draw(*panel) for panel in panels]))
+                write_picture(folder / "fig2.pdf", maps(panels))
+            elif figure in LAYOUTS:
                 drawn = plot(figure, tables[name], utility)
                 for kind in ("png", "pdf"):
                     write_picture(folder / f"{name}.{kind}", drawn)
 
 
 def reproduce(
-    folder: Path, networks: int, quick: bool, seed: int, world: World, **running: Any
+    folder: Path,
+    points: Sequence[PlotPoint],
+    scenarios: Sequence[str],
+    seed: int,
+    world: World,
+    **running: Any,
 ) -> list[Row]:
-    """Write Figs. 2 to 10 and return their rows. `running` goes to `run_parts`."""
-    panels, sus = _snapshot(seed, world)  # first, so that no worker has to compile the model
-    cr.parallel_env(n_sus=1).reset()
-    points = plan(networks, quick)
+    """Compute the points, write their figures, and return their rows.
+
+    `running` goes to `run_parts`.
+    """
+    # These come first, so that no worker has to compile the model.
+    panels, sus = _snapshot(seed, world, scenarios)
+    if any(point.study in ("traffic", "mobility") for point in points):
+        cr.parallel_env(n_sus=1).reset()
     tasks = list(dict.fromkeys(task for point in points for task in _tasks(point, seed)))
     # Shuffling spreads out the slow tasks, so that the estimate of the time left is accurate.
     tasks = np.random.default_rng(0).permutation(tasks).tolist()
@@ -146,7 +159,7 @@ def reproduce(
         log.info("Running in this process, as your function does not declare `portable = True`.")
         running |= {"workers": 1, "scheduler": None}
     study = functools.partial(run_study, own=world)
-    # The user's code may have changed since any parts were saved.
+    # The user's code may have changed since any checkpoints were saved.
     parts = None if users_code_in(world) else folder / "parts"
     run_parts(study, [*map(json.loads, tasks)], folder=parts, keep=keep, **running)
     return rows
