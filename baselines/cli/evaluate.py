@@ -20,6 +20,7 @@ from baselines.cli.options import (
     LABEL,
     LASTING,
     MODE,
+    OURS,
     QUIET,
     REFERENCE,
     RESUME,
@@ -180,7 +181,7 @@ def sweep(over: Sequence[str], **flags: Any) -> None:
 
 @click.command(cls=Command)
 @click.argument("result", nargs=-1, required=True, type=click.Path(exists=True, path_type=Path))
-@with_options([*_OUTPUTS, ROW, RIVAL])
+@with_options([*_OUTPUTS, ROW, RIVAL, OURS])
 def report(
     result: Sequence[Path],
     folder: Path | None,
@@ -189,6 +190,7 @@ def report(
     label: str | None,
     rows: Sequence[str],
     against: str | None,
+    ours: Sequence[str] | None,
 ) -> None:
     """Show a saved result again, or merge benchmark entries.
 
@@ -200,15 +202,15 @@ def report(
             raise ValueError("--json is for a comparison; --report writes a scorecard's entries")
         # The folder may be among those that are read, so no other run may write to it meanwhile.
         with output_folder(folder) if folder and folder.exists() else contextlib.nullcontext():
-            scorecard = Scorecard.load(*result, against=against)
+            scorecard = Scorecard.load(*result, against=against, ours=ours)
             if folder:
                 with printing_on_failure(scorecard.in_full):
                     scorecard.write(folder, rows, label)
         show(scorecard, folder, None, full)
         return
-    if rows or against:
+    if rows or against or ours:
         raise ValueError(
-            f"--row and --against are for a scorecard, but {result[0]} is a comparison"
+            f"--row, --against and --ours are for a scorecard, but {result[0]} is a comparison"
         )
     loaded = Report.load(result[0])
     if isinstance(loaded, Report):

@@ -235,4 +235,12 @@ RIVAL = click.option(
     metavar="NAME",
     help="The method that the scorecard compares yours with.  [default: the best baseline]",
 )
+OURS = click.option(
+    "--ours",
+    multiple=True,
+    metavar="NAME",
+    callback=lambda context, flag, names: names or None,
+    help='A method to mark "(ours)" in the scorecard, or "" for none. Repeatable.  '
+    "[default: those that benchmark ran into the --report folder, except baselines]",
+)
 FULL = click.option("--full", is_flag=True, help="Print every table and confidence interval.")
