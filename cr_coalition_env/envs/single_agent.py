@@ -1,6 +1,5 @@
 """The two Gymnasium views: play one SU, or choose for all."""
 
-import contextlib
 import copy
 import inspect
 import traceback
@@ -25,7 +24,7 @@ from cr_coalition_env.players.copies import Originals
 from cr_coalition_env.players.isolation import Isolation
 from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy
 from cr_coalition_env.players.per_su import parts_of
-from cr_coalition_env.players.player import Player, is_shipped
+from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
@@ -100,7 +99,7 @@ class SingleSU(_GymnasiumView):
         self._su = whole_number("su", su, 0, self.config.n_sus - 1)
         self._copied: np.random.Generator | None = None
         self._originals: Originals | None = None  # until a copy of `others` has its own draws
-        self._isolation: Isolation | None = None
+        self._isolation = Isolation(around=[])
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
@@ -148,7 +147,7 @@ class SingleSU(_GymnasiumView):
             rules[self._su] = enquiry_rule(self.config.observation)
             self._engine.batch.set_policies(self.config.observation, rules)
         observed = self._engine.reset(None, self._team.observer, options)
-        with self._isolated():
+        with self._isolation.entered():
             observed = self._await_turn(observed)
         return self._package(observed), self._info()
 
@@ -157,14 +156,11 @@ class SingleSU(_GymnasiumView):
             self._copied, self._others_seeds = self.np_random, copy.deepcopy(self.np_random)
         seeds = [int(self._others_seeds.integers(2**31))]
         originals, self._originals = self._originals, None
-        self._isolation = None if all(map(is_shipped, parts_of(others))) else Isolation(*seeds)
-        with self._isolated():
+        self._isolation = Isolation(*seeds, around=parts_of(others))
+        with self._isolation.entered():
             if originals is None:
                 return players_of(others, self.config, "aec", seeds)
             return players_of_copy(others, originals, self.config, "aec", seeds)
-
-    def _isolated(self) -> contextlib.AbstractContextManager[None]:
-        return self._isolation.entered() if self._isolation else contextlib.nullcontext()
 
     def step(self, action: Any) -> Step:
         """Play your turn, and the other SUs' turns up to your next.
@@ -178,7 +174,7 @@ class SingleSU(_GymnasiumView):
         engine = self._engine
         engine.require_running()
         action = checked_action(self.config, self._su, action)
-        with self._isolated():
+        with self._isolation.entered():
             if self._team.is_parallel:
                 requests = self._team.choose(engine.observe(EVERYONE))
                 requests[0, self._su] = action

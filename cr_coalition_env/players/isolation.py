@@ -8,7 +8,7 @@ import pickle
 import random
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from cr_coalition_env.players import eval_mode
+from cr_coalition_env.players.player import is_shipped
 
 if TYPE_CHECKING:
     import torch
@@ -96,13 +97,21 @@ class _AfterImport:
 class Isolation:
     """The global generators that one episode sees, those of NumPy, Python and PyTorch.
 
+    Args:
+        entropy: The numbers from which the generators are seeded.
+        around: The only policies that will run in it, if they are known. If all are shipped
+            baselines, nothing needs to be isolated, and `entered` costs no time.
+
     Attributes:
         seeds: The seed of each library.
         states: How far each generator has got, if the episode has begun.
     """
 
-    def __init__(self, *entropy: int) -> None:
-        self.seeds = _seeds_from(entropy)
+    _is_needed = True
+
+    def __init__(self, *entropy: int, around: Iterable[object] | None = None) -> None:
+        self._is_needed = around is None or not all(map(is_shipped, around))
+        self.seeds = _seeds_from(entropy) if self._is_needed else []
         self.states: dict[int, object] = {}
 
     def restart(self, *entropy: int) -> None:
@@ -112,9 +121,12 @@ class Isolation:
         for place, generator in enumerate(_all_generators()):
             generator.seed(self.seeds[min(place, 2)])
 
-    @contextlib.contextmanager
-    def entered(self) -> Iterator[None]:
+    def entered(self) -> contextlib.AbstractContextManager[None]:
         """Put these generators in place, and PyTorch in eval mode, until the block ends."""
+        return self._in_place() if self._is_needed else contextlib.nullcontext()
+
+    @contextlib.contextmanager
+    def _in_place(self) -> Iterator[None]:
         with _LOCK, contextlib.ExitStack() as undo:
             self._swap(undo, 0, _NUMPY)
             self._swap(undo, 1, _PYTHON)

@@ -6,6 +6,7 @@ import pickle
 from cr_coalition_env.envs.single_agent import SingleSU
 from cr_coalition_env.episode.enquiries import enquiry_rule
 from cr_coalition_env.players.copies import with_states
+from cr_coalition_env.players.isolation import Isolation
 from cr_coalition_env.players.per_su import PerSU
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.stored.pickles import Retired, State, migrates
@@ -22,7 +23,8 @@ def _single_su(state: State) -> State:
         state["_copied"] = own
     as_copied = state.pop("_as_copied", None)  # up to 0.4.0
     originals = as_copied and with_states(as_copied.generators)
-    return {"_originals": originals, "_isolation": None} | state
+    state["_isolation"] = state.get("_isolation") or Isolation(around=[])
+    return {"_originals": originals} | state
 
 
 @migrates(Player)

@@ -13,6 +13,7 @@ import baselines
 import cr_coalition_env as cr
 from cr_coalition_env.evaluation import World
 from cr_coalition_env.evaluation.playing.replay import Replay
+from cr_coalition_env.players.isolation import Isolation
 from tests.library.evaluation import kinds
 
 # ruff: noqa: NPY002
@@ -196,3 +197,14 @@ def test_a_delegate_follows_its_seed():
     np.random.seed(0)
     assert actions(1) == actions(1) != actions(2)
     assert np.random.rand() == np.random.RandomState(0).rand()
+
+
+def test_the_generators_are_not_swapped_for_a_shipped_policy(monkeypatch):
+    monkeypatch.setattr(Isolation, "_swap", lambda *_: pytest.fail("swapped"))
+    policy = baselines.make_policy("random")
+    env = cr.vector_env(2, mode="aec", **SMALL)
+    env.reset(seed=0)
+    env.step(env.delegate(policy, np.ones((2, 4), bool), 0)())
+    single = gymnasium.make("cr_coalition/SingleSU-v0", others=policy, **SMALL)
+    single.reset(seed=0)
+    single.step(0)
