@@ -57,13 +57,18 @@ METHODS = {
     "local-welfare": Method("greedy local welfare", kind="rule"),
     "fair-welfare": Method("log-linear, fair welfare", kind="rule"),
     "log-linear": Method("log-linear learning", kind="rule"),
-    "learned": Method("PPO, parallel play (1 run)"),
-    "learned-fair": Method("PPO, fair reward (1 run)"),
-    "learned-team": Method("PPO, team reward (1 run)"),
-    "learned-local": Method("PPO, local view (1 run)"),
-    "local-0": Method("PPO, no memory (1 run)", f"{RUNS}/local-0/policy.safetensors"),
+    "learned": Method("PPO, parallel play (1 run)", kind="one run"),
+    "learned-fair": Method("PPO, fair reward (1 run)", kind="one run"),
+    "learned-team": Method("PPO, team reward (1 run)", kind="one run"),
+    "learned-local": Method("PPO, local view (1 run)", kind="one run"),
+    "local-0": Method(
+        "PPO, no memory (1 run)", f"{RUNS}/local-0/policy.safetensors", kind="one run"
+    ),
     "lasting-0": Method(
-        "PPO, lasting reward (1 run)", f"{RUNS}/lasting-0/policy.safetensors", ("lasting",)
+        "PPO, lasting reward (1 run)",
+        f"{RUNS}/lasting-0/policy.safetensors",
+        ("lasting",),
+        kind="one run",
     ),
     "pooled-search": Method("search on pooled observations", tasks=tuple(TASKS)),
     "lookahead": Method("lookahead of two moves", tasks=("team",)),

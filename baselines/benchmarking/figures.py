@@ -61,15 +61,15 @@ def _leads(standings: Standings, rows: list[Row], remark: str) -> ChartFigure:
     caption += plotting.on_missing_bars(estimates)
     if any(each.value is None for each in estimates):
         caption += " A method with no mark was not run in that task, or cannot run it."
-    names = plotting.labels_of([*map(standings.label_of, rows)], width=30)
-    row_height = 0.26 if "\n" in "".join(names) else 0.14
+    names = plotting.labels_of([*map(standings.label_of, rows)], width=22)
+    lines = [1 + name.count("\n") for name in names]
     columns = 2 if len(standings.tasks) == 4 else 3
-    height = math.ceil(len(standings.tasks) / columns) * (0.45 + row_height * len(rows)) + 0.25
+    height = math.ceil(len(standings.tasks) / columns) * (0.45 + 0.14 * sum(lines)) + 0.25
     figure = plotting.new_figure(caption + remark, height)
     panels = _panels(figure, standings.tasks, columns, share_y=True)
     for axes, task in zip(panels, standings.tasks, strict=True):
         marks = [(leads[task][r], BLUE if r.is_published else _RED, r.is_published) for r in rows]
-        plotting.plot_intervals(axes, names, marks, scale=100)
+        plotting.plot_intervals(axes, names, marks, scale=100, heights=lines)
         axes.locator_params("x", nbins=2 if len(standings.tasks) > 2 else 4)
     figure.supxlabel("improvement over the switch rule (%)", size="medium")
     return figure
@@ -114,7 +114,7 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str], remark: str
     figure, handles = plotting.new_figure(caption + remark, height), {}
     for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
         if linear:
-            axes.set_xscale("symlog", linthresh=linear, subs=[1])
+            axes.set_xscale("symlog", linthresh=linear, linscale=0.6, subs=[1])
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)
         for index, row in enumerate(rows):

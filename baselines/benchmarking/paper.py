@@ -8,6 +8,10 @@ from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from cr_coalition_env import __version__
 from cr_coalition_env.toolkit import Cell, Estimate, Table, captioned
 
+_ON_THE_OVERALL_SCORE = (
+    " Gap closed is the mean share (%) of the gap between that rule and each task's exact solution."
+)
+
 
 def _number(estimate: Estimate) -> Cell:
     return percent(estimate, "z.1%", as_margin=True)._replace(reason="")  # the CSV file has that
@@ -85,21 +89,24 @@ def _notes(standings: Standings, rows: Sequence[Row], table: Table) -> list[str]
         for name, task in zip(standings.tasks, tasks, strict=True)
         if task.score != "payoff"
     ]
+    single = [standings.name_of(row) for row in rows if row.is_published and row.kind == "one run"]
     classes = {row.class_in(standings.tasks) for row in rows}
     is_charged = any(task.config.enquiry_cost or task.config.switch_cost for task in tasks)
     notes = {
         f"cr-coalition-env {__version__}, tasks {versions}.": True,
         "Score: mean payoff" + (f" ({'; '.join(scores)})." if scores else "."): True,
-        "( ): score in bit/s/Hz.": standings.switch_rule in rows,
+        "Parentheses: score in bit/s/Hz.": standings.switch_rule in rows,
         "±: 95% interval.": True,
         "No ±: none is reliable.": not all(cell.interval for cell in numbers),
         "×: training runs.": any(len(r.scores) > 1 for e in rows for r in e.entry.tasks.values()),
+        f"One PPO run: {', '.join(single)}.": single,
         "Bold: best among methods given no more information.": any(c.is_bold for c in cells),
         "*: significant in the paired comparison below it.": any(cell.mark for cell in cells),
         "–: no score.": any(cell.text == "-" for cell in cells),
         "n/a: cannot run.": any(cell.text == "n/a" for cell in cells),
-        "Messages are free.": "communicating" in classes,
-        "Central control avoids some costs.": is_charged and classes & {"centralised", "planner"},
+        "Messages are not charged.": "communicating" in classes,
+        "Central control is exempt from some costs.": is_charged
+        and classes & {"centralised", "planner"},
     }
     return [note for note, is_needed in notes.items() if is_needed]
 
@@ -108,9 +115,9 @@ def tables(standings: Standings, rows: Sequence[Row], label: str) -> Iterator[Ta
     """Make the tables for a paper, with only the notes that a referee needs."""
     for number, (title, group) in enumerate(by_comparability(standings, rows)):
         table = _paper_table(standings, group)
-        what = "Improvement in score over the switch rule (%)."
+        what = "Improvement over the switch rule in each task (%)."
         if table.header[-1] == overall_title(standings):
-            what += " Gap closed: mean share (%) of the way from it to the exact solution."
+            what += _ON_THE_OVERALL_SCORE
         yield captioned(
             table,
             f"{label}-published" if number else label,

@@ -32,7 +32,7 @@ class Row:
 
     @property
     def kind(self) -> object:
-        """A baseline's kind: a hand-written "rule", a "blind" one, or a "standard" algorithm."""
+        """A hand-written "rule", a "blind" one, a "standard" algorithm, or "one run" of PPO."""
         return self.entry.about.get("kind")
 
     def record(self, task: str) -> TaskRecord | None:

@@ -134,7 +134,7 @@ def test_the_overall_score_is_labelled_with_its_number_of_tasks_and_has_no_plus_
     card = card_of(entry("a", **{task: noisy(task) for task in tasks}))
     (table,) = tables_of(card)
     assert table.header[-1] == "gap closed (3 tasks)"
-    assert "Gap closed: mean share" in table.title
+    assert "Gap closed is the mean share" in table.title
     assert f"overall score, as gap closed (3 tasks): {card.overall('a').value:.1%}" in str(card)
 
 
@@ -277,8 +277,8 @@ def test_the_papers_note_is_short_however_many_entries_there_are():
     ]
     entries += [entry(f"trial {n}", team=noisy("team")[:, :n]) for n in range(1, 20)]
     for table in tables_of(card_of(*entries)):
-        assert len(" ".join(table.all_notes)) < 420
-        assert len(table.title) < 200
+        assert len(" ".join(table.all_notes)) < 480
+        assert len(table.title) < 240
 
 
 @pytest.mark.parametrize(

@@ -19,8 +19,8 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
 
 _ON_INTERVALS = (
     "They allow for the spread between episodes, which are the same for every policy, and between "
-    "runs where a method has several. There is no clear difference where the paired interval holds "
-    "zero."
+    "runs where a method has several. A difference is not significant if its paired interval "
+    "contains zero."
 )
 
 

@@ -27,6 +27,7 @@ _FITTING = r"""\ifdefined\crbox\else\newsavebox\crbox\fi
 \crfit\columnwidth8\crbeside\crfit\columnwidth7\crbeside
 \ifdim\wd\crbox>\columnwidth\sbox\crbox{\hspace{\maxdimen}}
 \crfit\textwidth8\crbeside\crfit\textwidth7\crbeside
+\tabcolsep1.7pt\crfit\textwidth7\crbeside\tabcolsep3pt
 \crfit\textwidth8\crbelow\crfit\textwidth7\crbelow
 \crfit\textwidth7\crnarrow\crfit\textwidth6\crnarrow\crfit\textwidth5\crnarrow\fi
 \edef\crfloat{table\ifdim\wd\crbox>\columnwidth*\fi}"""
@@ -56,9 +57,10 @@ def captioned(table: Table, label: str, what: str, played: str, notes: Sequence[
 
 
 def _title(text: str) -> str:
-    lines = [escaped(line) for line in textwrap.wrap(with_codes(text), _TITLE_LETTERS)] or [""]
-    if len(lines) == 1:
-        return lines[0]
+    if len(text := with_codes(text)) <= _TITLE_LETTERS:
+        return escaped(text)
+    phrases = re.split(r" (?=\()", text)  # a remark in parentheses begins a line
+    lines = [escaped(line) for each in phrases for line in textwrap.wrap(each, _TITLE_LETTERS)]
     return r"\crlines bc{" + r"\\".join(lines) + "}"
 
 

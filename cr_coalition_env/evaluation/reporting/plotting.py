@@ -177,10 +177,15 @@ def plot_line(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: objec
 
 
 def plot_intervals(
-    axes: Axes, names: Sequence[str], marks: Sequence[tuple[Estimate, str, bool]], scale: float = 1
+    axes: Axes,
+    names: Sequence[str],
+    marks: Sequence[tuple[Estimate, str, bool]],
+    scale: float = 1,
+    heights: Sequence[int] = (),
 ) -> None:
     """Draw a row for each name, with a mark: its estimate, its colour, and whether it is open."""
-    rows, colours = range(len(marks)), [colour for _, colour, _ in marks]
+    sizes = np.array(heights or [1] * len(names))
+    rows, colours = sizes.cumsum() - (sizes + 1) / 2, [colour for _, colour, _ in marks]
     faces = ["white" if is_open else colour for _, colour, is_open in marks]
     value, low, high = scale * np.array([mark[0] for mark in marks], float).reshape(-1, 3).T
     # One artist for all rows is drawn much faster than a grid line or a mark for each.
@@ -195,4 +200,4 @@ def plot_intervals(
         axes.set_yticks(rows, names, parse_math=False)
     else:
         axes.yaxis.set_visible(False)
-    axes.set_ylim(max(1, len(names)) - 0.5, -0.5)
+    axes.set_ylim(max(1, sizes.sum()) - 0.5, -0.5)

@@ -168,7 +168,7 @@ def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     assert lead.low > 0
     assert "1 policy earns more" in openings["a report"]
     assert f"that of mine, at {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
-    assert "<strong>local</strong>: cannot play" in openings["scorecard"]
+    assert "<strong>local</strong>: cannot run" in openings["scorecard"]
     assert re.search("<strong>non-cooperative</strong>: It .* at n_sus = ", openings["sweep"])
 
 
@@ -217,8 +217,8 @@ def test_a_scorecard_for_a_paper_explains_a_missing_interval_and_quotes_no_error
     assert "unknown field" in str(scorecard)
     scorecard.write(tmp_path)
     latex = (tmp_path / "table.tex").read_text()
-    assert ("cannot play" in latex, "unknown field" in latex) == (True, False)
-    assert "no interval or verdict in the column lasting, because" in latex
+    assert ("cannot run" in latex, "unknown field" in latex) == (True, False)
+    assert "none is reliable" in latex
     rows = csv.DictReader((tmp_path / "scorecard.csv").read_text("utf-8").splitlines())
     (other,) = [row for row in rows if row["policy"] == "other"]
     assert (bool(other["lead"]), other["lead_low"], other["reason"]) == (True, "", "")
@@ -257,19 +257,21 @@ def test_the_papers_table_has_the_main_rivals_and_marks_the_best_and_a_clear_lea
     )
     fields = best.tasks["team"].model_dump()
     fields["scores"] = (best.tasks["team"].array * 1.1 + 0.01).tolist()
-    card = baselines.Scorecard([Entry(name="mine", tasks={"team": fields})], ["team"], {})
+    card = baselines.Scorecard(
+        [Entry(name="mine", tasks={"team": fields})], ["team"], {}, ours=["mine"]
+    )
     card.write(tmp_path)
     latex = (tmp_path / "table.tex").read_text()
     rows = dict(re.findall(r"\\crname\{(.*?)\} & (.*)", latex))
-    assert {"switch rule (Saad et al.)", "best blind policy", "QMIX (BenchMARL)"} < rows.keys()
-    assert (len(rows) <= 9, best.description in rows) == (True, True)
+    assert {"switch-rule", "join-largest", r"QMIX $\times$3"} < rows.keys()
+    assert (len(rows) <= 11, best.name in rows) == (True, True)
     assert [name for name in rows if r"\textbf" in rows[name]] == ["mine (ours)"]
     assert [name for name in rows if r"\textsuperscript" in rows[name]] == ["mine (ours)"]
     labels = [each.get_text() for each in card.figure().axes[0].get_yticklabels()]
-    assert {"mine (ours)", "QMIX (BenchMARL)"} < set(labels)
+    assert {"mine (ours)", "QMIX"} < set(labels)
     card.write(tmp_path, rows=["mine", "pareto"], label="ablation")
     latex = (tmp_path / "table.tex").read_text()
-    assert (captions(latex)[0][1], "QMIX" in latex, "Pareto" in latex) == ("tab:ablation", 0, 1)
+    assert (captions(latex)[0][1], "QMIX" in latex, "pareto" in latex) == ("tab:ablation", 0, 1)
     assert "{fig:scorecard-ablation}" in (tmp_path / "scorecard.tex").read_text()
     assert ",QMIX," in (tmp_path / "scorecard.csv").read_text("utf-8")
 
