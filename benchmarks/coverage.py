@@ -1,7 +1,7 @@
 """How often our intervals hold the truth: `python -m benchmarks.coverage [SEED]`.
 
-A population of real episodes is played several times by each policy. A trial draws some of the
-episodes, and for each run one of the plays of each. Where runs are pooled, each may also be
+A population of real episodes is run several times by each policy. A trial draws some of the
+episodes, and for each run one repetition of each. Where runs are pooled, each may also be
 shifted by a normal offset, of 3% of the mean, which stands for the luck of training. The least of
 many noisy figures is too low, so a case that seems to fall below 93.5% is measured again with fresh
 trials, ten times as many.
@@ -94,9 +94,9 @@ def measure(kind, statistic, arrays, episodes, runs, spread, seed, trials=TRIALS
 
 
 def measure_between_methods(seed, our_runs, their_runs, spread, trials=2 * TRIALS):
-    """Give the coverage of `lead` and `overall`, and how often two equal methods get a verdict.
+    """Give the coverage of `lead` and `overall`, and how often equal methods differ significantly.
 
-    The population is the published networks. A run's score on a network is one of a trained row's,
+    The population is the test networks. A run's score on a network is one of a trained baseline's,
     times that run's luck, which is the same in all tasks. One run stands only for itself.
     """
     card, rng = baselines.Scorecard.load(), np.random.default_rng([seed, our_runs, their_runs])
@@ -130,7 +130,7 @@ def measure_between_methods(seed, our_runs, their_runs, spread, trials=2 * TRIAL
 def of_scorecards(seed):
     cases = [(a, b, spread) for a in RUNS for b in RUNS for spread in (0, 0.005, SPREAD)]
     rows = joblib.Parallel(-1)(joblib.delayed(measure_between_methods)(seed, *c) for c in cases)
-    header = ["runs", "rival's runs", "spread", "lead, %", "overall, %", "false verdicts, %"]
+    header = ["runs", "their runs", "spread", "improvement, %", "overall, %", "false positives, %"]
     print(tabulate(rows, header, "github"))
 
 

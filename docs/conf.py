@@ -15,7 +15,8 @@ from cr_coalition_env.evaluation.reporting.page import as_html
 project = html_title = "cr-coalition-env"
 release, copyright = __version__, "the cr-coalition-env contributors"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
-root_doc, include_patterns = "README", ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.*"]
+root_doc = "README"
+include_patterns = ["README.md", "CHANGELOG.md", "CONTRIBUTING.md", "docs/*.*", "benchmarks/*.md"]
 nitpicky = True
 nitpick_ignore_regex = [("py:class", r"(numpy|collections)\..*")]  # types of other libraries
 html_theme, html_copy_source = "furo", False
@@ -60,6 +61,7 @@ def add_scoreboard(app, page, source):
         html = as_html([tables])
         lines = "\n".join(filter(str.strip, html.splitlines()))
         source[0] = SCOREBOARD.sub(lambda _: f"```{{raw}} html\n{lines}\n```", source[0])
+        source[0] += "\n```{toctree}\n:hidden:\n:glob:\n\n../benchmarks/*\n```\n"  # in the menu
 
 
 def as_mathml(formula, as_block):

@@ -1,6 +1,6 @@
 """Train one algorithm on one task with three seeds, and score the runs in the benchmark.
 
-With --publish, the row goes into the published scorecard, and the curves into curves.json.
+With --publish, the scores become the benchmark's baseline, and the curves into curves.json.
 """
 
 import argparse
@@ -44,7 +44,7 @@ def main() -> None:
     if given.steps <= 0 or given.steps % BATCH:
         parser.error(f"--steps is {given.steps}; it must be a positive multiple of {BATCH}")
     if given.publish and (given.steps, given.episodes) != (STEPS, EPISODES):
-        parser.error(f"a published row needs --steps {STEPS} and --episodes {EPISODES}")
+        parser.error(f"--publish needs --steps {STEPS} and --episodes {EPISODES}")
 
     runs = {seed: Curve(task) for seed in SEEDS}
     policies = [train(task, algorithm, seed, given.steps, runs[seed]) for seed in SEEDS]
@@ -60,7 +60,7 @@ def main() -> None:
     record = scorecard._entries[0].tasks[task]
     record.scores = [*map(curves.rounded, final)]
     record.command, record.hashes = f"{parser.prog} {task} {algorithm}", []
-    with FileLock(curves.PATH.with_suffix(".lock")):  # rows may be trained side by side
+    with FileLock(curves.PATH.with_suffix(".lock")):  # algorithms may be trained side by side
         curves.add(task, algorithm, records)
         publish.publish(published_rows()[algorithm].entry.with_tasks({task: record}))
 

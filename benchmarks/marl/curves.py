@@ -1,4 +1,4 @@
-"""The flat rows' raw learning curves.
+"""The raw learning curves of the baselines with a flat MLP.
 
 The file is nested by environment, task, algorithm, run and step. A step holds the task's score on
 each of the held-out networks, and `absolute_metrics` holds the last policy's on the test networks.
@@ -41,7 +41,7 @@ def rounded(scores: np.ndarray) -> list[float]:
 
 
 def held_out_scores(task: str, policy: object) -> np.ndarray:
-    """Play the held-out networks under the task's rules."""
+    """Run the held-out networks under the task's rules."""
     about = baselines.TASKS[task]
     report = cr.evaluate({"it": policy}, config=about.config, progress=False, **HELD_OUT)
     return report.scores("it", about.score)[0]

@@ -3,7 +3,7 @@
     python -m benchmarks.marl.equivariant TASK SEED OUT
 
 The actor has the inputs and the layers of the built-in PPO's, with the same memory in `local`. So
-its weights play any N, need only NumPy, and go wherever `--policy` takes a weights file.
+its weights work for any N, need only NumPy, and go wherever `--policy` takes a weights file.
 """
 
 import argparse

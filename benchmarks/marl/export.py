@@ -1,4 +1,4 @@
-"""Write the trained rows' curves for marl-eval: `python -m benchmarks.marl.export FOLDER`.
+"""Write the trained baselines' curves for marl-eval: `python -m benchmarks.marl.export FOLDER`.
 
 marl-eval assumes that all curves in a file have the same runs and steps, so only such curves share
 a file. It draws point k at k times the mean difference of `step_count`. So every curve begins at
@@ -27,7 +27,7 @@ def _untrained_score(task: str) -> float:
 
 
 def published_curves() -> Iterator[tuple[str, str, list[Curve], np.ndarray]]:
-    """Yield each trained row's name, task, curves and mean test scores, by run."""
+    """Yield each trained baseline's name, task, curves and mean test scores, by run."""
     flat = curves.load()
     for entry in published():
         for task, record in entry.tasks.items():

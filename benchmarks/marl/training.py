@@ -1,4 +1,4 @@
-"""One training run of BenchMARL's, with the settings that all published rows share."""
+"""One training run of BenchMARL's, with the settings that IPPO, MAPPO and QMIX share."""
 
 import tempfile
 from collections.abc import Callable
@@ -35,7 +35,7 @@ ALGORITHMS = {"IPPO": (IppoConfig, PPO), "MAPPO": (MappoConfig, PPO), "QMIX": (Q
 class Trained:
     """The network that all SUs share. PPO draws from its softmax, and QMIX takes the best value.
 
-    It declares no rules, so it is played by turns, as every task is.
+    It declares no mode, so it is scored in AEC mode, which every task uses.
     """
 
     batched = True
@@ -106,7 +106,7 @@ def from_defaults(kind: type, changes: dict) -> object:
 def train(
     task: str, algorithm: str, seed: int, steps: int, report: Callable[[int, Trained], None]
 ) -> Trained:
-    """Train under the Parallel rules, and call `report` at the start and after each update."""
+    """Train in Parallel mode, and call `report` at the start and after each update."""
     config = baselines.TASKS[task].config
     model = from_defaults(MlpConfig, MODEL)
     with tempfile.TemporaryDirectory() as folder:

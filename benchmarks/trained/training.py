@@ -1,4 +1,4 @@
-"""How the trained rows were made, and their learning curves."""
+"""How the trained baselines were made, and their learning curves."""
 
 import csv
 
