@@ -14,7 +14,7 @@ from cr_coalition_env.episode.stepping import EVERYONE
 class CoalitionsAEC(AgentsView, AECEnv):
     """The environment that `env` returns. Each slot has a new random order of turns."""
 
-    # A turn changes what later SUs see, so PettingZoo must not convert this environment to Parallel.
+    # A turn changes what later SUs see, so PettingZoo must not convert this to Parallel.
     metadata = new_metadata("cr_coalition_v0") | {"is_parallelizable": False}
     _seen: dict[str, tuple[np.ndarray, np.ndarray]]  # the observations and masks that are current
     _masks: dict[str, np.ndarray]  # each agent's, as of its last turn

@@ -19,6 +19,8 @@ class CoalitionsParallel(AgentsView, ParallelEnv):
     """The environment that `parallel_env` returns. All SUs choose at the start of the slot.
 
     Their actions are applied in a random order, and each is checked again when it is applied.
+    A request to join SU j follows j if it has moved. If j has meanwhile joined the SU that asks,
+    the request does nothing, and does not count as refused.
     """
 
     metadata = new_metadata("cr_coalition_v0")

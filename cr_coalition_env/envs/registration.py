@@ -95,7 +95,8 @@ def vector_env(
         flat: If True, the arrays have one row for each SU of each copy, as single-agent trainers
             and Gymnasium's wrappers expect.
         mode: With "parallel", a step is a whole slot. With "aec", it is one SU's turn in each copy.
-        threads: The number of threads, by default one for each core. Results do not depend on it.
+        threads: The number of threads. The default is up to one for each core, and
+            `numba.set_num_threads` also caps it. Results do not depend on it.
         config: A `Config` to start from. Settings passed as keywords override it.
 
     Returns:

@@ -134,6 +134,16 @@ class ObservationView:
     A field of the SU itself, such as "payoff", is one number. A field of the actions, such as
     "own_gain" or "consent", has one value for each of the N + 2 actions.
 
+    In the vector itself, flags, fractions and probabilities are stored unchanged, a count x as
+    √(x / 25), a power as log₁₀(1 + x) / 5, and everything else as asinh(x).
+
+    `outside_gain` is the change in Σ θ log₂(1 + O / (θ + E)), summed over the channels. E is the
+    mean interference from the two coalitions that change, and O is that from all others, both
+    relative to the noise. It is 0 with `external_interference="held"`. In the log gains of "terms",
+    a payoff counts as at least 10⁻⁹. In the square-root gains, a negative payoff u counts as
+    −√(−u). In "local", the rows of the SU's own coalition are unreachable, but still give
+    `partner`, `leader` and `channels`.
+
     Args:
         observation: An observation as the environment returned it, or a batch of them.
         action_mask: The action mask of that observation.

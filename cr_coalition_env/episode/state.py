@@ -63,6 +63,11 @@ def state_of(engine: Engine, copy: int = 0) -> np.ndarray:
 class StateView:
     """Reads the fields of `env.state()` by name, as `view["partners"]`.
 
+    The fields are `episode_progress` and `period_progress`; each channel's `availability`; each
+    SU's `snr` and `known` flags, of shape (N, K); the `positions` divided by `area_m`, of shape
+    (N, 2); and `partners`, of shape (N, N), which marks SUs that are in the same coalition. The
+    state's length is 2 + K + 2 N K + 2 N + N².
+
     Args:
         state: A state, or a batch of them.
         config: The settings of the environment that returned it.

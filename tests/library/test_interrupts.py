@@ -54,7 +54,7 @@ def test_an_interrupted_environment_needs_a_reset(interrupt_soon):
     interrupt_soon()
     with pytest.raises(Interrupted):
         env.step(np.full((2, 1000), 2))
-    with pytest.raises(RuntimeError, match="cut short"):
+    with pytest.raises(RuntimeError, match="interrupted"):
         env.step(np.zeros((2, 1000), int))
     np.testing.assert_array_equal(env.reset(seed=0)[0], first)
 
