@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Literal
 
@@ -29,23 +30,32 @@ def read_availability(
     header: bool | None = None,
     channels_in: Column | None = None,
 ) -> np.ndarray:
-    """Read the availability θ of each channel: the share of the time in which it is free.
+    """Read the availability θ of each channel: the fraction of the time that it is free.
 
-    The source may be a table of shares, a measured trace or a power sweep. Its column names and
-    your declarations settle its layout, and its values never do. Where they leave it open, the
-    error gives the keywords to add. If a sweep lacks a hop, a wide channel is judged by the bins
-    that are there.
+    The source may be a table of fractions, a measured trace or a power sweep. Its layout is taken
+    from its column names and your keywords, and never from its values. If those are not enough,
+    the error tells you which keywords to add.
+
+    A column of fractions is named `free` (or `p_free`, `idle`, `available`, `availability`,
+    `theta`, `θ`) or `busy` (or `p_busy`, `occupied`, `occupancy`, `duty_cycle`). It is in per cent
+    if its name or a cell contains `%`. Empty cells, NaN and occasional infinities are skipped.
+
+    Channels are renumbered from 0 in ascending order. Columns that you list, or whose names are
+    frequencies, keep their order.
 
     Args:
-        path: A text, `.npy`, `.npz` or `.mat` file, or an array, or a pandas DataFrame.
+        path: A text, `.npy`, `.npz` or `.mat` file, an array, or a pandas DataFrame.
         ones: Whether a 1 means "busy" or "free". It is never guessed.
-        threshold_db: The samples are powers in dB, and a channel is busy above this one.
-        channel_hz: Join the bins of a power sweep into channels this wide, from its lowest
-            frequency up. For a table of frequencies and powers, `channels_in` names the column
-            of frequencies. They may also be the names of the columns.
-        columns: The columns that hold samples, by name, by position from 0, or as a span of
+        threshold_db: The power above which a channel is busy. The samples must then be powers
+            from -400 to 200 dB.
+        channel_hz: Merge frequency bins into channels of this width, from the lowest frequency up.
+            A channel's power is the mean, in watts, of its measured bins. If a hop of a sweep has
+            fewer repeats than the others, its last powers are reused. In a table, the frequencies
+            are in the column `channels_in` or in the header. They are in Hz, unless the column's
+            name ends in a unit, as `freq_mhz` does.
+        columns: The columns that hold samples, by name, by position from 0, or as a range of
             positions such as "4-115". In a `.npz` or `.mat` file, they may be variables: one
-            matrix, or some vectors.
+            matrix, or several vectors.
         header: Whether the first row names the columns.
         channels_in: "columns" if each column is a channel, or "rows" if each row belongs to one.
             You can also give the name or position of the column that names each row's channel.
@@ -66,11 +76,11 @@ def read_availability(
         channel_hz = float(real_array("channel_hz", channel_hz, (), low=1, high=1e12))
         if threshold_db is None:
             raise ValueError(
-                f"channel_hz is {channel_hz:g}, which joins the bins of a power sweep; leave it "
+                f"channel_hz is {channel_hz:g}, which merges the bins of a power sweep; leave it "
                 f"out, or {ASK_FOR_THRESHOLD}"
             )
     if ones and threshold_db is not None:
-        raise ValueError("ones and threshold_db are both given; samples are states or powers")
+        raise ValueError("give either ones, for samples of 0 and 1, or threshold_db, for powers")
     listed = None if columns is None else as_list(columns)
     declared = [
         *(listed or ()),
@@ -83,24 +93,28 @@ def read_availability(
         if threshold_db is None:
             raise table.error(f"this is a power sweep; {ASK_FOR_THRESHOLD}")
         if listed is not None or channels_in is not None:
-            raise table.error(
-                "these rows are hops of a power sweep; give no columns or channels_in"
-            )
+            raise table.error("these rows are hops of a power sweep; omit columns and channels_in")
         return read_sweep(samples, channel_hz)
     if listed and table.variable:
         listed = [column for column in listed if column not in table.variable] or None
     layout = find_layout(samples, listed, channels_in, wanted)
     if left_out := sorted(table.names.keys() - {*layout.columns, layout.channel}):
-        log.info("%s: left out %s.", table.source, table.listed(left_out))
+        log.info("%s: skipped %s.", table.source, table.listed(left_out))
     if channel_hz is not None:
         return join_bins(samples, layout, channel_hz)
     samples.takes_shares = listed is not None
-    names = [{*table.names[column].split("_")} for column in layout.columns]
-    if ones and all(words & {"busy", "free"} - {ones} for words in names):
-        raise table.error(f"ones is {ones!r}, but the column says the opposite")
+    meanings = [_meanings_in(table.names[column]) for column in layout.columns]
+    if ones and all(meaning and ones not in meaning for meaning in meanings):
+        raise table.error(f"ones is {ones!r}, but the column's name says the opposite")
     if len(layout.columns) == 1:
         _take_meaning_from_name(samples, layout, is_declared=channels_in is not None)
     return _read_rows(samples, layout) if layout.in_rows else _read_columns(samples, layout.columns)
+
+
+def _meanings_in(name: str) -> set[str]:
+    """Find which of "free" and "busy" a name such as 'ch0_occupied' says."""
+    words = re.finditer(rf"(?<![^_]){SHARE.pattern}(?![^_])", name)
+    return {"busy" if word["busy"] else "free" for word in words}
 
 
 def _take_meaning_from_name(samples: Samples, layout: Layout, is_declared: bool) -> None:
@@ -108,19 +122,15 @@ def _take_meaning_from_name(samples: Samples, layout: Layout, is_declared: bool)
     table = samples.table
     if not (name := SHARE.fullmatch(table.names[layout.columns[0]])):
         return
-    says = "busy" if name["busy"] else "free"
-    if samples.ones not in (None, says):
-        raise table.error(f"ones is {samples.ones!r}, but the column says the opposite")
     if samples.threshold_db is not None:
         raise table.error(f"threshold_db is given, but {name[0]!r} holds no powers")
-    samples.ones, samples.takes_shares, samples.scale = says, True, 100 if name["per_cent"] else 1
+    samples.ones = "busy" if name["busy"] else "free"
+    samples.takes_shares, samples.scale = True, 100 if name["per_cent"] else 1
     if layout.channel is not None and not is_declared and not table.named(TIME):
-        labels, values = (
-            table.head([layout.channel]).ravel(),
-            as_numbers(table.head(layout.columns)),
-        )
+        labels = table.head([layout.channel]).ravel()
+        values = as_numbers(table.head(layout.columns))
         if len({*labels}) < len(labels) and ((values > 0) & (values < TEXT) & (values != 1)).any():
-            raise table.error("a channel has several rows; a table needs one, and a trace a time")
+            raise table.error("a channel has several rows; keep one, or add a column of times")
 
 
 def _read_columns(samples: Samples, columns: list[int]) -> np.ndarray:

@@ -40,7 +40,7 @@ class Wanted(NamedTuple):
     @property
     def question(self) -> str:
         yes, no = (advice(self.flag_prefix, header=answer) for answer in (True, False))
-        return f"could be data or not. If it is a header or a title, give {yes}, and otherwise {no}"
+        return f"is ambiguous. If it is a header or a title, give {yes}. If it is data, give {no}"
 
 
 def is_numbering(cells: list[str]) -> bool:

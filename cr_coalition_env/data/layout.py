@@ -207,7 +207,7 @@ def _unsettled(samples: Samples, columns: list[int] | None, header: bool | None)
             f"If {case}, give {advice('', **common, channels_in=to)}."
             for case, to in readings.items()
         ),
-        "List only the columns that hold samples, and no time or other quantity, in columns.",
+        "In columns, list only the samples, and no times or other quantities.",
     ]
     if not table.header:
         lines.append(f"If the first row names the columns, say so with {advice(header=True)}.")

@@ -52,7 +52,7 @@ _ID = re.compile(
 _TIME = re.compile(
     r"(\w+_)?(t|ts|\w*time\w*|date|utc|epoch|seconds?|period|step|frame|slot)(_\w+)?"
 )
-_MOVEMENT = "a trace of movement; keep one moment's rows, or replay it with dynamics="
+_MOVEMENT = "a trace of movement; keep the rows of one time step, or replay it with dynamics="
 _USUAL_MARK = {",": ".", ";": ",", " ": "."}  # for decimals, by delimiter
 
 Named = dict[str, int]  # the columns that are read, by names such as 'x_m', 'lat' or 'known'
@@ -125,7 +125,7 @@ def _unnamed(table: Table, header: bool | None) -> ValueError:
         + f", and the data begins {shown}. It needs x_m and y_m, or lat and lon. Say which they are"
         f", as in {advice(_FLAG, columns=[*table.variable, a, b], **more)} for metres, or "
         f"{advice(_FLAG, columns={'lat': a, 'lon': b}, origin='centre', **more)} for degrees"
-        + ". If that first row is an SU, let header be False"
+        + ". If that first row is an SU, give header=False instead"
         * bool(more)
     )
 
@@ -161,7 +161,7 @@ def _sign_of_movement(table: Table, cells: dict[int, np.ndarray], named: Named) 
             return f"{table.label(column)} repeats"
     pairs = itertools.permutations(others[:5], 2)
     times = times or [b for a, b in pairs if _rises_for_each(cells[a], as_numbers(cells[b]))]
-    return f"{table.label(times[0])} changes as a time does" if times and not are_named else None
+    return f"{table.label(times[0])} looks like a time" if times and not are_named else None
 
 
 def _numbers(table: Table, block: Block, columns: list[int], is_small: bool = False) -> np.ndarray:
@@ -246,7 +246,7 @@ def _refuse_if_far(table: Table, positions: np.ndarray, origin: np.ndarray | str
     if is_far:
         raise table.error(
             f"the nearest SU is {nearest / 1000:.0f} km from the base station, as if these were "
-            "map coordinates. Say where that is with origin (--origin), as a pair in the file's "
+            "map coordinates. Give its position as origin (--origin), in the file's "
             f"own units and latitude first, or give {advice(origin='centre')}. If they are metres "
             f"from the base station, give {advice(origin=(0, 0))}"
         )

@@ -61,7 +61,7 @@ class Samples:
 
     def _allowed(self, value: float) -> str:
         otherwise = (
-            "If this is no column of samples, list those with columns= (--columns), and if this "
+            "If this column holds no samples, list those that do in columns= (--columns). If this "
             f"row names the columns, give {advice(header=True)}"
         )
         if self.threshold_db is not None:
@@ -90,8 +90,8 @@ class Samples:
         if channels > MOST_CHANNELS:
             raise self.table.error(
                 f"there are {channels} channels or more, and at most {MOST_CHANNELS} are allowed. "
-                "If they are bins of frequency, join them with channel_hz (--channel-hz), and if "
-                "they are moments, change channels_in (--channels-in)"
+                "If they are frequency bins, merge them with channel_hz (--channel-hz). If they "
+                "are time steps, change channels_in (--channels-in)"
             )
 
     def shares(self, labels: Sequence[str], free: np.ndarray, measured: np.ndarray) -> np.ndarray:

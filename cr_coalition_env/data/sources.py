@@ -30,8 +30,7 @@ _SUMMARY = re.compile(
 def _refuse_a_summary(source: str, last_rows: str) -> None:
     if found := _SUMMARY.search(last_rows):
         raise ValueError(
-            f"{source}: the row {found[1]!r} at its end sums up the others, and is not a "
-            "measurement; remove it"
+            f"{source}: the row {found[1]!r} at its end is a summary, not a measurement; remove it"
         )
 
 
@@ -113,9 +112,8 @@ def _from_variables(path: PathLike, wanted: Wanted) -> Table:
     has_complex = any(array.dtype.kind == "c" for array in variables.values())
     chosen = names or ([*variables] if len(variables) == 1 or has_complex else matrices)
     if len(chosen) != 1:
-        count = (
-            2 if wanted.flag_prefix and all(real[n].ndim == 1 for n in matrices) else 1
-        )  # positions need x and y
+        # Positions need x and y.
+        count = 2 if wanted.flag_prefix and all(real[n].ndim == 1 for n in matrices) else 1
         example = advice(wanted.flag_prefix, columns=matrices[-count:] or ["name"])
         raise ValueError(
             f"{path}: it holds {_describe(variables)}; name just one matrix, or real vectors of "
@@ -123,7 +121,7 @@ def _from_variables(path: PathLike, wanted: Wanted) -> Table:
             "or the vector that names each sample's channel"
         )
     if len(variables) > 1:
-        log.info("%s: read the variable %s, and left out the others.", path, chosen[0])
+        log.info("%s: read the variable %s, and skipped the others.", path, chosen[0])
     array = variables[chosen[0]]
     table = _from_array(source, array.squeeze() if array.ndim > 2 else array, wanted, chosen[0])
     table.variable = names

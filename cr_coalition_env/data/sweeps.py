@@ -121,16 +121,11 @@ def _availability(samples: Samples, spectra: _Spectra, width_hz: float) -> np.nd
         # In watts, and as a multiple of the threshold.
         np.add.at(excess, places[is_there], 10 ** (powers[is_there].clip(max=1000) / 10) - 1)
         is_measured[places[is_there & is_new[part, None]]] = True
-    free, measured = ((excess <= 0) & is_measured), is_measured
+    measured = is_measured.reshape(-1, len(used))
+    free = (excess <= 0).reshape(measured.shape) & measured
     edges = (lowest + width_hz * used) / 1e6
     labels = [f"{edge:.9g} to {edge + width_hz / 1e6:.9g} MHz" for edge in edges]
-    return samples.shares(labels, *(a.reshape(-1, len(used)).sum(axis=0) for a in (free, measured)))
-
-
-def _bins(limits: np.ndarray) -> np.ndarray:
-    """Count the bins of hops, given rows of their lowest, highest and step in Hz."""
-    with np.errstate(all="ignore"):
-        return np.round((limits[:, 1] - limits[:, 0]) / limits[:, 2])
+    return samples.shares(labels, free.sum(axis=0), measured.sum(axis=0))
 
 
 def is_sweep(table: Table) -> bool:
@@ -158,8 +153,8 @@ def _read(samples: Samples, hertz: list[int], powers: list[int]) -> tuple[np.nda
     for cell in samples.table.head(hertz).flat if hertz and in_powers & {*".,"} else ():
         if isinstance(cell, str) and AMBIGUOUS_MARK.fullmatch(cell) and cell[-4] not in in_powers:
             raise samples.table.error(
-                f"the frequency {cell!r} has another mark than the powers; if it separates "
-                "thousands, remove it, and otherwise use one mark for decimals"
+                f"the frequency {cell!r} and the powers use different decimal marks; remove any "
+                "thousands separator, and use one decimal mark"
             )
     for lines, cells in samples.table.blocks([*hertz, *powers]):
         frequencies.append(values := as_numbers(cells[:, :count]).astype(float))
@@ -178,7 +173,9 @@ def read_sweep(samples: Samples, channel_hz: float | None) -> np.ndarray:
     limits, decibels = _read(samples, columns[2:5], columns[_FIRST_POWER:])
     hops = pd.DataFrame(limits).groupby([0, 1, 2], sort=False).ngroup().to_numpy()
     limits = limits[np.unique(hops, return_index=True)[1]]
-    bins, places = _bins(limits), np.arange(decibels.shape[1])
+    with np.errstate(all="ignore"):
+        bins = np.round((limits[:, 1] - limits[:, 0]) / limits[:, 2])
+    places = np.arange(decibels.shape[1])
     if (is_bad := ~((bins >= 1) & (np.abs(bins - len(places)) <= _SPARE_BINS))).any():
         low, high, step = limits[is_bad][0]
         raise table.error(

@@ -56,7 +56,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 class TextTable(Table):
-    """A table in text. Rows of the wrong length are refused."""
+    """A table in text. A row of the wrong length raises an error."""
 
     row_word = "line"
 
@@ -66,10 +66,8 @@ class TextTable(Table):
         lines = ["" if _RULE.fullmatch(line) else line for line in lines[:_TOP_LINES]]
         self.delimiter = _delimiter(lines)
         header, self._first_line, rows = self._top(lines, wanted)
-        if header and header.width == 1 < max(
-            row.width for row in rows
-        ):  # decimal commas, or "25 %"
-            self.delimiter = _NO_DELIMITER
+        if header and header.width == 1 < max(row.width for row in rows):
+            self.delimiter = _NO_DELIMITER  # it split decimal commas, or cells such as "25 %"
             header, self._first_line, rows = self._top(lines, wanted)
         self._model = header or rows[0]
         self._width = len(self._model.cells)
@@ -149,7 +147,7 @@ class TextTable(Table):
             cause = f"if {row.cells[0]!r} is a footer or a remark, remove it"
         elif row.line > self._text.rstrip().count("\n"):
             if self.may_end_early:
-                log.info("%s: left out line %d, the last, which is cut off.", self.source, row.line)
+                log.info("%s: skipped the last line (%d), which is cut off.", self.source, row.line)
                 return False
             cause = "the file is cut off"
         model = f"line {self._model.line} has {self._width}"

@@ -163,7 +163,7 @@ def test_a_table_of_shares_as_a_dataframe():
         (POWERS, DB | {"columns": [1]}, "no names"),
         (("time,1,6,11\n" + beside(range(4))) * 2, DB, "line 6: the header appears again"),
         (f"ch0,ch1,ch2\n{POWERS}END\n", DB, "line 6.*'END' is a footer"),
-        ("time,ch0\n1,-91\n2,-89\nMean,-90", DB, "'Mean' at its end sums up"),
+        ("time,ch0\n1,-91\n2,-89\nMean,-90", DB, "'Mean' at its end is a summary"),
         ("time,0,1\n0,1,0", ONES | {"columns": ["c"]}, "'c'; it must be one of time, 0, 1, or a"),
         ("time,0,1\n0,1,0", ONES | {"columns": [1]}, "one column's name and another's position"),
         ("time,0,1\n0,1,0", ONES | {"columns": ["0", "0"]}, "each only once"),
@@ -187,7 +187,7 @@ def test_a_frames_closing_summary_is_no_sample():
 def test_what_was_read_is_logged(file, caplog):
     caplog.set_level("INFO", "cr_coalition_env")
     cr.read_availability(file("time,11,12\n0,0,NaN\n1,1,1"), "busy")
-    for fact in ("left out time", "1 to 2 samples each, 1 gaps", "12 is channel 1"):
+    for fact in ("skipped time", "1 to 2 samples each, 1 gaps", "12 is channel 1"):
         assert fact in caplog.text
 
 
@@ -200,6 +200,7 @@ def test_an_instruments_settings_are_no_header(file):
 @pytest.mark.parametrize(
     ("text", "declared", "theta"),
     [
+        ("time,busy_or_free\n0,1\n1,1\n2,0\n3,1", ONES | {"channels_in": "columns"}, [0.25]),
         ("time,868 MHz,2.4 GHz\n0,-90,-50\n1,-90,-90", DB, [1, 0.5]),
         ("channel,free\n868 MHz,.25\n2.4 GHz,.5\n433 MHz,.75", {}, [0.75, 0.25, 0.5]),
         ("time ch0 ch1\n2026-01-01 10:00:00 -90 -50\n2026-01-01 10:00:01 -90 -50", DB, [1, 0]),
@@ -213,6 +214,13 @@ def test_names_with_several_units_or_over_two_cells(text, declared, theta, file)
     ("text", "declared", "cause"),
     [
         ("time,ch0_busy,ch1_busy\n0,1,0\n1,1,0", {"ones": "free"}, "says the opposite"),
+        ("time,ch0_idle,ch1_idle\n0,1,0\n1,1,0", ONES, "says the opposite"),
+        ("duty_cycle\n0.5", {"ones": "free"}, "says the opposite"),
+        ("free\n0.5", DB, "'free' holds no powers"),
+        ("t,ch0\n0,1", {"ones": "on"}, "ones is 'on'"),
+        ("t,ch0\n0,1", DB | ONES, "either ones"),
+        ("t,ch0\n0,1", {"channel_hz": 1e6}, "threshold_db"),
+        ("channel,free\n0,0.5\n,0.2", {}, "line 3: the row names no channel"),
         ("time,ch0\n0,-90\n1,-50\nMax,-50", DB, "'Max' at its end"),
         ('freq_khz,power\n"470,000",-90.5\n"478,000",-50.5', DB | {"channel_hz": 8e6}, "thousands"),
     ],
