@@ -91,10 +91,11 @@ def given_settings(config: "Config") -> dict[str, Any]:
 
 
 class Config(BaseModel):
-    """All settings of the model and the environment. A config is checked, and cannot be changed.
+    """All settings of the model and the environment. A config is validated and immutable.
 
     Args:
-        **settings: Any of the settings below. The others keep their defaults.
+        **settings: Any of the settings below. The others keep their defaults. A list of
+            powers in `max_power_w` needs a matching `n_sus`.
 
     Examples:
         >>> cr.Config(n_sus=6).replace(sensing_fraction=0.1).n_sus
@@ -105,62 +106,56 @@ class Config(BaseModel):
 
     n_sus: _Plain[int] = _setting(
         10,
-        "The number of secondary users (SUs), N.",
+        "Number of secondary users (SUs), N.",
         "n n_agents num_agents n_users",
         ge=1,
         le=MOST_SUS,
     )
-    n_channels: _Plain[int] = _setting(
-        14, "The number of channels, K.", "k", ge=1, le=MOST_CHANNELS
-    )
+    n_channels: _Plain[int] = _setting(14, "Number of channels, K.", "k", ge=1, le=MOST_CHANNELS)
     known_per_su: _Plain[int] = _setting(
         3,
-        "How many channels each SU knows by itself. The default shrinks to K if K is less.",
+        "Number of channels that each SU knows. The default is capped at K.",
         ge=0,
         le=MOST_CHANNELS,
     )
     area_m: _Plain[float] = _setting(
         3000.0,
-        "The side, in metres, of the square around the base station in which the SUs lie.",
+        "Side of the square area around the base station, in metres.",
         ge=1e-3,
         le=1e7,
     )
     availability: tuple[float, ...] | None = _setting(
         None,
-        "θ, the probability that each channel is free. With None it is drawn uniformly.",
+        "Probability θ that each channel is free. None draws it uniformly.",
         "theta θ",
     )
-    path_loss_exponent: _Plain[float] = _setting(
-        3.0, "μ, the power of the distance by which a signal weakens.", "mu μ", ge=0, le=10
-    )
+    path_loss_exponent: _Plain[float] = _setting(3.0, "Path loss exponent, μ.", "mu μ", ge=0, le=10)
     max_power_w: _Plain[_Power | tuple[float, ...]] = _setting(
-        0.01, "The transmit power that each SU can spend, in watts."
+        0.01, "Transmit power budget of an SU, in watts."
     )
-    noise_dbm: _Plain[float] = _setting(
-        -90.0, "The noise power on each channel, in dBm.", ge=-200, le=100
-    )
+    noise_dbm: _Plain[float] = _setting(-90.0, "Noise power per channel, in dBm.", ge=-200, le=100)
     sensing_fraction: _Plain[float] = _setting(
-        0.05, "α, the share of a slot that it takes to sense one channel.", "alpha α", ge=0, lt=1
+        0.05, "Fraction α of a slot needed to sense one channel.", "alpha α", ge=0, lt=1
     )
 
     power_allocation: Literal["sum_rate", "own_channel"] = _setting(
         "sum_rate",
-        "Whether partners split their power for the greatest sum rate, as in eq. (9), or each "
-        "keeps its full power on the channel that it found.",
+        "Whether partners split their power to maximise the sum rate, or each uses only the "
+        "channel that it found.",
     )
     partner_interference: Literal["all", "earlier"] = _setting(
         "all",
         "Whether all partners on a channel interfere with an SU, or only those that found their "
-        "channel no later than it did.",
+        "channel no later.",
     )
     external_interference: Literal["current", "held"] = _setting(
         "current",
-        "Whether interference from other coalitions comes from the partition that is being "
-        "valued, or is held at that of the partition that began the period.",
+        "Whether interference from other coalitions follows the partition being evaluated, or is "
+        "fixed when a period starts.",
     )
     max_outcomes: _Plain[int] = _setting(
         4096,
-        "A coalition with more sensing outcomes than this has its payoffs estimated from a sample.",
+        "Number of sensing outcomes above which a coalition's payoffs are estimated by sampling.",
         ge=1,
         le=10**7,
     )
@@ -168,106 +163,99 @@ class Config(BaseModel):
     consent: _Plain[bool] = _setting(True, "Whether an SU needs a coalition's consent to join it.")
     consent_rule: Literal["each", "total"] = _setting(
         "each",
-        "Whether a coalition consents if none of its members would lose, or if their total "
-        "payoff would not fall.",
+        "Whether consent requires that no member loses, or that their total payoff does not fall.",
     )
     neighbor_range_m: _Plain[float | None] = _setting(
         None,
-        "An SU can join only coalitions that have a member within this many metres.",
+        "An SU can join only coalitions with a member within this many metres.",
         ge=0,
         le=1e8,
     )
     max_coalition_size: _Plain[int | None] = _setting(
-        None, "No SU may join a coalition that already has this many members.", ge=1, le=MOST_SUS
+        None, "Coalitions of this size accept no more members.", ge=1, le=MOST_SUS
     )
 
     slots_per_period: _Plain[int] = _setting(
         10,
-        "How many slots stand for one period. The network changes only between periods.",
+        "Number of time slots per period. The network changes only between periods.",
         ge=1,
         le=10**9,
     )
     period_s: _Plain[float] = _setting(
-        30.0, "η, the length of a period in seconds.", "eta η", ge=1e-6, le=1e9
+        30.0, "Length η of a period, in seconds.", "eta η", ge=1e-6, le=1e9
     )
     speed_kmh: _Plain[float] = _setting(
-        0.0, "The speed of each SU's random walk, in km/h.", ge=0, le=1e5
+        0.0, "Speed of each SU's random walk, in km/h.", ge=0, le=1e5
     )
     traffic_every_s: _Plain[float | None] = _setting(
         None,
-        "The number of seconds after which every channel's θ is drawn again.",
+        "Seconds between new draws of θ.",
         ge=1e-6,
         le=1e12,
     )
     fading_every_s: _Plain[float | None] = _setting(
-        None, "The number of seconds after which the fading is drawn again.", ge=1e-6, le=1e12
+        None, "Seconds between new draws of the fading.", ge=1e-6, le=1e12
     )
 
     switch_cost: _Plain[float] = _setting(
         0.0,
-        "The share of a slot that an SU loses to signalling when it changes coalition.",
+        "Fraction of a slot that an SU loses when it changes coalition.",
         ge=0,
         le=1,
     )
     false_alarm: _Plain[float] = _setting(
         0.0,
-        "The probability that a free channel is sensed as busy. It needs realized rewards.",
+        "Probability that a free channel is sensed as busy. Requires realized rewards.",
         ge=0,
         le=1,
     )
     missed_detection: _Plain[float] = _setting(
         0.0,
-        "The probability that a busy channel is sensed as free. It needs realized rewards.",
+        "Probability that a busy channel is sensed as free. Requires realized rewards.",
         ge=0,
         le=1,
     )
 
     max_cycles: _Plain[int] = _setting(
-        20, "The number of slots in an episode.", "max_episode_steps max_steps", ge=1, le=10**9
+        20, "Number of slots per episode.", "max_episode_steps max_steps", ge=1, le=10**9
     )
     reward: Literal["expected", "realized"] = _setting(
         "expected",
-        "Whether an SU earns its expected utility, or what it gets when the channels' states are "
-        "drawn and the slot is played.",
+        "Whether an SU earns its expected utility, or the outcome of one simulated slot.",
     )
     reward_sharing: _Plain[float] = _setting(
         0.0,
-        "The weight of all SUs' mean in each SU's reward. With 0 the SUs are selfish, and with 1 "
-        "they are a team.",
+        "Weight of all SUs' mean in each reward: 0 is selfish, and 1 is a team reward.",
         ge=0,
         le=1,
     )
     reward_fairness: _Plain[float] = _setting(
         0.0,
-        "φ, which makes the reward a concave (α-fair) function of the utility. With 1 it is the "
-        "logarithm.",
+        "Concavity φ of the reward in the utility (α-fairness): 0 is linear, and 1 is logarithmic.",
         "phi φ",
         ge=0,
         le=1,
     )
     observation: ObservationKind = _setting(
         "offers",
-        "Whether an SU sees what every move would bring, only what accepted moves would bring, "
-        "or only its own measurements.",
+        "Whether an SU sees the gains of all moves, those of accepted moves, or only its own "
+        "measurements.",
     )
     mask_in_observation: _Plain[bool] = _setting(
-        False, "Whether the observation is a Dict that also holds the action mask."
+        False, "Whether the observation is a Dict that includes the action mask."
     )
-    observation_key: str = _setting(
-        "observation", "The key under which that Dict holds the observation."
-    )
+    observation_key: str = _setting("observation", "Key of the observation in that Dict.")
 
     enquiry_cost: _Plain[float] = _setting(
         0.0,
-        "The share of a slot that an SU loses for each coalition that it asks what joining would "
-        "bring.",
+        "Fraction of a slot that an SU loses for each coalition that it asks about joining.",
         ge=0,
         le=1e6,
     )
     division: Literal["own", "equal", "proportional", "surplus"] = _setting(
         "own",
-        "Whether each SU keeps its own utility, or partners divide their total: equally, in "
-        "proportion to their payoffs alone, or as those payoffs plus equal parts of the rest.",
+        "Whether SUs keep their own utility, or partners divide their total: equally, in "
+        "proportion to their payoffs alone, or as those payoffs plus equal shares of the surplus.",
     )
 
     def __init__(self, **settings: Unpack[ConfigKeywords]) -> None:
@@ -325,7 +313,7 @@ class Config(BaseModel):
             **changes: The new values, by name.
 
         Returns:
-            The new config, which has been checked.
+            The new, validated config.
         """
         return Config(**(given_settings(self) | dict[str, Any](changes)))
 

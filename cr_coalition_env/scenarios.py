@@ -1,12 +1,11 @@
-"""Named settings to report on, and how a scenario, a config and keywords combine."""
+"""Named configs, and how a scenario, a config and keywords combine."""
 
-import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any
 
 from cr_coalition_env.checks import unknown_name
-from cr_coalition_env.config import Config, given_settings, unknown_setting
+from cr_coalition_env.config import Config, given_settings
 
 SCENARIOS: Mapping[str, Config] = MappingProxyType(
     {
@@ -26,16 +25,6 @@ SCENARIOS: Mapping[str, Config] = MappingProxyType(
         "shared": Config(division="surplus"),
     }
 )
-
-
-def check_keywords(settings: Mapping[str, Any], *receivers: Callable[..., object]) -> None:
-    """Refuse a keyword that is no setting, suggesting the receivers' own arguments as well."""
-    allowed = [*Config.model_fields, "scenario"]
-    unknown = settings.keys() - set(allowed)
-    if unknown:
-        parameters = (p for f in receivers for p in inspect.signature(f).parameters.values())
-        own = [p.name for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "self"]
-        raise unknown_setting(unknown.pop(), dict.fromkeys(allowed + own))
 
 
 def combine(config: Config | None, settings: Mapping[str, Any]) -> Config:
