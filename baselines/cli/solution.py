@@ -45,7 +45,7 @@ def _braced(sus: tuple[int, ...]) -> str:
     return "{" + ", ".join(map(str, sus)) + "}"
 
 
-def _verdict(switch: dict[str, Any]) -> str:
+def _status(switch: dict[str, Any]) -> str:
     if switch["refused_by"]:
         return f"refused by {', '.join(map(str, switch['refused_by']))}"
     return "open" if switch["open"] else "no gain"
@@ -68,12 +68,12 @@ def as_text(solution: dict[str, Any]) -> str:
             _braced(s["joins"]) if s["joins"] else "alone",
             s["payoff"],
             s["gain"],
-            _verdict(s),
+            _status(s),
         ]
         for s in solution["switches"]
     ]
     gap = solution["stability_gap"]
-    stability = f"It is not individually stable: the gains that are still open add up to {gap:.3g}."
+    stability = f"It is not individually stable: the SUs' best open gains sum to {gap:.3g}."
     blocks = [
         f"Partition: {' '.join(map(_braced, solution['partition']))}",
         f"Mean payoff {solution['mean_payoff']:.3f} {solution['utility']['unit']}".strip()
@@ -89,6 +89,6 @@ def as_text(solution: dict[str, Any]) -> str:
             floatfmt=".3f",
             missingval="-",
         ),
-        tabulate(switches, ["SU", "joins", "would get", "gain", "verdict"], floatfmt=".3f"),
+        tabulate(switches, ["SU", "joins", "new payoff", "gain", "status"], floatfmt=".3f"),
     ]
     return "\n\n".join(blocks)

@@ -57,7 +57,7 @@ def solve(
 ) -> None:
     """Form coalitions on one network, and explain them.
 
-    It shows what each SU gets, and what it would get by switching.
+    It prints each SU's payoff, and the payoff that each switch would give it.
     """
     world = World(**model)
     config, given = world.config, world.networks
@@ -98,6 +98,6 @@ def solve(
     click.echo(text)
     if method not in PLANNERS and not solution["stable_outright"]:
         click.echo(
-            "\nThe rule has ended all the same, because each open switch leads to a coalition that "
-            "the SU has been in before."
+            "\nThe switch rule has still terminated, because each open switch leads to a coalition "
+            "in the SU's history."
         )

@@ -156,7 +156,7 @@ def reproduce(
             _write(folder, rows, panels, sus, world.utility)
 
     if not is_portable(users_code_in(world), world):
-        log.info("Running in this process, as your function does not declare `portable = True`.")
+        log.info("Running in one process. To use workers, set `portable = True` on your function.")
         running |= {"workers": 1, "scheduler": None}
     study = functools.partial(run_study, own=world)
     # The user's code may have changed since any checkpoints were saved.
