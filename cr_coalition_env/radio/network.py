@@ -342,9 +342,8 @@ class NetworkBatch:
             (n.gains, n.availability, n.known, nowhere if n.positions is None else n.positions)
             for n in networks
         ]
-        batch = NetworkBatch(*map(np.array, zip(*arrays, strict=True)))
-        batch.made = dict(enumerate(networks))
-        return batch
+        gains, availability, known, positions = map(np.array, zip(*arrays, strict=True))
+        return NetworkBatch(gains, availability, known, positions, dict(enumerate(networks)))
 
     def __getitem__(self, place: int) -> Network:
         if place not in self.made:
