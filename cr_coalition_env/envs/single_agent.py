@@ -1,4 +1,4 @@
-"""The two Gymnasium views: play one SU, or choose for all."""
+"""The two Gymnasium environments: control one SU, or all of them."""
 
 import copy
 import inspect
@@ -37,10 +37,10 @@ class _GymnasiumView(View, gymnasium.Env):
     _mask: np.ndarray
 
     def action_masks(self) -> np.ndarray:
-        """Tell which actions are allowed now, as MaskablePPO asks.
+        """Return the current action mask, in the form that MaskablePPO expects.
 
         Returns:
-            N + 2 booleans for each SU that you play, end to end.
+            N + 2 Booleans for each SU that you control, concatenated.
         """
         self._engine.require_reset()
         return self._mask.astype(bool)
@@ -52,7 +52,7 @@ class _GymnasiumView(View, gymnasium.Env):
             self._refuse_longer_limit()
 
     def _refuse_longer_limit(self) -> None:
-        """Refuse a `TimeLimit` that can never be reached.
+        """Reject a `TimeLimit` that can never be reached.
 
         Gymnasium tells an environment nothing of its wrappers, but they are the callers of `reset`.
         """
@@ -73,15 +73,15 @@ class _GymnasiumView(View, gymnasium.Env):
 
 
 class SingleSU(_GymnasiumView):
-    """The Gymnasium environment "cr_coalition/SingleSU-v0", in which you play one SU.
+    """The Gymnasium environment "cr_coalition/SingleSU-v0", in which you control one SU.
 
     The SUs take turns, and a step runs from your turn to your next.
 
     Args:
         config: A `Config` to start from.
-        su: The number of the SU that you play.
+        su: The number of the SU that you control.
         others: The policy of all other SUs, of any form that `evaluate` takes. By default they
-            stay. If its settings ask for the Parallel rules, all play by those.
+            always stay. If its settings ask for Parallel mode, all SUs act simultaneously.
     """
 
     metadata = new_metadata("cr_coalition_single_su_v0")
@@ -103,20 +103,20 @@ class SingleSU(_GymnasiumView):
         self._others = None if others is None else self._own(others)
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
-        """Take the policy itself or, if it may have memory and plays elsewhere, a copy."""
+        """Take the policy itself or, if it may have memory and is in use elsewhere, a copy."""
         player = players_of(others, self.config, "aec", field="others")[0]
         if player.plays_side_by_side or _played_by.setdefault(id(others), self) is self:
             return others
         twin, self._originals = copy_of(others)
         if twin is not others:
             warn_once(
-                "others is playing in another environment, so this one plays a copy, which will "
+                "others is in use in another environment, so this one runs a copy, which will "
                 "not follow later changes to it."
             )
         return twin
 
     def close(self) -> None:
-        """Close any window, and let another environment play the policy `others`."""
+        """Close any window, and let another environment use the policy `others`."""
         super().close()
         if _played_by.get(id(self._others)) is self:
             del _played_by[id(self._others)]
@@ -126,11 +126,12 @@ class SingleSU(_GymnasiumView):
         self.action_space = spaces.Discrete(self.config.n_sus + 2)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        """Start an episode on a new network, and play up to your first turn.
+        """Start an episode on a new network, and run it up to your first turn.
 
         Args:
-            seed: It chooses the network and all random draws. Without it, the last stream goes on.
-            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+            seed: Seeds the network and all random draws. Without it, the random stream continues.
+            options: `{"partition": [[0, 2], [1]]}` sets the first partition. By default all SUs
+                start alone.
 
         Returns:
             Your observation and info.
@@ -163,7 +164,7 @@ class SingleSU(_GymnasiumView):
             return players_of_copy(others, originals, self.config, "aec", seeds)
 
     def step(self, action: Any) -> Step:
-        """Play your turn, and the other SUs' turns up to your next.
+        """Take your turn, and run the other SUs' turns up to your next one.
 
         Args:
             action: 0 stays, 1 goes alone, and 2 + j asks to join the coalition of SU j.
@@ -196,9 +197,9 @@ class SingleSU(_GymnasiumView):
 
 
 class Central(_GymnasiumView):
-    """The Gymnasium environment "cr_coalition/Central-v0", in which you choose for all SUs.
+    """The Gymnasium environment "cr_coalition/Central-v0", in which you control all SUs.
 
-    It takes the arguments of `parallel_env`, and plays by the same rules.
+    It takes the arguments of `parallel_env`, and follows the same rules.
     """
 
     metadata = new_metadata("cr_coalition_central_v0")
@@ -217,17 +218,18 @@ class Central(_GymnasiumView):
         """Start an episode on a new network.
 
         Args:
-            seed: It chooses the network and all random draws. Without it, the last stream goes on.
-            options: `{"partition": [[0, 2], [1]]}` starts from that partition, and not all alone.
+            seed: Seeds the network and all random draws. Without it, the random stream continues.
+            options: `{"partition": [[0, 2], [1]]}` sets the first partition. By default all SUs
+                start alone.
 
         Returns:
-            The observations of all SUs, end to end, and the info.
+            The observations of all SUs, concatenated, and the info.
         """
         self._begin(seed, options)
         return self._package(self._engine.reset(None, options=options)), self._info()
 
     def step(self, action: Any) -> Step:
-        """Play one slot.
+        """Run one slot.
 
         Args:
             action: One action for each SU.

@@ -1,4 +1,4 @@
-"""The vector view under the AEC rules: in each copy, one SU acts at each step."""
+"""The vector environment in AEC mode: in each copy, one SU acts at each step."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,11 +20,13 @@ from cr_coalition_env.players.team import Team
 
 
 class TurnsVector(CoalitionsVector):
-    """What `vector_env(mode="aec")` returns. Copy i, seeded s, plays as `env` seeded s + i.
+    """The vector environment in AEC (turn-based) mode, which `vector_env(mode="aec")` returns.
+
+    After `reset(seed=s)`, copy i behaves like `env` after `reset(seed=s + i)`.
 
     Observations, masks and actions are those of the SU `infos["su"]`, with shape (envs, ...).
     Rewards and the other infos have shape (envs, N), and rewards are 0 except after a slot's last
-    turn. For a critic, `infos["payoff"]` is every SU's payoff under the partition as it stands.
+    turn. For a critic, `infos["payoff"]` is every SU's payoff under the current partition.
     """
 
     _observer = NEXT_TO_ACT
@@ -36,15 +38,16 @@ class TurnsVector(CoalitionsVector):
         self.action_space = JointActions([self.config.n_sus + 2] * self.num_envs)
 
     def delegate(self, policy: AnyPolicy, sus: np.ndarray, seed: int) -> Callable[[], np.ndarray]:
-        """Let a policy play some SUs for one episode, as `evaluate` would play it.
+        """Let a policy control some SUs for one episode.
 
         Args:
-            policy: Of any form. Unless it is batched, each copy plays a copy of it.
-            sus: Whether it plays each SU of each copy, (envs, N).
-            seed: For the policy's own draws, those from a global generator included.
+            policy: A policy of any form that `evaluate` takes. Unless it is batched, each copy of
+                the environment runs its own copy of the policy, with newly seeded generators.
+            sus: A Boolean array of shape (envs, N) that marks the SUs that it controls.
+            seed: The seed of the policy's random draws, including those from global generators.
 
         Returns:
-            A function that gives the actions of this turn, (envs,), with 0 for all other SUs.
+            A function that returns this turn's actions, of shape (envs,), with 0 for other SUs.
         """
         plays = flag_array("sus", sus, (self.num_envs, self.config.n_sus))
         isolation = Isolation(whole_number("seed", seed, 0), around=parts_of(policy))
@@ -52,8 +55,7 @@ class TurnsVector(CoalitionsVector):
             rows = [players_of(policy, self.config, "aec", [seed])] * self.num_envs
             if rows[0][0].mode != "aec":
                 raise ValueError(
-                    "the policy's settings ask for the Parallel rules; this environment plays by "
-                    "the AEC rules"
+                    "the policy's settings ask for Parallel mode; this environment is in AEC mode"
                 )
             if not rows[0][0].plays_side_by_side:
                 seeds = np.random.SeedSequence(seed).generate_state(self.num_envs).tolist()

@@ -49,8 +49,8 @@ from cr_coalition_env.radio.network import Network, as_lists
 Policies = Mapping[str, AnyPolicy | Sequence[AnyPolicy]]
 
 _NOT_PAIRED = (
-    "network or dynamics gave different networks for one seed, so the policies would not meet the "
-    "same; it must draw only from its rng, and remember nothing"
+    "network or dynamics gave different networks for one seed, so the policies cannot be "
+    "compared; it must draw only from its rng, and keep no state"
 )
 
 
@@ -121,8 +121,8 @@ def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolic
         player = Player(policy, f"policies[{name!r}]")
         if player.is_batched and not player.plays_side_by_side:
             log.info(
-                "%r is batched, but has a `reset`, so it runs one episode at a time. To draw "
-                "random numbers side by side, take `rngs` instead.",
+                "%r is batched, but has a `reset`, so it runs one episode at a time. To run "
+                "in batches, draw random numbers from a parameter `rngs` instead.",
                 name,
             )
     return runs
@@ -163,11 +163,11 @@ class Point:
             if world.config.n_sus <= reference.most_sus:
                 runs[name] = [PlannerRun(name, conditions, reference)]
             elif where:
-                warn_once(f"{name!r} is left out at {where}, where N is past its limit.")
+                warn_once(f"{name!r} is left out at {where}, where N exceeds its limit.")
             else:
                 raise ValueError(
                     f"n_sus is {world.config.n_sus}; the reference {name!r} is limited to "
-                    f"{reference.most_sus}. A local search, such as best-found, goes further"
+                    f"{reference.most_sus}. For more SUs, use a local search such as best-found"
                 )
         self._source = name_of_source(world)
         self._alone = self._jobs([AloneRun("all alone", conditions, comparison.against is None)])

@@ -1,4 +1,4 @@
-"""`evaluate` and `sweep`: every policy plays the same networks, in one world or in several."""
+"""`evaluate` and `sweep`: every policy runs on the same networks, in one world or in several."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -89,14 +89,15 @@ def evaluate(
 ) -> Report:
     """Run policies on the same networks, and compare them.
 
-    It runs only the policies that you give. `baselines.compare` adds the paper's to them.
+    Only the policies that you pass are run. `baselines.compare` also adds the paper's baselines.
+    To reproduce its numbers for a random baseline, pass `baselines.make_policy(name, seed)`.
 
     Args:
-        policies: A dict of policies by name. A list of policies under one name is taken for several
-            training runs of one method, and they are pooled. A plain function plays all SUs, so use
-            `per_su` for a policy that has memory.
-        episodes: How many episodes each policy plays.
-        seed: It chooses the networks. Episode e plays what `reset(seed=seed * 2**32 + e)` gives.
+        policies: A dict of policies by name. A list under one name holds several training runs of
+            one method, which are pooled. One policy object controls all SUs, so use `per_su` to
+            give each SU its own memory.
+        episodes: The number of episodes for each policy.
+        seed: Selects the networks. Episode e starts from `reset(seed=seed * 2**32 + e)`.
         workers: The number of processes for code that is `portable`. None uses every core.
 
     Returns:
@@ -126,14 +127,14 @@ def sweep(
 ) -> Sweep:
     """Run `evaluate` at each value of a setting.
 
-    A reference that has `most_sus` is left out past that N.
+    A reference is left out wherever the number of SUs exceeds its `most_sus`.
 
     Args:
         policies: A dict of policies by name, as for `evaluate`.
         over: The values of a setting or of "scenario", such as `{"n_sus": [4, 8]}`. Several
             settings are swept one at a time, and not as a grid.
-        episodes: How many episodes each policy plays at each value.
-        seed: It chooses the networks, as for `evaluate`.
+        episodes: The number of episodes for each policy at each value.
+        seed: Selects the networks, as for `evaluate`.
         workers: The number of processes for code that is `portable`, by default one for each core.
 
     Returns:

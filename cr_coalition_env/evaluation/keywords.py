@@ -30,8 +30,8 @@ class RunKeywords(TypedDict, Generic[Result], total=False):
         bool,
         Keyword(
             True,
-            "False leaves out the lasting payoff, which takes most of the time past 20 SUs. A task "
-            "of the benchmark whose score it is keeps it.",
+            "False skips the lasting payoff, which takes most of the time above 20 SUs. A "
+            "benchmark task that is scored by it still computes it.",
         ),
     ]
     scheduler: Annotated[
@@ -40,15 +40,15 @@ class RunKeywords(TypedDict, Generic[Result], total=False):
     ]
     parts: Annotated[
         PathLike | None,
-        Keyword(None, "A folder for finished parts, from which an interrupted call can go on."),
+        Keyword(None, "A folder for checkpoints, from which an interrupted call can resume."),
     ]
     resume: Annotated[
         bool,
-        Keyword(False, "True says that your own code is unchanged, so its saved parts are used."),
+        Keyword(False, "True declares that your code is unchanged, so its checkpoints are used."),
     ]
     keep: Annotated[
         Callable[[Result], object] | None,
-        Keyword(None, "A function that saves the result. It is called before any part is deleted."),
+        Keyword(None, "A function that saves the result, before the checkpoints are deleted."),
     ]
     progress: Annotated[bool, Keyword(True, "Whether to show progress on standard error.")]
 
@@ -64,16 +64,16 @@ class ComparisonKeywords(WorldKeywords, RunKeywords[Result], total=False):
         Mode,
         Keyword(
             "aec",
-            'The rules for policies whose own `settings` name none. The SUs take turns with "aec", '
-            'and act at once with "parallel" or "central".',
+            'The mode for policies whose `settings` have none. The SUs take turns with "aec", and '
+            'act simultaneously with "parallel" or "central".',
         ),
     ]
     against: Annotated[
         str | None,
         Keyword(
             None,
-            "The name of the policy from which differences are taken. By default it is the switch "
-            "rule, if that is among the policies.",
+            "The name of the policy that the others are compared with. The default is the switch "
+            "rule if it is among the policies, and otherwise non-cooperation.",
         ),
     ]
 
@@ -89,8 +89,8 @@ class EvaluationKeywords(ComparisonKeywords[Result], total=False):
         Defector,
         Keyword(
             None,
-            "A policy, or `{name: policy}`. Each episode is run again with one SU on this policy, "
-            "to see whether that SU gains.",
+            "A policy, or `{name: policy}`. Each episode is run again with one SU following this "
+            "policy, to test whether a unilateral deviation pays.",
         ),
     ]
 

@@ -13,7 +13,7 @@ from cr_coalition_env.players.isolation import Isolation
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
 
-_REMEDY = "Give it a reset(seed), or pass per_su a function that gives each agent's policy"
+_REMEDY = "Give it a reset(seed), or pass per_su a function that creates each agent's policy"
 
 
 class PerSU:
@@ -103,7 +103,7 @@ class PerSU:
         return player
 
     def act(self, observations: Mapping, rewards: Mapping, infos: Mapping) -> dict[str, Any]:
-        """Ask each SU's policy for its action, as a loop of your own needs."""
+        """Ask each SU's policy for its action, for use in your own loop."""
         actions: dict[str, Any] = {}
         for agent, seen in observations.items():
             player, info = self.player(agent), infos[agent]
@@ -121,13 +121,14 @@ def per_su(
 ) -> PerSU:
     """Give each SU a policy of its own, with its own memory or its own weights.
 
-    A policy with no `reset(seed)` is made anew for each episode, or copied anew from the dict. A
-    copy goes on drawing from the original's generators of NumPy, Python or PyTorch. SUs that are
-    given one and the same object share its memory.
+    A policy without `reset(seed)` is created again for each episode, or copied again from the dict.
+    A copy keeps drawing from the original's NumPy, Python or PyTorch generators. It is an error if
+    a copy creates a generator while it acts, or if the function returns policies that repeat their
+    random draws in every episode. SUs that are given the same object share its memory.
 
     Args:
         policies: A function from an agent's name to its policy, or a dict by that name.
-        settings: How all of them are to be played. A policy's own `settings` override these.
+        settings: The `settings` of all these policies. Each may override any of them but `mode`.
 
     Returns:
         A policy that `evaluate` and `others=` take.

@@ -11,11 +11,11 @@ from cr_coalition_env.game.partition import PartitionLike
 
 @runtime_checkable
 class Planner(Protocol):
-    """A function from a `Game` to a partition, or to None if it has none to give.
+    """A function from a `Game` to a partition, or to None if it finds none.
 
-    As one of `references`, its partition is imposed at the start of each period. It may also have
-    `most_sus`, the greatest N that it can plan for. Like a policy, it may have `portable` and
-    `cache_key`.
+    If you pass it in `references`, its partition is imposed at the start of each period. The
+    optional attribute `most_sus` is the largest number of SUs that it can handle. Like a policy, it
+    may declare `portable` and `cache_key`.
     """
 
     def __call__(self, game: Game, /) -> PartitionLike | None: ...

@@ -38,8 +38,8 @@ def _asked_by(function: Callable[..., object], names: Sequence[str]) -> list[str
         default = parameters[name].default
         if default is not inspect.Parameter.empty and default is not None:
             raise ValueError(
-                f"the parameter `{name}` of {name_of(function)} has a default. Remove that to be "
-                f"given the {name}, or else rename the parameter"
+                f"the parameter `{name}` of {name_of(function)} has a default. Remove that to "
+                f"receive the {name}, or else rename the parameter"
             )
     # A `config` or `score` with a default is the policy's own.
     optional = {name for name, each in parameters.items() if each.default is not each.empty}

@@ -25,10 +25,14 @@ OWN_SETTINGS = (
 class Policy(Protocol):
     """The type of a function from one SU's observation and action mask to its action.
 
-    The same function plays every SU. A policy may also declare `reset(seed)`, `settings`,
-    `batched`, `portable`, `cache_key`, `make_rng(seed)` and `report_notes(world, seed)`, which
-    docs/policies.md explains. A batched one is asked for its first batch twice, once with fewer
-    rows, and is refused if the actions differ.
+    The same function controls every SU. docs/policies.md explains the optional attributes
+    `reset(seed)`, `settings`, `batched` and `played_by`, and docs/advanced.md the rarer ones.
+
+    For the episode that starts from `reset(seed=s)`, the four numbers of
+    `np.random.SeedSequence([s, 1]).generate_state(4)` seed the policy's `reset` and the global
+    generators of NumPy, Python and PyTorch. In `per_su`, the `reset` of SU i receives the first
+    number plus i, modulo 2**32. A batch uses the global seeds of its first episode. If the policy
+    draws from them, whole batches are run, so that no score depends on the number of episodes.
 
     Examples:
         >>> def selfish(observation, action_mask):
@@ -43,12 +47,12 @@ class Policy(Protocol):
 
 @runtime_checkable
 class TeamPolicy(Protocol):
-    """The type of an object that chooses for all SUs that act now."""
+    """The type of an object that chooses the actions of all SUs that act now."""
 
     def act(
         self, observations: Any, rewards: Any, infos: Any, /, *args: Any, **kwargs: Any
     ) -> Mapping[str, SupportsIndex]:
-        """Choose the actions of one SU under the AEC rules, or of all under the Parallel rules.
+        """Choose the action of one SU in AEC mode, or of all SUs in Parallel mode.
 
         Args:
             observations: The observations of the SUs that act, as a dict by agent.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from numba.extending import is_jitted
 
-from cr_coalition_env.checks import declared
+from cr_coalition_env.checks import declared, own_attribute
 from cr_coalition_env.game.utility import THROUGHPUT
 from cr_coalition_env.game.world import World
 
@@ -22,6 +22,5 @@ def is_portable(code: Iterable[object], world: World) -> bool:
 
 
 def cache_key_of(code: object) -> str | None:
-    """Read its own `cache_key`. One that a wrapper only forwards says nothing of the wrapper."""
-    key = getattr(code, "cache_key", None) if "cache_key" in dir(code) else None
+    key = own_attribute(code, "cache_key")
     return key if isinstance(key, str) else None

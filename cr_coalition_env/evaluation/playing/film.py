@@ -46,15 +46,15 @@ def film(
     episode: int | None = None,
     **keywords: Unpack[WorldKeywords],
 ) -> list[np.ndarray]:
-    """Play one episode of a policy as `evaluate` would, and draw it.
+    """Run one episode of a policy as `evaluate` would, and draw it.
 
     Args:
         policy: A policy of any form that `evaluate` takes.
-        name: What the caption calls it.
-        seed: The episode is the one that `reset(seed=seed)` begins.
-        mode: The rules, if the policy's own `settings` name none.
+        name: The policy's name in the caption.
+        seed: The episode starts from `reset(seed=seed)`.
+        mode: The mode, if the policy's `settings` have none.
         progress: Whether to show progress on standard error.
-        episode: With this, it is that episode of `evaluate` with the same seed, counted from 0.
+        episode: If given, this episode of `evaluate` with the same seed is run, counted from 0.
 
     Returns:
         An RGB image for each slot and, in the first slot of a small network, for each switch.

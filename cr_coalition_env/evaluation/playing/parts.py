@@ -1,4 +1,4 @@
-"""Run the parts of long jobs, here or on workers, and save each as it finishes."""
+"""Run long jobs in parts, here or on workers, and save each part as a checkpoint."""
 
 import contextlib
 import functools
@@ -158,7 +158,7 @@ def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finishe
                     yield from _run_on_pool(pool, jobs, pickled)
                 break
             except BrokenProcessPool:
-                log.info("A worker was lost. The run goes on with the parts that are left.")
+                log.info("A worker was lost. The run continues with the remaining batches.")
         else:
             raise RuntimeError(f"workers were lost {_ATTEMPTS} times, perhaps for lack of memory")
     yield from _run_here(jobs)
@@ -189,10 +189,10 @@ def running(jobs: Sequence[Job], execution: Execution) -> Iterator[None]:
             job.finished = saved.load(number, len(job.tasks), job.needs_resume)
         total = sum(len(job.tasks) for job in jobs)
         if done := sum(len(job.finished) for job in jobs):
-            log.info("Going on from %d finished parts of %d.", done, total)
+            log.info("Resuming: %d of %d batches are already finished.", done, total)
         _name_local_jobs(jobs, execution)
         with (
-            Progress(f"{progress}, parts", total, bool(progress), done) as bar,
+            Progress(f"{progress}, batches", total, bool(progress), done) as bar,
             contextlib.closing(_finish(jobs, workers, scheduler)) as finished,  # type: ignore[type-var]
         ):
             for job, index, result in finished:
@@ -216,18 +216,18 @@ def run_parts(
     progress: str | None = None,
     keep: Callable[[list[Result]], object] | None = None,
 ) -> list[Result]:
-    """Call a function on many tasks in parallel, in a way that can be resumed.
+    """Call a function on many tasks in parallel, with checkpoints.
 
     Args:
         function: Workers get pickled copies of it, so it must depend on nothing but its task.
         tasks: Its arguments. Each task and each result must be plain JSON data.
-        identity: JSON data that holds whatever else decides the results. Saved parts are filed by
-            this, the tasks and the function's name, so change it when you change the function.
-        folder: A folder for finished parts, from which the same call goes on if it is interrupted.
+        identity: JSON data with everything else that determines the results. Checkpoints are found
+            by this, the tasks and the function's name, so change it when you change the function.
+        folder: A folder for checkpoints, from which the same call resumes if it is interrupted.
         workers: The number of processes, by default one for each core.
         scheduler: The address of a Dask scheduler to use in place of local processes.
         progress: The label of a progress bar. Without one, no progress is shown.
-        keep: A function that is called with the results, to save them, before any part is deleted.
+        keep: A function that saves the results. It is called before the checkpoints are deleted.
 
     Returns:
         The same as `[function(task) for task in tasks]`.

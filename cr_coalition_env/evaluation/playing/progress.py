@@ -26,13 +26,13 @@ def advise(config: Config, episodes: float, *, lasting: bool = False) -> None:
         return
     if has_large_coalitions(config):
         warn_once(
-            "Large coalitions will probably take most of the time. To limit them, give "
+            "Large coalitions will probably take most of the time. To limit them, pass "
             f"max_coalition_size={_CAP_TO_SUGGEST} (the flag --max-coalition-size)."
         )
     if lasting and config.n_sus > _MOST_SUS_WITH_QUICK_LASTING:
         warn_once(
-            "The lasting payoff will probably take more than half of the time. To leave it out, "
-            "give lasting=False (the flag --no-lasting)."
+            "The lasting payoff will probably take more than half of the time. To skip it, "
+            "pass lasting=False (the flag --no-lasting)."
         )
 
 
@@ -49,16 +49,16 @@ class _Lines(io.TextIOBase):
 class Progress:
     """A context manager that shows the progress of some work on standard error.
 
-    It draws a tqdm bar in a terminal, and otherwise writes a line every ten seconds. It does so
-    from a thread of its own, so it goes on while one piece of work takes long.
+    It draws a tqdm bar in a terminal, and otherwise writes a line every ten seconds. A
+    background thread keeps it up to date, even while one piece of work takes long.
 
     Args:
         things: What is being counted, such as "slots".
-        total: How many there are to do.
+        total: The total count.
         shown: Whether to show anything.
-        done: How many are done already.
-        config: The settings that are run. If `max_coalition_size` would make a long run much
-            faster, that is said at once.
+        done: The count that is already finished.
+        config: The settings of the run. If `max_coalition_size` would make a long run much faster,
+            a warning says so at the start.
         episodes: How many episodes of those settings are left.
         seconds: Your own estimate of the time left, which is shown until the first `advance`.
     """

@@ -109,7 +109,7 @@ def _coalition_of(partition: Partition, su: int) -> tuple[int, ...]:
 def _why_not(game: Game, partition: Partition, su: int, target: tuple[int, ...]) -> str:
     """Say why a request to join `target`, which is empty for going alone, changed nothing."""
     if su in target or (not target and _coalition_of(partition, su) == (su,)):
-        return "it is there already"
+        return "it is already there"
     switch = next((each for each in game.switches(partition, su) if each.joins == target), None)
     if switch is None:
         return "that coalition is full or out of range"
@@ -156,7 +156,7 @@ def lines_of(replay: Replay, on_step: Callable[[Engine], None] | None = None) ->
                 engine, game, before, turns if replay.is_parallel else [turns[turn]]
             )
         payoff = engine.batch.episodes.utilities.mean()
-        yield f"  Partition: {' '.join(map(_braced, engine.partition()))}, paying {payoff:.3f}"
+        yield f"  Partition: {' '.join(map(_braced, engine.partition()))}, mean payoff {payoff:.3f}"
     next(steps, None)
     payoff = engine.episodes()[0].utilities.mean(axis=0).mean()
     yield printable(f"Mean payoff of the episode: {payoff:.3f} {engine.world.utility.unit}".strip())

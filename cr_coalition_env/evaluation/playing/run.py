@@ -208,7 +208,7 @@ class Run(abc.ABC):
         try:
             yield
         except ModelError as error:
-            who = f"{self.name!r} played" if self.users_code else "all SUs stayed alone in"
+            who = f"{self.name!r} ran" if self.users_code else "all SUs stayed alone in"
             raise ModelError(f"{error} (while {who} {which})") from error
         except Exception as error:
             raise RuntimeError(

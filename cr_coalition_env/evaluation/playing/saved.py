@@ -1,4 +1,4 @@
-"""Finished parts on disk. They only save time, so no failure here ends a run."""
+"""Checkpoints on disk. They only save time, so no failure here ends a run."""
 
 import contextlib
 import hashlib
@@ -65,11 +65,11 @@ class SavedParts:
             if not self._resume:
                 _set_aside(folder / _OF_CODE_WITHOUT_KEY)
             for other in set(folder.parent.glob(f"{folder.name.partition('-')[0]}-*")) - {folder}:
-                log.info("The parts in %s are not used, since other versions saved them.", other)
+                log.info("The checkpoints in %s are from other versions, and are not used.", other)
         except (OSError, NotImplementedError) as error:  # the latter, if the disk has no locks
             is_shared = isinstance(error, filelock.Timeout)
             cause = f"the same call is using {folder}" if is_shared else error
-            warn_once(f"The run goes on without saving parts: {cause}")
+            warn_once(f"The run continues without checkpoints: {cause}")
             self._folder = None
         return self
 
@@ -100,7 +100,9 @@ class SavedParts:
             write_document(path, "part", _FORMAT_VERSION, {"result": result})
         except (OSError, ValueError, TypeError) as error:  # the last two, if it is not JSON data
             cause = error.strerror if isinstance(error, OSError) else error
-            warn_once(f"The run goes on, but a part could not be saved in {self._folder}: {cause}")
+            warn_once(
+                f"The run continues, but saving a checkpoint in {self._folder} failed: {cause}"
+            )
 
     def delete(self) -> None:
         if self._folder is not None:
@@ -114,7 +116,7 @@ def _set_aside(parts: Path) -> None:
     if parts.exists():
         earlier = parts.rename(parts.with_name(f"earlier-{time.time_ns()}"))
         warn_once(
-            "Your own code starts afresh, since it may have changed since its parts were saved. To "
-            f"go on from them, stop this run, put {earlier} in the place of {parts}, and give "
+            "Your own code starts from the beginning, because it may have changed. To use its "
+            f"checkpoints instead, stop this run, put {earlier} in the place of {parts}, and pass "
             "--resume or resume=True."
         )

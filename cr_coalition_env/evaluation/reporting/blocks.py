@@ -38,7 +38,7 @@ def cell_of(estimate: Estimate, style: str, as_margin: bool = False) -> Cell:
     if interval is None:
         return Cell(text, reason=estimate.reason)
     low, high = interval
-    style = style.replace("z", "")  # a bound of -0.0 keeps its sign, on which the verdict depends
+    style = style.replace("z", "")  # a bound of -0.0 keeps its sign, which decides significance
     if as_margin:
         return Cell(text, f"±{format(max(value - low, high - value), style).strip('+%')}")
     return Cell(text, f"[{format(low, style).strip('+%')}, {format(high, style).strip('+%')}]")
@@ -70,8 +70,8 @@ class Table(NamedTuple):
                 if cell.reason:
                     gaps.setdefault((cell.has_value, cell.reason), {})[title] = None
         return [*self.notes] + [
-            f"At least one row has no {'interval or verdict' if has_value else 'value'} in the "
-            f"column{'s' if len(titles) > 1 else ''} {'; '.join(titles)}, because {reason}."
+            f"In the column{'s' if len(titles) > 1 else ''} {'; '.join(titles)}, no "
+            f"{'interval' if has_value else 'value'} is shown where {reason}."
             for (has_value, reason), titles in gaps.items()
         ]
 
@@ -86,7 +86,7 @@ class Text(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """A statement for each of some names. Verdicts have a title, and a glossary has none."""
+    """A statement for each of some names. A glossary has no title."""
 
     title: str
     statements: Mapping[str, object]
@@ -123,14 +123,14 @@ def arranged(
     pictures: Sequence[Picture],
 ) -> list[Block]:
     """Put the parts of any result in order: the answer first, and the details last."""
-    first_chart: list[Block] = [pictures[0], Heading("The numbers")] if pictures else []
+    first_chart: list[Block] = [pictures[0], Heading("Results")] if pictures else []
     return [
         *opening,
         *first_chart,
         *tables,
         Text(notes, "note"),
         *section("More charts", pictures[1:]),
-        *section("In detail", details),
+        *section("Details", details),
     ]
 
 

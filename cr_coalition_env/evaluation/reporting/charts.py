@@ -28,7 +28,7 @@ from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 from cr_coalition_env.evaluation.reporting.words import heading, heading_along
 
-_BARS, _STAR = " Bars are 95% intervals.", " A name with * is an imposed partition."
+_BARS, _STAR = " Bars are 95% confidence intervals.", " * marks an imposed partition."
 
 
 @contextlib.contextmanager
@@ -100,11 +100,11 @@ def _by_slot(results: Results) -> ChartFigure:
 
 
 def _profiles(results: Results) -> ChartFigure:
-    yardstick = results.ceiling or results.alone
-    ratios = [(method["payoff"] / yardstick["payoff"]).ravel() for method in results.methods]
+    baseline = results.ceiling or results.alone
+    ratios = [(method["payoff"] / baseline["payoff"]).ravel() for method in results.methods]
     least = min(0, *(np.quantile(ratio, 0.01) for ratio in ratios))
     levels = np.linspace(least, 1.05 * max(1, *(np.quantile(ratio, 0.99) for ratio in ratios)), 300)
-    labels = f"payoff as a multiple of that of {yardstick.name}", "share of episodes"
+    labels = f"payoff relative to {baseline.name}", "share of episodes"
     with _chart(_names(results), _caption(results), *labels) as (figure, axes):
         for index, ratio in enumerate(ratios):
             plot_line(axes, index, levels, 1 - np.searchsorted(np.sort(ratio), levels) / len(ratio))
@@ -113,7 +113,7 @@ def _profiles(results: Results) -> ChartFigure:
 
 def _distributions(results: Results) -> ChartFigure:
     """Draw the cumulative distribution of an SU's mean payoff, over all SUs and episodes."""
-    labels = results.with_unit("an SU's payoff"), "share of SUs that earn no more"
+    labels = results.with_unit("mean payoff of an SU"), "cumulative share of SUs"
     shares = np.linspace(0, 1, 401)
     with _chart(_names(results), _caption(results), *labels) as (figure, axes):
         for index, method in enumerate(results.methods):
@@ -138,7 +138,7 @@ def _file_name(metric: str, results: Results) -> str:
 
 
 def _difference_in(words: str, results: Results) -> str:
-    return f"difference from {results.rival.name} in {words}"
+    return f"difference in {words} from {results.rival.name}"
 
 
 def _metrics(results: Results) -> Iterator[tuple[str, str]]:

@@ -17,8 +17,8 @@ Axis = Mapping[object, tuple[Results, Summary]]  # the points of a sweep along o
 _OTHER_COLUMNS = "policy run episode is_reference played scenario changed_settings network defector"
 _OTHER_COLUMNS += " seed against utility unit swept format_version"
 _OTHER_COLUMNS += " keeping defecting unplanned networks by_su by_slot"
-NOT_MEASURED = "it was not measured in this run"
-NOT_CHARGED = "a centralised policy or an imposed partition has no count, and is not charged"
+NOT_MEASURED = "the metric was not measured"
+NOT_CHARGED = "the method is centralised, and so is not charged"
 
 
 class Column(NamedTuple):
@@ -64,12 +64,12 @@ def columns_of(own_metrics: Collection[str] = ()) -> dict[str, Column]:
     columns = {
         "payoff": means["payoff"],
         "relative_difference": Column(
-            "over {rival}",
+            "vs. {rival}",
             "+.1%",
             "first",
             statistics.gain,
             other="rival",
-            meaning="The ratio of the two mean payoffs on the same networks, less 1.",
+            meaning="The relative improvement in mean payoff, on the same networks.",
         ),
         "share_of_best_play": Column(
             "share of best play",
@@ -77,8 +77,8 @@ def columns_of(own_metrics: Collection[str] = ()) -> dict[str, Column]:
             "first",
             statistics.ratio,
             other="best_player",
-            meaning="The ratio of the mean payoff to that of best play, which no policy can expect "
-            "to pass under the AEC rules.",
+            meaning="The mean payoff divided by that of best play, which no policy can exceed on "
+            "average in AEC mode.",
         ),
         "fairness": means["fairness"],
         "defection_gain": Column(
@@ -88,17 +88,17 @@ def columns_of(own_metrics: Collection[str] = ()) -> dict[str, Column]:
             statistics.gain_within_runs,
             metric="defecting",
             other="keeping",
-            meaning="What one SU gains by playing the defector while the others keep to the row's "
-            "policy.",
+            meaning="What one SU gains by following another policy while all others follow the "
+            "method.",
         ),
         "lasting_relative_difference": Column(
-            "lasting, over {rival}",
+            "lasting payoff vs. {rival}",
             "+.1%",
             "first",
             statistics.gain,
             metric="lasting_payoff",
             other="rival",
-            meaning="The ratio of the two mean lasting payoffs on the same networks, less 1.",
+            meaning="The relative improvement in mean lasting payoff, on the same networks.",
         ),
         "payoff_iqm": Column("interquartile mean", ".3f", "payoff", statistics.interquartile_mean),
         "final_payoff": means["final_payoff"],
@@ -118,7 +118,7 @@ def columns_of(own_metrics: Collection[str] = ()) -> dict[str, Column]:
             "rival",
             statistics.improvement,
             other="rival",
-            meaning="The chance of a higher payoff on the same network. A tie counts half.",
+            meaning="The probability of a higher payoff on the same network. A tie counts half.",
         ),
         "share": Column(
             "share of reference",
@@ -126,7 +126,7 @@ def columns_of(own_metrics: Collection[str] = ()) -> dict[str, Column]:
             "rival",
             statistics.ratio,
             other="ceiling",
-            meaning="The ratio of the mean payoff to that of the best reference.",
+            meaning="The mean payoff divided by that of the best reference.",
         ),
     }
     # A stored result may hold a metric of the user's whose name we use too. It is theirs there.
@@ -140,8 +140,8 @@ def check_metric_names(names: Collection[str]) -> None:
         is_taken = name in ours or f"{name}_difference" in ours
         if is_taken or name.endswith("_difference") or name.startswith("payoff_su_"):
             raise ValueError(
-                f"a metric's name is {name!r}, which reports use, or would use for another column; "
-                "choose another"
+                f"a metric's name is {name!r}, which reports reserve for another column; choose "
+                "another"
             )
 
 

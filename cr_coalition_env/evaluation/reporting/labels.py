@@ -1,4 +1,4 @@
-"""Describe what was played: the scenario, and all that differs from it."""
+"""Describe a game: its scenario, and everything that differs from it."""
 
 import hashlib
 import json
@@ -86,7 +86,7 @@ def label_of(
     scenario: str | None, changes: Sequence[str], source: str, utility: str, weights: str
 ) -> str:
     """Put a label together from its parts. `utility` and `weights` are empty for the paper's."""
-    words = f"Scenario {scenario}" if scenario else "The defaults"
+    words = f"Scenario {scenario}" if scenario else "Default settings"
     if changes:
         words += f" with {', '.join(changes)}"
     if source:
@@ -105,7 +105,7 @@ def label(
     utility: UtilityLike = None,
     channel_weights: ChannelWeights = None,
 ) -> str:
-    """Describe what is played, for the caption of a table or a figure.
+    """Describe a game, for the caption of a table or a figure.
 
     Args:
         config: The settings.
@@ -115,7 +115,7 @@ def label(
         channel_weights: Channel weights of your own.
 
     Returns:
-        Text that names all that differs from the scenario or the defaults.
+        Text that names everything that differs from the scenario or the defaults.
 
     Examples:
         >>> cr.evaluation.label(cr.SCENARIOS["mobile"].replace(n_sus=6), "mobile")

@@ -36,7 +36,7 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
 Records = list[dict[str, object]]
 _NEEDS = {
     "payoff-and-fairness": words.WHY_NO_FAIRNESS,
-    "profiles": "It shows ratios to a payoff that is not positive in every episode.",
+    "profiles": "It divides by a payoff that is not positive in every episode.",
     "payoff-distribution": "This result does not hold each SU's payoff.",
 }
 # Patterns of every chart that a report or a sweep may have.
@@ -46,9 +46,9 @@ _CHARTS += [f"*-by-{setting}" for setting in ("scenario", *Config.model_fields)]
 
 
 class Report:
-    """The result of a comparison. Print it to see a table, and a verdict on each policy.
+    """The result of a comparison. Print it to see a table, and which differences are significant.
 
-    You get one from `evaluate`, `baselines.compare` or `Report.load`.
+    `evaluate`, `baselines.compare` and `Report.load` return one.
 
     Args:
         results: The scores of every episode.
@@ -68,10 +68,10 @@ class Report:
         return summarise(self.results)
 
     def scores(self, name: str, metric: str = "payoff") -> np.ndarray:
-        """Give one policy's score in every episode.
+        """Return one method's score in every episode.
 
         Args:
-            name: The policy's name in the report.
+            name: The method's name in the report.
             metric: The name of a metric, or "by_su" for each SU's payoff.
 
         Returns:
@@ -87,10 +87,10 @@ class Report:
         return np.array(values[metric], float)
 
     def episodes(self) -> Records:
-        """Give all scores as a table that `pandas.DataFrame` takes.
+        """Return all scores as records for `pandas.DataFrame`.
 
         Returns:
-            A dict for each policy, run and episode.
+            A dict for each method, run and episode.
         """
         results, labels, rows = self.results, self.results.labels, Records()
         for method in results.methods:
@@ -136,7 +136,7 @@ class Report:
         return as_text(self._blocks(in_full=False))
 
     def in_full(self) -> str:
-        """Give the report with every table, where printing it shows only the first.
+        """Return the report with every table. Printing it shows only the first table.
 
         Returns:
             The text.
@@ -154,14 +154,27 @@ class Report:
     def figure(self, name: str = "difference") -> "Figure":
         """Draw one chart, as wide as a journal's column.
 
-        Its caption names what was played. `figure.suptitle("")` removes it.
+        These charts are available:
+
+        - "difference": each method's paired difference in payoff from the baseline.
+        - "payoff-and-fairness": the payoff against Jain's index.
+        - "payoff-by-slot": the mean payoff in each slot.
+        - "payoff-distribution": the cumulative distribution of an SU's mean payoff. If the axis is
+          logarithmic, the lowest 2% are left out.
+        - "profiles": the share of episodes in which a method reaches each multiple of the best
+          reference's payoff, or of non-cooperation's if there is no reference.
+        - "METRIC-difference": the paired difference in one of your metrics. If its name has other
+          characters than lowercase letters, digits and `_`, use "metric-1", "metric-2" and so on.
+
+        Charts ignore your `rcParams` and style, so change the returned figure to restyle one. Its
+        `savefig` embeds TrueType fonts, but a `PdfPages` file follows your `pdf.fonttype`. Text is
+        set in a Times font at 9 points, and a missing character is written as its code point.
 
         Args:
-            name: "difference", "payoff-and-fairness", "payoff-by-slot", "profiles",
-                "payoff-distribution", or the name of a metric of yours followed by "-difference".
+            name: The name of the chart.
 
         Returns:
-            A new Matplotlib figure, for you to restyle and save.
+            A new Matplotlib figure. `figure.suptitle("")` removes its caption.
         """
         charts = self._charts()
         if name in _NEEDS and name not in charts:
@@ -182,7 +195,7 @@ class Report:
 
     @classmethod
     def load(cls, path: PathLike) -> "Report | Sweep":
-        """Read a saved result, without playing it again.
+        """Load a saved result, without running anything.
 
         Args:
             path: A file that `save` wrote, or a folder that `write` filled.
@@ -197,14 +210,15 @@ class Report:
         """Write a web page, a LaTeX table, two CSV files, the JSON, and each chart as a figure.
 
         Args:
-            folder: Where to put them. The files of an earlier report there go to `previous/`.
-            label: The table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
+            folder: The output folder. The files of an earlier report are moved to `previous/`.
+            label: Sets the LaTeX labels to `tab:LABEL` and `fig:NAME-LABEL`. By default they are
+                `tab:comparison` and `fig:NAME`, followed by any scenario and changed settings.
         """
         _write(self, Path(folder), label, self.results, swept=[])
 
 
 class Sweep:
-    """What `sweep` returns. Print it to see a table for each swept setting.
+    """The result of a sweep. Print it to see a table for each swept setting.
 
     Args:
         points: The scores at each value of each setting.
@@ -239,10 +253,10 @@ class Sweep:
         return rows
 
     def episodes(self) -> Records:
-        """Give the scores at all values as a table that `pandas.DataFrame` takes.
+        """Return the scores at all values as records for `pandas.DataFrame`.
 
         Returns:
-            A dict for each value, policy, run and episode.
+            A dict for each value, method, run and episode.
         """
         return self._rows(Report.episodes)
 
@@ -272,7 +286,7 @@ class Sweep:
         return as_text(self._blocks(in_full=False))
 
     def in_full(self) -> str:
-        """Give the whole report at every value.
+        """Return the full report for every value.
 
         Returns:
             The text.
@@ -292,10 +306,13 @@ class Sweep:
         """Draw one chart along a swept setting.
 
         Args:
-            name: A name such as "payoff-by-n_sus". If one setting was swept, "payoff" is enough.
+            name: "difference", "payoff", "gain", "fairness", "defection", "collisions", "METRIC" or
+                "METRIC-difference", followed by "-by-SETTING", as in "payoff-by-n_sus". You can
+                omit the ending if only one setting was swept. A sweep of scenarios also has
+                "payoff-and-fairness-SCENARIO".
 
         Returns:
-            A new Matplotlib figure, for you to restyle and save.
+            A new Matplotlib figure, as from `Report.figure`.
         """
         charts, short = self._charts(), f"{name}-by-{next(iter(self.reports))}"
         return draw(charts, short if len(self.reports) == 1 and short in charts else name)
@@ -316,9 +333,9 @@ class Sweep:
         """Write a web page, the LaTeX tables, two CSV files, the JSON, and each chart as a figure.
 
         Args:
-            folder: Where to put them. The files of an earlier report there go to `previous/`.
-            label: A table's LaTeX label is then `tab:LABEL`, and a figure's is `fig:NAME-LABEL`.
-                With several swept settings, a table's is `tab:LABEL-SETTING`.
+            folder: The output folder. The files of an earlier report are moved to `previous/`.
+            label: Sets the LaTeX labels, as for `Report.write`. A table's default label begins with
+                `tab:sweep-SETTING`. With several swept settings, it becomes `tab:LABEL-SETTING`.
         """
         _write(self, Path(folder), label, self._first, swept=list(self.reports))
 
@@ -345,6 +362,7 @@ def _write(
             result._paper_tables(label),
             result._charts(),
             label or tables.label_of_game(first, swept),
-            glossary={tables.title_of(k, c, first): c.meaning for k, c in columns if c.meaning},
+            glossary={"SU": "A secondary user: one radio, and one agent."}
+            | {tables.title_of(k, c, first): c.meaning for k, c in columns if c.meaning},
             settings={**({} if swept else first.config), **utility, **first.versions},
         )

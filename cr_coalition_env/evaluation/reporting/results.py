@@ -75,7 +75,7 @@ class Results(BaseModel):
     own_metrics: list[str] = []
     given_networks: int = 0
     defector_pairs: int = 0  # how many pairs of given network and SU the defector was tried on
-    best_play: str | None = None  # the method that plays as well as can be
+    best_play: str | None = None  # the method that is best play
     notes: list[str] = []  # sentences that concern no single method
     failures: dict[str, str] = {}  # the methods that could not run, each with the cause
     channel_weights: str = ""  # the name of the user's function
@@ -133,7 +133,7 @@ class Results(BaseModel):
 
     @property
     def labels(self) -> dict[str, object]:
-        """What was played, as columns of a CSV file."""
+        """What was evaluated, as columns of a CSV file."""
         changes = list(self.changes.values())
         if self.channel_weights:
             changes.append(f"channel_weights={self.channel_weights}")
@@ -155,17 +155,13 @@ class Results(BaseModel):
         return f"{words} ({self.utility.unit})" if self.utility.unit else words
 
     @property
-    def rules(self) -> str:
-        return "AEC" if self.mode == "aec" else "Parallel"
-
-    @property
     def rival(self) -> Method:
-        """The method from which paired differences are taken."""
+        """The baseline: the method from which paired differences are taken."""
         return next((method for method in self.methods if method.name == self.against), self.alone)
 
     @property
     def challengers(self) -> list[Method]:
-        """The methods that are judged against the rival, which an imposed partition is not."""
+        """The policies that are compared with the baseline. References are left out."""
         return [m for m in self.methods if not m.is_reference and m is not self.rival]
 
     @property

@@ -111,18 +111,18 @@ def _estimates(parts: Sequence[Part], offset: float = 0.0, trimmed: int = 0) -> 
 
     estimates = [*map(Estimate, (value + offset).tolist(), *(value + steps + offset).tolist())]
     without_interval = {
-        f"it needs at least {LEAST_EPISODES} episodes": np.full(len(value), count < LEAST_EPISODES),
-        "it was, on average over runs, the same in every episode": (
-            span <= 1e-12 * np.abs(tops).max()
+        f"there are fewer than {LEAST_EPISODES} episodes": np.full(
+            len(value), count < LEAST_EPISODES
         ),
-        f"fewer than {LEAST_UNUSUAL} episodes differ from its most common value": _are_alike(
+        "the value was the same in every episode": (span <= 1e-12 * np.abs(tops).max()),
+        f"fewer than {LEAST_UNUSUAL} episodes differ from the most common value": _are_alike(
             values / span[:, None], least_alike
         ),
-        "the mean that it is a ratio to is too uncertain": (room <= 0).any(axis=0),
+        "the denominator of the ratio is too uncertain": (room <= 0).any(axis=0),
     }
     without_value = {
-        "it is undefined in some episodes": np.isnan(top + bottom),
-        "it is a ratio to a mean payoff that is zero or negative": bottom <= 0,
+        "the metric is undefined in some episodes": np.isnan(top + bottom),
+        "the denominator of the ratio is zero or negative": bottom <= 0,
     }
     for reason, holds in reversed((without_value | without_interval).items()):  # the first wins
         for at in holds.nonzero()[0]:
@@ -180,7 +180,9 @@ def improvement(scores: np.ndarray, others: np.ndarray) -> Estimate:
     if chance.interval is None:
         return chance
     if any(1 < len(runs) < LEAST_RUNS_FOR_A_CHANCE for runs in (scores, others)):
-        reason = f"it can jump between runs, and fewer than {LEAST_RUNS_FOR_A_CHANCE} are pooled"
+        reason = (
+            f"fewer than {LEAST_RUNS_FOR_A_CHANCE} runs are pooled, as it can jump between runs"
+        )
         return withheld(chance.value, reason)
     low, high = chance.interval
     return Estimate(chance.value, max(0.0, low), min(1.0, high))
@@ -211,15 +213,25 @@ def gain_within_runs(scores: np.ndarray, others: np.ndarray) -> Estimate:
 
 
 def estimate(scores: ArrayLike, over: ArrayLike | None = None) -> Estimate:
-    """A mean, or a ratio of two means, with the 95% interval that reports would give it.
+    """Estimate a mean, or a ratio of two means, with the 95% interval that reports use.
+
+    A mean gets Student's interval, and a ratio gets Fieller's. Scores are skewed, so for n episodes
+    the quantile is multiplied by 1 + 3/n, and widened further in the direction of the skew. The
+    spread between runs is added. Intervals are not clipped to the possible range.
+
+    No interval is given if there are fewer than 3 episodes, or if the denominator of a ratio is too
+    uncertain. Nor is one given if several episodes share a value and fewer than 10 differ from it,
+    because rare large values may then be missing from the sample. In a report, `improvement` also
+    has no interval if between two and nine runs are pooled.
 
     Args:
-        scores: One for each episode, or of shape (runs, episodes) as `Report.scores` gives them.
-        over: Another method's scores in the same episodes.
+        scores: One score per episode, or an array of shape (runs, episodes) from `Report.scores`.
+        over: Another method's scores in the same episodes, as the denominator.
 
     Returns:
-        `.value`, `.low` and `.high`. Where no 95% interval can be given, the last two are NaN and
-        `.reason` says why. A value that is undefined is None.
+        An object with `value`, `low` and `high`. If there is no interval, `low` and `high` are NaN,
+        and `reason` says why. `interval` is the pair `(low, high)`, or None. An undefined `value`
+        is None.
 
     Examples:
         >>> cr.evaluation.estimate([2, 4, 6], over=[1, 2, 3]).value

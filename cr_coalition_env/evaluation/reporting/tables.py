@@ -19,21 +19,17 @@ from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.evaluation.reporting.statistics import Estimate
 
 _FURTHER = {
-    "payoff": "Payoff per SU per slot, and the paired gain over non-cooperation",
-    "rival": "Payoff over the episode, against {rival}",
+    "payoff": "Payoff per SU per slot, and gain over non-cooperation",
+    "rival": "Payoff compared with {rival}",
     "fairness": "Fairness",
     "differences": "Paired differences from {rival}",
     "structure": "Coalitions and stability",
-    "lasting": "What lasts",
-    "moves": "Paired differences from {rival} in what lasts, and what it costs",
+    "lasting": "Lasting payoff and convergence",
+    "moves": "Paired differences from {rival} in coalitions, lasting payoff and overhead",
 }
-_IN_PLACE_OF_A_VALUE = {"": "-", NOT_MEASURED: "-", NOT_CHARGED: "not charged"}
-_SHORT_TITLES = {"fairness": "Jain", "lasting_relative_difference": "lasting lead"}
-_MINOR = ("fairness", "enquiries"), ("payoff",)  # the leads keep their intervals, which decide
-_RULES = {
-    "aec": "Under the AEC rules, the SUs take turns.",
-    "parallel": "Under the Parallel rules, all SUs choose at once.",
-}
+_IN_PLACE_OF_A_VALUE = {"": "-", NOT_MEASURED: "-", NOT_CHARGED: "n/a"}
+_SHORT_TITLES = {"fairness": "fairness", "lasting_relative_difference": "lasting improvement"}
+_MINOR = ("fairness", "enquiries"), ("payoff",)  # improvements always keep their intervals
 _LONGEST_LABEL = 40
 
 
@@ -77,7 +73,7 @@ def table_of(results: Results, summary: Summary, name: str = "first", brief: boo
         titles |= {key: title for key, title in _SHORT_TITLES.items() if key in ours}
     return Table(
         _FURTHER.get(name, "").format(rival=results.rival.name),
-        ["policy", *titles.values()],
+        ["method", *titles.values()],
         rows,
         notes=[*words.notes_on_columns(results, summary, ours)],
         minor_columns=[[ours[key] for key in keys if key in ours] for keys in _MINOR if brief],
@@ -100,11 +96,11 @@ def table_along(setting: str, axis: Axis) -> Table:
             cells = dict(zip(table.header, row, strict=True))
             rows.append([Cell(value), *(cells.get(title, Cell("-")) for title in header)])
     notes = words.said_once({f"{setting}={value}": each.notes for value, each in tables.items()})
-    return Table(f"The main metrics, by {quantity(setting)}", [setting, *header], rows, 2, notes)
+    return Table(f"Main metrics, by {quantity(setting)}", [setting, *header], rows, 2, notes)
 
 
 def table_across(setting: str, axis: Axis) -> Table:
-    """Make a table of leads, with a row for each method and a column for each value."""
+    """Make a table of improvements, with a row for each method and a column for each value."""
     overview = dict[str, list[Cell]]()
     for place, (results, summary) in enumerate(axis.values()):
         columns = columns_of(results.own_metrics)
@@ -112,11 +108,11 @@ def table_across(setting: str, axis: Axis) -> Table:
             key = "payoff" if method is results.rival else "relative_difference"
             row = overview.setdefault(method.starred_name, [Cell("-")] * len(axis))
             row[place] = _cell(summary[method.name][key], columns[key])
-    title = f"Payoff over {results.rival.name}, by {quantity(setting)}"
+    title = f"Improvement in payoff over {results.rival.name}, by {quantity(setting)}"
     if results.against is not None:
-        title += f"; its own row is its {results.with_unit('payoff')}"
+        title += f". The baseline's row shows its {results.with_unit('payoff')}"
     rows = [[Cell(name), *cells] for name, cells in overview.items()]
-    return Table(f"{title}.", ["policy", *map(str, axis)], rows)
+    return Table(f"{title}.", ["method", *map(str, axis)], rows)
 
 
 def label_of_game(results: Results, swept: Sequence[str] = ()) -> str:
@@ -135,9 +131,9 @@ def paper_table(results: Results, summary: Summary, label: str | None) -> Table:
     return captioned(
         table_of(results, summary),
         label or as_label("comparison", label_of_game(results)),
-        "Mean payoff per SU per slot, with 95% intervals.",
+        "Mean payoff per SU per slot, with 95% confidence intervals.",
         words.heading(results),
-        [_RULES[results.mode], words.INTERVALS, *words.notes(results)],
+        [words.INTERVALS, *words.notes(results)],
     )
 
 
@@ -147,7 +143,7 @@ def paper_table_across(setting: str, axis: Axis, label: str | None) -> Table:
     return captioned(
         table,
         label or as_label("sweep", setting, label_of_game(first, [setting])),
-        f"Lead in mean payoff by {quantity(setting)}, with 95% intervals.",
+        f"Improvement in mean payoff by {quantity(setting)}, with 95% confidence intervals.",
         words.heading_along(setting, axis),
-        [table.title, _RULES[first.mode], words.INTERVALS, *words.notes_along({setting: axis})],
+        [table.title, words.INTERVALS, *words.notes_along({setting: axis})],
     )

@@ -46,7 +46,7 @@ def test_different_names_get_different_labels(names):
 def test_a_scorecards_figure_does_not_read_a_name_as_math():
     figure = scorecard_figure([r"$\bad{$", r"$\worse{$"])
     figure.draw_without_rendering()
-    assert ticks(figure) == [r"$\bad{$ (ours)", r"$\worse{$ (ours)"]
+    assert ticks(figure) == [r"$\bad{$", r"$\worse{$"]
 
 
 def test_a_cut_name_shows_where_it_differs():

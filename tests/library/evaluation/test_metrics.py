@@ -99,8 +99,8 @@ def test_a_stored_result_keeps_a_metric_whose_name_we_use_too(name, tmp_path):
     [
         ([len], "must be a dict"),
         ({"m": 3}, "must be a function"),
-        ({"payoff": len}, "none of ours"),
-        ({"enquiries": len}, "none of ours"),
+        ({"payoff": len}, "not a built-in name"),
+        ({"enquiries": len}, "not a built-in name"),
         ({"lasting_relative": len}, "choose another"),
         ({"gain": len}, "choose another"),
         ({"seed": len}, "choose another"),
