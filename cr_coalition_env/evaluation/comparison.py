@@ -23,7 +23,6 @@ from cr_coalition_env.evaluation.playing.declarations import (
 )
 from cr_coalition_env.evaluation.playing.parts import Job
 from cr_coalition_env.evaluation.playing.progress import advise
-from cr_coalition_env.evaluation.playing.repeatability import RepeatabilityCheck
 from cr_coalition_env.evaluation.playing.run import (
     MOST_EPISODES,
     AloneRun,
@@ -179,12 +178,6 @@ class Point:
                 self._defections[name] = self._jobs(defections)
         by_method = [self._alone, *self.methods.values(), *self._defections.values()]
         self.jobs = [job for jobs in by_method for job in jobs]
-
-    def require_repeatability(self) -> None:
-        """Make it an error if a policy that has no `reset` carries state between episodes."""
-        for job in self.jobs:
-            if isinstance(job.function, PolicyRun):
-                job.check = RepeatabilityCheck(job.function, self._comparison.episodes)
 
     def advise(self) -> None:
         """Say which settings would make it much faster, if it is slow."""

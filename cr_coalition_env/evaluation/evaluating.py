@@ -111,7 +111,6 @@ def evaluate(
     """
     world = World(**among(WorldKeywords, keywords))
     point = Point(Comparison(policies, episodes, seed, keywords), world)
-    point.require_repeatability()
     return play_points([point], lambda: Report(point.results()), "evaluating", workers, keywords)
 
 
@@ -160,7 +159,6 @@ def sweep(
         point = next((p for p in points if p.world.is_same(world)), None)
         if point is None:
             points.append(point := Point(comparison, world, f"{name}={value}"))
-            point.require_repeatability()
         axes.setdefault(name, []).append((value, point))
 
     def present() -> Sweep:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -18,9 +17,6 @@ _REMEDY = "Give it a reset(seed), or pass per_su a function that creates each ag
 
 class PerSU:
     """A policy for each SU. `per_su` makes one."""
-
-    # Whether no SU's policy was reset, copied or made anew for the latest episode.
-    reuses_policies_without_reset = False
 
     def __init__(
         self,
@@ -52,14 +48,13 @@ class PerSU:
         is_new_seed = seed != self._seed or not self._is_seeded
         self.reset(seed)
         missing = {agent: su for su, agent in enumerate(agents) if agent not in self._players}
-        is_function = bool(missing) and not isinstance(self.source, Mapping)
-        with Isolation(seed, 0).entered() if is_function else contextlib.nullcontext():
+        if isinstance(self.source, Mapping) or not missing:
+            return
+        with Isolation(seed, 0).entered():
             made = {agent: self._new_player(agent, su) for agent, su in missing.items()}
         self._players |= made
-        new = [player for player in made.values() if id(player.policy) not in last]
-        self.reuses_policies_without_reset = len(missing) == len(agents) and not new
-        if is_function and self._checks_left and is_new_seed:
-            self._mark_repeats(new)
+        if self._checks_left and is_new_seed:
+            self._mark_repeats([each for each in made.values() if id(each.policy) not in last])
 
     def _mark_repeats(self, players: list[Player]) -> None:
         """Mark the new generators that start where those of the last episode did."""

@@ -68,7 +68,6 @@ class Job(Generic[Task, Result]):
     is_portable: bool = True  # whether a pickled copy, in another process, does the same
     needs_resume: bool = False  # whether its code can change while `identity` stays the same
     tolerated: tuple[type[Exception], ...] = ()  # errors that fail a part, and not the whole run
-    check: Callable[[Task, Result], None] | None = None  # sees each result made in this process
     finished: dict[int, object] = field(default_factory=dict)
 
     def callable(self) -> Callable[[Task], Result | Failure]:
@@ -102,10 +101,7 @@ def _waiting_parts(jobs: Iterable[Job]) -> list[tuple[Job, int]]:
 
 def _run_here(jobs: Iterable[Job]) -> Finished:
     for job, index in _waiting_parts(jobs):
-        result = job.callable()(job.tasks[index])
-        if job.check is not None:
-            job.check(job.tasks[index], result)
-        yield job, index, result
+        yield job, index, job.callable()(job.tasks[index])
 
 
 def _pickled(jobs: Sequence[Job]) -> dict[Job, bytes]:

@@ -21,7 +21,7 @@ from cr_coalition_env.game.game import Game
 from cr_coalition_env.game.partition import Partition
 from cr_coalition_env.game.world import World
 from cr_coalition_env.players.isolation import Isolation
-from cr_coalition_env.players.per_su import PerSU, parts_of
+from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.player import is_shipped
 from cr_coalition_env.players.policy import AnyPolicy, Mode, check_mode
 
@@ -85,10 +85,9 @@ class Replay:
                 bar.advance(int(engine.turn == 0))
 
     def _play_earlier_episodes(self, group: list[int], progress: bool) -> None:
-        """Advance the generators of `per_su` policies that have no `reset`, as `evaluate` does."""
+        """Bring a policy with no `reset` into the state that the earlier episodes left it in."""
         run, count, size = self._run, group[0], len(group)
-        copied = parts_of(run.policy) if isinstance(run.policy, PerSU) else []
-        if not count or all(hasattr(policy, "reset") for policy in copied):
+        if not count or all(hasattr(part, "reset") for part in parts_of(run.policy)):
             return
         with Progress(
             "earlier episodes", count, progress, config=run.config, episodes=count

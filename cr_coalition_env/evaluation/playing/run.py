@@ -196,7 +196,7 @@ class Run(abc.ABC):
         }
 
     @property
-    def who(self) -> str:
+    def _who(self) -> str:
         return repr(self.name)
 
     @contextlib.contextmanager
@@ -212,7 +212,7 @@ class Run(abc.ABC):
             raise ModelError(f"{error} (while {who} {which})") from error
         except Exception as error:
             raise RuntimeError(
-                f"policy {self.who} failed in {which}, slot {engine.slot}: "
+                f"policy {self._who} failed in {which}, slot {engine.slot}: "
                 f"{type(error).__name__}: {error}"
             ) from error
 
@@ -335,7 +335,7 @@ class DefectorRun(PolicyRun):
         return False
 
     @property
-    def who(self) -> str:
+    def _who(self) -> str:
         return f"{self.name!r} or its defector"
 
     def team(self, engine: Engine, seeds: list[int]) -> Team:

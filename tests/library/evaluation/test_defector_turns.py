@@ -23,8 +23,6 @@ def test_each_pair_of_network_and_defector_gets_one_turn(count):
     met = []
 
     class Spy:
-        portable = True  # so that no episode is run twice
-
         def act(self, observations, rewards, infos, game):
             met.append((NETWORKS.index(game.network), *observations))
             return dict.fromkeys(observations, 0)

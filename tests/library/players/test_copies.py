@@ -229,7 +229,7 @@ def test_so_do_copies_that_draw_in_reset(source):
 
 @each_source
 def test_a_defector_does_not_repeat_the_draws_of_its_original(source):
-    policy = ForgetsOnly(source(0))
+    policy = Dice(source(0))
     cr.evaluate({"p": policy}, 5, defector=policy, **SMALL)
     assert_all_differ(2 * 5 * 4 * 3)
 

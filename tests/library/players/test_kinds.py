@@ -195,3 +195,24 @@ class Forgetful:
 def test_a_bad_policy_is_named(policy, message):
     with pytest.raises((ValueError, RuntimeError), match=message):
         evaluate({"p": policy})
+
+
+def with_own_generator():
+    rng = np.random.default_rng(0)
+    return lambda observation, mask: rng.choice(np.flatnonzero(mask))
+
+
+class ResetMeansSomethingElse(kinds.Recurrent):
+    def reset(self):
+        pytest.fail("the owner of a bound method was reset")
+
+
+@pytest.mark.parametrize(
+    "make", [kinds.Recurrent, with_own_generator, lambda: ResetMeansSomethingElse().__call__]
+)
+def test_a_policy_without_a_reset_carries_its_state_as_in_a_plain_loop(make):
+    policy, twin = make(), make()
+    act = kinds.each_su(lambda su: twin)
+    for _ in range(2):  # the second call continues from the first
+        expected = [own_loop(act, "aec", episode, **SMALL) for episode in range(7)]
+        np.testing.assert_allclose(evaluate({"p": policy}).scores("p", "by_su")[0], expected)
