@@ -53,7 +53,7 @@ _OUTCOMES = (
     "significantly better",
     "significantly worse",
     "not significantly different",
-    "not tested",
+    "not tested for significance",
 )
 _OF_DEFECTOR = "A defector gains significantly.", "A defector loses significantly.", "", ""
 

@@ -47,5 +47,5 @@ def test_a_list_that_is_not_played_evenly_says_how_far_it_got():
 
 def test_a_defector_that_loses_shows_nothing_of_others():
     text = str(cr.evaluate({"p": kinds.greedy}, 60, n_sus=6, defector=lambda *_: 1, max_cycles=4))
-    assert "This defector loses" in text
+    assert "A defector loses significantly" in text
     assert "another defector still might" in text

@@ -92,7 +92,7 @@ def test_a_reference_is_imposed_each_period(settings):
         means.append(game.payoffs(held).mean())
         env.step(dict.fromkeys(env.agents, 0))
     assert report.scores("best")[0, 0] == pytest.approx(np.mean(means))
-    assert "needs no consent" in str(report)
+    assert "without consent" in str(report)
 
 
 def test_runs_are_pooled_and_set_against_the_switch_rule():

@@ -241,7 +241,7 @@ def test_rows_without_a_count_are_marked_and_pay_nothing():
     for name in ("lookahead-1", "optimum"):
         assert costly.summary[name]["enquiries"].value is None
         assert costly.summary[name]["enquiries_difference"].value is None
-        assert any(name in line and "not charged" in line for line in str(costly).splitlines())
+        assert any(name in line and "n/a" in line for line in str(costly).splitlines())
 
 
 def test_it_is_what_an_su_is_shown_that_counts():
@@ -348,7 +348,7 @@ def test_differences_are_paired_and_the_verdict_gives_them():
         f"{rivals_asked:.0f}",
     ):
         assert words in str(report)
-    assert f"earns {lead:.0%} more" in verdict(report, "local-welfare")
+    assert f"significantly better in payoff ({lead:+.1%})" in verdict(report, "local-welfare")
     assert max(len(line) for line in report.in_full().splitlines() if "---" in line) <= 100
 
 

@@ -74,7 +74,9 @@ def test_a_metric_that_is_undefined_once_is_not_averaged_over_the_rest():
     )
     assert 0 < np.isnan(report.scores("p", "m")).sum() < 6
     assert report.summary["p"]["m"].value is None
-    assert "no value in the column m, because it is undefined in some episodes." in str(report)
+    assert "column m, no value is shown where the metric is undefined in some episodes." in str(
+        report
+    )
 
 
 @pytest.mark.parametrize("name", ["lasting_payoff", "enquiries", "last_move", "lasting_relative"])

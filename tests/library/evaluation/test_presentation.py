@@ -49,7 +49,7 @@ def test_policies_that_play_alike_differ_by_exactly_nothing(tmp_path):
     for key in ("difference", "relative_difference", "fairness_difference", "worst_off_difference"):
         assert (row[key].value, row[key].interval) == (0, None), key
     assert row["improvement"].value == 0.5
-    assert "no verdict on payoff" in str(report)
+    assert "not tested for significance in payoff" in str(report)
     report.save(tmp_path / "result.json")
     saved = json.loads((tmp_path / "result.json").read_text())["summary"]["b"]["difference"]
     assert (saved["low"], saved["reason"]) == (None, row["difference"].reason)
@@ -94,11 +94,11 @@ def test_an_estimate_is_formatted(estimate, style, as_margin, text):
 
 
 def test_every_renderer_says_why_a_cell_has_no_interval_and_keeps_text_as_text():
-    name, cell = "<b>\\x\x1b\n", cell_of(withheld(1.0, "of the rain"), ".1f")
+    name, cell = "<b>\\x\x1b\n", cell_of(withheld(1.0, "it rains"), ".1f")
     table = Table(name, ["policy", name], [[Cell(name), cell]], notes=[name], label="x")
     blocks = [Heading(name), Text([name]), Terms(name, {name: name}), table]
     text, html, latex = as_text(blocks), as_html(blocks), as_latex([table])
-    assert ["because of the rain." in each for each in (text, html, latex)] == [True] * 3
+    assert ["where it rains." in each for each in (text, html, latex)] == [True] * 3
     assert text.count("<b>\\x") == 10
     assert (html.count("&lt;b&gt;\\x"), html.count("<b>")) == (10, 0)
     assert ("\x1b" in text + html + latex, "\\x" in latex) == (False, False)
@@ -118,7 +118,7 @@ def test_a_terminal_leaves_out_minor_intervals_only_until_a_table_fits():
 def test_the_default_comparison_fits_one_screen():
     lines = str(baselines.compare(episodes=30, max_cycles=6, progress=False)).splitlines()
     assert len(lines) <= 24
-    assert sum(line.startswith("policy ") for line in lines) == 1
+    assert sum(line.startswith("method ") for line in lines) == 1
 
 
 @pytest.mark.slow

@@ -61,7 +61,7 @@ def folder(tmp_path, caplog):
 def test_asked_to_it_goes_on_and_tidies_up(folder, caplog):
     assert scores(policy := Stops(), folder, resume=True) == scores(Stops())
     assert policy.episodes == 5
-    assert "Going on from 5 finished parts of 6" in caplog.text
+    assert "Resuming: 5 of 6 batches" in caplog.text
     assert not folder.exists()
 
 
@@ -75,7 +75,7 @@ def test_any_interruptions_leave_the_scores_as_they_are(seed, tmp_path):
 
 def test_unasked_only_the_baselines_go_on(folder, caplog):
     assert scores(Stops(play=stays), folder) == scores(stays)
-    assert "Your own code starts afresh" in caplog.text
+    assert "Your own code starts from the beginning" in caplog.text
     assert "Going on from 2 finished parts" in caplog.text
 
 
@@ -141,7 +141,7 @@ def test_parts_of_another_release_are_left_alone(folder, monkeypatch, caplog):
     monkeypatch.setattr(saved, "SOURCE_DIGEST", "another")
     scores(policy := Stops(), folder, resume=True)
     assert policy.episodes == 20
-    assert "other versions saved them" in caplog.text
+    assert "are from other versions" in caplog.text
     assert set(folder.rglob("*")) == earlier
 
 

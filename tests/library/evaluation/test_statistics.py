@@ -43,7 +43,7 @@ def test_by_hand():
 @pytest.mark.parametrize(
     ("estimate", "reason"),
     [
-        (statistics.mean(np.array([[1.0, 2.0]])), "at least 3 episodes"),
+        (statistics.mean(np.array([[1.0, 2.0]])), "fewer than 3 episodes"),
         (statistics.mean(np.full((1, 50), 0.1)), "the same in every episode"),
         (
             statistics.difference(np.tile([0.1, 0.7, 1.3], (10, 1)), np.array([[0.1, 0.7, 1.3]])),

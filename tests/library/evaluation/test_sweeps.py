@@ -36,13 +36,13 @@ def test_a_sweep_is_evaluate_at_each_point(tmp_path, caplog):
         assert (tmp_path / f"gain-by-{name}.pdf").read_bytes().startswith(b"%PDF")
         assert (tmp_path / f"payoff-by-{name}.png").read_bytes().startswith(b"\x89PNG")
     assert (tmp_path / "payoff-and-fairness-small.png").read_bytes().startswith(b"\x89PNG")
-    overview = str(sweep).partition("Payoff over rule, by number of SUs")[2].splitlines()[3:6]
+    overview = str(sweep).partition("payoff over rule, by number of SUs")[2].splitlines()[3:6]
     for column, report in enumerate(sweep.reports["n_sus"].values()):
         mine, rule = (report.scores(name).mean() for name in policies)
         cells = [re.findall(r" ([+-]?\d[\d.]*%?)(?= \[|  |$)", line) for line in overview]
         assert [cells[0][column], cells[1][column]] == [f"{mine / rule - 1:+.1%}", f"{rule:.3f}"]
     assert re.fullmatch(r"best \* +\S+( \[.*\])? +-", overview[2])
-    assert "The defaults with max_cycles=2, by number of SUs" in str(sweep)
+    assert "Default settings with max_cycles=2, by number of SUs" in str(sweep)
     assert str(Report.load(tmp_path)) == str(sweep)
 
 
@@ -59,8 +59,8 @@ def test_the_sweep_command(tmp_path):
     )
     assert re.search(r"\nFalse +switch-rule +\d", table)
     assert succeeds("report", tmp_path / "s.json") == table
-    overview = succeeds(*flags, "--over", "scenario").partition("In detail")[0]
-    assert " ".join(re.findall(r"\npolicy +(.*)", overview)).split() == list(cr.SCENARIOS)
+    overview = succeeds(*flags, "--over", "scenario").partition("Details")[0]
+    assert " ".join(re.findall(r"\nmethod +(.*)", overview)).split() == list(cr.SCENARIOS)
     for over, message in [
         ("alpha=0.1", "Did you mean 'sensing_fraction'"),
         ("n_sus=2,4", "both swept and set"),

@@ -26,12 +26,11 @@ def test_verdicts_follow_the_intervals():
     }
     policies["twin"] = baselines.make_policy("switch-rule")
     text = str(cr.evaluate(policies, 40, max_cycles=4, defector=selfish, progress=False))
-    assert re.search(r"non-cooperative: earns [\d.]+% less.* This defector gains", text)
-    assert re.search(r"learned: earns [\d.]+% more .*, and is less fair", text)
-    assert "twin: gets no verdict on payoff." in text
-    assert re.search("columns over switch-rule.*, because it was, on average over runs", text)
-    assert "over runs, the same in every episode." in text
-    assert "because it needs at least 3 episodes" in str(evaluate(policies, 1))
+    assert re.search(r"non-cooperative: significantly worse in payoff \(-.* A defector gains", text)
+    assert re.search(r"learned: significantly better in payoff \(\+.*worse in fairness", text)
+    assert "twin: not tested for significance in payoff (+0.0%)" in text
+    assert re.search("columns vs. switch-rule.*where the value was the same in every episode", text)
+    assert "where there are fewer than 3 episodes" in str(evaluate(policies, 1))
 
 
 def test_episodes_load_into_pandas_and_a_notebook_gets_a_table(tmp_path):

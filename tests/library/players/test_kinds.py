@@ -90,7 +90,7 @@ def test_policies_with_different_settings_share_a_table():
         "at once": "Parallel",
         "critic": "AEC, centralised",
     }.items():
-        assert f"{name} was played as: {how}." in " ".join(str(report).split())
+        assert f"{name} ran as: {how}." in " ".join(str(report).split())
 
 
 @pytest.mark.parametrize("mode", ["aec", "parallel"])
@@ -135,7 +135,7 @@ def test_the_first_environment_plays_the_very_object_and_a_second_says_that_it_c
     first = single_su(policy)
     assert not caplog.messages
     second = single_su(policy)
-    assert "plays a copy" in caplog.text
+    assert "runs a copy" in caplog.text
     for env, is_touched in ((second, False), (first, True)):
         env.reset(seed=0)
         env.step(0)
