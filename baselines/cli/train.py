@@ -12,7 +12,7 @@ from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.cli.model import with_model
 from baselines.cli.options import QUIET, Callback, Command, Output
 from baselines.learning.settings import Training
-from baselines.learning.weights import WITH_MEMORY, load_arrays, load_weights
+from baselines.learning.weights import WITH_MEMORY, Weights, load_arrays, load_weights
 from baselines.loading import load_policy
 from baselines.policies.learned import TRAINED
 from baselines.registry import POLICIES
@@ -36,7 +36,7 @@ def _with_training_flags(command: Callback) -> Callback:
 
 
 def _defaults(
-    resumed: Path | None, weights: Path | None, task: str | None
+    resumed: Path | None, weights: Weights | None, task: str | None
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Take the defaults of training and of the game from a checkpoint, or weights and a task."""
     if resumed and (checkpoint := resumed / "checkpoint.safetensors").exists():
@@ -45,11 +45,13 @@ def _defaults(
     training: dict[str, Any] = {}
     game: dict[str, Any] = {}
     if weights:
-        loaded = load_weights(weights)
-        training = {"hidden": len(loaded.layers[0][1]), "memory": loaded.version == WITH_MEMORY}
-        game = {"observation": loaded.observation}
-        if loaded.version > 1:
-            training["mode"], game["reward_sharing"] = "aec", loaded.trained_under["reward_sharing"]
+        training = {"hidden": len(weights.layers[0][1]), "memory": weights.version == WITH_MEMORY}
+        game = {"observation": weights.observation}
+        if weights.version > 1:
+            training["mode"], game["reward_sharing"] = (
+                "aec",
+                weights.trained_under["reward_sharing"],
+            )
     if task:
         if task not in ALL_TASKS:
             raise unknown_name("task", task, ALL_TASKS)
@@ -61,8 +63,8 @@ def _defaults(
     return training, game
 
 
-def _check_against_task(settings: Training, config: cr.Config) -> None:
-    """Refuse an observation that the task does not show, and log any other departure."""
+def _check_against_task(settings: Training, config: cr.Config, init: Weights | None) -> None:
+    """Raise an error for an observation that the task does not allow. Log any other departure."""
     task = ALL_TASKS[settings.task]
     if config.observation not in task.observations:
         raise ValueError(
@@ -74,8 +76,9 @@ def _check_against_task(settings: Training, config: cr.Config) -> None:
         for name, value in task.training_config
         if name != "observation" and getattr(config, name) != value
     ]
-    if task.most_training_sus and (settings.second_n_sus or 0) > task.most_training_sus:
-        changes.append(f"more than the {task.most_training_sus} SUs that the task allows")
+    most_sus = max(config.n_sus, settings.second_n_sus, init.most_sus if init else 0)
+    if task.most_training_sus and most_sus > task.most_training_sus:
+        changes.append(f"{most_sus} SUs (counting --init), so the task will not score its weights")
     if changes:
         log.info(
             "This run departs from the task %s: it trains with %s.",
@@ -95,18 +98,18 @@ def _check_against_task(settings: Training, config: cr.Config) -> None:
 @click.option(
     "--resume",
     is_flag=True,
-    help="Go on from the checkpoint in --out, with its settings. You may raise --iterations.",
+    help="Continue from the checkpoint in --out, with its settings. You may raise --iterations.",
 )
 @click.option(
     "--init",
     metavar="WEIGHTS",
-    help="Start from this weights file, or this shipped learner, and not from random weights.",
+    help="Start from this weights file, or from a trained baseline such as learned-team.",
 )
 @click.option(
     "--minutes",
     default=30.0,
     show_default=True,
-    help="Stop after this many minutes. You can go on later with --resume.",
+    help="Stop after this many minutes. You can continue later with --resume.",
 )
 @_with_training_flags
 @QUIET
@@ -122,17 +125,20 @@ def train(
 ) -> None:
     """Train one policy that all SUs share, with PPO.
 
-    --reward-sharing 1 gives a team reward.
+    Give --task to train for the benchmark, or --reward-sharing 1 for a team reward.
     """
     context = click.get_current_context()
     given = {
         n: v for n, v in flags.items() if context.get_parameter_source(n) != ParameterSource.DEFAULT
     }
-    weights = None
+    path = weights = None
     if init:
-        weights = TRAINED / f"{init}.safetensors" if init in POLICIES else Path(init)
-        if not (resume or weights.is_file()):
-            raise ValueError(f"--init is {init!r}; it must be a weights file, or a shipped learner")
+        path = TRAINED / f"{init}.safetensors" if init in POLICIES else Path(init)
+        if not (resume or path.is_file()):
+            raise ValueError(
+                f"--init is {init!r}; it must be a weights file, or a trained baseline"
+            )
+        weights = None if resume else load_weights(path)
     training_defaults, game_defaults = _defaults(
         out if resume else None, weights, given.get("task")
     )
@@ -146,14 +152,14 @@ def train(
     if not minutes > 0:
         raise ValueError(f"minutes is {minutes}; it must be above 0")
     if settings.mode == "aec" and "discount" in given and not resume:
-        raise ValueError("--discount has no effect under --mode aec, which does not discount")
+        raise ValueError("--discount has no effect with --mode aec, which does not discount")
     others = load_policy(settings.among, settings.seed) if settings.among else None
     # Unless it is told otherwise, the SU that learns observes what the others do.
     asked = model["config"].model_fields_set if model["config"] else ()
     if "observation" not in asked and isinstance(kind := getattr(others, "observation", None), str):
         model.setdefault("observation", kind)
     if settings.task:
-        _check_against_task(settings, World(**model).config)
+        _check_against_task(settings, World(**model).config, weights)
     try:
         from baselines.learning import training
     except ImportError as error:
@@ -167,7 +173,7 @@ def train(
         others=others,
         code={name: context.meta.get(name) or "" for name in ("utility", "channel_weights")},
         resume=resume,
-        init=weights,
+        init=path,
         minutes=minutes,
         progress=not quiet,
     )

@@ -65,7 +65,7 @@ def save(folder: Path, agent: RowAgent, optimiser: Adam, notes: Notes, curve: Cu
         write_csv(folder / "curve.csv", curve)
     except (OSError, ValueError) as error:  # on Windows, while a spreadsheet has it open
         warn_once(
-            f"Training continues without renewing its log: {error}. Once that file is closed, "
+            f"Training continues without updating its log: {error}. Once that file is closed, "
             "--resume writes it again."
         )
 

@@ -18,15 +18,13 @@ class Training:
         128,
         1,
         65536,
-        "How many episodes are played at once. With --mode aec or --task, four share each network.",
+        "How many episodes run at once. With --mode aec or --task, four share each network.",
     )
     hidden: int = _setting(64, 4, 1024, "The width of the hidden layers.")
     learning_rate: float = _setting(3e-3, 0, 1, "Adam's learning rate, which falls linearly to 0.")
     epochs: int = _setting(3, 1, 100, "How many passes are made over each batch of episodes.")
     minibatches: int = _setting(8, 1, 1024, "How many gradient steps are made in each pass.")
-    discount: float = _setting(
-        0.95, 0, 0.9999, "The discount for each slot, under the Parallel rules."
-    )
+    discount: float = _setting(0.95, 0, 0.9999, "The discount for each slot, in Parallel mode.")
     gae_lambda: float = _setting(0.5, 0, 1, "The λ of generalised advantage estimation.")
     clip: float = _setting(0.2, 0, 10, "The clipping range of PPO.")
     entropy_bonus: float = _setting(
@@ -46,7 +44,7 @@ class Training:
         "With --mode aec, also reward the geometric mean of those payoffs, with this weight.",
     )
     second_n_sus: int = _setting(
-        0, 0, 2048, "With --mode aec, play every third iteration with this many SUs."
+        0, 0, 2048, "With --mode aec, run every third iteration with this many SUs."
     )
 
     mode: str = dataclasses.field(
@@ -55,7 +53,7 @@ class Training:
     )
     among: str = dataclasses.field(
         default="",
-        metadata={"help": "With --mode aec, train one SU while the others play this policy."},
+        metadata={"help": "With --mode aec, train one SU while the others follow this policy."},
     )
     memory: bool = dataclasses.field(
         default=False,
@@ -67,7 +65,7 @@ class Training:
 
     lasting_reward: bool = dataclasses.field(
         default=False,
-        metadata={"help": "With --mode aec, pay the lasting payoff of each slot's partition."},
+        metadata={"help": "With --mode aec, reward the lasting payoff of each slot's partition."},
     )
     task: str = dataclasses.field(
         default="",
@@ -84,7 +82,7 @@ class Training:
             if getattr(self, name) and (self.mode != "aec" or self.among):
                 raise ValueError(
                     f"{name} is {getattr(self, name)}; it must be 0, unless a whole team learns "
-                    "under the mode 'aec'"
+                    "in the mode 'aec'"
                 )
         for name in ("among", "second_n_sus", "memory"):
             if getattr(self, name) and self.mode != "aec":

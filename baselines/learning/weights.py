@@ -13,8 +13,8 @@ from cr_coalition_env.files import write_whole
 from cr_coalition_env.stored.weights import Notes, complete_notes
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
-# A file's version names its network: 1 scores each row alone, and is trained under the Parallel
-# rules; 2 also reads a summary of all rows; 3 also reads the proportions in rows.py; 4 reads the
+# A file's version names its network: 1 scores each row alone, and is trained in Parallel
+# mode; 2 also reads a summary of all rows; 3 also reads the proportions in rows.py; 4 reads the
 # rows of memory.py instead.
 _VERSIONS = ("1", "2", "3", "4")
 WITH_MEMORY = 4
@@ -87,7 +87,7 @@ def save_weights(path: Path, layers: Layers, notes: Notes) -> None:
 
 def _raise_for_foreign_file(path: str | Path, error: ValueError) -> NoReturn:
     if Path(path).suffix.lower() == ".py":
-        raise ValueError(f"{path} is Python; say which policy in it to play, as {path}:name")
+        raise ValueError(f"{path} is Python; say which policy in it to run, as {path}:name")
     is_foreign = zipfile.is_zipfile(path) or "format is 'pt'" in str(error)
     if not (
         is_foreign or Path(path).suffix.lower() in (".zip", ".pt", ".pth", ".pkl", ".ckpt", ".npy")
@@ -106,7 +106,7 @@ class Weights(NamedTuple):
     version: int
     utility: str | None  # the user's own, if they were trained on one
     trained_under: dict[str, object]  # the settings, and the name of any own channel weights
-    most_sus: int  # in a network of its training run
+    most_sus: int  # in any network on which it, or the weights that it started from, trained
 
     @property
     def with_proportions(self) -> bool:
@@ -129,7 +129,8 @@ def load_weights(path: str | Path) -> Weights:
         if shapes == [(weight.shape, bias.shape) for weight, bias in layers]:
             utility = notes["utility"]["utility"]
             rules = notes["config"] | notes["channel_weights"]
-            most = max(rules.get("n_sus", 0), notes["training"]["second_n_sus"])
+            sizes = rules.get("n_sus", 0), notes["training"]["second_n_sus"]
+            most = max(*sizes, notes["most_sus_of_init"])
             return Weights(layers, rules["observation"], version_of(notes), utility, rules, most)
     except (AttributeError, KeyError, IndexError, TypeError, ValueError):
         pass

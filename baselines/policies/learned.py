@@ -1,4 +1,4 @@
-"""A trained policy, played with NumPy alone."""
+"""A trained policy, run with NumPy alone."""
 
 from pathlib import Path
 

@@ -13,6 +13,8 @@ def complete_notes(notes: Notes) -> Notes:
         "channel_weights": {"channel_weights": "eq. (1)"},
         "with_proportions": False,  # format version 3 added these features
         "init": None,
+        # Only the name of the starting weights was recorded. One shipped learner had over 10 SUs.
+        "most_sus_of_init": 20 if notes.get("init") == "learned-fair.safetensors" else 0,
     }
     training = {"mode": "parallel", "memory": False, "second_n_sus": 0} | notes.get("training", {})
     return defaults | notes | {"training": training}

@@ -8,7 +8,7 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from baselines.learning.by_turns.lasting import LastingReward
-from baselines.learning.weights import load_arrays
+from baselines.learning.weights import load_arrays, save_arrays
 from baselines.policies.learned import TRAINED
 from benchmarks.marl import curves, export
 from tests.helpers import command, random_actions, succeeds
@@ -135,6 +135,26 @@ def test_a_run_starts_from_the_weights_of_init(name, tmp_path):
     assert (
         "--init have the shapes"
         in command("train", *flags, "--hidden", 8, "--out", tmp_path / "b").output
+    )
+
+
+@pytest.mark.trainers
+def test_weights_remember_the_largest_network_of_every_run_that_led_to_them(tmp_path):
+    flags = "--iterations", 2, "--minutes", 1e-9, "--max-cycles", 2, *SMALL
+    first, second = (tmp_path / name / "policy.safetensors" for name in "ab")
+    result = command(
+        "train", "--task", "large", "--init", "learned-fair", *flags, "--out", first.parent
+    )
+    assert "20 SUs (counting --init), so the task will not score" in result.stderr
+    succeeds("train", "--init", first, "--n-sus", 4, *flags, "--out", second.parent)
+    succeeds("train", "--resume", "--quiet", "--out", second.parent)
+    arrays, notes = load_arrays(first, "weights")
+    del notes["most_sus_of_init"]  # as it was written before that note existed
+    save_arrays(older := tmp_path / "older.safetensors", "weights", arrays, notes)
+    policies = {"first": first, "second": second, "older": older}
+    failures = baselines.benchmark(policies, ["large"], 1, progress=False)["large"].results.failures
+    assert failures == dict.fromkeys(
+        policies, "it was trained on 20 SUs, and the task allows at most 10"
     )
 
 

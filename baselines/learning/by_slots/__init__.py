@@ -1,1 +1,1 @@
-"""PPO under the Parallel rules, where all SUs move at once."""
+"""PPO in Parallel mode, where all SUs move at once."""

@@ -1,1 +1,1 @@
-"""PPO under the AEC rules, where the effect of each single move can be seen."""
+"""PPO in AEC mode, where the effect of each single move can be seen."""

@@ -1,4 +1,4 @@
-"""The reward of the task `lasting`, for a vector environment under the AEC rules."""
+"""The reward of the task `lasting`, for a vector environment in AEC mode."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""PPO for a team under the AEC rules, or for one selfish SU among others that do not learn.
+"""PPO for a team in AEC mode, or for one selfish SU among others that do not learn.
 
 It maximises the episode's undiscounted return, as `evaluate` scores it. A turn's value estimate is
 the return if nobody moved again, plus a learned improvement for the share of the episode that is
@@ -57,8 +57,8 @@ class Learner:
         config = self._envs[0].config
         if others is None and config.reward_sharing != 1:
             raise ValueError(
-                f"reward_sharing is {config.reward_sharing}; under mode 'aec' it must be 1, unless "
-                "one SU learns --among others"
+                f"reward_sharing is {config.reward_sharing}; in the mode 'aec' it must be 1, "
+                "unless one SU learns --among others"
             )
         if settings.memory and config.observation != "local":
             raise ValueError(

@@ -1,4 +1,4 @@
-"""One episode of every copy under the AEC rules, and the learner's decisions in it."""
+"""One episode of every copy in AEC mode, and the learner's decisions in it."""
 
 from typing import Any, NamedTuple
 
