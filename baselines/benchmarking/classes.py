@@ -7,13 +7,13 @@ from cr_coalition_env.checks import declared
 from cr_coalition_env.toolkit import Player
 
 PolicyClass = Literal["decentralised", "communicating", "centralised"]
-CLASSES: tuple[PolicyClass, ...] = get_args(PolicyClass)  # each is given more than the one before
+CLASSES: tuple[PolicyClass, ...] = get_args(PolicyClass)  # each receives more than the one before
 
 
 class Classified(NamedTuple):
     policy_class: PolicyClass
     reason: str  # it follows the word "because"
-    is_declared: bool = False  # whether the class is its author's word
+    is_declared: bool = False  # whether the class is self-declared
 
 
 PLANNER = Classified("centralised", "it is a planner, whose partition is imposed without consent")
@@ -21,7 +21,7 @@ _OR_DECLARE = "or declare decentralised = True if no SU uses what another is giv
 
 
 def classify(policy: object, players: Sequence[Player]) -> Classified:
-    """Find the class of a policy, from the players of the SUs that it plays."""
+    """Find the class of a policy, from the players of the SUs that it controls."""
     if any(player.is_centralised for player in players):
         return Classified(
             "centralised",
@@ -40,7 +40,7 @@ def classify(policy: object, players: Sequence[Player]) -> Classified:
     if is_one_for_all:
         return Classified(
             "communicating",
-            "one `act` plays several SUs. To change that, give each its own object by cr.per_su "
+            "one `act` controls several SUs. To change that, give each its own object by cr.per_su "
             f"with the setting reward_sharing=0, {_OR_DECLARE}",
         )
     return Classified(

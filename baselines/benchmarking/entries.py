@@ -4,15 +4,25 @@ An entry may come from a stranger. It is plain data, of which every field is val
 """
 
 import functools
+import json
 import os
 import re
 import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    FailFast,
+    Field,
+    JsonValue,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from baselines.benchmarking.classes import PolicyClass
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS, Task
@@ -22,14 +32,25 @@ from cr_coalition_env.toolkit import fingerprint
 
 PUBLISHED = Path(__file__).with_name("published")
 _FORMAT_VERSION = 1
+MOST_RUNS = 5000  # in one task, and as many curves; it is more than a full-length file has room for
+CURVE_RANGE = -1e15, 1e15
+_LONGEST_NAME = 2000
 _MOST_MEGABYTES = 32
+_MOST_VALUES = 2_000_000  # numbers, texts, lists and dicts, which decide the memory that it takes
+_MOST_KEYS = 200_000
+_HEADER = 100, 4  # the bytes and values that the format and its version add
+_BYTES_FOR_A_SCORE, _BYTES_FOR_A_RUN = 22, 200  # the latter for its hash and its command
 _ABSOLUTE_PATH = re.compile(r"""(?:^|(?<=[\s'"=(]))(?:/|[A-Za-z]:\\)(?:[^\s'"/\\]+[/\\]+)+""")
 _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 _STRICT = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, populate_by_name=True)
 
 _Score = Annotated[float, Field(ge=-1e6, le=1e6)]
 _Text = Annotated[str, Field(max_length=2000)]
-_Point = Annotated[list[float], Field(min_length=2, max_length=2)]  # training steps, and a score
+_Coordinate = Annotated[float, Field(ge=CURVE_RANGE[0], le=CURVE_RANGE[1])]
+_Point = Annotated[list[_Coordinate], Field(min_length=2, max_length=2)]  # steps, and a score
+_Item = TypeVar("_Item")
+_List = Annotated[list[_Item], FailFast()]  # an error for each item would take gigabytes
+_Curve = Annotated[_List[_Point], Field(min_length=1)]
 
 
 def game_of(task: Task) -> str:
@@ -46,19 +67,20 @@ class TaskRecord(BaseModel):
     version: int
     game: _Text
     episodes: int = Field(ge=1)
-    scores: list[list[_Score | None]] = []  # by run and network; there are none after a failure
-    failure: _Text = ""  # why it cannot play
+    # By run and network. There are none after a failure.
+    scores: _List[_List[_Score | None]] = Field([], max_length=MOST_RUNS)
+    failure: _Text = ""  # why it cannot run the task
     policy_class: PolicyClass = Field("decentralised", alias="class")
     class_reason: _Text = ""
     class_is_declared: bool = False
-    finding: _Text = ""  # why it gets no rank
+    finding: _Text = ""  # why it is flagged as not reproducible
     played: _Text = ""
-    notes: list[_Text] = []
+    notes: _List[_Text] = []
     package_version: _Text = ""
     command: str = ""
-    hashes: list[_Text] = []  # each is the SHA-256 of a policy's file, two spaces, and its name
-    curves: list[Annotated[list[_Point], Field(min_length=1)]] = []  # by run, from `validate`
-    yardsticks: dict[str, list[_Score | None]] = {}  # their scores on any networks past the 500
+    hashes: _List[_Text] = []  # each is the SHA-256 of a policy's file, two spaces, and its name
+    curves: _List[_Curve] = Field([], max_length=MOST_RUNS)  # by run, from `validate`
+    yardsticks: dict[str, _List[_Score | None]] = {}  # their scores on any networks past the 500
 
     @model_validator(mode="after")
     def _check_shapes(self) -> Self:
@@ -70,11 +92,15 @@ class TaskRecord(BaseModel):
         more = max(0, self.episodes - EPISODES) if self.scores else 0
         counts = {name: len(run) for name, run in self.yardsticks.items()}
         if counts != (expected := dict.fromkeys(YARDSTICKS if more else (), more)):
-            raise ValueError(f"the yardsticks' numbers of scores are {counts}, and not {expected}")
+            raise ValueError(f"yardsticks must hold these numbers of scores: {expected}")
         return self
 
     def with_scores(self, scores: list[list[float | None]], **changes: object) -> "TaskRecord":
         return TaskRecord.model_validate(self.model_dump() | changes | {"scores": scores})
+
+    @property
+    def is_planner(self) -> bool:
+        return self.played == "imposed"
 
     @functools.cached_property
     def array(self) -> np.ndarray:
@@ -94,10 +120,16 @@ class TaskRecord(BaseModel):
 class Entry(BaseModel):
     model_config = _STRICT
 
-    name: str = Field(min_length=1, max_length=2000)
+    name: str = Field(min_length=1)
     description: _Text = ""
     about: dict[str, JsonValue] = {}
     tasks: dict[str, TaskRecord] = Field(min_length=1)
+
+    @field_validator("about", mode="before")
+    @classmethod
+    def _check_finite(cls, about: object) -> object:
+        json.dumps(about, allow_nan=False)  # unlike pydantic, this stops at the first
+        return about
 
     def with_tasks(self, tasks: Mapping[str, TaskRecord]) -> "Entry":
         return self.model_copy(update={"tasks": {t: tasks[t] for t in ALL_TASKS if t in tasks}})
@@ -120,6 +152,10 @@ class Entry(BaseModel):
 
 
 def check_name(name: str) -> None:
+    if len(name) > _LONGEST_NAME:
+        raise ValueError(
+            f"a policy's name has {len(name)} characters; the limit is {_LONGEST_NAME}"
+        )
     if name != name.strip() or name.endswith(("(published)", "†")):
         raise ValueError(
             f"a policy's name is {name!r}; it must not end in (published) or †, nor begin or end "
@@ -127,7 +163,43 @@ def check_name(name: str) -> None:
         )
 
 
+def _check_size(subject: object, data: bytes, more_bytes: int = 0, more_values: int = 0) -> None:
+    """Check an entry's JSON against the limits without parsing it, which takes far more memory."""
+    if len(data) + more_bytes > _MOST_MEGABYTES << 20:
+        raise ValueError(f"{subject} is larger than the limit of {_MOST_MEGABYTES} MB")
+    if sum(map(data.count, b",:[{")) + more_values > _MOST_VALUES:  # one comes before each value
+        raise ValueError(
+            f"{subject} has more than the limit of {_MOST_VALUES:,} values, where a score counts "
+            "as one and a point of a curve as three"
+        )
+    if data.count(b":") > _MOST_KEYS:
+        raise ValueError(f"{subject} has more than the limit of {_MOST_KEYS:,} keys")
+
+
+def check_fits(entry: Entry, runs: Mapping[str, int], episodes: int) -> None:
+    """Check that an entry will be within the limits, once these runs by task have added scores."""
+    for task, count in runs.items():
+        if count > MOST_RUNS:
+            raise ValueError(
+                f"{entry.name!r} has {count:,} runs in {task}; the limit is {MOST_RUNS:,}"
+            )
+    total = sum(runs.values())
+    scores = total * episodes + len(runs) * len(YARDSTICKS) * max(0, episodes - EPISODES)
+    subject = f"with {scores:,} new scores, its curves and the rest, the entry {entry.name!r}"
+    more_bytes = scores * _BYTES_FOR_A_SCORE + total * _BYTES_FOR_A_RUN
+    _check_size(subject, json.dumps(entry.model_dump()).encode(), more_bytes, scores + 5 * total)
+
+
+def _first_cause(error: ValidationError) -> str:
+    first = error.errors()[0]
+    where, value = ".".join(map(str, first["loc"])), first["input"]
+    shown = "" if isinstance(value, dict) else f", which is {reprlib.repr(value)},"
+    return f"{where!r}{shown} is not valid: {first['msg'].removeprefix('Value error, ')}"
+
+
 def read_entry(path: str | Path) -> Entry:
+    with Path(path).open("rb") as file:
+        _check_size(f"{path}: the entry", file.read((_MOST_MEGABYTES << 20) + 1))
     with read_document(
         path,
         "entry",
@@ -140,12 +212,7 @@ def read_entry(path: str | Path) -> Entry:
         try:
             entry = Entry(**fields)
         except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, first["loc"]))
-            value = first["input"]
-            shown = "" if isinstance(value, dict) else f", which is {reprlib.repr(value)},"
-            cause = first["msg"].removeprefix("Value error, ")
-            raise ValueError(f"{where!r}{shown} is not valid: {cause}") from None
+            raise ValueError(_first_cause(error)) from None
         check_name(entry.name)
         for name, record in entry.tasks.items():
             if name not in ALL_TASKS:
@@ -154,12 +221,10 @@ def read_entry(path: str | Path) -> Entry:
                 )
             task = ALL_TASKS[name]
             if record.version != task.version:
-                raise ValueError(
-                    f"it played version {record.version} of {name!r}, not {task.version}"
-                )
+                raise ValueError(f"it ran version {record.version} of {name!r}, not {task.version}")
             if record.game != game_of(task):
                 raise ValueError(
-                    f"it played another game as {name!r}: the settings or networks differ"
+                    f"it ran another game as {name!r}: the settings or networks differ"
                 )
         return entry
 
@@ -182,6 +247,7 @@ def write_entry(path: Path, entry: Entry) -> None:
         record["notes"] = [*map(without_absolute_paths, record["notes"])]
         for key in ("failure", "command"):
             record[key] = without_absolute_paths(record[key])
+    _check_size(f"the entry {entry.name!r}", json.dumps(fields).encode(), *_HEADER)
     write_document(path, "entry", _FORMAT_VERSION, fields)
 
 

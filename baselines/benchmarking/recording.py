@@ -15,15 +15,14 @@ import numpy as np
 from pydantic import JsonValue
 
 from baselines.benchmarking.classes import PLANNER, Classified
-from baselines.benchmarking.entries import Entry, TaskRecord, game_of
+from baselines.benchmarking.entries import CURVE_RANGE, MOST_RUNS, Entry, TaskRecord, game_of
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
 from baselines.loading import file_of
 from cr_coalition_env.checks import real_array, unknown_name
-from cr_coalition_env.stored.scorecards import NOT_REPLAYED, class_in_words, failures_in
+from cr_coalition_env.stored.scorecards import NOT_REPLAYED, class_in_words
 from cr_coalition_env.toolkit import Method, PerSU, Results, notes_on_method, parts_of
 
-CANNOT_PLAY = " cannot play this task: "
-_LONGEST_FAILURE = 1500
+_LONGEST_TEXT = 1500
 _NOT_THE_USERS = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib")]
 
 
@@ -46,22 +45,20 @@ def _blank_record(task: str, results: Results) -> dict[str, object]:
     }
 
 
-def record_of_failure(task: str, results: Results, cause: str) -> TaskRecord:
-    fields = _blank_record(task, results) | {"failure": cause[:_LONGEST_FAILURE]}
+def record_of_failure(task: str, results: Results, name: str) -> TaskRecord:
+    fields = _blank_record(task, results) | {"failure": results.failures[name][:_LONGEST_TEXT]}
     return TaskRecord.model_validate(fields)
 
 
 def record_of(task: str, results: Results, method: Method, classified: Classified) -> TaskRecord:
-    score, start = ALL_TASKS[task].score, f"{method.name} "
-    notes = [note.removeprefix(start) for note in results.notes if note.startswith(start)]
-    notes += notes_on_method(results, method)
+    score = ALL_TASKS[task].score
     fields = _blank_record(task, results) | {
         "scores": method.metrics[score],
         "policy_class": classified.policy_class,
         "class_reason": classified.reason,
         "class_is_declared": classified.is_declared,
-        "played": method.played,
-        "notes": [note[:_LONGEST_FAILURE] for note in notes if not note.startswith("pools ")],
+        "played": method.played[:_LONGEST_TEXT],
+        "notes": [note[:_LONGEST_TEXT] for note in notes_on_method(results, method)],
     }
     if results.episodes > EPISODES:
         yardsticks = [each for each in results.methods if each.name in YARDSTICKS]
@@ -77,13 +74,12 @@ def entries_of_results(task: str, results: Results) -> list[Entry]:
             stated = PLANNER if method.is_reference else Classified(*class_in_words(method.played))
             records[method.name] = record_of(task, results, method, stated)
             records[method.name].notes.append(NOT_REPLAYED)
-    for name, cause in failures_in(results.notes).items():
-        records[name] = record_of_failure(task, results, cause)
+    records |= {name: record_of_failure(task, results, name) for name in results.failures}
     return [Entry(name=name, tasks={task: record}) for name, record in records.items()]
 
 
 def command_of(task: str, episodes: int, name: str, flag: str, sources: Sequence[object]) -> str:
-    """Write the command that plays a method again. One that was given as objects has none."""
+    """Write the command that runs a method again. One that was given as objects has none."""
     if not all(isinstance(source, str | Path) for source in sources):
         return ""
     words = ["cr-coalition", "benchmark", "--task", task]
@@ -124,7 +120,7 @@ def _files_of(source: object) -> list[Path]:
 
 
 class About:
-    """What the user states of one method, checked before anything is played."""
+    """What the user states of one method, checked before anything runs."""
 
     def __init__(self, name: str, given: object, tasks: Sequence[str]) -> None:
         field = f"about[{name!r}]"
@@ -169,9 +165,13 @@ def _checked_curves(field: str, given: object, tasks: Sequence[str]) -> dict[str
         with contextlib.suppress(IndexError, ValueError):  # it is empty, or ragged
             if np.ndim(runs[0]) == 1:  # its first item is a point, so it is one run
                 runs = [runs]
+        if len(runs) > MOST_RUNS:
+            raise ValueError(
+                f"{field}[{task!r}] has {len(runs):,} curves; the limit is {MOST_RUNS:,}"
+            )
         where = f"the (steps, score) of {field}[{task!r}]"
         curves[task] = [
-            real_array(f"{where}[{number}]", run, ("points", 2), low=-1e15, high=1e15).tolist()
+            real_array(f"{where}[{number}]", run, ("points", 2), *CURVE_RANGE).tolist()
             for number, run in enumerate(runs)
         ]
     return curves

@@ -67,16 +67,16 @@ class TaskRun(PolicyRun):
     def players(self, policy: AnyPolicy, seeds: Sequence[int] = ()) -> list[Player]:
         players, task = super().players(policy, seeds), self.task
         for player in players:
-            player.mode = task.mode
+            player.mode, player.score = task.mode, task.score
             if self.name in YARDSTICKS:
                 continue
             if player.config.observation not in task.observations:
                 raise ValueError(
                     f"it asks for the observation {player.config.observation!r}, and the task "
-                    f"shows only {' or '.join(map(repr, task.observations))}"
+                    f"allows only {' or '.join(map(repr, task.observations))}"
                 )
             if player.is_centralised and not task.allows_centralised:
-                raise ValueError("it is centralised, and the task shows only what one SU sees")
+                raise ValueError("it is centralised, and the task allows only one SU's observation")
         return players
 
     def classified(self) -> Classified:
@@ -85,7 +85,7 @@ class TaskRun(PolicyRun):
 
 @dataclasses.dataclass(frozen=True)
 class SoloRun(TaskRun):
-    """The policy plays one SU, as in `SingleSU-v0`. A network's record is the mean over all SUs."""
+    """The policy controls one SU, as in `SingleSU-v0`. A record is the mean over all SUs."""
 
     su: int = 0
 
@@ -138,7 +138,7 @@ def _run_of(task: TaskRules, name: str, conditions: Conditions, policy: AnyPolic
 
 
 def validation_scores(task: TaskRules, policy: object) -> np.ndarray:
-    """Play the task's validation networks, and give the scores as (runs, networks)."""
+    """Run the task's validation networks, and give the scores as (runs, networks)."""
     conditions = Conditions(
         World(task.config),
         task.mode,
@@ -194,7 +194,7 @@ class TaskPoint(Point):
 
     def _repeats(self, job: Job) -> bool:
         def outcome(records: list[Record]) -> np.ndarray:
-            # The payoff counts too, since different play often has the same lasting payoff.
+            # The payoff counts too, since different moves often have the same lasting payoff.
             return np.array([[each[self._task.score], each["payoff"]] for each in records], float)
 
         scores = np.concatenate([*map(outcome, job.results())])

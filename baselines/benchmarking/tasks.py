@@ -18,16 +18,16 @@ class Task(TaskRules):
 
     Attributes:
         config: The settings under which it is scored, with the reward to train on.
-        score: The name of the metric by which policies are ranked. More is better.
+        score: The name of the metric by which policies are ranked. Higher is better.
         observations: The kinds of observation that a policy may ask for.
         allows_centralised: Whether a policy may read more than the acting SU's observation.
-        mode: The rules of play. With "aec" the SUs take turns.
+        mode: It is "aec" in every task, so the SUs take turns.
         seed: The seed of the test networks, as `evaluate` takes it. Never train or tune on it.
         version: It is 1 until a changed task is added beside this one.
-        others: If you play only one SU, the name of the policy that plays the rest.
+        others: If your policy controls only one SU, the name of the policy that controls the rest.
         most_training_sus: If set, you may train on networks of at most this many SUs.
-        validation_episodes: How many networks `validate` plays. Their seed is `seed + 1`.
-        exact_row: The published row, and its task, that is 100% of the overall score.
+        validation_episodes: How many networks `validate` runs. Their seed is `seed + 1`.
+        exact_row: The name and the task of the exact solution that is 100% of the overall score.
         note: What a reader of the scorecard must know of this task.
     """
 
@@ -46,7 +46,7 @@ class Task(TaskRules):
         decisions, or 160,000 in `solo`, so it takes seconds unless the policy itself is slow.
 
         Args:
-            policy: A policy, a list of runs, or a text for either that `--policy` takes. It plays
+            policy: A policy, a list of runs, or a text for either that `--policy` takes. It runs
                 under the task's rules.
 
         Returns:
@@ -64,9 +64,15 @@ class _Tasks(Mapping[str, Task]):
         self._tasks = tasks
 
     def __getitem__(self, name: str) -> Task:
-        if name not in self._tasks:
-            raise KeyError(str(unknown_name("task", name, self._tasks)))
-        return self._tasks[name]
+        if name in self._tasks:
+            return self._tasks[name]
+        if name in ALL_TASKS:
+            home = "TASKS" if name in TASKS else "EXTRA_TASKS"
+            raise KeyError(f"the task {name!r} is baselines.{home}[{name!r}]")
+        raise KeyError(str(unknown_name("task", name, ALL_TASKS)))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._tasks
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._tasks)
@@ -93,12 +99,12 @@ TASKS: Mapping[str, Task] = _Tasks(
         observations=("local",),
         allows_centralised=False,
         exact_row=_OPTIMUM,
-        note="Only the switch rule is shown offers, since it is a yardstick.",
+        note="Only the switch rule sees offers, since scores are measured against it.",
     ),
     costly=Task(
         _TEAM.replace(enquiry_cost=0.05),
         exact_row=_OPTIMUM,
-        note="Enquiries are charged, except to centralised rows.",
+        note="Enquiries are charged, except to centralised methods.",
     ),
     # With eight SUs the best stable partition can be found exactly, and soon.
     lasting=Task(
@@ -118,7 +124,7 @@ EXTRA_TASKS: Mapping[str, Task] = _Tasks(
         "own_payoff",
         others="switch-rule",
         validation_episodes=80,
-        note="The score is the payoff of one SU, while the switch rule plays the others.",
+        note="The score is the payoff of one SU, while the switch rule controls the others.",
     ),
     # Without the cap, joining the largest coalition would nearly solve it.
     changing=Task(

@@ -6,19 +6,18 @@ from typing import Any
 
 import click
 
-from baselines.benchmarking import folders, playing
+from baselines.benchmarking import folders, playing, verifying
 from baselines.benchmarking.entries import read_entry
+from baselines.benchmarking.playing import Entrant
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.standings import Standings
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, checked_tasks
-from baselines.benchmarking.verifying import checks_of, replayed
 from baselines.cli import options
 from baselines.cli.evaluate import show
 from baselines.cli.options import Command, Output
 from baselines.loading import split_name
 from cr_coalition_env.checks import warn_once
 from cr_coalition_env.files import output_folder
-from cr_coalition_env.toolkit import printable
 
 
 def _entries(
@@ -43,9 +42,9 @@ _POLICY = click.option(
     "for_all",
     multiple=True,
     metavar="[NAME=]POLICY",
-    help="A policy to play in every task: a baseline's name, a weights file, module:name or "
-    "file.py:name, which may be a list of training runs or a dict by task. Repeat the flag for "
-    "more. Policies with the same NAME are pooled as runs.",
+    help="A policy to run in every task: a baseline's name, a weights file, module:name or "
+    "file.py:name, which may be a list of training runs or a dict by task. Repeatable. "
+    "Policies with the same NAME are training runs of one method.",
 )
 _POLICY_FOR = click.option(
     "--policy-for",
@@ -53,7 +52,7 @@ _POLICY_FOR = click.option(
     multiple=True,
     type=(click.Choice(list(ALL_TASKS)), str),
     metavar="TASK [NAME=]POLICY",
-    help="The same for one task, where it takes the place of any --policy of that NAME.",
+    help="A policy for one task, where it replaces any --policy of that NAME.",
 )
 _TASKS = click.Choice([*ALL_TASKS, "all"])
 
@@ -66,22 +65,25 @@ _TASKS = click.Choice([*ALL_TASKS, "all"])
     "tasks",
     multiple=True,
     type=_TASKS,
-    help="A task to play. Repeat the flag for more.  [default: the first six]",
+    metavar="TASK",
+    help=f"A task to run: {', '.join(_TASKS.choices)}. Repeatable.  [default: the first six]",
 )
 @click.option(
     "--episodes",
     type=int,
+    metavar="N",
     default=EPISODES,
     show_default=True,
-    help="How many test networks to play. Only 500 is comparable with the published rows.",
+    help="How many test networks to run. Only 500 is comparable with the baselines.",
 )
 @click.option(
     "--report",
     "folder",
     type=Output(folder=True),
-    help="Write the entries, the page, the tables and the figures to this folder.",
+    help="Write the entries, the web page, the tables and the figures to this folder.",
 )
 @options.with_options([options.FULL, options.REFERENCE, options.RIVAL, options.ROW, options.LABEL])
+@options.OURS
 @options.with_options([options.LASTING, options.RESUME, options.WORKERS, options.SCHEDULER])
 @options.QUIET
 def benchmark(
@@ -93,7 +95,7 @@ def benchmark(
     quiet: bool,
     **keywords: Any,
 ) -> None:
-    """Score policies on the benchmark's tasks, and say whether they beat the published rows.
+    """Score policies on the benchmark's tasks, and compare them with the baselines.
 
     If it is interrupted, repeat the command with --resume.
     """
@@ -121,62 +123,78 @@ def benchmark(
 @click.argument("entry")
 @_POLICY
 @_POLICY_FOR
-@click.option("--reference", "planner", metavar="PLANNER", help="A planner, in place of a policy.")
 @click.option(
-    "--task", "tasks", multiple=True, type=_TASKS, help="A task to check.  [default: all]"
+    "--reference", "references", metavar="PLANNER", help="A planner, in place of --policy."
+)
+@click.option(
+    "--task",
+    "tasks",
+    multiple=True,
+    type=_TASKS,
+    metavar="TASK",
+    help="Check only this task. Repeatable.  [default: all]",
 )
 @click.option(
     "--episodes",
     type=click.IntRange(1),
-    help="Play only the first so many of the entry's networks.  [default: all]",
+    metavar="N",
+    help="Check only this many networks, starting from the first.  [default: all]",
 )
-@options.WORKERS
-@options.QUIET
+@click.option(
+    "--runs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Check only this many of the policy's training runs in each task.  [default: all]",
+)
+@options.with_options([options.RESUME, options.WORKERS, options.SCHEDULER, options.QUIET])
 def verify(
     entry: str,
     for_all: Sequence[str],
     for_one: Sequence[tuple[str, str]],
-    planner: str | None,
+    references: str | None,
     tasks: Sequence[str],
-    episodes: int | None,
-    workers: int | None,
+    resume: bool,
+    scheduler: str | None,
     quiet: bool,
+    **keywords: Any,
 ) -> None:
-    """Check an entry of the benchmark, by playing its networks again with the policy you name.
+    """Check a benchmark entry, by reproducing its scores with the policy that you name.
 
-    ENTRY is an entry file, or the name of a published row. Only the code that you name is run.
+    ENTRY is an entry file, or the name of one of the benchmark's baselines. Only the code that you
+    name is run. Every score must be reproduced, unless you ask for a partial check with --task,
+    --episodes or --runs. If it is interrupted, repeat the command with --resume.
     """
     if (Path(entry) / "entries").is_dir():
         raise ValueError(f"{entry} is a folder; name one of the files in {Path(entry, 'entries')}")
     if Path(entry).is_file() or entry.endswith(".json"):
-        claimed = read_entry(entry)
+        stated = read_entry(entry)
     else:
-        claimed = Standings((), list(ALL_TASKS)).find(entry).entry
-    if bool(planner) == bool(for_all or for_one):
+        stated = Standings((), list(ALL_TASKS)).find(entry).entry
+    if (references and for_all) or not (references or for_all or for_one):
         raise ValueError("name what made the entry, with either --policy or --reference")
-    has_passed = []
-    for task in checked_tasks(tasks or claimed.tasks):
-        record = claimed.tasks.get(task)
-        if record is None or not record.scores:
-            click.echo(f"{task}: not checked, since the entry has no scores for it.")
-            continue
-        texts = [planner] if planner else [text for name, text in for_one if name == task]
-        again = replayed(
-            task,
-            [split_name(text)[1] for text in texts or for_all],
-            min(episodes or record.episodes, record.episodes),
-            is_planner=bool(planner),
-            workers=workers,
-            progress=not quiet,
-        )
-        if again is None:
-            click.echo(f"{task}: not checked, since you named no policy for it.")
-            continue
-        checks = list(checks_of(record, again))
-        has_passed += [passed for passed, _ in checks]
-        click.echo(printable(f"{task}: {'; '.join(words for _, words in checks)}."))
-    if not has_passed:
-        raise click.ClickException("nothing could be checked")
-    if not all(has_passed):
-        raise click.ClickException(f"{claimed.name!r} does not agree with what was played")
-    click.echo(f"What was played agrees with {claimed.name!r}.")
+
+    def entrant_in(task: str) -> Entrant:
+        texts = [text for name, text in for_one if name == task] or for_all
+        entrant = Entrant(is_planner=not texts)
+        for text in texts or filter(None, [references]):
+            entrant.add(task, split_name(text)[1])
+        return entrant
+
+    result = verifying.verify(
+        stated,
+        checked_tasks(tasks or stated.tasks),
+        entrant_in,
+        **keywords,
+        keywords={
+            "lasting": False,
+            "scheduler": scheduler,
+            "parts": options.parts_folder(None),
+            "resume": resume,
+            "keep": None,
+            "progress": not quiet,
+        },
+    )
+    click.echo("\n".join(result.lines))
+    if not result.has_passed:
+        raise click.ClickException(result.conclusion)
+    click.echo(result.conclusion)

@@ -1,34 +1,28 @@
 """Scorecard folders of earlier releases.
 
-Release 0.3.0 wrote no entries. It kept only each task's results, which state a method's class and
-its failure in words. Release 0.4.0 renamed an entry file that the user had edited, and left it in
+Release 0.3.0 wrote no entries. It kept only each task's results, which state a method's class in
+words. Release 0.4.0 renamed an entry file that the user had edited, and left it in
 entries/. Its `replaced/` holds ordinary entry files, and its `.report-files.json` is not needed.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
-NOT_REPLAYED = "was not replayed to check that it repeats."
+NOT_REPLAYED = "was not run again to check that it is reproducible."
 
 
 def class_in_words(
     played: str,
 ) -> tuple[Literal["decentralised", "communicating", "centralised"], str]:
     """Find a policy's class, and the reason for it, from how its results say that it was run."""
-    reason = f"its saved results say only that it was played as: {played}"
+    reason = f"its saved results say only that it was run as: {played}"
     if "centralised" in played:
         return "centralised", reason
     if "as a team" in played or "one for each SU" in played:
         return "communicating", f"{reason}. Enter it again to have its class found"
     return "decentralised", reason
-
-
-def failures_in(notes: Iterable[str]) -> dict[str, str]:
-    """Find the methods that the notes of a task's results say could not run, with each cause."""
-    parts = (note.partition(" cannot play this task: ") for note in notes)
-    return {name: cause.removesuffix(".") for name, found, cause in parts if found}
 
 
 def without_renamed_copies(files: list[Path], name_in: Callable[[Path], str | None]) -> list[Path]:

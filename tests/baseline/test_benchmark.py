@@ -110,7 +110,7 @@ def test_local_shows_nothing_else_and_the_other_tasks_go_on():
     assert list(reports["team"].summary)[2:] == list(unable)
     for name, (_, reason) in unable.items():
         lines = str(reports).splitlines()
-        assert any(f"{name} cannot play this task" in line and reason in line for line in lines)
+        assert any(f"{name} cannot run this task" in line and reason in line for line in lines)
     assert all(f"In team: {name} is centralised" in str(reports) for name in ("central", "joint"))
 
 
@@ -124,9 +124,8 @@ def test_a_policy_changes_neither_the_settings_nor_the_turns():
     }
     report = play(policies, ["costly"])["costly"]
     assert (report.scores("at once") == report.scores("plain")).all()
-    assert "at once declares the Parallel rules, but the SUs took turns" in str(report)
-    for name in ("free", "no consent"):
-        assert f"{name} cannot play this task" in str(report)
+    assert "at once declares Parallel mode, but the SUs took turns" in str(report)
+    assert list(report.results.failures) == ["free", "no consent"]
 
 
 def test_a_late_failure_costs_only_its_own_row():
@@ -141,7 +140,7 @@ def test_a_late_failure_costs_only_its_own_row():
 
     reports = play({"tires": Tires(), "stays": stays})
     assert list(reports["team"].summary)[2:] == ["stays"]
-    assert "tires cannot play this task: policy 'tires' failed in episode 2" in str(reports)
+    assert "tires cannot run this task: policy 'tires' failed in episode 2" in str(reports)
 
 
 def test_a_planner_or_a_factory_that_fails_costs_only_its_own_row():
@@ -150,7 +149,7 @@ def test_a_planner_or_a_factory_that_fails_costs_only_its_own_row():
 
     reports = play({"all": "grand-coalition", "lost": cr.per_su(missing)}, ["lasting", "shared"])
     assert ("all" in reports["lasting"].summary, "all" in reports["shared"].summary) == (1, 0)
-    assert "lost cannot play this task: OSError: no such weights" in str(reports)
+    assert "lost cannot run this task: OSError: no such weights" in str(reports)
 
 
 @pytest.mark.parametrize(
@@ -166,7 +165,7 @@ def test_a_second_run_keeps_the_other_tasks_results(tmp_path, caplog):
     play([], ["team"], report=tmp_path)
     play({"absent": {"team": stays}}, ["local"], report=tmp_path)
     assert sorted(path.stem for path in tmp_path.glob("tasks/*")) == ["local", "team"]
-    assert "'absent' has no policy for any task that is played" in caplog.text
+    assert "'absent' has no policy for any of the chosen tasks" in caplog.text
 
 
 def test_an_interrupted_run_goes_on(tmp_path):
@@ -198,7 +197,7 @@ def test_the_command_writes_the_scorecard_and_a_short_run_stands_apart(tmp_path)
         "On the 500 test networks"
     )
     assert "On 3 networks and not 500" in own
-    assert (name in own, "rank 1" in own, "QMIX (published)" in theirs) == (1, 0, 1)
+    assert (name in own, "rank 1" in own, "QMIX" in theirs) == (1, 0, 1)
     expected = play({name: {"team": "pareto", "local": "ask-largest"}}, ["team", "local"])
     rows = list(csv.DictReader((tmp_path / "scorecard.csv").read_text("utf-8-sig").splitlines()))
     for task, report in expected.items():
@@ -217,6 +216,33 @@ def test_an_unknown_task_lists_the_known_ones():
         with pytest.raises(ValueError, match=known):
             call()
     assert "'lasting', 'shared'" in command("benchmark", "--task", "teem").output
+
+
+def test_a_task_that_is_in_the_other_collection_is_pointed_to():
+    for tasks, name, home in (
+        (TASKS, "large", "EXTRA_TASKS"),
+        (baselines.EXTRA_TASKS, "team", "TASKS"),
+    ):
+        with pytest.raises(KeyError, match=rf"baselines\.{home}\['{name}'\]"):
+            tasks[name]
+        assert (name in tasks, tasks.get(name)) == (False, None)
+    with pytest.raises(KeyError, match="Did you mean 'large'"):
+        TASKS["larg"]
+
+
+def test_a_note_stays_with_its_method_whatever_the_names_and_the_words():
+    def noting(*notes):
+        policy = declaring(stays)
+        policy.report_notes = lambda world, seed: list(notes)
+        return policy
+
+    own = ["pools its observations.", "v2 cannot run this task: it is only a remark."]
+    policies = {"mine": noting(*own), "mine v2": "learned-team", "The": [stays, stays]}
+    policies |= {"mine v2 b": declaring(stays, mode="parallel"), "mine v3": lambda o, m: 1 // 0}
+    notes = {e.name: e.tasks["costly"].notes for e in play(policies, ["costly"])._entries}
+    assert (notes["mine"], notes["The"], notes["mine v3"]) == (own, [], [])
+    assert ["enquiry_cost=0.0" in note for note in notes["mine v2"]] == [True]
+    assert ["Parallel" in note for note in notes["mine v2 b"]] == [True]
 
 
 @pytest.mark.slow

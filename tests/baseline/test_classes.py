@@ -144,8 +144,8 @@ def test_a_planner_that_does_not_repeat_is_told_what_a_planner_can_do():
     assert "in each call" in records(card)["dice"].finding
 
 
-def test_a_published_planner_is_centralised_where_it_cannot_play():
-    assert published_rows()["grand coalition"].class_in(["shared"]) == "centralised"
+def test_a_published_planner_is_one_even_where_it_cannot_run():
+    assert published_rows()["grand coalition"].class_in(["shared"]) == "planner"
 
 
 def test_the_replay_moves_no_score():
@@ -172,8 +172,8 @@ def test_a_learner_is_found_even_if_it_is_new_after_resuming(tmp_path):
 
 def test_a_row_is_ranked_within_its_class_and_a_finding_has_no_rank(tmp_path):
     like = published_rows()["local-welfare"].entry
-    changes = {"talks": {"policy_class": "communicating"}, "learns": {"finding": "it learns"}}
-    changes |= {"plans": {"policy_class": "centralised"}}
+    changes = {"learns": {"finding": "it learns"}}
+    changes |= {"plans": {"policy_class": "centralised", "played": "imposed"}}
     entries = [
         like.model_copy(
             update={"name": name, "tasks": {"team": like.tasks["team"].model_copy(update=own)}}
@@ -183,11 +183,10 @@ def test_a_row_is_ranked_within_its_class_and_a_finding_has_no_rank(tmp_path):
     baselines.Scorecard(entries, ["team"], {}).write(tmp_path)
     with (tmp_path / "scorecard.csv").open(encoding="utf-8") as file:
         rows = {row["policy"]: row for row in csv.DictReader(file)}
-    planners = [float(row["value"]) for row in rows.values() if row["class"] == "centralised"]
+    planners = [float(row["value"]) for row in rows.values() if row["played"] == "imposed"]
     place = sorted(planners, reverse=True).index(float(rows["plans"]["value"])) + 1
-    assert [rows[name]["rank"] for name in changes] == ["1", "", str(place)]
+    assert [rows[name]["rank"] for name in changes] == ["", str(place)]
     assert rows["plans"]["best_published"] == "optimum"
-    assert rows[rows["talks"]["best_published"]]["class"] == "decentralised"
 
 
 @pytest.mark.parametrize("name", [name for name in POLICIES if POLICIES[name](0).decentralised])
@@ -215,8 +214,8 @@ def test_a_planner_keeps_the_cap_and_can_come_from_a_file(tmp_path):
     flags = "--reference", f"fives={tmp_path}/p.py:five", "--episodes", 2, "--workers", 1
     text = succeeds("benchmark", *flags, "--task", "team", "--task", "shared", "--task", "solo")
     assert "In team: fives is centralised" in text
-    assert "In shared: fives cannot play this task: it imposed a coalition larger" in text
-    assert "In solo: fives cannot play" in text
+    assert "In shared: fives cannot run this task: it imposed a coalition larger" in text
+    assert "In solo: fives cannot run" in text
     rules = baselines.TASKS["team"]
     game = cr.Game(cr.Network.random(rules.config, rules.seed * 2**32), rules.config)
     card = play((), ["team"], 1, references={"pairs": pairs})
@@ -285,5 +284,5 @@ def test_validate_is_the_tasks_score_on_other_networks(name):
     run = {"config": task.config, "lasting": name == "lasting", "progress": False}
     report = cr.evaluate({"it": policy}, task.validation_episodes, task.seed + 1, **run)
     assert task.validate(policy) == pytest.approx(report.scores("it", task.score).mean())
-    with pytest.raises((ValueError, RuntimeError), match="shows only 'local'"):
+    with pytest.raises((ValueError, RuntimeError), match="allows only 'local'"):
         baselines.TASKS["local"].validate(policy)
