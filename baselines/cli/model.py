@@ -3,7 +3,7 @@
 import functools
 import itertools
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -211,7 +211,7 @@ _AVAILABILITY_FLAGS = [
         help="Whether a channel is a column or a row, or which column names a row's channel.",
     ),
 ]
-_SECTIONS = {
+_SECTIONS: dict[str, Sequence[Callable[[Callback], Callback]]] = {
     "Settings of the game": _GAME_FLAGS,
     "Your own networks": _NETWORK_FLAGS,
     "Your own channel availability": _AVAILABILITY_FLAGS,

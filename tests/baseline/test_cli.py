@@ -33,8 +33,8 @@ def test_the_default_comparison_and_its_report(tmp_path):
         "best found *",
     ):
         assert f"\n{name} " in table
-    assert "The defector is one SU that plays switch-rule-best" in table
-    assert "\nWhat lasts\n" in succeeds("report", "first", "--full")
+    assert "The defector is one SU that follows switch-rule-best" in table
+    assert "\nLasting payoff and convergence\n" in succeeds("report", "first", "--full")
     assert succeeds("report", "first/result.json", "--report", "second") == table.replace(
         "first", "second"
     )
@@ -82,7 +82,7 @@ def test_own_data_and_flags_over_files(tmp_path):
         config[key] for key in ("n_sus", "sensing_fraction", "neighbor_range_m", "consent")
     ] == [6, 0.1, None, False]
     assert cr.Network.load("n.json").availability.tolist() == [0.9, 0.25, 0.6, 0.75, 0.1, 0.5]
-    assert "N=6, K=6" in succeeds("evaluate", "--network", "n.json", "--episodes", 1)
+    assert "N=6 SUs, K=6" in succeeds("evaluate", "--network", "n.json", "--episodes", 1)
 
 
 def test_solve_tells_what_each_switch_would_bring(tmp_path):

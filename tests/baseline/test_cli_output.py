@@ -97,7 +97,7 @@ def test_resume_goes_on_only_from_the_parts_of_the_same_file(tmp_path, monkeypat
 
     assert run(0, stop="yes").exit_code != 0
     assert "took 120 masked actions" in run(1, "--resume").stdout
-    assert "Going on from 5 finished parts of 7" in run(0, "--resume").stderr
+    assert "Resuming: 5 of 7 batches" in run(0, "--resume").stderr
     assert not (tmp_path / "cache/cr-coalition-env/parts").exists()
 
 
@@ -162,7 +162,7 @@ def test_small_habits():
     assert solved.stderr == "--n-sus is given 2 times; the last value is used.\n"
     progress = command(*EVALUATE).stderr
     assert "\r" not in progress
-    assert re.search(r"parts: 7 of 7 \[.*\]\n$", progress)
+    assert re.search(r"batches: 7 of 7 \[.*\]\n$", progress)
 
 
 @pytest.mark.slow
@@ -173,7 +173,7 @@ def test_the_default_comparison_fits_one_screen_and_warns_of_nothing(tmp_path):
     assert len(lines) <= 26
     assert max(map(len, lines)) <= 100
     assert sum(line.startswith("---") for line in lines) == 1
-    assert all(words in lines[2] for words in ("over switch-rule", "lasting", "enquiries"))
+    assert all(words in lines[2] for words in ("vs. switch-rule", "lasting", "enquiries"))
     shutil.rmtree(tmp_path / "cache")
     own = command("evaluate", "--policy", f"{tmp_path}/p.py:stay", "--episodes", 3, "--quiet")
     assert (result.stderr, own.stderr) == ("", "")

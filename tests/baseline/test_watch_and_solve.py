@@ -14,8 +14,8 @@ MINE = """
 import numpy as np
 
 class Drawing:
-    def reset(self, seed):
-        self.rng = np.random.default_rng(seed)
+    def __init__(self):
+        self.rng = np.random.default_rng(5)
 
     def __call__(self, observation, action_mask):
         return self.rng.integers(len(action_mask))

@@ -160,7 +160,7 @@ def test_a_folder_is_a_list_of_networks(tmp_path):
     flags = "--network", tmp_path, "--origin", "50,10", *sweep, "--channel-hz", 1e6
     result = command("evaluate", *flags, "--episodes", 2, "--workers", 1)
     assert "2 given networks" in result.stdout
-    assert "N=2, K=4" in result.stdout
+    assert "N=2 SUs, K=4" in result.stdout
     assert "471 to 472 MHz is channel 1" in result.stderr
 
 
