@@ -75,7 +75,7 @@ def test_evaluate_plays_them_as_the_environment_does_and_says_so(models, said):
 @pytest.mark.parametrize("repeats", [0, 5])
 def test_a_function_that_ignores_its_generator_is_refused(repeats):
     seeds = iter([0] * repeats + list(range(99)))
-    with pytest.raises(ValueError, match="would not meet the same"):
+    with pytest.raises(ValueError, match="different networks for"):
         cr.evaluate({"p": kinds.greedy}, 3, network=lambda rng: draw(next(seeds)), max_cycles=1)
 
 
