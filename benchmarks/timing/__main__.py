@@ -79,8 +79,11 @@ def main() -> None:
             header.append("speed-up")
         print("| " + " | ".join(header) + " |\n" + "| --- " * len(header) + "|")
         for name in filter(re.compile(given.pattern).search, FEATURES):
-            for time, which in turns:  # to import and compile
-                time(name, which, FEATURES[name].sizes[0], 0)
+            # This first turn imports and compiles.
+            first = [time(name, which, FEATURES[name].sizes[0], 0) for time, which in turns]
+            if missing := first[0].get("missing") or first[1].get("missing"):
+                print(f"| {name} | left out, since {missing} is not installed |", flush=True)
+                continue
             for size in FEATURES[name].sizes:
                 print(row(name, size, seeds, given.clock, turns), flush=True)
 

@@ -1,4 +1,4 @@
-"""Play, timed. Each player runs one episode, reset included, and returns its decisions."""
+"""Random actions for timing. Each `play_` function runs one episode, and counts its decisions."""
 
 import time
 from collections.abc import Callable

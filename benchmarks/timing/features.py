@@ -8,6 +8,7 @@ import copy
 import functools
 import io
 import itertools
+import json
 import pickle
 import subprocess
 import sys
@@ -24,6 +25,7 @@ import baselines
 import cr_coalition_env as cr
 from baselines.registry import POLICIES
 from benchmarks.timing.common import RNG, play_aec, play_parallel, play_vector, seed_play, unmasked
+from cr_coalition_env.evaluation import Report
 
 Case = Callable[[int, int], Callable[[], object]]
 QUIETLY = {"progress": False, "workers": 1}
@@ -46,6 +48,7 @@ def new_folder() -> Path:
 
 # Stepping. Each case makes the same number of decisions, under random unmasked actions.
 DECISIONS = 6400
+SLOTS = cr.Config().max_cycles
 
 
 def stepping(make: Callable, play: Callable, **settings: object) -> Case:
@@ -65,6 +68,10 @@ def stepping(make: Callable, play: Callable, **settings: object) -> Case:
     return case
 
 
+def play_flat(env) -> int:
+    return play_vector(env) // env.config.n_sus  # its `num_envs` counts the SUs
+
+
 def play_turns(env) -> int:
     _, infos = env.reset()
     turns = env.config.max_cycles * env.config.n_sus
@@ -80,13 +87,6 @@ def play_gymnasium(env) -> int:
         masks = info["action_mask"].reshape(*env.action_space.shape, -1)
         info = env.step(unmasked(masks))[-1]
     return config.max_cycles * config.n_sus
-
-
-def play_sb3(env) -> int:
-    env.reset()
-    for _ in range(20):
-        env.step(unmasked(env.action_masks()))
-    return env.num_envs * 20
 
 
 def simple_spread(n_sus: int, **keywords: object):
@@ -124,7 +124,7 @@ def mobile_env_steps(n_sus, seed):
 
 
 def vector(n_sus: int, **keywords: object):
-    return cr.vector_env(DECISIONS // (20 * n_sus), n_sus=n_sus, threads=1, **keywords)
+    return cr.vector_env(DECISIONS // (SLOTS * n_sus), n_sus=n_sus, threads=1, **keywords)
 
 
 INTERFACES = {
@@ -147,18 +147,65 @@ FEATURES["step: Central-v0"] = Feature(
 )
 
 
+# Other layouts of the vector environment. Each makes the steps that its floor makes.
 def sb3_steps(n_sus, seed):
     from cr_coalition_env.adapters.sb3 import SB3VecEnv
 
     env = SB3VecEnv(vector(n_sus, flat=True))
     env.seed(seed)
+    env.reset()
     seed_play(seed)
-    return lambda: play_sb3(env)
+
+    def run():
+        env.reset()
+        for _ in range(SLOTS):
+            env.step(unmasked(env.action_masks()))
+
+    return run
 
 
-FEATURES["step: SB3VecEnv"] = Feature(
-    sb3_steps, "vector_env", stepping(vector, play_vector), (10, 20)
-)
+def tianshou_steps(n_sus, seed):
+    from cr_coalition_env.adapters.tianshou import TianshouVectorEnv
+
+    env = TianshouVectorEnv(vector(n_sus, flat=True))
+    env.reset(seed=seed)
+    seed_play(seed)
+
+    def run():
+        rows = env.reset()[0]
+        for _ in range(SLOTS):
+            rows = env.step(unmasked(np.array([row["mask"] for row in rows])))[0]
+
+    return run
+
+
+def benchmarl_steps(n_sus, seed):
+    import torch
+
+    from cr_coalition_env.adapters.benchmarl import CoalitionsTask
+
+    task = CoalitionsTask(n_sus=n_sus, threads=1)
+    env = task.get_env_fun(DECISIONS // (SLOTS * n_sus), False, None, "cpu")()
+    env.set_seed(seed)
+    env.reset()
+    seed_play(seed)
+
+    def run():
+        step = env.reset()
+        for _ in range(SLOTS):
+            step["su", "action"] = torch.from_numpy(unmasked(step["su", "action_mask"].numpy()))
+            step = env.step(step)["next"]
+
+    return run
+
+
+for name, case in {
+    "vector_env(flat=True)": stepping(functools.partial(vector, flat=True), play_flat),
+    "SB3VecEnv": sb3_steps,
+    "TianshouVectorEnv": tianshou_steps,
+    "CoalitionsTask": benchmarl_steps,
+}.items():
+    FEATURES[f"step: {name}"] = Feature(case, "vector_env", stepping(vector, play_vector), (10, 20))
 
 
 def among(others: str) -> Case:
@@ -255,16 +302,20 @@ def evaluating(make_policy: Callable, lasting: bool = False, **keywords: object)
     return case
 
 
+def run_episode(env, policy: Callable, seed: int) -> None:
+    env.reset(seed=seed)
+    for _ in env.agent_iter():
+        observation, _, _, is_over, info = env.last()
+        env.step(None if is_over else policy(observation, info["action_mask"]))
+
+
 def plain_loop(make_policy: Callable) -> Case:
     def case(n_sus, seed):
         env, policy = cr.env(n_sus=n_sus), make_policy()
 
         def run():
             for episode in range(episodes_at(n_sus)):
-                env.reset(seed=seed * 2**32 + episode)
-                for _ in env.agent_iter():
-                    observation, _, _, is_over, info = env.last()
-                    env.step(None if is_over else policy(observation, info["action_mask"]))
+                run_episode(env, policy, seed * 2**32 + episode)
 
         return run
 
@@ -291,8 +342,15 @@ def shipped(name: str) -> Callable:
     return functools.partial(baselines.make_policy, name)
 
 
+class WelfareTeam:
+    def act(self, observations, rewards, infos):
+        return {su: welfare(seen, infos[su]["action_mask"]) for su, seen in observations.items()}
+
+
 for name, make, one_by_one in [
     ("a function", lambda: welfare, lambda: welfare),
+    ("per_su", lambda: cr.per_su(lambda _: welfare), lambda: welfare),
+    ("a team policy", WelfareTeam, lambda: welfare),
     ("a PyTorch module", mlp, mlp),
     ("a batched PyTorch module", functools.partial(mlp, batched=True), mlp),
     ("switch-rule", shipped("switch-rule"), shipped("switch-rule")),
@@ -312,18 +370,102 @@ FEATURES["evaluate: with the lasting payoff"] = Feature(
 )
 
 
+TASK_AT = {10: baselines.TASKS["team"], 30: baselines.EXTRA_TASKS["large"]}
+
+
+def validating(n_sus, seed):
+    return lambda: TASK_AT[n_sus].validate(welfare)
+
+
+def validating_in_a_loop(n_sus, seed):
+    task = TASK_AT[n_sus]
+    env = cr.env(task.config)
+
+    def run():
+        for episode in range(task.validation_episodes):
+            run_episode(env, welfare, (task.seed + 1) * 2**32 + episode)
+
+    return run
+
+
+SWEPT = 4, 8, 12
+
+
+def sweeping(episodes, seed):
+    def run():
+        sweep = baselines.sweep({"it": welfare}, {"n_sus": SWEPT}, episodes, seed, **QUIETLY)
+        return [report.scores("it").mean() for report in sweep.reports["n_sus"].values()]
+
+    return run
+
+
+def comparing_in_a_loop(episodes, seed):
+    names = {"it": welfare, "switch-rule": "switch-rule", "non-cooperative": "non-cooperative"}
+
+    def run():
+        for n_sus in SWEPT:
+            baselines.compare(names, episodes, seed, n_sus=n_sus, **QUIETLY)
+
+    return run
+
+
+FEATURES |= {
+    "evaluate: Task.validate": Feature(validating, "a plain loop", validating_in_a_loop, (10, 30)),
+    "evaluate: sweep": Feature(
+        sweeping, "compare in a loop", comparing_in_a_loop, (5, 50), "episodes"
+    ),
+}
+
+
 def lasting_payoff(n_sus, seed):
     envs = [cr.env(n_sus=n_sus) for _ in range(episodes_at(n_sus))]
     for episode, env in enumerate(envs):
-        env.reset(seed=seed * 2**32 + episode)
-        for _ in env.agent_iter():
-            observation, _, _, is_over, info = env.last()
-            env.step(None if is_over else welfare(observation, info["action_mask"]))
+        run_episode(env, welfare, seed * 2**32 + episode)
     return lambda: [env.lasting_payoff() for env in envs]
 
 
 FEATURES["use: lasting_payoff()"] = Feature(
     lasting_payoff, "its episodes", plain_loop(lambda: welfare), (10, 30, 50)
+)
+
+
+# The game itself.
+def valuing(value: Callable) -> Case:
+    def case(n_sus, seed):
+        game = cr.Game(cr.Network.random(cr.Config(n_sus=n_sus), seed))
+        labels = np.random.default_rng(seed).integers(n_sus // 2, size=(200, n_sus))
+        partitions = [[np.flatnonzero(row == each).tolist() for each in set(row)] for row in labels]
+        game.payoffs(partitions[0])
+        return lambda: value(game, labels, partitions)
+
+    return case
+
+
+IN_A_BATCH = "batch_payoffs", valuing(lambda game, labels, _: game.batch_payoffs(labels).mean())
+for name, value in {
+    "payoffs": lambda game, _, partitions: [game.payoffs(each).mean() for each in partitions],
+    "switches of one SU": lambda game, _, partitions: [
+        len(game.switches(each, su=0)) for each in partitions
+    ],
+}.items():
+    FEATURES[f"game: {name}"] = Feature(valuing(value), *IN_A_BATCH, (10, 30))
+
+
+def splitting_power(by_scipy: bool) -> Case:
+    def case(size, seed):
+        from tests import reference
+
+        rng = np.random.default_rng(seed)
+        problems = [reference.power_problem(rng, size, size) for _ in range(50)]
+        if by_scipy:
+            return lambda: [reference.best_sum_rate(*each, 0.01, rng, 1) for each in problems]
+        return lambda: [cr.allocate_power(*each, 0.01).max() for each in problems]
+
+    return case
+
+
+FEATURES["game: allocate_power"] = Feature(
+    splitting_power(False), "SciPy, one start", splitting_power(True), (3, 8), "SUs"
 )
 
 
@@ -370,6 +512,15 @@ def comparing(episodes, seed):
 def writing_a_report(episodes, seed):
     report = comparison(episodes, seed)
     return lambda: bool(report.write(new_folder()))
+
+
+def reading_a_report(read: Callable) -> Case:
+    def case(episodes, seed):
+        path = new_folder() / "result.json"
+        comparison(episodes, seed).save(path)
+        return lambda: bool(read(path))
+
+    return case
 
 
 def trial(episodes: int, name: str = "mine", **keywords: object):
@@ -423,6 +574,24 @@ def reading_with_pandas(rows, seed):
     return lambda: (pandas.read_csv(path) <= -90).mean().mean()
 
 
+def reading_positions(with_pandas: bool) -> Case:
+    def case(n_sus, seed):
+        import pandas
+
+        path = new_folder() / "positions.csv"
+        positions = np.random.default_rng(seed).uniform(-1500, 1500, (n_sus, 2))
+        np.savetxt(path, positions, "%.1f", ",", header="x,y", comments="")
+        if with_pandas:
+            return lambda: pandas.read_csv(path).to_numpy().mean()
+        return lambda: cr.Network.from_csv(path).positions.mean()
+
+    return case
+
+
+def parsed(path: Path) -> object:
+    return json.loads(path.read_text())
+
+
 FEATURES |= {
     "write: a report": Feature(writing_a_report, "its run", comparing, (5, 100), "episodes"),
     "write: a scorecard": Feature(
@@ -432,6 +601,12 @@ FEATURES |= {
         trial_into_a_folder, "its run", lambda _, seed: benchmarking(3, seed), (10, 100), "entries"
     ),
     "read: a trace": Feature(reading, "pandas", reading_with_pandas, (1000, 200_000), "rows"),
+    "read: positions": Feature(
+        reading_positions(False), "pandas", reading_positions(True), (10, 1000)
+    ),
+    "read: a report": Feature(
+        reading_a_report(Report.load), "json", reading_a_report(parsed), (5, 100), "episodes"
+    ),
 }
 
 

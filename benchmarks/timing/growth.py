@@ -31,7 +31,7 @@ def microseconds(episodes: int, **settings: object) -> float:
 
 
 def growth() -> None:
-    """Time random play, whose coalitions grow with N, and then the same with their size capped."""
+    """Time random actions, whose coalitions grow with N, without and with a cap on their size."""
     rows = []
     for settings, episodes in SIZES:
         cells = dict.fromkeys(KINDS, "")

@@ -84,7 +84,7 @@ def measure() -> None:
         ratios = [
             float(run(RANDOM_PLAY, public)) / float(run(RANDOM_PLAY, usual)) for _ in range(3)
         ]
-        print(f"random play's time, public njit over usual: {statistics.median(ratios):.1f}")
+        print(f"time of random actions, public njit over usual: {statistics.median(ratios):.1f}")
 
 
 if __name__ == "__main__":

@@ -28,6 +28,8 @@ def main() -> None:
             answer["result"] = float(np.mean(result or 0))
         except Exception as error:  # an earlier source may lack the feature
             answer = {"error": f"{type(error).__name__}: {error}"}
+            if isinstance(cause := error.__cause__ or error, ModuleNotFoundError):
+                answer["missing"] = cause.name
         print(json.dumps(answer), file=answers, flush=True)
 
 
