@@ -1,6 +1,6 @@
 """BenchMARL's MAPPO, and its QMIX with a recurrent model.
 
-It saves the models and the logs under runs/. To score them on another day:
+It saves the models and the logs under runs/. To evaluate them later:
 
     cr-coalition evaluate --policy examples/benchmarl_mappo_qmix.py:Trained \\
         --policy examples/benchmarl_mappo_qmix.py:TrainedQmix

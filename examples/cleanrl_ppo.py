@@ -1,6 +1,6 @@
-"""Masked PPO in one file, in the style of CleanRL, on the flat vector view.
+"""Masked PPO in one file, in the style of CleanRL, on the flat vector environment.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/cleanrl_ppo.py:Trained
 """
@@ -64,7 +64,7 @@ def train(updates, kind):
     env = gymnasium.wrappers.vector.RecordEpisodeStatistics(env)
     actor, critic, masked = make_actor(kind), mlp(1), 0
     optimiser = torch.optim.Adam([*actor.parameters(), *critic.parameters()])
-    env.reset(seed=10**9)  # far from any network that `evaluate` plays
+    env.reset(seed=10**9)  # far from any network that `evaluate` uses
     for update in range(updates):
         optimiser.param_groups[0]["lr"] = 3e-3 * (1 - update / updates)
         batch, infos = collect(env, actor, critic)

@@ -1,10 +1,10 @@
-"""A graph network in PyTorch Geometric, trained with PPO at N=6, that plays any N.
+"""A graph network in PyTorch Geometric, trained with PPO at N=6, that works for any N.
 
 Each SU is a node, with its own block of the observation. An edge leads from SU j to SU i if j leads
 a coalition that i can ask to join, and holds that action's row. Messages pass between SUs, so the
 policy is centralised.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/pyg_graph_ppo.py:Trained
 """
@@ -61,7 +61,7 @@ def train(updates):
     torch.manual_seed(0)
     env, actor = cr.vector_env(64, n_sus=6, max_cycles=10, reward_sharing=1.0), GraphActor()
     optimiser = torch.optim.Adam(actor.parameters())
-    env.reset(seed=2**100)  # far from any network that `evaluate` plays
+    env.reset(seed=2**100)  # far from any network that `evaluate` uses
     for update in range(updates):
         optimiser.param_groups[0]["lr"] = 3e-3 * (1 - update / updates)
         (observations, infos), steps, gains = env.reset(), [], []

@@ -1,6 +1,6 @@
 """RLlib's PPO with its action-masking module, and one policy for all SUs.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/rllib_ppo.py:Trained
 
@@ -46,7 +46,7 @@ def train(updates):
         .rl_module(rl_module_spec=spec)
         .training(train_batch_size_per_learner=200, minibatch_size=200, num_epochs=4, gamma=0.9)
         .callbacks(on_episode_step=count_masked)
-        .debugging(seed=10**9)  # far from any network that `evaluate` plays
+        .debugging(seed=10**9)  # far from any network that `evaluate` uses
         .build_algo()
     )
     for update in range(updates):

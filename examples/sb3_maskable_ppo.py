@@ -1,6 +1,6 @@
 """Stable-Baselines3's MaskablePPO behind VecNormalize, with weights that all SUs share.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/sb3_maskable_ppo.py:Trained
 """
@@ -21,7 +21,7 @@ SAVED = Path("runs/sb3")
 
 
 class Improvement(gymnasium.vector.VectorWrapper):
-    """Networks differ far more than actions do, so pay only what each slot improved."""
+    """Networks differ far more than actions do, so reward only the change in payoff."""
 
     def reset(self, **keywords):
         observations, infos = self.env.reset(**keywords)
@@ -54,7 +54,7 @@ def train(updates):
         gae_lambda=0.5,
         ent_coef=0.003,
         policy_kwargs={"activation_fn": torch.nn.ReLU},
-        seed=10**9,  # far from any network that `evaluate` plays
+        seed=10**9,  # far from any network that `evaluate` uses
     )
     model.learn(updates * model.n_steps * env.num_envs, callback=held_out)
     for scores in held_out.history:

@@ -1,6 +1,6 @@
 """Train one selfish SU with Stable-Baselines3 on `SingleSU-v0`, and enter it in the task `solo`.
 
-It saves the best model under runs/. To enter that on another day:
+It saves the best model under runs/. To enter it later:
 
     cr-coalition benchmark --task solo --policy mine=examples/sb3_solo.py:Trained
 """
@@ -22,7 +22,7 @@ COPIES, UPDATES_BETWEEN_POINTS = 40, 50
 
 
 class Improvement(gymnasium.Wrapper):
-    """Networks differ far more than actions do, so pay only what each slot improved."""
+    """Networks differ far more than actions do, so reward only the change in payoff."""
 
     def reset(self, **keywords):
         observation, info = self.env.reset(**keywords)

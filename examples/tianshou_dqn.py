@@ -1,6 +1,6 @@
 """Tianshou's DQN with masks, and one network shared by all SUs.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/tianshou_dqn.py:Trained
 """
@@ -35,7 +35,7 @@ def train(updates):
     torch.manual_seed(0)
     np.random.seed(0)  # noqa: NPY002 - Tianshou explores with NumPy's global stream
     env, policy = TianshouVectorEnv(cr.vector_env(8, flat=True)), make_policy()
-    env.seed(10**9)  # far from any network that `evaluate` plays
+    env.seed(10**9)  # far from any network that `evaluate` uses
     algorithm = DQN(
         policy=policy, optim=AdamOptimizerFactory(lr=1e-3), gamma=0.9, target_update_freq=100
     )

@@ -1,6 +1,6 @@
 """Multi-agent PPO in TorchRL: an actor with masks for each SU, and a centralised critic.
 
-It saves the model under runs/. To score that on another day:
+It saves the model under runs/. To evaluate it later:
 
     cr-coalition evaluate --policy examples/torchrl_mappo.py:Trained
 """
@@ -48,7 +48,7 @@ def make_actor():
 def train(updates):
     torch.manual_seed(0)
     game, actor = cr.parallel_env(n_sus=N_SUS, reward_sharing=1.0), make_actor()
-    # Its one group is "su". The seed lies far from any network that `evaluate` plays.
+    # Its one group is "su". The seed lies far from any network that `evaluate` uses.
     env = PettingZooWrapper(game, categorical_actions=True, seed=10**9)
     loss = ClipPPOLoss(actor, module(1, "state_value", centralized=True))
     keys = {name: ("su", name) for name in ("reward", "action", "done", "terminated")}

@@ -1,7 +1,7 @@
 """Algorithm 2: the switch rule, run until it terminates."""
 
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -9,6 +9,7 @@ import cr_coalition_env as cr
 from baselines.policies.base import Partition as Partition
 from baselines.policies.base import checked_seed
 from cr_coalition_env.checks import warn_once
+from cr_coalition_env.game.game import Switch
 
 History = frozenset[tuple[int, tuple[int, ...]]]
 _MANY_SWITCHES = 2000
@@ -37,16 +38,16 @@ def canonical(partition: Iterable[Iterable[int]]) -> Partition:
     return tuple(sorted(filter(None, coalitions)))
 
 
-def _joined(switch: Any) -> tuple[int, ...]:
+def _joined(switch: Switch) -> tuple[int, ...]:
     return tuple(sorted((*switch.joins, switch.su)))
 
 
-def _options(game: cr.Game, partition: Partition, history: History, su: int | None) -> list[Any]:
+def _options(game: cr.Game, partition: Partition, history: History, su: int | None) -> list[Switch]:
     return [s for s in game.open_switches(partition, su) if (s.su, _joined(s)) not in history]
 
 
 def _after(
-    partition: Partition, history: History, switch: Any, records_joins: bool
+    partition: Partition, history: History, switch: Switch, records_joins: bool
 ) -> tuple[Partition, History]:
     left = next(members for members in partition if switch.su in members)
     untouched = [members for members in partition if members not in (left, switch.joins)]
@@ -60,7 +61,7 @@ def _after(
 def _closed_cycle(game: cr.Game, partition: Partition, history: History) -> tuple[Partition, ...]:
     """List all reachable partitions if the rule is in a closed cycle, and otherwise none.
 
-    In a closed cycle, no order of play terminates or adds to the paper's history.
+    In a closed cycle, no order of turns terminates or adds to the paper's history.
     """
     reached = [partition]
     for current in reached:
@@ -85,10 +86,10 @@ def form_coalitions(
     """Run the paper's switch rule, Algorithm 2, until a whole round passes with no switch.
 
     Args:
-        game: The game to play.
-        seed: It chooses the order of the SUs in each round, and their moves.
+        game: The game in which the SUs form coalitions.
+        seed: The seed for the order of the SUs in each round, and for their moves.
         start: The first partition. By default all SUs are alone.
-        best_move: With True an SU takes the move that gains most, and not a random one that gains.
+        best_move: If True, an SU makes its best move instead of a random improving one.
         history: With "paper" an SU remembers only the coalitions that it left. The rule may then
             cycle, which is detected and reported in `cycle`. It may also take very long to stop.
         max_switches: Stop after the round in which `switches` reaches this, even if moves remain.
@@ -133,7 +134,7 @@ def form_coalitions(
         elif history == "paper" and switches_before <= _MANY_SWITCHES < len(path):
             warn_once(
                 f"The rule has made {_MANY_SWITCHES} switches under the paper's history, and may "
-                "go on for hours; give max_switches to stop it."
+                "continue for hours; set max_switches to limit it."
             )
     histories = tuple(
         frozenset(members for i, members in visited if i == su) for su in range(n_sus)

@@ -95,9 +95,10 @@ class Graph:
 
 @planner(most_sus=10)
 def best_reachable_partition(game: cr.Game) -> Partition:
-    """Find the best partition that single moves with consent can reach from all alone.
+    """Find the best partition that single moves with consent can reach.
 
-    The SU that moves may itself lose. On a static network, no policy can end an episode higher.
+    All SUs start alone, and the SU that moves may itself lose. On a static network, no policy can
+    end an episode with a higher mean payoff.
 
     Args:
         game: A game of at most 10 SUs.
@@ -112,7 +113,7 @@ def best_reachable_partition(game: cr.Game) -> Partition:
 
 @planner(most_sus=10)
 def best_stable_partition(game: cr.Game) -> Partition | None:
-    """Find the best partition in which no SU can gain by a move with consent.
+    """Find the best individually stable partition, in which no SU gains by a move with consent.
 
     Args:
         game: A game of at most 10 SUs.

@@ -30,14 +30,14 @@ def _changes(game: cr.Game, partition: Partition, rng: np.random.Generator) -> I
 
 @planner()
 def merge_and_split(game: cr.Game, seed: int = 0) -> Partition:
-    """From all alone, merge two coalitions or split one in two for as long as that helps.
+    """Merge two coalitions, or split one in two, for as long as that helps.
 
-    A change is made if one of the SUs involved gains and none of them loses. Other SUs may lose,
-    which could cause a cycle, so no partition is visited twice.
+    All SUs start alone. A change is made if one of the SUs involved gains and none of them loses.
+    Other SUs may lose, which could cause a cycle, so no partition is visited twice.
 
     Args:
         game: The game to plan for.
-        seed: It chooses the order in which changes are tried.
+        seed: The seed for the order in which changes are tried.
 
     Returns:
         The last partition.

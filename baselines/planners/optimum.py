@@ -25,7 +25,7 @@ def optimal_partition(game: cr.Game, fairness: float = 0.0) -> Partition:
         fairness: φ, from 0 to 1. Above 0 it maximises Σ u^(1−φ), and at 1 it maximises Σ log u.
 
     Returns:
-        The best partition that keeps the size cap.
+        The best partition that respects `max_coalition_size`.
 
     Examples:
         >>> game = cr.Game(cr.Network.random(cr.Config(n_sus=3), seed=0))
@@ -99,12 +99,13 @@ def _climb(game: cr.Game, labels: np.ndarray, rng: np.random.Generator) -> tuple
 def best_found_partition(game: cr.Game, seed: int = 0, restarts: int = 2) -> Partition:
     """Search locally for a partition of high mean payoff, at any N and ignoring consent.
 
-    It starts with all SUs alone, and moves or swaps SUs for as long as that helps.
+    It starts with all SUs alone, and moves or swaps SUs for as long as the mean payoff rises. It
+    finds large coalitions, which are slow to evaluate, so set `max_coalition_size` if N is large.
 
     Args:
         game: The game to plan for.
-        seed: It chooses the order of the search.
-        restarts: How often it sets a random half of the SUs alone and searches again.
+        seed: The seed for the order of the search.
+        restarts: How many times it separates a random half of the SUs and searches again.
 
     Returns:
         The best partition found, whose mean payoff is a lower bound on the optimum.

@@ -31,8 +31,8 @@ class Planner(Generic[Options, Plan]):
         if self.most_sus is not None and game.network.n_sus > self.most_sus:
             raise ValueError(
                 f"n_sus is {game.network.n_sus}; {self.__name__} is exact, and limited to "
-                f"{self.most_sus}. The local search, baselines.best_found_partition or "
-                "--reference best-found, goes further"
+                f"{self.most_sus} SUs. For more SUs, use the local search "
+                "baselines.best_found_partition, or --reference best-found"
             )
         plan = functools.partial(self._function, **self._options)  # type: ignore[arg-type]
         return plan(game, *args, **kwargs)

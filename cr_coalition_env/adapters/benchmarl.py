@@ -1,4 +1,4 @@
-"""A BenchMARL task for any scenario, on the vector view."""
+"""A BenchMARL task for any scenario, on the vector environment."""
 
 from __future__ import annotations
 
@@ -101,7 +101,10 @@ def _spec_of(env: EnvBase, key: str | tuple[str, str]) -> Composite:
 
 
 class CoalitionsTask(TaskClass):
-    """Pass it as `Experiment(task=...)`. Its one group of agents is "su".
+    """A BenchMARL task, which you pass as `Experiment(task=...)`.
+
+    Its only group of agents is "su". BenchMARL gives all copies of an environment the same seed,
+    but this task gives each copy its own networks, and uses none for both training and testing.
 
     Args:
         scenario: Any name in `cr.SCENARIOS`.
@@ -126,7 +129,7 @@ class CoalitionsTask(TaskClass):
         # An experiment calls this twice with one seed, to test and to train. Those must share no
         # network, with each other or with `evaluate`, whose seeds stay below 2**97.
         purpose = self._calls % 2
-        self._calls = self._calls + 1
+        self._calls += 1
         first = None if seed is None else 2**101 + (seed << 64) + (purpose << 32)
         return lambda: _Copies(self._new_copies(num_envs), first, device)
 

@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 VecEnv on the flat vector view, and a callback for held-out networks."""
+"""A Stable-Baselines3 VecEnv on the flat vector environment, and a callback to evaluate with."""
 
 import copy
 import glob
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import VectorObservationWrapper
+from gymnasium.vector import VectorEnv, VectorObservationWrapper
 
 from cr_coalition_env.adapters.extras import needs_extra
 from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
@@ -37,25 +37,28 @@ _METHODS_BY_ROW = ("action_masks", "state", "lasting_payoff", "render")
 
 
 class SB3VecEnv(VecEnv):
-    """Row `copy * N + su` is one SU of one copy, so that all SUs share the model's parameters.
+    """A Stable-Baselines3 `VecEnv` in which all SUs share the model's parameters.
 
-    SB3 takes each row for an environment, so its own evaluation counts each SU as an episode.
+    Row `copy * N + su` is one SU of one copy. SB3 treats each row as an environment, so its own
+    evaluation counts each SU as an episode. The end of an episode is marked as a truncation, so
+    that SB3 bootstraps from the last value. SB3 resets in the same step, so `partitions` then
+    already shows the start of the next episode.
 
     Args:
         env: What `cr.vector_env` returns. If it is flat, it may be under Gymnasium's wrappers.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: VectorEnv) -> None:
         self._wrapped = Wrapped(env)
         env = self._wrapped.env
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
         self.metadata["render_fps"] = env.metadata["render_fps"]
 
     def reset(self) -> Any:
-        """Reset every copy. After `seed(s)`, copy i plays the seed s + i."""
+        """Reset every copy. After `seed(s)`, copy i gets the seed s + i."""
         if len(set(map(repr, self._options))) > 1:
             raise ValueError(
-                "the rows have different options; they reset together, so give one dict"
+                "the rows have different options, but all SUs reset together; give one dict"
             )
         keywords = {"seed": self._seeds[0], "options": self._options[0] or None}
         observations, self.reset_infos = self._wrapped.reset(**keywords)
@@ -102,7 +105,7 @@ class SB3VecEnv(VecEnv):
         self._wrapped.set(attr_name, value)
 
     def __setattr__(self, name: str, value: object) -> None:
-        """Pass a setting on to the environment, which obeys or refuses it."""
+        """Pass a setting on to the environment, which raises an error if it is fixed."""
         if name in Config.model_fields:
             self._wrapped.set(name, value)
         super().__setattr__(name, value)
@@ -134,21 +137,21 @@ def _observation_wrappers(env: VecEnv) -> list[Any]:
 
 
 class HeldOutCallback(BaseCallback):
-    """Score the model on the same held-out networks each time, with masks, and log the result.
+    """Evaluate the model on the same held-out networks each time, with masks, and log it.
 
     Args:
         env: An `SB3VecEnv` on `cr.vector_env(networks, flat=True, metrics=True)`, under the same
             observation wrappers as in training. Their normalising statistics are copied to it.
-        every: The calls of the training environment's `step` between two scorings. The model is
-            also scored when training ends.
-        seed: It plays the first networks of `cr.evaluate` with this seed.
-        best_model: Where to save the model of the greatest payoff. The statistics of any
+        every: The number of calls of the training environment's `step` between two evaluations.
+            The model is also evaluated when training ends.
+        seed: The held-out networks are the first ones that `cr.evaluate` uses with this seed.
+        best_model: Where to save the model with the highest payoff. The statistics of any
             `VecNormalize` are saved beside it: ".vecnormalize.pkl" is added to its name, in place
             of any ".zip". Files that another run left there are first copied to the folder
             previous/ beside them.
 
     Attributes:
-        history: For each scoring, the mean of each metric, and "timesteps".
+        history: For each evaluation, a dict with the mean of each metric, and "timesteps".
     """
 
     def __init__(
@@ -181,12 +184,12 @@ class HeldOutCallback(BaseCallback):
     def _init_callback(self) -> None:
         envs = self.training_env, self._env
         if envs[0].unwrapped is envs[1].unwrapped:
-            raise ValueError("env is the training environment; make another one to hold out")
+            raise ValueError("env is the training environment; make a separate one for evaluation")
         train, test = ([type(w).__name__ for w in _observation_wrappers(env)] for env in envs)
         if train != test:
             raise ValueError(
-                f"the held-out observations pass through {test}, and those of training through "
-                f"{train}; give both environments the same wrappers"
+                f"the held-out observations pass through {test}, but the training observations "
+                f"pass through {train}; give both environments the same wrappers"
             )
 
     def _copy_statistics(self) -> None:

@@ -1,8 +1,9 @@
-"""A Tianshou vector environment on the flat vector view."""
+"""A Tianshou vector environment on the flat vector environment."""
 
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from cr_coalition_env.adapters.extras import needs_extra
 from cr_coalition_env.adapters.wrapped import Info, Wrapped, row_of
@@ -14,15 +15,16 @@ __all__ = ["TianshouVectorEnv"]
 
 
 class TianshouVectorEnv(BaseVectorEnv):
-    """Each SU of each copy is one of Tianshou's environments, and observes `{"obs", "mask"}`.
+    """A Tianshou vector environment in which each SU of each copy is one environment.
 
-    So each transition holds that SU's own reward and its own next observation.
+    An observation is a dict with the keys "obs" and "mask". Each transition holds that SU's own
+    reward and its own next observation.
 
     Args:
         env: What `cr.vector_env` returns. If it is flat, it may be under Gymnasium's wrappers.
     """
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: VectorEnv) -> None:
         self._wrapped = Wrapped(env)
         self._env = env = self._wrapped.env
         if self._wrapped.flat.config.mask_in_observation:
@@ -47,8 +49,8 @@ class TianshouVectorEnv(BaseVectorEnv):
     def _check_all(self, rows: Any) -> None:
         if not np.array_equal(self._wrap_id(rows), np.arange(self.env_num)):
             raise ValueError(
-                f"only {len(self._wrap_id(rows))} of the {self.env_num} rows are asked for; SUs "
-                f"play together, so n_episode must be a multiple of {self.env_num}"
+                f"only {len(self._wrap_id(rows))} of the {self.env_num} rows were requested; all "
+                f"SUs step together, so n_episode must be a multiple of {self.env_num}"
             )
 
     def _by_row(self, observations: Any, infos: list[Info]) -> tuple[np.ndarray, np.ndarray]:
@@ -57,7 +59,7 @@ class TianshouVectorEnv(BaseVectorEnv):
         return np.array(rows), np.array([info | {"env_id": row} for row, info in enumerate(infos)])
 
     def seed(self, seed: Any = None) -> list[Any]:
-        """Seed the next reset, at which copy i plays the seed `seed` + i."""
+        """Seed the next reset, at which copy i gets the seed `seed` + i."""
         self._seed = seed
         return [None] * self.env_num
 

@@ -15,11 +15,11 @@ __all__ = ["RowScorer"]
 class RowScorer(nn.Module):
     """An actor that scores every action from its own row of the observation, for any N.
 
-    A plain MLP must learn what a row means once for each action. This uses the same weights for
-    all.
+    A plain MLP must learn the meaning of a row separately for each action. This actor uses the same
+    weights for all rows.
 
     Args:
-        config: The environment's settings, which tell the kind of observation.
+        config: The environment's settings, which determine the kind of observation.
         hidden: The width of the hidden layers.
     """
 

@@ -1,4 +1,4 @@
-"""A flat vector view under Gymnasium's wrappers, for libraries that want an item for each row."""
+"""A wrapped flat vector environment, for libraries that want an item for each row."""
 
 from collections.abc import Iterator
 from typing import Any, cast
@@ -27,7 +27,7 @@ def row_of(batch: Any, row: int) -> Any:
 
 
 class Wrapped:
-    """A flat vector view and its wrappers, stepped as one and read row by row.
+    """A flat vector environment and its wrappers, stepped as one and read row by row.
 
     It returns the outermost wrapper's results, and raises an error for what it cannot support.
     """
@@ -57,7 +57,7 @@ class Wrapped:
             layer = layer.env
 
     def _unsupported(self, what: str) -> ValueError:
-        return ValueError(f"a wrapper ({self._names}) {what}, which this adapter cannot honour")
+        return ValueError(f"a wrapper ({self._names}) {what}, which this adapter does not support")
 
     def reset(self, **keywords: Any) -> tuple[Any, list[Info]]:
         observations, infos = self.env.reset(**keywords)
@@ -69,7 +69,9 @@ class Wrapped:
         observations, rewards, terminations, truncations, infos = self.env.step(actions)
         ends = np.logical_or(terminations, truncations)
         if ends.any() and not ends.all():
-            raise self._unsupported("ends some rows before the others, though all run in lockstep")
+            raise self._unsupported(
+                "ends some rows before the others, although all SUs step together"
+            )
         if self.flat.copies.is_over and not ends.all():
             raise self._unsupported("hides the end of an episode")
         return observations, rewards, terminations, truncations, self._by_row(observations, infos)
@@ -80,7 +82,7 @@ class Wrapped:
         A wrapper may change the masks in three places. An action must be allowed in all.
         """
         if not isinstance(infos, dict):
-            raise self._unsupported("gives infos that are no dict")
+            raise self._unsupported("gives infos that are not a dict")
         owner: Any = next((each for each in self.wrappers() if hasattr(each, "action_masks")), None)
         given = [infos.get("action_mask")]
         if owner is not None:

@@ -89,7 +89,7 @@ def test_a_wrapper_can_end_all_rows_but_not_some(adapt):
     adapter.put("rows", slice(3))
     with pytest.raises(ValueError, match=r"\(Ends\) ends some rows before the others"):
         adapter.played()
-    with pytest.raises(ValueError, match=r"\(DictInfoToList\) gives infos that are no dict"):
+    with pytest.raises(ValueError, match=r"\(DictInfoToList\) gives infos that are not a dict"):
         adapt(DictInfoToList(flat()))
 
 
