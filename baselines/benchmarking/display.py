@@ -218,6 +218,8 @@ def _notes(standings: Standings, rows: Sequence[Row], in_full: bool) -> Iterator
             "Gap closed is the overall score. It goes from 0% at the switch rule to 100% at each "
             f"task's exact solution, and is averaged over {', '.join(standings.overall_tasks)}."
         )
+    if any(row.class_in(standings.tasks) == "communicating" for row in rows):
+        yield "The benchmark does not charge for the messages of a communicating method."
     yield from (f"In {t}: {ALL_TASKS[t].note}" for t in standings.tasks if ALL_TASKS[t].note)
     tasks_by_note: dict[str, list[str]] = {}
     for row in rows:

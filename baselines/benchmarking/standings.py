@@ -243,7 +243,8 @@ class Standings:
         rows += [row for row in self.published if row.kind == "standard"]
         for task in self.tasks:
             rows += [_best_of_kind(task, "blind"), _best_of_kind(task, "rule", "blind")]
-            for level in sorted({0, *(row.level([task]) for row in self.entered)}):
+            levels = {row.level([task]) for row in self.entered} or range(len(CLASSES))
+            for level in sorted({0, *levels}):
                 rows.append(best_baseline(task, level))
                 rows += [row for row in _best_first(task) if row.level([task]) == level][:1]
         if self.shows_overall:

@@ -102,7 +102,7 @@ def _tabular(table: Table) -> list[str]:
     rows = [[rf"\crname{{{escaped(name.text)}}}", *map(_cell, rest)] for name, *rest in table.rows]
     return [
         rf"\def\crrows{{\begin{{tabular}}{{@{{}}l{'r@{}l' * len(titles)}}}\hline",
-        " & ".join([escaped(name), *heads]) + r" \\\hline",
+        " & ".join([escaped(name), *heads]) + r" \\\hline\noalign{\vskip1.5pt}",
         *(" & ".join(row) + r" \\" for row in rows),
         r"\hline\end{tabular}}",
     ]
