@@ -47,7 +47,7 @@ class Row:
     def level(self, tasks: Iterable[str]) -> int:
         """Give the place in CLASSES of the class in which it is given most, over some tasks."""
         records = [*filter(None, map(self.record, tasks))] or self.entry.tasks.values()
-        found = ("planner" if r.played == "imposed" else r.policy_class for r in records)
+        found = ("planner" if r.is_planner else r.policy_class for r in records)
         return max(map(CLASSES.index, found))
 
     def class_in(self, tasks: Iterable[str]) -> str:

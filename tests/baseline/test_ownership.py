@@ -8,7 +8,8 @@ import pytest
 import baselines
 import cr_coalition_env as cr
 from baselines import Scorecard
-from baselines.benchmarking.ownership import is_baseline
+from baselines.benchmarking.entries import published
+from baselines.benchmarking.ownership import is_baseline, marked_in
 from baselines.policies.learned import TRAINED
 from baselines.policies.pareto import Pareto
 from tests.helpers import ROOT, command, succeeds
@@ -94,6 +95,11 @@ def test_a_damaged_list_costs_no_result(text, tmp_path, caplog):
     run({"mine": stays}, tmp_path)
     assert (marked(tmp_path), "ours.json" in caplog.text) == (["mine"], True)
     assert [file.read_text() for file in tmp_path.glob("previous/*/ours.json")] == [text]
+
+
+def test_a_stored_list_marks_its_entry(tmp_path):
+    shutil.copy(ROOT / "tests/project/stored/ours-1.json", tmp_path / "ours.json")
+    assert marked_in(tmp_path, published()) == {"pareto"}
 
 
 def test_a_baseline_is_known_in_every_form(tmp_path):

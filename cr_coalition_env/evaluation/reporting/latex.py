@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from cr_coalition_env.evaluation.reporting.blocks import Cell, Picture, Table
 from cr_coalition_env.evaluation.reporting.latex_text import escaped, with_codes
 
-_MOST_COLUMNS, _MOST_LINES = 7, 54  # of numbers in one table, and of its rows and note
+_MOST_COLUMNS, _MOST_LINES = 7, 54  # of numbers in one table, and of its caption, rows and note
 _NAME_LETTERS, _TITLE_LETTERS, _NOTE_LETTERS = 26, 13, 100  # in a line of each
+_CAPTION_LETTERS = 35  # in the height of a line of the table
 _MOST_CAPTION_LETTERS = 240
 # A table is set in one layout after another, until it fits. Intervals stay beside their values if
 # the column has room, or else the page.
@@ -80,16 +81,17 @@ def _parts(table: Table, note: str) -> Iterator[Table]:
     """Divide a table that has too many columns or rows for a page. Each part repeats the names."""
     count = len(table.header) - 1
     size = math.ceil(count / math.ceil(count / _MOST_COLUMNS))
+    text_lines = len(note) / _NOTE_LETTERS + len(table.title) / _CAPTION_LETTERS
     for start in range(1, count + 1, size):
         header = [table.header[0], *table.header[start : start + size]]
         rows: list[list[Cell]] = []
-        lines = len(note) / _NOTE_LETTERS
+        lines = text_lines
         for row in table.rows:
             interval = max(len(cell.interval.split()) for cell in row)
             height = max(1 + interval, len(textwrap.wrap(with_codes(row[0].text), _NAME_LETTERS)))
             if rows and lines + height > _MOST_LINES:
                 yield table._replace(header=header, rows=rows)
-                rows, lines = [], len(note) / _NOTE_LETTERS
+                rows, lines = [], text_lines
             rows.append([row[0], *row[start : start + size]])
             lines += height
         yield table._replace(header=header, rows=rows)

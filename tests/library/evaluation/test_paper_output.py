@@ -112,6 +112,10 @@ def inputs(paper):
     """Every kind of table and figure, the largest too."""
     baselines.Scorecard.load().write(paper / "six", label="six")
     baselines.Scorecard.load().write(paper / "every", [each.name for each in published()], "every")
+    like = next(each for each in published() if each.name == "PPO")
+    crowd = [like.model_copy(update={"name": f"run {n} of {'an ablation ' * n}"}) for n in range(3)]
+    crowd += [like.model_copy(update={"name": f"m{number}"}) for number in range(25)]
+    baselines.Scorecard(crowd, list(baselines.TASKS), {}).write(paper / "crowd", label="crowd")
     for number, size in enumerate([(3, 3), (45, 6), (3, 20), (70, 1)]):
         caption = f"large-{number}", "What.", " ".join(AWKWARD), AWKWARD * 10
         latex = as_latex([captioned(table(*size, AWKWARD), *caption)])
