@@ -30,7 +30,7 @@ _COMPARISONS = (
     "significantly better than",
     "significantly worse than",
     "not significantly different from",
-    "no reliable test against",
+    "not tested for significance against",
 )
 NOT_RUN, _NOT_APPLICABLE, _DASH = Cell("not run"), Cell("n/a"), Cell("-")
 

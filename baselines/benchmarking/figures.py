@@ -84,7 +84,7 @@ def _plot_runs(axes: Axes, index: int, curves: list[list[list[float]]], is_entry
     # Runs may be scored at different steps, so each is interpolated within its own range.
     steps = np.unique(np.concatenate([run[0] for run in runs]))
     steps = steps[np.linspace(0, len(steps) - 1, min(len(steps), _MOST_POINTS), dtype=int)]
-    scores = np.array([np.interp(steps, *run, left=np.nan, right=np.nan) for run in runs])
+    scores = np.array([np.interp(steps, x, y, left=np.nan, right=np.nan) for x, y in runs])
     mean = np.nanmean(scores, axis=0)
     plotting.plot_line(axes, index, steps, mean, markersize=2.5, zorder=2 + is_entry)
     band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
@@ -115,6 +115,9 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str], remark: str
     for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
         if linear:
             axes.set_xscale("symlog", linthresh=linear, linscale=0.6, subs=[1])
+            axes.locator_params("x", numticks=5)
+        else:
+            axes.locator_params("x", nbins=3)
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)
         for index, row in enumerate(rows):
@@ -123,7 +126,6 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str], remark: str
                 handles[row] = axes.lines[-1]
         axes.set_xlim(left=0)
         axes.locator_params("y", nbins=4)
-        axes.locator_params("x", **{"numticks": 5} if linear else {"nbins": 3})
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     for axes in figure.axes[-2:]:
         axes.set_xlabel("training steps")

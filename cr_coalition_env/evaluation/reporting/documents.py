@@ -18,9 +18,9 @@ if TYPE_CHECKING:  # Matplotlib is imported only to draw
     from cr_coalition_env.evaluation.reporting.plotting import ChartFigure
 
 _ON_INTERVALS = (
-    "They allow for the spread between episodes, which are the same for every policy, and between "
-    "runs where a method has several. A difference is not significant if its paired interval "
-    "contains zero."
+    "The 95% confidence intervals allow for the variation between episodes, which are the same for "
+    "every method, and between training runs if a method has several. A difference is significant "
+    "if its paired interval excludes zero."
 )
 
 

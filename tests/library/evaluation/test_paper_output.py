@@ -170,10 +170,10 @@ def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     summary = Report.load(paper / "a report").summary
     lead = summary["mine"]["relative_difference"]
     assert lead.low > 0
-    assert "1 policy earns more" in openings["a report"]
-    assert f"that of mine, at {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
+    assert "mine has the highest mean payoff" in openings["a report"]
+    assert f"difference of {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
     assert "<strong>local</strong>: cannot run" in openings["scorecard"]
-    assert re.search("<strong>non-cooperative</strong>: It .* at n_sus = ", openings["sweep"])
+    assert re.search("<strong>non-cooperative</strong>: .*significant.* at n_sus = ", openings["sweep"])
 
 
 def test_a_sweeps_verdict_follows_the_intervals():
@@ -184,8 +184,8 @@ def test_a_sweeps_verdict_follows_the_intervals():
         for value, each in enumerate([*differences, Estimate(3, 2, 4)])
     }
     assert verdicts_along("x", axis)["random"] == (
-        "It is ahead at x = 0 and 4. It is behind at x = 2. It shows no clear difference at x = 1. "
-        "It has no verdict at x = 3."
+        "significantly better at x = 0 and 4; not significantly different at x = 1; "
+        "significantly worse at x = 2; not tested for significance at x = 3."
     )
 
 
