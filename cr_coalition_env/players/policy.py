@@ -25,6 +25,9 @@ OWN_SETTINGS = (
 class Policy(Protocol):
     """The type of a function from one SU's observation and action mask to its action.
 
+    The action is an integer, or an array or tensor that holds one. In a PyTorch module, the
+    parameters of `forward` count as the policy's, so `rngs` goes there.
+
     The same function controls every SU. docs/policies.md explains the optional attributes
     `reset(seed)`, `settings`, `batched` and `played_by`, and docs/advanced.md the rarer ones.
 
@@ -56,14 +59,15 @@ class TeamPolicy(Protocol):
 
         Args:
             observations: The observations of the SUs that act, as a dict by agent.
-            rewards: Their last rewards, as a dict by agent.
+            rewards: Their last rewards, as a dict by agent. They are 0 at first.
             infos: Their infos, which hold the action masks, as a dict by agent.
             *args: Nothing more is passed by position.
             **kwargs: `state`, `game`, `partition`, `config` and `score`, each only if you name it
-                as a parameter.
+                as a parameter. `game` and `partition` may have no default other than None.
 
         Returns:
-            The actions, as a dict with the same keys.
+            The actions, as a dict with the same keys. The action of an SU that another policy
+            controls, such as a defector, is ignored.
         """
 
 

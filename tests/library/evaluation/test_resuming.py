@@ -76,7 +76,7 @@ def test_any_interruptions_leave_the_scores_as_they_are(seed, tmp_path):
 def test_unasked_only_the_baselines_go_on(folder, caplog):
     assert scores(Stops(play=stays), folder) == scores(stays)
     assert "Your own code starts from the beginning" in caplog.text
-    assert "Going on from 2 finished parts" in caplog.text
+    assert "Resuming: 2 of" in caplog.text
 
 
 @pytest.mark.parametrize("at", [1, 7])
