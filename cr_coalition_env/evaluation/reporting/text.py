@@ -1,6 +1,7 @@
 """Render blocks for a terminal."""
 
 import sys
+import textwrap
 import unicodedata
 from collections.abc import Collection, Iterable
 
@@ -17,6 +18,9 @@ from cr_coalition_env.evaluation.reporting.blocks import (
 )
 
 _WIDTH = 100
+_WRAPPER = textwrap.TextWrapper(
+    _WIDTH, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+)
 
 
 def _for_the_console(text: str) -> str:
@@ -82,7 +86,8 @@ def _lines(block: Block) -> list[str]:
         case Text(lines):
             return [*lines]
         case Terms(title, statements) if statements:
-            return [f"{title}:", *(f"  {name}: {said}" for name, said in statements.items())]
+            items = (printable(f"  {name}: {said}") for name, said in statements.items())
+            return [f"{title}:", *(line for item in items for line in _WRAPPER.wrap(item))]
         case Table():
             return _table(block)
     return []  # a terminal shows no pictures, and offers no choice

@@ -16,12 +16,16 @@ WHY_NO_FAIRNESS = "Jain's index is undefined if any payoff is negative, or if al
 _MODES = {"aec": "turn-based (AEC) mode", "parallel": "simultaneous (Parallel) mode"}
 
 
+def _counted(count: object, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
 def heading(results: Results) -> str:
     config, label = results.config, results.label(results.changes.values(), results.networks_played)
     return (
-        f"{label}: N={config['n_sus']} SUs, K={config['n_channels']} channels, "
-        f"{results.episodes} episodes of {config['max_cycles']} slots, {_MODES[results.mode]}, "
-        f"seed {results.seed}."
+        f"{label}: N={_counted(config['n_sus'], 'SU')}, "
+        f"K={_counted(config['n_channels'], 'channel')}, {_counted(results.episodes, 'episode')} "
+        f"of {_counted(config['max_cycles'], 'slot')}, {_MODES[results.mode]}, seed {results.seed}."
     )
 
 
@@ -42,7 +46,7 @@ def heading_along(setting: str, axis: Axis) -> str:
     if setting == "scenario":
         words = words.replace(f"Scenario {first.scenario}", "Each scenario", 1)
     return (
-        f"{words}, by {quantity(setting)}: {first.episodes} episodes per value, "
+        f"{words}, by {quantity(setting)}: {_counted(first.episodes, 'episode')} per value, "
         f"{_MODES[first.mode]}, seed {first.seed}."
     )
 
@@ -83,10 +87,6 @@ def _improvements(results: Results, row: Mapping[str, Estimate]) -> list[str]:
     return shares
 
 
-def _size(row: Mapping[str, Estimate], key: str) -> str:
-    return format(row[key].value or 0.0, "+.1%" if key.endswith("relative_difference") else "+.3g")
-
-
 def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
@@ -102,14 +102,13 @@ def _by_outcome(estimates: Mapping[str, Estimate], preposition: str) -> str:
 
 def _verdict(results: Results, row: Mapping[str, Estimate]) -> str:
     if results.score != "payoff":
-        title, key = results.metrics[results.score].title, f"{results.score}_difference"
-        return _by_outcome({f"{title} ({_size(row, key)}), this task's score": row[key]}, "in")
-    payoff, *lasting = (_size(row, key) for key in _improvements(results, row))
-    estimates = {f"payoff ({payoff})": row["difference"]}
-    if lasting:
-        estimates[f"lasting payoff ({lasting[0]})"] = row["lasting_payoff_difference"]
-    if judged(row["fairness_difference"], _OUTCOMES) in _OUTCOMES[:2]:
-        estimates["fairness"] = row["fairness_difference"]
+        title = f"{results.metrics[results.score].title}, which is this task's score"
+        return _by_outcome({title: row[f"{results.score}_difference"]}, "in")
+    estimates = {"payoff": row["difference"]}
+    for metric in ("lasting_payoff", "fairness"):  # these are named only if they are significant
+        difference = row[f"{metric}_difference"]
+        if results.has_ours(metric) and judged(difference, _OUTCOMES) in _OUTCOMES[:2]:
+            estimates[metric.replace("_", " ")] = difference
     return _by_outcome(estimates, "in")
 
 

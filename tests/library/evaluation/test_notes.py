@@ -1,9 +1,12 @@
 """Notes are stored with the method that they concern."""
 
 import json
+from pathlib import Path
 
 import cr_coalition_env as cr
 from cr_coalition_env.evaluation import Report
+
+STORED = Path(__file__).parents[2] / "project/stored"
 
 
 def noting(*notes):
@@ -44,3 +47,13 @@ def test_the_notes_of_version_5_are_sorted_by_method(tmp_path):
     assert report.results.failures == {"mine v3": "it is slow"}
     assert report.results.notes == ["It rained."]
     assert "mine v3 cannot run this task: it is slow." in str(report)
+
+
+def test_a_stored_result_of_version_6_opens_whole(tmp_path):
+    report = Report.load(path := STORED / "result-6.json")
+    assert notes_by_method(report)["mine"] == ["never moves."]
+    assert "KeyError: 'no weights'" in report.results.failures["broken"]
+    report.save(tmp_path / "result.json")
+    old, new = (json.loads(each.read_text()) for each in (path, tmp_path / "result.json"))
+    for key in ("methods", "alone", "notes", "failures", "config"):
+        assert new[key] == old[key]

@@ -26,9 +26,10 @@ def test_verdicts_follow_the_intervals():
     }
     policies["twin"] = baselines.make_policy("switch-rule")
     text = str(cr.evaluate(policies, 40, max_cycles=4, defector=selfish, progress=False))
-    assert re.search(r"non-cooperative: significantly worse in payoff \(-.* A defector gains", text)
-    assert re.search(r"learned: significantly better in payoff \(\+.*worse in fairness", text)
-    assert "twin: not tested for significance in payoff (+0.0%)" in text
+    text = text.replace("\n    ", " ")  # long statements are wrapped
+    assert re.search(r"non-cooperative: significantly worse in payoff.* A defector gains", text)
+    assert re.search(r"learned: significantly better in payoff.*worse in fairness", text)
+    assert "twin: not tested for significance in payoff" in text
     assert re.search("columns vs. switch-rule.*where the value was the same in every episode", text)
     assert "where there are fewer than 3 episodes" in str(evaluate(policies, 1))
 
