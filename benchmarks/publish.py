@@ -16,7 +16,8 @@ from tabulate import tabulate
 import baselines
 from baselines.benchmarking import display, entries, recording, standings
 from baselines.benchmarking.classes import classify
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS, YARDSTICKS
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, TASKS
+from baselines.registry import YARDSTICKS
 from benchmarks.trained import training as trained
 from cr_coalition_env.evaluation.reporting.results import Results
 from cr_coalition_env.players.lineup import players_of

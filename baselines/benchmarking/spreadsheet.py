@@ -1,7 +1,8 @@
 """The rows of scorecard.csv."""
 
 from baselines.benchmarking.standings import Row, Standings, best_baseline, published_rows
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
+from baselines.registry import YARDSTICKS
 from cr_coalition_env.toolkit import Estimate, statistics
 
 
