@@ -148,14 +148,14 @@ def test_the_answer_gives_the_rank_and_the_improvement_over_the_best_baseline():
     scores = PUBLISHED.scores(best, "team")
     rows = [entry("up", team=scores * 1.05 + 0.01), entry("same", team=scores)]
     card = card_of(*rows, entry("QMIX", team=noisy("team", 1, 0.5)))
-    text, count, lead = str(card), len(means) + 3, card.lead("up")
+    text, count, lead = " ".join(str(card).split()), len(means) + 3, card.lead("up")
     for name, rank, words in [
         ("up", 1, "significantly better than"),
         ("same", 2, "not significantly different from"),
         ("QMIX", count, "significantly worse than"),
     ]:
         place = f"rank {rank} of {count} in the decentralised class"
-        assert f"{name}:\n  team: {place}; {words} {best}, " in text
+        assert f"{name}: team: {place}; {words} {best}, " in text
     assert f"{lead.value:+.1%} [{100 * lead.low:.1f}, {100 * lead.high:.1f}]" in text
     assert "team: up: significantly better than same" in text
     assert ("pareto" in text, "\npareto " in card.in_full()) == (False, True)

@@ -170,8 +170,8 @@ def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     summary = Report.load(paper / "a report").summary
     lead = summary["mine"]["relative_difference"]
     assert lead.low > 0
-    assert "mine has the highest mean payoff" in openings["a report"]
-    assert f"difference of {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
+    assert "<strong>mine</strong>: significantly better in payoff" in openings["a report"]
+    assert f" {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
     assert "<strong>local</strong>: cannot run" in openings["scorecard"]
     assert re.search("<strong>non-cooperative</strong>: .*significant.* at n_sus = ", openings["sweep"])
 
