@@ -25,7 +25,8 @@ from pydantic import (
 )
 
 from baselines.benchmarking.classes import PolicyClass
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS, Task
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, Task
+from baselines.registry import YARDSTICKS
 from cr_coalition_env.checks import unknown_name
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.toolkit import fingerprint
@@ -68,9 +69,9 @@ class TaskRecord(BaseModel):
     game: _Text
     episodes: int = Field(ge=1)
     # By run and network. There are none after a failure.
-    scores: _List[_List[_Score | None]] = Field([], max_length=MOST_RUNS)
+    scores: _List[_List[_Score | None]] = Field(default=[], max_length=MOST_RUNS)
     failure: _Text = ""  # why it cannot run the task
-    policy_class: PolicyClass = Field("decentralised", alias="class")
+    policy_class: PolicyClass = Field(default="decentralised", alias="class")
     class_reason: _Text = ""
     class_is_declared: bool = False
     finding: _Text = ""  # why it is flagged as not reproducible
@@ -79,7 +80,7 @@ class TaskRecord(BaseModel):
     package_version: _Text = ""
     command: str = ""
     hashes: _List[_Text] = []  # each is the SHA-256 of a policy's file, two spaces, and its name
-    curves: _List[_Curve] = Field([], max_length=MOST_RUNS)  # by run, from `validate`
+    curves: _List[_Curve] = Field(default=[], max_length=MOST_RUNS)  # by run, from `validate`
     yardsticks: dict[str, _List[_Score | None]] = {}  # their scores on any networks past the 500
 
     @model_validator(mode="after")

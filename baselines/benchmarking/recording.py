@@ -16,8 +16,9 @@ from pydantic import JsonValue
 
 from baselines.benchmarking.classes import PLANNER, Classified
 from baselines.benchmarking.entries import CURVE_RANGE, MOST_RUNS, Entry, TaskRecord, game_of
-from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, YARDSTICKS
+from baselines.benchmarking.tasks import ALL_TASKS, EPISODES
 from baselines.loading import file_of
+from baselines.registry import YARDSTICKS
 from cr_coalition_env.checks import real_array, unknown_name
 from cr_coalition_env.stored.scorecards import NOT_REPLAYED, class_in_words
 from cr_coalition_env.toolkit import Method, PerSU, Results, notes_on_method, parts_of

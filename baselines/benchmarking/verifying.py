@@ -8,8 +8,9 @@ import numpy as np
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.entries import Entry, TaskRecord, published
 from baselines.benchmarking.playing import Contest, Entrant
-from baselines.benchmarking.tasks import ALL_TASKS, YARDSTICKS
+from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.loading import check_late_imports
+from baselines.registry import YARDSTICKS
 from cr_coalition_env.evaluation import Report
 from cr_coalition_env.toolkit import RunKeywords, play_points, printable
 

@@ -28,7 +28,7 @@ def _with_training_flags(command: Callback) -> Callback:
                 "--" + field.name.replace("_", "-"),
                 default=field.default,
                 is_flag=isinstance(field.default, bool) or None,
-                show_default=True,
+                show_default=field.default != "",
                 help=field.metadata["help"],
             )
             command = flag(command)

@@ -4,8 +4,12 @@ import dataclasses
 from typing import Any
 
 
+def _option(default: object, description: str, **more: object) -> Any:
+    return dataclasses.field(default=default, metadata={"help": description, **more})
+
+
 def _setting(default: float, low: float, high: float, description: str) -> Any:
-    return dataclasses.field(default=default, metadata={"range": (low, high), "help": description})
+    return _option(default, description, range=(low, high))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,33 +50,20 @@ class Training:
     second_n_sus: int = _setting(
         0, 0, 2048, "With --mode aec, run every third iteration with this many SUs."
     )
-
-    mode: str = dataclasses.field(
-        default="parallel",
-        metadata={"help": "Whether the SUs act at once (parallel) or take turns (aec)."},
+    mode: str = _option("parallel", "Whether the SUs act at once (parallel) or take turns (aec).")
+    among: str = _option("", "With --mode aec, train one SU while the others follow this policy.")
+    memory: bool = _option(
+        False,
+        "With --mode aec and --observation local, let each SU remember who refused it and what it "
+        "earned.",
     )
-    among: str = dataclasses.field(
-        default="",
-        metadata={"help": "With --mode aec, train one SU while the others follow this policy."},
+    lasting_reward: bool = _option(
+        False, "With --mode aec, reward the lasting payoff of each slot's partition."
     )
-    memory: bool = dataclasses.field(
-        default=False,
-        metadata={
-            "help": "With --mode aec and --observation local, let each SU remember who refused it "
-            "and what it earned."
-        },
-    )
-
-    lasting_reward: bool = dataclasses.field(
-        default=False,
-        metadata={"help": "With --mode aec, reward the lasting payoff of each slot's partition."},
-    )
-    task: str = dataclasses.field(
-        default="",
-        metadata={
-            "help": "Train on this task of the benchmark, and log its validation score every 25 "
-            "iterations. It sets the game, the mode and the reward."
-        },
+    task: str = _option(
+        "",
+        "Train on this task of the benchmark, and log its validation score every 25 iterations. It "
+        "sets the game, the mode and the reward.",
     )
 
     def __post_init__(self) -> None:
