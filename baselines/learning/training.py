@@ -122,7 +122,7 @@ def train(
     with _claimed(folder, resume), contextlib.ExitStack() as stack:
         if resume:
             arrays, saved = checkpoints.load(folder / CHECKPOINT, notes)
-            notes |= {key: saved[key] for key in ("init", "most_sus_of_init", "with_proportions")}
+            notes |= {key: saved[key] for key in ("init", "with_proportions", "most_sus_of_init")}
         else:
             notes["with_proportions"] = first is None or first.with_proportions
             notes["most_sus_of_init"] = first.most_sus if first else 0
