@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from baselines.benchmarking.classes import CLASSES
+from baselines.benchmarking.contests import Contest, Entrant
 from baselines.benchmarking.entries import Entry, TaskRecord, published
-from baselines.benchmarking.playing import Contest, Entrant
 from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.loading import check_late_imports
 from baselines.registry import YARDSTICKS

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from baselines.benchmarking import folders, playing, verifying
+from baselines.benchmarking.contests import Entrant
 from baselines.benchmarking.entries import read_entry
-from baselines.benchmarking.playing import Entrant
 from baselines.benchmarking.scorecard import Scorecard
 from baselines.benchmarking.standings import Standings
 from baselines.benchmarking.tasks import ALL_TASKS, EPISODES, checked_tasks
