@@ -27,7 +27,7 @@ def curve_in(folder):
 
 def test_training_outlives_a_locked_log(tmp_path):
     with refusing("curve.csv"):
-        assert "without renewing its log" in command(*TRAIN, tmp_path).stderr
+        assert "without updating its log" in command(*TRAIN, tmp_path).stderr
     assert "Trained 6 of 6" in succeeds(*TRAIN, tmp_path, "--resume")
     assert len(curve_in(tmp_path)) == 6
 
