@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import cr_coalition_env as cr
 from baselines.benchmarking.rules import TaskRules, validation_scores
 from baselines.loading import load_sources
-from baselines.registry import YARDSTICKS as YARDSTICKS
 from cr_coalition_env.checks import unknown_name
 
 EPISODES = 500
