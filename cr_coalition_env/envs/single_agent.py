@@ -29,7 +29,7 @@ from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
-# The environment that plays each `others`, by the policy's id.
+# The environment that uses each `others`, by the policy's id.
 _played_by = weakref.WeakValueDictionary[int, "SingleSU"]()
 
 

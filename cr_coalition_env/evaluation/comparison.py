@@ -99,19 +99,16 @@ class Comparison:
 
 def _report_notes(policies: Sequence[object], world: World, seed: int) -> list[str]:
     """Collect the policies' `report_notes`, any of which may raise to reject the world."""
-    parts = [part for policy in policies for part in parts_of(policy)]
-    return list(dict.fromkeys(note for part in parts for note in _notes_of(part, world, seed)))
-
-
-def _notes_of(policy: object, world: World, seed: int) -> list[str]:
-    notes = getattr(policy, "report_notes", None)
-    if notes is None:
-        return []
-    if not callable(notes):
-        raise ValueError(
-            f"{name_of(policy)}.report_notes is {notes!r}; it must be a function (world, seed)"
-        )
-    return notes(world, seed)
+    notes: list[str] = []
+    for part in (part for policy in policies for part in parts_of(policy)):
+        function = getattr(part, "report_notes", None)
+        if callable(function):
+            notes += function(world, seed)
+        elif function is not None:
+            raise ValueError(
+                f"{name_of(part)}.report_notes is {function!r}; it must be a function (world, seed)"
+            )
+    return list(dict.fromkeys(notes))
 
 
 def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
@@ -169,22 +166,19 @@ class Point:
                     f"{reference.most_sus}. For more SUs, use a local search such as best-found"
                 )
         self._source = name_of_source(world)
-        self._alone = self._jobs([AloneRun("all alone", conditions, comparison.against is None)])
-        self.methods = {name: self._jobs(own) for name, own in runs.items()}
+        self._alone = [self._job(AloneRun("all alone", conditions, comparison.against is None))]
+        self.methods = {name: [*map(self._job, own)] for name, own in runs.items()}
         self._defections: dict[str, list[Job]] = {}
         if (defector := comparison.defector) is not None:
             for name, policies in comparison.policies.items():
                 defections = [DefectorRun(name, conditions, each, defector) for each in policies]
-                self._defections[name] = self._jobs(defections)
+                self._defections[name] = [*map(self._job, defections)]
         by_method = [self._alone, *self.methods.values(), *self._defections.values()]
         self.jobs = [job for jobs in by_method for job in jobs]
 
     def advise(self) -> None:
         """Say which settings would make it much faster, if it is slow."""
         advise(self.world.config, self._comparison.episodes, lasting=self._comparison.lasting)
-
-    def _jobs(self, runs: Sequence[Run]) -> list[Job]:
-        return [*map(self._job, runs)]
 
     def _job(self, run: Run) -> Job:
         world, comparison = self.world, self._comparison

@@ -15,7 +15,7 @@ from cr_coalition_env.evaluation.keywords import (
     WorldKeywords,
     among,
 )
-from cr_coalition_env.evaluation.playing.parts import Execution, running
+from cr_coalition_env.evaluation.playing.parts import running
 from cr_coalition_env.evaluation.playing.run import AloneRun, Conditions
 from cr_coalition_env.evaluation.reporting.report import Report, Sweep
 from cr_coalition_env.game.utility import as_utility
@@ -45,10 +45,8 @@ def play_points(
     tiny = Conditions(World(n_sus=1, max_cycles=1), lasting=keywords["lasting"])
     AloneRun("", tiny, is_the_rival=True)([0])
     progress = label if keywords["progress"] else None
-    execution = Execution(
-        keywords["parts"], workers, keywords["scheduler"], progress, keywords["resume"]
-    )
-    with running([job for point in points for job in point.jobs], execution):
+    jobs, scheduler = [job for point in points for job in point.jobs], keywords["scheduler"]
+    with running(jobs, keywords["parts"], workers, scheduler, progress, keywords["resume"]):
         result = present()
         with printing_on_failure(result.in_full):
             keep(result)

@@ -1,4 +1,4 @@
-"""Who plays each SU, and under which rules and settings."""
+"""Which policy controls each SU, in which mode and with which settings."""
 
 from __future__ import annotations
 
@@ -77,7 +77,7 @@ def players_of_copy(
 
 
 def describe(players: Sequence[Player], config: Config) -> str:
-    """Say how the SUs' players are played, for a row of a report."""
+    """Say how a method is run, for its report."""
     words = ["AEC" if players[0].mode == "aec" else "Parallel"]
     if players[0].su is not None:
         words.append("one for each SU")

@@ -89,7 +89,7 @@ class Player:
         asks: The keywords that it takes besides its usual arguments.
         config, mode: The run's, with the policy's own settings. The mode is "aec" or "parallel".
         score: The name of the metric by which it is ranked.
-        is_central: Whether it is a callable that plays Central-v0.
+        is_central: Whether it is a callable made for Central-v0.
         su: The one SU that it was made for, if it comes from `per_su`.
         copied_generators: How many generators it came with, if it is a copy with no `reset`.
         repeats: Its generators that were seeded as in the last episode.
@@ -141,7 +141,7 @@ class Player:
 
     @property
     def plays_side_by_side(self) -> bool:
-        """Whether it can play many episodes at once. One with a `reset` and no `rngs` cannot."""
+        """Whether it can run many episodes at once. One with a `reset` and no `rngs` cannot."""
         is_stateless = "rngs" in self.asks or not hasattr(self.policy, "reset")
         return self.is_batched and is_stateless and self.su is None
 
@@ -164,7 +164,7 @@ class Player:
             self.rngs = [*map(getattr(self.policy, "make_rng", np.random.default_rng), seeds)]
 
     def check_generators(self) -> None:
-        """Refuse a policy whose draws would be the same in every episode or copy."""
+        """Reject a policy whose draws would be the same in every episode or copy."""
         if were_drawn_from(self.repeats):
             raise ValueError(
                 f"the function given to per_su seeds {name_of(self.policy)} alike each time, so "

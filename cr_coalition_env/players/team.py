@@ -33,7 +33,7 @@ def _ask_half(
 
 
 class Team:
-    """The player of each SU in each copy of an engine. The caller plays any that is None.
+    """The player of each SU in each copy of an engine. The caller acts for any that is None.
 
     Args:
         charged_as: The players by whose enquiries the SUs are charged, if not their own.
@@ -64,7 +64,7 @@ class Team:
         return Team(engine, [self._players[place]], "parallel" if self.is_parallel else "aec")
 
     def step(self, observed: Observed) -> Observed:
-        """Play a slot under the Parallel rules, or a turn under the AEC rules."""
+        """Run a slot in Parallel mode, or a turn in AEC mode."""
         return self.play(self.choose(observed))
 
     def play(self, actions: np.ndarray) -> Observed:
@@ -121,10 +121,10 @@ class Team:
         return [a[0] if isinstance(a, list) and len(a) == 1 else a for a in actions]
 
     def _ask_act(self, player: Player, seen: Observed, turns: list[Turn]) -> Sequence[object]:
-        """Ask a team policy. It has a memory, so it plays in one copy only."""
+        """Ask a team policy. It has a memory, so it acts in one copy only."""
         engine, place = self._engine, turns[0][0]
         shown = [(row, su) for _, row, su in turns]
-        if self.is_parallel and player.su is None:  # even an SU that another plays: a whole batch
+        if self.is_parallel and player.su is None:  # it sees even the SUs that it does not control
             shown = [(su, su) for su in range(engine.config.n_sus)]
         paid, observations, rewards, infos = engine.rewards(player.config)[place], {}, {}, {}
         for row, su in shown:

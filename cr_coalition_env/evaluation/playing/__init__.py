@@ -1,1 +1,1 @@
-"""Playing episodes: here, on workers, or from saved parts."""
+"""Running episodes: here, on workers, or from checkpoints."""

@@ -29,16 +29,6 @@ Result = TypeVar("Result")
 _ATTEMPTS = 3
 
 
-class Execution(NamedTuple):
-    """Where a run's parts are run and saved. None of it changes a result."""
-
-    parts: PathLike | None = None  # the folder for finished parts
-    workers: int | None = None
-    scheduler: str | None = None
-    progress: str | None = None  # the label of the progress bar, if one is shown
-    resume: bool = False
-
-
 class Failure(NamedTuple):
     """The result of a part that raised one of its job's `tolerated` errors."""
 
@@ -160,25 +150,31 @@ def _finish(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Finishe
     yield from _run_here(jobs)
 
 
-def _name_local_jobs(jobs: Sequence[Job], execution: Execution) -> None:
-    names = dict.fromkeys(job.name for job in jobs if not job.is_portable)
-    notice = (
-        f"{', '.join(names)}: running in this process. To use workers, set `portable = True` on "
-        "each policy, metric or other function of yours."
-    )
-    if names and (execution.scheduler or execution.workers not in (None, 1)):
-        warn_once(notice)
-    elif names and execution.workers is None and execution.progress:
-        log.info(notice)
-
-
 @contextlib.contextmanager
-def running(jobs: Sequence[Job], execution: Execution) -> Iterator[None]:
-    """Finish the jobs. Their saved parts are deleted only if all of them and the block succeed."""
-    folder, workers, scheduler, progress, resume = execution
-    workers = available_threads() if workers is None else whole_number("workers", workers, 1, 1024)
+def running(
+    jobs: Sequence[Job],
+    folder: PathLike | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: str | None,
+    resume: bool = False,
+) -> Iterator[None]:
+    """Finish the jobs. Their checkpoints are deleted only if all of them and the block succeed.
+
+    The arguments are those of `run_parts`. None of them changes a result.
+    """
+    count = available_threads() if workers is None else whole_number("workers", workers, 1, 1024)
     if not isinstance(resume, bool | np.bool_):
         raise ValueError(f"resume is {resume!r}; it must be True or False")
+    if names := dict.fromkeys(job.name for job in jobs if not job.is_portable):
+        notice = (
+            f"{', '.join(names)}: running in this process. To use workers, set `portable = True` "
+            "on each policy, metric or other function of yours."
+        )
+        if scheduler or workers not in (None, 1):
+            warn_once(notice)
+        elif workers is None and progress:
+            log.info(notice)
     numbers = {job: number for number, job in enumerate(jobs)}
     with SavedParts(folder, [[job.identity, list(job.tasks)] for job in jobs], resume) as saved:
         for job, number in numbers.items():
@@ -186,10 +182,9 @@ def running(jobs: Sequence[Job], execution: Execution) -> Iterator[None]:
         total = sum(len(job.tasks) for job in jobs)
         if done := sum(len(job.finished) for job in jobs):
             log.info("Resuming: %d of %d batches are already finished.", done, total)
-        _name_local_jobs(jobs, execution)
         with (
             Progress(f"{progress}, batches", total, bool(progress), done) as bar,
-            contextlib.closing(_finish(jobs, workers, scheduler)) as finished,  # type: ignore[type-var]
+            contextlib.closing(_finish(jobs, count, scheduler)) as finished,  # type: ignore[type-var]
         ):
             for job, index, result in finished:
                 job.finished[index] = result
@@ -230,7 +225,7 @@ def run_parts(
     """
     name = getattr(function, "__name__", type(function).__name__)
     job = Job(progress or "the run", function, tasks, [name, identity])
-    with running([job], Execution(folder, workers, scheduler, progress)):
+    with running([job], folder, workers, scheduler, progress):
         if keep is not None:
             keep(job.results())
     return job.results()

@@ -1,4 +1,4 @@
-"""One episode of a policy, played as `evaluate` plays it, and described move by move."""
+"""One episode of a policy, run as `evaluate` runs it, and described move by move."""
 
 from collections.abc import Callable, Iterator
 
@@ -30,8 +30,8 @@ class Replay:
     """Episode `episode` of a comparison with this seed or, with None, that of `reset(seed=seed)`.
 
     Attributes:
-        caption: What is played, in words.
-        engine: The engine that plays it.
+        caption: The policy and the game, in words.
+        engine: The engine that runs it.
     """
 
     def __init__(
@@ -58,7 +58,7 @@ class Replay:
     def steps(self, progress: bool) -> Iterator[Engine]:
         """Give the engine after the reset, and after each turn or, if all act at once, slot."""
         engine, run, episode = self.engine, self._run, self._episode or 0
-        # A user's batched policy may draw for all its rows at once, so its whole batch is played.
+        # A user's batched policy may draw for all its rows at once, so its whole batch is run.
         is_alone = self._episode is None or is_shipped(run.policy)
         group = batch_of(episode, 1 if is_alone else run.batch_size)
         seeds = [self._seed] if self._episode is None else run.seeds_of(group)

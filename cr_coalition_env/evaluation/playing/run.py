@@ -100,7 +100,7 @@ class Run(abc.ABC):
 
     @abc.abstractmethod
     def _play(self, engine: Engine, seeds: list[int]) -> bool:
-        """Play episodes side by side. Tell whether a planner ever had no partition to give."""
+        """Run a batch of episodes. Return whether a planner ever returned no partition."""
 
     @property
     def config(self) -> Config:
@@ -113,7 +113,7 @@ class Run(abc.ABC):
 
     @property
     def played(self) -> str:
-        """How it is played, in words."""
+        """How it is run, in words."""
         return "imposed"
 
     @property
@@ -153,7 +153,7 @@ class Run(abc.ABC):
         wanted: list[int],
         is_partial: bool = False,
     ) -> dict[int, Record]:
-        """Play episodes side by side, and give the records of those wanted.
+        """Run a batch of episodes, and return the records of those wanted.
 
         They share the global generators, so if those are drawn from, a partial batch gives none.
         """
@@ -263,7 +263,7 @@ class PlannerRun(Run):
 
 @dataclass(frozen=True)
 class PolicyRun(Run):
-    """One policy plays all SUs."""
+    """One policy controls all SUs."""
 
     policy: AnyPolicy
 
@@ -314,7 +314,7 @@ class PolicyRun(Run):
 
 @dataclass(frozen=True)
 class DefectorRun(PolicyRun):
-    """In each episode one SU plays the defector, and only its payoff is recorded."""
+    """In each episode one SU follows the defector, and only its payoff is recorded."""
 
     defector: AnyPolicy
 

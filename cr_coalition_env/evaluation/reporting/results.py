@@ -13,7 +13,7 @@ from cr_coalition_env.episode.metrics import Metric, own_metric, with_builtin_me
 from cr_coalition_env.evaluation.reporting.labels import changed_settings, label_of
 from cr_coalition_env.game.utility import THROUGHPUT
 
-_FINITE = -math.inf, math.inf  # pydantic has refused infinity and NaN already
+_FINITE = -math.inf, math.inf  # pydantic has rejected infinity and NaN already
 
 
 class UtilityName(BaseModel):

@@ -70,23 +70,6 @@ def judged(estimate: Estimate, answers: Answers) -> str:
     return above if low > 0 else below if high < 0 else unclear
 
 
-def _improvements(results: Results, row: Mapping[str, Estimate]) -> list[str]:
-    """Name the columns of a method's improvement in payoff and, if measured, in lasting payoff.
-
-    Both are relative. If either ratio is undefined, both are absolute differences.
-    """
-    shares, differences = ["relative_difference"], ["difference"]
-    lasting = "lasting_payoff_difference"
-    if results.has_ours("lasting_payoff") and row[lasting].value is not None:
-        differences.append(lasting)
-        if "lasting_relative" in results.own_metrics:  # the user's metric has taken the column
-            return differences
-        shares.append("lasting_relative_difference")
-    if any(row[key].value is None for key in shares):
-        return differences
-    return shares
-
-
 def _listed(words: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
@@ -126,7 +109,10 @@ def answer(results: Results, summary: Summary) -> str:
     """Give the improvement of the policy that earns most."""
     best = max(results.challengers, key=lambda method: method["payoff"].mean())
     row, columns = summary[best.name], columns_of(results.own_metrics)
-    payoff, *lasting = (cell_of(row[k], columns[k].style) for k in _improvements(results, row))
+    key, lasting = "relative_difference", "lasting_relative_difference"
+    if row[key].value is None:
+        key, lasting = "difference", "lasting_payoff_difference"
+    payoff = cell_of(row[key], columns[key].style)
     rival, count = results.rival.name, len(results.challengers)
     words = f"The mean payoff of {best.name} differs from that of {rival} by {payoff}."
     if count > 1:
@@ -134,8 +120,11 @@ def answer(results: Results, summary: Summary) -> str:
             f"Of the {count} policies compared with {rival}, {best.name} has the highest mean "
             f"payoff, with a difference of {payoff}."
         )
-    if lasting:
-        words += f" If the SUs then return to the selfish switch rule, {lasting[0]} remains."
+    # In a stored result, a user's metric may have taken the column.
+    is_ours = results.has_ours("lasting_payoff") and columns[lasting].metric == "lasting_payoff"
+    if is_ours and row[lasting].value is not None:
+        remaining = cell_of(row[lasting], columns[lasting].style)
+        words += f" If the SUs then return to the selfish switch rule, {remaining} remains."
     return words
 
 

@@ -166,7 +166,7 @@ def test_the_benchmark_finds_such_policies_repeatable_and_leaves_the_generator_a
     for name, policy in policies.items():
         report = cr.evaluate({"p": policy}, 3, baselines.TASKS["team"].seed, progress=False)
         np.testing.assert_array_equal(card["team"].scores(name), report.scores("p"))
-    assert "played again" not in str(card)
+    assert "reproducible" not in str(card)
 
 
 def test_others_follow_the_environments_seed_and_not_the_trainers_draws():
