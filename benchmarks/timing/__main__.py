@@ -49,8 +49,8 @@ def row(name: str, size: int, seeds: range, clock: str, turns: list[tuple[Timer,
         return sum(answer[clock] for answer in answers) / len(answers)
 
     feature = FEATURES[name]
-    cells = [name, f"{feature.size_name}={size}", f"{seconds(now):.3f}", feature.floor_name]
-    cells.append(f"{seconds(now) / seconds(floor):.2f}")
+    cells = [name, f"{feature.size_name}={size}", f"{seconds(now):.3g}", feature.floor_name]
+    cells.append(f"{seconds(now) / seconds(floor):.3g}")
     for answers in before:
         if "error" in answers[0]:
             cells.append("absent")
