@@ -49,7 +49,7 @@ def test_a_rule_that_wanders_warns_and_can_be_stopped(monkeypatch):
     assert not formed.cycle
     monkeypatch.setattr("baselines.planners.formation._MANY_SWITCHES", 200)
     monkeypatch.setattr("baselines.planners.formation.warn_once", sys.exit)  # or it would go on
-    with pytest.raises(SystemExit, match="give max_switches"):
+    with pytest.raises(SystemExit, match="set max_switches"):
         baselines.form_coalitions(game, 4, history="paper")
 
 
