@@ -86,7 +86,7 @@ def test_where_nothing_is_stable_the_row_says_so(tmp_path):
     report = cr.evaluate(
         {"p": lambda *_: 0}, 2, network=network, references=references, **case["config"]
     )
-    assert "stable had no partition to give in 100.0% of episodes" in str(report)
+    assert "stable returned no partition in 100.0% of episodes" in str(report)
     assert report.summary["stable"]["gain"].value == 0
 
 
