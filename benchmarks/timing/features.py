@@ -293,9 +293,11 @@ def welfare(observation, action_mask):
     return ((view["own_gain"] + view["target_gain"] + view["left_gain"]) * action_mask).argmax()
 
 
-def evaluating(make_policy: Callable, lasting: bool = False, **keywords: object) -> Case:
+def evaluating(
+    make_policy: Callable, lasting: bool = False, fewer: int = 1, **keywords: object
+) -> Case:
     def case(n_sus, seed):
-        policies, episodes = {"it": make_policy()}, episodes_at(n_sus)
+        policies, episodes = {"it": make_policy()}, max(2, episodes_at(n_sus) // fewer)
         arguments = {"n_sus": n_sus, "lasting": lasting, **QUIETLY, **keywords}
         return lambda: cr.evaluate(policies, episodes, seed, **arguments).scores("it").mean()
 
@@ -357,13 +359,17 @@ for name, make, one_by_one in [
 ]:
     floor = plain_loop(one_by_one)
     FEATURES[f"evaluate: {name}"] = Feature(evaluating(make), "a plain loop", floor, (10, 30))
-RULE = "switch-rule", evaluating(shipped("switch-rule"))
 for name in POLICIES:
     if name not in ("switch-rule", "best-play", "lookahead-3"):
-        sizes = (5, 10) if name == "lookahead" else (10, 20)
-        FEATURES[f"evaluate: {name}"] = Feature(evaluating(shipped(name)), *RULE, sizes)
+        sizes = (5, 10) if name in ("lookahead", "pooled-search") else (10, 20)
+        fewer = 10 if name == "pooled-search" else 1
+        case, floor = (evaluating(shipped(each), fewer=fewer) for each in (name, "switch-rule"))
+        FEATURES[f"evaluate: {name}"] = Feature(case, "switch-rule", floor, sizes)
 FEATURES["evaluate: with a defector"] = Feature(
-    evaluating(shipped("switch-rule"), defector=welfare), *RULE, (10, 20)
+    evaluating(shipped("switch-rule"), defector=welfare),
+    "switch-rule",
+    evaluating(shipped("switch-rule")),
+    (10, 20),
 )
 FEATURES["evaluate: with the lasting payoff"] = Feature(
     evaluating(lambda: welfare, lasting=True), "without", evaluating(lambda: welfare), (10, 30, 50)
