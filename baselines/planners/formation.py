@@ -1,7 +1,7 @@
 """Algorithm 2: the switch rule, run until it terminates."""
 
 from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,6 @@ import cr_coalition_env as cr
 from baselines.policies.base import Partition as Partition
 from baselines.policies.base import checked_seed
 from cr_coalition_env.checks import warn_once
-from cr_coalition_env.game.game import Switch
 
 History = frozenset[tuple[int, tuple[int, ...]]]
 _MANY_SWITCHES = 2000
@@ -38,16 +37,16 @@ def canonical(partition: Iterable[Iterable[int]]) -> Partition:
     return tuple(sorted(filter(None, coalitions)))
 
 
-def _joined(switch: Switch) -> tuple[int, ...]:
+def _joined(switch: Any) -> tuple[int, ...]:
     return tuple(sorted((*switch.joins, switch.su)))
 
 
-def _options(game: cr.Game, partition: Partition, history: History, su: int | None) -> list[Switch]:
+def _options(game: cr.Game, partition: Partition, history: History, su: int | None) -> list[Any]:
     return [s for s in game.open_switches(partition, su) if (s.su, _joined(s)) not in history]
 
 
 def _after(
-    partition: Partition, history: History, switch: Switch, records_joins: bool
+    partition: Partition, history: History, switch: Any, records_joins: bool
 ) -> tuple[Partition, History]:
     left = next(members for members in partition if switch.su in members)
     untouched = [members for members in partition if members not in (left, switch.joins)]
