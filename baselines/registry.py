@@ -20,6 +20,7 @@ from baselines.policies.log_linear import FAIR, LogLinear
 from baselines.policies.lookahead import Lookahead
 from baselines.policies.non_cooperative import NonCooperative
 from baselines.policies.pareto import Pareto
+from baselines.policies.pooled_search import PooledSearch
 from baselines.policies.switch_rule import SwitchRule
 from baselines.policies.uniform import Uniform
 
@@ -42,6 +43,7 @@ POLICIES: dict[str, Callable[[int], Shipped]] = {
     "join-largest": JoinLargest,
     "ask-largest": AskLargest,
     "learned-local": functools.partial(load_learned, path=TRAINED / "learned-local.safetensors"),
+    "pooled-search": PooledSearch,
 }
 PLANNERS: dict[str, Planner] = {
     "optimum": optimal_partition,
@@ -55,17 +57,18 @@ PLANNERS: dict[str, Planner] = {
 
 
 def make_policy(name: str | Path, seed: int = 0, *, depth: int | None = None) -> Any:
-    """A baseline by name, or the policy in a weights file that `cr-coalition train` wrote.
+    """Make a baseline by name, or load a weights file that `cr-coalition train` wrote.
 
     Args:
-        name: Such as "switch-rule" or "learned-team", or a path.
-        seed: It chooses the policy's own random draws. The commands and `compare` pass theirs.
+        name: A name such as "switch-rule" or "learned-team", or a path.
+        seed: The seed of the policy's random choices. The commands and `compare` pass their own.
         depth: How many moves "lookahead" searches, by default 2. A name such as "lookahead-3"
-            says the same.
+            sets it too. Each move after the first takes 0.5% off a partition's value.
 
     Returns:
-        A `cr.Policy`. One that remembers or reads the game is a `cr.TeamPolicy` instead. Those are
-        "ask-largest", "learned-local", "lookahead", "best-play" and weights trained with memory.
+        A `cr.Policy`, or a `cr.TeamPolicy` if it has a memory or reads the game. The team policies
+        are "ask-largest", "learned-local", "pooled-search", "lookahead", "best-play" and weights
+        trained with memory.
     """
     if depth is not None and name != "lookahead":
         raise ValueError(f"depth is {depth!r}, but {name!r} has none; only 'lookahead' has")
@@ -91,7 +94,7 @@ def _make(name: str | Path, seed: int) -> Shipped:
 
 
 def make_planner(name: str, fairness: float) -> tuple[str, Planner]:
-    """Give the name of a planner's row, and the planner."""
+    """Give the name that reports show for a planner, and the planner."""
     if name not in PLANNERS:
         raise ValueError(f"unknown reference {name!r}. Allowed: {', '.join(PLANNERS)}")
     if name == "fair-optimum":
