@@ -1,4 +1,4 @@
-"""The reference policies and planners, and `compare`, which plays yours beside them."""
+"""The reference policies and planners, and `compare`, which evaluates yours beside them."""
 
 from baselines.benchmarking.playing import benchmark
 from baselines.benchmarking.scorecard import Scorecard

@@ -40,7 +40,7 @@ class CompareKeywords(ComparisonKeywords[Result], total=False):
     ]
     defector: Annotated[
         object,
-        Keyword(None, "A policy, or its name, that one SU plays in a second run of each episode."),
+        Keyword(None, "A policy, or its name, to which one SU deviates in a second run."),
     ]
     fairness: Annotated[float, Keyword(1.0, 'The φ of the reference "fair-optimum".')]
     report: Annotated[
@@ -65,7 +65,7 @@ def named(entries: NamedPolicies) -> list[tuple[str, object]]:
 
 
 def _check_no_clash(entered: list[tuple[str, object]]) -> None:
-    """Refuse a method that has the name of a baseline which is run beside it."""
+    """Raise an error if a method has the name of a baseline that is run beside it."""
     is_ours = [isinstance(source, str) and source == name for name, source in entered]
     ours = {*YARDSTICKS, *(name for name, _ in itertools.compress(entered, is_ours))}
     for (name, _), is_baseline in zip(entered, is_ours, strict=True):
@@ -76,7 +76,7 @@ def _check_no_clash(entered: list[tuple[str, object]]) -> None:
 
 
 def _planners(given: list[tuple[str, object]], fairness: float) -> dict[str, object]:
-    """Load planners by the names of their rows. Ours come first, in their usual order."""
+    """Load planners by their names in reports. Ours come first, in their usual order."""
     rows: dict[str, object] = {}
     order = {name: place for place, name in enumerate(PLANNERS)}
     for name, planner in sorted(given, key=lambda each: order.get(each[0], len(order))):
@@ -133,19 +133,19 @@ def compare(
 ) -> Report:
     """Compare policies with the paper's switch rule, as `cr-coalition evaluate` does.
 
-    Non-cooperation and the switch rule are always played, and differences are taken from the switch
-    rule. The command gives the same numbers for the same seed.
+    Non-cooperation and the switch rule are always included, and improvements are measured over the
+    switch rule. The command gives the same numbers for the same seed.
 
-    Unless you give `references`, the optimum and the best partition found are shown up to N=6, and
-    with `report` the best found is shown up to N=12. With `report`, the `defector` is
-    "switch-rule-best" unless you give another, or "none".
+    By default, the references "optimum" and "best-found" are included for up to 6 SUs. With
+    `report`, "best-found" is included for up to 12, and `defector` defaults to "switch-rule-best".
+    Pass "none" to turn off either the references or the defector.
 
     Args:
         policies: A dict by name. Each value is a policy, a baseline's name, a weights file,
             "file.py:name", or a list of these that are training runs of one method. You can also
-            give a plain list of such texts. By default four baselines are played.
-        episodes: How many episodes each policy plays.
-        seed: It chooses the networks, and the baselines' own random draws.
+            give a plain list of such texts. By default four baselines are evaluated.
+        episodes: The number of episodes for each policy.
+        seed: The seed of the networks, and of the baselines' random choices.
         workers: The number of processes for code that is `portable`. None uses every core.
 
     Returns:
@@ -183,15 +183,15 @@ def sweep(
 ) -> Sweep:
     """Run `compare` at each value of a setting, as `cr-coalition sweep` does.
 
-    Non-cooperation and the switch rule are always played. The command gives the same numbers for
+    Non-cooperation and the switch rule are always included. The command gives the same numbers for
     the same seed.
 
     Args:
         policies: A dict by name, or a list of texts, as for `compare`.
         over: The values of a setting or of "scenario", such as `{"n_sus": [4, 8]}`. Several
             settings are swept one at a time. By default they are N, α and K, as in the paper.
-        episodes: How many episodes each policy plays at each value.
-        seed: It chooses the networks, and the baselines' own random draws.
+        episodes: The number of episodes for each policy at each value.
+        seed: The seed of the networks, and of the baselines' random choices.
         workers: The number of processes for code that is `portable`, by default one for each core.
 
     Returns:

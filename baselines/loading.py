@@ -54,7 +54,7 @@ def _run_file(path: Path, source: bytes) -> ModuleType:
 
 
 def check_late_imports(sources: Iterable[object]) -> None:
-    """Refuse an import inside a function that could find the module beside another policy."""
+    """Raise an error if an import inside a function could find another policy's module."""
     files = {
         file.resolve() for each in sources if _names_code(each) and (file := file_of(str(each)))
     }
@@ -158,7 +158,7 @@ def load_runs(source: object, seed: int) -> list[Any]:
 
 
 def load_planner(source: str, fairness: float) -> tuple[str, Planner]:
-    """Load a planner of ours by name, or a `file.py:name`. Give the name of its row with it."""
+    """Load a planner of ours by name, or a `file.py:name`. Give its name in reports with it."""
     if _names_code(source):
         return source, load_code("planner", source)
     return make_planner(source, fairness)

@@ -1,6 +1,6 @@
 """From the switch rule up to the optimum: `python -m benchmarks.ladder [FOLDER]`.
 
-With a folder, each column's result is kept there, and one that is there already is not replayed.
+With a folder, each column's result is kept there, and one that is there already is not run again.
 """
 
 import sys

@@ -1,5 +1,4 @@
-"""Blind policies, which read no payoff, gain or channel. A learner's score means little unless it
-beats them."""
+"""Payoff-blind policies, which read no payoff, gain or channel. A learner should beat them."""
 
 import numpy as np
 
@@ -8,7 +7,7 @@ from baselines.policies.base import Baseline, Shipped, Streams, new_moves
 
 
 class JoinLargest(Baseline, shipped=True):
-    """Join the largest coalition that consents, if that makes the SU's own larger."""
+    """Join the largest coalition that consents, outside the history, if it gains partners by it."""
 
     observation = "offers"  # for its mask, which tells who consents
 

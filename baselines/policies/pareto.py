@@ -6,7 +6,11 @@ from baselines.policies.base import Baseline, Streams, new_moves, view_of
 
 
 class Pareto(Baseline, shipped=True):
-    """Take the best move outside the history that gains and hurts no partner, old or new."""
+    """Take the best move outside the history that gains and hurts no partner, old or new.
+
+    Unless a history blocks a move, it stops at the contractually individually stable partitions of
+    Bogomolnaia and Jackson (2002).
+    """
 
     observation = "terms"
 
