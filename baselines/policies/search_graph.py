@@ -60,7 +60,7 @@ class SearchGraph:
         is_asked = labels == target[:, None]
         labels[np.arange(len(row)), su] = target
         ends = self.nodes_of(leaders_of(labels))
-        moves = np.rec.fromarrays([nodes[row], su, 2 + target, ends], _MOVE)
+        moves: np.ndarray = np.rec.fromarrays([nodes[row], su, 2 + target, ends], _MOVE)
         if config.consent:
             after, before = self.payoffs[ends] * is_asked, self.payoffs[nodes[row]] * is_asked
             if config.consent_rule == "total":
