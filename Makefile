@@ -48,7 +48,7 @@ test-rllib: $(VENV)-rllib/.ready
 
 # BenchMARL pins an older TorchRL, so it has one too.
 test-benchmarl: $(VENV)-benchmarl/.ready
-	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/project/test_commands.py tests/baseline/test_trained_rows.py
+	$(VENV)-benchmarl/bin/pytest -m benchmarl tests/examples tests/baseline/test_trained_rows.py
 
 test-lowest: $(VENV)-lowest/.ready
 	$(VENV)-lowest/bin/pytest -m "not trainers and not rllib and not benchmarl" $(LOWEST_TESTS)

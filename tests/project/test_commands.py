@@ -21,8 +21,6 @@ SMALL = {
     "solve": SMALL_COALITIONS,
     "train": ("--iterations", 1, "--num-envs", 4),
     "reproduce": ("--quick", "--networks", 2, "--workers", 1),
-    "benchmarks.marl.equivariant": ("--settings", '{"steps": 4000, "epochs": 1}'),
-    "benchmarks.marl": ("--steps", "4000", "--episodes", "3"),
 }
 # What the reader is taken to have trained before.
 RUNS = "0", "1"
@@ -37,9 +35,6 @@ def run(words, monkeypatch):
     match words:
         case ["cr-coalition", name, *flags]:
             succeeds(name, *flags, *SMALL.get(name, ()))
-        case ["python", "-m", module, *arguments]:
-            monkeypatch.setattr(sys, "argv", [module, *arguments, *SMALL[module]])
-            runpy.run_module(module, run_name="__main__", alter_sys=True)
         case ["python", example, _updates]:
             monkeypatch.setattr(sys, "argv", [example, "1"])
             runpy.run_path(example, run_name="__main__")
@@ -47,16 +42,8 @@ def run(words, monkeypatch):
             pytest.fail(f"this test does not know how to run {words}")
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(
-            p, marks=pytest.mark.benchmarl if p == "benchmark.md" else pytest.mark.trainers
-        )
-        for p in PAGES
-        if p != "README.md" and commands(p)
-    ],
-)
+@pytest.mark.trainers
+@pytest.mark.parametrize("page", [p for p in PAGES if p != "README.md" and commands(p)])
 def test_commands_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")

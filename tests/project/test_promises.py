@@ -153,7 +153,7 @@ def test_a_stored_sweep_is_reported_again(tmp_path):
         )
 
 
-@pytest.mark.parametrize("file", [f"result-{version}.json" for version in range(1, 6)])
+@pytest.mark.parametrize("file", [f"result-{version}.json" for version in range(1, 7)])
 @pytest.mark.slow
 def test_a_stored_result_is_reported_again(file, tmp_path):
     report = Report.load(STORED / file)
