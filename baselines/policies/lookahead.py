@@ -33,15 +33,10 @@ class Lookahead(Centralised, shipped=True):
 
     def forget(self) -> None:
         self._worths: dict[tuple[Partition, int], float] = {}
-        self._choices: dict[tuple[Partition, int], int] = {}
 
     def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
-        if (partition, su) not in self._choices:  # most turns come after the partition has settled
-            moves = self.moves(game, partition, su)
-            self._choices[partition, su] = max(
-                moves, key=lambda action: self.worth(game, moves[action], self.depth - 1)
-            )
-        return self._choices[partition, su]
+        moves = self.moves(game, partition, su)
+        return max(moves, key=lambda action: self.worth(game, moves[action], self.depth - 1))
 
     def worth(self, game: cr.Game, partition: Partition, moves_left: int) -> float:
         """Find the best discounted mean payoff that is reachable within `moves_left` moves."""
