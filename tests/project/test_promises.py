@@ -100,7 +100,8 @@ def play_of(name):
             whole = (
                 () if getattr(policy, "observation", "") == "local" else (env.game, env.partition)
             )
-            actions += policy.act(*told, *whole).values()
+            public = (env.config, "payoff") if name == "pooled-search" else ()
+            actions += policy.act(*told, *whole, *public).values()
         env.step(actions[-1])
     report = cr.evaluate({"policy": policy}, 2, n_sus=7, max_cycles=8, progress=False)
     return {"actions": actions, "payoffs": numbers_in(report.scores("policy", "by_su"))}
