@@ -236,3 +236,14 @@ def test_misuse_outside_a_comparison_is_an_error():
     observations, infos = env.reset(seed=0)
     with pytest.raises(ValueError, match="take turns"):
         PooledSearch().act(observations, {}, infos, env.config, "payoff")
+
+
+@pytest.mark.parametrize("task", ["team", "fair", "local", "costly", "shared"])
+def test_its_published_scores_never_exceed_the_optimum(task):
+    # Costs only lower a payoff, and a geometric mean is at most the mean. Neither the fair optimum
+    # nor the best stable partition is an upper bound.
+    card = baselines.Scorecard.load()
+    optimum = card.scores("optimum", "shared" if task == "shared" else "team")
+    published = card.scores("pooled-search", task)
+    assert published.shape == optimum.shape == (1, 500)
+    assert (published <= optimum * (1 + 1e-8)).all()
