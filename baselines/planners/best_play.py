@@ -104,25 +104,25 @@ class Solution:
     def __init__(self, game: cr.Game, start: Partition) -> None:
         check_exact(game.config)
         self._graph = graph = Graph(game)
-        self._everyone = list(range(game.network.n_sus))
         reached, by_su = graph.explore(graph.node_of(start))
         self._nodes = np.flatnonzero(reached)
         self._firsts = np.cumsum([0, *map(len, by_su)])
         self._edges = (reached.cumsum() - 1).astype(np.uint32)[np.concatenate(by_su)]
         means = graph.payoffs[self._nodes].mean(axis=1)
-        self._table = np.empty((2 ** (game.network.n_sus - 1), len(means)))
         self._at_end = [means]  # W(∅, ·), by slot
-        # By slot and partition, whether no order of turns makes a move worth while. The policy then
-        # needs no table. The first slot is left open, since only `best_play_value` needs all of it.
-        self.is_settled = np.zeros((game.config.max_cycles, len(means)), bool)
-        for slot in range(game.config.max_cycles - 1, 0, -1):
-            at_start = self.at_start(0)
-            self.is_settled[slot] = np.isclose(at_start, self._at_end[0], rtol=1e-14, atol=0)
-            self._at_end.insert(0, means + at_start)
+        for _ in range(game.config.max_cycles - 1):
+            self._at_end.insert(0, means + self.at_start(0))
+
+    def is_settled(self, slot: int, place: int | None) -> bool:
+        """Tell that no order of turns makes a move pay in this slot, where that needs no table."""
+        if slot == 0:
+            return False
+        staying = self._at_end[-1][place] + self._at_end[slot][place]
+        return bool(np.isclose(self._at_end[slot - 1][place], staying, rtol=1e-14, atol=0))
 
     def at_start(self, slot: int) -> np.ndarray:
         """Compute W(all SUs, ·) in this slot."""
-        return self.table(slot, self._everyone)[-1]
+        return self.table(slot, list(range(len(self._choices_by_su))))[-1]
 
     def place_of(self, partition: Partition) -> int | None:
         """Find a partition's column in a table, or None if it is unreachable from the start."""
@@ -133,6 +133,10 @@ class Solution:
     def _choices_by_su(self) -> list[_Choices]:
         by_su = np.split(self._edges, self._firsts[1:-1])
         return [_choices(edges[:, 0], edges[:, 1], len(self._nodes)) for edges in by_su]
+
+    @functools.cached_property
+    def _table(self) -> np.ndarray:
+        return np.empty((2 ** (len(self._choices_by_su) - 1), len(self._nodes)))
 
     def table(self, slot: int, sus: list[int]) -> np.ndarray:
         """Compute W in this slot. Bit b of a row's number stands for `sus[b]`.

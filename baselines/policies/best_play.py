@@ -1,5 +1,7 @@
 """The policy that earns `best_play_value`."""
 
+import numpy as np
+
 import cr_coalition_env as cr
 from baselines.planners.best_play import Solution, check_exact
 from baselines.planners.formation import Partition
@@ -31,14 +33,16 @@ class BestPlay(Centralised, shipped=True):
     def move(self, game: cr.Game, partition: Partition, su: int, slot: int) -> int:
         if self._solution is None or self._solution.place_of(partition) is None:
             self._solution, self._slot = Solution(game, partition), -1
-        place_of = self._solution.place_of
-        if self._solution.is_settled[slot, place_of(partition)]:
-            return 0
         if slot != self._slot or su not in self._waiting:  # it is the first turn of a slot
             self._others = [other for other in range(game.network.n_sus) if other != su]
             self._slot, self._waiting = slot, set(self._others)
-            self._table = self._solution.table(slot, self._others)
+            self._table: np.ndarray | None = None
         self._waiting.discard(su)
+        place_of = self._solution.place_of
+        if self._solution.is_settled(slot, place_of(partition)):
+            return 0
+        if self._table is None:
+            self._table = self._solution.table(slot, self._others)
         values = self._table[sum(1 << self._others.index(other) for other in self._waiting)]
         moves = self.moves(game, partition, su)
         return max(moves, key=lambda action: values[place_of(moves[action])])

@@ -1,7 +1,7 @@
 """Environments that are pickled in use, written so that every release from 0.2.0 on can run it.
 
 To store a release, run `python -m tests.project.pickled COMMIT` with that release's source. The
-file holds each pickle, and all that the original went on to return.
+files hold each pickle, and all that the original went on to return.
 """
 
 import functools
@@ -15,6 +15,7 @@ import numpy as np
 
 import baselines
 import cr_coalition_env as cr
+from baselines.registry import POLICIES
 
 STORED = Path(__file__).with_name("stored")
 SLOTS, N_SUS = 7, 4
@@ -149,9 +150,22 @@ def record(view, game, steps):
     return pickle.dumps(env), going_on(env, view, steps)
 
 
+def record_among(name):
+    """Pickle `SingleSU-v0` in mid-episode, while a shipped policy holds whatever it remembers."""
+    env = single_su(baselines.make_policy(name), n_sus=N_SUS, n_channels=5, max_cycles=SLOTS)
+    env.reset(seed=3)
+    step(env, np.random.default_rng(0))
+    return pickle.dumps(env), going_on(env, "SingleSU", 1)
+
+
+def store(kind, records):
+    path = STORED / f"{kind}-{sys.argv[1]}.pickle.xz"
+    if not path.exists():
+        path.write_bytes(lzma.compress(pickle.dumps(records)))
+
+
 if __name__ == "__main__":
     from tests.project import pickled  # the pickles must name this module, and not __main__
 
-    records = {case: pickled.record(*case) for case in cases()}
-    with (STORED / f"environments-{sys.argv[1]}.pickle.xz").open("xb") as file:
-        file.write(lzma.compress(pickle.dumps(records)))
+    store("environments", {case: pickled.record(*case) for case in cases()})
+    store("among-baselines", {name: pickled.record_among(name) for name in POLICIES})

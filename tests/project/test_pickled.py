@@ -42,6 +42,19 @@ def test_a_release_s_pickle_goes_on_as_its_original_did(path, view):
             assert_same(our_following, following, 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [(path, name) for path in sorted(pickled.STORED.glob("among-*")) for name in records_of(path)],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_a_stored_pickle_among_a_baseline_goes_on_as_its_original_did(path, name):
+    data, expected = records_of(path)[name]
+    for now, then in zip(
+        pickled.going_on(pickle.loads(data), "SingleSU", 1), expected, strict=True
+    ):
+        assert_same(now, then, 1e-6)
+
+
 @pytest.mark.parametrize("others", own_code.OTHERS)
 @pytest.mark.parametrize("utility", own_code.utilities())
 @pytest.mark.parametrize("path", sorted(pickled.STORED.glob("own-code-*")), ids=lambda p: p.name)
