@@ -26,16 +26,18 @@ ROOT = Path(__file__).parents[1]
 KEY = 'A blank means not run, and "n/a" means that the method cannot run the task.'
 HEADLINE = (
     "The table shows how much our baselines improve on the switch rule, with 95% intervals from "
-    f"{EPISODES} test networks. In a *decentralised* method, each radio acts on its own "
-    "observations. In `pooled-search`, the radios share their observations at no cost."
+    f"{EPISODES} test networks. In a *decentralised* method, each SU acts on its own "
+    "observations; `learned-team` and `lasting-0` are single PPO runs of that kind. "
+    "`pooled-search` is a baseline whose SUs share their observations at no cost, and plan "
+    "together."
 )
 AIMS = {
-    "team": "Maximise the mean throughput.",
-    "fair": "Raise the weakest radios too.",
-    "local": "Decide without seeing what a move would pay.",
-    "costly": "Negotiate when every request has a cost.",
-    "lasting": "Keep the gain after the radios turn selfish.",
-    "shared": "Choose partners who share their gains.",
+    "team": "Maximise the mean payoff.",
+    "fair": "Maximise the geometric mean, which favours weak SUs.",
+    "local": "Maximise the mean payoff without seeing offers.",
+    "costly": "Maximise the mean payoff when each request takes time.",
+    "lasting": "Maximise the payoff that remains if the SUs return to the switch rule.",
+    "shared": "Maximise the mean payoff when partners share their gains.",
 }
 ALL = tuple(ALL_TASKS)
 RUNS = "benchmarks/trained-runs"
@@ -121,12 +123,23 @@ def _yardstick(name: str, task: str, results: Results) -> entries.Entry:
     return entries.Entry(name=name, tasks={task: record})
 
 
+def _sharing_the_optimum(entry: entries.Entry) -> entries.Entry:
+    """Copy team's optimum to the tasks in which a planner has the same networks and payoffs."""
+    tasks = dict(entry.tasks)
+    for name, task in TASKS.items():
+        if task.exact_row == (entry.name, "team") and "team" in tasks:
+            command = recording.command_of(name, EPISODES, entry.name, "--policy", [entry.name])
+            changes = {"game": entries.game_of(task), "command": command}
+            tasks[name] = tasks["team"].model_copy(update=changes)
+    return entry.with_tasks(tasks)
+
+
 def publish(entry: entries.Entry) -> None:
     """Add an entry's tasks to the published ones of that name."""
     file = next(entries.file_names(entry.name))
     path = entries.PUBLISHED / file
     earlier = entries.read_entry(path).tasks if path.exists() else {}
-    entries.write_entry(path, entry.with_tasks(earlier | entry.tasks))
+    entries.write_entry(path, _sharing_the_optimum(entry.with_tasks(earlier | entry.tasks)))
     entries.published.cache_clear()
     standings.published_rows.cache_clear()
 
@@ -169,7 +182,7 @@ def headline() -> str:
     if "best-play" in standings.published_rows():
         room = (
             "\nThere is room to improve. On `team`, *best play* reaches "
-            f"{improvement('best-play', 'team')}. It is the optimal policy for radios that know "
+            f"{improvement('best-play', 'team')}. It is the optimal policy for SUs that know "
             "the whole network, but still need a coalition's consent to join it.\n"
         )
     return f"\n{HEADLINE}\n\n{_markdown(header, rows)}\n{room}\n"

@@ -201,7 +201,9 @@ def _on_a_row(record: TaskRecord) -> Iterator[str]:
         return
     if record.finding:
         yield f"gets no rank, because {record.finding}."
-    if record.class_reason:
+    if record.is_planner:
+        yield "is a planner, so its partition is imposed without consent."
+    elif record.class_reason:
         yield f"is {record.policy_class}, because {record.class_reason}."
     if len(record.scores) > 1:
         yield f"pools {len(record.scores)} runs."

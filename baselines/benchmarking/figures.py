@@ -51,7 +51,7 @@ def _panels(figure: Figure, tasks: Sequence[str], columns: int, share_y: bool) -
 
 @chart_style()
 def _leads(standings: Standings, rows: list[Row], remark: str) -> ChartFigure:
-    caption = f"{heading(standings)} Bars are 95% intervals, and open marks are its baselines."
+    caption = f"{heading(standings)} Bars are 95% intervals, and open marks are baselines."
     records = [record for row in rows for task in standings.tasks if (record := row.record(task))]
     if any(record.episodes != EPISODES for record in records):
         caption += f" Some entries did not use the {EPISODES} networks, so are not for comparison."
@@ -114,17 +114,20 @@ def _curves(standings: Standings, rows: list[Row], tasks: list[str], remark: str
     figure, handles = plotting.new_figure(caption + remark, height), {}
     for axes, task in zip(_panels(figure, tasks, 2, share_y=False), tasks, strict=True):
         if linear:
-            axes.set_xscale("symlog", linthresh=linear, linscale=0.6, subs=[1])
-            axes.locator_params("x", numticks=5)
-        else:
-            axes.locator_params("x", nbins=3)
+            axes.set_xscale("symlog", linthresh=linear, linscale=0.6)
         for _, score in _curves_of(standings.switch_rule, task)[0][:1]:
             axes.axhline(score, color="grey", lw=0.8)
         for index, row in enumerate(rows):
             if curves := _curves_of(row, task):
                 _plot_runs(axes, index, curves, is_entry=not row.is_published)
                 handles[row] = axes.lines[-1]
-        axes.set_xlim(left=0)
+        _, last = axes.set_xlim(left=0)
+        if linear:  # Matplotlib would put a tick in the linear part, on top of the 0
+            powers = 10 ** np.arange(math.log10(linear), math.log10(max(last, 2 * linear)))
+            axes.set_xticks([0, *powers[:: math.ceil(len(powers) / 4)]])
+            axes.minorticks_off()
+        else:
+            axes.locator_params("x", nbins=3)
         axes.locator_params("y", nbins=4)
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     for axes in figure.axes[-2:]:

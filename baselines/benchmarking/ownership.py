@@ -1,7 +1,7 @@
 """Which entries are the user's own methods.
 
 An entry does not say, since it is passed around. A scorecard's folder keeps a list beside its
-entries, with a fingerprint of each one's scores, so that a namesake does not inherit the mark.
+entries, with a fingerprint of their scores by task, so that a namesake does not inherit the mark.
 """
 
 import hashlib
@@ -49,8 +49,8 @@ def checked_ours(ours: str | Iterable[str] | None, entries: Collection[str]) -> 
     return names
 
 
-def _fingerprint(entry: Entry) -> str:
-    return fingerprint(sorted((task, record.scores) for task, record in entry.tasks.items()))
+def _fingerprints(entry: Entry) -> dict[str, str]:
+    return {task: fingerprint(record.scores) for task, record in entry.tasks.items()}
 
 
 def marked_in(folder: Path, entries: Iterable[Entry]) -> set[str]:
@@ -59,16 +59,18 @@ def marked_in(folder: Path, entries: Iterable[Entry]) -> set[str]:
         return set()
     try:
         with read_document(folder / _FILE, "ours", _FORMAT_VERSION, required=["entries"]) as fields:
-            if not isinstance(marks := fields["entries"], dict):
-                raise ValueError("'entries' must be a dict by name")
+            marks = fields["entries"]
+            if not isinstance(marks, dict) or not all(isinstance(m, dict) for m in marks.values()):
+                raise ValueError("'entries' must be a dict by name, of dicts by task")
     except (OSError, ValueError) as error:  # it must not cost a new result
         warn_once(f"No earlier entry is marked as yours, because of {error}")
         return set()
-    return {e.name for e in entries if e.name in marks and marks[e.name] == _fingerprint(e)}
+    listed = [entry for entry in entries if entry.name in marks]
+    return {e.name for e in listed if marks[e.name].items() <= _fingerprints(e).items()}
 
 
 def mark(folder: Path, entries: Iterable[Entry], ours: Collection[str]) -> None:
-    marks = {entry.name: _fingerprint(entry) for entry in entries if entry.name in ours}
+    marks = {entry.name: _fingerprints(entry) for entry in entries if entry.name in ours}
     write_document(
         folder / _FILE, "ours", _FORMAT_VERSION, {"entries": dict(sorted(marks.items()))}
     )

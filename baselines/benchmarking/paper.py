@@ -100,7 +100,9 @@ def _notes(standings: Standings, rows: Sequence[Row], table: Table) -> list[str]
         "No ±: none is reliable.": not all(cell.interval for cell in numbers),
         "×: training runs.": any(len(r.scores) > 1 for e in rows for r in e.entry.tasks.values()),
         f"One PPO run: {', '.join(single)}.": single,
-        "Bold: best among methods given no more information.": any(c.is_bold for c in cells),
+        "Bold: best among methods with the same information or less.": any(
+            c.is_bold for c in cells
+        ),
         "*: significantly better, by the paired row below.": any(cell.mark for cell in cells),
         "–: no score.": any(cell.text == "-" for cell in cells),
         "n/a: cannot run.": any(cell.text == "n/a" for cell in cells),

@@ -67,10 +67,8 @@ class Scorecard(Mapping[str, Report]):
     ) -> None:
         self._entries, self._tasks = list(entries), list(tasks)
         self._reports, self._against = dict(reports), against
-        self._ours, self._ours_are_declared = (
-            {*(new_ours if ours is None else ours)},
-            ours is not None,
-        )
+        self._ours = {*(new_ours if ours is None else ours)}
+        self._ours_are_declared = ours is not None
         if against is not None:
             self._standings()  # an unknown name raises an error now
 
@@ -158,6 +156,8 @@ class Scorecard(Mapping[str, Report]):
     def overall(self, name: str) -> Estimate:
         """Estimate a method's overall score, over those of the six `TASKS` that are held.
 
+        A task in which the entries are only short trials is left out, unless all tasks are such.
+
         Args:
             name: The method's name.
 
@@ -217,11 +217,10 @@ class Scorecard(Mapping[str, Report]):
         with output_folder(folder, ["scorecard.csv", *files_of(["scorecard", "curves"])]) as out:
             entries = folders.add_results(out, self._entries, self._reports)
             tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
-            ours = self._ours
-            if not self._ours_are_declared:
-                ours = ours | ownership.marked_in(folder, entries)
-            ownership.mark(folder, entries, ours)
-            standings = Standings(entries, tasks, self._against, ours)
+            if not self._ours_are_declared:  # from now on, printing shows the same marks
+                self._ours |= ownership.marked_in(folder, entries)
+            ownership.mark(folder, entries, self._ours)
+            standings = Standings(entries, tasks, self._against, self._ours)
             write_csv(folder / "scorecard.csv", spreadsheet.csv_rows(standings))
             write_documents(
                 folder,
@@ -232,7 +231,7 @@ class Scorecard(Mapping[str, Report]):
                 glossary=display.glossary(standings),
                 settings={"cr-coalition-env": __version__},
             )
-        if entries and not (ours or self._ours_are_declared):
+        if entries and not (self._ours or self._ours_are_declared):
             log.info('No method is marked "(ours)". Name yours with --ours or ours=.')
         if len(entries) > len(self._entries):
             log.info("%s holds other entries too, so its ranks may differ from these.", folder)

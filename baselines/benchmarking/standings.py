@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from cr_coalition_env.toolkit import Estimate, statistics, withheld
 SWITCH_RULE, BEST_BLIND = "switch-rule", "best blind policy"
 # Each is given more than the one before. A planner needs no consent, so no policy is held to one.
 CLASSES = *classes.CLASSES, "planner"
+_REMARKS = re.compile(rf" \(({'|'.join(CLASSES)}|ours|not reproducible|, )+\)$")  # see label_of
 _MARKS = " (baseline)", " (published)"  # no entry's name may end in the last
 
 
@@ -76,12 +78,13 @@ def as_names(names: str | Iterable[str] | None) -> list[str] | None:
 def find_name(name: str, own: Collection[str]) -> tuple[str, bool]:
     """Find the method that a name means, and tell whether it is a baseline."""
     # A planner's name has hyphens on the command line, and spaces in a table.
-    for spelling in (str(name), str(name).replace("-", " ")):
+    plain = _REMARKS.sub("", str(name))
+    for spelling in (str(name), plain, plain.replace("-", " ")):
         if spelling in own:
             return spelling, False
         if spelling in published_rows():
             return spelling, True
-    bare = functools.reduce(str.removesuffix, _MARKS, str(name))
+    bare = functools.reduce(str.removesuffix, _MARKS, plain)
     for key, row in published_rows().items():
         if bare in (key, row.entry.description, key.partition(",")[0].replace(" ", "-")):
             return key, True
@@ -161,10 +164,14 @@ class Standings:
         ours: Collection[str] = (),
     ) -> None:
         self.tasks, self.ours = tuple(tasks), ours
-        self.overall_tasks = [task for task in tasks if ALL_TASKS[task].exact_row]
-        self.shows_overall = len(self.overall_tasks) > 1  # of one task, it would add nothing
         self._entered = {entry.name: Row(entry) for entry in entries}
         self.entered = [*self._entered.values()]
+        # A short trial on a further task must not cost the finished methods their overall score.
+        main = tuple(task for task in tasks if ALL_TASKS[task].exact_row)
+        records = (each for row in self.entered for each in row.entry.tasks.items())
+        finished = {task for task, record in records if record.episodes == EPISODES}
+        self.overall_tasks = tuple(task for task in main if task in finished) or main
+        self.shows_overall = len(self.overall_tasks) > 1  # of one task, it would add nothing
         self.switch_rule = published_rows()[SWITCH_RULE]
         self.published = [r for r in published_rows().values() if r.entry.tasks.keys() & {*tasks}]
         self.against = None if against is None else self.find(against)
@@ -173,7 +180,7 @@ class Standings:
         self._overall = functools.cache(_overall)
 
     def overall(self, row: Row) -> Estimate:
-        return self._overall(row, self.tasks)
+        return self._overall(row, self.overall_tasks)
 
     def find(self, name: str) -> Row:
         found, is_published = find_name(name, self._entered)

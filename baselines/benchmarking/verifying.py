@@ -136,6 +136,8 @@ def checks_of(stated: TaskRecord, found: TaskRecord) -> Iterator[Check]:
         yield Check(f"the class differs: this is {kind}{how}", False)
     if found.finding and not stated.finding:
         yield Check(f"the entry is not flagged as not reproducible, but {found.finding}", False)
+    if stated.finding:
+        yield Check("for information, the entry is flagged as not reproducible, and has no rank")
     if (distinct := len({*map(tuple, stated.scores)})) < len(stated.scores):
         yield Check(f"for information, some runs are identical, leaving {distinct} distinct")
     yield Check(_on_hashes(stated.hashes, found.hashes))

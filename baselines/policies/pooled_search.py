@@ -85,6 +85,9 @@ class _Episode:
 
     def action(self, su: int, view: cr.ObservationView, mask: np.ndarray) -> int:
         pool, config = self.pool, self._config
+        slot = round(float(view["episode_progress"]) * config.max_cycles)
+        if (slot, 0) < (self._slot, self._turns_taken // config.n_sus):
+            raise ValueError("a new episode has begun; call pooled-search's reset() before each")
         pool.follow(view, *self._last[1:])
         if is_news := not pool.has_reported[su]:
             pool.add(su, view)
@@ -92,7 +95,6 @@ class _Episode:
         else:
             is_news = self._drop_if_refused(*self._last)
         (node,) = self.graph.nodes_of(pool.leaders[None])
-        slot = round(float(view["episode_progress"]) * config.max_cycles)
         if slot != self._slot:
             self._earned += self.graph.payoffs[node]
             self._slot, self._turns_taken = slot, 0
@@ -126,8 +128,8 @@ class _Episode:
         if self._misfits > max(2, self._config.n_sus):
             raise ValueError(
                 "the observed payoffs are not those of the game that pooled-search rebuilt. It "
-                "needs the environment's config, the paper's utility and channel weights, a "
-                "network that does not change, and a call to reset() before each episode"
+                "needs the environment's config, the paper's utility and channel weights, and a "
+                "network that does not change"
             )
 
     def _worth(self, payoffs: np.ndarray) -> np.ndarray:

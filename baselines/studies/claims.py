@@ -44,6 +44,7 @@ CLAIMS = (
     Claim("10", "N=15", 36, 53.5, "lifespan, N=15, 36 km/h, s"),
     Claim("10", "N=15", 72, 26.4, "lifespan, N=15, 72 km/h, s"),
 )
+_FEWEST_RUNS = 40  # the range of fewer would not hold 95% of all runs
 _UNPUBLISHED = {
     "payoffs of SUs 9 and 6 alone": "1.1, 1.79",
     "the same, together": "0.38, 1.63",
@@ -57,6 +58,8 @@ def verdict(claim: Claim, row: Row) -> str:
     A single run is compared with the range of our runs, and a mean with our confidence interval.
     """
     if "one run" in claim.words:
+        if row["networks"] < _FEWEST_RUNS:
+            return "too noisy to tell"
         return "typical" if row["run_low"] <= claim.value <= row["run_high"] else "unusual"
     if row["low"] is None:
         return "too noisy to tell"
@@ -93,4 +96,7 @@ def claims_table(rows: list[Row]) -> str:
             lines[-1] += [f"{row['value']:.1f}{interval}", verdict(claim, row)]
     columns = [title for name in readings for title in (f"ours, {name}", "comparison")]
     header = ["Fig.", "quantity", "paper", *columns]
-    return tabulate(lines, header, "github", disable_numparse=True)
+    key = f"Brackets are 95% intervals, from {max(row['networks'] for row in rows)} networks."
+    if any("one run" in line[1] for line in lines):
+        key += " A single run is typical if it lies in the middle 95% of ours."
+    return f"{tabulate(lines, header, 'github', disable_numparse=True)}\n\n{key}"

@@ -96,7 +96,7 @@ def _draw_panel(axes: Axes, rows: list[Row], curves: list[Curve]) -> list[Line2D
         stars += axes.plot(x, paper, "*", color=curve.colour, mfc=fill, ms=10, clip_on=False)
         is_stated = not np.isnan(paper).all()  # a blank entry keeps each star beside its curve
         stars[-1].set(
-            zorder=3, visible=is_stated, label="stated in the paper" if is_stated else " "
+            zorder=3, visible=is_stated, label="the same in the paper" if is_stated else " "
         )
     axes.margins(0.06)
     return lines + stars if any(star.get_visible() for star in stars) else lines

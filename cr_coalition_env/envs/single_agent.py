@@ -22,7 +22,7 @@ from cr_coalition_env.episode.spaces import JointActions, observation_space, pac
 from cr_coalition_env.episode.stepping import EVERYONE
 from cr_coalition_env.players.copies import Originals
 from cr_coalition_env.players.isolation import Isolation
-from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy
+from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy, report_notes
 from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import AnyPolicy
@@ -104,6 +104,7 @@ class SingleSU(_GymnasiumView):
 
     def _own(self, others: AnyPolicy) -> AnyPolicy:
         """Take the policy itself or, if it may have memory and is in use elsewhere, a copy."""
+        report_notes([others], self._engine.world, 0)
         player = players_of(others, self.config, "aec", field="others")[0]
         if player.plays_side_by_side or _played_by.setdefault(id(others), self) is self:
             return others

@@ -13,7 +13,7 @@ from cr_coalition_env.episode.guards import checked_turns
 from cr_coalition_env.episode.spaces import JointActions, observation_space
 from cr_coalition_env.episode.stepping import NEXT_TO_ACT
 from cr_coalition_env.players.isolation import Isolation
-from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy
+from cr_coalition_env.players.lineup import copy_of, players_of, players_of_copy, report_notes
 from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.policy import AnyPolicy
 from cr_coalition_env.players.team import Team
@@ -51,6 +51,7 @@ class TurnsVector(CoalitionsVector):
         """
         plays = flag_array("sus", sus, (self.num_envs, self.config.n_sus))
         isolation = Isolation(whole_number("seed", seed, 0), around=parts_of(policy))
+        report_notes([policy], self._engine.world, seed)
         with isolation.entered():
             rows = [players_of(policy, self.config, "aec", [seed])] * self.num_envs
             if rows[0][0].mode != "aec":

@@ -180,7 +180,7 @@ METRICS = {
         "enquiries",
         ".0f",
         difference_table="moves",
-        meaning="The number of times in an episode that an SU asks a coalition for an offer.",
+        meaning="The number of requests for an offer that all SUs together make in an episode.",
     ),
     "lasting_stopped": _structural(
         lambda episode: lasting_of(episode).was_stopped,

@@ -39,6 +39,7 @@ from cr_coalition_env.evaluation.reporting.columns import check_metric_names
 from cr_coalition_env.evaluation.reporting.labels import name_of_source, name_of_weights
 from cr_coalition_env.evaluation.reporting.results import Method, Results, UtilityName
 from cr_coalition_env.game.world import World
+from cr_coalition_env.players.lineup import report_notes
 from cr_coalition_env.players.per_su import parts_of
 from cr_coalition_env.players.planner import Reference
 from cr_coalition_env.players.player import Player
@@ -97,20 +98,6 @@ class Comparison:
         return next(names, None)
 
 
-def _report_notes(policies: Sequence[object], world: World, seed: int) -> list[str]:
-    """Collect the policies' `report_notes`, any of which may raise to reject the world."""
-    notes: list[str] = []
-    for part in (part for policy in policies for part in parts_of(policy)):
-        function = getattr(part, "report_notes", None)
-        if callable(function):
-            notes += function(world, seed)
-        elif function is not None:
-            raise ValueError(
-                f"{name_of(part)}.report_notes is {function!r}; it must be a function (world, seed)"
-            )
-    return list(dict.fromkeys(notes))
-
-
 def _runs_of(name: str, given: AnyPolicy | Sequence[AnyPolicy]) -> list[AnyPolicy]:
     runs = list(given) if isinstance(given, list | tuple) and given else [cast(AnyPolicy, given)]
     for policy in runs:
@@ -143,10 +130,10 @@ class Point:
         _check_repeatable(world)
         self._notes = world.notes()
         self._method_notes = {
-            name: _report_notes(policies, world, comparison.seed)
+            name: report_notes(policies, world, comparison.seed)
             for name, policies in comparison.policies.items()
         }
-        for note in _report_notes([comparison.defector], world, comparison.seed):
+        for note in report_notes([comparison.defector], world, comparison.seed):
             self._notes.append(f"The defector {comparison.defector_name} {note}")
         conditions = Conditions(
             world, comparison.mode, comparison.seed, comparison.metrics, lasting=comparison.lasting

@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from cr_coalition_env.checks import unknown_name
+from cr_coalition_env.checks import name_of, unknown_name
 from cr_coalition_env.config import Config
 from cr_coalition_env.episode.enquiries import enquiry_rule
+from cr_coalition_env.game.world import World
 from cr_coalition_env.players.copies import Originals, copied, generators_of, reseed, with_states
 from cr_coalition_env.players.eval_mode import end_call
-from cr_coalition_env.players.per_su import PerSU
+from cr_coalition_env.players.per_su import PerSU, parts_of
 from cr_coalition_env.players.player import Player
 from cr_coalition_env.players.policy import OWN_SETTINGS, AnyPolicy
 
@@ -54,6 +55,20 @@ def players_of(
     for player in players:
         player.enquiry_rule = enquiry_rule(player.observation_needed, is_centralised)
     return players * (config.n_sus // len(players))
+
+
+def report_notes(policies: Sequence[object], world: World, seed: int) -> list[str]:
+    """Collect the policies' `report_notes`, any of which may raise to reject the world."""
+    notes: list[str] = []
+    for part in (part for policy in policies for part in parts_of(policy)):
+        function = getattr(part, "report_notes", None)
+        if callable(function):
+            notes += function(world, seed)
+        elif function is not None:
+            raise ValueError(
+                f"{name_of(part)}.report_notes is {function!r}; it must be a function (world, seed)"
+            )
+    return list(dict.fromkeys(notes))
 
 
 def copy_of(policy: AnyPolicy) -> tuple[AnyPolicy, Originals]:

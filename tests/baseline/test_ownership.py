@@ -71,6 +71,13 @@ def test_a_merged_folder_marks_only_what_is_declared_and_remembers_it(folders, t
     assert "'mien'" in command("report", *folders, "--ours", "mien").output
 
 
+def test_a_method_keeps_its_mark_when_another_of_its_tasks_is_merged_in(folders, tmp_path):
+    mine, more = folders[0], tmp_path / "more"
+    baselines.benchmark({"mine": asks}, ["costly"], 2, report=more, lasting=False, progress=False)
+    assert "mine (ours)" in succeeds("report", mine, more, "--report", mine)
+    assert marked(mine) == ["mine"]
+
+
 def test_a_namesake_does_not_inherit_the_mark(folders):
     mine, theirs = folders
     run({"mine": asks}, theirs)

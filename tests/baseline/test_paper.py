@@ -44,7 +44,7 @@ def test_on_many_networks_estimates_are_near_the_t_interval_and_the_bootstrap():
 
 
 def test_verdicts():
-    row = {"value": 100, "low": 98, "high": 102, "run_low": 60, "run_high": 140}
+    row = {"value": 100, "low": 98, "high": 102, "run_low": 60, "run_high": 140, "networks": 40}
     found = [
         verdict(Claim("3", "", 0, value, words), row)
         for words in ("", "one run")
@@ -61,6 +61,7 @@ def test_verdicts():
         "unusual",
     ]
     assert verdict(Claim("3", "", 0, 99, ""), row | {"high": 150}) == "too noisy to tell"
+    assert verdict(Claim("2", "", 0, 50, "one run"), row | {"networks": 3}) == "too noisy to tell"
 
 
 @pytest.mark.slow

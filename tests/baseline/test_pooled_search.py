@@ -1,6 +1,7 @@
 import dataclasses
 import json
 
+import gymnasium
 import numpy as np
 import pytest
 
@@ -223,6 +224,21 @@ def halved(capacity, sensing_time, size, su):
 def test_a_game_that_it_cannot_rebuild_is_an_error(name, value):
     with pytest.raises(ValueError, match=f"{name} is .*pooled-search"):
         scores(PooledSearch(), **{name: value})
+    with pytest.raises(ValueError, match=f"{name} is .*pooled-search"):
+        gymnasium.make("cr_coalition/SingleSU-v0", others=PooledSearch(), **{name: value})
+    env = cr.vector_env(1, mode="aec", **{name: value})
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=f"{name} is .*pooled-search"):
+        env.delegate(PooledSearch(), np.ones((1, env.config.n_sus), bool), 0)
+
+
+@pytest.mark.parametrize("slots", [1, 3])
+def test_a_second_episode_without_reset_is_an_error(slots):
+    policy = PooledSearch()
+    list(turns(policy, 0, n_sus=3, max_cycles=slots))
+    policy.reset = lambda seed=None: None
+    with pytest.raises(ValueError, match="a new episode has begun"):
+        list(turns(policy, 1, n_sus=3, max_cycles=slots))
 
 
 def test_misuse_outside_a_comparison_is_an_error():

@@ -2,6 +2,7 @@
 
 import csv
 import html
+import itertools
 import re
 
 import numpy as np
@@ -136,6 +137,22 @@ def test_the_overall_score_is_labelled_with_its_number_of_tasks_and_has_no_plus_
     assert table.header[-1] == "gap closed (3 tasks)"
     assert "Gap closed is the mean share" in table.title
     assert f"overall score, as gap closed (3 tasks): {card.overall('a').value:.1%}" in str(card)
+
+
+def test_a_short_trial_on_another_task_leaves_the_overall_score_alone():
+    finished = entry("mine", team=noisy("team"), costly=noisy("costly"))
+    card = card_of(finished, entry("trial", fair=noisy("fair")[:, :3]))
+    assert card.overall("mine").value == card_of(finished).overall("mine").value
+    assert "gap closed (2 tasks)" in str(card)
+
+
+@pytest.mark.parametrize("task", ["team", "local", "costly", "shared"])
+def test_a_planner_faces_the_optimum_wherever_that_is_the_exact_solution(task):
+    scores = PUBLISHED.scores(*baselines.TASKS[task].exact_row)
+    planner = {"policy_class": "centralised", "played": "imposed"}
+    card = card_of(entry("mine", planner, **{task: scores}))
+    assert card.lead("mine").value == 0
+    assert "mine is a planner, so" in str(card)
 
 
 def test_the_answer_gives_the_rank_and_the_improvement_over_the_best_baseline():
@@ -293,6 +310,8 @@ def test_the_papers_note_is_short_however_many_entries_there_are():
         ("switch rule (Saad et al.)", "switch-rule", "team"),
         ("QMIX (BenchMARL)", "QMIX", "team"),
         ("QMIX (baseline)", "QMIX", "team"),
+        ("pooled-search (communicating)", "pooled-search", "team"),
+        ("best found (planner)", "best found", "team"),
     ],
 )
 def test_a_baseline_is_found_by_any_name_that_was_ever_shown(shown, name, task):
@@ -361,7 +380,7 @@ def test_a_figure_of_many_entries_keeps_the_best_and_ours_unless_methods_are_nam
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("steps", [300, 20_000, 400_000, 10**9])
+@pytest.mark.parametrize("steps", [300, 1_000, 20_000, 400_000, 10**9])
 def test_a_curve_of_any_length_is_visible_beside_ours(steps):
     curve = [[steps * share, 1.5 + share / 4] for share in np.linspace(0, 1, 5).tolist()]
     figure = card_of(entry("mine", {"curves": [curve]}, team=noisy("team"))).figure("curves")
@@ -372,6 +391,8 @@ def test_a_curve_of_any_length_is_visible_beside_ours(steps):
     for line in lines:
         left, *_, right = axes.transData.transform(line.get_xydata())[:, 0]
         assert (right - left) / axes.bbox.width > 0.12
+    boxes = [label.get_window_extent() for label in axes.get_xticklabels()]
+    assert not any(left.overlaps(right) for left, right in itertools.pairwise(boxes))
 
 
 def test_the_headline_says_what_is_not_run(monkeypatch):

@@ -154,8 +154,10 @@ def notes_on_columns(results: Results, summary: Summary, keys: Collection[str]) 
             )
     if "lasting_relative_difference" in keys or "lasting_payoff" in keys:
         yield "The lasting payoff is what remains if all SUs return to the selfish switch rule."
+    if "fairness" in keys:
+        yield "Fairness is Jain's index, which is 1 if all SUs earn the same."
     if "enquiries" in keys:
-        yield "Enquiries count how often per episode an SU asks a coalition what joining would pay."
+        yield "Enquiries are the requests for an offer that all SUs together make in an episode."
     if "share" in keys and results.ceiling:
         yield f"The share of reference compares each method with {results.ceiling.name}."
 
