@@ -173,7 +173,9 @@ def test_the_page_opens_with_the_verdict_and_one_chart(paper):
     assert "<strong>mine</strong>: significantly better in payoff" in openings["a report"]
     assert f" {lead.value:+.1%} [{100 * lead.low:.1f}," in openings["a report"]
     assert "<strong>local</strong>: cannot run" in openings["scorecard"]
-    assert re.search("<strong>non-cooperative</strong>: .*significant.* at n_sus = ", openings["sweep"])
+    assert re.search(
+        "<strong>non-cooperative</strong>: .*significant.* at n_sus = ", openings["sweep"]
+    )
 
 
 def test_a_sweeps_verdict_follows_the_intervals():
