@@ -74,7 +74,7 @@ def own_rollout(choose, flat=True):
     [
         ("energy_efficiency.py", "payoff, bit/J/Hz"),
         ("own_metric.py", "settled"),
-        ("swap_matching.py", "is centralised, because it is a planner"),
+        ("swap_matching.py", "is a planner, so its partition"),
         ("formation_algorithm.py", "AEC, centralised"),
     ],
 )
