@@ -213,7 +213,7 @@ def test_a_planner_keeps_the_cap_and_can_come_from_a_file(tmp_path):
     (tmp_path / "p.py").write_text("def five(game):\n    return [range(5), range(5, 10)]\n")
     flags = "--reference", f"fives={tmp_path}/p.py:five", "--episodes", 2, "--workers", 1
     text = succeeds("benchmark", *flags, "--task", "team", "--task", "shared", "--task", "solo")
-    assert "In team: fives is centralised" in text
+    assert "In team: fives is a planner" in text
     assert "In shared: fives cannot run this task: it imposed a coalition larger" in text
     assert "In solo: fives cannot run" in text
     rules = baselines.TASKS["team"]
