@@ -75,6 +75,7 @@ METHODS = {
     ),
     "pooled-search": Method("search on pooled observations", tasks=tuple(TASKS)),
     "lookahead": Method("lookahead of two moves", tasks=("team",)),
+    "best-play": Method("best play", tasks=("team",)),
     "merge-and-split": Method("merge-and-split"),
     "grand-coalition": Method("grand coalition"),
     "best-found": Method("local search", tasks=("team", "local", "costly", "shared")),

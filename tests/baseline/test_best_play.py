@@ -189,3 +189,11 @@ def test_the_depth_is_checked():
     for name, depth in (("lookahead", 0), ("random", 2)):
         with pytest.raises(ValueError, match=f"depth is {depth}"):
             baselines.make_policy(name, depth=depth)
+
+
+def test_on_team_it_lies_between_every_other_policy_and_the_optimum():
+    # It bounds a policy's expected score, and not that of each order of turns.
+    card = baselines.Scorecard.load()
+    assert (card.scores("best-play", "team") <= card.scores("optimum", "team") * (1 + 1e-8)).all()
+    for name in ("pooled-search", "lookahead", "learned-team", "PPO"):
+        assert card.lead("best-play", over=name, task="team").low > 0
