@@ -19,6 +19,7 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.planners.formation import Partition
 from baselines.planners.graph import Graph
+from baselines.policies.base import check_settings
 
 MOST_SUS = 10
 # With any other value of these, a slot's payoff would depend on more than its last partition.
@@ -33,11 +34,7 @@ _NEEDED = {
 
 
 def check_exact(config: cr.Config) -> None:
-    for name, needed in _NEEDED.items():
-        if getattr(config, name) != needed:
-            raise ValueError(
-                f"{name} is {getattr(config, name)!r}; best play is exact only if it is {needed!r}"
-            )
+    check_settings(config, _NEEDED, "best play is exact")
     if config.n_sus > MOST_SUS:
         raise ValueError(
             f"n_sus is {config.n_sus}; best play is exact, and limited to {MOST_SUS}. The policy "

@@ -19,6 +19,23 @@ def checked_seed(seed: object) -> int:
     return int(seed)
 
 
+def check_settings(config: cr.Config, needed: Mapping[str, object], method_works: str) -> None:
+    """Refuse a game in which a setting lacks the one value that a method needs."""
+    for name, value in needed.items():
+        if (given := getattr(config, name)) != value:
+            raise ValueError(f"{name} is {given!r}; {method_works} only if it is {value!r}")
+
+
+def sole_mover(observations: Mapping[str, object], policy: str) -> str:
+    """Name the SU whose turn it is, for a policy that cannot act for several at once."""
+    if len(observations) > 1:
+        raise ValueError(
+            f"several SUs act at once here, but {policy} needs them to take turns; use the mode "
+            "'aec'"
+        )
+    return next(iter(observations))
+
+
 def without_mask(observation: np.ndarray | dict) -> np.ndarray:
     """Take the array out of an observation that comes in a dict with its mask."""
     if isinstance(observation, dict):

@@ -5,7 +5,7 @@ import numpy as np
 import cr_coalition_env as cr
 from baselines.planners.best_play import Solution, check_exact
 from baselines.planners.formation import Partition
-from baselines.policies.base import Centralised
+from baselines.policies.base import Centralised, sole_mover
 from cr_coalition_env.evaluation import World
 
 
@@ -50,9 +50,5 @@ class BestPlay(Centralised, shipped=True):
     def act(
         self, observations: dict, rewards: dict, infos: dict, game: cr.Game, partition: Partition
     ) -> dict[str, int]:
-        if len(observations) > 1:
-            raise ValueError(
-                "several SUs act at once here, but best play needs them to take turns; use the "
-                "mode 'aec'"
-            )
+        sole_mover(observations, "best play")
         return super().act(observations, rewards, infos, game, partition)

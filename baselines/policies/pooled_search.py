@@ -3,7 +3,7 @@
 import numpy as np
 
 import cr_coalition_env as cr
-from baselines.policies.base import PAPERS_UTILITY, Shipped, view_of
+from baselines.policies.base import PAPERS_UTILITY, Shipped, check_settings, sole_mover, view_of
 from baselines.policies.search_graph import SearchGraph, leaders_of, values_by_turn
 from cr_coalition_env.evaluation import World
 
@@ -24,12 +24,7 @@ _NEEDED = {
 
 
 def _check_supported(config: cr.Config, score: str = "payoff") -> None:
-    for name, needed in _NEEDED.items():
-        if getattr(config, name) != needed:
-            raise ValueError(
-                f"{name} is {getattr(config, name)!r}; pooled-search can rebuild the game from "
-                f"observations only if it is {needed!r}"
-            )
+    check_settings(config, _NEEDED, "pooled-search can rebuild the game from observations")
     if config.n_sus > MOST_SUS:
         raise ValueError(f"n_sus is {config.n_sus}; pooled-search is limited to {MOST_SUS}")
     if score not in _SCORES:
@@ -208,17 +203,11 @@ class PooledSearch(Shipped, shipped=True):
     def act(
         self, observations: dict, rewards: dict, infos: dict, config: cr.Config, score: str
     ) -> dict[str, int]:
-        if len(observations) > 1:
-            raise ValueError(
-                "several SUs act at once here, but pooled-search needs them to take turns; use the "
-                "mode 'aec'"
-            )
-        ((agent, observation),) = observations.items()
+        agent = sole_mover(observations, "pooled-search")
         mask = infos[agent]["action_mask"]
         self.episode = self.episode or _Episode(config, score, self._work)
-        return {
-            agent: self.episode.action(int(agent[3:]), view_of(observation, mask, "local"), mask)
-        }
+        view = view_of(observations[agent], mask, "local")
+        return {agent: self.episode.action(int(agent[3:]), view, mask)}
 
     def _content(self) -> dict[str, object]:
         return {"work": self._work}
