@@ -73,7 +73,7 @@ METHODS = {
         ("lasting",),
         kind="one run",
     ),
-    "pooled-search": Method("search on pooled observations", tasks=tuple(TASKS)),
+    "pooled-search": Method("search on pooled observations"),
     "lookahead": Method("lookahead of two moves", tasks=("team",)),
     "best-play": Method("best play", tasks=("team",)),
     "merge-and-split": Method("merge-and-split"),

@@ -4,11 +4,12 @@ An entry does not say, since it is passed around. A scorecard's folder keeps a l
 entries, with a fingerprint of their scores by task, so that a namesake does not inherit the mark.
 """
 
-import hashlib
+import functools
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from baselines.benchmarking.entries import Entry, published
+from baselines.benchmarking.recording import hashes_of
 from baselines.benchmarking.standings import as_names
 from baselines.loading import file_of, without_folders
 from baselines.policies.learned import TRAINED
@@ -19,8 +20,15 @@ from cr_coalition_env.toolkit import fingerprint, parts_of
 _FILE, _FORMAT_VERSION = "ours.json", 1
 
 
-def _hash_of(file: Path) -> str:
-    return hashlib.sha256(file.read_bytes()).hexdigest()
+def _digests(hashes: Iterable[str]) -> set[str]:
+    return {line.partition(" ")[0] for line in hashes}
+
+
+@functools.cache
+def _shipped_digests() -> set[str]:
+    records = (record for entry in published() for record in entry.tasks.values())
+    hashes = [line for record in records for line in record.hashes]
+    return _digests(hashes + hashes_of([*TRAINED.glob("*.safetensors")]))
 
 
 def is_baseline(run: object) -> bool:
@@ -31,11 +39,7 @@ def is_baseline(run: object) -> bool:
             and is_baseline(getattr(part, "__name__", ""))  # `make_policy` names it by its source
             for part in parts_of(run)
         )
-    if (file := file_of(run)) is None:
-        return True
-    records = (record for entry in published() for record in entry.tasks.values())
-    known = {line.partition(" ")[0] for record in records for line in record.hashes}
-    return _hash_of(file) in {*known, *map(_hash_of, TRAINED.glob("*.safetensors"))}
+    return file_of(run) is None or not _shipped_digests().isdisjoint(_digests(hashes_of([run])))
 
 
 def checked_ours(ours: str | Iterable[str] | None, entries: Collection[str]) -> list[str] | None:

@@ -121,3 +121,11 @@ def test_a_baseline_is_known_in_every_form(tmp_path):
     weights = ROOT / "tests/project/stored/weights-4.safetensors"
     users = [stays, Derived(), weights, baselines.make_policy(weights)]
     assert not any(map(is_baseline, [*users, cr.per_su({0: stays, 1: Pareto()})]))
+
+
+def test_a_baselines_code_is_known_with_the_line_ends_of_windows(tmp_path):
+    code = (ROOT / "benchmarks/trained/rows.py").read_bytes().replace(b"\r\n", b"\n")
+    (tmp_path / "rows.py").write_bytes(code.replace(b"\n", b"\r\n"))
+    (tmp_path / "edited.py").write_bytes(code + b"PPO = None\n")
+    assert is_baseline(f"{tmp_path / 'rows.py'}:PPO")
+    assert not is_baseline(f"{tmp_path / 'edited.py'}:PPO")
