@@ -30,6 +30,7 @@ _MARKERS = "osD^vPX*<>dph"
 _DASHES = ["-", "--", "-.", (0, (1, 1)), (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 2)), (0, (2, 3))]
 # IEEE recommends Times at 9 points. The last of these comes with Matplotlib.
 _TIMES = "Times New Roman", "Liberation Serif", "STIXGeneral"
+_LINE_SPACING = 1.0  # of a wrapped name; with the font's own, it would run into the next
 _STYLE = {
     "text.parse_math": False,  # names are text, whatever dollar signs they hold
     "svg.hashsalt": "cr-coalition",
@@ -152,12 +153,12 @@ def new_figure(caption: str, height: float) -> ChartFigure:
     lines = textwrap.wrap(_drawable(caption), 76)
     figure = ChartFigure((3.5, height + 0.12 * len(lines)), layout="constrained")
     figure.set_label(caption)
-    figure.suptitle("\n".join(lines), fontsize=7, x=0.01, ha="left", color="#444")
+    figure.suptitle("\n".join(lines), fontsize=7, x=0.01, ha="left", color="#444", linespacing=1.2)
     return figure
 
 
 def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) -> None:
-    figure.legend(
+    legend = figure.legend(
         handles,
         labels_of(names),
         loc="outside lower center",
@@ -166,6 +167,8 @@ def add_legend(figure: Figure, handles: Sequence[Artist], names: Sequence[str]) 
         handlelength=2.8,
         columnspacing=1,
     )
+    for text in legend.get_texts():
+        text.set_linespacing(_LINE_SPACING)
 
 
 def plot_line(axes: Axes, index: int, x: ArrayLike, y: ArrayLike, **style: object) -> None:
@@ -197,7 +200,7 @@ def plot_intervals(
     axes.scatter(value, rows, s=9, facecolors=faces, edgecolors=colours, lw=1, zorder=3)
     axes.yaxis.grid(False)
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-        axes.set_yticks(rows, names, parse_math=False)
+        axes.set_yticks(rows, names, parse_math=False, linespacing=_LINE_SPACING)
     else:
         axes.yaxis.set_visible(False)
     axes.set_ylim(max(1, sizes.sum()) - 0.5, -0.5)

@@ -1,5 +1,7 @@
 """In a chart, each name is readable and unlike every other."""
 
+import itertools
+
 import pytest
 from matplotlib.text import Text
 
@@ -41,6 +43,17 @@ def test_different_names_get_different_labels(names):
         (ticks(scorecard_figure(names)), 0),
     ]:
         assert len({tuple(label.split()) for label in labels}) == len(names) + others
+
+
+@pytest.mark.parametrize("count", [2, 12])
+def test_names_of_two_lines_do_not_overlap(count):
+    names = [f"pooled-search-{number} (communicating)" for number in range(count)]
+    report = baselines.compare(dict.fromkeys(names, "random"), n_sus=3, **QUICK)
+    for figure in scorecard_figure(names), report.figure("difference"):
+        figure.draw_without_rendering()
+        assert sum("\n" in label for label in ticks(figure)) == count
+        boxes = [text.get_window_extent() for text in figure.axes[0].get_yticklabels()]
+        assert all(upper.y0 >= lower.y1 for upper, lower in itertools.pairwise(boxes))
 
 
 def test_a_scorecards_figure_does_not_read_a_name_as_math():
