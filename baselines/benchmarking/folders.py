@@ -65,8 +65,14 @@ def load(paths: Iterable[Path]) -> tuple[list[Entry], dict[str, Report]]:
         elif reports:
             found += _entries_of_reports(path, reports)
         else:
-            raise ValueError(f"{path} holds no scorecard: it has no entries/ and no tasks/")
-    return merged(found), reports
+            raise ValueError(f"{path} holds no results: it has no result.json, entries/ or tasks/")
+    entries = merged(found)
+    for entry in entries:
+        tasks = {file: each.tasks.keys() for file, each in found if each.name == entry.name}
+        if len(tasks) > 1 and entry.tasks.keys() not in tasks.values():
+            files = " and ".join(map(str, tasks))
+            log.info("%s are joined as one method, since each is named %r.", files, entry.name)
+    return entries, reports
 
 
 def _usable_entries(folder: Path) -> Found:
@@ -124,6 +130,13 @@ def _updated(old: Entry, new: Entry) -> Entry:
         if record.scores and task in records and records[task].failure:
             log.info("%r failed in %s, so the folder keeps its earlier scores.", new.name, task)
             del records[task]
+        elif record.scores and task in records and records[task].episodes < record.episodes:
+            log.warning(
+                "In %s, a shorter run of %r replaces one of %d episodes, which goes to previous/.",
+                task,
+                new.name,
+                record.episodes,
+            )
     return old.updated_by(new.with_tasks(records))
 
 
@@ -137,8 +150,8 @@ def add_results(
     for entry in entries:
         name = entry.name
         files = [file for file, each in found if each.name == name]
-        # Of several, the one with the shortest name stays, since a copy's is usually longer.
-        files.sort(key=lambda file: len(file.name))
+        # Of several, the one that we would write stays, or else the one with the shortest name.
+        files.sort(key=lambda file: (file.name != next(file_names(name)), len(file.name)))
         file, *others = files or [_free_file(out.path / "entries", name)]
         if others:  # join them first, so that at no moment do two files disagree
             write_entry(file, held[name])

@@ -13,7 +13,7 @@ from baselines.benchmarking.recording import hashes_of
 from baselines.benchmarking.standings import as_names
 from baselines.loading import file_of, without_folders
 from baselines.policies.learned import TRAINED
-from cr_coalition_env.checks import unknown_name, warn_once
+from cr_coalition_env.checks import log, unknown_name, warn_once
 from cr_coalition_env.files import read_document, write_document
 from cr_coalition_env.toolkit import fingerprint, parts_of
 
@@ -57,10 +57,9 @@ def _fingerprints(entry: Entry) -> dict[str, str]:
     return {task: fingerprint(record.scores) for task, record in entry.tasks.items()}
 
 
-def marked_in(folder: Path, entries: Iterable[Entry]) -> set[str]:
-    """Give the names of the entries that a folder marks as the user's."""
+def _marks_in(folder: Path) -> dict[str, dict[str, str]]:
     if not (folder / _FILE).exists():
-        return set()
+        return {}
     try:
         with read_document(folder / _FILE, "ours", _FORMAT_VERSION, required=["entries"]) as fields:
             marks = fields["entries"]
@@ -68,13 +67,30 @@ def marked_in(folder: Path, entries: Iterable[Entry]) -> set[str]:
                 raise ValueError("'entries' must be a dict by name, of dicts by task")
     except (OSError, ValueError) as error:  # it must not cost a new result
         warn_once(f"No earlier entry is marked as yours, because of {error}")
-        return set()
-    listed = [entry for entry in entries if entry.name in marks]
-    return {e.name for e in listed if marks[e.name].items() <= _fingerprints(e).items()}
+        return {}
+    return marks
 
 
-def mark(folder: Path, entries: Iterable[Entry], ours: Collection[str]) -> None:
-    marks = {entry.name: _fingerprints(entry) for entry in entries if entry.name in ours}
-    write_document(
-        folder / _FILE, "ours", _FORMAT_VERSION, {"entries": dict(sorted(marks.items()))}
-    )
+def add_marks(folder: Path, entries: Iterable[Entry], ours: Collection[str]) -> set[str]:
+    """Add some names to a folder's marks, and give those of all its entries that are marked."""
+    marks, scores = _marks_in(folder), {entry.name: _fingerprints(entry) for entry in entries}
+    # The mark of an absent entry stays, since its file may be unusable only for now.
+    for name in sorted(marks.keys() & scores.keys() - {*ours}):
+        if not scores[name].items() <= marks[name].items():
+            del marks[name]
+            log.warning(
+                '%r is no longer marked "(ours)", since it now holds other scores. If they are all '
+                "yours, name it with --ours or ours=.",
+                name,
+            )
+    _write(folder, marks | {name: scores[name] for name in scores if name in ours})
+    return scores.keys() & {*marks, *ours}
+
+
+def replace_marks(folder: Path, entries: Iterable[Entry], ours: Collection[str]) -> None:
+    _write(folder, {entry.name: _fingerprints(entry) for entry in entries if entry.name in ours})
+
+
+def _write(folder: Path, marks: dict[str, dict[str, str]]) -> None:
+    fields = {"entries": dict(sorted(marks.items()))}
+    write_document(folder / _FILE, "ours", _FORMAT_VERSION, fields)

@@ -30,6 +30,12 @@ def _paired(standings: Standings, row: Row, task: str) -> Estimate:
     return standings.lead(row, standings.rival_of(row, task), task)
 
 
+def _rivals(standings: Standings, row: Row) -> list[Row]:
+    """List the methods over which an entry has a paired improvement, in any task."""
+    tasks = [task for task in standings.tasks if _paired(standings, row, task).value is not None]
+    return [*dict.fromkeys(standings.rival_of(row, task) for task in tasks)]
+
+
 def _cell(standings: Standings, row: Row, task: str) -> Cell:
     if (record := row.record(task)) is None:
         return Cell("n/a" if task in row.entry.tasks else "-")
@@ -68,12 +74,12 @@ def _paper_table(standings: Standings, rows: list[Row]) -> Table:
         for row, score in scores.items():
             cell = Cell("0") if row is standings.switch_rule else _number(score)
             cells[row].append(cell._replace(is_bold=row in best))
-    rival = standings.name_of(standings.against) if standings.against else "best baseline"
     lines = []
     for row in rows:
         lines.append(cells[row])
         paired = [_paired(standings, row, task) for task in standings.tasks]
-        if any(each.value is not None for each in paired):
+        if rivals := _rivals(standings, row):
+            rival = standings.name_of(rivals[0]) if len(rivals) == 1 else "best baseline"
             line = [Cell(f"… over {rival}"), *map(_number, paired), Cell("")]
             lines.append(line[: len(header)])
     return Table("", header, lines)
@@ -91,6 +97,8 @@ def _notes(standings: Standings, rows: Sequence[Row], table: Table) -> list[str]
     ]
     single = [standings.name_of(row) for row in rows if row.is_published and row.kind == "one run"]
     classes = {row.class_in(standings.tasks) for row in rows}
+    unnamed = [rivals for row in rows if len(rivals := _rivals(standings, row)) > 1]
+    hidden = [standings.name_of(row) for rivals in unnamed for row in rivals if row not in rows]
     is_charged = any(task.config.enquiry_cost or task.config.switch_cost for task in tasks)
     notes = {
         f"cr-coalition-env {__version__}, tasks {versions}.": True,
@@ -100,9 +108,8 @@ def _notes(standings: Standings, rows: Sequence[Row], table: Table) -> list[str]
         "No ±: none is reliable.": not all(cell.interval for cell in numbers),
         "×: training runs.": any(len(r.scores) > 1 for e in rows for r in e.entry.tasks.values()),
         f"One PPO run: {', '.join(single)}.": single,
-        "Bold: best among methods with the same information or less.": any(
-            c.is_bold for c in cells
-        ),
+        "Bold: best row with the same information or less.": any(c.is_bold for c in cells),
+        f"Best baselines not shown: {', '.join(dict.fromkeys(hidden))}.": hidden,
         "*: significantly better, by the paired row below.": any(cell.mark for cell in cells),
         "–: no score.": any(cell.text == "-" for cell in cells),
         "n/a: cannot run.": any(cell.text == "n/a" for cell in cells),

@@ -217,9 +217,10 @@ class Scorecard(Mapping[str, Report]):
         with output_folder(folder, ["scorecard.csv", *files_of(["scorecard", "curves"])]) as out:
             entries = folders.add_results(out, self._entries, self._reports)
             tasks = [task for task in ALL_TASKS if task in self._tasks + _tasks_of(entries)]
-            if not self._ours_are_declared:  # from now on, printing shows the same marks
-                self._ours |= ownership.marked_in(folder, entries)
-            ownership.mark(folder, entries, self._ours)
+            if self._ours_are_declared:
+                ownership.replace_marks(folder, entries, self._ours)
+            else:  # from now on, printing shows the same marks
+                self._ours = ownership.add_marks(folder, entries, self._ours)
             standings = Standings(entries, tasks, self._against, self._ours)
             write_csv(folder / "scorecard.csv", spreadsheet.csv_rows(standings))
             write_documents(

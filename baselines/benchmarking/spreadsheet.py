@@ -37,7 +37,7 @@ def _csv_row(standings: Standings, row: Row, task: str) -> dict[str, object]:
         "command": record.command if row.is_published else "",
         "version": record.version,
         "score": ALL_TASKS[task].score,
-        "class": record.policy_class if record.scores else "",
+        "class": row.class_in([task]) if record.scores else "",
         "rank": rank and rank[0],
         "finding": record.finding,
         "class_is_declared": record.class_is_declared,

@@ -224,8 +224,7 @@ def report(
 
 def _is_comparison(path: Path) -> bool:
     if path.is_dir():
-        is_scorecard = (path / "entries").is_dir() or (path / "tasks").is_dir()
-        return (path / "result.json").exists() or not is_scorecard
+        return (path / "result.json").exists()
     with path.open("rb") as file:
         content = file.read(2**25)
     return b"cr-coalition-entry" not in content.replace(b"\0", b"")  # it may be in UTF-16

@@ -187,6 +187,8 @@ def test_a_row_is_ranked_within_its_class_and_a_finding_has_no_rank(tmp_path):
     place = sorted(planners, reverse=True).index(float(rows["plans"]["value"])) + 1
     assert [rows[name]["rank"] for name in changes] == ["", str(place)]
     assert rows["plans"]["best_published"] == "optimum"
+    classes = [rows[name]["class"] for name in ("plans", "optimum", "best-play", "learns")]
+    assert classes == ["planner", "planner", "centralised", "decentralised"]
 
 
 @pytest.mark.parametrize("name", [name for name in POLICIES if POLICIES[name](0).decentralised])

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +10,7 @@ import baselines
 import cr_coalition_env as cr
 from baselines import Scorecard
 from baselines.benchmarking.entries import published
-from baselines.benchmarking.ownership import is_baseline, marked_in
+from baselines.benchmarking.ownership import add_marks, is_baseline
 from baselines.policies.learned import TRAINED
 from baselines.policies.pareto import Pareto
 from tests.helpers import ROOT, command, succeeds
@@ -71,11 +72,30 @@ def test_a_merged_folder_marks_only_what_is_declared_and_remembers_it(folders, t
     assert "'mien'" in command("report", *folders, "--ours", "mien").output
 
 
-def test_a_method_keeps_its_mark_when_another_of_its_tasks_is_merged_in(folders, tmp_path):
-    mine, more = folders[0], tmp_path / "more"
-    baselines.benchmark({"mine": asks}, ["costly"], 2, report=more, lasting=False, progress=False)
-    assert "mine (ours)" in succeeds("report", mine, more, "--report", mine)
-    assert marked(mine) == ["mine"]
+@pytest.mark.parametrize("is_copied", [False, True])
+def test_a_method_loses_its_mark_when_a_namesakes_task_is_joined(is_copied, folders, caplog):
+    mine, theirs = folders
+    baselines.benchmark({"mine": asks}, ["costly"], 2, report=theirs, lasting=False, progress=False)
+    file = theirs / "entries" / "mine.json"
+    if is_copied:
+        file = shutil.copy(file, mine / "entries" / "bob.json")
+    with caplog.at_level("INFO", "cr_coalition_env"):
+        Scorecard.load(mine, file).write(mine)
+    assert marked(mine) == []
+    assert "joined as one method" in caplog.text
+    assert "'mine' is no longer marked" in caplog.text
+    assert {each.stem for each in mine.glob("entries/*")} == {"mine", "renamed", "random"}
+
+
+def test_a_mark_outlasts_a_clash_that_hides_its_entry(folders):
+    mine, theirs = folders
+    run({"mine": asks}, theirs)
+    clash = Path(shutil.copy(theirs / "entries" / "mine.json", mine / "entries" / "bob.json"))
+    run({"second": stays}, mine)
+    assert marked(mine) == ["second"]
+    clash.unlink()
+    Scorecard.load(mine).write(mine)
+    assert marked(mine) == ["mine", "second"]
 
 
 def test_a_namesake_does_not_inherit_the_mark(folders):
@@ -106,7 +126,7 @@ def test_a_damaged_list_costs_no_result(text, tmp_path, caplog):
 
 def test_a_stored_list_marks_its_entry(tmp_path):
     shutil.copy(ROOT / "tests/project/stored/ours-1.json", tmp_path / "ours.json")
-    assert marked_in(tmp_path, published()) == {"pareto"}
+    assert add_marks(tmp_path, published(), []) == {"pareto"}
 
 
 def test_a_baseline_is_known_in_every_form(tmp_path):

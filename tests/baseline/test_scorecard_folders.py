@@ -13,7 +13,7 @@ from baselines import Scorecard
 from baselines.benchmarking import folders
 from baselines.benchmarking.entries import Entry, published, read_entry, write_entry
 from cr_coalition_env.files import output_folder
-from tests.helpers import ROOT, succeeds
+from tests.helpers import ROOT, command, succeeds
 from tests.killing import files_in, killed_folders, lost
 
 STORED = ROOT / "tests" / "project" / "stored"
@@ -55,6 +55,19 @@ def test_a_later_run_keeps_other_entries_and_a_failure_replaces_no_scores(tmp_pa
     }
     (copies,) = tmp_path.glob("previous/*")
     assert scores_in(copies) == {"a": {"team": 1, "fair": 2, "local": 3}}
+
+
+def test_a_shorter_run_says_what_it_replaces(tmp_path, caplog):
+    whole = next(each for each in published() if each.name == "QMIX")
+    add(tmp_path, entry("QMIX", team=1))
+    add(tmp_path, whole)
+    assert "a shorter run" not in caplog.text
+    add(tmp_path, entry("QMIX", team=1))
+    assert "In team, a shorter run of 'QMIX' replaces one of 500" in caplog.text
+
+
+def test_a_folder_without_results_is_refused_with_what_it_lacks(tmp_path):
+    assert "no result.json, entries/ or tasks/" in command("report", tmp_path).output
 
 
 def test_a_statement_that_differs_between_runs_is_kept_by_task(tmp_path):

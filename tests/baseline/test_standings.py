@@ -274,11 +274,23 @@ def test_the_papers_table_gives_the_paired_improvement_below_each_entry():
     for against in (None, "QMIX"):
         card = card_of(*entries, against=against)
         (table,) = tables_of(card, ["main", "ablation"])
-        over = f"… over {against or 'best baseline'}"
+        over = f"… over {against or 'learned-team'}"
         assert [row[0].text for row in table.rows] == ["main", over, "ablation", over]
         assert [row[1].mark for row in table.rows] == ["*", "", "", ""]
         for name, row in zip(factors, table.rows[1::2], strict=False):
             assert row[1].text == f"{100 * card.lead(name, against or 'learned-team').value:.1f}"
+
+
+def test_the_papers_table_names_a_best_baseline_that_it_leaves_out():
+    card = card_of(entry("a", team=noisy("team"), fair=noisy("fair")))
+    for rows, hidden in [
+        (None, []),
+        (["a", "PPO"], ["learned-team"]),
+        (["a"], ["learned-team, PPO"]),
+    ]:
+        (table,) = tables_of(card, rows)
+        assert "… over best baseline" in [row[0].text for row in table.rows]
+        assert re.findall(r"not shown: (.*?)\.", " ".join(table.all_notes)) == hidden
 
 
 def test_the_papers_table_gives_the_number_of_runs():
