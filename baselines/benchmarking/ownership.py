@@ -73,9 +73,10 @@ def _marks_in(folder: Path) -> dict[str, dict[str, str]]:
 
 def add_marks(folder: Path, entries: Iterable[Entry], ours: Collection[str]) -> set[str]:
     """Add some names to a folder's marks, and give those of all its entries that are marked."""
-    marks, scores = _marks_in(folder), {entry.name: _fingerprints(entry) for entry in entries}
+    marks = _marks_in(folder)
+    scores = {e.name: _fingerprints(e) for e in entries if e.name in marks or e.name in ours}
     # The mark of an absent entry stays, since its file may be unusable only for now.
-    for name in sorted(marks.keys() & scores.keys() - {*ours}):
+    for name in sorted(scores.keys() - {*ours}):
         if not scores[name].items() <= marks[name].items():
             del marks[name]
             log.warning(
