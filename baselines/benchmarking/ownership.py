@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from baselines.benchmarking.entries import Entry, published
-from baselines.benchmarking.recording import hashes_of
+from baselines.benchmarking.recording import digest_in, hashes_of
 from baselines.benchmarking.standings import as_names
 from baselines.loading import file_of, without_folders
 from baselines.policies.learned import TRAINED
@@ -20,15 +20,11 @@ from cr_coalition_env.toolkit import fingerprint, parts_of
 _FILE, _FORMAT_VERSION = "ours.json", 1
 
 
-def _digests(hashes: Iterable[str]) -> set[str]:
-    return {line.partition(" ")[0] for line in hashes}
-
-
 @functools.cache
 def _shipped_digests() -> set[str]:
     records = (record for entry in published() for record in entry.tasks.values())
     hashes = [line for record in records for line in record.hashes]
-    return _digests(hashes + hashes_of([*TRAINED.glob("*.safetensors")]))
+    return {*map(digest_in, hashes + hashes_of([*TRAINED.glob("*.safetensors")]))}
 
 
 def is_baseline(run: object) -> bool:
@@ -39,7 +35,9 @@ def is_baseline(run: object) -> bool:
             and is_baseline(getattr(part, "__name__", ""))  # `make_policy` names it by its source
             for part in parts_of(run)
         )
-    return file_of(run) is None or not _shipped_digests().isdisjoint(_digests(hashes_of([run])))
+    return file_of(run) is None or not _shipped_digests().isdisjoint(
+        map(digest_in, hashes_of([run]))
+    )
 
 
 def checked_ours(ours: str | Iterable[str] | None, entries: Collection[str]) -> list[str] | None:

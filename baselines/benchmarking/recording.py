@@ -103,6 +103,11 @@ def hashes_of(sources: Sequence[object]) -> list[str]:
     return hashes
 
 
+def digest_in(line: str) -> str:
+    """Take the hash out of a line of `hashes_of`, without the file's name."""
+    return line.partition(" ")[0]
+
+
 def _files_of(source: object) -> list[Path]:
     if isinstance(source, str | Path):
         return [path] if (path := file_of(source)) else []

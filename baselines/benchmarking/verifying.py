@@ -8,6 +8,7 @@ import numpy as np
 from baselines.benchmarking.classes import CLASSES
 from baselines.benchmarking.contests import Contest, Entrant
 from baselines.benchmarking.entries import Entry, TaskRecord, published
+from baselines.benchmarking.recording import digest_in
 from baselines.benchmarking.tasks import ALL_TASKS
 from baselines.loading import check_late_imports
 from baselines.registry import YARDSTICKS
@@ -146,8 +147,8 @@ def checks_of(stated: TaskRecord, found: TaskRecord) -> Iterator[Check]:
 def _on_hashes(stated: list[str], found: list[str]) -> str:
     if not (stated and found):
         return "there are no hashes to compare"
-    known = {line.partition(" ")[0] for line in stated}
-    others = [line.partition("  ")[2] for line in found if line.partition(" ")[0] not in known]
+    known = {*map(digest_in, stated)}
+    others = [line.partition("  ")[2] for line in found if digest_in(line) not in known]
     if others:
         return f"for information, the entry does not hold the hash of {', '.join(others)}"
     return "the hashes agree"
